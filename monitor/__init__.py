@@ -1,0 +1,1 @@
+"""Picture quality of live video. Only the names listed here are public; every submodule is internal."""

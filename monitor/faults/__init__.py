@@ -1,0 +1,1 @@
+"""Internal: from pictures to named faults."""

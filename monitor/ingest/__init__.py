@@ -1,0 +1,1 @@
+"""Internal: from a URL to decoded pictures."""

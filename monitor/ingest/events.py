@@ -1,0 +1,54 @@
+"""What a reader yields. Times are media seconds from the first picture, and never jump or run backwards."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import av
+
+
+@dataclass(frozen=True, slots=True)
+class Picture:
+    frame: av.VideoFrame
+    time: float
+    duration: float
+    """The usual time between pictures."""
+    keyframe: bool
+    after_gap: bool
+    """It does not follow on from the last picture: the first one, a discontinuity, or pictures left undecoded."""
+
+
+@dataclass(frozen=True, slots=True)
+class Sound:
+    time: float
+    duration: float
+    level: float
+    """RMS of the loudest channel, in dBFS."""
+
+
+@dataclass(frozen=True, slots=True)
+class Damage:
+    """A decode error or lost packets."""
+
+    time: float
+    cause: str
+
+
+@dataclass(frozen=True, slots=True)
+class Transport:
+    """What the packets say. Yielded before the first picture, then about once a media second."""
+
+    codec: str
+    width: int
+    height: int
+    fps: float | None = None
+    bitrate: float | None = None
+    """Of the video, in bits a second."""
+    keyframe_interval: float | None = None
+    quantiser: float | None = None
+    hdr: bool = False
+
+
+Event = Picture | Sound | Damage | Transport

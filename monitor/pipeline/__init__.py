@@ -1,0 +1,1 @@
+"""Internal: joins ingest, features, faults and scoring for one stream, or a source and its outputs."""

@@ -1,0 +1,112 @@
+"""The small plain records that cross between the service and a stream's worker."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Literal
+
+from monitor.faults.fault import Fault
+from monitor.ingest.events import Transport
+from monitor.ingest.settings import HostPolicy
+from monitor.pipeline.settings import Profile, StreamSettings
+
+State = Literal["connecting", "live", "stalled", "ended", "failed"]
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    """One worker's task: a stream, or a source and its outputs."""
+
+    streams: dict[str, StreamSettings]
+    models: dict[str, bytes] = field(repr=False)
+    """The content of each model that the streams name, so that a worker needs no shared disk."""
+    policy: HostPolicy = field(default_factory=HostPolicy)
+
+
+class Relief(IntEnum):
+    """How much work a worker leaves out while its machine is overloaded."""
+
+    NONE = 0
+    HALF_THE_GROUPS = 1
+    QUARTER_OF_THE_GROUPS = 2
+    LIGHT = 3
+
+
+@dataclass(frozen=True, slots=True)
+class Score:
+    """The rolling score, or the reason why there is none."""
+
+    value: float | None = None
+    stddev: float | None = None
+    before_ceiling: float | None = None
+    newest: float | None = None
+    """This second's groups alone, before the ceiling. None if it had none."""
+    reason: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Second:
+    """What the analysis found in one second of video."""
+
+    t: float
+    """Media time at its end."""
+    score: Score
+    transport: Transport
+    faults: tuple[Fault, ...] = ()
+    """Those that are active, and those that ended since the last Second."""
+    cut: bool = False
+    """The scene changed since the last Second."""
+
+
+@dataclass(frozen=True, slots=True)
+class Counters:
+    """Totals since the worker started."""
+
+    frames_decoded: int = 0
+    groups_analysed: int = 0
+    groups_skipped: int = 0
+    decode_errors: int = 0
+    reconnects: int = 0
+    http_errors: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Playlist:
+    age: float
+    """Seconds since it last gained a segment."""
+    segment_download_seconds: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class Comparison:
+    """An output against its reference. While they are not aligned there is a reason and no number."""
+
+    reason: str | None = None
+    delay: float | None = None
+    onestep: float | None = None
+    onestep_r: float | None = None
+    gsti: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """Sent for each Second, at each change of state, and at least once a second by the clock."""
+
+    stream: str
+    at: float
+    """Unix time. The Seconds of a burst are spread out by their media time, so that no two share one."""
+    state: State
+    reason: str | None = None
+    """Why it is not live."""
+    second: Second | None = None
+    """The latest one. None unless the stream is live."""
+    fresh: bool = False
+    """No earlier Reading held this Second."""
+    profile: Profile = "default"
+    """The one in force, which relief may have lowered."""
+    behind: float = 0.0
+    """Seconds of video that the worker is late by, for lack of CPU."""
+    counters: Counters = Counters()
+    playlist: Playlist | None = None
+    comparison: Comparison | None = None
+    snapshot: bytes | None = field(default=None, repr=False)
+    """A small JPEG, every few seconds."""

@@ -1,0 +1,1 @@
+"""Internal: from numbers to a score."""

@@ -1,0 +1,1 @@
+"""Internal: the process that supervises the streams and serves their state."""

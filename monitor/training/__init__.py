@@ -1,0 +1,1 @@
+"""Internal: corpus, fitting and evaluation."""
