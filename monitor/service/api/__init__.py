@@ -1,0 +1,1 @@
+"""Internal: the HTTP routes and what guards them."""

@@ -1,0 +1,171 @@
+"""What the API answers with. Times are Unix seconds. No field holds a secret."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from monitor.faults.fault import FaultKind
+from monitor.pipeline.records import Comparison, Counters, Playlist, State
+from monitor.pipeline.settings import Profile
+
+Origin = Literal["config", "command_line", "api"]
+Access = Literal["read", "write"]
+
+
+class Answer(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+
+class StreamStatus(Answer):
+    """The part of a stream that changes by the second."""
+
+    name: str
+    state: State
+    score: float | None
+    """0 to 100. Null while the picture cannot be judged; `reason` then says why."""
+    score_stddev: float | None
+    band: str | None
+    """The score in a word."""
+    reason: str | None
+    faults: list[FaultKind]
+    """The kinds that are active now."""
+    alerts: list[str]
+    """The kinds that are firing now."""
+    monitor_fault: bool
+    """The stream is not being watched because of the monitor: its worker is starting again, or has no room."""
+    node: str | None
+    """The machine that runs its worker."""
+    profile: Profile
+    """The one in force, which overload may have lowered."""
+    relief: int
+    """Work left out because of overload: 0 none, 1 half the groups, 2 three quarters, 3 the light profile."""
+    behind: float
+    """Seconds of video that the worker is late by."""
+    codec: str | None
+    width: int | None
+    height: int | None
+    fps: float | None
+    bitrate: float | None
+    """Of the video, in bits a second."""
+    keyframe_interval: float | None
+    quantiser: float | None
+    hdr: bool
+    """The picture is HDR, and was mapped to SDR before it was scored."""
+    playlist: Playlist | None
+    """HLS only."""
+    comparison: Comparison | None
+    """Only for a stream that has a `reference`."""
+    counters: Counters
+    """Totals since the service started."""
+    snapshot_at: float | None
+    """When snapshot.jpg last changed. Null while there is none."""
+    updated_at: float
+
+
+class Stream(StreamStatus):
+    url: str
+    """Redacted."""
+    origin: Origin
+    editable: bool
+    """Whether PUT and DELETE may change it: only streams that came from the API."""
+    reference: str | None
+    settings: dict[str, Any]
+    """Its own settings, without the defaults and without `url` and `headers`. A PUT accepts them as they are."""
+    header_names: list[str]
+    recent: list[float | None]
+    """The scores of about the last minute, oldest first."""
+
+
+class StreamList(Answer):
+    streams: list[Stream]
+    total: int
+    """How many match the filters, on all pages."""
+    next_offset: int | None
+    """Null on the last page."""
+
+
+class Alert(Answer):
+    id: str
+    stream: str
+    kind: str
+    started_at: float
+    ended_at: float | None
+    """Null while it fires."""
+    summary: str
+    cause: str | None
+    """The likely one."""
+    score_before: float | None
+    score_after: float | None
+    silenced: bool
+    """No message was sent for it."""
+    has_snapshot: bool
+
+
+class AlertList(Answer):
+    alerts: list[Alert]
+    """Newest first."""
+
+
+class Point(Answer):
+    t: float
+    score: float | None
+    """The mean over the step. A null marks the start of a stretch with no score."""
+    min: float | None
+    max: float | None
+
+
+class FaultSpan(Answer):
+    kind: FaultKind
+    started_at: float
+    ended_at: float | None
+
+
+class History(Answer):
+    step: int
+    """Seconds a point, as used."""
+    points: list[Point]
+    faults: list[FaultSpan]
+    alerts: list[Alert]
+
+
+class Silence(Answer):
+    id: str
+    stream: str | None
+    """Null silences every stream."""
+    kind: str | None
+    """Null silences every kind."""
+    started_at: float
+    ends_at: float
+    comment: str
+
+
+class SilenceList(Answer):
+    silences: list[Silence]
+
+
+class Node(Answer):
+    name: str
+    streams: int
+    relief: int
+
+
+class Status(Answer):
+    """The service as a whole."""
+
+    version: str
+    time: float
+    streams: int
+    states: dict[State, int]
+    alerts_firing: int
+    nodes: list[Node]
+    problems: list[str]
+    """What is wrong with the monitor itself, in sentences: a full disk, overload, a config that failed to reload."""
+
+
+class Session(Answer):
+    access: Access
+    token_required: bool
+
+
+class Problem(Answer):
+    detail: str
