@@ -1,0 +1,1 @@
+"""Readings to alerts, and alerts to messages."""
