@@ -1,12 +1,123 @@
-"""A decoded frame's pixels as arrays."""
+"""A decoded frame's pixels as arrays.
+
+FFmpeg's scaler rounds, dithers and interpolates chroma differently for each pixel format and processor, and
+no-reference features notice. So every picture is first brought to 8-bit 4:2:0, and then takes one way to RGB.
+"""
+
+import re
+from functools import cache
 
 import av
 import numpy as np
+from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
+
+from monitor.ingest import hdr
+from monitor.ingest.yuv import BT601, BT709, Yuv, to_rgb
+from monitor.jit import kernel
+
+_LUMA_COMES_FIRST = re.compile(r"(?:yuv[aj]?\d{3}p|gray|nv\d\d)(?:(\d+)le)?")
+_PLANAR_420 = re.compile(r"yuv[aj]?420p(\d+le)?")
 
 
 def coded_luma(frame: av.VideoFrame) -> np.ndarray:
     """The Y plane as it was coded, in 8 bits: (height, width), with rows that may be padded. Usually not a copy."""
-    if frame.format.name not in ("yuv420p", "yuvj420p", "yuv422p", "yuv444p"):
-        frame = frame.reformat(format="yuv420p")
-    plane = frame.planes[0]
-    return np.frombuffer(plane, np.uint8).reshape(-1, plane.line_size)[: frame.height, : frame.width]
+    luma, depth = deep_luma(frame)
+    return luma if depth == 8 else _in_8_bits(luma, depth, has_full_range(frame))
+
+
+def deep_luma(frame: av.VideoFrame) -> tuple[np.ndarray, int]:
+    """The Y plane and its bit depth. Not a copy for any planar YUV format, however deep."""
+    depth = _luma_depth(frame.format.name)
+    if depth is None:
+        return _plane(_rescaled(VideoReformatter(), frame, "yuv420p"), 0, 8), 8
+    return _plane(frame, 0, depth), depth
+
+
+def has_full_range(frame: av.VideoFrame) -> bool:
+    """Whether black is 0 in the planes that this module returns, rather than 16."""
+    name = frame.format.name
+    if _is_rgb(name):
+        return False
+    if frame.color_range == ColorRange.UNSPECIFIED:
+        return name.startswith(("yuvj", "gray", "ya", "mono"))
+    return frame.color_range == ColorRange.JPEG
+
+
+class RgbConverter:
+    """Makes 8-bit full-range SDR RGB by a frame's own colour tags (BT.601 when untagged). One for each thread."""
+
+    def __init__(self) -> None:
+        self._scaler = VideoReformatter()
+        self._rgb = np.empty((0, 0), np.uint32)
+
+    def __call__(self, frame: av.VideoFrame) -> np.ndarray:
+        """(height, width) of 0x00RRGGBB. The next call overwrites it: fresh memory costs more than the conversion."""
+        if self._rgb.shape != (frame.height, frame.width):
+            self._rgb = np.empty((frame.height, frame.width), np.uint32)
+        to_rgb(self.yuv(frame), self._rgb)
+        return self._rgb
+
+    def yuv(self, frame: av.VideoFrame) -> Yuv:
+        """The picture as 8-bit 4:2:0 SDR. Not a copy if it was coded so."""
+        name, transfer, full_range = frame.format.name, frame.color_trc, has_full_range(frame)
+        matrix = BT709 if _is_rgb(name) else frame.colorspace
+        primaries = frame.color_primaries
+        if not _PLANAR_420.fullmatch(name):
+            frame = _rescaled(self._scaler, frame, "yuv420p16le")  # deep enough for the scaler not to dither
+        depth = frame.format.components[0].bits
+        y, u, v = (_plane(frame, index, depth) for index in range(3))
+        if hdr.is_hdr(transfer):
+            return hdr.to_sdr(Yuv(y, u, v, matrix, full_range), depth, transfer, primaries)
+        if depth > 8:
+            y, u, v = _in_8_bits(y, depth, full_range), _in_8_bits(u, depth, False), _in_8_bits(v, depth, False)
+        return Yuv(y, u, v, matrix, full_range)
+
+
+@cache
+def _luma_depth(format_name: str) -> int | None:
+    """None unless the first plane is luma alone, in the low bits of its samples."""
+    match = _LUMA_COMES_FIRST.fullmatch(format_name)
+    return av.VideoFormat(format_name).components[0].bits if match else None
+
+
+@cache
+def _is_rgb(format_name: str) -> bool:
+    pixel_format = av.VideoFormat(format_name)
+    return pixel_format.is_rgb or pixel_format.has_palette or format_name.startswith("xyz")
+
+
+def _rescaled(scaler: VideoReformatter, frame: av.VideoFrame, format_name: str) -> av.VideoFrame:
+    """YUV keeps its matrix and range. RGB becomes limited-range BT.709."""
+    # The scaler refuses matrices that it does not know even when it need not apply them, so it is told a known one.
+    matrix = Colorspace(BT601) if not _is_rgb(frame.format.name) else Colorspace.ITU709
+    levels = ColorRange.JPEG if has_full_range(frame) else ColorRange.MPEG
+    return scaler.reformat(
+        frame,
+        format=format_name,
+        src_colorspace=matrix,
+        dst_colorspace=matrix,
+        src_color_range=None if _is_rgb(frame.format.name) else levels,
+        dst_color_range=levels,
+        interpolation=Interpolation.BICUBIC | Interpolation.ACCURATE_RND,
+        threads=1,
+    )
+
+
+def _plane(frame: av.VideoFrame, index: int, depth: int) -> np.ndarray:
+    plane = frame.planes[index]
+    sample = np.dtype(np.uint8 if depth == 8 else np.uint16)
+    return np.ndarray((plane.height, plane.width), sample, plane, strides=(plane.line_size, sample.itemsize))  # type: ignore[arg-type]
+
+
+def _in_8_bits(plane: np.ndarray, depth: int, full_range: bool) -> np.ndarray:
+    shallow = np.empty(plane.shape, np.uint8)
+    _scale_and_round(plane, np.float32(255 / (2**depth - 1) if full_range else 2.0 ** (8 - depth)), shallow)
+    return shallow
+
+
+@kernel
+def _scale_and_round(plane: np.ndarray, scale: np.float32, out: np.ndarray) -> None:
+    for row in range(plane.shape[0]):
+        source, target = np.ascontiguousarray(plane[row]), out[row]
+        for column in range(source.size):
+            target[column] = np.int32(min(np.float32(source[column]) * scale + np.float32(0.5), np.float32(255)))
