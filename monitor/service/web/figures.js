@@ -1,0 +1,69 @@
+// A stream's figures, in cards: what the packets say, how it is watched, and how it compares with its reference.
+
+import { badge } from "./condition.js";
+import { el, fill } from "./dom.js";
+import { bitrate, NONE, number, sentence, size } from "./format.js";
+import { streamLink } from "./route.js";
+
+const ORIGINS = { config: "The config file", command_line: "The command line", api: "This page or the API" };
+
+/** `rowsOf(stream)` gives [label, value] rows, or null to hide the card. */
+function card(title, rowsOf) {
+  const list = el("dl");
+  const element = el("section", { class: "card figures", hidden: true }, el("h2", {}, title), list);
+  function update(stream) {
+    const rows = rowsOf(stream)?.filter(Boolean);
+    element.hidden = !rows;
+    fill(list, (rows ?? []).map(([label, value]) => el("div", {}, el("dt", {}, label), el("dd", { class: "current" }, value))));
+  }
+  return { element, update };
+}
+
+export const figureCards = () => [card("Against its reference", pair), card("Transport", transport), card("Monitoring", monitoring)];
+
+function pair({ reference, comparison }) {
+  if (!reference) return null;
+  const source = ["Reference", el("a", { href: streamLink(reference) }, reference)];
+  if (comparison?.delay == null) {
+    return [source, ["Alignment", badge("warning", "Not aligned")], comparison?.reason && ["Reason", sentence(comparison.reason)]];
+  }
+  return [
+    source,
+    ["Alignment", badge("good", "Aligned")],
+    ["Delay", number(comparison.delay, 2, "s")],
+    ["1stepVQA (higher is better)", number(comparison.onestep, 1)],
+    ["1stepVQA-R (higher is better)", number(comparison.onestep_r, 1)],
+    ["GSTI (0 is identical)", number(comparison.gsti, 3)],
+  ];
+}
+
+function transport(stream) {
+  const { playlist, counters } = stream;
+  return [
+    ["Picture", `${size(stream)}${stream.hdr ? " HDR" : ""}`],
+    ["Codec", stream.codec ?? NONE],
+    ["Frame rate", number(stream.fps, 2, "fps")],
+    ["Video bitrate", bitrate(stream.bitrate)],
+    ["Keyframe interval", number(stream.keyframe_interval, 1, "s")],
+    ["Quantiser", number(stream.quantiser, 1)],
+    playlist && ["Playlist age", number(playlist.age, 1, "s")],
+    playlist && ["Segment download", number(playlist.segment_download_seconds, 2, "s")],
+    playlist && ["HTTP errors", number(counters.http_errors)],
+    ["Decode errors", number(counters.decode_errors)],
+    ["Reconnects", number(counters.reconnects)],
+  ];
+}
+
+function monitoring(stream) {
+  const { counters } = stream;
+  return [
+    ["Node", stream.node ?? NONE],
+    ["Profile", stream.profile],
+    ["Spread of the score", stream.score_stddev == null ? NONE : `± ${number(stream.score_stddev, 1)}`],
+    ["Behind live", number(stream.behind, 1, "s")],
+    ["Frames decoded", number(counters.frames_decoded)],
+    ["Groups analysed", number(counters.groups_analysed)],
+    ["Groups skipped", number(counters.groups_skipped)],
+    ["Set up by", ORIGINS[stream.origin]],
+  ];
+}

@@ -1,0 +1,50 @@
+// Words and numbers as the page shows them.
+
+export const NONE = "–";
+
+export const STATES = { live: "Live", connecting: "Connecting", stalled: "Stalled", failed: "Failed", ended: "Ended" };
+
+export const KINDS = {
+  down: "Down",
+  quality_drop: "Quality drop",
+  quality_low: "Low quality",
+  black: "Black",
+  freeze: "Freeze",
+  stutter: "Stutter",
+  interlacing: "Interlacing",
+  corruption: "Corruption",
+  silence: "No sound",
+  pair_quality: "Transcode quality",
+  pair_unaligned: "Not aligned",
+  unwatched: "Not watched",
+};
+
+export const sentence = (text) => (text ? text[0].toUpperCase() + text.slice(1) : "");
+export const kindName = (kind) => KINDS[kind] ?? sentence(kind.replaceAll("_", " "));
+
+export function number(value, digits = 0, unit = "") {
+  if (value == null) return NONE;
+  return `${value.toLocaleString(undefined, { maximumFractionDigits: digits })} ${unit}`.trim();
+}
+
+export const plural = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+
+export const bitrate = (bits) => (bits >= 1e6 ? number(bits / 1e6, 1, "Mb/s") : number(bits && bits / 1e3, 0, "kb/s"));
+
+export const size = ({ width, height }) => (width ? `${width}×${height}` : NONE);
+
+export function duration(seconds) {
+  const whole = Math.max(0, Math.round(seconds));
+  if (whole < 120) return `${whole} s`;
+  if (whole < 2 * 3600) return `${Math.round(whole / 60)} min`;
+  if (whole < 2 * 86400) return `${Math.round(whole / 3600)} h`;
+  return `${Math.round(whole / 86400)} days`;
+}
+
+/** A local time, with its date unless that is today. */
+export function moment(unixSeconds) {
+  const date = new Date(unixSeconds * 1000);
+  const time = date.toLocaleTimeString(undefined, { hourCycle: "h23" });
+  const today = date.toDateString() === new Date().toDateString();
+  return today ? time : `${date.toLocaleDateString(undefined, { day: "numeric", month: "short" })} ${time}`;
+}

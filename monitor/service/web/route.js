@@ -1,0 +1,16 @@
+// The part of the address after #. It holds the page and its filters, so that every view can be bookmarked.
+
+import { queryString } from "./api.js";
+
+export const streamLink = (name, query = {}) => `#/streams/${encodeURIComponent(name)}${queryString(query)}`;
+
+export function currentRoute() {
+  const [path, ...rest] = location.hash.slice(1).split("?");
+  return { path, query: Object.fromEntries(new URLSearchParams(rest.join("?"))) };
+}
+
+/** Change some of the current page's parameters without leaving it. An empty value removes one. */
+export function setQuery(changes) {
+  const { path, query } = currentRoute();
+  history.replaceState(null, "", `#${path || "/"}${queryString({ ...query, ...changes })}`);
+}
