@@ -1,0 +1,7 @@
+apiVersion: 1
+providers:
+  - name: chipqa
+    folder: ChipQA
+    type: file
+    options:
+      path: /etc/grafana/dashboards
