@@ -1,0 +1,69 @@
+"""Runs tasks over many files: on this machine's cores, or on a cluster that shares no disk with it."""
+
+import itertools
+import multiprocessing
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from monitor.errors import SourceError
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+Parcel = Path | bytes
+"""A file as a task receives it."""
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Workers:
+    executor: Executor
+    in_flight: int
+    """How many tasks are handed over at once, which bounds the memory that their files take."""
+    remote: bool = False
+
+    def parcel(self, path: Path) -> Parcel:
+        try:
+            return path.read_bytes() if self.remote else path
+        except OSError as error:
+            raise SourceError(error.strerror) from None
+
+    def run(
+        self, tasks: Iterable[Task], call: Callable[[Task], Callable[[], Result]]
+    ) -> Iterator[tuple[Task, Future[Result]]]:
+        """Run call(task)() on the workers. Yields each task with its finished future, in the order that they end."""
+        waiting = iter(tasks)
+        running: dict[Future[Result], Task] = {}
+        while True:
+            for task in itertools.islice(waiting, self.in_flight - len(running)):
+                running[self.executor.submit(call(task))] = task
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future
+
+
+@contextmanager
+def local_workers(count: int | None = None) -> Iterator[Workers]:
+    count = count or usable_cores()
+    with ProcessPoolExecutor(count, mp_context=multiprocessing.get_context("spawn")) as executor:
+        yield Workers(executor, in_flight=count + 1)
+
+
+@contextmanager
+def unpacked(parcel: Parcel) -> Iterator[Path]:
+    if isinstance(parcel, Path):
+        yield parcel
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "video")
+        path.write_bytes(parcel)
+        yield path

@@ -1,0 +1,70 @@
+"""Damages clean clips, and labels the results with VMAF."""
+
+import json
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from av import FFmpegError
+
+from monitor.errors import MonitorError
+from monitor.pipeline.batch import Parcel, Workers, unpacked
+from monitor.training.cache import Cache, fingerprint
+from monitor.training.damage import Damage
+from monitor.training.encoding import decoded, encode, viewed
+from monitor.training.vmaf import vmaf
+
+Track = Callable[[Iterator[Any], int, str], Iterable[Any]]
+"""Shows progress: takes the steps, their number and a title, and passes the steps on."""
+
+
+def untracked(steps: Iterator[Any], total: int, title: str) -> Iterable[Any]:
+    return steps
+
+
+@dataclass(frozen=True)
+class Damaged:
+    clean: Path
+    damage: Damage
+    video: Path
+
+    @property
+    def label_file(self) -> Path:
+        return self.video.with_suffix(".json")
+
+    @property
+    def vmaf(self) -> float:
+        return float(json.loads(self.label_file.read_text())["vmaf"])
+
+
+def plan_corpus(clips: Sequence[Path], damages: Sequence[Damage], cache: Cache) -> list[Damaged]:
+    return [
+        Damaged(clip, damage, cache.place(f"{clip.stem}-{damage.name}", fingerprint(clip), damage, suffix=".mp4"))
+        for damage in damages
+        for clip in clips
+    ]
+
+
+def build_corpus(plan: Sequence[Damaged], cache: Cache, workers: Workers, track: Track = untracked) -> None:
+    missing = [item for item in plan if not (item.label_file.exists() and item.video.exists())]
+    finished = workers.run(missing, lambda item: partial(damage_and_label, workers.parcel(item.clean), item.damage))
+    for item, future in track(finished, len(missing), "Damaging and labelling"):
+        try:
+            video, label = future.result()
+        except (MonitorError, FFmpegError) as error:
+            raise MonitorError(f"{item.clean} ({item.damage.name}): {error}") from None
+        cache.store(item.video, video)
+        cache.store(item.label_file, json.dumps({"vmaf": label}).encode())
+
+
+def damage_and_label(clean: Parcel, damage: Damage) -> tuple[bytes, float]:
+    with unpacked(clean) as clip, tempfile.TemporaryDirectory() as folder:
+        frames = viewed(clip, damage.view)
+        for generation, how in enumerate(damage.encodes):
+            video = Path(folder, f"{generation}.mp4")
+            encode(frames, how, video)
+            frames = decoded(video)
+        return video.read_bytes(), vmaf(viewed(clip, damage.view), frames)
