@@ -49,6 +49,8 @@ class Transport:
     keyframe_interval: float | None = None
     quantiser: float | None = None
     hdr: bool = False
+    time: float = 0.0
+    """It goes on advancing while pictures are left undecoded."""
 
 
 Event = Picture | Sound | Damage | Transport

@@ -1,29 +1,182 @@
 """One pass over a file or one connection to a stream."""
 
-from collections.abc import Iterator
+import threading
+import time
+from collections.abc import Callable, Generator, Iterator
 
 import av
 
-from monitor.ingest.events import Event, Picture, Transport
+from monitor.errors import MonitorError, SourceError, UnusableSourceError
+from monitor.ingest import sockets
+from monitor.ingest.backlog import Backlog
+from monitor.ingest.containers import file_packets
+from monitor.ingest.decoder import Decoder
+from monitor.ingest.events import Event
+from monitor.ingest.link import History, Link, StalledError
+from monitor.ingest.packets import Item, VideoPacket
 from monitor.ingest.settings import HostPolicy, SourceSettings
+from monitor.ingest.urls import check_url, is_url, scrub
+
+_WAIT_SECONDS = 0.5
+_FLOOD_PACKETS = 20_000  # so many with no picture is a stall, even if we never had to wait for them
 
 
 class Reader:
-    """Iterating opens the source and yields its events. It stops when a finite source ends, or raises SourceError."""
+    """Iterating opens the source and yields its events. It stops when a finite source ends, or raises SourceError.
+
+    Iterating again reconnects. Error messages hold no secret, and do not name the source.
+    """
 
     def __init__(self, source: SourceSettings, policy: HostPolicy | None = None) -> None:
         self.source = source
-        self.duration: float | None = None
-        """Of a finite source that states it; known from the first event on."""
         self.run_frames: int | None = None
         """When set, only this many pictures are decoded after a keyframe, at least once in 5 s. May change."""
+        self.on_packet: Callable[[VideoPacket], None] | None = None
+        """Is given each video packet, in decoding order, before its pictures are yielded."""
+        self.history = History()
+        self.heartbeat = time.monotonic()
+        """When the iterating thread last showed life."""
+        self._link = Link(source, policy or HostPolicy(), self.history)
+        self._backlog: Backlog | None = None
+        self._abandoned: list[tuple[threading.Thread, float]] = []
+        self._stopped = False
+        self._gave_pictures = False
+        self._waited = 0.0
+        self._bytes_at = (0, 0.0)
 
-    def __iter__(self) -> Iterator[Event]:
-        with av.open(self.source.url) as container:
-            stream = container.streams.video[0]
-            stream.codec_context.thread_count = 1
-            fps = float(stream.average_rate or 25)
-            self.duration = container.duration / av.time_base if container.duration else None
-            yield Transport(stream.codec_context.name, stream.width, stream.height, fps)
-            for index, frame in enumerate(container.decode(stream)):
-                yield Picture(frame, index / fps, 1 / fps, frame.key_frame, after_gap=index == 0)
+    @property
+    def duration(self) -> float | None:
+        """Of a finite source that states it; known from the first event on."""
+        return self._link.duration
+
+    @property
+    def finite(self) -> bool:
+        """It is a file or a recording, so none of it is dropped however slowly it is read. Known as duration is."""
+        return self._link.finite
+
+    @property
+    def patience(self) -> float:
+        """Seconds without a picture that count as a stall."""
+        return self._link.patience
+
+    @property
+    def behind(self) -> float:
+        """Seconds by which decoding trails a live source."""
+        backlog = self._backlog
+        return backlog.behind if backlog and not self.finite else 0.0
+
+    @property
+    def waiting_for(self) -> str | None:
+        """Why there is no picture, once that is worth saying."""
+        link = self._link
+        return self._scrub(self._why_no_picture()) if link.listening or self._waited >= link.patience else None
+
+    @property
+    def stuck_seconds(self) -> float:
+        """For how long a connection that we gave up has failed to end."""
+        return max((time.monotonic() - since for thread, since in self._abandoned if thread.is_alive()), default=0.0)
+
+    def stop(self) -> None:
+        """From any thread: end the iteration soon, and for good."""
+        self._stopped = True
+        self._link.close()
+
+    def __iter__(self) -> Generator[Event, None, None]:
+        link = self._link = Link(self.source, self._link.policy, self.history)
+        decoder = Decoder()
+        items = self._watched(link, decoder) if is_url(self.source.url) else file_packets(link)
+        try:
+            for item in items:
+                if self._stopped:
+                    return
+                self.heartbeat = time.monotonic()
+                if self.on_packet and isinstance(item, VideoPacket):
+                    self.on_packet(item)
+                yield from decoder.feed(item, self.run_frames)
+            yield from decoder.finish()
+            if not (decoder.pictures or self._gave_pictures or self._stopped):
+                raise UnusableSourceError(link.trouble or "no picture could be decoded")
+        except MonitorError as error:
+            raise type(error)(self._scrub(str(error))) from None
+        except av.FFmpegError as error:
+            raise SourceError(self._scrub(f"reading failed: {error.strerror}")) from None
+        finally:
+            self._gave_pictures |= decoder.pictures > 0
+            items.close()
+
+    def _watched(self, link: Link, decoder: Decoder) -> Generator[Item, None, None]:
+        """The source's packets, under a watchdog on decoded pictures.
+
+        Only time spent waiting for the source counts towards a stall, so our own slowness never does.
+        """
+        backlog = self._backlog = Backlog(_network_packets(link), link)
+        self._waited, self._bytes_at = 0.0, (0, 0.0)
+        fruitless = dropped = 0
+        try:
+            while not backlog.finished and not self._stopped:
+                if (item := backlog.take()) is not None:
+                    yield item
+                    fruitless += 1
+                    if decoder.progressed:
+                        self._waited, fruitless = 0.0, 0
+                    if fruitless < _FLOOD_PACKETS or link.finite:
+                        continue
+                else:
+                    self._wait(backlog, link)
+                    if link.listening or backlog.dropped != dropped:
+                        self._waited, dropped = 0.0, backlog.dropped
+                    if self._waited < (link.patience if decoder.pictures else link.first_patience):
+                        continue
+                raise StalledError(self._why_no_picture())
+            if backlog.error and not self._stopped:
+                raise backlog.error
+        finally:
+            self._backlog, self._waited = None, 0.0
+            link.close()
+            backlog.thread.join(_WAIT_SECONDS)  # usually enough for it to give up its port
+            still_running = [entry for entry in self._abandoned if entry[0].is_alive()]
+            self._abandoned = [*still_running, (backlog.thread, time.monotonic())]
+
+    def _wait(self, backlog: Backlog, link: Link) -> None:
+        before = time.monotonic()
+        backlog.wait(_WAIT_SECONDS)
+        self.heartbeat = time.monotonic()
+        self._waited += min(self.heartbeat - before, 2 * _WAIT_SECONDS)  # any more, and it was we who were held up
+        if link.received_bytes != self._bytes_at[0]:
+            self._bytes_at = (link.received_bytes, self.heartbeat)
+
+    def _why_no_picture(self) -> str:
+        link = self._link
+        if link.listening and link.trouble:
+            return link.trouble
+        received, when = self._bytes_at
+        if link.trouble:
+            cause = link.trouble
+        elif not received:
+            cause = "nothing has been received"
+        elif time.monotonic() - when > link.patience / 2:
+            cause = "no data arrives"
+        else:
+            cause = "data arrives, but too slowly or with no video that can be decoded"
+        return f"no picture for {self._waited:.0f} s: {cause}"
+
+    def _scrub(self, message: str) -> str:
+        return scrub(message, self.source.url if is_url(self.source.url) else "", self.source.headers.values())
+
+
+def _network_packets(link: Link) -> Iterator[Item]:
+    url = check_url(link.source.url, link.policy)
+    if url.scheme in ("http", "https"):
+        from monitor.ingest.web import web_packets  # other streams' processes are spared httpx
+
+        yield from web_packets(link)
+    else:
+        by_scheme = {
+            "rtmp": sockets.rtmp_packets,
+            "rtmps": sockets.rtmp_packets,
+            "rtmp+listen": sockets.pushed_packets,
+            "rtsp": sockets.rtsp_packets,
+            "rtsps": sockets.rtsp_packets,
+            "udp": sockets.udp_packets,
+        }
+        yield from by_scheme[url.scheme](link, url)

@@ -1,0 +1,94 @@
+"""The bounded queue between the network and the decoder."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+
+from monitor.ingest.limits import MEGABYTE
+from monitor.ingest.link import Link
+from monitor.ingest.packets import Item, Loss, VideoPacket
+
+_GATHER_SECONDS = 0.25  # decoding several pictures in a row finds the caches warm, and saves waking up
+_ON_TIME_SECONDS = 0.75
+_MOST_BEHIND_SECONDS = 4.0
+_LIVE_BYTES = 64 * MEGABYTE
+_FINITE_BYTES = 4 * MEGABYTE
+_ITEM_BYTES = 512  # what an item costs beside its data
+
+
+class Backlog:
+    """Fetches on a thread of its own, so the socket is drained however slow the decoder is.
+
+    A server therefore never drops packets on our account, which would look like the stream's fault. When the decoder
+    cannot keep up we drop them ourselves, up to a keyframe. A finite source is held up instead.
+    """
+
+    def __init__(self, items: Iterator[Item], link: Link) -> None:
+        self.error: Exception | None = None
+        self.dropped = 0
+        self._link = link
+        self._queue: deque[tuple[Item, float, int]] = deque()
+        self._bytes_in = self._bytes_out = 0  # each has one writer, so no lock is needed
+        self._ready = threading.Event()
+        self._fetched_all = False
+        self.thread = threading.Thread(target=self._fetch, args=(items,), name="fetch", daemon=True)
+        self.thread.start()
+
+    @property
+    def finished(self) -> bool:
+        return self._fetched_all and not self._queue
+
+    @property
+    def behind(self) -> float:
+        """Seconds for which the oldest packet has waited, beyond what its way of arriving explains."""
+        try:
+            _, arrived, _ = self._queue[0]
+        except IndexError:
+            return 0.0
+        return max(0.0, time.monotonic() - arrived - self._link.burst_seconds - _ON_TIME_SECONDS)
+
+    def take(self) -> Item | None:
+        if not self._queue:
+            return None
+        item, _, size = self._queue.popleft()
+        self._bytes_out += size
+        return item
+
+    def wait(self, seconds: float) -> None:
+        """Until there is something to take, or for about that long."""
+        self._ready.clear()
+        if not self._link.finite and not self._link.burst_seconds:
+            self._link.closed.wait(_GATHER_SECONDS)
+        if not self._queue and not self._fetched_all:
+            self._ready.wait(seconds)
+
+    def _fetch(self, items: Iterator[Item]) -> None:
+        link, dropping = self._link, False
+        try:
+            for item in items:
+                if link.closed.is_set():
+                    break
+                if link.finite:
+                    while self._bytes_in - self._bytes_out > _FINITE_BYTES and not link.closed.wait(0.05):
+                        pass
+                elif self._bytes_in - self._bytes_out > _LIVE_BYTES or self.behind > _MOST_BEHIND_SECONDS:
+                    dropping = True
+                elif dropping and isinstance(item, VideoPacket) and item.keyframe:
+                    dropping, item.after_drop = False, True
+                if dropping:
+                    self.dropped += isinstance(item, VideoPacket)
+                else:
+                    self._put(item)
+        except Exception as error:
+            self.error = error
+        finally:
+            self._fetched_all = True
+            self._ready.set()
+
+    def _put(self, item: Item) -> None:
+        size = _ITEM_BYTES + (0 if isinstance(item, Loss) else item.packet.size)
+        self._bytes_in += size
+        self._queue.append((item, time.monotonic(), size))
+        if not self._ready.is_set():
+            self._ready.set()

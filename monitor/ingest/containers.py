@@ -1,0 +1,109 @@
+"""Opening a container so that it can do no more than give us packets."""
+
+import os
+import stat
+from collections.abc import Generator
+from pathlib import Path
+from typing import Any, cast
+
+import av
+from av.container import InputContainer
+
+from monitor.errors import SourceError, UnusableSourceError
+from monitor.ingest.decoder import PIXEL_LIMIT
+from monitor.ingest.link import Link
+from monitor.ingest.packets import Demuxer, Item, video_stream
+from monitor.ingest.urls import NO_DASH
+
+NOT_VIDEO = "not a video in any known format"
+NO_VIDEO = "there is no video stream"
+
+_PROBING = {
+    # Probing would decode pictures only to throw them away, and in some formats before any limit on their size holds.
+    "codec_whitelist": "aac,aac_latm,ac3,eac3,mp2,mp2float,mp3,mp3float,opus,vorbis,flac",
+    "fflags": "-genpts",
+}
+# Formats that name other files or URLs (HLS, concat, SDP, image sequences) are left out, and no protocol is allowed.
+_REMOTE = {
+    "format_whitelist": "mpegts,flv,live_flv,mov,matroska,avi,mpeg,mpegvideo,h264,hevc,obu,ivf,mpjpeg,ogg,asf,mxf,nut,"
+    "yuv4mpegpipe,aac,mp3,ac3,eac3,wav,flac",
+    "protocol_whitelist": "none",
+    "fpsprobesize": "0",
+}
+_TEXT_AS_VIDEO = ("tty", "bin", "xbin", "adf", "idf")
+
+
+def open_container(source: Any, options: dict[str, str], **arguments: Any) -> InputContainer:
+    container = av.open(
+        source,
+        "r",
+        options=PIXEL_LIMIT,
+        container_options={**_PROBING, **options},
+        metadata_errors="replace",
+        **arguments,
+    )
+    return cast(InputContainer, container)
+
+
+def open_remote(data: Any, format: str | None, probe_seconds: float) -> InputContainer:
+    """`data` is a file-like object that holds bytes from the network."""
+    options = {**_REMOTE, "analyzeduration": str(round(probe_seconds * 1e6))}
+    return open_container(data, options, format=format, buffer_size=256 * 1024)
+
+
+def stated_duration(container: InputContainer) -> float | None:
+    return container.duration / av.time_base if container.duration and container.duration > 0 else None
+
+
+def is_mp4(head: bytes) -> bool:
+    return head[4:8] in (b"ftyp", b"styp", b"moov", b"moof", b"mdat", b"sidx", b"free", b"wide", b"emsg", b"prft")
+
+
+def is_text(head: bytes) -> bool:
+    """HTML, XML or JSON, such as an error page."""
+    return head.removeprefix(b"\xef\xbb\xbf").lstrip()[:1] in (b"<", b"{") and b"\0" not in head
+
+
+def why_not_video(head: bytes) -> str:
+    """From the first bytes of something that FFmpeg would not open."""
+    if not head:
+        return "it is empty"
+    if b"<MPD" in head:
+        return NO_DASH
+    if is_text(head):
+        return "it holds a web page or other text, not video"
+    if is_mp4(head):
+        return "the MP4 file is cut short or damaged: its index (moov) cannot be read"
+    return NOT_VIDEO
+
+
+def file_packets(link: Link) -> Generator[Item, None, None]:
+    link.finite = True
+    with _open_file(Path(link.source.url)) as container:
+        video = video_stream(container)
+        if container.format.name in _TEXT_AS_VIDEO:
+            raise UnusableSourceError(NOT_VIDEO)
+        if video is None:
+            raise UnusableSourceError(NO_VIDEO)
+        link.duration = stated_duration(container)
+        yield from Demuxer().packets(container, video)
+
+
+def _open_file(path: Path) -> InputContainer:
+    try:
+        mode = path.stat().st_mode
+        if stat.S_ISDIR(mode):
+            raise UnusableSourceError("it is a directory, not a file")
+        head = None
+        if stat.S_ISREG(mode):  # reading from a pipe would take the bytes away
+            with path.open("rb") as file:
+                head = file.read(1024)
+    except (FileNotFoundError, ValueError):
+        raise SourceError("no such file") from None
+    except OSError as error:
+        raise SourceError(f"the file cannot be read: {error.strerror}") from None
+    try:
+        # Without "file:", a name with a colon in it would be taken for a protocol.
+        return open_container(f"file:{os.fspath(path)}", {"protocol_whitelist": "file,crypto", "pattern_type": "none"})
+    except av.FFmpegError:
+        raise UnusableSourceError(NOT_VIDEO if head is None else why_not_video(head)) from None

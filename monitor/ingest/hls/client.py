@@ -1,0 +1,138 @@
+"""Following an HLS stream: only EXT-X-ENDLIST means that it has ended."""
+
+import time
+from collections.abc import Iterator
+from urllib.parse import urljoin
+
+from monitor.errors import SourceError, UnusableSourceError
+from monitor.ingest.containers import NO_VIDEO
+from monitor.ingest.hls.audio import SeparateAudio
+from monitor.ingest.hls.cursor import Cursor
+from monitor.ingest.hls.playlist import MediaPlaylist, Segment, choose, parse
+from monitor.ingest.hls.rendition import Rendition, fetch_entry
+from monitor.ingest.http import Client
+from monitor.ingest.limits import PLAYLIST_BYTES, PLAYLIST_NESTING
+from monitor.ingest.link import Link, StalledError
+from monitor.ingest.packets import Demuxer, Item, Loss, VideoPacket, video_stream
+
+_MOST_CATCH_UP = 3  # segments; from further behind, go to the live edge
+_LOSSES_IN_A_ROW = 3
+_RETRY_SECONDS = 0.3
+_AUDIO_TIMEOUT = 2.0
+
+
+def hls_packets(link: Link, client: Client, body: bytes, url: str) -> Iterator[Item]:
+    """`body` is the playlist that the source's URL gave, and `url` where it came from after any redirects."""
+    playlist, audio = parse(body), None
+    for _ in range(PLAYLIST_NESTING):
+        if isinstance(playlist, MediaPlaylist):
+            return _Player(link, Rendition(client, url), audio).play(playlist)
+        variant = choose(playlist, link.source.variant)
+        if variant.audio_uri:
+            audio = SeparateAudio(Rendition(client, _joined(url, variant.audio_uri), _AUDIO_TIMEOUT))
+        body, url = fetch_entry(client, url, variant.uri, "playlist", PLAYLIST_BYTES)
+        playlist = parse(body)
+    raise UnusableSourceError(f"playlists are nested more than {PLAYLIST_NESTING} deep")
+
+
+def _joined(base: str, uri: str) -> str:
+    try:
+        return urljoin(base, uri)
+    except ValueError:
+        raise SourceError("the playlist is malformed") from None
+
+
+class _Player:
+    """Each segment gets a demuxer of its own, so a new PID, init segment or continuity counter needs no care."""
+
+    def __init__(self, link: Link, rendition: Rendition, audio: SeparateAudio | None) -> None:
+        self._link, self._rendition, self._audio = link, rendition, audio
+        self._demuxer = Demuxer()
+        self._last: Segment | None = None
+        self._losses = 0
+
+    def play(self, playlist: MediaPlaylist) -> Iterator[Item]:
+        link, cursor = self._link, self._link.history.cursor
+        if playlist.ended and cursor.position is None:
+            link.finite, link.duration = True, sum(segment.duration for segment in playlist.segments)
+            link.burst_seconds = playlist.target_duration
+            for segment in playlist.segments:
+                yield from self._segment(segment)
+            return
+        joined_at = time.monotonic()
+        while not link.closed.is_set():
+            link.burst_seconds, polled_at = playlist.target_duration, time.monotonic()
+            new = cursor.take(playlist)
+            for segment in new[-_MOST_CATCH_UP if self._last else -1 :]:
+                yield from self._segment(segment)
+            if playlist.ended:
+                link.history.cursor = Cursor()
+                return
+            poll = min(1.0, playlist.target_duration / 4)
+            # The next segment is due a segment's length after this one, which may have been there for a poll already.
+            pause = max(poll, min(new[-1].duration, playlist.target_duration) - poll) if new else poll
+            link.closed.wait(polled_at + pause - time.monotonic())
+            try:
+                playlist = self._rendition.playlist()
+                failure = None
+            except UnusableSourceError:
+                raise
+            except SourceError as error:
+                failure = f"the playlist: {error}"
+            if failure or not cursor.has_news(playlist):
+                link.trouble = failure or f"the playlist has gained no segment for {cursor.age:.0f} s"
+                if min(cursor.age, time.monotonic() - joined_at) > link.patience - 2 * poll:
+                    raise StalledError(link.trouble)
+
+    def _segment(self, segment: Segment) -> Iterator[Item]:
+        link, last = self._link, self._last
+        self._last = segment
+        if last and segment.sequence <= last.sequence:
+            self._rendition.forget()
+        if last and (segment.discontinuity or segment.sequence <= last.sequence):
+            self._demuxer.discontinuity()
+        elif last and segment.sequence > last.sequence + 1:
+            self._demuxer.discontinuity()  # we were away for too long, which is no fault of the stream
+        if segment.gap:
+            return
+        try:
+            data = self._download(segment)
+            if self._audio:
+                self._audio.stock(segment.duration, link.finite)
+            yield from self._packets(data)
+            link.trouble, self._losses = None, 0
+        except UnusableSourceError:
+            raise
+        except SourceError as error:
+            link.trouble = f"a segment: {error}"
+            self._losses += 1
+            if self._losses == _LOSSES_IN_A_ROW:
+                raise (UnusableSourceError if link.finite and str(error) == NO_VIDEO else StalledError)(
+                    link.trouble
+                ) from None
+            yield Loss("a segment is missing")
+
+    def _download(self, segment: Segment) -> bytes:
+        started = time.monotonic()
+        try:
+            data = self._rendition.download(segment)
+        except UnusableSourceError:
+            raise
+        except SourceError as error:
+            self._link.trouble = f"a segment: {error}"
+            self._link.closed.wait(_RETRY_SECONDS)  # a playlist can reach a CDN's edge just before its segment does
+            data = self._rendition.download(segment)
+        self._link.history.segment_download_seconds = time.monotonic() - started
+        return data
+
+    def _packets(self, data: bytes) -> Iterator[Item]:
+        with self._rendition.opened(data) as container:
+            if (video := video_stream(container)) is None:
+                raise SourceError(NO_VIDEO)
+            shown_until = None
+            for item in self._demuxer.packets(container, video):
+                yield item
+                if self._audio and isinstance(item, VideoPacket):
+                    start = item.time - item.step if shown_until is None else shown_until
+                    shown_until = max(start, item.time)
+                    yield from self._audio.release(shown_until - start)

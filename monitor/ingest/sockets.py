@@ -1,0 +1,149 @@
+"""RTMP, RTSP and UDP, which FFmpeg speaks for us."""
+
+import errno
+import ipaddress
+import ssl
+from collections.abc import Iterator
+from pathlib import Path
+from urllib.parse import SplitResult, parse_qsl
+
+import av
+from av.container import InputContainer
+
+from monitor.errors import SourceError, UnusableSourceError
+from monitor.ingest.containers import NO_VIDEO, open_container
+from monitor.ingest.feed import Chunks, Feed, feed_packets
+from monitor.ingest.link import Link, StalledError
+from monitor.ingest.packets import Demuxer, Item, video_stream
+from monitor.ingest.settings import SourceSettings
+from monitor.ingest.urls import resolve
+
+_UDP_OPTIONS = ("localaddr", "sources", "block", "reuse", "pkt_size", "buffer_size", "fifo_size", "overrun_nonfatal")
+_LISTEN_SECONDS = 2  # between looks at whether we were told to stop
+
+
+def rtmp_packets(link: Link, url: SplitResult) -> Iterator[Item]:
+    resolve(url.hostname or "", link.policy)
+    options = {"protocol_whitelist": "rtmp,rtmps,tcp,tls"}
+    if url.scheme == "rtmps":
+        options |= _tls_options(link.source)
+    try:
+        connection = _connect(url.geturl(), options, link.first_patience, link.first_patience)
+    except av.FFmpegError as error:
+        raise _connection_error(error, link, url) from None
+    yield from feed_packets(Feed(_chunks(connection, link), link), link, "flv")
+
+
+def pushed_packets(link: Link, url: SplitResult) -> Iterator[Item]:
+    resolve(url.hostname or "", link.policy)
+    options = {
+        "protocol_whitelist": "rtmp,tcp",
+        "listen": "1",
+        "timeout": str(_LISTEN_SECONDS),
+        "rw_timeout": str(round(link.first_patience * 1e6)),
+    }
+    address = url._replace(scheme="rtmp", query="").geturl()
+    link.listening, link.trouble = True, f"waiting for an encoder to connect to port {url.port}"
+    while not link.closed.is_set():
+        try:
+            connection = _connect(address, options, _LISTEN_SECONDS + link.first_patience, link.first_patience)
+        except av.FFmpegError as error:
+            if error.errno in (errno.EADDRINUSE, errno.EADDRNOTAVAIL, errno.EACCES):
+                raise _connection_error(error, link, url) from None
+            if error.errno != errno.ETIMEDOUT:  # a caller that was no encoder, such as a health check
+                link.closed.wait(0.05)
+        else:
+            link.listening, link.trouble = False, None
+            yield from feed_packets(Feed(_chunks(connection, link), link), link, "flv")
+
+
+def udp_packets(link: Link, url: SplitResult) -> Iterator[Item]:
+    host = resolve(url.hostname or "", link.policy)[0]
+    options = {"buffer_size": str(4 << 20), "fifo_size": "28672", "overrun_nonfatal": "1"}
+    if not ipaddress.ip_address(host).is_multicast:
+        options["localaddr"] = host  # or FFmpeg would listen on every interface
+    for name, value in parse_qsl(url.query):
+        if name not in _UDP_OPTIONS:
+            raise UnusableSourceError(f"a udp:// URL takes only these options: {', '.join(_UDP_OPTIONS)}")
+        if not name.endswith("_size"):  # ours are ample, and bounded
+            options[name] = value
+    address = f"udp://[{host}]:{url.port}" if ":" in host else f"udp://{host}:{url.port}"
+    try:
+        connection = _connect(address, {**options, "protocol_whitelist": "udp"}, link.patience, link.patience)
+    except av.FFmpegError as error:
+        raise _connection_error(error, link, url) from None
+    yield from feed_packets(Feed(_chunks(connection, link), link), link, "mpegts")
+
+
+def rtsp_packets(link: Link, url: SplitResult) -> Iterator[Item]:
+    resolve(url.hostname or "", link.policy)
+    options = {
+        "protocol_whitelist": "rtsp,rtsps,rtp,udp,tcp,tls",
+        "rtsp_flags": "prefer_tcp",  # over UDP, packets lost on the way to us would be blamed on the stream
+        "fpsprobesize": "0",
+        "analyzeduration": "1000000",
+    }
+    if url.scheme == "rtsps":
+        options |= _tls_options(link.source)
+    try:
+        container = open_container(url.geturl(), options, format="rtsp", timeout=link.first_patience)
+    except av.FFmpegError as error:
+        raise _connection_error(error, link, url) from None
+    with container:
+        if (video := video_stream(container)) is None:
+            raise SourceError(NO_VIDEO)
+        for item in Demuxer().packets(container, video):
+            link.received_bytes += 1  # FFmpeg does not say how many; only whether they flow matters
+            yield item
+    raise SourceError("the other side closed the connection")
+
+
+def trusted_authorities(source: SourceSettings) -> str:
+    """The path of the certificates to trust: the stream's own, the system's, or else Mozilla's."""
+    if source.ca_file is None:
+        import certifi
+
+        return ssl.get_default_verify_paths().cafile or certifi.where()
+    if not Path(source.ca_file).is_file():
+        raise UnusableSourceError("ca_file is not a file")
+    return source.ca_file
+
+
+def _tls_options(source: SourceSettings) -> dict[str, str]:
+    return {"tls_verify": "1", "ca_file": trusted_authorities(source)} if source.verify_tls else {"tls_verify": "0"}
+
+
+def _connect(url: str, options: dict[str, str], open_seconds: float, read_seconds: float) -> InputContainer:
+    """The connection's bytes, undemuxed.
+
+    A demuxer that reads the network itself never returns while packets of a stream that it did not know keep coming,
+    and closing it from another thread crashes. With the bytes passing through us, we can always end it.
+    """
+    options = {**options, "raw_packet_size": str(256 * 1024)}
+    return open_container(url, options, format="data", timeout=(open_seconds, read_seconds))
+
+
+def _chunks(connection: InputContainer, link: Link) -> Chunks:
+    with connection:
+        try:
+            for packet in connection.demux():
+                yield bytes(packet)
+        except (av.ExitError, av.TimeoutError):
+            raise StalledError("no data arrives") from None
+        except av.FFmpegError:
+            raise SourceError("the connection was lost") from None
+
+
+def _connection_error(error: av.FFmpegError, link: Link, url: SplitResult) -> SourceError:
+    place = url.netloc.rpartition("@")[2]
+    if isinstance(error, av.ExitError | av.TimeoutError):
+        return SourceError(f"{place} sent no stream: is anything being published there?")
+    if error.errno == errno.EADDRINUSE:
+        return SourceError(f"port {url.port} is already in use")
+    if error.errno == errno.EADDRNOTAVAIL:
+        return SourceError(f"cannot listen on {url.hostname}: it is not an address of this machine")
+    if error.errno == errno.EIO and url.scheme in ("rtmps", "rtsps") and link.source.verify_tls:
+        return SourceError(f"{place} hung up, or its TLS certificate is not trusted (see ca_file)")
+    if error.errno == errno.EIO or isinstance(error, av.EOFError | av.UnknownError):
+        return SourceError(f"{place} turned the request down or hung up: check the application and stream name")
+    return SourceError(f"cannot connect to {place}: {error.strerror}")
