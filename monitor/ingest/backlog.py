@@ -48,6 +48,12 @@ class Backlog:
             return 0.0
         return max(0.0, time.monotonic() - arrived - self._link.burst_seconds - _ON_TIME_SECONDS)
 
+    @property
+    def seconds(self) -> float:
+        """Of video in the queue."""
+        times = [item.time for item, _, _ in self._queue.copy() if isinstance(item, VideoPacket)]
+        return max(times) - min(times) if times else 0.0
+
     def take(self) -> Item | None:
         if not self._queue:
             return None

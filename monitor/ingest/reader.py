@@ -60,6 +60,17 @@ class Reader:
         return self._link.patience
 
     @property
+    def burst_seconds(self) -> float:
+        """How much video arrives at once: an HLS target duration, or else 0."""
+        return self._link.burst_seconds
+
+    @property
+    def ahead(self) -> float:
+        """Seconds of a live source's video that have arrived and wait to be decoded."""
+        backlog = self._backlog
+        return backlog.seconds if backlog and not self.finite else 0.0
+
+    @property
     def behind(self) -> float:
         """Seconds by which decoding trails a live source."""
         backlog = self._backlog
