@@ -3,7 +3,6 @@
 import numpy as np
 
 from monitor.faults.glance import Glance
-from monitor.jit import kernel
 
 _LEAST_STEP = 6
 _SUDDEN = 2.5
@@ -24,7 +23,6 @@ class Cuts:
         return cut
 
 
-@kernel
 def _correlation(first: np.ndarray, second: np.ndarray) -> float:
     a, b = first - first.mean(), second - second.mean()
     return (a * b).sum() / (np.sqrt((a * a).sum() * (b * b).sum()) + 1)
