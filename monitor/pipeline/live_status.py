@@ -12,7 +12,7 @@ _CLOCK_SLACK = 2.0
 
 
 class Status:
-    """Several threads report here. One lock orders their Readings, so a late score never follows the news of a death."""
+    """Several threads report here. One lock orders their Readings, so no late score follows the news of a death."""
 
     def __init__(self, name: str, complete: Callable[[Reading], Reading], emit: Callable[[Reading], None]) -> None:
         """`complete` adds the counters and gauges."""
