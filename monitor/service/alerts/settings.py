@@ -125,7 +125,7 @@ class Receiver(Settings):
 
 
 class NotificationSettings(Settings):
-    receivers: dict[Annotated[str, Field(pattern=r"^[\w.-]{1,64}$")], Receiver] = {}
+    receivers: dict[Annotated[str, Field(pattern=r"^[\w.-]{1,64}$")], Receiver] = Field(default={})
     """By name."""
     public_url: str | None = None
     """Where people reach the web page. Messages link to it."""
