@@ -1,0 +1,60 @@
+"""Everything that the runner asks of Ray."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from monitor.pipeline.records import Job
+from monitor.service.cluster.actor import StreamActor
+from monitor.service.cluster.demand import cpu_share, is_pushed
+
+NODE_ID = "ray.io/node-id"
+SURVEY_SECONDS = 2.0
+
+
+class Fleet:
+    def __init__(self, ray: ModuleType) -> None:
+        self._ray = ray
+        self._actor_class = ray.remote(max_restarts=-1)(StreamActor)
+        self._shared_model: Callable[[bytes], Any] = lru_cache(maxsize=16)(ray.put)
+        self._home = ray.get_runtime_context().get_node_id()
+        self._free_cpus, self._surveyed_at = 0.0, -math.inf
+
+    def create(self, job: Job, avoid: str | None) -> Any:
+        """An actor that Ray places when there is room, restarts when it dies, and ends when this process does."""
+        cpus, selector = cpu_share(job), {}
+        if is_pushed(job):
+            selector = {NODE_ID: self._home}
+            cpus = min(cpus, self._node_cpus().get(self._home, 0))  # a head node usually offers none
+        elif avoid and any(offered >= cpus for node, offered in self._node_cpus().items() if node != avoid):
+            selector = {NODE_ID: f"!{avoid}"}
+        return self._actor_class.options(num_cpus=cpus, label_selector=selector).remote(
+            replace(job, models={}), _authorities(job), list(job.models), *map(self._shared_model, job.models.values())
+        )
+
+    def kill(self, actor: Any) -> None:
+        self._ray.kill(actor, no_restart=True)
+
+    def is_full(self, job: Job) -> bool:
+        if time.monotonic() - self._surveyed_at > SURVEY_SECONDS:
+            self._free_cpus, self._surveyed_at = self._ray.available_resources().get("CPU", 0), time.monotonic()
+        return self._free_cpus < cpu_share(job)
+
+    def _node_cpus(self) -> dict[str, float]:
+        return {node["NodeID"]: node["Resources"].get("CPU", 0) for node in self._ray.nodes() if node["Alive"]}
+
+
+def _authorities(job: Job) -> dict[str, bytes]:
+    """Each stream's ca_file, which other nodes do not have. The worker reports one that cannot be read."""
+    contents = {}
+    for name, stream in job.streams.items():
+        if stream.ca_file:
+            with suppress(OSError):
+                contents[name] = Path(stream.ca_file).read_bytes()
+    return contents
