@@ -11,12 +11,14 @@ import av
 import numpy as np
 from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
 
+from monitor.errors import UnusableSourceError
 from monitor.ingest import hdr
-from monitor.ingest.yuv import BT601, BT709, Yuv, to_rgb
+from monitor.ingest.yuv import BT709, Yuv, to_rgb
 from monitor.jit import kernel
 
 _LUMA_COMES_FIRST = re.compile(r"(?:yuv[aj]?\d{3}p|gray|nv\d\d)(?:(\d+)le)?")
 _PLANAR_420 = re.compile(r"yuv[aj]?420p(\d+le)?")
+_GREYS = ("gray", "ya", "mono")
 
 
 def coded_luma(frame: av.VideoFrame) -> np.ndarray:
@@ -36,11 +38,9 @@ def deep_luma(frame: av.VideoFrame) -> tuple[np.ndarray, int]:
 def has_full_range(frame: av.VideoFrame) -> bool:
     """Whether black is 0 in the planes that this module returns, rather than 16."""
     name = frame.format.name
-    if _is_rgb(name):
-        return False
-    if frame.color_range == ColorRange.UNSPECIFIED:
-        return name.startswith(("yuvj", "gray", "ya", "mono"))
-    return frame.color_range == ColorRange.JPEG
+    if name.startswith(_GREYS):
+        return frame.color_range != ColorRange.MPEG
+    return name.startswith("yuvj") or (frame.color_range == ColorRange.JPEG and not _is_rgb(name))
 
 
 class RgbConverter:
@@ -88,25 +88,32 @@ def _is_rgb(format_name: str) -> bool:
 
 def _rescaled(scaler: VideoReformatter, frame: av.VideoFrame, format_name: str) -> av.VideoFrame:
     """YUV keeps its matrix and range. RGB becomes limited-range BT.709."""
-    # The scaler refuses matrices that it does not know even when it need not apply them, so it is told a known one.
-    matrix = Colorspace(BT601) if not _is_rgb(frame.format.name) else Colorspace.ITU709
-    levels = ColorRange.JPEG if has_full_range(frame) else ColorRange.MPEG
-    return scaler.reformat(
-        frame,
-        format=format_name,
-        src_colorspace=matrix,
-        dst_colorspace=matrix,
-        src_color_range=None if _is_rgb(frame.format.name) else levels,
-        dst_color_range=levels,
-        interpolation=Interpolation.BICUBIC | Interpolation.ACCURATE_RND,
-        threads=1,
-    )
+    name = frame.format.name
+    unsupported = UnusableSourceError(f"the pixel format {name} is not supported")
+    if name.startswith("yaf32"):  # the scaler aborts the process on it
+        raise unsupported
+    # The scaler takes grey for full range whatever its tag, so only full range leaves its levels alone.
+    levels = ColorRange.JPEG if has_full_range(frame) or name.startswith(_GREYS) else ColorRange.MPEG
+    try:
+        return scaler.reformat(
+            frame,
+            format=format_name,
+            # The same on both sides, so that none is applied to YUV. The scaler would refuse some that frames carry.
+            src_colorspace=Colorspace.ITU709,
+            dst_colorspace=Colorspace.ITU709,
+            src_color_range=None if _is_rgb(name) else levels,
+            dst_color_range=levels,
+            interpolation=Interpolation.BICUBIC | Interpolation.ACCURATE_RND,
+            threads=1,
+        )
+    except av.FFmpegError:
+        raise unsupported from None
 
 
 def _plane(frame: av.VideoFrame, index: int, depth: int) -> np.ndarray:
     plane = frame.planes[index]
-    sample = np.dtype(np.uint8 if depth == 8 else np.uint16)
-    return np.ndarray((plane.height, plane.width), sample, plane, strides=(plane.line_size, sample.itemsize))  # type: ignore[arg-type]
+    rows = np.frombuffer(plane, np.uint8 if depth == 8 else np.uint16).reshape(plane.height, -1)[:, : plane.width]
+    return rows if plane.line_size > 0 else rows[::-1]  # stored bottom-up
 
 
 def _in_8_bits(plane: np.ndarray, depth: int, full_range: bool) -> np.ndarray:
