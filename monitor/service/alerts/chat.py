@@ -15,7 +15,7 @@ from monitor.service.alerts.records import Message
 
 # Their log lines quote addresses, tokens and receivers' answers.
 for _library in ("apprise", "urllib3"):
-    logging.getLogger(_library).propagate = False
+    logging.getLogger(_library).setLevel(logging.CRITICAL + 1)
 
 _ASSET = apprise.AppriseAsset(app_id="chipqa-monitor", app_desc="chipqa-monitor", async_mode=False)
 

@@ -1,0 +1,131 @@
+"""A receiver on loopback, and the alert engine on a real database with a clock that the test turns."""
+
+import json
+import threading
+from contextlib import contextmanager
+from dataclasses import dataclass
+from email.message import Message
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+from monitor.faults.fault import Fault
+from monitor.ingest.events import Transport
+from monitor.pipeline.records import Reading, Score, Second
+from monitor.service.alerts.engine import AlertEngine
+from monitor.service.alerts.notifier import Notifier
+from monitor.service.alerts.settings import AlertSettings, NotificationSettings
+from monitor.service.storage.alerts import AlertTables
+from monitor.service.storage.database import Database
+from tests.support.tools import eventually
+
+JPEG = b"\xff\xd8 a picture \xff\xd9"
+
+
+@dataclass
+class Received:
+    headers: Message
+    body: bytes
+
+    @property
+    def json(self):
+        return json.loads(self.body)
+
+
+class Mailbox(ThreadingHTTPServer):
+    """`answer` gives the status for a request, and may take its time. Those answered with 200 are kept in `taken`."""
+
+    def __init__(self, answer=lambda request: 200, port=0):
+        super().__init__(("127.0.0.1", port), _Post)
+        self.answer, self.tried, self.taken = answer, [], []
+        self.address = f"127.0.0.1:{self.server_address[1]}"
+        self.url = f"http://{self.address}/hook"
+
+    def __enter__(self):
+        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
+
+    def wait_for(self, count):
+        eventually(lambda: len(self.taken) >= count, 20, f"{count} messages arriving")
+        return [request.json for request in self.taken]
+
+    def handle_error(self, request, client_address):
+        """Senders that have timed out hang up."""
+
+
+class _Post(BaseHTTPRequestHandler):
+    def do_POST(self):
+        request = Received(self.headers, self.rfile.read(int(self.headers["Content-Length"])))
+        self.server.tried.append(request)
+        status = self.server.answer(request)
+        if status == 200:
+            self.server.taken.append(request)
+        self.send_response(status)
+        self.end_headers()
+        self.wfile.write(f"You asked for {self.path}".encode())
+
+    def log_message(self, *_):
+        pass
+
+
+class Bench:
+    """Plays readings of the stream `news` to an engine, a second at a time."""
+
+    def __init__(self, store, notifier):
+        self.store, self.notifier, self.changes = store, notifier, []
+        self.engine = AlertEngine(store, notifier, self.changes.append)
+        self.now, self.media_time = 4e9, 0.0  # never in the past, which would make its messages too old to retry
+
+    def watch(self, stream="news", *, new_source=False, paired=False, **rules):
+        self.engine.watch(stream, AlertSettings(**rules), self.now, new_source=new_source, paired=paired)
+
+    def live(self, seconds, score=80, *, cut=False, fault=None, quantiser=25, bitrate=3e6, ceiling=1, pace=1, **more):
+        """`score` may be a function that gives each second's."""
+        transport = Transport("h264", 1280, 720, 25, bitrate, quantiser=quantiser)
+        faults = (Fault(fault, self.media_time),) if fault else ()
+        for index in range(seconds):
+            self.media_time += 1
+            value = score() if callable(score) else score
+            scored = Score(reason="black") if value is None else Score(value * ceiling, 2, value, value)
+            second = Second(self.media_time, scored, transport, faults, cut and index == 0)
+            self.read("live", pace, second=second, fresh=True, snapshot=JPEG, **more)
+
+    def dead(self, seconds, state="connecting", reason="Connection refused", **more):
+        self.media_time = 0.0
+        for _ in range(seconds):
+            self.read(state, 1, reason=reason, **more)
+
+    def read(self, state, elapsed, stream="news", **fields):
+        self.now += elapsed
+        self.reading = Reading(stream, self.now, state, **fields)
+        self.engine.observe(self.reading, self.now)
+        self.engine.tick(self.now)
+
+    def wait(self, seconds):
+        for _ in range(seconds):
+            self.now += 1
+            self.engine.tick(self.now)
+
+    @property
+    def firing(self):
+        return self.engine.firing("news")
+
+
+@contextmanager
+def bench(folder, *, watch=True, **notifications):
+    """One run of the service. Another on the same folder is a restart."""
+    database = Database(folder)
+    store = AlertTables(database)
+    notifier = Notifier(store, NotificationSettings(**{"max_retry_seconds": 0.05, **notifications}))
+    try:
+        running = Bench(store, notifier)
+        if watch:
+            running.watch()
+        yield running
+    finally:
+        notifier.close()
+        for _ in range(2):  # the store starts its next batch when the last has been written
+            database.write(lambda _: None).result()
+        database.close()
