@@ -2,6 +2,7 @@
 
 import heapq
 import os
+from itertools import pairwise
 
 import av
 
@@ -112,13 +113,25 @@ class Decoder:
             check_picture_size(context.width, context.height)
             self._damage("a picture could not be decoded", events)
             return
+        self._pictures(frames, run_frames, events)
+        if run_frames is not None and self._decoding and self._holds_next(run_frames - self._run_pictures):
+            self._stop_decoding(events, run_frames)
+
+    def _holds_next(self, count: int) -> bool:
+        """Whether the decoder has that many more pictures already, with none missing between them."""
+        if not 0 < count <= len(self._pending) or not self._run_pictures:
+            return False
+        times = [self._clock.time, *(self._clock.since_start(pts / TICKS) for pts in sorted(self._pending)[:count])]
+        return all(0.75 < (later - earlier) / self._clock.usual < 1.25 for earlier, later in pairwise(times))
+
+    def _pictures(self, frames: list[av.VideoFrame], run_frames: int | None, events: list[Event]) -> None:
         for frame in frames:
             self._picture(frame, events)
             if run_frames is not None and self._run_pictures >= run_frames:
                 self._decoding, self._resting = False, True
                 return
 
-    def _stop_decoding(self, events: list[Event]) -> None:
+    def _stop_decoding(self, events: list[Event], run_frames: int | None = None) -> None:
         """Take out the pictures that the decoder holds back for reordering."""
         if self._track and self._decoding:
             self._decoding = False
@@ -127,8 +140,7 @@ class Decoder:
             except av.FFmpegError:
                 self._damage("a picture could not be decoded", events)
                 return
-            for frame in frames:
-                self._picture(frame, events)
+            self._pictures(frames, run_frames, events)
 
     def _picture(self, frame: av.VideoFrame, events: list[Event]) -> None:
         clock, pts = self._clock, frame.pts

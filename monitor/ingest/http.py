@@ -2,9 +2,7 @@
 
 import base64
 import contextlib
-import functools
 import socket
-import ssl
 import time
 import weakref
 import zlib
@@ -18,7 +16,7 @@ from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.feed import Chunks
 from monitor.ingest.limits import MEGABYTE, REDIRECTS
 from monitor.ingest.link import Link
-from monitor.ingest.sockets import trusted_authorities
+from monitor.ingest.tls import tls_context
 from monitor.ingest.urls import check_host, check_url, resolve
 
 _FOR_ANY_HOST = ("user-agent", "referer", "origin", "accept", "accept-language")
@@ -127,8 +125,7 @@ class Client:
     def _client(self, scheme: str) -> httpx.Client:
         """One for each scheme, so that plain HTTP never pays for loading the certificates."""
         if scheme not in self._clients:
-            source = self._link.source
-            verify = scheme == "https" and source.verify_tls and _tls_context(trusted_authorities(source))
+            verify = scheme == "https" and tls_context(self._link.source)
             cookies = next((client.cookies.jar for client in self._clients.values()), None)
             limits = httpx.Limits(max_keepalive_connections=4, keepalive_expiry=30)
             self._clients[scheme] = httpx.Client(verify=verify, cookies=cookies, limits=limits, trust_env=False)
@@ -183,14 +180,6 @@ def without_first(count: int, chunks: Chunks) -> Chunks:
             if count < len(chunk):
                 yield chunk[count:]
             count = max(0, count - len(chunk))
-
-
-@functools.cache
-def _tls_context(authorities: str) -> ssl.SSLContext:
-    try:
-        return ssl.create_default_context(cafile=authorities)
-    except OSError:
-        raise UnusableSourceError("ca_file holds no certificate in PEM form") from None
 
 
 def _describe(error: Exception) -> str:

@@ -14,6 +14,7 @@ from monitor.ingest.decoder import Decoder
 from monitor.ingest.events import Event
 from monitor.ingest.link import History, Link, StalledError
 from monitor.ingest.packets import Item, VideoPacket
+from monitor.ingest.rtsp import rtsp_packets
 from monitor.ingest.settings import HostPolicy, SourceSettings
 from monitor.ingest.urls import check_url, is_url, scrub
 
@@ -186,8 +187,8 @@ def _network_packets(link: Link) -> Iterator[Item]:
             "rtmp": sockets.rtmp_packets,
             "rtmps": sockets.rtmp_packets,
             "rtmp+listen": sockets.pushed_packets,
-            "rtsp": sockets.rtsp_packets,
-            "rtsps": sockets.rtsp_packets,
+            "rtsp": rtsp_packets,
+            "rtsps": rtsp_packets,
             "udp": sockets.udp_packets,
         }
         yield from by_scheme[url.scheme](link, url)

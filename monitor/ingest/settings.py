@@ -1,6 +1,8 @@
 """How to open one source."""
 
-from pydantic import Field
+import re
+
+from pydantic import Field, field_validator
 
 from monitor.settings import Settings
 
@@ -9,8 +11,8 @@ class SourceSettings(Settings):
     url: str = Field(min_length=1, max_length=8192, repr=False)
     """A stream's URL, or a file's path."""
     headers: dict[str, str] = Field(default={}, repr=False)
-    """Extra HTTP request headers."""
-    variant: str = "highest"
+    """Extra HTTP request headers. Other hosts get only User-Agent, Referer, Origin, Accept and Accept-Language."""
+    variant: str = Field(default="highest", pattern=r"^(highest|lowest|[1-9][0-9]{1,4}p)$")
     """Which variant of an HLS master playlist to read: highest, lowest, or a height such as 720p."""
     verify_tls: bool = True
     ca_file: str | None = None
@@ -19,6 +21,15 @@ class SourceSettings(Settings):
     """How long without a picture counts as stalled. HLS waits for three target durations if that is longer."""
     max_retry_seconds: float = Field(default=8, gt=0, le=3600)
     """The longest wait between attempts to reconnect."""
+
+    @field_validator("headers")
+    @classmethod
+    def _can_be_sent(cls, headers: dict[str, str]) -> dict[str, str]:
+        if not all(re.fullmatch(r"[\w!#$%&'*+.^`|~-]+", name, re.ASCII) for name in headers):
+            raise ValueError("a header's name may hold only letters, digits and marks such as - and _")
+        if not all(value.isascii() and value.isprintable() for value in headers.values()):
+            raise ValueError("a header's value must be one line of ASCII")
+        return {name: value.strip() for name, value in headers.items()}
 
 
 class HostPolicy(Settings):

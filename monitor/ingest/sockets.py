@@ -1,21 +1,19 @@
-"""RTMP, RTSP and UDP, which FFmpeg speaks for us."""
+"""RTMP and UDP, which FFmpeg speaks for us."""
 
 import errno
 import ipaddress
-import ssl
 from collections.abc import Iterator
-from pathlib import Path
 from urllib.parse import SplitResult, parse_qsl
 
 import av
 from av.container import InputContainer
 
 from monitor.errors import SourceError, UnusableSourceError
-from monitor.ingest.containers import NO_VIDEO, open_container
+from monitor.ingest.containers import open_container
 from monitor.ingest.feed import Chunks, Feed, feed_packets
 from monitor.ingest.link import Link, StalledError
-from monitor.ingest.packets import Demuxer, Item, video_stream
-from monitor.ingest.settings import SourceSettings
+from monitor.ingest.packets import Item
+from monitor.ingest.tls import ffmpeg_tls_options
 from monitor.ingest.urls import resolve
 
 _UDP_OPTIONS = ("localaddr", "sources", "block", "reuse", "pkt_size", "buffer_size", "fifo_size", "overrun_nonfatal")
@@ -26,11 +24,11 @@ def rtmp_packets(link: Link, url: SplitResult) -> Iterator[Item]:
     resolve(url.hostname or "", link.policy)
     options = {"protocol_whitelist": "rtmp,rtmps,tcp,tls"}
     if url.scheme == "rtmps":
-        options |= _tls_options(link.source)
+        options |= ffmpeg_tls_options(link.source)
     try:
         connection = _connect(url.geturl(), options, link.first_patience, link.first_patience)
     except av.FFmpegError as error:
-        raise _connection_error(error, link, url) from None
+        raise connection_error(error, link, url) from None
     yield from feed_packets(Feed(_chunks(connection, link), link), link, "flv")
 
 
@@ -49,7 +47,7 @@ def pushed_packets(link: Link, url: SplitResult) -> Iterator[Item]:
             connection = _connect(address, options, _LISTEN_SECONDS + link.first_patience, link.first_patience)
         except av.FFmpegError as error:
             if error.errno in (errno.EADDRINUSE, errno.EADDRNOTAVAIL, errno.EACCES):
-                raise _connection_error(error, link, url) from None
+                raise connection_error(error, link, url) from None
             if error.errno != errno.ETIMEDOUT:  # a caller that was no encoder, such as a health check
                 link.closed.wait(0.05)
         else:
@@ -71,46 +69,8 @@ def udp_packets(link: Link, url: SplitResult) -> Iterator[Item]:
     try:
         connection = _connect(address, {**options, "protocol_whitelist": "udp"}, link.patience, link.patience)
     except av.FFmpegError as error:
-        raise _connection_error(error, link, url) from None
+        raise connection_error(error, link, url) from None
     yield from feed_packets(Feed(_chunks(connection, link), link), link, "mpegts")
-
-
-def rtsp_packets(link: Link, url: SplitResult) -> Iterator[Item]:
-    resolve(url.hostname or "", link.policy)
-    options = {
-        "protocol_whitelist": "rtsp,rtsps,rtp,udp,tcp,tls",
-        "rtsp_flags": "prefer_tcp",  # over UDP, packets lost on the way to us would be blamed on the stream
-        "fpsprobesize": "0",
-        "analyzeduration": "1000000",
-    }
-    if url.scheme == "rtsps":
-        options |= _tls_options(link.source)
-    try:
-        container = open_container(url.geturl(), options, format="rtsp", timeout=link.first_patience)
-    except av.FFmpegError as error:
-        raise _connection_error(error, link, url) from None
-    with container:
-        if (video := video_stream(container)) is None:
-            raise SourceError(NO_VIDEO)
-        for item in Demuxer().packets(container, video):
-            link.received_bytes += 1  # FFmpeg does not say how many; only whether they flow matters
-            yield item
-    raise SourceError("the other side closed the connection")
-
-
-def trusted_authorities(source: SourceSettings) -> str:
-    """The path of the certificates to trust: the stream's own, the system's, or else Mozilla's."""
-    if source.ca_file is None:
-        import certifi
-
-        return ssl.get_default_verify_paths().cafile or certifi.where()
-    if not Path(source.ca_file).is_file():
-        raise UnusableSourceError("ca_file is not a file")
-    return source.ca_file
-
-
-def _tls_options(source: SourceSettings) -> dict[str, str]:
-    return {"tls_verify": "1", "ca_file": trusted_authorities(source)} if source.verify_tls else {"tls_verify": "0"}
 
 
 def _connect(url: str, options: dict[str, str], open_seconds: float, read_seconds: float) -> InputContainer:
@@ -134,7 +94,7 @@ def _chunks(connection: InputContainer, link: Link) -> Chunks:
             raise SourceError("the connection was lost") from None
 
 
-def _connection_error(error: av.FFmpegError, link: Link, url: SplitResult) -> SourceError:
+def connection_error(error: av.FFmpegError, link: Link, url: SplitResult) -> SourceError:
     place = url.netloc.rpartition("@")[2]
     if isinstance(error, av.ExitError | av.TimeoutError):
         return SourceError(f"{place} sent no stream: is anything being published there?")

@@ -16,7 +16,7 @@ class PacketClock:
         self.wrap = math.inf
         """The period after which the container's timestamps begin again."""
         self._offset: float | None = None
-        self._started = False
+        self._started = self._stamped = False
         self._last_pts: float | None = None
         self._last_dts: float | None = None
 
@@ -27,18 +27,19 @@ class PacketClock:
     def place(self, pts: float | None, dts: float | None, keyframe: bool, step: float) -> tuple[float | None, bool]:
         """The packet's time, or None if it tells none; and whether the timestamps jumped. `step` is one picture."""
         following = self.latest + step if self._started else 0.0
-        started, self._started = self._started, True
+        self._started = True
         if pts is None or pts == self._last_pts:
             self.latest = following
             return None, False
         last_dts, self._last_pts, self._last_dts = self._last_dts, pts, dts
+        stamped, self._stamped = self._stamped, True
         time = self.near(pts)
         backwards = dts is not None and last_dts is not None and math.remainder(dts - last_dts, self.wrap) < 0
         # Other pictures may be shown before ones decoded earlier, but a keyframe never is.
         if time is None or backwards or (keyframe and time <= self.latest):
             self._offset = following - pts
             self.latest = following
-            return following, started
+            return following, stamped
         self.latest = max(self.latest, time)
         return time, False
 

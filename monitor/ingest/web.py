@@ -40,7 +40,6 @@ def web_packets(link: Link) -> Iterator[Item]:
 
 def _whole_playlist(feed: Feed) -> bytes:
     body = bytearray()
-    feed.forget()
     while chunk := feed.read(PLAYLIST_BYTES):
         body += chunk
         check_size(len(body), "playlist", PLAYLIST_BYTES)

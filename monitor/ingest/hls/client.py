@@ -89,10 +89,8 @@ class _Player:
         self._last = segment
         if last and segment.sequence <= last.sequence:
             self._rendition.forget()
-        if last and (segment.discontinuity or segment.sequence <= last.sequence):
+        if last and (segment.discontinuity or segment.sequence != last.sequence + 1):
             self._demuxer.discontinuity()
-        elif last and segment.sequence > last.sequence + 1:
-            self._demuxer.discontinuity()  # we were away for too long, which is no fault of the stream
         if segment.gap:
             return
         try:
@@ -107,9 +105,8 @@ class _Player:
             link.trouble = f"a segment: {error}"
             self._losses += 1
             if self._losses == _LOSSES_IN_A_ROW:
-                raise (UnusableSourceError if link.finite and str(error) == NO_VIDEO else StalledError)(
-                    link.trouble
-                ) from None
+                hopeless = link.finite and str(error) == NO_VIDEO
+                raise UnusableSourceError(NO_VIDEO) if hopeless else StalledError(link.trouble) from None
             yield Loss("a segment is missing")
 
     def _download(self, segment: Segment) -> bytes:
