@@ -1,5 +1,6 @@
 """Writes the dashboards in dashboards/. Run it from the root: python -m deploy.grafana.generate"""
 
+import warnings
 from pathlib import Path
 
 from grafana_foundation_sdk.builders.dashboard import Dashboard, DashboardLink, DatasourceVariable, QueryVariable, Row
@@ -136,7 +137,10 @@ def as_json(builder: Dashboard) -> str:
 
 
 def files() -> dict[Path, str]:
-    return {FOLDER / "fleet.json": as_json(fleet()), FOLDER / "stream.json": as_json(stream())}
+    with warnings.catch_warnings():
+        # The SDK prefers its second schema, but every Grafana release provisions the classic one.
+        warnings.filterwarnings("ignore", "Prefer using dashboardv2", DeprecationWarning)
+        return {FOLDER / "fleet.json": as_json(fleet()), FOLDER / "stream.json": as_json(stream())}
 
 
 if __name__ == "__main__":
