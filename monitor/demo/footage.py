@@ -1,6 +1,7 @@
 """A few seconds of pictures to loop: a pan over a photograph, or the start of the user's clip."""
 
 import importlib.resources
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -8,10 +9,11 @@ import av
 import numpy as np
 from PIL import Image
 
-from monitor.errors import MonitorError
+from monitor.errors import MonitorError, SourceError
 from monitor.ingest.events import Picture
 from monitor.ingest.reader import Reader
 from monitor.ingest.settings import SourceSettings
+from monitor.ingest.urls import redact
 
 WIDTH, HEIGHT, FPS = 1280, 720, 25
 PAN_SECONDS = 4
@@ -46,18 +48,19 @@ def pan_over(photograph: str) -> Footage:
 
 def start_of(clip: str) -> Footage:
     """The first seconds of a clip, made smaller if it is above 1080p."""
-    pictures = (event for event in Reader(SourceSettings(url=clip)) if isinstance(event, Picture))
+    pictures = _opening_pictures(clip)
     first = next(pictures, None)
     if first is None:
-        raise MonitorError(f"{clip} holds no picture")
-
-    def frames() -> Iterator[av.VideoFrame]:
-        yield first.frame
-        for picture in pictures:
-            if picture.time >= CLIP_SECONDS:
-                return
-            yield picture.frame
-
+        raise MonitorError(f"{redact(clip)}: it holds no picture")
+    frames = (picture.frame for picture in itertools.chain([first], pictures))
     scale = min(1, CLIP_SHORT_SIDE / min(first.frame.width, first.frame.height))
     width, height = (max(2, int(side * scale) // 2 * 2) for side in (first.frame.width, first.frame.height))
-    return Footage(frames(), width, height, max(1, round(1 / first.duration)))
+    return Footage(frames, width, height, max(1, round(1 / first.duration)))
+
+
+def _opening_pictures(clip: str) -> Iterator[Picture]:
+    try:
+        pictures = (event for event in Reader(SourceSettings(url=clip)) if isinstance(event, Picture))
+        yield from itertools.takewhile(lambda picture: picture.time < CLIP_SECONDS, pictures)
+    except SourceError as error:
+        raise MonitorError(f"{redact(clip)}: {error}") from None

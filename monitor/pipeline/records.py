@@ -85,6 +85,8 @@ class Comparison:
     onestep: float | None = None
     onestep_r: float | None = None
     gsti: float | None = None
+    note: str | None = None
+    """A caveat on numbers that are given, such as content that repeats."""
 
 
 @dataclass(frozen=True, slots=True)

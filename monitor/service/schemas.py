@@ -13,7 +13,7 @@ Access = Literal["read", "write"]
 
 
 class Answer(BaseModel):
-    model_config = ConfigDict(use_attribute_docstrings=True)
+    model_config = ConfigDict(use_attribute_docstrings=True, from_attributes=True)
 
 
 class StreamStatus(Answer):
@@ -99,11 +99,12 @@ class Alert(Answer):
     silenced: bool
     """No message was sent for it."""
     has_snapshot: bool
+    resolution: str | None
+    """Why it ended."""
 
 
 class AlertList(Answer):
     alerts: list[Alert]
-    """Newest first."""
 
 
 class Point(Answer):

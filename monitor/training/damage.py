@@ -88,10 +88,10 @@ def harmless(step: str, *filters: str, pixel_format: str = "yuv420p") -> Damage:
     return Damage(view, step, "harmless", (replace(x264(18), pixel_format=pixel_format),))
 
 
-WHOLE = View("whole", 125)
-RUNG_540 = View("540p", 45, (shrink_to(540),))
-RUNG_360 = View("360p", 45, (shrink_to(360), "hflip"))
-DETAIL = View("detail", 45, ("crop=w=2*ceil(iw/4):h=2*ceil(ih/4):x=iw/8:y=ih*3/8", "transpose"))
+WHOLE = View("whole", 75)
+RUNG_540 = View("540p", 30, (shrink_to(540),))
+RUNG_360 = View("360p", 30, (shrink_to(360), "hflip"))
+DETAIL = View("detail", 30, ("crop=w=2*ceil(iw/4):h=2*ceil(ih/4):x=iw/8:y=ih*3/8", "transpose"))
 
 LADDER = ladder(WHOLE)
 BEYOND_THE_LADDER = [

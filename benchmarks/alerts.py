@@ -1,0 +1,127 @@
+"""How often the default quality alerts cry wolf, and how soon they find an encoder that has gone bad.
+
+    python -m benchmarks.alerts MODELS [--tuning] [--cache FOLDER]
+
+MODELS holds fold-0.json to fold-4.json: for each fold of the footage, a model that did not learn it. The first run
+encodes and measures the video, which takes half an hour of one core; later runs take seconds. Delete the cache's
+*.measured files after a change to the reader, the sampling, the features or the cut detector.
+"""
+
+import argparse
+import pickle
+import statistics
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from hashlib import sha256
+from pathlib import Path
+
+from benchmarks.programmes import DEADLINES, FPS, Programme, trial_start
+from monitor.ingest.reader import Reader
+from monitor.pipeline.analysis import RollingScore
+from monitor.pipeline.extractors import extractor_for
+from monitor.pipeline.measuring import Measured, Measurer
+from monitor.pipeline.records import Reading, Second
+from monitor.pipeline.settings import StreamSettings
+from monitor.scoring.model import Model
+from monitor.service.alerts.settings import AlertSettings
+from monitor.service.alerts.watch import StreamWatch
+
+QUALITY_KINDS = ("quality_drop", "quality_low")
+TARGETS = {"step": 0.9, "hidden": 0.8}
+TITLES = {"step": "CRF 23 to 40", "hidden": "CRF 40 under CRF 20"}
+
+
+@dataclass(frozen=True)
+class Trial:
+    kind: str
+    step: float
+    seconds: list[Second]
+
+
+def programmes(cache: Path, *, tuning: bool) -> list[Programme]:
+    """The rule was tuned on the first kind alone, which has other cuts and steps, and no clip of folds 2 to 4."""
+    if tuning:
+        return [Programme(fold, 1, 360, 10, cache) for fold in (0, 1)]
+    return [Programme(fold, 2, 720, 10, cache) for fold in range(5)]
+
+
+def replay(video: Path, model: Model, start: int = 0) -> list[Second]:
+    """A live stream's Analysis, in its two halves, so that a retrained model need not measure the video again."""
+    features = sha256(repr((model.feature_set, list(model.features))).encode()).hexdigest()[:8]
+    settings, cached = StreamSettings(url=str(video)), video.with_suffix(f".{features}.measured")
+    while not cached.exists():
+        measured: list[Measured] = []
+        measurer = Measurer(settings, extractor_for(model.feature_set, model.features), measured.append, live=True)
+        for event in Reader(settings):
+            measurer.feed(event)
+        measurer.close()
+        if not measurer.groups_skipped:  # it may skip while the kernels load
+            cached.write_bytes(pickle.dumps(measured))
+    rolling = RollingScore(model, settings.window_seconds)
+    return [
+        Second(start + each.t, rolling.update(each), each.transport, each.faults, each.cut)
+        for each in pickle.loads(cached.read_bytes())
+    ]
+
+
+def trials(programme: Programme, model: Model, clean: list[Second]) -> Iterator[Trial]:
+    """Each is the clean programme up to its step, and then the damaged video."""
+    for frame in programme.steps():
+        step = frame / FPS
+        for kind in DEADLINES:
+            damaged = replay(programme.path(f"{kind}{frame}"), model, trial_start(frame))
+            before = [second for second in clean if second.t <= step]
+            yield Trial(kind, step, before + [second for second in damaged if second.t > step])
+
+
+def fired(seconds: Iterable[Second], settings: AlertSettings) -> list[tuple[float, str]]:
+    """When each alert started, and its kind."""
+    alerts = []
+    watch = StreamWatch(settings, lambda kind, finding, now: alerts.append((now, kind)) if finding else None)
+    for second in seconds:
+        watch.observe(Reading("programme", second.t, "live", second=second, fresh=True), second.t)
+    return alerts
+
+
+def delay(trial: Trial, settings: AlertSettings) -> float | None:
+    """Until the first quality alert that starts after the step, if that is in time."""
+    delays = [at - trial.step for at, kind in fired(trial.seconds, settings) if kind in QUALITY_KINDS]
+    return next((each for each in delays if 0 < each <= DEADLINES[trial.kind]), None)
+
+
+def summary(kind: str, delays: Sequence[float | None]) -> str:
+    found = [each for each in delays if each is not None]
+    median = f", median {statistics.median(found):.1f} s" if found else ""
+    return f"{TITLES[kind]}: {len(found)} of {len(delays)} within {DEADLINES[kind]} s{median}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("models", type=Path)
+    parser.add_argument("--tuning", action="store_true", help="use the programmes that the rule may be tuned on")
+    parser.add_argument("--cache", type=Path, default=Path(tempfile.gettempdir(), "chipqa-alert-benchmark"))
+    arguments = parser.parse_args()
+    settings = AlertSettings()
+    false_alarms = minutes = 0
+    delays: dict[str, list[float | None]] = {kind: [] for kind in DEADLINES}
+    for programme in programmes(arguments.cache, tuning=arguments.tuning):
+        programme.encode()
+        model = Model.from_bytes((arguments.models / f"fold-{programme.fold}.json").read_bytes())
+        clean = replay(programme.path("clean"), model)
+        alerts = fired(clean, settings)
+        false_alarms += sum(kind in QUALITY_KINDS for _, kind in alerts)
+        minutes += programme.seconds // 60
+        print(f"fold {programme.fold}, clean:", ", ".join(f"{kind} at {at:.0f} s" for at, kind in alerts) or "no alert")
+        tried = list(trials(programme, model, clean))
+        for kind in DEADLINES:
+            own = [delay(trial, settings) for trial in tried if trial.kind == kind]
+            delays[kind] += own
+            print(f"fold {programme.fold},", summary(kind, own), flush=True)
+    print(f"\nQuality alerts in {minutes} clean minutes: {false_alarms} (target: at most 1 an hour)")
+    for kind in DEADLINES:
+        print(summary(kind, delays[kind]), f"(target: {TARGETS[kind]:.0%})")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,44 @@
+"""chipqa serve."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monitor.errors import MonitorError
+
+
+def serve(
+    streams: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[NAME=URL]...", help="Streams to watch, besides the config's and the API's."),
+    ] = None,
+    config: Annotated[Path | None, typer.Option(help="A YAML file. SIGHUP reads it again.")] = None,
+    host: Annotated[str | None, typer.Option(help="Beyond loopback needs a token.", show_default="127.0.0.1")] = None,
+    port: Annotated[int | None, typer.Option(help="0 takes any free one.", show_default="8080")] = None,
+    data_dir: Annotated[Path | None, typer.Option(help="Where history is kept.", show_default="chipqa-data")] = None,
+    ray: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run the workers on this Ray cluster; 'local' starts one.")
+    ] = None,
+) -> None:
+    """Watch live streams, and serve their scores as a web page, an API and Prometheus metrics."""
+    named = parse_streams(streams or [])
+
+    from monitor.service.config_file import load_config
+    from monitor.service.server import run
+
+    flags = {"host": host, "port": port, "data_dir": data_dir, "ray": ray, "streams": named}
+    run(partial(load_config, config, flags), command_line=frozenset(named))
+
+
+def parse_streams(arguments: list[str]) -> dict[str, str]:
+    streams: dict[str, str] = {}
+    for place, argument in enumerate(arguments, 1):
+        name, _, url = argument.partition("=")
+        if not name or not url or "/" in name:  # the argument is not quoted: it may hold a secret
+            raise MonitorError(f"stream argument {place} must be NAME=URL, such as news=rtmp://host/live/key")
+        if name in streams:
+            raise MonitorError(f"two streams are named {name}")
+        streams[name] = url
+    return streams

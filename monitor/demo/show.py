@@ -1,0 +1,105 @@
+"""The demo from start to end: the feeds, the real service watching them, and the scores in the terminal."""
+
+import asyncio
+import logging
+import os
+import signal
+import tempfile
+import threading
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+
+import httpx
+from rich.console import Console
+from rich.logging import RichHandler
+
+from monitor.demo import footage
+from monitor.demo.feeds import LOOPBACK, Feeds, publishing
+from monitor.demo.reel import Reel, encode
+from monitor.demo.terminal import Terminal
+from monitor.errors import MonitorError
+from monitor.service import server
+from monitor.service.config import Config
+from monitor.service.schemas import AlertList, Stream, StreamList
+
+STARVED, STEADY = "rtmp-feed", "hls-feed"
+FIRST_CLEAN_SECONDS = 20  # enough for the alert's baseline
+STARVED_SECONDS = 20
+CYCLE_SECONDS = 60
+
+
+def run_demo(clip: str | None, port: int, duration: float | None) -> None:
+    console = Console(highlight=False, markup=False)
+    logging.basicConfig(handlers=[RichHandler(logging.WARNING, console, show_path=False)], format="%(message)s")
+    _check_free(port)
+    with publishing(*_reels(clip, console)) as feeds, tempfile.TemporaryDirectory(prefix="chipqa-demo-") as data_dir:
+        streams = {STARVED: {"url": feeds.rtmp_url}, STEADY: {"url": feeds.hls_url}}
+        _serve(Config(host=LOOPBACK, port=port, data_dir=Path(data_dir), streams=streams), feeds, console, duration)
+
+
+def _check_free(port: int) -> None:
+    """Say so at once, not after the encoding."""
+    try:
+        server.listen(LOOPBACK, port).close()
+    except MonitorError as error:
+        raise MonitorError(str(error).replace("--host or ", "")) from None
+
+
+def _reels(clip: str | None, console: Console) -> tuple[Reel, Reel]:
+    sources = [footage.start_of(clip)] if clip else [footage.pan_over("china.jpg"), footage.pan_over("flower.jpg")]
+    console.print("Encoding a few seconds of video to loop...")
+    reels = [encode(source) for source in sources]
+    return reels[0], reels[-1]
+
+
+def _serve(config: Config, feeds: Feeds, console: Console, duration: float | None) -> None:
+    """The service needs the main thread. Whichever of it and the terminal ends first ends the other."""
+    ended = threading.Event()
+    shows: list[Future[None]] = []
+
+    def stop_service(*_: object) -> None:
+        if not ended.is_set():
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    def on_ready(url: str) -> None:
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, stop_service)  # the terminal was closed
+        shows.append(thread.submit(_show, url, feeds, console, duration, ended))
+        shows[0].add_done_callback(stop_service)
+
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            server.run(lambda: config, command_line=frozenset(config.streams), on_ready=on_ready)
+        finally:
+            ended.set()
+    for show in shows:
+        show.result()
+
+
+def _show(url: str, feeds: Feeds, console: Console, duration: float | None, ended: threading.Event) -> None:
+    began = None
+    with httpx.Client(base_url=f"{url}/api/v1/", trust_env=False) as api, Terminal(console, url) as terminal:
+        while not ended.wait(1):
+            try:
+                streams = StreamList.model_validate_json(api.get("streams").content).streams
+                alerts = AlertList.model_validate_json(api.get("alerts", params={"limit": 10}).content).alerts
+            except httpx.TransportError:  # the service is stopping, or the machine is very busy
+                continue
+            if began is None and any(stream.name == STARVED and _is_judged(stream) for stream in streams):
+                began = time.monotonic()
+            elapsed = 0 if began is None else time.monotonic() - began
+            if is_starved(elapsed) != feeds.starve.value:
+                feeds.starve.value = is_starved(elapsed)
+                terminal.say(f"Starving {STARVED} of bits." if feeds.starve.value else f"{STARVED} has its bits back.")
+            terminal.update(streams, alerts, waiting=began is None)
+            if began is not None and duration is not None and elapsed >= duration:
+                return
+
+
+def _is_judged(stream: Stream) -> bool:
+    """A user's clip may be black or tiny, and never get a score."""
+    return stream.score is not None or stream.counters.groups_analysed > 0 or bool(stream.faults)
+
+
+def is_starved(seconds: float) -> bool:
+    return seconds >= FIRST_CLEAN_SECONDS and (seconds - FIRST_CLEAN_SECONDS) % CYCLE_SECONDS < STARVED_SECONDS

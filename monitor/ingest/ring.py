@@ -1,0 +1,32 @@
+"""The last few consecutive pictures."""
+
+from collections import deque
+from typing import Generic, TypeVar
+
+from monitor.ingest.events import Picture
+
+Item = TypeVar("Item")
+
+
+class Ring(Generic[Item]):
+    """Holds an item for each picture, usually the frame itself and never a copy. A gap or a new size empties it."""
+
+    def __init__(self, length: int) -> None:
+        self._items: deque[Item] = deque(maxlen=length)
+        self._size = (0, 0)
+
+    @property
+    def full(self) -> bool:
+        return len(self._items) == self._items.maxlen
+
+    def push(self, picture: Picture, item: Item) -> None:
+        size = picture.frame.height, picture.frame.width
+        if picture.after_gap or size != self._size:
+            self._items.clear()
+            self._size = size
+        self._items.append(item)
+
+    def take(self) -> list[Item]:
+        items = list(self._items)
+        self._items.clear()
+        return items

@@ -1,0 +1,78 @@
+"""From a reader's events to a rolling score each second."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from monitor.features.pooling import RollingMoments, RunningMoments
+from monitor.pipeline.extractors import extractor_for
+from monitor.pipeline.measuring import Measured, Measurer
+from monitor.pipeline.records import Score, Second
+from monitor.pipeline.settings import StreamSettings
+from monitor.scoring.model import Model
+
+TOO_FEW_PICTURES = "too few consecutive pictures to judge"
+_STALE_SECONDS = 12
+"""A score stands this long without a new run: more than the thinnest sampling leaves between two."""
+
+
+class RollingScore:
+    """The model's score for the window's mean features, times the size ceiling."""
+
+    def __init__(self, model: Model, window_seconds: float) -> None:
+        self._model = model
+        # Each row is a run's features, then its own score and its ceiling.
+        self._width = len(model.features) + 2
+        self._window = RollingMoments(self._width, window_seconds)
+        self._size = (0, 0)
+        self._score, self._measured_at = Score(reason=TOO_FEW_PICTURES), 0.0
+
+    def update(self, second: Measured) -> Score:
+        size = second.transport.width, second.transport.height
+        if size != self._size or second.t - self._measured_at > _STALE_SECONDS:
+            self._restart(TOO_FEW_PICTURES)
+        self._size = size
+        if second.measurements:
+            self._measured_at = second.t
+        if reason := second.unjudgeable or (second.measurements and second.measurements[-1].reason):
+            self._restart(reason)
+        elif second.measurements:
+            return self._add(second)
+        return self._score
+
+    def _restart(self, reason: str) -> None:
+        self._window.clear()
+        self._score = Score(reason=reason)
+
+    def _add(self, second: Measured) -> Score:
+        judged = [one for one in second.measurements if one.values is not None]
+        rows = np.array([one.values for one in judged])
+        summary = RunningMoments(self._width)
+        for row in np.column_stack([rows, self._model.predict(rows), [self._model.ceiling(one.short_side) for one in judged]]):
+            summary.add(row)
+        self._window.add(second.t, summary)
+        pooled = self._window.pooled()
+        before_ceiling, ceiling = float(self._model.predict(pooled.mean[:-2])[0]), float(pooled.mean[-1])
+        value, stddev = before_ceiling * ceiling, float(pooled.stddev[-2]) * ceiling
+        self._score = Score(value, stddev, before_ceiling)
+        return Score(value, stddev, before_ceiling, newest=float(summary.mean[-2]))
+
+
+class Analysis(Measurer):
+    """One for each file or connection."""
+
+    def __init__(
+        self,
+        settings: StreamSettings,
+        model: Model,
+        on_second: Callable[[Second], None],
+        *,
+        live: bool,
+        threads: int = 1,
+    ) -> None:
+        rolling = RollingScore(model, settings.window_seconds)
+
+        def score(second: Measured) -> None:
+            on_second(Second(second.t, rolling.update(second), second.transport, second.faults, second.cut))
+
+        super().__init__(settings, extractor_for(model.feature_set, model.features), score, live=live, threads=threads)

@@ -1,0 +1,1 @@
+"""Internal: compares an output with the video that it was made from."""

@@ -1,0 +1,53 @@
+"""The routes, joined, and how errors are answered."""
+
+from fastapi import Depends, FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from fastapi.security import HTTPBearer
+
+from monitor.service.api import alerts, events, history, operations, streams
+from monitor.service.api.common import problems
+from monitor.service.api.guard import Guard
+from monitor.service.api.pages import add_pages
+from monitor.service.schemas import Problem
+from monitor.service.service import VERSION, ConflictError, Service
+from monitor.service.storage.database import StorageError
+from monitor.service.validation import SettingsError, explain
+
+STATUSES = {ConflictError: 409, SettingsError: 422, StorageError: 503}
+
+
+def make_app(service: Service) -> FastAPI:
+    app = FastAPI(
+        title="chipqa-monitor",
+        version=VERSION,
+        description="Picture quality of live video. Times are Unix seconds.",
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+        responses={401: {"model": Problem}} | problems(403, 422),
+    )
+    app.state.service = service
+    app.add_middleware(Guard, config=lambda: service.config)
+    documented_token = Depends(HTTPBearer(auto_error=False))  # the Guard checks it
+    for routes in (streams, history, alerts, events, operations):
+        app.include_router(routes.router, dependencies=[documented_token])
+    add_pages(app)
+    for kind in STATUSES:
+        app.add_exception_handler(kind, refuse)
+    app.exception_handler(RequestValidationError)(refuse_invalid)
+    return app
+
+
+async def refuse(request: Request, error: Exception) -> JSONResponse:
+    return JSONResponse({"detail": str(error)}, STATUSES[type(error)])
+
+
+async def refuse_invalid(request: Request, error: RequestValidationError) -> JSONResponse:
+    """FastAPI's own answer would quote the request, secrets and all."""
+    errors = [{**found, "loc": found["loc"][1:] or found["loc"]} for found in error.errors()]
+    if errors[0]["type"] == "json_invalid":
+        return JSONResponse({"detail": "the body is not valid JSON"}, 422)
+    body = streams.StreamRequest if request.method == "PUT" else alerts.SilenceRequest
+    return JSONResponse({"detail": explain(errors, body)}, 422)

@@ -1,0 +1,63 @@
+"""A stream's past, as JSON or CSV. FastAPI runs these routes on threads, so a long read holds up nothing."""
+
+import sqlite3
+import time
+from datetime import UTC, datetime
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, HTTPException, Query, Response
+
+from monitor.service.api.common import From, TheService, TheStream, To, as_json, problems
+from monitor.service.schemas import Alert, History
+from monitor.service.storage.alerts import find_alerts
+from monitor.service.storage.history import read_faults, read_points
+from monitor.service.storage.scores import DAY, HOUR
+
+router = APIRouter(prefix="/api/v1/streams/{name}", tags=["history"], responses=problems(404, 503))
+MOST_ALERTS = 5000
+
+
+class Csv(Response):
+    media_type = "text/csv"
+
+
+def read_history(
+    service: TheService,
+    stream: TheStream,
+    start: From = None,
+    to: To = None,
+    step: Annotated[float | None, Query(gt=0, le=366 * DAY, description="Seconds a point.")] = None,
+) -> History:
+    now = time.time()
+    end = max(now, start or 0) if to is None else to
+    span = (end - HOUR if start is None else start, end)
+    if span[0] > end:
+        raise HTTPException(422, "from: must not be after to")
+
+    def read(db: sqlite3.Connection) -> History:
+        used, points = read_points(db, stream.name, span, step, now, service.config.history)
+        alerts = find_alerts(db, stream=stream.name, start=span[0], end=end, limit=MOST_ALERTS)
+        faults = read_faults(db, stream.name, span)
+        return History(step=used, points=points, faults=faults, alerts=list(map(Alert.model_validate, alerts)))
+
+    return service.database.read(read)
+
+
+TheHistory = Annotated[History, Depends(read_history)]
+
+
+@router.get("/history", response_model=History)
+def get_history(history: TheHistory) -> Response:
+    """By default the last hour, in about 1,000 points. The step is raised where only roll-ups are left."""
+    return as_json(history)
+
+
+@router.get("/history.csv", response_class=Csv)
+def get_history_as_csv(stream: TheStream, history: TheHistory) -> Csv:
+    """The same points. No cell holds a user's text."""
+    rows = ["t,time,score,min,max"]
+    for point in history.points:
+        moment = datetime.fromtimestamp(point.t, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+        scores = ("" if score is None else str(score) for score in (point.score, point.min, point.max))
+        rows.append(",".join((f"{point.t:.3f}", moment, *scores)))
+    return Csv("\r\n".join([*rows, ""]), headers={"Content-Disposition": f'attachment; filename="{stream.name}.csv"'})

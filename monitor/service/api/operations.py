@@ -1,0 +1,62 @@
+"""The service itself: its status, its metrics, its probes, and a browser's session with it."""
+
+import asyncio
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
+
+from monitor.service import metrics
+from monitor.service.api.common import TheService
+from monitor.service.api.guard import COOKIE, SESSION_PATH, access_of, cookie_for, token_of
+from monitor.service.api.views import service_status
+from monitor.service.schemas import Session, Status
+
+router = APIRouter(tags=["service"])
+
+
+@router.get("/api/v1/status")
+async def get_status(service: TheService) -> Status:
+    return service_status(service)
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+async def get_metrics(service: TheService) -> Response:
+    parts = []
+    for part in metrics.render(service):
+        parts.append(part)
+        if len(part) > 100_000:
+            await asyncio.sleep(0)
+    return Response("".join(parts), media_type=metrics.CONTENT_TYPE)
+
+
+@router.get("/healthz")
+async def get_health() -> dict[str, str]:
+    """Answers while the service runs. No stream's state counts: restarting the monitor would not mend it."""
+    return {"status": "ok"}
+
+
+@router.get("/readyz")
+async def get_readiness() -> dict[str, str]:
+    """Answers from when the config, the database and the streams are loaded, until the service begins to stop."""
+    return {"status": "ok"}
+
+
+@router.get(SESSION_PATH)
+async def get_session(service: TheService, request: Request) -> Session:
+    """What the caller may do."""
+    security = service.config.security
+    return Session(access=access_of(request, security) or "read", token_required=security.needs_token)
+
+
+@router.post(SESSION_PATH)
+async def open_session(service: TheService, request: Request, response: Response) -> Session:
+    """Set a cookie that allows reading, for pictures and events, to which a browser cannot add a header."""
+    if token := token_of(request, service.config.security):
+        secure = request.scope["scheme"] == "https"
+        response.set_cookie(COOKIE, cookie_for(token), httponly=True, samesite="strict", secure=secure)
+    return await get_session(service, request)
+
+
+@router.delete(SESSION_PATH, status_code=204)
+async def close_session(response: Response) -> None:
+    response.delete_cookie(COOKIE, httponly=True, samesite="strict")

@@ -1,0 +1,143 @@
+"""List, add, change and remove streams."""
+
+from typing import Annotated, Any, Literal
+from urllib.parse import urlsplit
+
+from fastapi import APIRouter, Header, HTTPException, Query, Response
+from pydantic import Field
+
+from monitor.ingest.urls import HIDDEN, redact
+from monitor.pipeline.records import State
+from monitor.service.api.common import (
+    Body,
+    Jpeg,
+    Limit,
+    Name,
+    Offset,
+    TheService,
+    TheStream,
+    as_json,
+    find_stream,
+    problems,
+)
+from monitor.service.api.views import whole_stream
+from monitor.service.config import StreamConfig
+from monitor.service.schemas import Stream, StreamList
+from monitor.service.service import Service
+from monitor.service.watched import Watched
+
+router = APIRouter(prefix="/api/v1/streams", tags=["streams"])
+
+
+class StreamRequest(StreamConfig, Body):
+    url: str | None = Field(default=None, min_length=1, max_length=8192, examples=["rtmp://localhost/live/key"])  # type: ignore[assignment]
+    """A network URL. Leave it out to keep the stored one."""
+
+
+@router.get("", response_model=StreamList)
+async def list_streams(
+    service: TheService,
+    q: Annotated[str, Query(description="Part of the name, in any case.")] = "",
+    state: State | None = None,
+    node: str | None = None,
+    alerting: bool | None = None,
+    sort: Literal["name", "worst"] = "name",
+    limit: Limit = 500,
+    offset: Offset = 0,
+) -> Response:
+    part = q.lower()
+    found = [
+        stream
+        for name, stream in sorted(service.streams.items())
+        if part in name.lower()
+        and state in (None, stream.state)
+        and node in (None, stream.node)
+        and alerting in (None, bool(service.engine.firing(name)))
+    ]
+    if sort == "worst":
+        found.sort(key=lambda stream: health(service, stream))
+    end = offset + limit
+    page = [whole_stream(service, stream) for stream in found[offset:end]]
+    return as_json(StreamList(streams=page, total=len(found), next_offset=end if end < len(found) else None))
+
+
+@router.get("/{name}", responses=problems(404))
+async def get_stream(service: TheService, stream: TheStream) -> Stream:
+    return whole_stream(service, stream)
+
+
+@router.put("/{name}", responses={201: {"model": Stream}} | problems(400, 409, 412, 413, 503))
+async def put_stream(
+    service: TheService,
+    name: Name,
+    request: StreamRequest,
+    response: Response,
+    if_none_match: Annotated[str | None, Header(description="`*` refuses to replace a stream.")] = None,
+) -> Stream:
+    """Add a stream, or replace all its settings.
+
+    Without `url`, the stored one is kept. Without `headers`, the stored ones are kept, unless the host changes.
+    """
+    own = request.model_dump(mode="json", exclude_unset=True)
+    async with service.changing:
+        if old := service.streams.get(name):
+            if if_none_match == "*":
+                raise HTTPException(412, f"there is already a stream named {name}")
+            check_editable(old)
+            own = keep_secrets(own, old.definition.own)
+        if not own.get("url"):
+            raise HTTPException(422, "url: is required for a new stream")
+        if HIDDEN in own["url"]:
+            raise HTTPException(422, f"url: it is redacted; put the secret back in place of {HIDDEN}")
+        await service.put_stream(name, own)
+        response.status_code = 200 if old else 201
+        return whole_stream(service, service.streams[name])
+
+
+@router.delete("/{name}", status_code=204, responses=problems(404, 409, 503))
+async def delete_stream(service: TheService, name: Name) -> None:
+    """Stop watching it. Its history stays until it expires, and shows again if the name is used again."""
+    async with service.changing:
+        check_editable(await find_stream(service, name))
+        await service.delete_stream(name)
+
+
+@router.get("/{name}/snapshot.jpg", response_class=Jpeg, responses=problems(404))
+async def get_snapshot(stream: TheStream) -> Jpeg:
+    """The latest picture of a live stream."""
+    if stream.snapshot is None:
+        raise HTTPException(404, f"{stream.name} has no picture now")
+    return Jpeg(stream.snapshot)
+
+
+def health(service: Service, stream: Watched) -> tuple[bool, bool, bool, bool, float]:
+    """Sorts the worst first."""
+    score = 100 if stream.score is None else stream.score
+    return (
+        stream.state == "ended",
+        stream.state == "live",
+        not service.engine.firing(stream.name),
+        not stream.faults,
+        score,
+    )
+
+
+def check_editable(stream: Watched) -> None:
+    if stream.definition.origin != "api":
+        owner = "config" if stream.definition.origin == "config" else "command line"
+        raise HTTPException(409, f"{stream.name} comes from the {owner}, and can only be changed there")
+
+
+def keep_secrets(own: dict[str, Any], stored: dict[str, Any]) -> dict[str, Any]:
+    url = own.get("url")
+    if url is None or (HIDDEN in url and url == redact(stored["url"])):
+        url = stored["url"]
+    kept = {"headers": stored["headers"]} if "headers" in stored and same_server(url, stored["url"]) else {}
+    return kept | own | {"url": url}
+
+
+def same_server(one: str, other: str) -> bool:
+    try:
+        return len({(parts.scheme, parts.hostname, parts.port) for parts in map(urlsplit, (one, other))}) == 1
+    except ValueError:
+        return False

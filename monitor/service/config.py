@@ -1,0 +1,124 @@
+"""Everything that can be configured. config.example.yaml shows it all, with the defaults."""
+
+import ipaddress
+import re
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
+
+from monitor.ingest.settings import HostPolicy
+from monitor.pipeline.settings import StreamSettings
+from monitor.service.alerts.settings import AlertSettings, NotificationSettings
+from monitor.service.overload import OverloadSettings
+from monitor.service.storage.scores import Retention
+from monitor.settings import Settings
+
+VERSION = 1
+SHORTEST_TOKEN = 16
+HEADER_NAME = r"[A-Za-z0-9!#$%&'*+.^_`|~-]+"
+MOST_STREAMS_ON_A_MACHINE = 256
+MOST_STREAMS_ON_A_CLUSTER = 10_000
+
+
+def check_token(token: SecretStr) -> SecretStr:
+    text = token.get_secret_value()
+    if len(text) < SHORTEST_TOKEN or not all("!" <= letter <= "~" for letter in text):
+        raise ValueError(f"a token needs {SHORTEST_TOKEN} or more ASCII characters, and no spaces")
+    return token
+
+
+Token = Annotated[SecretStr, AfterValidator(check_token)]
+
+
+class StreamConfig(StreamSettings):
+    """A stream's settings: its worker's, and those that the service applies itself."""
+
+    alerts: AlertSettings = AlertSettings()
+
+    @field_validator("headers")
+    @classmethod
+    def _can_be_sent(cls, headers: dict[str, str]) -> dict[str, str]:
+        for name, value in headers.items():
+            if not (re.fullmatch(HEADER_NAME, name) and value.isascii() and value.isprintable()):
+                raise ValueError("a header's name must be one word, and its value one line of ASCII")
+        return headers
+
+
+class Security(HostPolicy):
+    token: Token | None = None
+    """Allows everything."""
+    read_token: Token | None = None
+    """Allows reading: the page, dashboards and scrapes."""
+    allow_unauthenticated: bool = False
+    """Serve beyond loopback with no token."""
+    server_names: tuple[str, ...] = ()
+    """The host names by which the service is reached, besides localhost and addresses."""
+
+    @model_validator(mode="after")
+    def _tokens_differ(self) -> Self:
+        if self.token and self.token == self.read_token:
+            raise ValueError("read_token must differ from token, or it would allow changes too")
+        return self
+
+    @property
+    def needs_token(self) -> bool:
+        return bool(self.token or self.read_token)
+
+    @property
+    def policy(self) -> HostPolicy:
+        """The part that workers are told."""
+        return HostPolicy(**{name: getattr(self, name) for name in HostPolicy.model_fields})
+
+
+class Config(Settings):
+    version: int = VERSION
+    host: str = Field(default="127.0.0.1", min_length=1)
+    port: int = Field(default=8080, ge=0, le=65535)
+    data_dir: Path = Path("chipqa-data")
+    ray: str | None = None
+    max_streams: int | None = Field(default=None, ge=1)
+    security: Security = Security()
+    history: Retention = Retention()
+    overload: OverloadSettings = OverloadSettings()
+    notifications: NotificationSettings = NotificationSettings()
+    defaults: dict[str, Any] = Field(default={}, repr=False)
+    """Any part of a StreamConfig but its url and reference."""
+    streams: dict[str, dict[str, Any]] = Field(default={}, repr=False)
+    """Each is checked as a StreamConfig, once it has been laid over the defaults."""
+
+    @field_validator("version")
+    @classmethod
+    def _is_known(cls, version: int) -> int:
+        if version != VERSION:
+            raise ValueError(f"this release reads version {VERSION}, not {version}")
+        return version
+
+    @model_validator(mode="after")
+    def _is_guarded(self) -> Self:
+        if not (is_loopback(self.host) or self.security.needs_token or self.security.allow_unauthenticated):
+            raise ValueError(
+                f"serving on {self.host} needs a token: set CHIPQA_SECURITY__TOKEN or security.token, "
+                "or opt out with security.allow_unauthenticated"
+            )
+        return self
+
+    @property
+    def stream_limit(self) -> int:
+        return self.max_streams or (MOST_STREAMS_ON_A_CLUSTER if self.ray else MOST_STREAMS_ON_A_MACHINE)
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def overlay(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Sections merge key by key; anything else replaces what was there."""
+    merged = dict(base)
+    for key, value in changes.items():
+        both_sections = isinstance(value, dict) and isinstance(base.get(key), dict)
+        merged[key] = overlay(base[key], value) if both_sections else value
+    return merged

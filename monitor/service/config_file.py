@@ -1,0 +1,85 @@
+"""Builds the config from a YAML file, then the environment, then the command line: the later wins."""
+
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+import pydantic_settings
+import yaml
+
+from monitor.ingest.urls import scrub
+from monitor.service.config import Config, overlay
+from monitor.service.validation import SettingsError, validate
+
+log = logging.getLogger(__name__)
+PREFIX = "CHIPQA_"
+LARGEST_FILE = 16 << 20
+
+
+class Environment(pydantic_settings.BaseSettings, Config):  # type: ignore[misc]
+    model_config = pydantic_settings.SettingsConfigDict(
+        env_prefix=PREFIX, env_nested_delimiter="__", env_ignore_empty=True
+    )
+
+
+class Loader(yaml.SafeLoader):
+    """Keys stay text, so that a stream may be called 1 or no. A repeated key is refused, not silently dropped."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode) and key.value != "<<":
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(problem=f"{key.value} is given twice", problem_mark=key.start_mark)
+                seen.add(key.value)
+                key.tag = "tag:yaml.org,2002:str"
+        return super().construct_mapping(node, deep)
+
+
+def load_config(path: Path | None, flags: dict[str, Any] | None = None) -> Config:
+    values: dict[str, Any] = {}
+    for layer in (read_file(path) if path else {}, read_environment(), flags or {}):
+        values = overlay(values, tidy(layer))
+    return validate(Config, values)
+
+
+def tidy(layer: dict[str, Any]) -> dict[str, Any]:
+    """A section with nothing under it is no section, and a stream may be just its URL."""
+    tidied = {key: value for key, value in layer.items() if value is not None or key not in Config.model_fields}
+    if isinstance(streams := tidied.get("streams"), dict):
+        tidied["streams"] = {
+            name: {"url": stream} if isinstance(stream, str) else stream or {} for name, stream in streams.items()
+        }
+    return tidied
+
+
+def read_file(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(LARGEST_FILE + 1)
+        if len(content) > LARGEST_FILE:
+            raise SettingsError(f"{path} is over {LARGEST_FILE >> 20} MB, which is too large for a config")
+        values = yaml.load(content, Loader)
+    except OSError as error:
+        raise SettingsError(f"cannot read the config {path}: {error.strerror}") from None
+    except yaml.MarkedYAMLError as error:  # its own text quotes the line, which may hold a secret
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise SettingsError(scrub(f"{path}, line {line}: {error.problem}")) from None
+    except yaml.YAMLError:
+        raise SettingsError(f"{path} is not text in UTF-8; save it in that encoding") from None
+    except (ValueError, RecursionError):
+        raise SettingsError(f"{path} holds an impossible date or number, or is nested too deeply") from None
+    if values is not None and not isinstance(values, dict):
+        raise SettingsError(f"{path} must hold keys and values, such as 'streams:'")
+    return values or {}
+
+
+def read_environment() -> dict[str, Any]:
+    for name in os.environ:
+        if name.startswith(PREFIX) and name.removeprefix(PREFIX).split("__")[0].lower() not in Config.model_fields:
+            log.warning("the environment variable %s is not a setting, and is ignored", name)
+    try:
+        return pydantic_settings.EnvSettingsSource(Environment)()
+    except pydantic_settings.SettingsError as error:
+        raise SettingsError(f'{error}: in the environment, write a list as JSON, such as ["a", "b"]') from None

@@ -1,0 +1,1 @@
+"""Internal: workers as processes on this machine."""

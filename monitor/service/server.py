@@ -1,0 +1,133 @@
+"""Runs the service until it is told to stop."""
+
+import asyncio
+import gc
+import logging
+import os
+import signal
+import socket
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+
+import uvicorn
+
+from monitor.errors import MonitorError
+from monitor.service.api.app import make_app
+from monitor.service.config import Config
+from monitor.service.definitions import Definer
+from monitor.service.local.runner import LocalRunner
+from monitor.service.logs import start_logging
+from monitor.service.service import Service
+from monitor.service.storage.database import Database
+from monitor.service.supervisor import MakeRunner
+
+log = logging.getLogger(__name__)
+DRAIN_SECONDS = 2
+
+
+def run(
+    load: Callable[[], Config],
+    *,
+    command_line: frozenset[str] = frozenset(),
+    on_ready: Callable[[str], None] = lambda url: None,
+) -> None:
+    """Serve until SIGINT or SIGTERM, on the main thread. `load` is called again on each SIGHUP.
+
+    `command_line` names the streams that were given there. `on_ready` gets the page's URL.
+    """
+
+    def define() -> Definer:
+        return Definer(load(), command_line)
+
+    start_logging()
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # one that comes while starting has nothing to reload yet
+    definer = define()
+    config = definer.config
+    with listen(config.host, config.port) as listener, closing(Database(config.data_dir)) as database:
+
+        async def main() -> None:
+            with closing(Service(definer, database, choose_runner(config.ray))) as service:
+                await serve(service, listener, define, on_ready)
+
+        asyncio.run(main())
+
+
+async def serve(
+    service: Service, listener: socket.socket, define: Callable[[], Definer], on_ready: Callable[[str], None]
+) -> None:
+    loop = asyncio.get_running_loop()
+    stop, reload = asyncio.Event(), asyncio.Event()
+    for number, event in ((signal.SIGINT, stop), (signal.SIGTERM, stop), (signal.SIGHUP, reload)):
+        loop.add_signal_handler(number, event.set)
+
+    async def reload_when_asked() -> None:
+        while await reload.wait():
+            reload.clear()
+            await service.reload(define)
+
+    async def while_serving() -> None:
+        url = page_url(listener)
+        log.info("serving on %s", url)
+        on_ready(url)
+        await stop.wait()
+        log.info("stopping")
+        service.events.close()
+
+    server = Server(service, while_serving)
+    service.start()
+    gc.freeze()  # a full collection would otherwise walk all of FastAPI, and hold up every request while it did
+    async with asyncio.TaskGroup() as group:
+        chores = [group.create_task(service.keep_time()), group.create_task(reload_when_asked())]
+        await server.serve([listener])
+        for chore in chores:
+            chore.cancel()
+
+
+class Server(uvicorn.Server):
+    """Leaves signals to us, and sleeps where uvicorn would wake ten times a second to look for one."""
+
+    def __init__(self, service: Service, while_serving: Callable[[], Awaitable[None]]) -> None:
+        super().__init__(
+            uvicorn.Config(
+                make_app(service),
+                log_config=None,
+                access_log=False,
+                lifespan="off",
+                ws="none",
+                timeout_graceful_shutdown=DRAIN_SECONDS,
+            )
+        )
+        self._while_serving = while_serving
+
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        yield
+
+    async def main_loop(self) -> None:
+        await self._while_serving()
+
+
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        answers = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
+        family, _, _, _, address = min(answers, key=lambda answer: answer[0] != socket.AF_INET)
+        return socket.create_server(address, family=family, dualstack_ipv6=host == "::")
+    except (socket.gaierror, UnicodeError):
+        raise MonitorError(f"cannot listen on {host}: it is not an address or a known name") from None
+    except OSError as error:
+        cause = os.strerror(error.errno or 0).lower()
+        raise MonitorError(f"cannot listen on {host} port {port}: {cause}; choose another --host or --port") from None
+
+
+def page_url(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def choose_runner(ray_address: str | None) -> MakeRunner:
+    if ray_address is None:
+        return LocalRunner
+    from monitor.service.cluster import RayRunner  # Ray is an optional extra
+
+    return partial(RayRunner, ray_address)

@@ -1,0 +1,149 @@
+"""The parts of the service, joined, and the changes that can be made to it while it runs."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Any
+
+from monitor.errors import MonitorError
+from monitor.service.alerts.engine import AlertEngine
+from monitor.service.alerts.notifier import Notifier
+from monitor.service.config import Config
+from monitor.service.cpu import CpuMeter
+from monitor.service.definitions import Definer, Definition, check_reference
+from monitor.service.events import Events
+from monitor.service.storage.alerts import AlertTables
+from monitor.service.storage.database import Database
+from monitor.service.storage.scores import DAY, ScoreWriter
+from monitor.service.storage.streams import StreamTable
+from monitor.service.supervisor import MakeRunner, Supervisor
+from monitor.service.validation import SettingsError
+
+log = logging.getLogger(__name__)
+VERSION = version("chipqa-monitor")
+FIXED_AT_THE_START = ("host", "port", "data_dir", "ray")
+EXPIRY_TICKS = 60
+
+
+class ConflictError(MonitorError):
+    """A change that is sound in itself does not fit the other streams."""
+
+
+class Service:
+    """Only the event loop's thread may use it."""
+
+    def __init__(self, definer: Definer, database: Database, make_runner: MakeRunner) -> None:
+        self.definer = definer
+        self.database = database
+        self.reload_error: str | None = None
+        self.changing = asyncio.Lock()
+        """Held from checking a change until it is stored and in force."""
+        self.events = Events()
+        self.history = ScoreWriter(database, self.config.history)
+        self.alert_tables = AlertTables(database)
+        self.notifier = Notifier(self.alert_tables, self.config.notifications)
+        self.engine = AlertEngine(self.alert_tables, self.notifier, self.events.alert_changed)
+        self._table = StreamTable(database)
+        self._stored = self._table.load()
+        cpu = None if self.config.ray else CpuMeter()
+        self.supervisor = Supervisor(make_runner, self.engine, self.history, self.events.stream_changed, cpu)
+        self.streams = self.supervisor.streams
+
+    @property
+    def config(self) -> Config:
+        return self.definer.config
+
+    def start(self) -> None:
+        self._apply(self.definer.with_stored(self._stored))
+
+    async def keep_time(self) -> None:
+        """The service's only timer."""
+        ticks = since_steering = 0
+        while True:
+            await asyncio.sleep(1 - time.monotonic() % 1)
+            now = time.time()
+            try:
+                self.history.flush(now)
+                self.supervisor.tick()
+                self.engine.tick(now)
+                self.alert_tables.flush()
+                if (since_steering := since_steering + 1) >= self.config.overload.check_seconds:
+                    since_steering = 0
+                    self.supervisor.steer(self.config.overload)
+                if ticks % EXPIRY_TICKS == 0:
+                    self.alert_tables.expire(now - self.config.history.event_days * DAY, now)
+            except Exception:  # with no timer, nothing would be stored and a dead stream could look healthy
+                log.exception("the service's timer met an error")
+            ticks += 1
+
+    def close(self) -> None:
+        self.supervisor.runner.close()
+        self.supervisor.inbox.deliver()
+        for stream in self.streams.values():
+            stream.lose_sight(None)
+        self.history.flush(time.time(), last=True)
+        self.notifier.close()
+        self.alert_tables.flush()
+
+    async def put_stream(self, name: str, own: dict[str, Any]) -> None:
+        definition = self.definer.define(name, "api", own)
+        wanted = self.supervisor.definitions | {name: definition}
+        if name not in self.streams and len(wanted) > self.config.stream_limit:
+            raise ConflictError(f"the limit of {self.config.stream_limit} streams is reached; raise max_streams")
+        check_reference(definition, wanted)
+        if definition.settings.reference:
+            self._check_has_no_outputs(name)
+        await asyncio.wrap_future(self._table.save(name, own))
+        self._stored[name] = own
+        self._apply_change(wanted)
+
+    async def delete_stream(self, name: str) -> None:
+        self._check_has_no_outputs(name)
+        await asyncio.wrap_future(self._table.delete(name))
+        del self._stored[name]
+        self._apply_change({key: definition for key, definition in self.supervisor.definitions.items() if key != name})
+
+    async def reload(self, load: Callable[[], Definer]) -> None:
+        """All or nothing."""
+        async with self.changing:
+            try:
+                definer = await asyncio.to_thread(load)
+                for key in FIXED_AT_THE_START:
+                    if getattr(definer.config, key) != getattr(self.config, key):
+                        raise SettingsError(f"{key}: changing it takes a restart")
+                wanted = await asyncio.to_thread(definer.with_stored, self._stored)
+            except MonitorError as error:
+                self.reload_error = f"the config was not reloaded, and the old one stays in force: {error}"
+                log.error(self.reload_error)
+                return
+            if definer.config.security != self.config.security:
+                self.events.close()  # a listener's token may have been withdrawn
+            self.definer, self.reload_error = definer, None
+            self.history.retention = self.config.history
+            self.notifier.configure(self.config.notifications)
+            self._apply(wanted)
+            log.info("the config was reloaded")
+
+    def problems(self) -> list[str]:
+        """What is wrong with the monitor itself."""
+        found = [self.database.problem, self.reload_error]
+        if overloaded := [node for node, (_, relief) in self.supervisor.nodes().items() if relief]:
+            found.append(f"overloaded, so analysing less: {', '.join(sorted(overloaded)[:10])}")
+        if unwatched := sum(stream.trouble is not None for stream in self.streams.values()):
+            found.append(f"{unwatched} of {len(self.streams)} streams are not being watched, for want of a worker")
+        return [problem[0].upper() + problem[1:] + "." for problem in found if problem] + self.notifier.problems()
+
+    def _check_has_no_outputs(self, name: str) -> None:
+        for other in self.streams.values():
+            if other.definition.settings.reference == name:
+                raise ConflictError(f"{name} is the reference of {other.name}; change or remove that stream first")
+
+    def _apply_change(self, wanted: dict[str, Definition]) -> None:
+        may_mend_another = any(definition.refusal for definition in wanted.values())
+        self._apply(self.definer.with_stored(self._stored) if may_mend_another else wanted)
+
+    def _apply(self, wanted: dict[str, Definition]) -> None:
+        self.supervisor.apply(wanted, self.config.security.policy)
+        self.events.list_changed()

@@ -1,0 +1,1 @@
+"""Internal: what the service keeps on disk."""

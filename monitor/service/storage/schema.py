@@ -1,0 +1,61 @@
+"""The tables, and their version."""
+
+import sqlite3
+from pathlib import Path
+
+from monitor.errors import MonitorError
+
+VERSION = 1
+TABLES = """
+CREATE TABLE streams (name TEXT PRIMARY KEY, settings TEXT NOT NULL);
+
+CREATE TABLE series (id INTEGER PRIMARY KEY, stream TEXT NOT NULL UNIQUE, began_at REAL NOT NULL);
+CREATE TABLE arrivals (shard INT, ms INT, series INT, score INT, PRIMARY KEY (shard, ms, series)) WITHOUT ROWID;
+CREATE TABLE seconds (series INT, ms INT, score INT, PRIMARY KEY (series, ms)) WITHOUT ROWID;
+CREATE TABLE rollups (
+    step INT, series INT, t INT, count INT, total INT, low INT, high INT, PRIMARY KEY (step, series, t)
+) WITHOUT ROWID;
+CREATE TABLE faults (
+    series INT, started_at REAL, kind TEXT, ended_at REAL, PRIMARY KEY (series, started_at, kind)
+) WITHOUT ROWID;
+CREATE INDEX active_faults ON faults (series) WHERE ended_at IS NULL;
+
+CREATE TABLE alerts (
+    id TEXT PRIMARY KEY, stream TEXT NOT NULL, kind TEXT NOT NULL, started_at REAL NOT NULL, ended_at REAL,
+    summary TEXT NOT NULL, cause TEXT, score_before REAL, score_after REAL, silenced INT NOT NULL,
+    has_snapshot INT NOT NULL, resolution TEXT
+);
+CREATE INDEX alerts_by_stream ON alerts (stream, started_at);
+CREATE INDEX alerts_by_start ON alerts (started_at);
+CREATE INDEX alerts_by_end ON alerts (ended_at);
+CREATE TABLE snapshots (alert TEXT PRIMARY KEY REFERENCES alerts ON DELETE CASCADE, jpeg BLOB NOT NULL);
+CREATE TABLE silences (
+    id TEXT PRIMARY KEY, stream TEXT, kind TEXT, started_at REAL NOT NULL, ends_at REAL NOT NULL, comment TEXT NOT NULL
+);
+CREATE TABLE outbox (
+    place INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, receiver TEXT NOT NULL, created_at REAL NOT NULL,
+    body TEXT NOT NULL
+);
+"""
+
+
+def stored_version(connection: sqlite3.Connection, path: Path) -> int:
+    """0 for an empty database."""
+    (version,) = connection.execute("PRAGMA user_version").fetchone()
+    if version > VERSION:
+        raise MonitorError(f"{path} has schema version {version}, and this release reads {VERSION}; upgrade chipqa")
+    return version
+
+
+def prepare(connection: sqlite3.Connection, path: Path) -> None:
+    version = stored_version(connection, path)
+    connection.executescript(
+        """PRAGMA journal_mode = WAL;
+           PRAGMA journal_size_limit = 33554432;
+           PRAGMA foreign_keys = ON;
+           PRAGMA secure_delete = FAST;
+           PRAGMA temp_store = MEMORY;"""
+    )
+    if version == 0:
+        connection.executescript(f"BEGIN; {TABLES} PRAGMA user_version = {VERSION}; COMMIT;")
+    stored_version(connection, path)  # the first read in WAL mode makes its files, or finds that there is no room

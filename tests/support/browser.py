@@ -1,0 +1,33 @@
+"""Chromium, driven by Playwright."""
+
+from contextlib import contextmanager
+
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support.needs import program
+
+PATIENCE_MS = 30_000
+QUIET = ("--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update")
+
+
+@contextmanager
+def chromium():
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program("chromium"), args=QUIET)
+
+
+@contextmanager
+def visit(browser, service_url, route="", **options):
+    """A page of the service. A script error, a breach of the CSP or a request to anywhere else fails the test."""
+    with browser.new_context(**{"viewport": {"width": 1280, "height": 800}, "locale": "en-GB"} | options) as context:
+        context.set_default_timeout(PATIENCE_MS)
+        page, errors, requests = context.new_page(), [], []
+        page.on("pageerror", lambda error: errors.append(error.stack or error.message))
+        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(f"{service_url}/{route}")
+        yield page
+        # The browser logs every refusal by the service too, and the page handles those.
+        assert [error for error in errors if not error.startswith("Failed to load resource")] == []
+        assert [url for url in requests if not url.startswith(f"{service_url}/")] == []

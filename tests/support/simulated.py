@@ -1,0 +1,96 @@
+"""`chipqa serve` with workers that make up their readings and connect nowhere.
+
+A stream's URL says what its worker reports, as in rtmp://localhost/live?score=40&fault=black&state=stalled.
+"""
+
+import pickle
+import random
+import threading
+import time
+from urllib.parse import parse_qsl, urlsplit
+
+import typer
+
+from monitor.cli.serve import serve
+from monitor.faults.fault import FAULT_KINDS, Fault
+from monitor.ingest.events import Transport
+from monitor.pipeline.records import Comparison, Counters, Playlist, Reading, Score, Second
+from monitor.service import server
+from monitor.service.runner import Placement
+
+JPEG = b"\xff\xd8" + bytes(8000) + b"\xff\xd9"
+SLICES = 20
+STREAMS_ON_A_NODE = 50
+
+
+def reading(name, at, t=1, score=80.0, state="live", faults=(), **more):
+    second = Second(
+        t,
+        Score(score, 1.5, score, score) if score is not None else Score(reason="the picture is black"),
+        Transport("h264", 1920, 1080, 30.0, 8e6, 2.0, 24.5),
+        tuple(faults),
+    )
+    live = state == "live"
+    more.setdefault("counters", Counters(frames_decoded=30 * int(t), groups_analysed=int(t)))
+    return Reading(name, at, state, None if live else "no picture", second if live else None, fresh=live, **more)
+
+
+class Script:
+    def __init__(self, name, settings):
+        told = dict(parse_qsl(urlsplit(settings.url).query))
+        self.name, self.t, self.noise = name, 0, random.Random(name)
+        self.score = float(told["score"]) if told.get("score", "").isdecimal() else 80.0
+        self.state = told["state"] if told.get("state") in ("stalled", "failed", "ended") else "live"
+        self.faults = [Fault(kind, 0.5) for kind in FAULT_KINDS if kind == told.get("fault")]
+        self.extras = {
+            "profile": settings.profile,
+            "playlist": Playlist(1.5, 0.25) if ".m3u8" in settings.url else None,
+            "comparison": Comparison(None, 4.5, 70.0, 71.0, 0.125) if settings.reference else None,
+        }
+
+    def next(self):
+        self.t += 1
+        score = None if self.faults else self.score + self.noise.uniform(-0.5, 0.5)
+        snapshot = JPEG if self.t % 3 == 1 else None
+        return reading(self.name, time.time(), self.t, score, self.state, self.faults, snapshot=snapshot, **self.extras)
+
+
+class SimulatedRunner:
+    """One reading a stream a second, spread over the second, and pickled as if it had crossed from another process."""
+
+    def __init__(self, on_reading, on_placement):
+        self._on_reading, self._on_placement = on_reading, on_placement
+        self._jobs, self._started, self._lock, self._closed = {}, 0, threading.Lock(), threading.Event()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+
+    def start(self, key, job):
+        with self._lock:
+            self._jobs[key] = [Script(name, settings) for name, settings in job.streams.items()]
+        self._on_placement(key, Placement(f"node-{self._started // STREAMS_ON_A_NODE}"))
+        self._started += 1
+
+    def stop(self, key):
+        with self._lock:
+            self._jobs.pop(key, None)
+
+    def relieve(self, key, relief):
+        """Simulated workers are never behind."""
+
+    def close(self):
+        self._closed.set()
+        self._thread.join()
+
+    def _run(self):
+        due, turn = time.monotonic(), 0
+        while not self._closed.wait(max(0, due - time.monotonic())):
+            due, turn = due + 1 / SLICES, (turn + 1) % SLICES
+            with self._lock:
+                for scripts in list(self._jobs.values())[turn::SLICES]:
+                    for script in scripts:
+                        self._on_reading(pickle.loads(pickle.dumps(script.next())))
+
+
+if __name__ == "__main__":
+    server.choose_runner = lambda address: SimulatedRunner
+    typer.run(serve)

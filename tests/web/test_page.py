@@ -1,0 +1,311 @@
+"""The page in Chromium, against the real service with simulated workers. tests/demo has it with real video."""
+
+import csv
+import re
+import signal
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.browser import visit
+from tests.support.service import SIMULATED, serving
+
+URL = "rtmp://localhost/live"
+AT_ONCE = {"alerts": {kind: {"hold_seconds": 0} for kind in ("black", "down")}}
+LONG_NAME = "W" * 64
+STREAMS = {
+    "best": {"url": f"{URL}?score=95"},
+    "middling": {"url": f"{URL}?score=50"},
+    "output": {"url": "http://localhost/index.m3u8?score=70", "reference": "best"},
+    "dark": {"url": f"{URL}?fault=black"},
+    LONG_NAME: {"url": f"{URL}?score=85"},
+}
+MARKUP = '<b id=planted>bold</b> & "quoted"'
+TOKEN, READ_TOKEN = "a-token-that-can-write", "a-token-that-only-reads"
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    with serving(
+        tmp_path_factory.mktemp("page"), {"streams": STREAMS, "defaults": AT_ONCE}, command=SIMULATED
+    ) as running:
+        running.wait_for("dark", lambda stream: stream["alerts"] == ["black"])
+        for name in STREAMS.keys() - {"dark"}:
+            running.scored(name)
+        yield running
+
+
+def tile(page, name):
+    return page.locator(".tile", has=page.get_by_role("link", name=name, exact=True))
+
+
+def figure(page, label):
+    return page.locator("dl > div", has=page.locator("dt").get_by_text(label, exact=True)).locator("dd")
+
+
+def press(page, name):
+    """A button of the open dialog, or else of the page."""
+    scope = page.get_by_role("dialog") if page.get_by_role("dialog").count() else page
+    scope.get_by_role("button", name=name, exact=True).click()
+
+
+def tab_to(page, target):
+    expect(target).to_be_visible()
+    for _ in range(40):
+        page.keyboard.press("Tab")
+        if target.evaluate("element => element === document.activeElement"):
+            return
+    pytest.fail(f"Tab never reaches {target}")
+
+
+@contextmanager
+def added(service, name, **settings):
+    service.put(name, **settings).raise_for_status()
+    try:
+        yield
+    finally:
+        service.http.delete(f"/api/v1/streams/{name}")
+
+
+def test_the_wall_is_worst_first_and_says_everything_in_words(browser, service):
+    with visit(browser, service.url) as page:
+        expect(page.locator(".tile h2")).to_have_text(["dark", "middling", "output", LONG_NAME, "best"])
+        expect(tile(page, "middling").locator(".score")).to_have_text(re.compile(r"(49|50|51)Fair"))
+        expect(tile(page, "middling").locator(".sparkline .line")).to_have_attribute("d", re.compile(r" 59,(49|50)\."))
+        for words in ("No score", "The picture is black", "Black alert"):
+            expect(tile(page, "dark")).to_contain_text(words)
+        expect(tile(page, "output")).to_contain_text("Against best: 1stepVQA-R 71 · delay 4.5 s")
+        expect(page).to_have_title("(1) Streams · ChipQA monitor")
+
+
+def test_a_stream_that_dies_loses_its_score_and_moves_up_without_taking_the_focus(browser, service):
+    with added(service, "dying", url=f"{URL}?score=99"), visit(browser, service.url) as page:
+        expect(page.locator(".tile").last).to_contain_text(re.compile("dying.*Excellent"))
+        page.get_by_role("link", name="dying").focus()
+        service.put("dying", url=f"{URL}?state=stalled")
+        expect(page.locator(".tile").first).to_contain_text(re.compile("dying.*No score.*Stalled"))
+        expect(page.get_by_role("link", name="dying")).to_be_focused()
+
+
+def test_a_streams_page_has_its_transport_its_pair_and_its_node(browser, service):
+    with visit(browser, service.url, "#/streams/output") as page:
+        expected = {
+            "Picture": "1920×1080",
+            "Video bitrate": "8 Mb/s",
+            "Playlist age": "1.5 s",
+            "Delay": "4.5 s",
+            "1stepVQA (higher is better)": "70",
+            "GSTI (0 is identical)": "0.125",
+            "Node": "node-0",
+        }
+        for label, value in expected.items():
+            expect(figure(page, label)).to_have_text(value)
+        expect(page.get_by_role("button", name="Edit")).to_be_hidden()  # it belongs to the config file
+
+
+def test_the_chart_has_ranges_zoom_and_export(browser, service):
+    with visit(browser, service.url, "#/streams/middling") as page:
+        expect(page.locator(".readout")).to_contain_text("Mean 50")
+        press(page, "24h")
+        expect(page.get_by_role("button", name="24h")).to_have_attribute("aria-pressed", "true")
+        with page.expect_download() as download:
+            page.get_by_role("link", name="Export CSV").click()
+        start, end = map(int, re.findall(r"=(\d+)", download.value.url))
+        assert end - start == 86_400
+        rows = csv.DictReader(download.value.path().read_text().splitlines())
+        assert {round(float(row["score"]) / 10) for row in rows if row["score"]} == {5}
+
+        plot = page.locator(".u-over")
+        plot.drag_to(plot, source_position={"x": 100, "y": 50}, target_position={"x": 300, "y": 50})
+        expect(page).to_have_url(re.compile(r"middling\?from=\d+&to=\d+$"))
+        expect(page.locator(".readout")).to_contain_text("No scores in this range")
+
+
+def test_faults_and_alerts_are_marked_under_the_chart(browser, service):
+    with visit(browser, service.url, "#/streams/dark") as page:
+        expect(page.locator(".lane")).to_have_text(["Black alert", "Black fault"])
+        expect(page.locator(".lane i").first).to_be_visible()
+
+
+def test_a_stream_is_added_edited_and_removed_by_keyboard_alone(browser, service):
+    with visit(browser, service.url) as page:
+        tab_to(page, page.get_by_role("button", name="Add stream"))
+        page.keyboard.press("Enter")
+        page.keyboard.type("typed")
+        page.keyboard.press("Tab")
+        page.keyboard.type("rtmp://user:hunter2@localhost/live/stream-key?score=33\n")
+        tab_to(page, page.get_by_role("link", name="typed"))
+        page.keyboard.press("Enter")
+
+        tab_to(page, page.get_by_role("button", name="Edit"))
+        page.keyboard.press("Enter")
+        assert not re.search("hunter2|stream-key", page.content())
+        tab_to(page, page.get_by_label("Profile"))
+        page.keyboard.type("L")
+        tab_to(page, page.get_by_role("button", name="Save"))
+        page.keyboard.press("Enter")
+        expect(figure(page, "Profile")).to_have_text("light")
+        expect(page.locator(".score")).to_contain_text("Poor")  # so the URL was kept
+
+        tab_to(page, page.get_by_role("button", name="Remove"))
+        page.keyboard.press("Enter")
+        tab_to(page, page.get_by_role("dialog").get_by_role("button", name="Remove"))
+        page.keyboard.press("Enter")
+        expect(page.locator(".tile")).to_have_count(len(STREAMS))
+    assert service.http.get("/api/v1/streams/typed").status_code == 404
+
+
+def test_saving_keeps_the_settings_that_the_form_has_no_box_for(browser, service):
+    settings = {"window_seconds": 9, "alerts": {"freeze": {"enabled": False}}, "variant": "720p"}
+    with (
+        added(service, "tuned", url=URL, headers={"X-Key": "1"}, **settings),
+        visit(browser, service.url, "#/streams/tuned") as page,
+    ):
+        press(page, "Edit")
+        page.get_by_label("Profile").select_option("full")
+        press(page, "Save")
+        saved = service.wait_for("tuned", lambda stream: stream["settings"].get("profile") == "full")
+    assert (saved["settings"], saved["header_names"]) == (settings | {"profile": "full"}, ["X-Key"])
+
+
+def test_a_refused_form_says_why_and_keeps_what_was_typed(browser, service):
+    with added(service, "taken", url=f"{URL}?score=61"), visit(browser, service.url) as page:
+        press(page, "Add stream")
+        page.get_by_text("More settings").click()
+        for name, url, others, complaint in (
+            ("fresh", "clip.mp4", "", "(?i)url"),
+            ("fresh", URL, "{oops", "not valid JSON"),
+            ("fresh", URL, '{"window_second": 3}', "window_seconds"),
+            ("taken", URL, "", "already"),
+        ):
+            page.get_by_label("Name", exact=True).fill(name)
+            page.get_by_label("URL").fill(url)
+            page.get_by_label("Other settings").fill(others)
+            press(page, "Add")
+            expect(page.get_by_role("dialog").get_by_role("alert")).to_contain_text(re.compile(complaint))
+            expect(page.get_by_label("URL")).to_have_value(url)
+
+
+def test_an_alert_is_silenced_and_users_text_stays_text(browser, service):
+    with visit(browser, service.url, "#/alerts?firing=true") as page:
+        expect(page.get_by_role("list", name="Alerts").get_by_role("listitem")).to_contain_text(["Black on darkFiring"])
+        press(page, "Silence: Black on dark")
+        page.get_by_label("Comment").fill(MARKUP)
+        press(page, "Silence")
+        expect(page.get_by_text(MARKUP)).to_be_visible()
+        expect(page.locator("#planted")).to_have_count(0)
+        [silence] = service.get("silences")["silences"]
+        assert (silence["stream"], silence["kind"]) == ("dark", "black")
+        assert silence["ends_at"] - silence["started_at"] == pytest.approx(3600)
+
+        press(page, "End the silence: Black on dark")
+        press(page, "End silence")
+        expect(page.get_by_text(MARKUP)).to_be_hidden()
+
+
+def test_an_odd_address_is_not_taken_for_a_lost_service(browser, service):
+    with visit(browser, service.url) as page:
+        for route, words in (
+            ("#/streams/gone", "There is no stream of this name"),
+            (f"#/?node={MARKUP}&show=nonsense&sort=nonsense", "No stream matches"),
+            ("#/?offset=5000", "middling"),
+            (f"#/?q={'x' * 500}", "No stream matches"),
+            ("#/streams/best?from=9&to=x&range=constructor", "Mean 95"),
+            (f"#/alerts?stream={MARKUP}&kind=nonsense", "No alerts."),
+        ):
+            page.goto(f"{service.url}/{route}")
+            expect(page.get_by_role("main").get_by_text(words)).to_be_visible()
+            expect(page.locator("#contact")).to_have_text("Live")
+            expect(page.locator("#planted")).to_have_count(0)
+
+
+def test_nothing_is_wider_than_a_phone(browser, service):
+    with visit(browser, service.url, viewport={"width": 320, "height": 640}) as page:
+        for route, ready in (("#/", ".tile"), (f"#/streams/{LONG_NAME}", "dd"), ("#/alerts", ".rows li")):
+            page.goto(f"{service.url}/{route}")
+            expect(page.locator(ready).first).to_be_visible()
+            assert page.evaluate("document.documentElement.scrollWidth") <= 320, route
+
+
+def test_the_theme_follows_the_system_until_one_is_chosen(browser, service):
+    with visit(browser, service.url, color_scheme="dark") as page:
+        press(page, "Use the light theme")
+        page.reload()
+        expect(page.get_by_role("button", name="Use the dark theme")).to_be_visible()
+        expect(page.locator("html")).to_have_css("color-scheme", "light")
+
+
+def test_a_hung_or_dead_service_is_shown_plainly_and_no_score_lingers(browser, tmp_path):
+    config = {"streams": {"news": {"url": URL}}}
+    with serving(tmp_path, config, command=SIMULATED) as first, visit(browser, first.url) as page:
+
+        def expect_contact(present):
+            expect(page.get_by_text("Contact with the monitor is lost")).to_be_visible(visible=not present)
+            expect(page.locator(".score")).to_be_visible(visible=present)
+            expect(page.locator(".badge")).to_be_visible(visible=present)
+            assert page.title().startswith("No contact") != present
+
+        expect_contact(True)
+        first.process.send_signal(signal.SIGSTOP)
+        try:
+            expect_contact(False)
+        finally:
+            first.process.send_signal(signal.SIGCONT)
+        expect_contact(True)
+        first.process.kill()
+        expect_contact(False)
+        with serving(tmp_path, config | {"port": first.port}, command=SIMULATED):
+            expect_contact(True)
+
+
+def test_signing_in_and_out(browser, tmp_path):
+    config = {"streams": {"news": {"url": URL}}, "security": {"token": TOKEN, "read_token": READ_TOKEN}}
+    with serving(tmp_path, config, command=SIMULATED) as service, visit(browser, service.url) as page:
+
+        def sign_in(token):
+            page.get_by_label("Token").fill(token)
+            press(page, "Sign in")
+
+        sign_in("not the token")
+        expect(page.get_by_text("That token is not valid")).to_be_visible()
+        page.keyboard.press("Escape")
+        sign_in(READ_TOKEN)
+        expect(tile(page, "news")).to_be_visible()
+        expect(page.get_by_role("button", name="Add stream")).to_be_hidden()
+
+        press(page, "Sign in to edit")
+        sign_in(TOKEN)
+        expect(page.get_by_role("button", name="Add stream")).to_be_visible()
+        assert page.request.get(f"{service.url}/api/v1/streams/news/history.csv").ok  # by cookie, as links are
+
+        assert service.reload(config | {"security": {"token": f"{TOKEN}-2"}})
+        expect(page.get_by_role("dialog", name="Sign in")).to_be_visible()
+        expect(tile(page, "news")).to_have_count(0)
+        with page.expect_event("load"):
+            sign_in(f"{TOKEN}-2")
+        expect(tile(page, "news")).to_be_visible()
+
+        press(page, "Sign out")
+        expect(page.get_by_role("dialog", name="Sign in")).to_be_visible()
+        assert page.request.get(f"{service.url}/api/v1/streams").status == 401
+
+
+def test_thousands_of_streams_are_paged_searched_and_filtered_by_node(browser, tmp_path):
+    streams = {f"ch-{number:04}": {"url": f"{URL}?score={35 if number == 1777 else 90}"} for number in range(2000)}
+    with (
+        serving(tmp_path, {"streams": streams, "max_streams": 2000}, command=SIMULATED) as service,
+        visit(browser, service.url) as page,
+    ):
+        expect(page.locator(".tile").first).to_contain_text("ch-1777")
+        expect(page.locator(".tile")).to_have_count(48)
+        page.get_by_label("Order").select_option("name")
+        press(page, "Next")
+        expect(page.get_by_text("49–96 of 2,000")).to_be_visible()
+        expect(page.locator(".tile").first).to_contain_text("ch-0048")
+        page.get_by_label("Node").select_option("node-3")
+        expect(page.get_by_text("1–48 of 50")).to_be_visible()
+        expect(page.locator(".tile").first.get_by_text("on node-3")).to_be_visible()
+        page.get_by_label("Node").select_option("")
+        page.get_by_label("Find a stream").fill("1999")
+        expect(page.locator(".tile h2")).to_have_text(["ch-1999"])
