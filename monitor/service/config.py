@@ -1,7 +1,6 @@
 """Everything that can be configured. config.example.yaml shows it all, with the defaults."""
 
 import ipaddress
-import re
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -16,7 +15,6 @@ from monitor.settings import Settings
 
 VERSION = 1
 SHORTEST_TOKEN = 16
-HEADER_NAME = r"[A-Za-z0-9!#$%&'*+.^_`|~-]+"
 MOST_STREAMS_ON_A_MACHINE = 256
 MOST_STREAMS_ON_A_CLUSTER = 10_000
 
@@ -35,14 +33,6 @@ class StreamConfig(StreamSettings):
     """A stream's settings: its worker's, and those that the service applies itself."""
 
     alerts: AlertSettings = AlertSettings()
-
-    @field_validator("headers")
-    @classmethod
-    def _can_be_sent(cls, headers: dict[str, str]) -> dict[str, str]:
-        for name, value in headers.items():
-            if not (re.fullmatch(HEADER_NAME, name) and value.isascii() and value.isprintable()):
-                raise ValueError("a header's name must be one word, and its value one line of ASCII")
-        return headers
 
 
 class Security(HostPolicy):

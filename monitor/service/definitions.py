@@ -10,6 +10,7 @@ from monitor.errors import MonitorError
 from monitor.ingest.urls import check_url, is_url, scrub
 from monitor.pipeline.settings import StreamSettings
 from monitor.scoring.catalogue import read_model, shipped_models
+from monitor.scoring.model import Model
 from monitor.service.alerts.settings import AlertSettings
 from monitor.service.config import Config, StreamConfig, overlay
 from monitor.service.schemas import Origin
@@ -19,6 +20,8 @@ NAME = "[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
 NAME_RULE = (
     "a stream's name is up to 64 letters, digits, dots, dashes and underscores, and starts with a letter or digit"
 )
+NEED_NO_REFERENCE = ("chipqa", "sts")
+"""Feature sets. Asking the extractors would load FFmpeg and numba into the service."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -112,9 +115,13 @@ class Definer:
     def _model(self, name: str) -> bytes:
         if name not in self._models:
             try:
-                self._models[name] = read_model(name)
+                content = read_model(name)
+                feature_set = Model.from_bytes(content, name).feature_set
             except MonitorError as error:
                 raise SettingsError(f"model: {error}") from None
+            if feature_set not in NEED_NO_REFERENCE:
+                raise SettingsError(f"model: {name} cannot judge a stream alone; set reference to get its scores")
+            self._models[name] = content
         return self._models[name]
 
 

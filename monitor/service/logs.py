@@ -9,7 +9,8 @@ from monitor.ingest.urls import scrub
 
 class Redacting(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        return "\n".join(map(scrub, super().format(record).splitlines()))
+        lines = super().format(record).splitlines()
+        return "\n".join(" " * (len(line) - len(line.lstrip())) + scrub(line) for line in lines)
 
 
 def start_logging() -> None:

@@ -149,7 +149,7 @@ class Supervisor:
         if stream.reading is None or stream.reading.state != reading.state:
             log.info("%s is %s%s", stream.name, reading.state, f": {reading.reason}" if reading.reason else "")
         if skipped := stream.take(reading):
-            self._assignments[stream.definition.job_key].load.skipped += max(skipped, 0)
+            self._assignments[stream.definition.job_key].load.skipped += skipped
         self._engine.observe(reading, time.time())
         self._on_change(stream.name)
 
@@ -186,7 +186,7 @@ class Supervisor:
         load.behind = load.pixel_rate = 0.0
         for name in assignment.job.streams:
             stream = self.streams[name]
-            if stream.reading:
+            if stream.reading and stream.warm:
                 load.behind = max(load.behind, stream.reading.behind)
             if stream.second:
                 video = stream.second.transport

@@ -58,6 +58,11 @@ class Watched:
         return self.reading.reason if self.reading else self.trouble
 
     @property
+    def warm(self) -> bool:
+        """Its worker has loaded or compiled the kernels. Being late until then is no sign of overload."""
+        return self.reading is not None and self.reading.counters.groups_analysed > 0
+
+    @property
     def counters(self) -> Counters:
         return Counters(*map(add, self._by_earlier_workers, self._by_this_worker))
 
@@ -73,7 +78,7 @@ class Watched:
         counts = counted(reading.counters)
         if any(map(lt, counts, self._by_this_worker)):
             self.part_with_worker()
-        skipped = reading.counters.groups_skipped - self.reading.counters.groups_skipped if self.reading else 0
+        skipped = self.reading and self.warm and reading.counters.groups_skipped - self.reading.counters.groups_skipped
         self._by_this_worker = counts
         if reading.state != "live":
             self._end_picture(reading.at)
@@ -84,7 +89,7 @@ class Watched:
         if reading.snapshot and reading.state == "live":
             self.snapshot, self.snapshot_at = reading.snapshot, reading.at
         self.reading, self.trouble, self.silent_ticks, self.updated_at = reading, None, 0, reading.at
-        return skipped
+        return max(skipped or 0, 0)
 
     def lose_sight(self, trouble: str | None) -> None:
         self._end_picture(self.updated_at + 0.001)

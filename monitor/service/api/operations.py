@@ -29,12 +29,14 @@ async def get_metrics(service: TheService) -> Response:
     return Response("".join(parts), media_type=metrics.CONTENT_TYPE)
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def get_health() -> dict[str, str]:
     """Answers while the service runs. No stream's state counts: restarting the monitor would not mend it."""
     return {"status": "ok"}
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz")
 async def get_readiness() -> dict[str, str]:
     """Answers from when the config, the database and the streams are loaded, until the service begins to stop."""

@@ -1,0 +1,139 @@
+# Every setting of `chipqa serve --config FILE`, at its default. Keep only the lines that you change.
+#
+# The environment overrides this file, and the command line overrides both. A variable is CHIPQA_ and the key's path,
+# joined by two underscores: CHIPQA_PORT, CHIPQA_SECURITY__TOKEN, CHIPQA_DEFAULTS__PROFILE.
+# SIGHUP reads the file again. Only host, port, data_dir and ray need a restart.
+
+version: 1
+
+host: 127.0.0.1           # anything beyond loopback needs a token
+port: 8080                # 0 takes any free one
+data_dir: chipqa-data     # history, alerts, and the streams added through the API
+ray: null                 # a Ray cluster's address, or local; null runs the workers on this machine
+max_streams: null         # null is 256 on one machine, and 10000 on a cluster
+
+# Streams by name. Each takes any key of `defaults`, and is either a URL or a section with a `url`.
+streams: {}
+#  news: rtmp://encoder.example.com/live/key
+#  studio: rtmp+listen://127.0.0.1:1935/live
+#  sport:
+#    url: https://cdn.example.com/sport/index.m3u8
+#    variant: 720p
+#    headers: {Authorization: Bearer secret}
+#    faults: {silence: {enabled: false}}
+#  news-cdn:
+#    url: https://cdn.example.com/news/index.m3u8
+#    reference: news      # the stream that this one was transcoded from; adds the pair scores
+
+# What every stream gets, unless it says otherwise.
+defaults:
+  profile: default        # default: five frames a second; full: every frame; light: a short run every few seconds
+  model: default          # a shipped model's name, or a model file
+  window_seconds: 5       # how much video the rolling score covers
+
+  headers: {}             # extra HTTP request headers; streams added through the API do not inherit them
+  variant: highest        # of an HLS master playlist: highest, lowest, or a height such as 720p
+  verify_tls: true
+  ca_file: null           # a private certificate authority, in PEM form
+  stall_seconds: 5        # this long with no picture is a stall; HLS waits three target durations if that is longer
+  max_retry_seconds: 8    # the longest wait between attempts to reconnect
+
+  # What counts as a fault: docs/faults.md.
+  faults:
+    black:
+      enabled: true
+      seconds: 2
+      max_brightness: 0.08    # an even picture up to this bright is black; white is 1
+      overlay_share: 0.08     # how much of the picture a logo or clock may cover
+    freeze:
+      enabled: true
+      seconds: 2
+      noise: 2                # how far a still picture may waver, in 8-bit levels
+      overlay_share: 0.04     # how much of the picture may go on moving, as a clock does
+    stutter:
+      enabled: true
+      hitches: 3              # holds, jumps or missing frames in close succession
+      hold_seconds: 0.15      # a picture shown for longer is a hitch
+    interlacing:
+      enabled: true
+      seconds: 1
+      combed_share: 0.001     # how much of a picture must be combed
+    corruption:
+      enabled: true
+      errors: 1               # decode errors or losses in close succession
+    silence:
+      enabled: true
+      seconds: 3
+      max_level: -60          # dBFS
+
+  # When an alert fires: docs/alerts.md. It takes hold_seconds of trouble to fire, and clear_seconds of calm to resolve.
+  alerts:
+    down: {enabled: true, hold_seconds: 10, clear_seconds: 10}
+    black: {enabled: true, hold_seconds: 5, clear_seconds: 10}
+    freeze: {enabled: true, hold_seconds: 5, clear_seconds: 10}
+    stutter: {enabled: true, hold_seconds: 10, clear_seconds: 10}
+    interlacing: {enabled: true, hold_seconds: 10, clear_seconds: 10}
+    corruption: {enabled: true, hold_seconds: 5, clear_seconds: 10}
+    silence: {enabled: true, hold_seconds: 10, clear_seconds: 10}
+    quality_drop:             # against the stream's own baseline
+      enabled: true
+      hold_seconds: 4
+      clear_seconds: 10
+      min_points: 10          # the least fall that counts
+      sensitivity: 1          # higher fires sooner, and more often for nothing
+      baseline_seconds: 600   # how much video the baseline remembers
+      warm_up_seconds: 10     # how much it needs before anything is judged against it
+    quality_low:
+      enabled: true
+      hold_seconds: 30
+      clear_seconds: 10
+      floor: 30               # judged before the size ceiling
+      margin: 5               # how far above the floor the score must rise to resolve
+    pair_quality:             # an output against its reference; null turns a limit off
+      enabled: true
+      hold_seconds: 30
+      clear_seconds: 10
+      min_onestep: null
+      min_onestep_r: 30
+      max_gsti: null
+      margin_percent: 10      # how far inside its limit each score must come to resolve
+    pair_unaligned: {enabled: false, hold_seconds: 120, clear_seconds: 10}
+    unwatched: {enabled: true, hold_seconds: 60, clear_seconds: 10}   # the monitor has no worker for the stream
+
+notifications:
+  # Who is told, by name.
+  receivers: {}
+#    chat:
+#      apprise: slack://TokenA/TokenB/TokenC
+#    pager:
+#      webhook: https://hooks.example.com/chipqa
+#      secret: the-key-that-signs-each-message
+#      streams: [sport*]
+#      kinds: [down, black]
+  public_url: null        # where people reach the web page; messages link to it
+  timeout_seconds: 10     # how long a webhook has to answer
+  max_retry_seconds: 60   # the longest wait between attempts
+  give_up_seconds: 86400  # a message that is older than this when an attempt fails is dropped
+
+# docs/security.md
+security:
+  token: null                   # allows everything; 16 characters or more
+  read_token: null              # allows reading: the page, dashboards and scrapes
+  allow_unauthenticated: false  # serve beyond loopback with no token
+  server_names: []              # the host names by which the service is reached, besides localhost and addresses
+  allowed_hosts: []             # where streams may come from: names, *.wildcards, addresses or networks; empty is any
+  allow_link_local: false
+
+# How long things are kept.
+history:
+  second_days: 1          # every score
+  minute_days: 31         # each minute's mean, lowest and highest
+  hour_days: 400          # each hour's
+  event_days: 90          # faults, and alerts with their snapshots
+
+# With more streams than the machine can carry: thin the analysis, then move streams to the light profile.
+overload:
+  enabled: true
+  behind_seconds: 1.5     # a worker this late, and not catching up, is overloaded; so is one that skips groups
+  check_seconds: 4        # the time between two steps
+  recover_seconds: 30     # how long all must keep up before work is given back; doubles when that proves too soon
