@@ -45,12 +45,13 @@ class Measurer:
         *,
         live: bool,
         threads: int = 1,
+        dense_start: bool = True,
     ) -> None:
         self.relief = Relief.NONE
         self.groups_analysed = self.groups_skipped = 0
         self._settings, self._extractor, self._report, self._live = settings, extractor, report, live
         self._ring: Ring[object] = Ring(extractor.run_length)
-        self._sampler = Sampler(extractor.run_length, dense_start=not live)
+        self._sampler = Sampler(extractor.run_length, dense_start=dense_start and not live)
         self._faults = FaultWatch(settings.faults)
         self._threads, self._waiting, self._room = threads, 0, threading.Condition()
         self._measurers = ThreadPoolExecutor(threads, "measure")
