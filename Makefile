@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+SHARED ?= ../shared
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench model dashboards
+
+demo: $(VENV)/.product
+	$(BIN)/chipqa demo $(ARGS)
+
+# Most tests wait on live streams, so more of them run at once than there are cores.
+test: lint
+	$(BIN)/pytest --numprocesses 4 --dist loadfile $(ARGS)
+
+lint: $(VENV)/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.tools
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+model: $(VENV)/.product
+	$(BIN)/chipqa train --clean $(SHARED)/data/sources \
+		--rated $(SHARED)/data/konvid/mos.csv --rated-scale 1:4.5 \
+		--table $(SHARED)/data/live-livestream.csv --table-scale 15:70 \
+		--output models/default.json $(ARGS)
+
+dashboards: $(VENV)/.tools
+	$(BIN)/python -m deploy.grafana.generate
+
+$(BIN)/uv:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --disable-pip-version-check uv
+
+$(VENV)/.product: pyproject.toml | $(BIN)/uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable .
+	touch $@
+
+$(VENV)/.tools: pyproject.toml | $(BIN)/uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable ".[dev]"
+	touch $@
