@@ -1,1 +1,38 @@
-"""Picture quality of live video. Only the names listed here are public; every submodule is internal."""
+"""Scores the picture quality of video.
+
+What this module names is the whole public API. Every other module is internal, and may change in any release.
+"""
+
+from __future__ import annotations
+
+from os import PathLike, fspath
+from typing import TYPE_CHECKING
+
+from monitor.errors import MonitorError
+
+# The functions import on first use, so that a command or a worker loads only what it needs.
+if TYPE_CHECKING:
+    from monitor.pipeline.file import Report
+    from monitor.pipeline.whole import Features
+
+__all__ = ["MonitorError", "extract_features", "score"]
+
+
+def score(
+    source: str | PathLike[str],
+    *,
+    model: str | PathLike[str] = "default",
+    profile: str = "default",
+    duration: float | None = None,
+) -> Report:
+    """Score a file or URL. The result has `score`, `reason`, `frames`, `timeline` and `faults`, as `chipqa score`."""
+    from monitor.pipeline.file import Scorer
+
+    return Scorer.named(fspath(model), profile, duration)(fspath(source))
+
+
+def extract_features(file: str | PathLike[str], *, feature_set: str = "chipqa") -> Features:
+    """A file's features. The result has `names` and `values`, as `chipqa features`."""
+    from monitor.pipeline.whole import file_features
+
+    return file_features(fspath(file), feature_set)

@@ -88,7 +88,9 @@ class ChipQA:
     def _scan_chroma(self, rgb: np.ndarray, frame: int) -> None:
         to_chroma(rgb, self._chroma)
         for scale, plane in enumerate((self._chroma, self._halve(self._chroma))):
-            moments, sigma_moments = (self._output(block, frame, scale, NO_SUMS) for block in ("chroma", "chroma_sigma"))
+            moments, sigma_moments = (
+                self._output(block, frame, scale, NO_SUMS) for block in ("chroma", "chroma_sigma")
+            )
             self._scanners[scale].intensity(plane, moments, sigma_moments, NO_CHIPS)
 
     def _output(self, block: str, frame: int, scale: int, unwanted: np.ndarray) -> np.ndarray:

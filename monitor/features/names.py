@@ -44,3 +44,6 @@ BLOCKS = tuple(dict.fromkeys(map(block_of, NAMES)))
 
 def in_blocks(blocks: Collection[str]) -> tuple[str, ...]:
     return tuple(name for name in NAMES if block_of(name) in blocks)
+
+
+LUMA = in_blocks({"gradient", "luma_sigma", "niqe", "luma_chips", "gradient_chips"})

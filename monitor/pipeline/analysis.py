@@ -48,7 +48,9 @@ class RollingScore:
         judged = [one for one in second.measurements if one.values is not None]
         rows = np.array([one.values for one in judged])
         summary = RunningMoments(self._width)
-        for row in np.column_stack([rows, self._model.predict(rows), [self._model.ceiling(one.short_side) for one in judged]]):
+        for row in np.column_stack(
+            [rows, self._model.predict(rows), [self._model.ceiling(one.short_side) for one in judged]]
+        ):
             summary.add(row)
         self._window.add(second.t, summary)
         pooled = self._window.pooled()

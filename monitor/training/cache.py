@@ -33,11 +33,15 @@ class Cache:
         return self.folder / f"{label[:120]}-{key}{suffix}"
 
     def store(self, place: Path, content: bytes) -> None:
-        """All or nothing, so that an interrupted run can resume."""
-        partial = place.with_name(f"{place.name}.{os.getpid()}.partial")
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            partial.write_bytes(content)
-            partial.replace(place)
-        except OSError as error:
-            raise MonitorError(f"cannot write to the cache {self.folder}: {error.strerror}") from None
+        write_whole(place, content)
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """All or nothing, so that an interrupted run can resume, and spoils no earlier file."""
+    partial = path.with_name(f"{path.name}.{os.getpid()}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_bytes(content)
+        partial.replace(path)
+    except OSError as error:
+        raise MonitorError(f"cannot write {path}: {error.strerror}") from None

@@ -150,7 +150,9 @@ def _fit_mlp(inputs: np.ndarray, rows: _Rows, recipe: Recipe) -> Mlp:
     network.coefs_[-1] *= 25
     network.intercepts_[-1] = network.intercepts_[-1] * 25 + 50
     layers = zip(network.coefs_, network.intercepts_, strict=True)
-    return Mlp(layers=tuple(Layer(weights=_shortened(weights), biases=_shortened(biases)) for weights, biases in layers))
+    return Mlp(
+        layers=tuple(Layer(weights=_shortened(weights), biases=_shortened(biases)) for weights, biases in layers)
+    )
 
 
 def _shortened(values: np.ndarray) -> np.ndarray:

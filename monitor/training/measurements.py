@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from monitor.errors import MonitorError
+from monitor.features.names import LUMA
 from monitor.pipeline.batch import Parcel, Workers, unpacked
 from monitor.pipeline.extractors import extractor_for
 from monitor.pipeline.file import measure_source
@@ -26,9 +27,11 @@ def measure_videos(
     track: Track = untracked,
 ) -> list[np.ndarray]:
     """For each video, a row for each run that could be judged."""
-    places = {video: cache.place(video.stem, fingerprint(video), tuple(names), suffix=".npy") for video in videos}
+    # Measuring all of luma lets another choice of its blocks use the same cache.
+    measured = LUMA if set(names) <= set(LUMA) else tuple(names)
+    places = {video: cache.place(video.stem, fingerprint(video), measured, suffix=".npy") for video in videos}
     missing = [video for video, place in places.items() if not place.exists()]
-    finished = workers.run(missing, lambda video: partial(measure_video, workers.parcel(video), feature_set, names))
+    finished = workers.run(missing, lambda video: partial(measure_video, workers.parcel(video), feature_set, measured))
     for video, future in track(finished, len(missing), "Measuring features"):
         content = io.BytesIO()
         try:
@@ -36,7 +39,8 @@ def measure_videos(
         except MonitorError as error:
             raise MonitorError(f"{video}: {error}") from None
         cache.store(places[video], content.getvalue())
-    return [np.load(places[video]) for video in videos]
+    columns = [measured.index(name) for name in names]
+    return [np.load(places[video])[:, columns] for video in videos]
 
 
 def measure_video(video: Parcel, feature_set: str, names: Sequence[str]) -> np.ndarray:

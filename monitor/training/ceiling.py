@@ -1,0 +1,54 @@
+"""Measures how much a clean picture loses by being smaller than a 1080p screen."""
+
+import json
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from monitor.pipeline.batch import Parcel, Workers, unpacked
+from monitor.scoring.catalogue import read_model
+from monitor.scoring.model import Model
+from monitor.scoring.regressors import Ceiling
+from monitor.training.cache import Cache, fingerprint
+from monitor.training.corpus import Track, untracked
+from monitor.training.damage import View, shrink_to
+from monitor.training.encoding import decoded, filtered, peek, viewed
+from monitor.training.recipes import PAIR_SETS
+from monitor.training.vmaf import vmaf
+
+SCREEN = 1080
+SIDES = (96, 144, 240, 360, 480, 540, 720, 900, SCREEN)
+_ON_SCREEN = View("screen", 15, (shrink_to(SCREEN),))
+
+
+def ceiling_for(
+    feature_set: str, clips: Sequence[Path], cache: Cache, workers: Workers, track: Track = untracked
+) -> Ceiling:
+    """From the clips that are as large as the screen. If there are none, the default model's."""
+    if feature_set in PAIR_SETS:  # they see the loss of size for themselves
+        return Ceiling()
+    large = [clip for clip in clips if _short_side(clip) >= SCREEN]
+    if not large:
+        return Model.from_bytes(read_model("default")).ceiling
+    places = {clip: cache.place(clip.stem, fingerprint(clip), SIDES, _ON_SCREEN, suffix=".json") for clip in large}
+    missing = [clip for clip in large if not places[clip].exists()]
+    finished = workers.run(missing, lambda clip: partial(_vmaf_at_each_side, workers.parcel(clip)))
+    for clip, future in track(finished, len(missing), "Measuring the size ceiling"):
+        cache.store(places[clip], json.dumps(future.result()).encode())
+    means = np.mean([json.loads(place.read_bytes()) for place in places.values()], axis=0)
+    shares = np.maximum.accumulate(np.minimum(means / means[-1], 1))
+    return Ceiling(short_sides=SIDES, shares=tuple(shares.round(3).tolist()))
+
+
+def _short_side(clip: Path) -> int:
+    first, _ = peek(decoded(clip))
+    return min(first.width, first.height)
+
+
+def _vmaf_at_each_side(clean: Parcel) -> list[float]:
+    with unpacked(clean) as clip:
+        frames = list(viewed(clip, _ON_SCREEN))
+    enlarge = "scale=w={w}:h={h}:flags=bicubic"
+    return [vmaf(frames, filtered(frames, (shrink_to(side), enlarge))) for side in SIDES]

@@ -1,0 +1,71 @@
+"""Turns clean clips, rated videos and feature tables into examples."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from monitor.errors import MonitorError
+from monitor.pipeline.batch import Workers
+from monitor.training.cache import Cache
+from monitor.training.corpus import Track, build_corpus, plan_corpus, untracked
+from monitor.training.damage import Damage
+from monitor.training.examples import CORPUS, Example, Scale
+from monitor.training.fitting import Recipe
+from monitor.training.measurements import measure_videos
+from monitor.training.ratings import Rated, read_table
+from monitor.training.recipes import PAIR_SETS
+
+VIDEO_SUFFIXES = {".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".ts", ".mts", ".mpg", ".mxf", ".flv", ".y4m"}
+
+
+@dataclass(frozen=True)
+class Material:
+    clean: Sequence[Path] = ()
+    damages: Sequence[Damage] = ()
+    rated: Sequence[Rated] = ()
+    tables: Sequence[tuple[Path, Scale | None]] = ()
+
+
+def clips_in(folder: Path) -> list[Path]:
+    if not folder.is_dir():
+        raise MonitorError(f"{folder} is not a folder")
+    visible = (path for path in folder.iterdir() if not path.name.startswith("."))
+    if clips := sorted(path for path in visible if path.suffix.lower() in VIDEO_SUFFIXES):
+        return clips
+    raise MonitorError(f"{folder} holds no video ({', '.join(sorted(VIDEO_SUFFIXES))})")
+
+
+def gather(
+    material: Material, recipe: Recipe, cache: Cache, workers: Workers, track: Track = untracked
+) -> list[Example]:
+    """A video in which nothing can be judged, such as a black one, gives an example with no rows."""
+    # Tables come first, so that a mistake in one shows before the long work.
+    examples = [example for path, scale in material.tables for example in read_table(path, recipe.names, scale)]
+    if recipe.feature_set in PAIR_SETS:
+        from monitor.training.pairs import pair_examples
+
+        return examples + pair_examples(recipe.feature_set, material.clean, material.rated, cache, workers, track)
+
+    def measured(videos: Sequence[Path]) -> list[np.ndarray]:
+        return measure_videos(videos, recipe.feature_set, recipe.names, cache, workers, track)
+
+    for rated, rows in zip(material.rated, measured([rated.video for rated in material.rated]), strict=True):
+        examples.append(Example(rated.video.name, rated.scene, rated.kind, rated.source, rated.label, rows))
+    plan = plan_corpus(material.clean, material.damages, cache)
+    build_corpus(plan, cache, workers, track)
+    for item, rows in zip(plan, measured([item.video for item in plan]), strict=True):
+        name = f"{item.clean.stem}/{item.damage.name}"
+        examples.append(Example(name, item.clean.stem.casefold(), item.damage.kind, CORPUS, item.vmaf, rows))
+    return examples
+
+
+def describe(examples: Sequence[Example]) -> str:
+    """What a model learnt from, without any path."""
+    parts = []
+    for source in dict.fromkeys(example.source for example in examples):
+        scenes = [example.scene for example in examples if example.source == source]
+        labels = "model-labelled with VMAF" if source == CORPUS else f"rated in {Path(source).name}"
+        parts.append(f"{len(scenes)} videos of {len(set(scenes))} scenes, {labels}")
+    return "; ".join(parts)

@@ -1,0 +1,26 @@
+"""How each shipped model is made."""
+
+from collections.abc import Sequence
+
+from monitor.errors import MonitorError
+from monitor.features.names import BLOCKS, in_blocks
+from monitor.training.fitting import Recipe
+
+PAIR_SETS = ("onestep", "onestep-r")
+DEFAULT_BLOCKS = ("gradient", "luma_sigma", "niqe", "luma_chips", "gradient_chips")
+
+
+def recipe_for(feature_set: str, blocks: Sequence[str] = ()) -> Recipe:
+    if feature_set == "chipqa":
+        if unknown := [block for block in blocks if block not in BLOCKS]:
+            raise MonitorError(f"no block of features {unknown[0]!r}: choose from {', '.join(BLOCKS)}")
+        return Recipe(feature_set, in_blocks(blocks or DEFAULT_BLOCKS))
+    if blocks:
+        raise MonitorError("only ChipQA's features come in blocks")
+    if feature_set == "sts":
+        from monitor.features.slices import NAMES
+
+        return Recipe(feature_set, tuple(NAMES))
+    from monitor.training import pairs
+
+    return pairs.recipe_for(feature_set)
