@@ -76,7 +76,17 @@ class RunningService:
         return None
 
     def workers(self):
-        return psutil.Process(self.process.pid).children()
+        """Of the local runner, which forks them from its template process."""
+        return [worker for template in psutil.Process(self.process.pid).children() for worker in template.children()]
+
+    def worker(self, name):
+        [found] = [worker for worker in self.workers() if worker.name() == f"cq:{name}"[:15]]
+        return found
+
+    def processes(self):
+        """The service and all that it started."""
+        service = psutil.Process(self.process.pid)
+        return [service, *service.children(recursive=True)]
 
 
 @contextmanager

@@ -5,7 +5,9 @@ import socket
 import struct
 import threading
 
-LENGTH = struct.Struct("!I")
+NUMBER = struct.Struct("!i")
+FORK = 0
+"""Asks the template for a worker. Any other number is the pid of one to end."""
 
 
 class Channel:
@@ -19,14 +21,14 @@ class Channel:
     def send(self, record: object) -> None:
         data = pickle.dumps(record)
         with self._sending:
-            self._connection.sendall(LENGTH.pack(len(data)) + data)
+            self._connection.sendall(NUMBER.pack(len(data)) + data)
 
     def receive(self) -> object:
         """The next record. Raises EOFError, or the socket's TimeoutError, after which it may be called again."""
-        self._fill(LENGTH.size)
-        end = LENGTH.size + LENGTH.unpack_from(self._received)[0]
+        self._fill(NUMBER.size)
+        end = NUMBER.size + NUMBER.unpack_from(self._received)[0]
         self._fill(end)
-        record = pickle.loads(self._received[LENGTH.size : end])
+        record = pickle.loads(self._received[NUMBER.size : end])
         del self._received[:end]
         return record
 

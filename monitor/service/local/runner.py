@@ -1,43 +1,33 @@
 """Keeps one process running for each job."""
 
-import os
 import signal
 import socket
-import subprocess
-import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import cast
-
-import psutil
 
 from monitor.pipeline.records import Job, Reading, Relief
 from monitor.service.local.channel import Channel
+from monitor.service.local.forker import CHECK_SECONDS, Child, Forker, is_stopped
 from monitor.service.runner import OnPlacement, OnReading, Placement
 
 NODE = socket.gethostname()
-CHECK_SECONDS = 2
 HUNG_SECONDS = 14
-START_SECONDS = 180
-"""Many workers that start at once share the cores."""
+START_SECONDS = 60
 STOP_SECONDS = 2
 STEADY_SECONDS = 30
 """A worker that lasted this long is not in a crash loop."""
 LONGEST_PAUSE_SECONDS = 15
-SMALL_PROCESS = {
-    "OMP_NUM_THREADS": "1",
-    "OPENBLAS_NUM_THREADS": "1",
-    "MKL_NUM_THREADS": "1",
-    "VECLIB_MAXIMUM_THREADS": "1",
-    "MALLOC_ARENA_MAX": "2",
-}
 
 
 class LocalRunner:
     def __init__(self, on_reading: OnReading, on_placement: OnPlacement) -> None:
         self._on_reading = on_reading
         self._on_placement = on_placement
+        self._forker = Forker()
         self._keepers: dict[str, Keeper] = {}
         self._leaving: list[Keeper] = []
 
@@ -45,7 +35,7 @@ class LocalRunner:
         self.stop(key)
         # A stream may have moved between jobs, and its old worker may hold a port that the new one needs.
         earlier = [old for old in self._leaving if old.key == key or old.job.streams.keys() & job.streams.keys()]
-        self._keepers[key] = keeper = Keeper(key, job, earlier, self._on_reading, self._on_placement)
+        self._keepers[key] = keeper = Keeper(key, job, earlier, self._forker, partial(self._tell, key))
         keeper.start()
 
     def stop(self, key: str) -> None:
@@ -60,23 +50,33 @@ class LocalRunner:
     def close(self) -> None:
         for key in list(self._keepers):
             self.stop(key)
+        deadline = time.monotonic() + STOP_SECONDS
+        for keeper in self._leaving:
+            keeper.join(max(deadline - time.monotonic(), 0))
+        self._forker.close()
         for keeper in self._leaving:
             keeper.join()
 
+    def _tell(self, key: str, record: Reading | Placement) -> None:
+        if isinstance(record, Reading):
+            self._on_reading(record)
+        else:
+            self._on_placement(key, record)
+
 
 class Keeper(threading.Thread):
-    """One job's thread. It outlives each process that it starts: Linux ties a child's life to the starting thread."""
+    """One job's thread: it passes on its worker's readings, and replaces a worker that dies or hangs."""
 
     def __init__(
-        self, key: str, job: Job, earlier: list["Keeper"], on_reading: OnReading, on_placement: OnPlacement
+        self, key: str, job: Job, earlier: list["Keeper"], forker: Forker, tell: Callable[[Reading | Placement], None]
     ) -> None:
         super().__init__(name=f"keeper {key}", daemon=True)
         self.key = key
         self.job = job
         self.relief = Relief.NONE
         self._earlier = earlier
-        self._on_reading = on_reading
-        self._on_placement = on_placement
+        self._forker = forker
+        self._tell = tell
         self._dismissed = threading.Event()
         self._reporting = threading.Lock()
         self._connection: socket.socket | None = None
@@ -86,7 +86,7 @@ class Keeper(threading.Thread):
             self._dismissed.set()
             if self._connection:
                 with suppress(OSError):
-                    self._connection.shutdown(socket.SHUT_RDWR)
+                    self._connection.shutdown(socket.SHUT_WR)
 
     def run(self) -> None:
         while self._earlier:
@@ -104,36 +104,29 @@ class Keeper(threading.Thread):
 
     def _report(self, record: Reading | Placement) -> None:
         with self._reporting:
-            if self._dismissed.is_set():
-                return
-            if isinstance(record, Reading):
-                self._on_reading(record)
-            else:
-                self._on_placement(self.key, record)
+            if not self._dismissed.is_set():
+                self._tell(record)
 
     def _run_one_process(self) -> str:
         """Returns how it ended."""
         ours, theirs = socket.socketpair()
         with ours:
             with theirs:
-                process = spawn(theirs)
+                child = self._forker.start(theirs)
             self._connection = ours
             try:
                 self._report(Placement(NODE))
-                return self._relay(ours, process)
-            except TimeoutError:
-                return "never started"
+                hang = self._relay(ours, child)
             except (EOFError, OSError):
-                with suppress(subprocess.TimeoutExpired):
-                    return describe_exit(process.wait(STOP_SECONDS))
-                return "stopped answering"
+                hang = None
             finally:
-                process.kill()
-                process.wait()
                 with self._reporting:
                     self._connection = None
+                status = self._forker.end(child)
+        return hang or (f"died ({signal.strsignal(-status)})" if status < 0 else f"exited with status {status}")
 
-    def _relay(self, connection: socket.socket, process: subprocess.Popen) -> str:
+    def _relay(self, connection: socket.socket, child: Child) -> str:
+        """Returns how it hung. Raises EOFError when it ends."""
         if self._dismissed.is_set():
             return "was dismissed"
         channel = Channel(connection)
@@ -149,23 +142,6 @@ class Keeper(threading.Thread):
                 patience = HUNG_SECONDS
             except TimeoutError:
                 patience -= CHECK_SECONDS
-                with suppress(psutil.Error):
-                    if psutil.Process(process.pid).status() == psutil.STATUS_STOPPED:
-                        return "was stopped by a signal"
+                if self._dismissed.is_set() or is_stopped(child.pid):
+                    return "was stopped by a signal"
         return "stopped answering"
-
-
-def spawn(connection: socket.socket) -> subprocess.Popen:
-    # The worker parses untrusted video, and has no use for the service's tokens.
-    environment = {name: value for name, value in os.environ.items() if not name.upper().startswith("CHIPQA_")}
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", "monitor.service.local.child", str(connection.fileno()), str(os.getpid())],
-        pass_fds=[connection.fileno()],
-        stdin=subprocess.DEVNULL,
-        env=environment | SMALL_PROCESS,
-        process_group=0,  # Ctrl-C and hang-ups are for the service
-    )
-
-
-def describe_exit(status: int) -> str:
-    return f"died ({signal.strsignal(-status)})" if status < 0 else f"exited with status {status}"
