@@ -3,26 +3,20 @@
     python -m benchmarks.alerts MODELS [--tuning] [--cache FOLDER]
 
 MODELS holds fold-0.json to fold-4.json: for each fold of the footage, a model that did not learn it. The first run
-encodes and measures the video, which takes half an hour of one core; later runs take seconds. Delete the cache's
+encodes and measures the video, which takes about 15 minutes of one core; later runs take seconds. Delete the cache's
 *.measured files after a change to the reader, the sampling, the features or the cut detector.
 """
 
 import argparse
-import pickle
 import statistics
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from hashlib import sha256
 from pathlib import Path
 
-from benchmarks.programmes import DEADLINES, FPS, Programme, trial_start
-from monitor.ingest.reader import Reader
-from monitor.pipeline.analysis import RollingScore
-from monitor.pipeline.extractors import extractor_for
-from monitor.pipeline.measuring import Measured, Measurer
+from benchmarks.programmes import DEADLINES, FIRST_STEP, FPS, Programme, trial_start
+from benchmarks.replay import replay
 from monitor.pipeline.records import Reading, Second
-from monitor.pipeline.settings import StreamSettings
 from monitor.scoring.model import Model
 from monitor.service.alerts.settings import AlertSettings
 from monitor.service.alerts.watch import StreamWatch
@@ -30,6 +24,7 @@ from monitor.service.alerts.watch import StreamWatch
 QUALITY_KINDS = ("quality_drop", "quality_low")
 TARGETS = {"step": 0.9, "hidden": 0.8}
 TITLES = {"step": "CRF 23 to 40", "hidden": "CRF 40 under CRF 20"}
+TRIALS_A_FOLD = 10
 
 
 @dataclass(frozen=True)
@@ -38,41 +33,33 @@ class Trial:
     step: float
     seconds: list[Second]
 
+    @staticmethod
+    def spliced(kind: str, step: float, clean: list[Second], damaged: list[Second]) -> "Trial":
+        after = [second for second in damaged if step < second.t <= step + DEADLINES[kind]]
+        return Trial(kind, step, [second for second in clean if second.t <= step] + after)
+
 
 def programmes(cache: Path, *, tuning: bool) -> list[Programme]:
     """The rule was tuned on the first kind alone, which has other cuts and steps, and no clip of folds 2 to 4."""
     if tuning:
-        return [Programme(fold, 1, 360, 10, cache) for fold in (0, 1)]
-    return [Programme(fold, 2, 720, 10, cache) for fold in range(5)]
+        return [Programme(fold, 1, 360, cache) for fold in (0, 1)]
+    return [Programme(fold, 2, 720, cache) for fold in range(5)]
 
 
-def replay(video: Path, model: Model, start: int = 0) -> list[Second]:
-    """A live stream's Analysis, in its two halves, so that a retrained model need not measure the video again."""
-    features = sha256(repr((model.feature_set, list(model.features))).encode()).hexdigest()[:8]
-    settings, cached = StreamSettings(url=str(video)), video.with_suffix(f".{features}.measured")
-    while not cached.exists():
-        measured: list[Measured] = []
-        measurer = Measurer(settings, extractor_for(model.feature_set, model.features), measured.append, live=True)
-        for event in Reader(settings):
-            measurer.feed(event)
-        measurer.close()
-        if not measurer.groups_skipped:  # it may skip while the kernels load
-            cached.write_bytes(pickle.dumps(measured))
-    rolling = RollingScore(model, settings.window_seconds)
-    return [
-        Second(start + each.t, rolling.update(each), each.transport, each.faults, each.cut)
-        for each in pickle.loads(cached.read_bytes())
-    ]
-
-
-def trials(programme: Programme, model: Model, clean: list[Second]) -> Iterator[Trial]:
-    """Each is the clean programme up to its step, and then the damaged video."""
-    for frame in programme.steps():
-        step = frame / FPS
+def seeded_trials(programme: Programme, model: Model, clean: list[Second]) -> Iterator[Trial]:
+    """The encoder goes bad at a chosen frame, and the analysis sees it happen."""
+    for frame in programme.steps(TRIALS_A_FOLD):
         for kind in DEADLINES:
-            damaged = replay(programme.path(f"{kind}{frame}"), model, trial_start(frame))
-            before = [second for second in clean if second.t <= step]
-            yield Trial(kind, step, before + [second for second in damaged if second.t > step])
+            damaged = replay(programme.trial(kind, frame), model, trial_start(frame))
+            yield Trial.spliced(kind, frame / FPS, clean, damaged)
+
+
+def tuning_trials(programme: Programme, model: Model, clean: list[Second]) -> Iterator[Trial]:
+    """Many for the price of one: at each second in turn, the readings switch to those of a damaged copy."""
+    for kind, deadline in DEADLINES.items():
+        damaged = replay(programme.whole(kind), model)
+        for step in range(FIRST_STEP, programme.seconds - deadline):
+            yield Trial.spliced(kind, step, clean, damaged)
 
 
 def fired(seconds: Iterable[Second], settings: AlertSettings) -> list[tuple[float, str]]:
@@ -85,9 +72,9 @@ def fired(seconds: Iterable[Second], settings: AlertSettings) -> list[tuple[floa
 
 
 def delay(trial: Trial, settings: AlertSettings) -> float | None:
-    """Until the first quality alert that starts after the step, if that is in time."""
-    delays = [at - trial.step for at, kind in fired(trial.seconds, settings) if kind in QUALITY_KINDS]
-    return next((each for each in delays if 0 < each <= DEADLINES[trial.kind]), None)
+    """Until the first quality alert that starts after the step. One that was firing already does not count."""
+    delays = (at - trial.step for at, kind in fired(trial.seconds, settings) if kind in QUALITY_KINDS)
+    return next((each for each in delays if each > 0), None)
 
 
 def summary(kind: str, delays: Sequence[float | None]) -> str:
@@ -102,20 +89,19 @@ def main() -> None:
     parser.add_argument("--tuning", action="store_true", help="use the programmes that the rule may be tuned on")
     parser.add_argument("--cache", type=Path, default=Path(tempfile.gettempdir(), "chipqa-alert-benchmark"))
     arguments = parser.parse_args()
-    settings = AlertSettings()
+    settings, trials_of = AlertSettings(), tuning_trials if arguments.tuning else seeded_trials
     false_alarms = minutes = 0
     delays: dict[str, list[float | None]] = {kind: [] for kind in DEADLINES}
     for programme in programmes(arguments.cache, tuning=arguments.tuning):
-        programme.encode()
         model = Model.from_bytes((arguments.models / f"fold-{programme.fold}.json").read_bytes())
-        clean = replay(programme.path("clean"), model)
+        clean = replay(programme.whole("clean"), model)
         alerts = fired(clean, settings)
         false_alarms += sum(kind in QUALITY_KINDS for _, kind in alerts)
         minutes += programme.seconds // 60
         print(f"fold {programme.fold}, clean:", ", ".join(f"{kind} at {at:.0f} s" for at, kind in alerts) or "no alert")
-        tried = list(trials(programme, model, clean))
+        trials = list(trials_of(programme, model, clean))
         for kind in DEADLINES:
-            own = [delay(trial, settings) for trial in tried if trial.kind == kind]
+            own = [delay(trial, settings) for trial in trials if trial.kind == kind]
             delays[kind] += own
             print(f"fold {programme.fold},", summary(kind, own), flush=True)
     print(f"\nQuality alerts in {minutes} clean minutes: {false_alarms} (target: at most 1 an hour)")

@@ -1,24 +1,46 @@
-"""Programmes cut from one fold's clips, and copies of them that go bad at a known frame, for benchmarks.alerts."""
+"""Programmes cut from one fold's clips, and copies of them that go bad at a known frame, for benchmarks.alerts.
+
+A programme shows each clip many times over, so it is joined from closed GOPs that are each encoded only once.
+"""
 
 import csv
 import io
+import itertools
 import random
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import av
 import numpy as np
 
 SOURCES = Path(__file__).resolve().parents[2] / "shared/data/sources"
-WIDTH, HEIGHT, FPS = 768, 432, 25
-CLEAN, STARVED, DISGUISE = 23, 40, 20  # x264 CRF
+WIDTH, HEIGHT, FPS = 640, 360, 25
+GOP = 2 * FPS
+GENERATIONS = {"clean": (23,), "step": (40,), "hidden": (40, 20)}
+"""The x264 CRF of each encode that the video goes through."""
 DEADLINES = {"step": 10, "hidden": 30}
-LEAD_IN = 5
+LEAD_IN = 4
 """Whole seconds of clean video that a trial starts with, so that the analysis meets the step as it would live."""
 FIRST_STEP = 60
+REORDER_DELAY = 2
+
+
+class Shot(NamedTuple):
+    """Frames of a clip that plays forwards and back for ever."""
+
+    clip: str
+    start: int
+    length: int
+
+
+class Coded(NamedTuple):
+    content: bytes
+    pts: int
+    keyframe: bool
 
 
 @dataclass(frozen=True)
@@ -26,53 +48,50 @@ class Programme:
     fold: int
     seed: int
     seconds: int
-    trials: int
     directory: Path
 
-    def path(self, part: str) -> Path:
-        return self.directory / f"fold{self.fold}-seed{self.seed}-{self.seconds}s-{part}.ts"
-
-    def steps(self) -> list[int]:
+    def steps(self, count: int) -> list[int]:
         """The first damaged frame of each trial."""
         chance = random.Random(f"steps {self.fold} {self.seed}")
         last = self.seconds - max(DEADLINES.values()) - 1
-        return [chance.randrange(FIRST_STEP * FPS, last * FPS) for _ in range(self.trials)]
+        return [chance.randrange(FIRST_STEP * FPS, last * FPS) for _ in range(count)]
 
-    def scenes(self) -> list[tuple[str, int, int]]:
-        """Each scene's clip, starting point and length in frames. No clip follows itself."""
+    def whole(self, kind: str) -> Path:
+        return self._video(kind, [(kind, 0, self.seconds * FPS)])
+
+    def trial(self, kind: str, step: int) -> Path:
+        last = step + (DEADLINES[kind] + 1) * FPS
+        return self._video(f"{kind}{step}", [("clean", trial_start(step) * FPS, step), (kind, step, last)])
+
+    def scenes(self) -> Iterator[Shot]:
+        """Without end. No clip follows itself."""
         chance = random.Random(f"scenes {self.fold} {self.seed}")
         with (SOURCES / "sources.csv").open() as table:
             clips = [row["file"] for row in csv.DictReader(table) if int(row["fold"]) == self.fold]
-        scenes: list[tuple[str, int, int]] = []
-        while sum(length for *_, length in scenes) < self.seconds * FPS:
+        last = None
+        while True:
             for clip in chance.sample(clips, len(clips)):
-                if not scenes or clip != scenes[-1][0]:
-                    scenes.append((clip, chance.randrange(1000), chance.randint(2 * FPS, 20 * FPS)))
-        return scenes
+                if clip != last:
+                    yield Shot(clip, chance.randrange(0, _period(clip), GOP), chance.randint(2 * FPS, 20 * FPS))
+                last = clip
 
-    def frames(self, first: int, last: int) -> Iterator[av.VideoFrame]:
-        plan = [(clip, start + index) for clip, start, length in self.scenes() for index in range(length)]
-        for number in range(first, last):
-            clip, position = plan[number]
-            pictures = _pictures(clip)
-            turn = len(pictures) - 1
-            frame = av.VideoFrame.from_ndarray(pictures[abs(position % (2 * turn) - turn)], format="yuv420p")
-            frame.pts = number
-            yield frame
+    def _gops(self, first: int, last: int) -> Iterator[Shot]:
+        at = 0
+        for clip, start, length in self.scenes():
+            if at >= last:
+                return
+            places = (start + offset for offset in range(max(first - at, 0), min(last - at, length)))
+            for _, group in itertools.groupby((place % _period(clip) for place in places), lambda each: each // GOP):
+                frames = list(group)
+                yield Shot(clip, frames[0], len(frames))
+            at += length
 
-    def encode(self) -> None:
-        """Write whatever is not on disk yet."""
-        self.directory.mkdir(parents=True, exist_ok=True)
-        if not self.path("clean").exists():
-            _write(self.path("clean"), _encode(self.frames(0, self.seconds * FPS), CLEAN))
-        for step in self.steps():
-            if self.path(f"hidden{step}").exists():
-                continue
-            lead_in = _encode(self.frames(trial_start(step) * FPS, step), CLEAN)
-            starved = _encode(self.frames(step, step + (DEADLINES["hidden"] + 1) * FPS), STARVED)
-            _write(self.path(f"step{step}"), lead_in + starved[: (DEADLINES["step"] + 1) * FPS])
-            _write(self.path(f"hidden{step}"), lead_in + _encode(_decode(starved), DISGUISE))
-        _pictures.cache_clear()
+    def _video(self, name: str, parts: list[tuple[str, int, int]]) -> Path:
+        path = self.directory / f"fold{self.fold}-seed{self.seed}-{self.seconds}s-{name}.ts"
+        if not path.exists():
+            gops = (_encoded(gop, GENERATIONS[kind]) for kind, first, last in parts for gop in self._gops(first, last))
+            _write(path, gops)
+        return path
 
 
 def trial_start(step: int) -> int:
@@ -80,7 +99,11 @@ def trial_start(step: int) -> int:
     return step // FPS - LEAD_IN
 
 
-@cache
+def _period(clip: str) -> int:
+    return 2 * (len(_pictures(clip)) - 1)
+
+
+@lru_cache(maxsize=20)  # one fold's clips
 def _pictures(clip: str) -> list[np.ndarray]:
     """Scaled to cover the frame, and cropped. Each picture is shown once, whatever the clip's own frame rate."""
     with av.open(SOURCES / clip) as container:
@@ -100,43 +123,45 @@ def _pictures(clip: str) -> list[np.ndarray]:
         return pictures
 
 
-Packets = list[tuple[bytes, int, int, bool]]
-"""Content, pts, dts and whether it is a keyframe."""
-
-
-def _encode(frames: Iterable[av.VideoFrame], crf: int) -> Packets:
+@cache
+def _encoded(shot: Shot, generations: tuple[int, ...]) -> list[Coded]:
+    *earlier, crf = generations
     encoder = av.CodecContext.create("libx264", "w")
     encoder.width, encoder.height, encoder.pix_fmt = WIDTH, HEIGHT, "yuv420p"
     encoder.time_base, encoder.framerate = Fraction(1, FPS), Fraction(FPS)
-    encoder.thread_count, encoder.gop_size = 1, 2 * FPS
+    encoder.thread_count, encoder.gop_size = 1, GOP
     encoder.options = {"preset": "veryfast", "crf": str(crf)}
-    packets = [packet for frame in frames for packet in encoder.encode(frame)] + encoder.encode(None)
-    return [(bytes(packet), packet.pts, packet.dts, packet.is_keyframe) for packet in packets]
+    packets = []
+    for number, frame in enumerate(_decoded(_encoded(shot, tuple(earlier))) if earlier else _played(shot)):
+        frame.pts, frame.time_base, frame.pict_type = number, encoder.time_base, av.video.frame.PictureType.NONE
+        packets += encoder.encode(frame)
+    return [Coded(bytes(packet), packet.pts, packet.is_keyframe) for packet in packets + encoder.encode(None)]
 
 
-def _packets(packets: Packets) -> Iterator[av.Packet]:
-    for content, pts, dts, keyframe in packets:
-        packet = av.Packet(content)
-        packet.pts, packet.dts, packet.is_keyframe, packet.time_base = pts, dts, keyframe, Fraction(1, FPS)
-        yield packet
+def _played(shot: Shot) -> Iterator[av.VideoFrame]:
+    pictures = _pictures(shot.clip)
+    for place in range(shot.start, shot.start + shot.length):
+        yield av.VideoFrame.from_ndarray(pictures[min(place, _period(shot.clip) - place)], format="yuv420p")
 
 
-def _decode(packets: Packets) -> Iterator[av.VideoFrame]:
+def _decoded(gop: list[Coded]) -> Iterator[av.VideoFrame]:
     decoder = av.CodecContext.create("h264", "r")
     decoder.thread_count = 1
-    for packet in [*_packets(packets), None]:
-        for frame in decoder.decode(packet):
-            # A second encoder knows nothing of the first one's keyframes.
-            frame.pict_type, frame.time_base = av.video.frame.PictureType.NONE, Fraction(1, FPS)
-            yield frame
+    for packet in [*(av.Packet(coded.content) for coded in gop), None]:
+        yield from decoder.decode(packet)
 
 
-def _write(path: Path, packets: Packets) -> None:
-    content = io.BytesIO()
+def _write(path: Path, gops: Iterable[list[Coded]]) -> None:
+    content, at = io.BytesIO(), 0
     with av.open(content, "w", format="mpegts") as container:
         stream = container.add_stream("libx264", FPS, width=WIDTH, height=HEIGHT)
-        for packet in _packets(packets):
-            packet.stream = stream
-            container.mux(packet)
+        for gop in gops:
+            for number, coded in enumerate(gop):
+                packet = av.Packet(coded.content)
+                packet.pts, packet.dts = at + coded.pts + REORDER_DELAY, at + number
+                packet.is_keyframe, packet.time_base, packet.stream = coded.keyframe, Fraction(1, FPS), stream
+                container.mux(packet)
+            at += len(gop)
+    path.parent.mkdir(parents=True, exist_ok=True)
     path.with_suffix(".part").write_bytes(content.getvalue())
     path.with_suffix(".part").rename(path)
