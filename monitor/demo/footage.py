@@ -1,6 +1,6 @@
 """A few seconds of pictures to loop: a pan over a photograph, or the start of the user's clip."""
 
-import importlib.resources
+import importlib.metadata
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -32,8 +32,9 @@ class Footage:
 
 def pan_over(photograph: str) -> Footage:
     """Circle over one of scikit-learn's photographs. It is tiled, since enlarging it would be a flaw of its own."""
-    with (importlib.resources.files("sklearn.datasets.images") / photograph).open("rb") as file:
-        tile = np.asarray(Image.open(file).convert("RGB"))
+    # Found without importing scikit-learn, which takes seconds.
+    path = importlib.metadata.distribution("scikit-learn").locate_file(f"sklearn/datasets/images/{photograph}")
+    tile = np.asarray(Image.open(str(path)).convert("RGB"))
     rows, columns = HEIGHT + 2 * PAN_RADIUS - tile.shape[0], WIDTH + 2 * PAN_RADIUS - tile.shape[1]
     canvas = np.pad(tile, ((0, rows), (0, columns), (0, 0)), mode="symmetric")
 

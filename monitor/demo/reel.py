@@ -21,6 +21,7 @@ class Reel:
     fps: int
     clean: list[bytes]
     starved: list[bytes]
+    """Empty for a feed that is never starved."""
 
     def add_stream(self, container: OutputContainer) -> av.stream.Stream:
         return container.add_mux_stream("h264", rate=self.fps, width=self.width, height=self.height)
@@ -40,9 +41,11 @@ class Reel:
         return packet
 
 
-def encode(footage: Footage) -> Reel:
+def encode(footage: Footage, *, starvable: bool = True) -> Reel:
     reel = Reel(footage.width, footage.height, footage.fps, [], [])
-    takes = [(reel.clean, _encoder(footage, CLEAN_CRF)), (reel.starved, _encoder(footage, STARVED_CRF))]
+    takes = [(reel.clean, _encoder(footage, CLEAN_CRF))]
+    if starvable:
+        takes.append((reel.starved, _encoder(footage, STARVED_CRF)))
     reformatter = av.video.reformatter.VideoReformatter()
     for number, original in enumerate(footage.frames):
         frame = reformatter.reformat(original, footage.width, footage.height, "yuv420p")

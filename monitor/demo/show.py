@@ -21,6 +21,7 @@ from monitor.demo.terminal import Terminal
 from monitor.errors import MonitorError
 from monitor.service import server
 from monitor.service.config import Config
+from monitor.service.overload import OverloadSettings
 from monitor.service.schemas import AlertList, Stream, StreamList
 
 STARVED, STEADY = "rtmp-feed", "hls-feed"
@@ -35,7 +36,10 @@ def run_demo(clip: str | None, port: int, duration: float | None) -> None:
     _check_free(port)
     with publishing(*_reels(clip, console)) as feeds, tempfile.TemporaryDirectory(prefix="chipqa-demo-") as data_dir:
         streams = {STARVED: {"url": feeds.rtmp_url}, STEADY: {"url": feeds.hls_url}}
-        _serve(Config(host=LOOPBACK, port=port, data_dir=Path(data_dir), streams=streams), feeds, console, duration)
+        # On a busy laptop, thinned sampling would make the scores slow to follow the starving.
+        overload = OverloadSettings(enabled=False)
+        config = Config(host=LOOPBACK, port=port, data_dir=Path(data_dir), streams=streams, overload=overload)
+        _serve(config, feeds, console, duration)
 
 
 def _check_free(port: int) -> None:
@@ -47,10 +51,10 @@ def _check_free(port: int) -> None:
 
 
 def _reels(clip: str | None, console: Console) -> tuple[Reel, Reel]:
-    sources = [footage.start_of(clip)] if clip else [footage.pan_over("china.jpg"), footage.pan_over("flower.jpg")]
+    first = footage.start_of(clip) if clip else footage.pan_over("china.jpg")
     console.print("Encoding a few seconds of video to loop...")
-    reels = [encode(source) for source in sources]
-    return reels[0], reels[-1]
+    reel = encode(first)
+    return reel, reel if clip else encode(footage.pan_over("flower.jpg"), starvable=False)
 
 
 def _serve(config: Config, feeds: Feeds, console: Console, duration: float | None) -> None:

@@ -53,7 +53,7 @@ class Terminal:
         self._told.add((alert.id, firing))
         if firing:
             cause = f" Likely cause: {alert.cause}" if alert.cause else ""
-            self.say(f"FIRING {alert.kind} on {alert.stream}: {alert.summary}{cause}", "bold red")
+            self.say(f"FIRING {alert.kind} on {alert.stream}: {alert.summary.removesuffix('.')}.{cause}", "bold red")
         else:
             self.say(f"RESOLVED {alert.kind} on {alert.stream}", "bold green")
 

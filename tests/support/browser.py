@@ -7,14 +7,20 @@ from playwright.sync_api import expect, sync_playwright
 from tests.support.needs import program
 
 PATIENCE_MS = 30_000
-QUIET = ("--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update")
+LOOPBACK_ONLY = (
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--no-proxy-server",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+)
 
 
 @contextmanager
 def chromium():
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program("chromium"), args=QUIET)
+        yield playwright.chromium.launch(executable_path=program("chromium"), args=("--disable-gpu", *LOOPBACK_ONLY))
 
 
 @contextmanager
@@ -31,3 +37,17 @@ def visit(browser, service_url, route="", **options):
         # The browser logs every refusal by the service too, and the page handles those.
         assert [error for error in errors if not error.startswith("Failed to load resource")] == []
         assert [url for url in requests if not url.startswith(f"{service_url}/")] == []
+
+
+def tile(page, name):
+    return page.locator(".tile", has=page.get_by_role("link", name=name, exact=True))
+
+
+def figure(page, label):
+    return page.locator("dl > div", has=page.locator("dt").get_by_text(label, exact=True)).locator("dd")
+
+
+def press(page, name):
+    """A button of the open dialog, or else of the page."""
+    scope = page.get_by_role("dialog") if page.get_by_role("dialog").count() else page
+    scope.get_by_role("button", name=name, exact=True).click()

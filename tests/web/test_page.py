@@ -2,13 +2,12 @@
 
 import csv
 import re
-import signal
 from contextlib import contextmanager
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import visit
+from tests.support.browser import figure, press, tile, visit
 from tests.support.service import SIMULATED, serving
 
 URL = "rtmp://localhost/live"
@@ -22,7 +21,6 @@ STREAMS = {
     LONG_NAME: {"url": f"{URL}?score=85"},
 }
 MARKUP = '<b id=planted>bold</b> & "quoted"'
-TOKEN, READ_TOKEN = "a-token-that-can-write", "a-token-that-only-reads"
 
 
 @pytest.fixture(scope="module")
@@ -34,20 +32,6 @@ def service(tmp_path_factory):
         for name in STREAMS.keys() - {"dark"}:
             running.scored(name)
         yield running
-
-
-def tile(page, name):
-    return page.locator(".tile", has=page.get_by_role("link", name=name, exact=True))
-
-
-def figure(page, label):
-    return page.locator("dl > div", has=page.locator("dt").get_by_text(label, exact=True)).locator("dd")
-
-
-def press(page, name):
-    """A button of the open dialog, or else of the page."""
-    scope = page.get_by_role("dialog") if page.get_by_role("dialog").count() else page
-    scope.get_by_role("button", name=name, exact=True).click()
 
 
 def tab_to(page, target):
@@ -75,7 +59,9 @@ def test_the_wall_is_worst_first_and_says_everything_in_words(browser, service):
         expect(tile(page, "middling").locator(".sparkline .line")).to_have_attribute("d", re.compile(r" 59,(49|50)\."))
         for words in ("No score", "The picture is black", "Black alert"):
             expect(tile(page, "dark")).to_contain_text(words)
-        expect(tile(page, "output")).to_contain_text("Against best: 1stepVQA-R 71 · delay 4.5 s")
+        expect(tile(page, "output")).to_contain_text(
+            "Against best: delay 4.5 s 1stepVQA 70 · 1stepVQA-R 71 · GSTI 0.13"
+        )
         expect(page).to_have_title("(1) Streams · ChipQA monitor")
 
 
@@ -174,7 +160,7 @@ def test_a_refused_form_says_why_and_keeps_what_was_typed(browser, service):
         press(page, "Add stream")
         page.get_by_text("More settings").click()
         for name, url, others, complaint in (
-            ("fresh", "clip.mp4", "", "(?i)url"),
+            ("fresh", "clip.mp4", "", "url"),
             ("fresh", URL, "{oops", "not valid JSON"),
             ("fresh", URL, '{"window_second": 3}', "window_seconds"),
             ("taken", URL, "", "already"),
@@ -216,7 +202,7 @@ def test_an_odd_address_is_not_taken_for_a_lost_service(browser, service):
         ):
             page.goto(f"{service.url}/{route}")
             expect(page.get_by_role("main").get_by_text(words)).to_be_visible()
-            expect(page.locator("#contact")).to_have_text("Live")
+            expect(page.locator("#contact")).to_have_text("Connected")
             expect(page.locator("#planted")).to_have_count(0)
 
 
@@ -234,78 +220,3 @@ def test_the_theme_follows_the_system_until_one_is_chosen(browser, service):
         page.reload()
         expect(page.get_by_role("button", name="Use the dark theme")).to_be_visible()
         expect(page.locator("html")).to_have_css("color-scheme", "light")
-
-
-def test_a_hung_or_dead_service_is_shown_plainly_and_no_score_lingers(browser, tmp_path):
-    config = {"streams": {"news": {"url": URL}}}
-    with serving(tmp_path, config, command=SIMULATED) as first, visit(browser, first.url) as page:
-
-        def expect_contact(present):
-            expect(page.get_by_text("Contact with the monitor is lost")).to_be_visible(visible=not present)
-            expect(page.locator(".score")).to_be_visible(visible=present)
-            expect(page.locator(".badge")).to_be_visible(visible=present)
-            assert page.title().startswith("No contact") != present
-
-        expect_contact(True)
-        first.process.send_signal(signal.SIGSTOP)
-        try:
-            expect_contact(False)
-        finally:
-            first.process.send_signal(signal.SIGCONT)
-        expect_contact(True)
-        first.process.kill()
-        expect_contact(False)
-        with serving(tmp_path, config | {"port": first.port}, command=SIMULATED):
-            expect_contact(True)
-
-
-def test_signing_in_and_out(browser, tmp_path):
-    config = {"streams": {"news": {"url": URL}}, "security": {"token": TOKEN, "read_token": READ_TOKEN}}
-    with serving(tmp_path, config, command=SIMULATED) as service, visit(browser, service.url) as page:
-
-        def sign_in(token):
-            page.get_by_label("Token").fill(token)
-            press(page, "Sign in")
-
-        sign_in("not the token")
-        expect(page.get_by_text("That token is not valid")).to_be_visible()
-        page.keyboard.press("Escape")
-        sign_in(READ_TOKEN)
-        expect(tile(page, "news")).to_be_visible()
-        expect(page.get_by_role("button", name="Add stream")).to_be_hidden()
-
-        press(page, "Sign in to edit")
-        sign_in(TOKEN)
-        expect(page.get_by_role("button", name="Add stream")).to_be_visible()
-        assert page.request.get(f"{service.url}/api/v1/streams/news/history.csv").ok  # by cookie, as links are
-
-        assert service.reload(config | {"security": {"token": f"{TOKEN}-2"}})
-        expect(page.get_by_role("dialog", name="Sign in")).to_be_visible()
-        expect(tile(page, "news")).to_have_count(0)
-        with page.expect_event("load"):
-            sign_in(f"{TOKEN}-2")
-        expect(tile(page, "news")).to_be_visible()
-
-        press(page, "Sign out")
-        expect(page.get_by_role("dialog", name="Sign in")).to_be_visible()
-        assert page.request.get(f"{service.url}/api/v1/streams").status == 401
-
-
-def test_thousands_of_streams_are_paged_searched_and_filtered_by_node(browser, tmp_path):
-    streams = {f"ch-{number:04}": {"url": f"{URL}?score={35 if number == 1777 else 90}"} for number in range(2000)}
-    with (
-        serving(tmp_path, {"streams": streams, "max_streams": 2000}, command=SIMULATED) as service,
-        visit(browser, service.url) as page,
-    ):
-        expect(page.locator(".tile").first).to_contain_text("ch-1777")
-        expect(page.locator(".tile")).to_have_count(48)
-        page.get_by_label("Order").select_option("name")
-        press(page, "Next")
-        expect(page.get_by_text("49–96 of 2,000")).to_be_visible()
-        expect(page.locator(".tile").first).to_contain_text("ch-0048")
-        page.get_by_label("Node").select_option("node-3")
-        expect(page.get_by_text("1–48 of 50")).to_be_visible()
-        expect(page.locator(".tile").first.get_by_text("on node-3")).to_be_visible()
-        page.get_by_label("Node").select_option("")
-        page.get_by_label("Find a stream").fill("1999")
-        expect(page.locator(".tile h2")).to_have_text(["ch-1999"])

@@ -29,7 +29,7 @@ export function scoreChart(onZoom, signal) {
       cursor: { y: false, drag: { setScale: false }, points: { show: false } },
       scales: { x: { range: () => [shown.from, shown.to] }, y: { range: [0, 100] } },
       axes: [
-        { ...axis, grid, size: 30, space: 80, values: (_, ticks, __, ___, step) => ticks.map((t) => tickLabel(t, step)) },
+        { ...axis, grid, size: 30, space: 64, values: (_, ticks, __, ___, step) => ticks.map((t) => tickLabel(t, step)) },
         { ...axis, grid, size: GUTTER, gap: 2, incrs: [20] },
       ],
       series: [{}, { stroke: colour("--accent"), width: 2, points: { show: false, filter: lonePoints, fill: colour("--accent") } }, edge, edge],

@@ -57,7 +57,7 @@ export const changed = () => dispatchEvent(new Event("changed"));
 function show() {
   const [error] = failing.values();
   document.body.classList.toggle("lost", Boolean(error));
-  setText(byId("contact"), error ? "No contact" : "Live");
+  setText(byId("contact"), error ? "No contact" : "Connected");
   byId("lost").hidden = !error;
   if (error) {
     const since = lastAnswer ? `Nothing here has been updated since ${moment(lastAnswer)}. ` : "";

@@ -34,6 +34,7 @@ function pair({ reference, comparison }) {
     ["1stepVQA (higher is better)", number(comparison.onestep, 1)],
     ["1stepVQA-R (higher is better)", number(comparison.onestep_r, 1)],
     ["GSTI (0 is identical)", number(comparison.gsti, 3)],
+    comparison.note && ["Note", sentence(comparison.note)],
   ];
 }
 

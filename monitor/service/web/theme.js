@@ -11,8 +11,7 @@ export function startTheme() {
 
   function apply() {
     root.dataset.theme = localStorage.getItem(CHOICE) ?? (system.matches ? "dark" : "light");
-    byId("theme").textContent = other() === "dark" ? "Dark" : "Light";
-    byId("theme").ariaLabel = `Use the ${other()} theme`;
+    byId("theme").title = byId("theme").ariaLabel = `Use the ${other()} theme`;
     dispatchEvent(new Event("theme"));
   }
 

@@ -11,7 +11,7 @@ export function tile({ name }) {
   const labels = el("p", { class: "badges current" });
   const transport = el("span", { class: "current" });
   const node = el("span", { class: "node" });
-  const pair = el("p", { class: "details current" });
+  const pair = el("p", { class: "details pair current" });
   const element = el(
     "li",
     { class: "tile" },
@@ -46,5 +46,7 @@ export function tile({ name }) {
 function pairSummary({ reference, comparison }) {
   if (!reference) return "";
   if (comparison?.delay == null) return `Not aligned with ${reference}`;
-  return `Against ${reference}: 1stepVQA-R ${number(comparison.onestep_r)} · delay ${number(comparison.delay, 1, "s")}`;
+  const { delay, onestep, onestep_r, gsti } = comparison;
+  const scores = `1stepVQA ${number(onestep)} · 1stepVQA-R ${number(onestep_r)} · GSTI ${number(gsti, 2)}`;
+  return `Against ${reference}: delay ${number(delay, 1, "s")}\n${scores}`;
 }
