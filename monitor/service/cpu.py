@@ -1,8 +1,8 @@
 """How full this machine is, as far as the service may use it."""
 
 import os
-import time
 from pathlib import Path
+from time import monotonic
 
 import psutil
 
@@ -12,11 +12,11 @@ CGROUP = Path("/sys/fs/cgroup")
 class CpuMeter:
     def __init__(self, cgroup: Path = CGROUP) -> None:
         self._cgroup = cgroup
-        self._last = (time.monotonic(), idle_seconds(), self._quota_seconds())
+        self._last = (monotonic(), idle_seconds(), self._quota_seconds())
 
     def busy(self) -> float:
         """From 0 to 1, since the last call: of the cores that we may run on, or of a container's quota if fuller."""
-        before, self._last = self._last, (time.monotonic(), idle_seconds(), self._quota_seconds())
+        before, self._last = self._last, (monotonic(), idle_seconds(), self._quota_seconds())
         elapsed, idle, quota = (new - old for new, old in zip(self._last, before, strict=True))
         return min(1.0, max(elapsed - idle, quota, 0) / max(elapsed, 1e-6))
 

@@ -1,8 +1,10 @@
 """`chipqa serve` with workers that make up their readings and connect nowhere.
 
 A stream's URL says what its worker reports, as in rtmp://localhost/live?score=40&fault=black&state=stalled.
+With needs=2 it is behind until it has that much relief, and with lasts=3 it falls silent after so many readings.
 """
 
+import math
 import pickle
 import random
 import threading
@@ -39,7 +41,9 @@ class Script:
     def __init__(self, name, settings):
         told = dict(parse_qsl(urlsplit(settings.url).query))
         self.name, self.t, self.noise = name, 0, random.Random(name)
-        self.score = float(told["score"]) if told.get("score", "").isdecimal() else 80.0
+        numbers = {key: float(value) for key, value in told.items() if value.isdecimal()}
+        self.score, self.lasts = numbers.get("score", 80.0), numbers.get("lasts", math.inf)
+        self.needs, self.relief = numbers.get("needs", 0), 0
         self.state = told["state"] if told.get("state") in ("stalled", "failed", "ended") else "live"
         self.faults = [Fault(kind, 0.5) for kind in FAULT_KINDS if kind == told.get("fault")]
         self.extras = {
@@ -51,8 +55,8 @@ class Script:
     def next(self):
         self.t += 1
         score = None if self.faults else self.score + self.noise.uniform(-0.5, 0.5)
-        snapshot = JPEG if self.t % 3 == 1 else None
-        return reading(self.name, time.time(), self.t, score, self.state, self.faults, snapshot=snapshot, **self.extras)
+        now = {"snapshot": JPEG if self.t % 3 == 1 else None, "behind": 3.0 if self.relief < self.needs else 0.0}
+        return reading(self.name, time.time(), self.t, score, self.state, self.faults, **now, **self.extras)
 
 
 class SimulatedRunner:
@@ -75,7 +79,8 @@ class SimulatedRunner:
             self._jobs.pop(key, None)
 
     def relieve(self, key, relief):
-        """Simulated workers are never behind."""
+        for script in self._jobs.get(key, ()):
+            script.relief = relief
 
     def close(self):
         self._closed.set()
@@ -88,7 +93,8 @@ class SimulatedRunner:
             with self._lock:
                 for scripts in list(self._jobs.values())[turn::SLICES]:
                     for script in scripts:
-                        self._on_reading(pickle.loads(pickle.dumps(script.next())))
+                        if script.t < script.lasts:
+                            self._on_reading(pickle.loads(pickle.dumps(script.next())))
 
 
 if __name__ == "__main__":

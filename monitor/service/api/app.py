@@ -9,6 +9,7 @@ from monitor.service.api import alerts, events, history, operations, streams
 from monitor.service.api.common import problems
 from monitor.service.api.guard import Guard
 from monitor.service.api.pages import add_pages
+from monitor.service.definitions import NAME_RULE
 from monitor.service.schemas import Problem
 from monitor.service.service import VERSION, ConflictError, Service
 from monitor.service.storage.database import StorageError
@@ -49,5 +50,7 @@ async def refuse_invalid(request: Request, error: RequestValidationError) -> JSO
     errors = [{**found, "loc": found["loc"][1:] or found["loc"]} for found in error.errors()]
     if errors[0]["type"] == "json_invalid":
         return JSONResponse({"detail": "the body is not valid JSON"}, 422)
+    if errors[0]["loc"] == ("name",):
+        return JSONResponse({"detail": f"name: {NAME_RULE}"}, 422)
     body = streams.StreamRequest if request.method == "PUT" else alerts.SilenceRequest
     return JSONResponse({"detail": explain(errors, body)}, 422)
