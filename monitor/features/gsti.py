@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, ndimage, special
 
-from monitor.features.shrink import shrink_by
 from monitor.jit import kernel
 
 SHRINK = 16
@@ -33,9 +32,10 @@ class Indices(NamedTuple):
     gsti: float
 
 
-def coarse(luma: np.ndarray) -> np.ndarray:
-    """The plane that GSTI works on. A tiny picture shrinks less, so that it still holds a block."""
-    return shrink_by(luma, max(1, min(SHRINK, min(luma.shape) // BLOCK)))
+def coarse_shape(height: int, width: int) -> tuple[int, int]:
+    """Of the planes that GSTI works on. A tiny picture shrinks less, so that it still holds a block."""
+    factor = max(1, min(SHRINK, min(height, width) // BLOCK))
+    return height // factor, width // factor
 
 
 class Gsti:

@@ -33,7 +33,7 @@ NAMES = (
 
 def cut(luma: np.ndarray) -> np.ndarray:
     """One row of the slice image: the frame's eight lines, end to end."""
-    return luma[_lines(*luma.shape)]
+    return luma[lines(*luma.shape)]
 
 
 def slice_features(image: np.ndarray) -> np.ndarray:
@@ -43,7 +43,8 @@ def slice_features(image: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=4)
-def _lines(height: int, width: int) -> tuple[np.ndarray, np.ndarray]:
+def lines(height: int, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """The row and the column of each sample that is cut."""
     distances = np.arange(-max(height, width), max(height, width))
     columns = np.concatenate([width // 2 + np.floor(right * distances) for right, _ in STEPS]).astype(np.intp)
     rows = np.concatenate([height // 2 - np.floor(up * distances) for _, up in STEPS]).astype(np.intp)

@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 from scipy.special import gamma
 
-from monitor.features.gsti import MIN_FRAMES, SUBBANDS, Gsti, coarse
+from monitor.features.gsti import MIN_FRAMES, SUBBANDS, Gsti, coarse_shape
 from tests.support.planes import drifting_texture, with_noise
 
 
@@ -77,4 +77,4 @@ def test_identical_videos_give_0(video):
 
 @pytest.mark.parametrize(("size", "expected"), [((1080, 1920), (67, 120)), ((48, 64), (5, 7))])
 def test_the_coarse_plane_holds_a_block_at_any_size(size, expected):
-    assert coarse(np.zeros(size, np.uint8)).shape == expected
+    assert coarse_shape(*size) == expected
