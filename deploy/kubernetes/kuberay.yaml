@@ -98,6 +98,7 @@ spec:
         object-store-memory: "200000000"
       template:
         spec:
+          restartPolicy: Never  # the autoscaler expects one Ray node in a pod's life, and KubeRay replaces the pod
           automountServiceAccountToken: false
           enableServiceLinks: false
           securityContext: *pod-security

@@ -1,11 +1,17 @@
 """The page against services of its own: one that is lost, one that wants a token, and one with a large fleet."""
 
+import re
 import signal
+from contextlib import contextmanager
+from pathlib import Path
 
 from playwright.sync_api import expect
 
 from tests.support.browser import press, tile, visit
+from tests.support.needs import program
+from tests.support.publishers import wait_until_bound
 from tests.support.service import SIMULATED, serving
+from tests.support.tools import free_port, running
 
 URL = "rtmp://localhost/live"
 TOKEN, READ_TOKEN = "a-token-that-can-write", "a-token-that-only-reads"
@@ -34,9 +40,29 @@ def test_a_hung_or_dead_service_is_shown_plainly_and_no_score_lingers(browser, t
             expect_contact(True)
 
 
-def test_signing_in_and_out(browser, tmp_path):
+@contextmanager
+def documented_proxy(folder, service):
+    """nginx, with the `location` from the docs. Yields the page's address there."""
+    docs = (Path(__file__).parents[2] / "docs/deployment.md").read_text()
+    location = re.search(r"```nginx(.*?)```", docs, re.DOTALL)[1].replace("http://127.0.0.1:8080", service.url)
+    scratch = "".join(f"{kind}_temp_path {folder};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+    port = free_port()
+    (folder / "nginx.conf").write_text(f"""
+        daemon off; master_process off; pid {folder}/nginx.pid; events {{}}
+        http {{ access_log off; {scratch} server {{ listen 127.0.0.1:{port}; {location} }} }}
+    """)
+    with running(program("nginx"), "-e", folder / "nginx.log", "-c", folder / "nginx.conf"):
+        wait_until_bound(port)
+        yield f"http://127.0.0.1:{port}/chipqa"
+
+
+def test_signing_in_and_out_behind_a_proxy_and_under_a_path(browser, tmp_path):
     config = {"streams": {"news": {"url": URL}}, "security": {"token": TOKEN, "read_token": READ_TOKEN}}
-    with serving(tmp_path, config, command=SIMULATED) as service, visit(browser, service.url) as page:
+    with (
+        serving(tmp_path, config, command=SIMULATED) as service,
+        documented_proxy(tmp_path, service) as url,
+        visit(browser, url) as page,
+    ):
 
         def sign_in(token):
             page.get_by_label("Token").fill(token)
@@ -52,7 +78,7 @@ def test_signing_in_and_out(browser, tmp_path):
         press(page, "Sign in to edit")
         sign_in(TOKEN)
         expect(page.get_by_role("button", name="Add stream")).to_be_visible()
-        assert page.request.get(f"{service.url}/api/v1/streams/news/history.csv").ok  # by cookie, as links are
+        assert page.request.get(f"{url}/api/v1/streams/news/history.csv").ok  # by cookie, as links are
 
         assert service.reload(config | {"security": {"token": f"{TOKEN}-2"}})
         expect(page.get_by_role("dialog", name="Sign in")).to_be_visible()
@@ -63,7 +89,7 @@ def test_signing_in_and_out(browser, tmp_path):
 
         press(page, "Sign out")
         expect(page.get_by_role("dialog", name="Sign in")).to_be_visible()
-        assert page.request.get(f"{service.url}/api/v1/streams").status == 401
+        assert page.request.get(f"{url}/api/v1/streams").status == 401
 
 
 def test_thousands_of_streams_are_paged_searched_and_filtered_by_node(browser, tmp_path):
