@@ -53,11 +53,12 @@ defaults:
     stutter:
       enabled: true
       hitches: 3              # holds, jumps or missing frames in close succession
-      hold_seconds: 0.15      # a picture shown for longer is a hitch
+      hold_seconds: 0.09      # a picture repeated for longer is a hitch
+      judder: true            # so are shorter holds, if they are uneven
     interlacing:
       enabled: true
       seconds: 1
-      combed_share: 0.001     # how much of a picture must be combed
+      min_correlation: 0.2    # how closely combs must follow the motion
     corruption:
       enabled: true
       errors: 1               # decode errors or losses in close succession

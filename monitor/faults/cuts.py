@@ -1,28 +1,74 @@
-"""Scene cuts. They are judged on cell means, which a change of encoder quality leaves as they were."""
+"""Changes of scene: cuts, dissolves and fades. A change of encoder quality leaves the cells as they were."""
+
+from collections import deque
 
 import numpy as np
 
-from monitor.faults.glance import Glance
+from monitor.faults.glance import BANDS, COLUMNS, Glance, distance
+from monitor.jit import kernel
 
-_LEAST_STEP = 6
-_SUDDEN = 2.5
+_LEAST_STEP = 4
+_SUDDEN = 2.0
 """Times the recent steps, so that a fast pan is no cut."""
-_ALIKE = 0.75
-"""Pictures that correlate better than this are one scene, which a flash or a nudge has changed."""
+_ALIKE = 0.35
+"""Pictures whose edges agree better than this are one scene, which a flash or a nudge has changed."""
+_KEEP_SECONDS = 0.25
+_BLEND_SPANS = (2, 4, 8)
+"""How many kept pictures back a dissolve may have begun."""
+_BLEND_RESIDUE = 0.3
 
 
 class Cuts:
     def __init__(self) -> None:
         self._recent_step = 0.0
+        self._kept: deque[np.ndarray] = deque(maxlen=max(_BLEND_SPANS) + 1)
+        self._keep_at = 0.0
 
     def see(self, glance: Glance) -> bool:
         """Whether this picture starts another scene."""
-        cut = glance.step > max(_LEAST_STEP, _SUDDEN * self._recent_step)
-        cut = cut and _correlation(glance.cells, glance.previous) < _ALIKE
-        self._recent_step = 0.0 if cut else max(glance.step, 0.8 * self._recent_step)
+        sudden = glance.step > max(_LEAST_STEP, _SUDDEN * self._recent_step)
+        cut = sudden and _likeness(glance.cells, glance.previous) < _ALIKE
+        self._recent_step = max(glance.step * (0.5 if cut else 1), 0.8 * self._recent_step)
+        if cut or glance.after_gap:
+            self._kept.clear()
+        if glance.time < self._keep_at:
+            return cut
+        self._keep_at = glance.time + _KEEP_SECONDS - 0.01
+        self._kept.append(glance.cells)
+        if any(self._dissolved(span) for span in _BLEND_SPANS if span < len(self._kept)):
+            self._kept.clear()
+            return True
         return cut
 
+    def _dissolved(self, span: int) -> bool:
+        """Halfway through a dissolve, the picture is a mix of those before and after. Halfway through a pan it is not."""
+        before, halfway, after = self._kept[-1 - span], self._kept[-1 - span // 2], self._kept[-1]
+        if distance(before, after) < 2 * _LEAST_STEP:
+            return False
+        return _is_mix(halfway, before, after) and _likeness(before, after) < _ALIKE
 
-def _correlation(first: np.ndarray, second: np.ndarray) -> float:
-    a, b = first - first.mean(), second - second.mean()
-    return (a * b).sum() / (np.sqrt((a * a).sum() * (b * b).sum()) + 1)
+
+@kernel
+def _likeness(first: np.ndarray, second: np.ndarray) -> float:
+    """The correlation of their edges. Each is capped, so that black bars and captions do not outvote the scene."""
+    together = power_first = power_second = 0.0
+    for at in range((BANDS - 1) * COLUMNS - 1):
+        for neighbour in (at + 1, at + COLUMNS):
+            a = min(max(first[neighbour] - first[at], -4.0), 4.0)
+            b = min(max(second[neighbour] - second[at], -4.0), 4.0)
+            together += a * b
+            power_first += a * a
+            power_second += b * b
+    return together / (np.sqrt(power_first * power_second) + 100)
+
+
+@kernel
+def _is_mix(middle: np.ndarray, first: np.ndarray, second: np.ndarray) -> bool:
+    along = whole = part = np.float32(0)
+    for at in range(middle.size):
+        way, gone = second[at] - first[at], middle[at] - first[at]
+        along += way * gone
+        whole += way * way
+        part += gone * gone
+    share = along / whole
+    return 0.1 < share < 0.9 and part - share * along < _BLEND_RESIDUE**2 * whole

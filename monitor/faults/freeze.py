@@ -3,9 +3,11 @@
 import numpy as np
 
 from monitor.faults.debouncer import Debouncer
-from monitor.faults.glance import OVERLAY_WEIGHTS, Glance
+from monitor.faults.glance import OVERLAY_WEIGHTS, Glance, share_changed
 from monitor.faults.settings import FreezeSettings
-from monitor.jit import kernel
+
+_REDRAW_NOISE = 3
+"""Times the usual noise."""
 
 
 class Freeze:
@@ -14,27 +16,24 @@ class Freeze:
     def __init__(self, settings: FreezeSettings) -> None:
         self.debouncer = Debouncer("freeze", seconds=settings.seconds)
         self._settings = settings
-        self._anchor: Glance | None = None
+        self._anchor: np.ndarray | None = None
+        self._since = 0.0
 
     def see(self, glance: Glance) -> None:
-        noise = self._settings.noise * (3 if glance.keyframe else 1)
-        anchor = self._anchor
-        if anchor and _share_moved(glance.cells, anchor.cells, OVERLAY_WEIGHTS, noise) <= self._settings.overlay_share:
-            self.debouncer.present(anchor.time, glance.end)
-            if glance.keyframe:
-                self._anchor = glance
+        if self._anchor is not None and not glance.after_gap:
+            self.debouncer.present(self._since, glance.time)  # a picture stays on the screen until the next comes
+        if self._anchor is not None and self._is_still(glance, self._anchor):
+            self.debouncer.present(self._since, glance.end)
+            if glance.redrawn:
+                self._anchor = self._anchor + (glance.cells - glance.previous)
         else:
             self.debouncer.close()
-            self._anchor = glance
+            self._anchor, self._since = glance.cells, glance.time
 
     def reset(self) -> None:
         self.debouncer.close()
         self._anchor = None
 
-
-@kernel
-def _share_moved(cells: np.ndarray, anchor: np.ndarray, weights: np.ndarray, noise: float) -> float:
-    share = np.float32(0)
-    for at in range(cells.size):
-        share += weights[at] * (abs(cells[at] - anchor[at]) > noise)
-    return share
+    def _is_still(self, glance: Glance, anchor: np.ndarray) -> bool:
+        noise = self._settings.noise * (_REDRAW_NOISE if glance.redrawn else 1)
+        return share_changed(glance.cells, anchor, OVERLAY_WEIGHTS, noise) <= self._settings.overlay_share

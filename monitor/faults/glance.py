@@ -12,7 +12,6 @@ WHITE = 219
 _ROWS = 8
 """Consecutive, so that combing shows in them."""
 _SPAN = 16
-_TOOTH = 2
 
 
 def _overlay_weights() -> np.ndarray:
@@ -30,62 +29,72 @@ class Glance:
     time: float
     end: float
     """When the next picture is due."""
-    keyframe: bool
+    redrawn: bool
+    """A keyframe after other frames. It changes a little everywhere, even if nothing moved."""
     after_gap: bool
     cells: np.ndarray
     """Mean brightness, band after band."""
-    combed: np.ndarray
-    """The share of each cell that is brighter and darker by turns from row to row."""
+    combs: np.ndarray
+    """How much brighter each cell's even rows are than its odd rows."""
     previous: np.ndarray
     """The cells of the picture before. Of this one, if it is the first."""
     step: float
     """The mean distance between the two."""
 
 
-def measure(
-    luma: np.ndarray, depth: int, full_range: bool, previous: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """A Glance's cells, combed and step."""
+def measure(luma: np.ndarray, depth: int, full_range: bool) -> tuple[np.ndarray, np.ndarray]:
+    """A Glance's cells and combs."""
     if luma.shape[0] < _ROWS or luma.shape[1] < _SPAN:
         luma = np.pad(luma, ((0, _ROWS), (0, _SPAN)), "edge")
-    cells, combed = np.empty(BANDS * COLUMNS, np.float32), np.empty(BANDS * COLUMNS, np.float32)
+    cells, combs = np.empty(BANDS * COLUMNS, np.float32), np.empty(BANDS * COLUMNS, np.float32)
     gain, black = (WHITE / 255, 0.0) if full_range else (1.0, 16.0)
-    return cells, combed, _measure(luma, depth - 8, gain, black, previous, cells, combed)
+    _measure(luma, depth - 8, gain, black, cells, combs)
+    return cells, combs
 
 
 @kernel
-def _measure(
-    luma: np.ndarray, shift: int, gain: float, black: float, previous: np.ndarray, cells: np.ndarray, combed: np.ndarray
-) -> float:
+def distance(first: np.ndarray, second: np.ndarray) -> float:
+    total = np.float32(0)
+    for at in range(first.size):
+        total += abs(first[at] - second[at])
+    return total / first.size
+
+
+@kernel
+def share_changed(first: np.ndarray, second: np.ndarray, weights: np.ndarray, by: float) -> float:
+    share, least = np.float32(0), np.float32(by)
+    for at in range(first.size):
+        share += weights[at] * (abs(first[at] - second[at]) > least)
+    return share
+
+
+@kernel
+def _measure(luma: np.ndarray, shift: int, gain: float, black: float, cells: np.ndarray, combs: np.ndarray) -> None:
     height, width = luma.shape
-    sums = np.empty(width, np.uint32)
+    sums, teeth = np.empty(width, np.int16), np.empty(width, np.int16)
     # Unsigned, so that indexing needs no check for a negative.
     lefts = (np.arange(COLUMNS) * (width - _SPAN) // (COLUMNS - 1)).astype(np.uint32)
     for band in range(BANDS):
-        top = band * (height - _ROWS) // (BANDS - 1)
-        _down_the_rows(luma[top : top + _ROWS], shift, sums)
+        top = band * (height - _ROWS) // (BANDS - 1) & ~1  # even, so that every band starts in the same field
+        _down_the_rows(luma[top : top + _ROWS], shift, sums, teeth)
         for column in range(COLUMNS):
-            total = 0
+            total = comb = 0
             for offset in range(_SPAN):
                 total += sums[lefts[column] + offset]
-            cells[band * COLUMNS + column] = (total & 65535) * (gain / (_ROWS * _SPAN)) - black
-            combed[band * COLUMNS + column] = (total >> 16) / _SPAN
-    step = np.float32(0)
-    for at in range(cells.size):
-        step += abs(cells[at] - previous[at])
-    return step / cells.size
+                comb += teeth[lefts[column] + offset]
+            cells[band * COLUMNS + column] = np.int32(total) * (gain / (_ROWS * _SPAN)) - black
+            combs[band * COLUMNS + column] = np.int32(comb) * (gain / (12 * _SPAN))
 
 
 @kernel
-def _down_the_rows(rows: np.ndarray, shift: int, sums: np.ndarray) -> None:
-    """For each column of pixels: its sum, plus 65536 if it rises and falls by turns all the way."""
-    i16, view = np.int16, np.ascontiguousarray
+def _down_the_rows(rows: np.ndarray, shift: int, sums: np.ndarray, teeth: np.ndarray) -> None:
+    """For each column of pixels: its sum, and even rows less odd ones, tapered so that a slope or a curve gives 0."""
+    view = np.ascontiguousarray
     r0, r1, r2, r3 = view(rows[0]), view(rows[1]), view(rows[2]), view(rows[3])
     r4, r5, r6, r7 = view(rows[4]), view(rows[5]), view(rows[6]), view(rows[7])
     shift = shift & 15 if rows.itemsize > 1 else 0
     for at in range(sums.size):
         a, b, c, d = r0[at] >> shift, r1[at] >> shift, r2[at] >> shift, r3[at] >> shift
         e, f, g, h = r4[at] >> shift, r5[at] >> shift, r6[at] >> shift, r7[at] >> shift
-        rises = i16(b - a), i16(b - c), i16(d - c), i16(d - e), i16(f - e), i16(f - g), i16(h - g)
-        combed = (min(rises) >= i16(_TOOTH)) | (max(rises) <= i16(-_TOOTH))
-        sums[at] = np.uint16(a + b + c + d + e + f + g + h) | combed << 16
+        sums[at] = a + b + c + d + e + f + g + h
+        teeth[at] = a - h + 3 * (g - b) + 4 * (c - d + e - f)

@@ -30,15 +30,17 @@ class FreezeSettings(DetectorSettings):
 class StutterSettings(DetectorSettings):
     hitches: int = Field(default=3, ge=1, le=1000)
     """How many holds, jumps or missing frames in close succession make a fault."""
-    hold_seconds: float = Field(default=0.15, gt=0, le=1)
-    """A picture shown for longer than this is a hitch. Pulldown and animation on twos or threes stay below it."""
+    hold_seconds: float = Field(default=0.09, gt=0, le=1)
+    """A picture repeated for longer than this is a hitch. Animation on twos stays below it."""
+    judder: bool = True
+    """Whether shorter holds count too when they are uneven, as when 24 frames a second are padded to 30."""
 
 
 class InterlacingSettings(DetectorSettings):
     seconds: float = Field(default=1, gt=0, le=3600)
     """How long combing must go on."""
-    combed_share: float = Field(default=0.001, gt=0, le=1)
-    """How much of a picture must be combed."""
+    min_correlation: float = Field(default=0.2, gt=0, lt=1)
+    """How closely combs must follow the motion. Progressive video is near 0, and interlaced video near 0.6."""
 
 
 class CorruptionSettings(DetectorSettings):

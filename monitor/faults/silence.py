@@ -21,7 +21,3 @@ class Silence:
     def picture(self, time: float) -> None:
         if self._heard_until is not None and time - self._heard_until > _LATEST_SOUND_SECONDS:
             self.debouncer.present(self._heard_until, time)
-
-    def reset(self) -> None:
-        self.debouncer.close()
-        self._heard_until = None

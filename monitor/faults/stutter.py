@@ -1,34 +1,106 @@
-"""Motion that keeps hitching."""
+"""Motion that keeps hitching: pictures that are held, or come unevenly, or leap ahead."""
+
+from collections import deque
+from itertools import takewhile
+from typing import NamedTuple
 
 from monitor.faults.debouncer import Debouncer
-from monitor.faults.glance import Glance
+from monitor.faults.glance import OVERLAY_WEIGHTS, Glance, share_changed
 from monitor.faults.settings import StutterSettings
+
+_VISIBLE_LEVELS, _VISIBLE_SHARE = 4, 0.03
+"""A change is motion, not the encoder's noise or a clock, if so much of the picture changes by so much."""
+_LIGHTING = 0.7
+"""A change is one of lighting if this much of it goes the same way."""
+_REPEAT = 0.2
+"""A picture is a repeat if its step is under this share of the steps on both sides."""
+_LEAP = 2.5
+"""A picture leaps if its step is this many times those around it."""
+_RUN_UP_SECONDS = 0.15
+_LONGEST_LEAP = 15
+"""Steps. A larger change among still pictures is an edit."""
+_UNEVEN_SECONDS = 0.025
+"""Judder that shows. Film at 60 frames a second is uneven by less."""
+_SLIDE_SECONDS = 0.6
+"""Pictures that are each shown for longer than this are slides."""
+_SHORTEST_SCENE_SECONDS = 0.3
+
+
+class _Change(NamedTuple):
+    time: float
+    step: float
+    cut: bool
 
 
 class Stutter:
     def __init__(self, settings: StutterSettings) -> None:
-        self.debouncer = Debouncer("stutter", count=settings.hitches, patience=1, release=2)
+        self.debouncer = Debouncer("stutter", count=settings.hitches, patience=2, release=3)
         self._settings = settings
-        self._recent: list[tuple[float, float]] = []
+        self._changes: deque[_Change] = deque(maxlen=128)
+        """The newest first."""
+        self._leapt = False
+        """The last picture did. It counts if ordinary motion follows."""
 
     def see(self, glance: Glance, cut: bool) -> None:
+        changes, leapt, self._leapt = self._changes, self._leapt, False
         if glance.after_gap:
-            self._recent.clear()
-        held_since = glance.time
-        for time, step in reversed(self._recent):
-            held_since = time
-            if step > 0.08 * glance.step:
-                break
-        if (
-            glance.step > 0.3
-            and not cut
-            and glance.time - held_since > max(self._settings.hold_seconds, 1.7 * (glance.end - glance.time))
-        ):
-            self.debouncer.present(held_since, glance.time)
-        else:
+            changes.clear()
             self.debouncer.absent(glance.time, glance.end)
-        self._recent = [*self._recent[-60:], (glance.time, glance.step)]
+            return
+        changes.appendleft(_Change(glance.time, glance.step, cut))
+        if leapt and 1 / _LONGEST_LEAP < glance.step / changes[1].step < 1 / 2:
+            self.debouncer.present(changes[2].time, changes[1].time)
+        elif (held := self._held(glance.end - glance.time)) and _is_motion(glance):
+            self.debouncer.present(glance.time - held, glance.time)
+        else:
+            self._leapt = not cut and not glance.redrawn and self._leaps() and _is_motion(glance)
+            self.debouncer.absent(glance.time, glance.end)
 
     def reset(self) -> None:
         self.debouncer.close()
-        self._recent.clear()
+        self._changes.clear()
+        self._leapt = False
+
+    def _held(self, frame_seconds: float) -> float:
+        """For how long the last picture was shown, by repeats or by its timestamp, if that was too long. Else 0."""
+        changes = self._changes
+        if (last := self._change_before(0)) is None:
+            return 0
+        shown = changes[0].time - changes[last].time
+        if shown < 1.45 * frame_seconds or (earlier := self._change_before(last)) is None:
+            return 0
+        shown_before = changes[last].time - changes[earlier].time
+        if min(shown, shown_before) > _SLIDE_SECONDS or (
+            changes[0].cut and changes[last].cut and shown > _SHORTEST_SCENE_SECONDS
+        ):
+            return 0
+        uneven = self._settings.judder and shown > shown_before + _UNEVEN_SECONDS
+        return shown if uneven or shown > self._settings.hold_seconds else 0
+
+    def _change_before(self, index: int) -> int | None:
+        """Where the picture that this change replaced first appeared."""
+        changes, noise = self._changes, 0.0
+        for earlier in range(index + 1, len(changes)):
+            step = changes[earlier].step
+            if step >= _REPEAT * changes[index].step:
+                return earlier if noise <= _REPEAT * step else None
+            noise = max(noise, step)
+        return None
+
+    def _leaps(self) -> bool:
+        if len(self._changes) < 4 or self._changes[0].step <= _LEAP * self._changes[1].step:
+            return False
+        now, *before = self._changes
+
+        def largest_step(seconds: float) -> float:
+            lately = takewhile(lambda change: now.time - change.time <= seconds, before[2:])
+            return max(change.step for change in (*before[:2], *lately))
+
+        moving = now.step < _LONGEST_LEAP * largest_step(_SLIDE_SECONDS)
+        return moving and now.step > _LEAP * largest_step(max(_RUN_UP_SECONDS, self._settings.hold_seconds))
+
+
+def _is_motion(glance: Glance) -> bool:
+    if share_changed(glance.cells, glance.previous, OVERLAY_WEIGHTS, _VISIBLE_LEVELS) < _VISIBLE_SHARE:
+        return False
+    return abs(glance.cells.mean() - glance.previous.mean()) < _LIGHTING * glance.step

@@ -21,7 +21,7 @@ class FaultWatch:
 
     def __init__(self, settings: FaultSettings) -> None:
         self.every_frame = True
-        """False while pictures come in short runs. Stutter and missing sound cannot be seen then."""
+        """False while pictures come in short runs. Stutter cannot be seen then."""
         self._settings = settings
         self._black = Black(settings.black)
         self._freeze = Freeze(settings.freeze)
@@ -34,26 +34,24 @@ class FaultWatch:
         self._cuts = Cuts()
         self._cut = False
         self._cells: np.ndarray | None = None
+        self._after_keyframe = False
 
     def feed(self, event: Event) -> None:
         if isinstance(event, Picture):
-            self.see(self.glance_at(event))
+            self.see(self._glance_at(event))
         elif isinstance(event, Sound):
             if self._settings.silence.enabled:
                 self._silence.hear(event.time, event.time + event.duration, event.level)
         elif isinstance(event, Damage) and self._settings.corruption.enabled:
             self._corruption.damage(event.time)
 
-    def glance_at(self, picture: Picture) -> glance.Glance:
-        luma, depth = deep_luma(picture.frame)
-        first = self._cells is None
-        previous = np.zeros(glance.BANDS * glance.COLUMNS, np.float32) if self._cells is None else self._cells
-        cells, combed, step = glance.measure(luma, depth, has_full_range(picture.frame), previous)
-        self._cells = cells
-        if first:
-            previous, step = cells, 0.0
-        end = picture.time + picture.duration
-        return glance.Glance(picture.time, end, picture.keyframe, picture.after_gap, cells, combed, previous, step)
+    def _glance_at(self, picture: Picture) -> glance.Glance:
+        cells, combs = glance.measure(*deep_luma(picture.frame), has_full_range(picture.frame))
+        previous = cells if self._cells is None else self._cells
+        redrawn = picture.keyframe and not self._after_keyframe
+        self._cells, self._after_keyframe = cells, picture.keyframe
+        end, step = picture.time + picture.duration, glance.distance(cells, previous)
+        return glance.Glance(picture.time, end, redrawn, picture.after_gap, cells, combs, previous, step)
 
     def see(self, seen: glance.Glance) -> None:
         settings = self._settings
@@ -66,10 +64,9 @@ class FaultWatch:
         if settings.interlacing.enabled:
             self._interlacing.see(seen)
         self._corruption.picture(seen.time, seen.end)
-        if self.every_frame:
-            self._silence.picture(seen.time)
-            if settings.stutter.enabled:
-                self._stutter.see(seen, cut)
+        self._silence.picture(seen.time)
+        if self.every_frame and settings.stutter.enabled:
+            self._stutter.see(seen, cut)
         else:
             self._stutter.reset()
 
