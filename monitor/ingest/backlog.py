@@ -9,8 +9,7 @@ from monitor.ingest.limits import MEGABYTE
 from monitor.ingest.link import Link
 from monitor.ingest.packets import Item, Loss, VideoPacket
 
-_GATHER_SECONDS = 0.25  # decoding several pictures in a row finds the caches warm, and saves waking up
-_ON_TIME_SECONDS = 0.75
+_ON_TIME_SECONDS = 0.5
 _MOST_BEHIND_SECONDS = 4.0
 _LIVE_BYTES = 64 * MEGABYTE
 _FINITE_BYTES = 4 * MEGABYTE
@@ -46,7 +45,8 @@ class Backlog:
             _, arrived, _ = self._queue[0]
         except IndexError:
             return 0.0
-        return max(0.0, time.monotonic() - arrived - self._link.burst_seconds - _ON_TIME_SECONDS)
+        explained = self._link.burst_seconds + self._link.gather_seconds + _ON_TIME_SECONDS
+        return max(0.0, time.monotonic() - arrived - explained)
 
     @property
     def seconds(self) -> float:
@@ -65,7 +65,7 @@ class Backlog:
         """Until there is something to take, or for about that long."""
         self._ready.clear()
         if not self._link.finite and not self._link.burst_seconds:
-            self._link.closed.wait(_GATHER_SECONDS)
+            self._link.closed.wait(self._link.gather_seconds)
         if not self._queue and not self._fetched_all:
             self._ready.wait(seconds)
 

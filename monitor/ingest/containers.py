@@ -22,6 +22,7 @@ _PROBING = {
     # Probing would decode pictures only to throw them away, and in some formats before any limit on their size holds.
     "codec_whitelist": "aac,aac_latm,ac3,eac3,mp2,mp2float,mp3,mp3float,opus,vorbis,flac",
     "fflags": "-genpts",
+    "merge_pmt_versions": "1",  # follow the video to a new PID
 }
 # Formats that name other files or URLs (HLS, concat, SDP, image sequences) are left out, and no protocol is allowed.
 _REMOTE = {

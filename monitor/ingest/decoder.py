@@ -45,13 +45,19 @@ class Decoder:
         self._pending: list[int] = []
         """A heap of the timestamps that went into the decoder and have not come out."""
 
+    @property
+    def position(self) -> float:
+        """The media time that has been reached, also while pictures are left undecoded."""
+        clock = self._clock
+        return clock.time if self._decoding else max(clock.time, clock.since_start(self._gauges.latest))
+
     def feed(self, item: Item, run_frames: int | None) -> list[Event]:
         events: list[Event] = []
         self.progressed = False
         if isinstance(item, VideoPacket):
             self._video(item, run_frames, events)
         elif isinstance(item, AudioPacket):
-            self._audio(item, events)
+            self._audio(item, run_frames is not None, events)
         else:
             self._damage(item.cause, events)
         return events
@@ -177,14 +183,9 @@ class Decoder:
 
     def _damage(self, cause: str, events: list[Event]) -> None:
         if self.pictures:  # errors before the first picture come from joining in mid-stream
-            time = self._clock.time if self._decoding else self._clock.since_start(self._gauges.latest)
-            events.append(Damage(max(time, self._clock.time), cause))
+            events.append(Damage(self.position, cause))
 
-    def _audio(self, item: AudioPacket, events: list[Event]) -> None:
-        try:
-            frames = item.context.decode(item.packet)
-        except av.FFmpegError:
-            return  # bad audio is no fault of the picture; it shows as silence if it lasts
+    def _audio(self, item: AudioPacket, sparingly: bool, events: list[Event]) -> None:
         if self.pictures:
             time = self._clock.since_start(self._gauges.latest if item.time is None else item.time)
-            events.extend(sound for frame in frames if (sound := self._sound.add(frame, time)))
+            events += self._sound.hear(item, time, sparingly)

@@ -1,13 +1,13 @@
 """Bytes from the network, as a file for FFmpeg's demuxers."""
 
 import os
-import time
 from collections.abc import Callable, Generator, Iterator
 
 import av
 from av.container import InputContainer
 
 from monitor.errors import SourceError, UnusableSourceError
+from monitor.ingest.batching import in_batches
 from monitor.ingest.containers import NO_VIDEO, open_remote, stated_duration, why_not_video
 from monitor.ingest.limits import MEGABYTE
 from monitor.ingest.link import Link
@@ -16,8 +16,6 @@ from monitor.ingest.packets import Demuxer, Item, video_stream
 Chunks = Generator[bytes, None, None]
 
 _QUICK_PROBE_SECONDS = 1.0
-_BLOCKED_SECONDS = 0.004
-_GATHER_SECONDS = 0.15
 _LONGEST_REPLAY = 16 * MEGABYTE
 _READ_THROUGH = MEGABYTE  # cheaper than a new request
 
@@ -32,7 +30,6 @@ class Feed:
         self._error: Exception | None = None
         self._replay: bytearray | None = bytearray()
         self._size = 0
-        self._demuxing = self._caught_up = False
         self._chunks_from: Callable[[int], Chunks] | None = None
 
     def allow_seeking(self, size: int, chunks_from: Callable[[int], Chunks]) -> None:
@@ -60,8 +57,8 @@ class Feed:
         self._buffer, self._position, self._replay = bytes(self._replay) + self._buffer, 0, None
         return True
 
-    def begin_demuxing(self) -> None:
-        self._replay, self._demuxing = None, True
+    def forget_start(self) -> None:
+        self._replay = None
 
     def seekable(self) -> bool:
         return self._chunks_from is not None
@@ -87,17 +84,14 @@ class Feed:
         self._chunks.close()
 
     def _next_chunk(self) -> bytes:
-        # Once a read has had to wait, we are at the live edge. Letting data gather there halves the cost of reading.
-        if self._link.closed.wait(_GATHER_SECONDS) if self._caught_up else self._link.closed.is_set():
+        if self._link.closed.is_set():
             return b""
-        before = time.monotonic()
         try:
             chunk = next(self._chunks, b"")
         except Exception as error:
             self._error = self._error or error
             return b""
         self._link.received_bytes += len(chunk)
-        self._caught_up = time.monotonic() - before > _BLOCKED_SECONDS and self._demuxing and not self._link.finite
         return chunk
 
 
@@ -108,12 +102,14 @@ def feed_packets(feed: Feed, link: Link, format: str | None = None) -> Iterator[
             video = video_stream(container)
             link.duration = stated_duration(container) if format is None else None
             link.finite = link.finite or link.duration is not None
+            link.timestamped = not container.format.flags & av.format.Flags.no_timestamps.value
             if video is None:
                 feed.check()
                 # A live stream's video may come back.
                 raise UnusableSourceError(NO_VIDEO) if link.finite else SourceError(NO_VIDEO)
-            feed.begin_demuxing()
-            yield from Demuxer().packets(container, video)
+            feed.forget_start()
+            items = Demuxer().packets(container, video)
+            yield from items if link.finite else in_batches(items, link)
     except av.FFmpegError:
         feed.check()
         raise

@@ -32,6 +32,8 @@ class Client:
     """The requests of one connection to a stream."""
 
     def __init__(self, link: Link) -> None:
+        self.signs_entries = False
+        """The origin has shown that it wants a playlist's query on the playlist's entries."""
         self._link = link
         self._home = home = urlsplit(link.source.url)
         self._headers = {name.lower(): value for name, value in link.source.headers.items()}

@@ -24,7 +24,7 @@ class History:
 
 @dataclass
 class Link:
-    """One connection. The fetching side writes its fields."""
+    """One connection. The fetching side writes its fields, but for gather_seconds."""
 
     source: SourceSettings
     policy: HostPolicy
@@ -33,6 +33,10 @@ class Link:
     duration: float | None = None
     burst_seconds: float = 0.0
     """How much video arrives at once: an HLS target duration."""
+    gather_seconds: float = 0.0
+    """How long to let a steady flow gather. Handling it in batches finds the caches warm, and saves waking up."""
+    timestamped: bool = True
+    """False for formats such as Motion JPEG, whose frame rate FFmpeg makes up."""
     listening: bool = False
     """Waiting for an encoder to connect, which may take for ever."""
     trouble: str | None = None

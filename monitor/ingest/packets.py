@@ -167,6 +167,8 @@ def _surviving_errors(container: InputContainer, streams: list) -> Iterator[av.P
                     errors = 0
                     yield packet
             return
+        except IndexError:  # PyAV's way of ending, now and then, when a stream appeared after the container was opened
+            return
         except (av.InvalidDataError, av.error.BlockingIOError):
             errors += 1
             if errors == 1:

@@ -17,8 +17,10 @@ from monitor.ingest.packets import Item, VideoPacket
 from monitor.ingest.rtsp import rtsp_packets
 from monitor.ingest.settings import HostPolicy, SourceSettings
 from monitor.ingest.urls import check_url, is_url, scrub
+from monitor.ingest.watchdog import Watchdog
 
 _WAIT_SECONDS = 0.5
+_GATHER_SECONDS, _LIGHT_GATHER_SECONDS = 0.25, 0.5
 _FLOOD_PACKETS = 20_000  # so many with no picture is a stall, even if we never had to wait for them
 
 
@@ -39,11 +41,10 @@ class Reader:
         """When the iterating thread last showed life."""
         self._link = Link(source, policy or HostPolicy(), self.history)
         self._backlog: Backlog | None = None
+        self._watchdog: Watchdog | None = None
         self._abandoned: list[tuple[threading.Thread, float]] = []
         self._stopped = False
         self._gave_pictures = False
-        self._waited = 0.0
-        self._bytes_at = (0, 0.0)
 
     @property
     def duration(self) -> float | None:
@@ -80,8 +81,8 @@ class Reader:
     @property
     def waiting_for(self) -> str | None:
         """Why there is no picture, once that is worth saying."""
-        link = self._link
-        return self._scrub(self._why_no_picture()) if link.listening or self._waited >= link.patience else None
+        watchdog = self._watchdog
+        return self._scrub(watchdog.reason) if watchdog and (self._link.listening or watchdog.worried) else None
 
     @property
     def stuck_seconds(self) -> float:
@@ -117,60 +118,47 @@ class Reader:
             items.close()
 
     def _watched(self, link: Link, decoder: Decoder) -> Generator[Item, None, None]:
-        """The source's packets, under a watchdog on decoded pictures.
-
-        Only time spent waiting for the source counts towards a stall, so our own slowness never does.
-        """
+        """The source's packets, under a watchdog on decoded pictures."""
         backlog = self._backlog = Backlog(_network_packets(link), link)
-        self._waited, self._bytes_at = 0.0, (0, 0.0)
+        watchdog = self._watchdog = Watchdog(link)
         fruitless = dropped = 0
+        progressed = False
         try:
-            while not backlog.finished and not self._stopped:
+            while not self._stopped:
                 if (item := backlog.take()) is not None:
                     yield item
-                    fruitless += 1
                     if decoder.progressed:
-                        self._waited, fruitless = 0.0, 0
-                    if fruitless < _FLOOD_PACKETS or link.finite:
-                        continue
-                else:
-                    self._wait(backlog, link)
-                    if link.listening or backlog.dropped != dropped:
-                        self._waited, dropped = 0.0, backlog.dropped
-                    if self._waited < (link.patience if decoder.pictures else link.first_patience):
-                        continue
-                raise StalledError(self._why_no_picture())
+                        progressed, fruitless = True, 0
+                    elif (fruitless := fruitless + 1) >= _FLOOD_PACKETS and not link.finite:
+                        raise StalledError("data arrives, but with no video that can be decoded")
+                    continue
+                if backlog.finished:
+                    break
+                if progressed:
+                    watchdog.progress(decoder.position)
+                    progressed = False
+                if link.listening or backlog.dropped != dropped:
+                    watchdog.excuse()
+                    dropped = backlog.dropped
+                if watchdog.stalled:
+                    raise StalledError(watchdog.reason)
+                watchdog.waited(self._wait(backlog, link))
             if backlog.error and not self._stopped:
                 raise backlog.error
         finally:
-            self._backlog, self._waited = None, 0.0
+            self._backlog = self._watchdog = None
             link.close()
             backlog.thread.join(_WAIT_SECONDS)  # usually enough for it to give up its port
             still_running = [entry for entry in self._abandoned if entry[0].is_alive()]
             self._abandoned = [*still_running, (backlog.thread, time.monotonic())]
 
-    def _wait(self, backlog: Backlog, link: Link) -> None:
+    def _wait(self, backlog: Backlog, link: Link) -> float:
+        """Returns how long the source kept us waiting."""
+        link.gather_seconds = _GATHER_SECONDS if self.run_frames is None else _LIGHT_GATHER_SECONDS
         before = time.monotonic()
         backlog.wait(_WAIT_SECONDS)
         self.heartbeat = time.monotonic()
-        self._waited += min(self.heartbeat - before, 2 * _WAIT_SECONDS)  # any more, and it was we who were held up
-        if link.received_bytes != self._bytes_at[0]:
-            self._bytes_at = (link.received_bytes, self.heartbeat)
-
-    def _why_no_picture(self) -> str:
-        link = self._link
-        if link.listening and link.trouble:
-            return link.trouble
-        received, when = self._bytes_at
-        if link.trouble:
-            cause = link.trouble
-        elif not received:
-            cause = "nothing has been received"
-        elif time.monotonic() - when > link.patience / 2:
-            cause = "no data arrives"
-        else:
-            cause = "data arrives, but too slowly or with no video that can be decoded"
-        return f"no picture for {self._waited:.0f} s: {cause}"
+        return min(self.heartbeat - before, link.gather_seconds + 1.5 * _WAIT_SECONDS)  # any more, and we were held up
 
     def _scrub(self, message: str) -> str:
         return scrub(message, self.source.url if is_url(self.source.url) else "", self.source.headers.values())

@@ -15,9 +15,10 @@ NO_DASH = "DASH is not supported: use the stream's HLS or RTMP output"
 
 Address = ipaddress.IPv4Address | ipaddress.IPv6Address
 
-_URL = re.compile(r"(?P<scheme>\s*[a-z][a-z0-9+.:-]*://)(?P<rest>.*)", re.IGNORECASE | re.DOTALL)
+_MISTYPED = r"(?:rt[ms]ps?|https?|udp|srt)(?::/|//)"  # taken for a path, it would be shown with its secrets
+_URL = re.compile(rf"(?P<scheme>\s*[a-z][a-z0-9+.:-]*://|{_MISTYPED})(?P<rest>.*)", re.IGNORECASE | re.DOTALL)
 _URL_IN_TEXT = re.compile(r"(?<![a-z0-9+.-])[a-z][a-z0-9+.-]*://\S*[^\s'\"<>),.:;]", re.IGNORECASE)
-_HOST_AND_PORT = re.compile(r"(\[[^\]]*\]|[^:]*)(:\d*)?")
+_HOST_AND_PORT = re.compile(r"[^:]*|\[[^\]]*\](:\d+)?|(localhost|[^:]*\.[^:]*):\d+")  # admin:123 may be a login
 _SHORTEST_SECRET = 6  # hiding every "1" or "live" would garble a message
 
 
@@ -75,7 +76,7 @@ def check_url(url: str, policy: HostPolicy | None = None) -> SplitResult:
     """Its parts, if it is a supported network URL that the policy allows; or UnusableSourceError. Looks nothing up."""
     found = _URL.match(url)
     supported = ", ".join(f"{scheme}://" for scheme in SCHEMES)
-    if not found:
+    if not found or not found["scheme"].endswith("://"):
         raise UnusableSourceError(f"not a network URL: it must begin with one of {supported}")
     scheme = found["scheme"].removesuffix("://").lower()
     if scheme == "srt":

@@ -1,6 +1,7 @@
 """An HTTP origin on loopback that can be told to misbehave."""
 
 import contextlib
+import itertools
 import re
 import socket
 import ssl
@@ -159,8 +160,8 @@ def cut_segments(clip, folder, *options, seconds=None):
 class LivePlaylist:
     """A route that lists one more segment each second, as a packager would, and serves them in a loop."""
 
-    def __init__(self, origin, segments, path="live.m3u8", suffix="ts"):
-        self.origin, self.segments, self.path, self.suffix = origin, segments, path, suffix
+    def __init__(self, origin, pieces, path="live.m3u8", suffix="ts"):
+        self.origin, self.pieces, self.path, self.suffix = origin, pieces, path, suffix
         self.url = origin.url(path)
         self.first_sequence = 100
         self.frozen_at = None
@@ -178,7 +179,52 @@ class LivePlaylist:
         listed = range(self.newest - 3, self.newest + 1)
         lines = ["#EXTM3U", "#EXT-X-TARGETDURATION:1", f"#EXT-X-MEDIA-SEQUENCE:{self.first_sequence + listed[0]}"]
         for number in listed:
-            name, body = f"{self.path}-{number}.{self.suffix}", self.segments[number % len(self.segments)]
+            name, body = f"{self.path}-{number}.{self.suffix}", self.pieces[number % len(self.pieces)]
             self.origin.routes.setdefault(name, lambda request, body=body: self.serve(request, body))
-            lines += ["#EXT-X-DISCONTINUITY"] * (number % len(self.segments) == 0) + ["#EXTINF:1.0,", name]
+            lines += ["#EXT-X-DISCONTINUITY"] * (number % len(self.pieces) == 0) + ["#EXTINF:1.0,", name]
         return "\n".join(lines) + "\n"
+
+
+class EndlessStream:
+    """A route that sends a piece of video each second, for ever. Set `pieces` to change what follows."""
+
+    def __init__(self, origin, pieces, path="live.ts"):
+        self.pieces, self.url = pieces, origin.url(path)
+        self.seconds_a_piece = 1
+        origin.routes[path] = self
+
+    def __call__(self, request):
+        request.begin()
+        playing, due = None, time.monotonic()
+        while True:
+            if self.pieces is not playing:
+                playing, loop = self.pieces, itertools.cycle(self.pieces)
+            piece = next(loop)
+            for tenth in range(10):
+                request.wfile.write(piece[len(piece) * tenth // 10 : len(piece) * (tenth + 1) // 10])
+                due += self.seconds_a_piece / 10
+                if request.server.closing.wait(due - time.monotonic()):
+                    return
+
+
+def transport_stream_pieces(clip, folder, *options):
+    """The clip as one MPEG-TS stream, cut at each second."""
+    folder.mkdir(parents=True, exist_ok=True)
+    cutting = ["-f", "segment", "-segment_time", 0.99, "-individual_header_trailer", 0]
+    ffmpeg("-i", clip, "-c", "copy", *cutting, *options, folder / "%03d.ts")
+    return [path.read_bytes() for path in sorted(folder.glob("*.ts"))]
+
+
+def playlist(*lines, ended=True):
+    """A media playlist. A line that is no tag names a segment of one second."""
+    body = [line if line.startswith("#") else f"#EXTINF:1.0,\n{line}" for line in lines]
+    return "\n".join(["#EXTM3U", "#EXT-X-TARGETDURATION:1", *body, *["#EXT-X-ENDLIST"] * ended, ""])
+
+
+def encrypted(segment, key, iv):
+    from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+
+    padding = 16 - len(segment) % 16
+    return (
+        Cipher(algorithms.AES(key), modes.CBC(iv.to_bytes(16))).encryptor().update(segment + bytes([padding]) * padding)
+    )

@@ -13,12 +13,13 @@ from monitor.ingest.hls.rendition import Rendition, fetch_entry
 from monitor.ingest.http import Client
 from monitor.ingest.limits import PLAYLIST_BYTES, PLAYLIST_NESTING
 from monitor.ingest.link import Link, StalledError
-from monitor.ingest.packets import Demuxer, Item, Loss, VideoPacket, video_stream
+from monitor.ingest.packets import AudioPacket, Demuxer, Item, Loss, VideoPacket, video_stream
 
 _MOST_CATCH_UP = 3  # segments; from further behind, go to the live edge
 _LOSSES_IN_A_ROW = 3
 _RETRY_SECONDS = 0.3
 _AUDIO_TIMEOUT = 2.0
+_SEAM_SECONDS = 0.15
 
 
 def hls_packets(link: Link, client: Client, body: bytes, url: str) -> Iterator[Item]:
@@ -50,6 +51,8 @@ class _Player:
         self._demuxer = Demuxer()
         self._last: Segment | None = None
         self._losses = 0
+        self._end: float | None = None
+        """The time by which the next segment must begin. A cut between two pictures shows in no other way."""
 
     def play(self, playlist: MediaPlaylist) -> Iterator[Item]:
         link, cursor = self._link, self._link.history.cursor
@@ -92,6 +95,7 @@ class _Player:
         if last and (segment.discontinuity or segment.sequence != last.sequence + 1):
             self._demuxer.discontinuity()
         if segment.gap:
+            self._end = None
             return
         try:
             data = self._download(segment)
@@ -103,7 +107,7 @@ class _Player:
             raise
         except SourceError as error:
             link.trouble = f"a segment: {error}"
-            self._losses += 1
+            self._losses, self._end = self._losses + 1, None
             if self._losses == _LOSSES_IN_A_ROW:
                 hopeless = link.finite and str(error) == NO_VIDEO
                 raise UnusableSourceError(NO_VIDEO) if hopeless else StalledError(link.trouble) from None
@@ -126,10 +130,20 @@ class _Player:
         with self._rendition.opened(data) as container:
             if (video := video_stream(container)) is None:
                 raise SourceError(NO_VIDEO)
-            shown_until = None
+            last_end, self._end = self._end, None
+            shown_until, heard_until, pictures = None, 0.0, 0
             for item in self._demuxer.packets(container, video):
+                if isinstance(item, VideoPacket):
+                    if shown_until is None:
+                        shown_until = first = item.time - item.step
+                        if last_end is not None and first > last_end:
+                            yield Loss("a segment is cut short")
+                    newly_shown = max(0.0, item.time - shown_until)
+                    shown_until, pictures = shown_until + newly_shown, pictures + 1
+                    if self._audio:
+                        yield from self._audio.release(newly_shown)
+                elif isinstance(item, AudioPacket):
+                    heard_until = item.time or heard_until
                 yield item
-                if self._audio and isinstance(item, VideoPacket):
-                    start = item.time - item.step if shown_until is None else shown_until
-                    shown_until = max(start, item.time)
-                    yield from self._audio.release(shown_until - start)
+            if shown_until is not None and pictures > 1:
+                self._end = max(shown_until, heard_until) + _SEAM_SECONDS + 2 * (shown_until - first) / pictures

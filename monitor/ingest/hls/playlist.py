@@ -65,10 +65,7 @@ def parse(body: bytes) -> MediaPlaylist | list[Variant]:
     """A media playlist, or a master playlist's variants that have video."""
     lines = _needed_lines(body)
     try:
-        # The parser searches its list of keys at each new one, which takes minutes if there are thousands.
-        parsed = m3u8.parse(
-            "\n".join(lines), custom_tags_parser=lambda _line, _number, data, _state: data["keys"].clear()
-        )
+        parsed = m3u8.parse("\n".join(lines), custom_tags_parser=_before_line)
         return _variants(parsed) if parsed["is_variant"] else _media(parsed)
     except (ValueError, KeyError, TypeError, OverflowError, IndexError):
         raise SourceError("the playlist is malformed") from None
@@ -103,6 +100,15 @@ def _needed_lines(body: bytes) -> list[str]:
     if (keys and keys == foreign) or any("METHOD=AES-128" not in line for line in keys - foreign):
         raise UnusableSourceError(f"{NO_DRM}: only METHOD=AES-128 with a plain key is")
     return [line for line in lines if line not in foreign]
+
+
+def _before_line(line: str, _number: int, parsed: dict[str, Any], _state: dict[str, Any]) -> bool:
+    """Whether the parser should pass over the line."""
+    parsed["keys"].clear()  # it searches this list at each new key, which takes minutes if there are thousands
+    if line.startswith("#EXT-X-TARGETDURATION:"):  # some packagers write a fraction, which it would refuse
+        parsed["targetduration"] = math.ceil(float(line.partition(":")[2]))
+        return True
+    return False
 
 
 def _variants(parsed: dict[str, Any]) -> list[Variant]:

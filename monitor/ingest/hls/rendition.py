@@ -26,17 +26,21 @@ def fetch_entry(
     """Something that the playlist at `base` names, and the URL that it came from in the end."""
     try:
         url = urljoin(base, uri)
+        playlist, entry = urlsplit(base), urlsplit(url)
     except ValueError:
         raise SourceError(f"the {what}'s URL is not valid") from None
-    try:
-        return client.get(url, what, limit, part, timeout)
-    except StatusError as error:
-        # Some origins expect the playlist's signature on its entries too, though the standard does not carry it over.
-        playlist, entry = urlsplit(base), urlsplit(url)
-        if error.status not in (401, 403) or entry.query or not playlist.query or entry[:2] != playlist[:2]:
-            raise
-    client.forgive_error()
-    return client.get(f"{url}?{playlist.query}", what, limit, part, timeout)
+    # Some origins expect the playlist's signature on its entries too, though the standard does not carry it over.
+    signable = playlist.query and not entry.query and entry[:2] == playlist[:2]
+    if not (signable and client.signs_entries):
+        try:
+            return client.get(url, what, limit, part, timeout)
+        except StatusError as error:
+            if not signable or error.status not in (401, 403):
+                raise
+        client.forgive_error()
+    answer = client.get(f"{url}?{playlist.query}", what, limit, part, timeout)
+    client.signs_entries = True
+    return answer
 
 
 class Rendition:
@@ -82,8 +86,9 @@ class Rendition:
             ) as container:
                 yield container
         except av.FFmpegError:
+            hint = ": perhaps its key does not fit" if self._key else ""
             self.forget()
-            raise SourceError("it holds no video or audio that can be read") from None
+            raise SourceError(f"it holds no video or audio that can be read{hint}") from None
 
     def _fetch(self, uri: str, what: str, limit: int, part: Part | None = None) -> bytes:
         return fetch_entry(self._client, self._base, uri, what, limit, part, self._timeout)[0]

@@ -1,0 +1,327 @@
+"""A worker with default settings, against origins that misbehave. The cases mostly wait, so they all run at once."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import partial
+from types import SimpleNamespace
+
+import pytest
+
+from monitor.pipeline.file import Scorer
+from tests.support.origins import EndlessStream, LivePlaylist, Origin, transport_stream_pieces
+from tests.support.origins_tcp import Relay
+from tests.support.publishers import encode_clip, nginx, push
+from tests.support.tools import ffmpeg
+from tests.support.watching import watching
+
+NOTICE, RECOVERY, START = 10, 20, 60
+"""Seconds within which trouble is told, scores return, and a case may get going on a busy machine."""
+CASES = {}
+
+
+def case(**variants):
+    def register(function):
+        for name, arguments in (variants or {"": ()}).items():
+            CASES[f"{function.__name__} {name}".strip()] = partial(run, function, arguments)
+        return function
+
+    return register
+
+
+def run(function, arguments, media, name):
+    with ExitStack() as stack:
+        function(Stage(stack, media, name), *arguments)
+
+
+class Stage:
+    """What one case may set up. All of it ends with the case."""
+
+    def __init__(self, stack, media, name):
+        self.enter, self.media = stack.enter_context, media
+        self.origin = self.enter(Origin())
+        self.rtmp = media.nginx.rtmp(name.replace(" ", "_"))
+
+    def watch(self, url):
+        return self.enter(watching(url))
+
+    def scored(self, url):
+        watch = self.watch(url)
+        watch.scored(START)
+        return watch
+
+    def relay(self):
+        relay = self.enter(Relay(self.media.nginx.rtmp_port))
+        return relay, f"rtmp://127.0.0.1:{relay.port}/live/steady"
+
+    def playlist(self):
+        return LivePlaylist(self.origin, self.media.pieces["usual"])
+
+
+def assert_down(watch, because, state=None):
+    reading = watch.down(NOTICE, because)
+    assert reading.second is None
+    assert state in (None, reading.state)
+    assert "failed" not in dict(watch.story())
+    return reading
+
+
+def assert_never_down(watch):
+    assert [state for state, _ in watch.story() if state != "connecting"] == ["live"]
+    assert watch.readings[-1].state == "live"
+
+
+@case()
+def rtmp_server_accepts_and_sends_nothing(stage):
+    relay, url = stage.relay()
+    relay.mode = "silent"
+    watch = stage.watch(url)
+    assert_down(watch, "nothing has been received", "connecting")
+    relay.mode = "pass"
+    watch.scored(RECOVERY)
+
+
+@case()
+def http_server_accepts_and_sends_nothing(stage):
+    stage.origin.routes["live.m3u8"] = lambda request: request.hang()
+    watch = stage.watch(stage.origin.url("live.m3u8"))
+    assert_down(watch, "nothing has been received", "connecting")
+    stage.playlist()
+    watch.scored(RECOVERY)
+
+
+@case(
+    falls_silent=("silent", "no data arrives", "stalled"),
+    resets_in_mid_frame=("reset", "connection", "connecting"),
+    trickles=("trickle", "no picture for", "stalled"),
+)
+def rtmp_server(stage, mode, because, state):
+    relay, url = stage.relay()
+    watch = stage.scored(url)
+    relay.mode = mode
+    assert_down(watch, because, state)
+    relay.mode = "pass"
+    assert watch.scored(RECOVERY).counters.reconnects >= 1
+
+
+@case()
+def pictures_come_at_a_trickle(stage):
+    stream = EndlessStream(stage.origin, stage.media.pieces["usual"])
+    watch = stage.scored(stream.url)
+    stream.seconds_a_piece = 20
+    assert_down(watch, "too slowly", "stalled")
+    stream.seconds_a_piece = 1
+    watch.scored(RECOVERY)
+
+
+@case()
+def rtmp_video_stops_while_audio_goes_on(stage):
+    watch = stage.watch(stage.rtmp)
+    with push(stage.media.video_stops, stage.rtmp, "-max_interleave_delta", 100_000):
+        watch.until(lambda reading: reading.fresh and reading.second.t >= 2, START)
+        watch.down(NOTICE + 4, "with no video")  # the video lasts up to 4 s more
+        watch.until(lambda reading: reading.counters.reconnects, NOTICE)
+    stage.enter(push(stage.media.clips["usual"], stage.rtmp))
+    watch.scored(RECOVERY)
+
+
+@case(over_http=(EndlessStream,), in_hls=(LivePlaylist,))
+def video_stops_while_audio_goes_on(stage, kind):
+    stream = kind(stage.origin, stage.media.pieces["usual"])
+    watch = stage.scored(stream.url)
+    stream.pieces = stage.media.pieces["audio"]
+    assert_down(watch, "no video", "stalled")
+    stream.pieces = stage.media.pieces["usual"]
+    watch.scored(RECOVERY)
+
+
+CHANGES = {
+    "size": {"width": 256},
+    "codec": {"codec": "hevc"},
+    "rate": {"fps": pytest.approx(15, rel=0.01)},
+    "pid": {"width": 208},
+}
+
+
+@case(**{f"{change} {kind.__name__}": (change, kind) for change in CHANGES for kind in (EndlessStream, LivePlaylist)})
+def change_of(stage, change, kind):
+    stream = kind(stage.origin, stage.media.pieces["usual"])
+    watch = stage.scored(stream.url)
+    stream.pieces = stage.media.pieces[change]
+    watch.scored(RECOVERY, **CHANGES[change])
+    if kind is LivePlaylist or change != "codec":
+        assert_never_down(watch)
+
+
+@case(size=("size",), rate=("rate",))
+def rtmp_encoder_restarts_with_another(stage, change):
+    with push(stage.media.clips["usual"], stage.rtmp):
+        watch = stage.scored(stage.rtmp)
+    time.sleep(0.5)  # nginx turns a second publisher away until it has seen the first go
+    stage.enter(push(stage.media.clips[change], stage.rtmp))
+    watch.scored(RECOVERY, **CHANGES[change])
+
+
+@case()
+def timestamps_jump_and_run_backwards(stage):
+    pieces = stage.media.pieces
+    watch = stage.scored(EndlessStream(stage.origin, pieces["usual"][:2] + pieces["later"][:2]).url)
+    watch.until(lambda reading: reading.fresh and reading.second.t >= 8, START)
+    seconds = [reading.second for reading in watch.readings if reading.fresh]
+    assert [second.t for second in seconds] == list(range(1, len(seconds) + 1))
+    assert all(second.score.value is not None for second in seconds)
+    assert_never_down(watch)
+
+
+@case()
+def playlist_goes_stale(stage):
+    live = stage.playlist()
+    watch = stage.scored(live.url)
+    live.frozen_at = live.newest
+    down = assert_down(watch, "gained no segment", "stalled")
+    later = watch.until(lambda reading: reading.counters.reconnects >= 2, START)
+    assert later.counters.frames_decoded == down.counters.frames_decoded
+    assert later.playlist.age > 5
+    live.frozen_at = None
+    assert watch.scored(RECOVERY).playlist.age < 5
+
+
+@case()
+def playlist_is_stale_from_the_start(stage):
+    live = stage.playlist()
+    live.frozen_at = 3
+    watch = stage.watch(live.url)
+    assert_down(watch, "gained no segment")
+    assert "live" not in dict(watch.story())
+    live.frozen_at = None
+    watch.scored(RECOVERY)
+
+
+@case(
+    with_404=(404, "HTTP 404"),
+    with_500=(500, "HTTP 500"),
+    with_a_page=("<html>Back soon</html>", "not a playlist"),
+    with_a_reset=(lambda request: request.reset(), "connection was lost"),
+    never=(lambda request: request.hang(), "no picture for"),
+    at_a_trickle=(lambda request: request.begin() or request.trickle(b"#EXTM3U" + b"\n" * 999), "no picture for"),
+)
+def playlist_answers(stage, answer, because):
+    live = stage.playlist()
+    watch = stage.scored(live.url)
+    stage.origin.routes[live.path] = answer
+    down = assert_down(watch, because, "stalled")
+    assert down.counters.http_errors or not isinstance(answer, int)
+    stage.origin.routes[live.path] = live
+    watch.scored(RECOVERY)
+
+
+@case()
+def playlist_restarts_its_media_sequence(stage):
+    live = stage.playlist()
+    watch = stage.scored(live.url)
+    live.first_sequence, live.pieces = 0, stage.media.pieces["size"]
+    watch.scored(RECOVERY, width=256)
+    assert_never_down(watch)
+
+
+@case(missing=(lambda body: 404,), cut=(lambda body: body[: len(body) // 2],))
+def one_segment_is(stage, spoil):
+    live = stage.playlist()
+    watch = stage.scored(live.url)
+    victim = f"-{live.newest + 1}.ts"
+    live.serve = lambda request, body: spoil(body) if request.name.endswith(victim) else body
+    watch.until(lambda reading: reading.counters.decode_errors, NOTICE)
+    watch.until(lambda _: "corruption" in watch.faults(), NOTICE)
+    watch.scored(RECOVERY)
+    assert_never_down(watch)
+
+
+@case()
+def every_segment_is_missing(stage):
+    live = stage.playlist()
+    watch = stage.scored(live.url)
+    live.serve = lambda request, body: 404
+    assert_down(watch, "a segment: HTTP 404", "stalled")
+    live.serve = lambda request, body: body
+    watch.scored(RECOVERY)
+
+
+@case()
+def live_playlist_ends(stage):
+    live = stage.playlist()
+    watch = stage.scored(live.url)
+    stage.origin.routes[live.path] = lambda request: live(request) + "#EXT-X-ENDLIST\n"
+    assert watch.down(NOTICE).state == "ended"
+
+
+@case()
+def file_over_http_ends_and_is_not_retried(stage):
+    stage.origin.routes["a.mp4"] = stage.media.clips["usual"].read_bytes()
+    watch = stage.scored(stage.origin.url("a.mp4"))
+    ended = watch.down(START)
+    assert (ended.state, ended.counters.frames_decoded) == ("ended", 100)
+    later = watch.until(lambda reading: reading.at > ended.at + 3, START)
+    assert (later.state, later.second, later.counters.reconnects) == ("ended", None, 0)
+
+
+@case()
+def what_is_not_video_has_failed_and_is_left_alone(stage):
+    stage.origin.routes["page"] = lambda _: time.sleep(0.5) or "<html></html>"
+    watch = stage.watch(stage.origin.url("page"))
+    failed = watch.down(NOTICE, "not video")
+    assert watch.until(lambda reading: reading.at > failed.at + 10, START).state == "failed"
+    assert len(stage.origin.requests) == 1
+
+
+@case()
+def light_profile_rests_without_stalling(stage):
+    watch = stage.enter(watching(stage.media.nginx.rtmp("steady"), profile="light"))
+    first = watch.scored(START)
+    last = watch.until(lambda reading: reading.fresh and reading.second.t > first.second.t + 12, START)
+    assert last.counters.frames_decoded < 0.15 * 25 * last.second.t + 25
+    assert last.second.transport.fps == pytest.approx(25, rel=0.02)
+    assert_never_down(watch)
+
+
+@pytest.fixture(scope="module")
+def media(clip, larger_clip, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("awkward")
+    hevc = ["-c:v", "libx265", "-x265-params", "log-level=error:pools=none:scenecut=0:open-gop=0"]
+    clips = {
+        "usual": clip,
+        "size": larger_clip,
+        "codec": encode_clip(folder / "hevc.mp4", size="192x108", options=hevc),
+        "rate": encode_clip(folder / "rate.mp4", size="192x108", fps=15),
+    }
+    pieces = {name: transport_stream_pieces(path, folder / name) for name, path in clips.items()}
+    pieces["later"] = transport_stream_pieces(clip, folder / "later", "-output_ts_offset", 5000)
+    moved = encode_clip(folder / "pid.mp4", size="208x108")
+    pieces["pid"] = transport_stream_pieces(moved, folder / "pid", "-segment_format_options", "mpegts_start_pid=300")
+    pieces["audio"] = [without_video(piece) for piece in pieces["usual"]]
+    video_stops = folder / "video-stops.flv"
+    ffmpeg("-stream_loop", -1, "-t", 6, "-i", clip, "-stream_loop", 20, "-i", clip, "-map", "0:v", "-map", "1:a",
+           "-c", "copy", video_stops)  # fmt: skip
+    Scorer.named("default", "default", None)(str(clip))  # no deadline should have to cover compiling the kernels
+    with nginx(folder, hls=False) as server, push(clip, server.rtmp("steady")):
+        yield SimpleNamespace(clips=clips, pieces=pieces, video_stops=video_stops, nginx=server)
+
+
+def without_video(piece):
+    packets = (piece[at : at + 188] for at in range(0, len(piece), 188))
+    return b"".join(packet for packet in packets if int.from_bytes(packet[1:3]) & 0x1FFF != 0x100)
+
+
+@pytest.fixture(scope="module")
+def outcomes(request, media):
+    selected = [item.callspec.params["name"] for item in request.session.items if item.path == request.path]
+    with ThreadPoolExecutor(len(CASES)) as pool:
+        futures = {}
+        for name in selected:
+            futures[name] = pool.submit(CASES[name], media, name)
+            time.sleep(0.4)  # all in one process, they would otherwise queue for its interpreter
+        yield futures
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_state_is_true_and_scores_return(outcomes, name):
+    outcomes[name].result()

@@ -1,0 +1,47 @@
+import pytest
+
+from monitor.ingest.link import History, Link
+from monitor.ingest.settings import HostPolicy, SourceSettings
+from monitor.ingest.watchdog import Watchdog
+
+
+def stall(speed, every=0.25, **link_fields):
+    """When and why a source stalls that sends video at that speed, once in `every` seconds. None if it never does."""
+    link = Link(SourceSettings(url="rtmp://host/live"), HostPolicy(), History(), **link_fields)
+    watchdog = Watchdog(link)
+    for quarter in range(1200):
+        now = quarter / 4
+        if now % every == 0:
+            link.received_bytes += 1
+            watchdog.progress(now * speed)
+        if watchdog.stalled:
+            return now, watchdog.reason
+        watchdog.waited(0.25)
+    return None
+
+
+def test_pictures_may_stop_for_five_seconds_or_three_target_durations():
+    assert stall(1, every=1000) == (5, "no picture for 5 s: no data arrives")
+    assert stall(1, every=1000, burst_seconds=6)[0] == 18
+
+
+@pytest.mark.parametrize("speed", [0.01, 0.1, 0.19])
+def test_a_trickle_of_pictures_is_a_stall_within_ten_seconds(speed):
+    when, why = stall(speed)
+    assert when <= 10
+    assert "too slowly" in why
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        {"speed": 0.9},
+        {"speed": 1, "every": 4.5},
+        {"speed": 1, "every": 12, "burst_seconds": 6},
+        {"speed": 0.1, "finite": True},
+        {"speed": 0.1, "timestamped": False},
+    ],
+    ids=["slow clock", "bursts", "late segments", "slow download", "made-up frame rate"],
+)
+def test_these_are_no_stall(source):
+    assert stall(**source) is None
