@@ -2,18 +2,19 @@
 
 import json
 import tempfile
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from av import FFmpegError
+from av import FFmpegError, VideoFrame
 
 from monitor.errors import MonitorError
 from monitor.pipeline.batch import Parcel, Workers, unpacked
 from monitor.training.cache import Cache, fingerprint
-from monitor.training.damage import Damage
+from monitor.training.damage import Damage, View
 from monitor.training.encoding import decoded, encode, viewed
 from monitor.training.vmaf import vmaf
 
@@ -49,22 +50,36 @@ def plan_corpus(clips: Sequence[Path], damages: Sequence[Damage], cache: Cache) 
 
 
 def build_corpus(plan: Sequence[Damaged], cache: Cache, workers: Workers, track: Track = untracked) -> None:
-    missing = [item for item in plan if not (item.label_file.exists() and item.video.exists())]
-    finished = workers.run(missing, lambda item: partial(damage_and_label, workers.parcel(item.clean), item.damage))
-    for item, future in track(finished, len(missing), "Damaging and labelling"):
+    missing: dict[tuple[Path, View], list[Damaged]] = defaultdict(list)  # each view is then decoded only once
+    for item in plan:
+        if not (item.label_file.exists() and item.video.exists()):
+            missing[item.clean, item.damage.view].append(item)
+
+    def task(items: list[Damaged]) -> Callable[[], list[tuple[bytes, float]]]:
+        return partial(damage_and_label, workers.parcel(items[0].clean), [item.damage for item in items])
+
+    for items, future in track(workers.run(missing.values(), task), len(missing), "Damaging and labelling"):
         try:
-            video, label = future.result()
+            results = future.result()
         except (MonitorError, FFmpegError) as error:
-            raise MonitorError(f"{item.clean} ({item.damage.name}): {error}") from None
-        cache.store(item.video, video)
-        cache.store(item.label_file, json.dumps({"vmaf": label}).encode())
+            raise MonitorError(f"{items[0].clean}: {error}") from None
+        for item, (video, label) in zip(items, results, strict=True):
+            cache.store(item.video, video)
+            cache.store(item.label_file, json.dumps({"vmaf": label}).encode())
 
 
-def damage_and_label(clean: Parcel, damage: Damage) -> tuple[bytes, float]:
-    with unpacked(clean) as clip, tempfile.TemporaryDirectory() as folder:
-        frames = viewed(clip, damage.view)
+def damage_and_label(clean: Parcel, damages: Sequence[Damage]) -> list[tuple[bytes, float]]:
+    """Each one's video and its VMAF. The damages share a view."""
+    with unpacked(clean) as clip:
+        reference = list(viewed(clip, damages[0].view))
+    return [_damaged(reference, damage) for damage in damages]
+
+
+def _damaged(reference: Sequence[VideoFrame], damage: Damage) -> tuple[bytes, float]:
+    frames: Iterable[VideoFrame] = reference
+    with tempfile.TemporaryDirectory() as folder:
         for generation, how in enumerate(damage.encodes):
             video = Path(folder, f"{generation}.mp4")
             encode(frames, how, video)
             frames = decoded(video)
-        return video.read_bytes(), vmaf(viewed(clip, damage.view), frames)
+        return video.read_bytes(), vmaf(reference, frames)

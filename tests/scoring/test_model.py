@@ -1,0 +1,67 @@
+import json
+
+import numpy as np
+import pytest
+
+from monitor import MonitorError
+from monitor.scoring.bands import band
+from monitor.scoring.catalogue import read_model, shipped_models
+from monitor.scoring.model import Model
+
+VERSION_1 = {
+    "format": "chipqa-model",
+    "version": 1,
+    "feature_set": "chipqa",
+    "features": ["luma_chips.full.shape", "luma_chips.full.rms"],
+    "scaling": {"quantiles": [[0, 2], [0, 4]], "levels": [-1, 1]},
+    "projection": [[1], [1]],
+    "regressor": {"kind": "svr", "gamma": 0.5, "intercept": 10, "coefficients": [50], "support_vectors": [[0]]},
+    "ceiling": {"short_sides": [360, 1080], "shares": [0.5, 1]},
+}
+
+
+def load(**changes):
+    return Model.from_bytes(json.dumps(VERSION_1 | changes).encode(), "m.json")
+
+
+def test_a_version_1_file_keeps_its_meaning():
+    model = load()
+    np.testing.assert_allclose(model.predict([[1, 2], [2, 2], [99, 99]]), 10 + 50 * np.exp([0, -0.5, -2]))
+    assert [model.ceiling(side) for side in (100, 720, 2160)] == [0.5, 0.75, 1]
+
+
+def test_a_version_1_network_keeps_its_meaning():
+    layers = [{"weights": [[1, -1]], "biases": [0, 0]}, {"weights": [[30], [200]], "biases": [5]}]
+    assert load(regressor={"kind": "mlp", "layers": layers}).predict([[2, 2], [0, 2]]).tolist() == [35, 100]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"format": "other"}, "not a model file"),
+        ({"version": 2}, "format version 2; this release reads 1"),
+        ({"projection": [[1], [1], [1]]}, "sizes of its arrays"),
+        ({"projection": [[float("nan")], [1]]}, "projection: .*finite"),
+        ({"features": ["one"]}, "sizes of its arrays"),
+        ({"ceiling": {"short_sides": [2, 1], "shares": [1, 1]}}, "rising sides"),
+    ],
+)
+def test_a_damaged_model_is_refused(changes, message):
+    with pytest.raises(MonitorError, match=message):
+        load(**changes)
+
+
+def test_a_pickle_is_refused():
+    with pytest.raises(MonitorError, match="not JSON"):
+        Model.from_bytes(b"\x80\x04\x95\x00")
+
+
+@pytest.mark.parametrize("name", shipped_models())
+def test_shipped_models_are_small_and_round_trip(name):
+    content = read_model(name)
+    assert len(content) < 5_000_000
+    assert json.loads(Model.from_bytes(content).to_bytes()) == json.loads(content)
+
+
+def test_bands():
+    assert [band(score) for score in (0, 19.9, 20, 40, 60, 80)] == ["bad", "bad", "poor", "fair", "good", "excellent"]
