@@ -40,10 +40,10 @@ def looped(clip, times):
     return cached(f"{clip.stem}x{times}.mp4", lambda path: ffmpeg(*copies, path))
 
 
-def ffmpeg_cpu(clip, *options):
+def ffmpeg_cpu(clip, *options, input_options=()):
     """The CPU seconds of `ffmpeg -threads 1 -i CLIP OPTIONS -f null -`, start-up included."""
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    ffmpeg("-threads", 1, "-i", clip, *options, "-f", "null", "-")
+    ffmpeg("-threads", 1, *input_options, "-i", clip, *options, "-f", "null", "-")
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 

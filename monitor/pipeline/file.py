@@ -18,7 +18,7 @@ from monitor.pipeline.extractors import extractor_for
 from monitor.pipeline.measuring import Measurer
 from monitor.pipeline.records import Score, Second
 from monitor.pipeline.settings import StreamSettings
-from monitor.scoring.catalogue import read_model
+from monitor.scoring.catalogue import load_model
 from monitor.scoring.model import Model
 
 LIVE_SECONDS = 30
@@ -89,7 +89,7 @@ class Scorer:
     def named(model: str, profile: str, duration: float | None) -> "Scorer":
         if duration is not None and not duration > 0:
             raise MonitorError(f"the duration must be more than 0 seconds, not {duration:g}")
-        loaded = Model.from_bytes(read_model(model), model)
+        loaded = load_model(model)
         extractor_for(loaded.feature_set, loaded.features)  # refuses an unfit model once, not for each source
         return Scorer(loaded, profile, duration)
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from monitor.errors import MonitorError
+from monitor.scoring.model import Model
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # The wheel carries the folder inside the package; a checkout has it beside the package.
@@ -13,6 +14,10 @@ LARGEST_MODEL = 200_000_000
 
 def shipped_models() -> list[str]:
     return sorted(path.stem for path in SHIPPED.glob("*.json"))
+
+
+def load_model(name_or_path: str) -> Model:
+    return Model.from_bytes(read_model(name_or_path), name_or_path)
 
 
 def read_model(name_or_path: str) -> bytes:

@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from monitor.pipeline.batch import Parcel, Workers, unpacked
-from monitor.scoring.catalogue import read_model
-from monitor.scoring.model import Model
+from monitor.scoring.catalogue import load_model
 from monitor.scoring.regressors import Ceiling
 from monitor.training.cache import Cache, fingerprint
 from monitor.training.corpus import Track, untracked
@@ -31,7 +30,7 @@ def ceiling_for(
         return Ceiling()
     large = [clip for clip in clips if _short_side(clip) >= SCREEN]
     if not large:
-        return Model.from_bytes(read_model("default")).ceiling
+        return load_model("default").ceiling
     places = {clip: cache.place(clip.stem, fingerprint(clip), SIDES, _ON_SCREEN, suffix=".json") for clip in large}
     missing = [clip for clip in large if not places[clip].exists()]
     finished = workers.run(missing, lambda clip: partial(_vmaf_at_each_side, workers.parcel(clip)))
