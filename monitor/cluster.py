@@ -63,7 +63,7 @@ def joined(address: str) -> Iterator[ModuleType]:
         else:
             _check_reachable(address)
             ray.init(address, **options)
-    except (ConnectionError, RuntimeError, ValueError) as error:
+    except Exception as error:  # a node that starts too slowly raises nothing more exact
         cause = str(error.__cause__ or error).strip().partition("\n")[0]
         if cause.startswith("No node info found"):
             cause = f"this machine is not one of its nodes, so first run: ray start --address {address} --num-cpus 0"

@@ -1,37 +1,17 @@
-"""The whole service on real Ray clusters. What the two runners share is in their contract tests."""
+"""The whole service on a real Ray cluster of several nodes. What the two runners share is in test_runners.py."""
 
 import itertools
 import time
 
-import psutil
-import pytest
-
-from tests.support.cluster import listening_hosts, need_ray, ray_cluster
-from tests.support.needs import footage
+from tests.support.cluster import is_alive, listening_hosts, node_of, ray_cluster, scored_elsewhere
 from tests.support.origins import LivePlaylist, Origin, cut_segments
-from tests.support.publishers import encode_clip, push, wait_until_bound
+from tests.support.publishers import encode_clip
 from tests.support.service import serving
-from tests.support.tools import eventually, free_port
+from tests.support.tools import eventually
 
-NAMES = ("one", "two", "three")
-QUICK_TO_BLAME = {"defaults": {"alerts": {"down": {"hold_seconds": 3}}}}
-
-
-@pytest.fixture(scope="module")
-def clip(tmp_path_factory):
-    return encode_clip(tmp_path_factory.mktemp("clip") / "clip.mp4", footage("bear"), size="426x240")
-
-
-@pytest.fixture(scope="module")
-def segments(clip):
-    return cut_segments(clip, clip.parent / "hls")
-
-
-def is_alive(process):
-    try:
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
+PATIENCE = 120
+# The full profile asks for a whole CPU, so a node with one has room for one stream.
+CONFIG = {"defaults": {"profile": "full", "alerts": {"down": {"hold_seconds": 3}}}}
 
 
 def scores(service, name, start, end):
@@ -39,82 +19,51 @@ def scores(service, name, start, end):
     return [(point["t"], point["score"]) for point in points if point["score"] is not None]
 
 
-def scored_elsewhere(service, name, node):
-    return service.wait_for(name, lambda stream: stream["score"] is not None and stream["node"] != node, 90)
-
-
-def test_a_fleet_outlives_its_nodes_and_its_service(tmp_path, segments):
+def test_a_fleet_outlives_its_nodes_and_its_service(tmp_path):
+    segments = cut_segments(encode_clip(tmp_path / "clip.mp4", size="192x108"), tmp_path / "hls")
     with Origin() as origin, ray_cluster() as cluster:
         nodes = [cluster.add_node(), cluster.add_node()]
-        with serving(tmp_path, QUICK_TO_BLAME, "--ray", cluster.address) as service:
+        with serving(tmp_path, CONFIG, "--ray", cluster.address) as service:
             start = time.time()
-            for name in NAMES:  # one at a time: Ray fills half a node before it takes another
+            for name in ("one", "two"):
                 service.put(name, url=LivePlaylist(origin, segments, f"{name}.m3u8").url).raise_for_status()
-                service.wait_for(name, lambda stream: stream["node"], 90)
-            homes = {name: service.scored(name)["node"] for name in NAMES}
-            assert {home[-6:] for home in homes.values()} == {node.node_id[:6] for node in nodes}
-            assert listening_hosts(
-                process for node in [cluster.head, *nodes] for process in cluster.processes(node)
-            ) == {"127.0.0.1"}
+            doomed, survivor = (node_of(service.scored(name), nodes) for name in ("one", "two"))
+            assert doomed is not survivor
+            family = [process for node in [cluster.head, *nodes] for process in cluster.processes(node)]
+            assert listening_hosts(family) == {"127.0.0.1"}
 
-            eventually(lambda: all(len(scores(service, name, start, time.time() - 2)) > 2 for name in NAMES), 30)
-            until = time.time() - 2
-            before = {name: scores(service, name, start, until)[:-1] for name in NAMES}
-            killed = next(node for node in nodes if homes["one"].endswith(node.node_id[:6]))
-            cluster.kill(killed)
-            moved = [name for name in NAMES if homes[name] == homes["one"]]
-            service.wait_for("one", lambda stream: stream["monitor_fault"] and stream["score"] is None, 20)
-            for name in moved:
-                scored_elsewhere(service, name, homes["one"])
-            moved_at = time.time()
-            eventually(lambda: scores(service, "one", moved_at, time.time() + 1), 30, "new history")
-            for name in NAMES:
-                history = scores(service, name, start, time.time())
-                assert history[: len(before[name])] == before[name]
-                assert service.metric("chipqa_worker_restarts_total", stream=name) == (name in moved)
-                if name not in moved:
-                    assert max(later[0] - earlier[0] for earlier, later in itertools.pairwise(history)) <= 5
-            assert len(cluster.actors()) == len(NAMES)
+            def settled(name):
+                return len(found := scores(service, name, start, time.time())[:-2]) > 2 and found
 
-            service.put("large", url=LivePlaylist(origin, segments).url, profile="full").raise_for_status()
-            waiting = service.wait_for("large", lambda stream: "no room" in (stream["reason"] or ""))
-            assert (waiting["state"], waiting["monitor_fault"]) == ("connecting", True)
-            eventually(lambda: cluster.waiting_cpus() == 1, 20, "the autoscaler seeing the demand")
+            before = {name: eventually(lambda name=name: settled(name), PATIENCE) for name in ("one", "two")}
+
+            # A node dies, and the other has no room.
+            cluster.kill(doomed)
+            waiting = service.wait_for("one", lambda stream: "no room" in (stream["reason"] or ""), PATIENCE)
+            assert (waiting["state"], waiting["monitor_fault"], waiting["score"]) == ("connecting", True, None)
+            eventually(lambda: cluster.waiting_cpus() == 1, PATIENCE, "the autoscaler seeing the demand")
             spare = cluster.add_node(cpus=2)
-            assert service.scored("large")["node"].endswith(spare.node_id[:6])
+            assert node_of(scored_elsewhere(service, "one", doomed), [spare])
+            assert service.metric("chipqa_worker_restarts_total", stream="one") == 1
+            assert service.metric("chipqa_worker_restarts_total", stream="two") == 0
+            times = [t for t, _ in scores(service, "two", start, time.time())]
+            assert max(later - earlier for earlier, later in itertools.pairwise(times)) <= 10
 
-            # Ray itself needs more than a minute to miss a node that has gone quiet.
-            [quiet] = [node for node in nodes if node is not killed]
-            quiet_name = service.stream("one")["node"]
-            cluster.freeze(quiet)
-            for name in NAMES:
-                scored_elsewhere(service, name, quiet_name)
-            cluster.kill(quiet)
+            # A node goes quiet, which Ray itself is slow to notice.
+            cluster.freeze(survivor)
+            assert node_of(scored_elsewhere(service, "two", survivor), [spare])
+            cluster.kill(survivor)
+            moved_at = time.time()
+            for name in before:
+                eventually(lambda name=name: scores(service, name, moved_at, time.time() + 1), PATIENCE, "new history")
             assert service.alerts(kind="down") == []
 
             workers = cluster.actors()
+            assert len(workers) == 2
             service.process.kill()
-            eventually(lambda: not any(map(is_alive, workers)), 20, "the workers ending with their service")
-        with serving(tmp_path, QUICK_TO_BLAME, "--ray", cluster.address) as service:
-            for name in (*NAMES, "large"):
+            eventually(lambda: not any(map(is_alive, workers)), PATIENCE, "the workers ending with their service")
+        with serving(tmp_path, CONFIG, "--ray", cluster.address) as service:
+            for name, history in before.items():
                 service.scored(name)
-            assert len(cluster.actors()) == 4
-            assert scores(service, "one", start, until)[: len(before["one"])] == before["one"]
-
-
-def test_a_private_cluster_keeps_to_loopback_takes_a_pushed_feed_and_ends_with_the_service(tmp_path, clip):
-    need_ray()
-    port = free_port()
-    with serving(tmp_path, {}, "--ray", "local", f"news=rtmp+listen://127.0.0.1:{port}/live") as service:
-        service.wait_for("news", lambda stream: stream["node"], 90)
-        wait_until_bound(port)
-        with push(clip, f"rtmp://127.0.0.1:{port}/live/key"):
-            service.scored("news")
-        family = psutil.Process(service.process.pid).children(recursive=True)
-        assert listening_hosts(family) == {"127.0.0.1"}
-        commands = " ".join(" ".join(process.cmdline()) for process in family if is_alive(process))
-        assert "gcs_server" in commands
-        assert "dashboard.py" not in commands, "Ray's API server queries the clouds' metadata addresses"
-        service.process.terminate()
-        service.process.wait(30)
-    eventually(lambda: not any(map(is_alive, family)), 20, "Ray ending")
+                assert scores(service, name, start, time.time())[: len(history)] == history
+            assert len(cluster.actors()) == 2

@@ -21,6 +21,21 @@ def need_ray():
         missing('Ray (pip install ".[cluster]")')
 
 
+def started(start, attempts=3):
+    """On a busy machine a node may miss Ray's fixed time limit for starting. Ray then leaves its processes running."""
+    earlier = psutil.Process().children(recursive=True)
+    try:
+        return start()
+    except Exception as error:
+        for process in set(psutil.Process().children(recursive=True)) - set(earlier):
+            with suppress(psutil.NoSuchProcess):
+                if "/ray/" in " ".join(process.cmdline()):
+                    process.kill()
+        if attempts == 1 or "timed out" not in str(error).lower():
+            raise
+    return started(start, attempts - 1)
+
+
 class LoopbackCluster:
     def __init__(self, cluster):
         self._cluster = cluster
@@ -28,11 +43,11 @@ class LoopbackCluster:
         self.head = cluster.head_node
 
     def add_node(self, cpus=1):
-        return self._cluster.add_node(num_cpus=cpus, **SMALL_NODE)
+        return started(lambda: self._cluster.add_node(num_cpus=cpus, **SMALL_NODE))
 
     def processes(self, node):
-        started = [psutil.Process(each.process.pid) for group in node.all_processes.values() for each in group]
-        return [*started, *(child for parent in started for child in parent.children(recursive=True))]
+        roots = [psutil.Process(each.process.pid) for group in node.all_processes.values() for each in group]
+        return [*roots, *(child for parent in roots for child in parent.children(recursive=True))]
 
     def actors(self):
         """The processes that are running a stream."""
@@ -85,11 +100,18 @@ def ray_cluster(head_cpus=0):
     ):
         head = {"num_cpus": head_cpus, "include_dashboard": False, "no_monitor": True, **SMALL_NODE}
         with without_api_server():
-            cluster = LoopbackCluster(Cluster(initialize_head=True, head_node_args=head, shutdown_at_exit=False))
+            cluster = LoopbackCluster(started(lambda: Cluster(initialize_head=True, head_node_args=head)))
         try:
             yield cluster
         finally:
             cluster.close()
+
+
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def listening_hosts(processes):
@@ -98,3 +120,12 @@ def listening_hosts(processes):
         with suppress(psutil.NoSuchProcess):
             hosts |= {each.laddr.ip for each in process.net_connections() if each.status in ("LISTEN", "NONE")}
     return {host.removeprefix("::ffff:") for host in hosts}
+
+
+def node_of(stream, nodes):
+    """Which of them has the stream, as the API gave it."""
+    return next((node for node in nodes if (stream["node"] or "").endswith(node.node_id[:6])), None)
+
+
+def scored_elsewhere(service, name, node):
+    return service.wait_for(name, lambda stream: stream["score"] is not None and not node_of(stream, [node]), 120)

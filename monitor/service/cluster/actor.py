@@ -4,7 +4,6 @@ import os
 import socket
 import threading
 import time
-import traceback
 import uuid
 from collections import deque
 from dataclasses import dataclass, replace
@@ -14,6 +13,7 @@ from tempfile import NamedTemporaryFile
 from typing import TYPE_CHECKING
 
 from monitor.pipeline.records import Job, Reading, Relief
+from monitor.service.logs import log_crash, start_logging
 
 if TYPE_CHECKING:
     from monitor.pipeline.worker import Worker
@@ -39,21 +39,25 @@ class Report:
 
 
 class StreamActor:
-    def __init__(self, job: Job, authorities: dict[str, bytes], model_names: list[str], *models: bytes) -> None:
+    def __init__(self) -> None:
         import ray
 
-        self._job = replace(job, models=dict(zip(model_names, models, strict=True)))
-        self._authorities = authorities
         self._life = uuid.uuid4().hex
         self._node_id = ray.get_runtime_context().get_node_id()
         self._readings: deque[Reading] = deque(maxlen=READINGS_KEPT)
         self._arrived = threading.Event()
-        self._thread = threading.Thread(target=self._work, name="worker", daemon=True)
+        self._thread: threading.Thread | None = None
         self._worker: Worker | None = None
         self._retired = False
         self._relief = Relief.NONE
         self._heard = -1
         self._lease_ends = self._hung_at = 0.0
+
+    def assign(self, job: Job, authorities: dict[str, bytes], model_names: list[str], *models: bytes) -> None:
+        """Not the constructor's work: Ray keeps those arguments, secrets and all, in the cluster's own tables."""
+        if self._thread is None:
+            job = replace(job, models=dict(zip(model_names, models, strict=True)))
+            self._thread = threading.Thread(target=self._work, args=(job, authorities), name="worker", daemon=True)
 
     def take(self, life: str | None, heard: int, relief: Relief) -> Report:
         """The readings since the last call. `life` and `heard`, a count of reports, prove that the answers get back.
@@ -61,6 +65,8 @@ class StreamActor:
         Only then does the worker start, or its lease get longer.
         """
         if life == self._life and heard > self._heard:
+            if self._thread is None:
+                raise RuntimeError("the job never arrived")
             self._heard, self._lease_ends = heard, time.monotonic() + LEASE_SECONDS
             if self._thread.ident is None:
                 self._hung_at = time.monotonic() + START_SECONDS
@@ -76,31 +82,22 @@ class StreamActor:
 
     def retire(self) -> None:
         self._retired = True
-        if self._worker:
+        if self._worker and self._thread:
             self._worker.stop()
             self._thread.join(FAREWELL_SECONDS)
 
-    def _work(self) -> None:
+    def _work(self, job: Job, authorities: dict[str, bytes]) -> None:
         try:
             os.nice(NICENESS)  # on Linux, of this thread and those that it starts
             from monitor.pipeline.worker import Worker  # the service imports this module too, and needs no decoder
 
-            self._worker = Worker(self._with_local_authorities(), self._keep)
+            start_logging()
+            self._worker = Worker(_with_local_authorities(job, authorities), self._keep)
             if not self._retired:
                 self._worker.run()
-        except BaseException:
-            traceback.print_exc()
+        except BaseException as error:
+            log_crash(error)
             os._exit(1)
-
-    def _with_local_authorities(self) -> Job:
-        streams = dict(self._job.streams)
-        for name, content in self._authorities.items():
-            with NamedTemporaryFile(prefix="chipqa-", suffix=".pem", delete=False) as file:
-                file.write(content)
-            # Named by content, so that restarts do not pile files up.
-            path = Path(file.name).with_name(f"chipqa-{os.getuid()}-{sha256(content).hexdigest()}.pem")
-            streams[name] = streams[name].model_copy(update={"ca_file": str(Path(file.name).replace(path))})
-        return replace(self._job, streams=streams)
 
     def _keep(self, reading: Reading) -> None:
         self._hung_at = time.monotonic() + HUNG_SECONDS
@@ -111,3 +108,14 @@ class StreamActor:
         while (left := min(self._lease_ends, self._hung_at) - time.monotonic()) > 0:
             time.sleep(left)
         os._exit(1)
+
+
+def _with_local_authorities(job: Job, authorities: dict[str, bytes]) -> Job:
+    streams = dict(job.streams)
+    for name, content in authorities.items():
+        with NamedTemporaryFile(prefix="chipqa-", suffix=".pem", delete=False) as file:
+            file.write(content)
+        # Named by content, so that restarts do not pile files up.
+        path = Path(file.name).with_name(f"chipqa-{os.getuid()}-{sha256(content).hexdigest()}.pem")
+        streams[name] = streams[name].model_copy(update={"ca_file": str(Path(file.name).replace(path))})
+    return replace(job, streams=streams)

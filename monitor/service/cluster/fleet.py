@@ -34,9 +34,12 @@ class Fleet:
             cpus = min(cpus, self._node_cpus().get(self._home, 0))  # a head node usually offers none
         elif avoid and any(offered >= cpus for node, offered in self._node_cpus().items() if node != avoid):
             selector = {NODE_ID: f"!{avoid}"}
-        return self._actor_class.options(num_cpus=cpus, label_selector=selector).remote(
-            replace(job, models={}), _authorities(job), list(job.models), *map(self._shared_model, job.models.values())
-        )
+        return self._actor_class.options(num_cpus=cpus, label_selector=selector).remote()
+
+    def assign(self, actor: Any, job: Job) -> None:
+        """Each model crosses the network once for each node, however many streams use it."""
+        models = map(self._shared_model, job.models.values())
+        actor.assign.remote(replace(job, models={}), _authorities(job), list(job.models), *models)
 
     def kill(self, actor: Any) -> None:
         self._ray.kill(actor, no_restart=True)
