@@ -36,7 +36,10 @@ class Backlog:
 
     @property
     def finished(self) -> bool:
-        return self._fetched_all and not self._queue
+        """A dead connection's remains are not worth being late for: its death would be told late too."""
+        if not self._fetched_all:
+            return False
+        return not self._queue or (self.error is not None and not self._link.finite and self.behind > 0)
 
     @property
     def behind(self) -> float:

@@ -81,7 +81,7 @@ class Decoder:
             self._pending.clear()
             self._decoding, self._resting, self._run_start, self._run_pictures = True, False, item.time, 0
         if not self._decoding:
-            self.progressed = self._resting and item.time - self._run_start < _LONGEST_REST
+            self.progressed = self._resting and self.position - self._clock.time < _LONGEST_REST
             if self._gauges.ready and (time := self._clock.since_start(item.time)) >= self._next_transport:
                 self._transport(time, events)
         elif item.time >= self._run_start or item.packet.is_discard:  # earlier ones lean on a GOP that we never saw

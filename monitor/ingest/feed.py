@@ -1,5 +1,6 @@
 """Bytes from the network, as a file for FFmpeg's demuxers."""
 
+import math
 import os
 from collections.abc import Callable, Generator, Iterator
 
@@ -97,6 +98,7 @@ class Feed:
 
 def feed_packets(feed: Feed, link: Link, format: str | None = None) -> Iterator[Item]:
     """Ends without an error only if the source is finite."""
+    demuxer, known_length = Demuxer(), link.finite
     try:
         with _open(feed, link, format) as container:
             video = video_stream(container)
@@ -108,7 +110,7 @@ def feed_packets(feed: Feed, link: Link, format: str | None = None) -> Iterator[
                 # A live stream's video may come back.
                 raise UnusableSourceError(NO_VIDEO) if link.finite else SourceError(NO_VIDEO)
             feed.forget_start()
-            items = Demuxer().packets(container, video)
+            items = demuxer.packets(container, video)
             yield from items if link.finite else in_batches(items, link)
     except av.FFmpegError:
         feed.check()
@@ -116,7 +118,8 @@ def feed_packets(feed: Feed, link: Link, format: str | None = None) -> Iterator[
     finally:
         feed.close()
     feed.check()
-    if not link.finite:
+    # A live stream may carry the duration of a file that was played into it. It has ended only if that came true.
+    if not (known_length or math.isclose(demuxer.seconds, link.duration or math.inf, rel_tol=0.05, abs_tol=1)):
         raise SourceError("the other side closed the connection")
 
 

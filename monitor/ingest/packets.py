@@ -90,6 +90,11 @@ class Demuxer:
         self._clock = PacketClock()
         self._track: Track | None = None
 
+    @property
+    def seconds(self) -> float:
+        """Of video so far."""
+        return self._clock.latest
+
     def discontinuity(self) -> None:
         self._clock.restart()
         self._track = None

@@ -124,7 +124,7 @@ class Reader:
         fruitless = dropped = 0
         progressed = False
         try:
-            while not self._stopped:
+            while not self._stopped and not backlog.finished:
                 if (item := backlog.take()) is not None:
                     yield item
                     if decoder.progressed:
@@ -132,8 +132,6 @@ class Reader:
                     elif (fruitless := fruitless + 1) >= _FLOOD_PACKETS and not link.finite:
                         raise StalledError("data arrives, but with no video that can be decoded")
                     continue
-                if backlog.finished:
-                    break
                 if progressed:
                     watchdog.progress(decoder.position)
                     progressed = False

@@ -5,6 +5,7 @@ from collections import deque
 
 LONGEST_GAP = 10.0
 """Timestamps that leap further than this have jumped. A shorter leap is time in which there were no pictures."""
+_ROUNDING = 1e-6
 
 
 class PacketClock:
@@ -69,7 +70,7 @@ class PictureClock:
     def place(self, packet_time: float | None, follows_on: bool) -> float:
         if self._origin is None:
             self._origin = packet_time or 0.0
-        elif packet_time is None or packet_time - self._origin <= self.time:
+        elif packet_time is None or packet_time - self._origin <= self.time + _ROUNDING:
             self.time += self.usual
         else:
             last, self.time = self.time, packet_time - self._origin

@@ -1,5 +1,6 @@
 """Runs one Job: a stream, or a source and its outputs."""
 
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -11,6 +12,8 @@ from monitor.scoring.model import Model
 STUCK_SECONDS = 120.0
 """Longer than compiling the kernels takes on a busy machine, which holds up the decoder too."""
 _FAREWELL_SECONDS = 2.0
+_SWITCH_SECONDS = 0.0005
+"""Each packet takes the GIL several times. At Python's 5 ms, compiling a kernel would make the stream seem slow."""
 
 
 class WedgedError(RuntimeError):
@@ -25,15 +28,23 @@ class Worker:
         self._emitting = threading.Lock()
         self._stopped = threading.Event()
         models = {name: Model.from_bytes(job.models[name]) for name in {each.model for each in job.streams.values()}}
+        self.pairs = None
+        if any(each.reference for each in job.streams.values()):
+            from monitor.pipeline.pairs.live import Pairs  # loads scipy, which a lone stream does without
+
+            self.pairs = Pairs(job.streams)
         self._streams = [
-            LiveStream(name, settings, models[settings.model], job.policy, self._send)
+            LiveStream(name, settings, models[settings.model], job.policy, self._send, self.pairs)
             for name, settings in job.streams.items()
         ]
 
     def run(self) -> None:
         """Blocks until stop(). Raises WedgedError if the process must be replaced."""
+        sys.setswitchinterval(_SWITCH_SECONDS)
         for stream in self._streams:
             stream.thread.start()
+        if self.pairs:
+            self.pairs.thread.start()
         try:
             while not self._stopped.wait(min(stream.tick() for stream in self._streams)):
                 self._check()
@@ -46,12 +57,16 @@ class Worker:
     def relieve(self, relief: Relief) -> None:
         for stream in self._streams:
             stream.relief = relief
+        if self.pairs:
+            self.pairs.relief = relief
 
     def stop(self) -> None:
         """From any thread. No Reading is begun after it."""
         self._stopped.set()
         for stream in self._streams:
             stream.stop()
+        if self.pairs:
+            self.pairs.stop()
 
     def _check(self) -> None:
         for stream in self._streams:

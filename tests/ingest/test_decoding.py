@@ -8,8 +8,13 @@ import av
 import numpy as np
 import pytest
 
+from monitor.errors import SourceError
 from monitor.ingest import backlog
+from monitor.ingest.containers import file_packets
+from monitor.ingest.decoder import Decoder
 from monitor.ingest.events import Damage, Picture, Transport
+from monitor.ingest.link import History, Link
+from monitor.ingest.settings import HostPolicy, SourceSettings
 from tests.support.origins import EndlessStream, transport_stream_pieces
 from tests.support.publishers import encode_clip
 from tests.support.tools import ffmpeg
@@ -116,6 +121,31 @@ def test_short_runs_can_be_turned_on_and_off_in_mid_stream(tmp_path):
     assert times[:35] == list(range(35))
     assert times[-25:] == list(range(275, 300))
     assert len(times) < 120
+
+
+def test_turning_to_short_runs_late_in_a_long_gop_is_no_stall(tmp_path):
+    clip = encode_clip(tmp_path / "a.ts", seconds=50, size="128x96", fps=5, gop=10, audio=False)
+    decoder, progress = Decoder(), []
+    for item in file_packets(Link(SourceSettings(url=str(clip)), HostPolicy(), History())):
+        decoder.feed(item, RUN if item.time > 32 else None)
+        progress += [decoder.progressed] * (32 < item.time < 39)
+    assert len(progress) > 30
+    assert all(progress)
+
+
+def test_a_lost_connection_is_told_at_once_by_a_monitor_that_is_behind(segments, origin):
+    def send_and_hang_up(request):
+        request.begin()
+        request.wfile.write(b"".join(segments))
+
+    origin.routes["live.ts"] = send_and_hang_up
+    pictures = 0
+    with pytest.raises(SourceError, match="closed the connection"):
+        for event in reader_of(origin.url("live.ts")):
+            if isinstance(event, Picture):
+                pictures += 1
+                time.sleep(0.1)
+    assert pictures < 90
 
 
 def test_short_runs_still_hear_a_silence(tmp_path):

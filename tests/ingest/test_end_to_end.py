@@ -8,6 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from monitor.pipeline.file import Scorer
 from tests.support.needs import footage
 from tests.support.origins import Origin
 from tests.support.publishers import encode_clip, nginx, publish_hls, push, serve_rtmp, wait_until_bound
@@ -22,6 +23,7 @@ STREAMS = ("ffmpeg-rtmp", "ffmpeg-hls", "nginx-rtmp", "nginx-hls", "pushed")
 def site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("site")
     clip, starved = (encode_clip(folder / f"{crf}.mp4", footage("bear"), seconds=2, crf=crf) for crf in (20, 44))
+    Scorer.named("default", "default", None)(str(clip))  # or each worker would compile the kernels for itself
     (folder / "packaged").mkdir()
     rtmp_port, our_port = free_port(), free_port()
     with ExitStack() as stack:

@@ -11,6 +11,7 @@ from monitor.ingest import limits
 from tests.support.origins import Origin, playlist
 from tests.support.service import ROOT
 from tests.support.tools import ffmpeg
+from tests.support.watching import read
 
 CAPPED_READER = """
 import json, os, resource, sys, psutil
@@ -95,3 +96,8 @@ def test_past_a_limit_is_a_clear_refusal(outcomes, path):
     kind, message = outcomes[path]
     assert REFUSALS[path] in str(message)
     assert kind == "UnusableSourceError"
+
+
+def test_8k_itself_is_read(tmp_path):
+    ffmpeg("-f", "lavfi", "-i", "color=s=8192x4320", "-frames:v", 1, "-preset", "ultrafast", tmp_path / "8k.mp4")
+    assert read(tmp_path / "8k.mp4").sizes == [(8192, 4320)]

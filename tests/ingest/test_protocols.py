@@ -118,6 +118,21 @@ def test_a_file_over_http_is_read_to_its_end(clip, origin, tmp_path, name, range
     assert (len(events.pictures), events.damage, events.reader.finite) == (100, [], True)
 
 
+def test_with_no_stated_length_only_the_whole_duration_is_an_end(clip, origin, tmp_path):
+    body = remuxed(clip, tmp_path / "a.flv").read_bytes()
+
+    def unmeasured(part):
+        def route(request):
+            request.begin()
+            request.wfile.write(part)
+
+        return route
+
+    origin.routes |= {"whole": unmeasured(body), "half": unmeasured(body[: len(body) // 2])}
+    assert len(read(origin.url("whole")).pictures) == 100
+    assert "closed the connection" in str(error_of(origin.url("half")))
+
+
 def test_a_download_that_breaks_off_is_resumed(clip, origin, tmp_path):
     body = remuxed(clip, tmp_path / "a.ts").read_bytes()
 
