@@ -114,9 +114,11 @@ class Service:
                     if getattr(definer.config, key) != getattr(self.config, key):
                         raise SettingsError(f"{key}: changing it takes a restart")
                 wanted = await asyncio.to_thread(definer.with_stored, self._stored)
-            except MonitorError as error:
-                self.reload_error = f"the config was not reloaded, and the old one stays in force: {error}"
-                log.error(self.reload_error)
+            except Exception as error:  # whatever is in the file, it must not stop the running service
+                expected = isinstance(error, MonitorError)
+                cause = error if expected else "see the log"
+                self.reload_error = f"the config was not reloaded, and the old one stays in force: {cause}"
+                log.error(self.reload_error, exc_info=not expected)
                 return
             if definer.config.security != self.config.security:
                 self.events.close()  # a listener's token may have been withdrawn

@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 MakeRunner = Callable[[OnReading, OnPlacement], Runner]
 SILENT_SECONDS = 5
 """After this long without a reading, the last one is no longer shown."""
+STARTING_SECONDS = 30
 
 
 @dataclass(slots=True)
@@ -86,10 +87,12 @@ class Supervisor:
         for stream in self.streams.values():
             if stream.second is None:
                 stream.recent.append(None)
-            if stream.reading and not backlog:
+            if stream.trouble is None and not backlog:
                 stream.silent_ticks += 1
-                if stream.silent_ticks > SILENT_SECONDS:
+                if stream.reading and stream.silent_ticks > SILENT_SECONDS:
                     self._lose_sight(stream, "the monitor's worker is not answering")
+                elif stream.silent_ticks > STARTING_SECONDS:
+                    self._lose_sight(stream, "the monitor's worker is still starting")
 
     def steer(self, settings: OverloadSettings) -> None:
         """Take one step of overload control on each node."""

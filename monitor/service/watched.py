@@ -93,7 +93,7 @@ class Watched:
 
     def lose_sight(self, trouble: str | None) -> None:
         self._end_picture(self.updated_at + 0.001)
-        self.reading, self.trouble, self.updated_at = None, trouble, time.time()
+        self.reading, self.trouble, self.silent_ticks, self.updated_at = None, trouble, 0, time.time()
 
     def part_with_worker(self) -> None:
         """The next worker counts from zero."""

@@ -1,8 +1,10 @@
 import asyncio
 from itertools import pairwise
+from unittest.mock import Mock
 
 import pytest
 
+from monitor.ingest.settings import HostPolicy
 from monitor.pipeline.records import Counters, Relief
 from monitor.service import cpu, inbox
 from monitor.service.alerts.records import Alert
@@ -10,6 +12,7 @@ from monitor.service.config import Config
 from monitor.service.definitions import Definer
 from monitor.service.events import MOST_ALERTS, Events
 from monitor.service.overload import Governor, Load, OverloadSettings
+from monitor.service.supervisor import STARTING_SECONDS, Supervisor
 from monitor.service.watched import Watched
 from tests.support.service import SIMULATED, serving
 from tests.support.simulated import reading
@@ -79,6 +82,21 @@ def test_groups_skipped_while_the_kernels_compile_are_no_sign_of_overload():
     counts = [(0, 0), (0, 20), (1, 30), (2, 33)]
     readings = (Counters(groups_analysed=analysed, groups_skipped=skipped) for analysed, skipped in counts)
     assert [stream.take(reading("news", 0, state="connecting", counters=each)) for each in readings] == [0, 0, 0, 3]
+
+
+def test_a_worker_that_never_starts_is_reported():
+    async def wait_in_vain():
+        engine = Mock()
+        supervisor = Supervisor(Mock(), engine, Mock(), Mock(), cpu=None)
+        supervisor.apply(Definer(Config(streams={"news": {"url": URL}})).configured, HostPolicy())
+        for _ in range(STARTING_SECONDS):
+            supervisor.tick()
+        assert supervisor.streams["news"].reason is None
+        supervisor.tick()
+        assert supervisor.streams["news"].reason == "the monitor's worker is still starting"
+        engine.unwatched.assert_called_once()
+
+    asyncio.run(wait_in_vain())
 
 
 def test_a_containers_quota_counts_as_the_whole_machine(tmp_path, monkeypatch):
