@@ -15,7 +15,7 @@ _ALIKE = 0.35
 _KEEP_SECONDS = 0.25
 _BLEND_SPANS = (2, 4, 8)
 """How many kept pictures back a dissolve may have begun."""
-_BLEND_RESIDUE = 0.3
+_BLEND_RESIDUE = 0.4
 
 
 class Cuts:
@@ -41,7 +41,6 @@ class Cuts:
         return cut
 
     def _dissolved(self, span: int) -> bool:
-        """Halfway through a dissolve, the picture is a mix of those before and after. Halfway through a pan it is not."""
         before, halfway, after = self._kept[-1 - span], self._kept[-1 - span // 2], self._kept[-1]
         if distance(before, after) < 2 * _LEAST_STEP:
             return False
@@ -64,11 +63,20 @@ def _likeness(first: np.ndarray, second: np.ndarray) -> float:
 
 @kernel
 def _is_mix(middle: np.ndarray, first: np.ndarray, second: np.ndarray) -> bool:
-    along = whole = part = np.float32(0)
-    for at in range(middle.size):
+    """It lies on the way from one to the other, and its edges are fainter than theirs, which a pan's are not."""
+    along = whole = part = edges_first = edges_middle = edges_second = edges_apart = np.float32(0)
+    for at in range(middle.size - 1):
         way, gone = second[at] - first[at], middle[at] - first[at]
         along += way * gone
         whole += way * way
         part += gone * gone
+        a, m, b = first[at + 1] - first[at], middle[at + 1] - middle[at], second[at + 1] - second[at]
+        edges_first += a * a
+        edges_middle += m * m
+        edges_second += b * b
+        edges_apart += (a - b) * (a - b)
     share = along / whole
-    return 0.1 < share < 0.9 and part - share * along < _BLEND_RESIDUE**2 * whole
+    if not 0.15 < share < 0.85 or part - share * along > _BLEND_RESIDUE**2 * whole:
+        return False
+    lost = (1 - share) * edges_first + share * edges_second - edges_middle
+    return lost > 0.6 * share * (1 - share) * edges_apart  # an exact mix loses all of that

@@ -2,7 +2,7 @@
 
 from monitor.faults.fault import Fault, FaultKind
 
-_ROUNDING = 1e-3
+ROUNDING = 1e-3
 
 
 class Debouncer:
@@ -28,7 +28,7 @@ class Debouncer:
         self._sightings += 1
         self._end = max(self._end, end)
         self._looked_in_vain = 0
-        self.active |= self._sightings >= self._count and self._end - self._start >= self._seconds - _ROUNDING
+        self.active |= self._sightings >= self._count and self._end - self._start >= self._seconds - ROUNDING
 
     def absent(self, start: float, end: float) -> None:
         if not self._sightings:

@@ -9,7 +9,7 @@ from monitor.jit import kernel
 BANDS, COLUMNS = 36, 64
 WHITE = 219
 """Cells run from 0 for black to this, whatever the picture's range and depth."""
-_ROWS = 8
+_ROWS = 7
 """Consecutive, so that combing shows in them."""
 _SPAN = 16
 
@@ -17,11 +17,13 @@ _SPAN = 16
 def _overlay_weights() -> np.ndarray:
     weights = np.full((BANDS, COLUMNS), 1 / (BANDS * COLUMNS), np.float32)
     weights[BANDS // 4 : -BANDS // 4, COLUMNS // 5 : -COLUMNS // 5] *= 4
+    weights[: BANDS // 7] *= 0.25
+    weights[-(BANDS // 7) :] *= 0.25
     return weights.ravel()
 
 
 OVERLAY_WEIGHTS = _overlay_weights()
-"""Each cell's share of the picture, fourfold in the middle: logos and clocks keep to the edges, subjects do not."""
+"""Each cell's share of the picture, but more in the middle, where subjects are, and less where tickers run."""
 
 
 @dataclass(slots=True)
@@ -82,19 +84,22 @@ def _measure(luma: np.ndarray, shift: int, gain: float, black: float, cells: np.
             for offset in range(_SPAN):
                 total += sums[lefts[column] + offset]
                 comb += teeth[lefts[column] + offset]
-            cells[band * COLUMNS + column] = np.int32(total) * (gain / (_ROWS * _SPAN)) - black
-            combs[band * COLUMNS + column] = np.int32(comb) * (gain / (12 * _SPAN))
+            cells[band * COLUMNS + column] = np.int32(total) * (gain / (12 * _SPAN)) - black
+            combs[band * COLUMNS + column] = np.int32(comb) * (gain / (16 * _SPAN))
 
 
 @kernel
 def _down_the_rows(rows: np.ndarray, shift: int, sums: np.ndarray, teeth: np.ndarray) -> None:
-    """For each column of pixels: its sum, and even rows less odd ones, tapered so that a slope or a curve gives 0."""
+    """For each column of pixels: 12 times its mean, and 16 times its even rows less its odd ones.
+
+    The second is tapered, so that a slope or a curve gives 0. Both are symmetric, or a tilt would pass for combing.
+    """
     view = np.ascontiguousarray
     r0, r1, r2, r3 = view(rows[0]), view(rows[1]), view(rows[2]), view(rows[3])
-    r4, r5, r6, r7 = view(rows[4]), view(rows[5]), view(rows[6]), view(rows[7])
+    r4, r5, r6 = view(rows[4]), view(rows[5]), view(rows[6])
     shift = shift & 15 if rows.itemsize > 1 else 0
     for at in range(sums.size):
         a, b, c, d = r0[at] >> shift, r1[at] >> shift, r2[at] >> shift, r3[at] >> shift
-        e, f, g, h = r4[at] >> shift, r5[at] >> shift, r6[at] >> shift, r7[at] >> shift
-        sums[at] = a + b + c + d + e + f + g + h
-        teeth[at] = a - h + 3 * (g - b) + 4 * (c - d + e - f)
+        e, f, g = r4[at] >> shift, r5[at] >> shift, r6[at] >> shift
+        sums[at] = a + g + 2 * (b + c + d + e + f)
+        teeth[at] = a + g - 4 * (b + f) + 7 * (c + e) - 8 * d

@@ -8,13 +8,13 @@ from monitor.faults.debouncer import Debouncer
 from monitor.faults.glance import OVERLAY_WEIGHTS, Glance, share_changed
 from monitor.faults.settings import StutterSettings
 
-_VISIBLE_LEVELS, _VISIBLE_SHARE = 4, 0.03
+_VISIBLE_LEVELS, _VISIBLE_SHARE = 4.0, 0.03
 """A change is motion, not the encoder's noise or a clock, if so much of the picture changes by so much."""
 _LIGHTING = 0.7
 """A change is one of lighting if this much of it goes the same way."""
 _REPEAT = 0.2
 """A picture is a repeat if its step is under this share of the steps on both sides."""
-_LEAP = 2.5
+_LEAP = 3
 """A picture leaps if its step is this many times those around it."""
 _RUN_UP_SECONDS = 0.15
 _LONGEST_LEAP = 15
@@ -82,8 +82,11 @@ class Stutter:
         changes, noise = self._changes, 0.0
         for earlier in range(index + 1, len(changes)):
             step = changes[earlier].step
+            stands_out = noise <= _REPEAT * step
             if step >= _REPEAT * changes[index].step:
-                return earlier if noise <= _REPEAT * step else None
+                return earlier if stands_out else None
+            if stands_out and earlier > index + 1 and step * _LONGEST_LEAP >= changes[index].step:
+                return earlier  # the hold ended in a leap
             noise = max(noise, step)
         return None
 
