@@ -25,7 +25,7 @@ from monitor.training.ratings import Rated
 from monitor.training.vmaf import vmaf
 
 FLAWED_SOURCE, COPY = "flawed source", "copy"
-_FRAMES, _STRIDE = 24, 7
+_FRAMES, _STRIDE = 20, 6
 _FLAWS = (
     x264(28),
     x264(34),

@@ -15,8 +15,6 @@ from monitor.pipeline.luma import blankness, inside_bars, standard_luma
 from monitor.pipeline.pairs.geometry import Scaler, aspect_of, upright, without_padding
 
 NAMES = (*onestep.NAMES, *onestep.CHANGE_NAMES, "fsim")
-SMALLEST_SIDE = 32
-TOO_SMALL = f"the reference's picture is under {SMALLEST_SIDE} pixels a side"
 FSIM_SECONDS = 0.5
 _HELD_PIXELS = 15 * 1920 * 1080
 """1stepVQA chooses its direction over a run of frames, which must wait until then: 15 at 1080p."""
@@ -39,7 +37,6 @@ class Sample:
     """In the order of NAMES. None if the reference was black or flat."""
     indices: Indices | None
     """None until GSTI has had enough frames."""
-    short_side: int
 
 
 class _Lumas(NamedTuple):
@@ -57,7 +54,7 @@ class PairMeter:
         self._features: list[np.ndarray] = []
         self._fsims: list[float] = []
         self._indices: list[Indices] = []
-        self._next_fsim = self._short_side = 0.0
+        self._next_fsim = 0.0
 
     def add(self, step: Step) -> None:
         references = [upright(standard_luma(frame), frame) for frame in step.references]
@@ -83,7 +80,7 @@ class PairMeter:
             values = np.concatenate([features, onestep.changes(features), [np.mean(self._fsims)]])
         indices = Indices(*np.mean(self._indices, axis=0).tolist()) if self._indices else None
         self._features, self._fsims, self._indices = [], [], []
-        return Sample(values, indices, int(self._short_side))
+        return Sample(values, indices)
 
     def _hold(self, last: _Lumas, lumas: _Lumas, time: float) -> _Lumas:
         last, lumas = (_Lumas(reference, self._scale(output, reference.shape)) for reference, output in (last, lumas))
@@ -103,5 +100,4 @@ class PairMeter:
         # One view for each plane, so that a frame in two pairs is known for the same, and is halved once.
         views = {id(luma): luma[inside] for pair in held for lumas in pair for luma in lumas}
         reference, output = ([(views[id(a[video])], views[id(b[video])]) for a, b in held] for video in (0, 1))
-        self._short_side = min(reference[0][0].shape)
         self._features += [onestep.onestep_features(reference, output)] * len(held)

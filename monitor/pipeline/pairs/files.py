@@ -1,0 +1,149 @@
+"""Compares two files. It reads each twice: first to line them up, and then to measure."""
+
+import itertools
+import tempfile
+from array import array
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from typing import IO
+
+import numpy as np
+
+from monitor.errors import MonitorError
+from monitor.features.gsti import MIN_FRAMES
+from monitor.ingest.events import Picture
+from monitor.ingest.reader import Reader
+from monitor.ingest.urls import is_url, redact
+from monitor.pipeline.file import OnProgress, settings_for
+from monitor.pipeline.pairs.geometry import SMALLEST_SIDE, TOO_SMALL
+from monitor.pipeline.pairs.judge import Judge
+from monitor.pipeline.pairs.meter import NAMES, PairMeter, Sample, Step
+from monitor.pipeline.pairs.plan import plan_for
+from monitor.pipeline.pairs.steps import UNPAIRED, steps
+from monitor.pipeline.pairs.thumbnails import SIDE, Thumbnails, shown_aspect, thumbnail
+
+_FIRST_PASS = 0.15
+"""Its share of the work, for the progress bar."""
+
+
+@dataclass(frozen=True)
+class PairPoint:
+    t: float
+    """The distorted video's time at the end of this second."""
+    onestep: float | None = None
+    onestep_r: float | None = None
+    gsti: float | None = None
+
+
+@dataclass(frozen=True)
+class PairReport:
+    """Each score is a mean over the frames compared, or None if there were too few."""
+
+    offset_seconds: float
+    """The reference's time at the distorted video's first frame."""
+    onestep: float | None
+    onestep_r: float | None
+    gsti: float | None
+    gti: float | None
+    gsi: float | None
+    fsim: float | None
+    frames: int
+    notes: tuple[str, ...]
+    timeline: tuple[PairPoint, ...]
+
+
+def compare_files(
+    reference: str,
+    distorted: str,
+    *,
+    onestep: str = "onestep",
+    onestep_r: str = "onestep-r",
+    on_progress: OnProgress | None = None,
+) -> PairReport:
+    judge, progress = Judge(onestep, onestep_r), on_progress or (lambda done, total: None)
+    with tempfile.TemporaryFile() as theirs, tempfile.TemporaryFile() as ours:
+        source, output = _both_thumbnails(reference, distorted, theirs, ours, lambda done: progress(done, 1))
+        plan = plan_for(output, source)
+    paired = np.flatnonzero(plan.shown != UNPAIRED)
+    seconds: dict[int, tuple[int, Sample]] = {}
+    with closing(_pictures(reference)) as references, closing(_pictures(distorted)) as outputs:
+        numbered = enumerate(picture.frame for picture in references)
+        wanted = zip(plan.shown[: paired[-1] + 1].tolist(), outputs, strict=False)
+        walk = steps(numbered, ((picture.time, picture.frame, shown) for shown, picture in wanted))
+        meter = PairMeter()
+        for second, run in itertools.groupby(walk, key=_second_of):
+            seconds[second] = sum(1 for _ in map(meter.add, run)), meter.take()
+            progress(_FIRST_PASS + (1 - _FIRST_PASS) * second / (output.times[paired[-1]] + 1), 1)
+    if not seconds:
+        raise MonitorError("the files changed while they were being read")
+    return _report(seconds, judge, plan.offset, plan.notes, end=float(output.times[-1]) + output.period)
+
+
+def _second_of(step: Step) -> int:
+    return int(step.time + 1e-3)
+
+
+def _pictures(source: str, progress: Callable[[float], None] | None = None) -> Generator[Picture, None, None]:
+    """Errors name the source, since there are two."""
+    try:
+        reader = Reader(settings_for(source))
+        with closing(iter(reader)) as events:
+            for picture in (event for event in events if isinstance(event, Picture)):
+                if not reader.finite:
+                    raise MonitorError("it is live: to compare streams, give one a `reference` in chipqa serve")
+                if progress and reader.duration:
+                    progress(_FIRST_PASS * min(picture.time / reader.duration, 1))
+                yield picture
+    except MonitorError as error:
+        raise type(error)(f"{redact(source) if is_url(source) else source}: {error}") from None
+
+
+def _both_thumbnails(
+    reference: str, distorted: str, theirs: IO[bytes], ours: IO[bytes], progress: Callable[[float], None]
+) -> tuple[Thumbnails, Thumbnails]:
+    with closing(_pictures(reference, progress)) as references, closing(_pictures(distorted)) as outputs:
+        first, first_output = next(references), next(outputs)  # a bad file shows before the long work
+        if min(first.frame.width, first.frame.height) < SMALLEST_SIDE:
+            raise MonitorError(TOO_SMALL)
+        return (
+            _thumbnails(itertools.chain([first], references), None, theirs),
+            _thumbnails(itertools.chain([first_output], outputs), shown_aspect(first.frame), ours),
+        )
+
+
+def _thumbnails(pictures: Iterator[Picture], aspect: float | None, store: IO[bytes]) -> Thumbnails:
+    """They go to disk, so that a long file needs no more memory than a short one."""
+    times = array("d")
+    try:
+        for picture in pictures:
+            times.append(picture.time)
+            store.write(thumbnail(picture.frame, aspect).tobytes())
+        store.flush()
+    except OSError as error:
+        raise MonitorError(f"cannot write thumbnails to {tempfile.gettempdir()}: {error.strerror}") from None
+    return Thumbnails(np.array(times), np.memmap(store, np.int16, "r", shape=(len(times), SIDE * SIDE)))
+
+
+def _report(
+    seconds: dict[int, tuple[int, Sample]], judge: Judge, offset: float, notes: Sequence[str], end: float
+) -> PairReport:
+    rows = {second: _figures(sample, judge) for second, (_, sample) in seconds.items()}
+    frames = np.array([count for count, _ in seconds.values()])
+    table = np.ma.masked_invalid(np.array(list(rows.values()), float))
+    onestep, onestep_r, gsti, gti, gsi, fsim = np.ma.average(table, axis=0, weights=frames).tolist()
+    notes = list(notes)
+    if onestep is None:
+        notes.append("1stepVQA needs two consecutive pictures that are not black or flat")
+    if gsti is None:
+        notes.append(f"GSTI needs {MIN_FRAMES} consecutive pictures")
+    timeline = tuple(
+        PairPoint(min(second + 1.0, end), *rows.get(second, ())[:3]) for second in range(min(rows), max(rows) + 1)
+    )
+    return PairReport(offset, onestep, onestep_r, gsti, gti, gsi, fsim, int(frames.sum()), tuple(notes), timeline)
+
+
+def _figures(sample: Sample, judge: Judge) -> tuple[float | None, ...]:
+    scores = (None, None) if sample.values is None else judge(sample.values)
+    gti, gsi, gsti = sample.indices or (None, None, None)
+    return *scores, gsti, gti, gsi, None if sample.values is None else float(sample.values[NAMES.index("fsim")])

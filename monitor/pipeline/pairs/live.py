@@ -1,0 +1,202 @@
+"""Compares live outputs with their references, on one thread of its own."""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Mapping
+
+import numpy as np
+
+from monitor.features.gsti import MIN_FRAMES
+from monitor.ingest.events import Picture
+from monitor.ingest.packets import VideoPacket
+from monitor.pipeline.pairs.alignment import Match, is_blank, locate, shown_by
+from monitor.pipeline.pairs.geometry import SMALLEST_SIDE
+from monitor.pipeline.pairs.judge import Judge
+from monitor.pipeline.pairs.meter import PairMeter, Sample
+from monitor.pipeline.pairs.recording import Excerpt, Recording
+from monitor.pipeline.pairs.steps import UNPAIRED, steps
+from monitor.pipeline.records import Comparison, Relief
+from monitor.pipeline.settings import StreamSettings
+
+ROUND_SECONDS = 2.0
+CORE_SHARE = 0.25
+"""What one pair's measuring may take. A pair that costs more is sampled less often."""
+POOLED_SAMPLES = 3
+_PROBE_SECONDS = 2.0
+_LONGEST_DELAY = 30.0
+"""Either way: the output may also be ahead of its reference."""
+_LONGEST_REST = 20.0
+_STALE_SECONDS = 45.0
+_STRIDE = 5
+
+GATHERING = "gathering pictures to line up"
+NO_MATCH = "its pictures are not among the last minute of its reference's"
+NO_MATCH_YET = "no match yet: the reference must first be watched for as long as the delay"
+BLANK = "the picture is black or flat, so it cannot be lined up"
+STILL = "nothing moves, so the delay cannot be found"
+LIGHT = "the light profile decodes too few pictures to line up"
+NO_SAMPLE = "no run of pictures could be measured: they are too small, too few, or too far from a keyframe"
+REPEATS = "the content repeats, so the delay may be out by whole repeats"
+
+log = logging.getLogger(__name__)
+
+
+class Pair:
+    """One connection of an output, against one connection of its reference."""
+
+    def __init__(self, output: Recording, reference: Recording, judge: Judge) -> None:
+        self.output, self.reference = output, reference
+        self.comparison = Comparison(reason=GATHERING)
+        self.match: Match | None = None
+        self.updated_at = time.monotonic()
+        self._judge = judge
+        self._samples: deque[Sample] = deque(maxlen=POOLED_SAMPLES)
+        self._seen_until = self._next_sample = 0.0
+
+    def update(self, core_share: float) -> None:
+        output, reference = self.output.excerpt(), self.reference.excerpt()
+        if not output or not reference or output.thumbnails.times[-1] < self._seen_until + _PROBE_SECONDS / 2:
+            return
+        self._seen_until = output.thumbnails.times[-1]
+        if self._seen_until < _PROBE_SECONDS or reference.thumbnails.times[-1] < _PROBE_SECONDS:
+            return
+        found = self._align(output, reference)
+        if isinstance(found, str):
+            self.match, self.comparison = None, Comparison(reason=found)
+            self._samples.clear()
+        else:
+            self.match, end = found
+            if time.monotonic() >= self._next_sample:
+                self._sample(output, reference, self.match.offset, end, core_share)
+            self.comparison = self._pooled(output.epoch - reference.epoch - self.match.offset, self.match.repeats)
+        self.updated_at = time.monotonic()
+
+    def _align(self, output: Excerpt, reference: Excerpt) -> tuple[Match, float] | str:
+        """The match and the output's time at its end, or the reason why there is none."""
+        ours, theirs = output.thumbnails, reference.thumbnails
+        newest = ours.times[-1] + 1e-3
+        expected = self.match.offset if self.match else output.epoch - reference.epoch
+        # The reference may be the later of the two, and then only the output's older pictures can be found in it.
+        ends = [min(newest, theirs.times[-1] - expected - 0.5)] if self.match else []
+        ends += np.arange(newest, max(newest - _LONGEST_DELAY, ours.times[0]), -2 * _PROBE_SECONDS).tolist()
+        reason = None
+        for end in ends[: 2 if self.match else None]:
+            probe = ours.between(end - _PROBE_SECONDS, end)
+            if len(probe) < 2 or is_blank(probe):
+                reason = reason or (BLANK if len(probe) > 1 else None)
+            elif (match := locate(probe, theirs, expected, len(probe))) is None:
+                reason = reason or NO_MATCH
+            elif match.still:
+                return (self.match, end) if self.match else STILL
+            elif end == ends[0] or match.offset + newest > theirs.times[-1] or self.match:
+                return match, end
+        if reason == BLANK:
+            return BLANK
+        return NO_MATCH_YET if theirs.times[-1] < _LONGEST_DELAY + _PROBE_SECONDS else NO_MATCH
+
+    def _sample(self, output: Excerpt, reference: Excerpt, offset: float, end: float, core_share: float) -> None:
+        started = time.thread_time()
+        sample = measure(output, reference, offset, end)
+        if sample.values is None or sample.indices is None:
+            self._samples.clear()
+        else:
+            self._samples.append(sample)
+        cost = time.thread_time() - started
+        self._next_sample = time.monotonic() + min(cost / core_share - cost, _LONGEST_REST)
+
+    def _pooled(self, delay: float, repeats: bool) -> Comparison:
+        if not self._samples:
+            return Comparison(reason=NO_SAMPLE)
+        onestep, onestep_r = self._judge(np.mean([sample.values for sample in self._samples], axis=0))
+        gsti = float(np.mean([sample.indices.gsti for sample in self._samples if sample.indices]))
+        return Comparison(None, delay, onestep, onestep_r, gsti, REPEATS if repeats else None)
+
+
+def measure(output: Excerpt, reference: Excerpt, offset: float, end: float) -> Sample:
+    """Of the last run before `end` that is just long enough for GSTI."""
+    times, meter = output.thumbnails.times, PairMeter(_STRIDE)
+    last = int(np.searchsorted(times, end))
+    numbers = np.arange(max(last - 5 * MIN_FRAMES, 0), last)
+    shown = shown_by(output.thumbnails[numbers], reference.thumbnails, [offset])
+    newer = shown > np.maximum.accumulate([UNPAIRED, *shown[:-1]])
+    run = dict(zip(numbers[newer][-MIN_FRAMES:].tolist(), shown[newer][-MIN_FRAMES:].tolist(), strict=True))
+    if run:
+        outputs = output.replay(min(run), max(run))
+        references = reference.replay(min(run.values()), max(run.values()))
+        for step in steps(references, ((times[n], frame, run.get(n, UNPAIRED)) for n, frame in outputs)):
+            if min(step.references[-1].width, step.references[-1].height) >= SMALLEST_SIDE:
+                meter.add(step)
+    return meter.take()
+
+
+class Pairs:
+    """The tap on all the streams of a job."""
+
+    def __init__(self, streams: Mapping[str, StreamSettings]) -> None:
+        self.relief = Relief.NONE
+        self.pairs: dict[str, Pair] = {}
+        self._references = {name: each.reference for name, each in streams.items() if each.reference}
+        self._light = {name for name, each in streams.items() if each.profile == "light"}
+        self._recordings: dict[str, Recording] = {}
+        self._judge = Judge()
+        self._stopped = threading.Event()
+        self.thread = threading.Thread(target=self._run, name="compare", daemon=True)
+
+    def stop(self) -> None:
+        self._stopped.set()
+
+    def connected(self, name: str) -> None:
+        self._recordings[name] = Recording()
+
+    def packet(self, name: str, item: VideoPacket) -> None:
+        self._recordings[name].add_packet(item)
+
+    def picture(self, name: str, picture: Picture) -> None:
+        reference = self._recordings.get(self._references.get(name, ""))
+        self._recordings[name].add_picture(picture, reference.aspect if reference else None)
+
+    def disconnected(self, name: str) -> None:
+        self._recordings.pop(name, None)
+
+    def comparison(self, name: str) -> Comparison | None:
+        if name not in self._references:
+            return None
+        if reason := self._obstacle(name):
+            return Comparison(reason=reason)
+        pair = self._current(name)
+        if pair is None or time.monotonic() - pair.updated_at > _STALE_SECONDS:
+            return Comparison(reason=GATHERING)
+        return pair.comparison
+
+    def _obstacle(self, name: str) -> str | None:
+        reference = self._references[name]
+        if self.relief == Relief.LIGHT or self._light & {name, reference}:
+            return LIGHT
+        for stream, reason in ((name, "the stream is not live"), (reference, f"its reference {reference} is not live")):
+            if (recording := self._recordings.get(stream)) is None or recording.aspect is None:
+                return reason
+        return None
+
+    def _current(self, name: str) -> Pair | None:
+        """None once either side has reconnected."""
+        pair, recordings = self.pairs.get(name), map(self._recordings.get, (name, self._references[name]))
+        return pair if pair and [pair.output, pair.reference] == list(recordings) else None
+
+    def _run(self) -> None:
+        while not self._stopped.wait(ROUND_SECONDS):
+            for name in self._references:
+                try:
+                    self.update(name)
+                except Exception:
+                    log.exception("%s: the comparison failed, and starts afresh", name)
+                    self.pairs.pop(name, None)
+
+    def update(self, name: str) -> None:
+        output, reference = self._recordings.get(name), self._recordings.get(self._references[name])
+        if output is None or reference is None or self._obstacle(name):
+            self.pairs.pop(name, None)
+            return
+        pair = self.pairs[name] = self._current(name) or Pair(output, reference, self._judge)
+        pair.update(CORE_SHARE / 2**self.relief)
