@@ -48,7 +48,7 @@ defaults:
     freeze:
       enabled: true
       seconds: 2
-      noise: 2                # how far a still picture may waver, in 8-bit levels
+      noise: 3                # how far a still picture may waver, in 8-bit levels
       overlay_share: 0.04     # how much of the picture may go on moving, as a clock does
     stutter:
       enabled: true

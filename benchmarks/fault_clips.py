@@ -6,8 +6,10 @@ import re
 import subprocess
 import zlib
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 from pathlib import Path
 
 import av
@@ -38,7 +40,6 @@ Planes = tuple[np.ndarray, np.ndarray, np.ndarray]
 @dataclass(frozen=True)
 class Clip:
     source: str
-    fold: int
     variant: str
     crf: int
     path: Path
@@ -52,13 +53,11 @@ def clips(folder: Path, folds: tuple[int, ...]) -> Iterator[Clip]:
     for row in rows:
         name, footage = Path(row["file"]).stem, None
         for variant in KIND_OF:
-            for crf in CRFS:
-                path = folder / f"{name}.{variant}.{crf}.mp4"
-                if not path.exists():
-                    footage = footage or read(SOURCES / row["file"])
-                    frames, fps = footage
-                    encode(path, damaged(variant, frames, fps, name), fps / 2 if variant == "woven" else fps, crf)
-                yield Clip(name, int(row["fold"]), variant, crf, path)
+            paths = {crf: folder / f"{name}.{variant}.{crf}.mp4" for crf in CRFS}
+            if missing := {crf: path for crf, path in paths.items() if not path.exists()}:
+                frames, fps = footage = footage or read(SOURCES / row["file"])
+                encode(missing, damaged(variant, frames, fps, name), fps / 2 if variant == "woven" else fps)
+            yield from (Clip(name, variant, crf, path) for crf, path in paths.items())
 
 
 def read(path: Path) -> tuple[list[Planes], Fraction]:
@@ -100,43 +99,52 @@ def with_clock(frame: Planes, seconds: float, name: str) -> Planes:
     height, width = frame[0].shape
     across, anchor = ((0.05, "lm"), (0.5, "mm"), (0.95, "rm"))[zlib.crc32(name.encode()) % 3]
     down = (0.09, 0.9)[len(name) % 2]
-    font = ImageFont.load_default(min(height, width) // 14)
     luma = Image.fromarray(frame[0]).copy()
-    text = f"20:14:{8 + seconds:05.2f}"
-    ImageDraw.Draw(luma).text((across * width, down * height), text, 235, font, anchor, stroke_width=2, stroke_fill=16)
+    text, font = f"20:14:{8 + seconds:05.2f}", clock_font(min(height, width) // 14)
+    ImageDraw.Draw(luma).text((across * width, down * height), text, 235, font, anchor)
     return np.asarray(luma), frame[1], frame[2]
 
 
-def encode(path: Path, frames: Iterator[Planes], fps: Fraction, crf: int) -> None:
-    """With a keyframe every 2 s, as on a live stream, so that the encoder redraws a frozen picture."""
-    partial = path.with_suffix(".part")
-    with av.open(partial, "w", format="mp4") as container:
-        options = {"crf": str(crf), "preset": "veryfast", "g": str(round(2 * fps)), "threads": "1"}
-        stream = container.add_stream("libx264", fps, options)
+@cache
+def clock_font(size: int) -> ImageFont.FreeTypeFont:
+    return ImageFont.load_default(size)
+
+
+def encode(paths: dict[int, Path], frames: Iterator[Planes], fps: Fraction) -> None:
+    """At each CRF, with a keyframe every 2 s as on a live stream, so that the encoder redraws a frozen picture."""
+    options = {"preset": "superfast", "g": str(round(2 * fps)), "threads": "1"}
+    with ExitStack() as stack:
+        files = {crf: stack.enter_context(av.open(path.with_suffix(".part"), "w", "mp4")) for crf, path in paths.items()}
+        streams = [file.add_stream("libx264", fps, options | {"crf": str(crf)}) for crf, file in files.items()]
         for index, planes in enumerate(frames):
-            if index == 0:
-                stream.height, stream.width = planes[0].shape
-            packed = np.concatenate([plane.ravel() for plane in planes]).reshape(-1, stream.width)
-            container.mux(stream.encode(av.VideoFrame.from_numpy_buffer(packed, format="yuv420p")))
-        container.mux(stream.encode())
-    partial.rename(path)
+            packed = np.concatenate([plane.ravel() for plane in planes]).reshape(-1, planes[0].shape[1])
+            for stream in streams:
+                if index == 0:
+                    stream.height, stream.width = planes[0].shape
+                stream.container.mux(stream.encode(av.VideoFrame.from_numpy_buffer(packed, format="yuv420p")))
+        for stream in streams:
+            stream.container.mux(stream.encode())
+    for path in paths.values():
+        path.with_suffix(".part").rename(path)
 
 
 def peer_faults(clip: Clip) -> list[tuple[str, float, float]]:
     """What blackdetect, freezedetect and idet report with their default settings, as (kind, start, end)."""
-    cache = clip.path.with_suffix(".peers.json")
-    if not cache.exists():
+    kept = clip.path.with_suffix(".peers.json")
+    if not kept.exists():
         command = [FFMPEG, "-nostdin", "-nostats", "-threads", "1", "-filter_threads", "1", "-i", str(clip.path)]
-        command += ["-vf", "blackdetect,freezedetect,idet", "-f", "null", "-"]
+        # idet costs several times the rest. Sparing it the other clips can only lower FFmpeg's count of false faults.
+        idet = ",idet" if clip.variant in ("clean", "woven") else ""
+        command += ["-vf", f"blackdetect,freezedetect{idet}", "-f", "null", "-"]
         log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
-        cache.write_text(json.dumps([line for line in log.splitlines() if re.search("detect|Duration", line)]))
-    log = "\n".join(json.loads(cache.read_text()))
+        kept.write_text(json.dumps([line for line in log.splitlines() if re.search("detect|Duration", line)]))
+    log = "\n".join(json.loads(kept.read_text()))
     length = float(re.findall(r"Duration: 00:00:([\d.]+)", log)[0])
     found = [("black", float(a), float(b)) for a, b in re.findall(r"black_start:([\d.]+) black_end:([\d.]+)", log)]
     ends = [*map(float, re.findall(r"freeze_end: ([\d.]+)", log)), length]
     found += [("freeze", float(a), b) for a, b in zip(re.findall(r"freeze_start: ([\d.]+)", log), ends, strict=False)]
-    counts = re.findall(r"Multi frame detection: TFF: *(\d+) BFF: *(\d+) Progressive: *(\d+)", log)[-1]
-    top_first, bottom_first, progressive = map(int, counts)
-    if top_first + bottom_first > progressive:
-        found.append(("interlacing", 0.0, length))
+    for counts in re.findall(r"Multi frame detection: TFF: *(\d+) BFF: *(\d+) Progressive: *(\d+)", log)[-1:]:
+        top_first, bottom_first, progressive = map(int, counts)
+        if top_first + bottom_first > progressive:
+            found.append(("interlacing", 0.0, length))
     return found

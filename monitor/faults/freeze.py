@@ -10,9 +10,9 @@ from monitor.faults.glance import OVERLAY_WEIGHTS, Glance, share_changed
 from monitor.faults.settings import FreezeSettings
 from monitor.jit import kernel
 
-_REDRAW_NOISE = 5
+_REDRAW_NOISE = 4
 """Times the usual noise."""
-_REDRAW_NOISE_AFTER_GAP = 2
+_REDRAW_NOISE_AFTER_GAP = 1.5
 """Less, because the pictures in the gap have not shown that nothing moves."""
 _ANCHORS = 16
 """How many are dropped in the time that makes a freeze."""

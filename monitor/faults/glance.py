@@ -94,7 +94,7 @@ def _down_the_rows(rows: np.ndarray, shift: int, sums: np.ndarray, teeth: np.nda
 
     The second is tapered, so that a slope or a curve gives 0. Both are symmetric, or a tilt would pass for combing.
     """
-    view = np.ascontiguousarray
+    i16, view = np.int16, np.ascontiguousarray
     r0, r1, r2, r3 = view(rows[0]), view(rows[1]), view(rows[2]), view(rows[3])
     r4, r5, r6 = view(rows[4]), view(rows[5]), view(rows[6])
     shift = shift & 15 if rows.itemsize > 1 else 0
@@ -102,4 +102,6 @@ def _down_the_rows(rows: np.ndarray, shift: int, sums: np.ndarray, teeth: np.nda
         a, b, c, d = r0[at] >> shift, r1[at] >> shift, r2[at] >> shift, r3[at] >> shift
         e, f, g = r4[at] >> shift, r5[at] >> shift, r6[at] >> shift
         sums[at] = a + g + 2 * (b + c + d + e + f)
-        teeth[at] = a + g - 4 * (b + f) + 7 * (c + e) - 8 * d
+        # Combs differ between every two rows. Graphics and doubled lines differ between every other two.
+        most = i16(8 * min(i16(abs(i16(c - d)) + abs(i16(e - f))), i16(abs(i16(b - c)) + abs(i16(d - e)))))
+        teeth[at] = min(max(i16(a + g - 4 * (b + f) + 7 * (c + e) - 8 * d), i16(-most)), most)

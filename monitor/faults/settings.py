@@ -21,7 +21,7 @@ class BlackSettings(DetectorSettings):
 class FreezeSettings(DetectorSettings):
     seconds: float = Field(default=2, gt=0, le=3600)
     """How long the picture must be still."""
-    noise: float = Field(default=2, gt=0, le=50)
+    noise: float = Field(default=3, gt=0, le=50)
     """How far a patch of a still picture may waver, in 8-bit levels."""
     overlay_share: float = Field(default=0.04, ge=0, le=0.5)
     """How much of the picture may go on moving near the edges, as a clock does. In the middle, a quarter of this."""

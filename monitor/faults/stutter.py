@@ -4,6 +4,8 @@ from collections import deque
 from itertools import takewhile
 from typing import NamedTuple
 
+import numpy as np
+
 from monitor.faults.debouncer import Debouncer
 from monitor.faults.glance import OVERLAY_WEIGHTS, Glance, share_changed
 from monitor.faults.settings import StutterSettings
@@ -19,6 +21,7 @@ _LEAP = 3
 _RUN_UP_SECONDS = 0.15
 _LONGEST_LEAP = 15
 """Steps. A larger change among still pictures is an edit."""
+_SAME_PLACES = 0.6
 _UNEVEN_SECONDS = 0.025
 """Judder that shows. Film at 60 frames a second is uneven by less."""
 _SLIDE_SECONDS = 0.6
@@ -38,28 +41,29 @@ class Stutter:
         self._settings = settings
         self._changes: deque[_Change] = deque(maxlen=128)
         """The newest first."""
-        self._leapt = False
-        """The last picture did. It counts if ordinary motion follows."""
+        self._leap: Glance | None = None
+        """The last picture, if it leapt. It counts if ordinary motion follows, in the same places."""
 
     def see(self, glance: Glance, cut: bool) -> None:
-        changes, leapt, self._leapt = self._changes, self._leapt, False
+        changes, leap, self._leap = self._changes, self._leap, None
         if glance.after_gap:
             changes.clear()
             self.debouncer.absent(glance.time, glance.end)
             return
         changes.appendleft(_Change(glance.time, glance.step, cut))
-        if leapt and 1 / _LONGEST_LEAP < glance.step / changes[1].step < 1 / 2:
+        if leap and 1 / _LONGEST_LEAP < glance.step / leap.step < 1 / 2 and _overlap(leap, glance) > _SAME_PLACES:
             self.debouncer.present(changes[2].time, changes[1].time)
         elif (held := self._held(glance.end - glance.time)) and _is_motion(glance):
             self.debouncer.present(glance.time - held, glance.time)
         else:
-            self._leapt = not cut and not glance.redrawn and self._leaps() and _is_motion(glance)
+            if not cut and not glance.redrawn and self._leaps() and _is_motion(glance):
+                self._leap = glance
             self.debouncer.absent(glance.time, glance.end)
 
     def reset(self) -> None:
         self.debouncer.close()
         self._changes.clear()
-        self._leapt = False
+        self._leap = None
 
     def _held(self, frame_seconds: float) -> float:
         """For how long the last picture was shown, by repeats or by its timestamp, if that was too long. Else 0."""
@@ -101,6 +105,12 @@ class Stutter:
 
         moving = now.step < _LONGEST_LEAP * largest_step(_SLIDE_SECONDS)
         return moving and now.step > _LEAP * largest_step(max(_RUN_UP_SECONDS, self._settings.hold_seconds))
+
+
+def _overlap(first: Glance, second: Glance) -> float:
+    """From 0 if the two changed in different places, as when a caption appears, to 1 if in the same."""
+    both = abs(first.cells - first.previous) * abs(second.cells - second.previous)
+    return float(np.sqrt(both / (first.step * second.step)).mean())
 
 
 def _is_motion(glance: Glance) -> bool:

@@ -16,6 +16,7 @@ from monitor.ingest.packets import Demuxer, Item, video_stream
 
 Chunks = Generator[bytes, None, None]
 
+_NO_TIMESTAMPS = 0x80  # FFmpeg's AVFMT_NOTIMESTAMPS
 _QUICK_PROBE_SECONDS = 1.0
 _LONGEST_REPLAY = 16 * MEGABYTE
 _READ_THROUGH = MEGABYTE  # cheaper than a new request
@@ -104,7 +105,7 @@ def feed_packets(feed: Feed, link: Link, format: str | None = None) -> Iterator[
             video = video_stream(container)
             link.duration = stated_duration(container) if format is None else None
             link.finite = link.finite or link.duration is not None
-            link.timestamped = not container.format.flags & av.format.Flags.no_timestamps.value
+            link.timestamped = not container.format.flags & _NO_TIMESTAMPS
             if video is None:
                 feed.check()
                 # A live stream's video may come back.

@@ -91,7 +91,8 @@ def mean_quantiser(frame: av.VideoFrame) -> float | None:
     mean = float(params.qp)
     if params.nb_blocks:
         start = params.blocks_offset + _DELTA_QP_AT
-        deltas: np.ndarray = np.ndarray(params.nb_blocks, np.int32, memoryview(params), start, (params.block_size,))
+        blocks = memoryview(params)  # type: ignore[arg-type]
+        deltas: np.ndarray = np.ndarray(params.nb_blocks, np.int32, blocks, start, (params.block_size,))
         mean += int(deltas.sum()) / params.nb_blocks
     if params.codec_type.name == "H264":
         mean -= 6 * (frame.format.components[0].bits - 8)

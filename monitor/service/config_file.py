@@ -19,7 +19,7 @@ PREFIX = "CHIPQA_"
 LARGEST_FILE = 16 << 20
 
 
-class Environment(pydantic_settings.BaseSettings, Config):  # type: ignore[misc]
+class Environment(pydantic_settings.BaseSettings, Config):
     model_config = pydantic_settings.SettingsConfigDict(
         env_prefix=PREFIX, env_nested_delimiter="__", env_ignore_empty=True
     )

@@ -72,6 +72,11 @@ NO_FAULT = {
     "animation on twos": lambda: shown_at(index // 2 * 2 for index in range(100)),
     "one hiccup": lambda: pan(2) + hold(view(49), 0.4) + pan(2, start=60),
     "a tilt over sharp detail": lambda: [np.roll(noisy([view(0)], 30)[0], index, 0) for index in range(100)],
+    "a tilt with doubled lines": lambda: [np.roll(view(0), index, 0)[::2].repeat(2, 0) for index in range(100)],
+    "captions that change": lambda: [
+        inset([plane, plane], slice(110, 160), slice(40, 280), 40 * (index // 20))[1]
+        for index, plane in enumerate(pan(5, speed=0.1))
+    ],
     "a pan behind blinds": lambda: blinds(pan(4)),
     "a pan over blinds": lambda: [np.roll(blinds([view(0)])[0], (i, i), (0, 1)) for i in range(100)],
 }

@@ -1,9 +1,7 @@
-import socket
-
 import pytest
 
 from tests.support.origins import Origin, cut_segments, self_signed
-from tests.support.publishers import encode_clip
+from tests.support.publishers import encode_clip, reserved_port
 
 
 @pytest.fixture(scope="session")
@@ -35,7 +33,5 @@ def origin(tmp_path):
 
 @pytest.fixture
 def closed_port():
-    """Ours, and refuses connections."""
-    with socket.socket() as holder:
-        holder.bind(("127.0.0.1", 0))
-        yield holder.getsockname()[1]
+    with reserved_port() as port:
+        yield port

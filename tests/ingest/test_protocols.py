@@ -1,13 +1,14 @@
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
 
 from monitor.errors import UnusableSourceError
 from tests.support.origins import EndlessStream, self_signed
 from tests.support.origins_tcp import Camera, Relay
 from tests.support.publishers import nginx, publish, push, serve_rtmp, wait_until_bound
-from tests.support.tools import chipqa, eventually, ffmpeg, free_port
+from tests.support.tools import chipqa, eventually, ffmpeg
 from tests.support.watching import Events, error_of, read, reader_of
 
 SECRET = "hunter2hunter2"
@@ -53,24 +54,24 @@ def test_rtmps_refuses_a_certificate_for_another_name(server, tmp_path, host):
     assert "certificate is not trusted" in str(error)
 
 
-def test_rtmp_timestamps_pass_24_bits(clip):
-    port = free_port()
+def test_rtmp_timestamps_pass_24_bits(clip, closed_port):
+    port = closed_port
     with serve_rtmp(clip, port, "-output_ts_offset", 2**24 / 1000 - 0.5):
         events = read(f"rtmp://127.0.0.1:{port}/live/key", 1)
     assert_plays(events)
     assert not any(picture.after_gap for picture in events.pictures[1:])
 
 
-def test_rtmp_pushed_to_us_after_a_port_check(clip):
-    port = free_port()
+def test_rtmp_pushed_to_us_after_a_port_check(clip, closed_port):
+    port = closed_port
     reader = reader_of(f"rtmp+listen://127.0.0.1:{port}/live")
     with ThreadPoolExecutor() as pool:
         events = pool.submit(Events, reader, 1)
         try:
             wait_until_bound(port)
             assert reader.waiting_for == f"waiting for an encoder to connect to port {port}"
-            with pytest.raises(ConnectionRefusedError):
-                socket.create_connection(("127.0.0.2", port))
+            bound = {each.laddr.ip for each in psutil.Process().net_connections() if each.laddr.port == port}
+            assert bound <= {"127.0.0.1"}
             socket.create_connection(("127.0.0.1", port)).close()
             wait_until_bound(port)
             with push(clip, f"rtmp://127.0.0.1:{port}/live/any-key"):

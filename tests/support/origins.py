@@ -14,7 +14,21 @@ from pathlib import Path
 from tests.support.tools import ffmpeg
 
 
-class Origin(ThreadingHTTPServer):
+class Background:
+    """Runs a server for the length of a `with` block. Its handlers should end once `closing` is set."""
+
+    def __enter__(self):
+        self.closing = threading.Event()
+        threading.Thread(target=self.serve_forever, args=(0.1,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self.closing.set()
+        self.shutdown()
+        self.server_close()
+
+
+class Origin(Background, ThreadingHTTPServer):
     """Serves `routes`, and else the files of `folder`.
 
     A route's value is bytes or text, a status code, or a function of the Request that returns one of those or answers
@@ -26,19 +40,9 @@ class Origin(ThreadingHTTPServer):
         self.folder, self.ranges, self.routes = folder, ranges, {}
         self.requests = []
         """The path, with its query, and the headers of each."""
-        self.closing = threading.Event()
         self.scheme = "https" if certificate else "http"
         if certificate:
             self.socket = tls_server(certificate).wrap_socket(self.socket, True, do_handshake_on_connect=False)
-
-    def __enter__(self):
-        threading.Thread(target=self.serve_forever, args=(0.1,), daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
-        self.closing.set()
-        self.shutdown()
-        self.server_close()
 
     def url(self, path):
         host, port = self.server_address

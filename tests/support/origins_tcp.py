@@ -4,28 +4,17 @@ import contextlib
 import select
 import socket
 import socketserver
-import threading
 
-from tests.support.origins import reset_on_close, tls_server
+from tests.support.origins import Background, reset_on_close, tls_server
 from tests.support.publishers import publish
 
 
-class Server(socketserver.ThreadingTCPServer):
+class Server(Background, socketserver.ThreadingTCPServer):
     daemon_threads = True
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), None)
         self.port = self.server_address[1]
-        self.closing = threading.Event()
-
-    def __enter__(self):
-        threading.Thread(target=self.serve_forever, args=(0.1,), daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
-        self.closing.set()
-        self.shutdown()
-        self.server_close()
 
     def finish_request(self, request, client_address):
         with contextlib.suppress(OSError):

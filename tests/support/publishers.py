@@ -68,6 +68,15 @@ def publish_hls(clip, folder, *options, segment_seconds=1):
         yield process
 
 
+@contextmanager
+def reserved_port():
+    """It refuses connections until a server of ours listens there, and is given to no other test meanwhile."""
+    with socket.socket() as holder:
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind(("127.0.0.1", 0))
+        yield holder.getsockname()[1]
+
+
 def wait_until_bound(port):
     """Without connecting, which would use up a server that takes one client."""
     import psutil

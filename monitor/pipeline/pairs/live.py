@@ -23,13 +23,15 @@ from monitor.pipeline.settings import StreamSettings
 ROUND_SECONDS = 2.0
 CORE_SHARE = 0.25
 """What one pair's measuring may take. A pair that costs more is sampled less often."""
-POOLED_SAMPLES = 3
+POOLED_SAMPLES = 5
+RUN_FRAMES = MIN_FRAMES + 2
 _PROBE_SECONDS = 2.0
 _LONGEST_DELAY = 30.0
 """Either way: the output may also be ahead of its reference."""
 _LONGEST_REST = 20.0
 _STALE_SECONDS = 45.0
-_STRIDE = 5
+_STRIDE = 6
+_WANDER_SECONDS, _GOLDEN_RATIO = 1.5, 0.618
 
 GATHERING = "gathering pictures to line up"
 NO_MATCH = "its pictures are not among the last minute of its reference's"
@@ -54,6 +56,7 @@ class Pair:
         self._judge = judge
         self._samples: deque[Sample] = deque(maxlen=POOLED_SAMPLES)
         self._seen_until = self._next_sample = 0.0
+        self._taken = 0
 
     def update(self, core_share: float) -> None:
         output, reference = self.output.excerpt(), self.reference.excerpt()
@@ -98,7 +101,9 @@ class Pair:
 
     def _sample(self, output: Excerpt, reference: Excerpt, offset: float, end: float, core_share: float) -> None:
         started = time.thread_time()
-        sample = measure(output, reference, offset, end)
+        # An HLS burst ends with a GOP, and every sample would otherwise fall on that same part of it.
+        self._taken += 1
+        sample = measure(output, reference, offset, end - self._taken * _GOLDEN_RATIO % 1 * _WANDER_SECONDS)
         if sample.values is None or sample.indices is None:
             self._samples.clear()
         else:
@@ -115,13 +120,13 @@ class Pair:
 
 
 def measure(output: Excerpt, reference: Excerpt, offset: float, end: float) -> Sample:
-    """Of the last run before `end` that is just long enough for GSTI."""
+    """Of the last run before `end`."""
     times, meter = output.thumbnails.times, PairMeter(_STRIDE)
     last = int(np.searchsorted(times, end))
-    numbers = np.arange(max(last - 5 * MIN_FRAMES, 0), last)
+    numbers = np.arange(max(last - 5 * RUN_FRAMES, 0), last)
     shown = shown_by(output.thumbnails[numbers], reference.thumbnails, [offset])
     newer = shown > np.maximum.accumulate([UNPAIRED, *shown[:-1]])
-    run = dict(zip(numbers[newer][-MIN_FRAMES:].tolist(), shown[newer][-MIN_FRAMES:].tolist(), strict=True))
+    run = dict(zip(numbers[newer][-RUN_FRAMES:].tolist(), shown[newer][-RUN_FRAMES:].tolist(), strict=True))
     if run:
         outputs = output.replay(min(run), max(run))
         references = reference.replay(min(run.values()), max(run.values()))

@@ -10,7 +10,6 @@ from monitor.service.api.common import problems
 from monitor.service.api.guard import Guard
 from monitor.service.api.pages import add_pages
 from monitor.service.definitions import NAME_RULE
-from monitor.service.schemas import Problem
 from monitor.service.service import VERSION, ConflictError, Service
 from monitor.service.storage.database import StorageError
 from monitor.service.validation import SettingsError, explain
@@ -27,7 +26,7 @@ def make_app(service: Service) -> FastAPI:
         redoc_url=None,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
-        responses={401: {"model": Problem}} | problems(403, 422),
+        responses=problems(401, 403, 422),
     )
     app.state.service = service
     app.add_middleware(Guard, config=lambda: service.config)

@@ -9,7 +9,7 @@ from monitor.service import metrics
 from monitor.service.api.common import TheService
 from monitor.service.api.guard import COOKIE, SESSION_PATH, access_of, cookie_for, token_of
 from monitor.service.api.views import service_status
-from monitor.service.schemas import Session, Status
+from monitor.service.schemas import Problem, Session, Status
 
 router = APIRouter(tags=["service"])
 
@@ -43,7 +43,7 @@ async def get_readiness() -> dict[str, str]:
     return {"status": "ok"}
 
 
-@router.get(SESSION_PATH)
+@router.get(SESSION_PATH, responses={401: {"model": Problem}})  # puts Problem, which all routes name, in the schema
 async def get_session(service: TheService, request: Request) -> Session:
     """What the caller may do."""
     security = service.config.security

@@ -65,7 +65,7 @@ def fork(requests: socket.socket, connection: socket.socket) -> int:
         work(connection)
         os._exit(0)  # a decoder thread may be stuck in a read
     except BaseException:
-        sys.excepthook(*sys.exc_info())  # type: ignore[arg-type]
+        sys.excepthook(*sys.exc_info())
     finally:
         os._exit(1)
 

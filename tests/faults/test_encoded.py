@@ -1,0 +1,48 @@
+"""Faults in real footage, through a real encoder, as `chipqa score` reports them."""
+
+import json
+
+import pytest
+
+from tests.support import faulty
+from tests.support.needs import footage
+from tests.support.publishers import encode_clip
+from tests.support.tools import chipqa, ffmpeg
+
+
+@pytest.fixture(scope="module")
+def clean(tmp_path_factory):
+    return encode_clip(tmp_path_factory.mktemp("clean") / "clean.mp4", footage("beans"), size="480x270", crf=16)
+
+
+def report_on(clean, target, seconds, encoding, *options):
+    ffmpeg("-stream_loop", -1, "-i", clean, "-t", seconds, "-threads", 1, "-preset", "superfast", *encoding, target)
+    return json.loads(chipqa("score", "--json", *options, target, check=True).stdout)
+
+
+@pytest.mark.parametrize(
+    "rate", [("-crf", 35), ("-b:v", "200k", "-maxrate", "200k", "-bufsize", "100k")], ids=["crf", "constant bitrate"]
+)
+def test_each_fault_is_named_with_its_edges(clean, tmp_path, rate):
+    pictures = ",".join([faulty.black(1, 4), faulty.freeze(5, 9), faulty.stutter(12, 15), faulty.combing(16, 19)])
+    report = report_on(clean, tmp_path / "a.mp4", 20, ("-vf", pictures, "-af", faulty.silence(6, 11), "-g", 50, *rate))
+    expected = [("black", 1, 4), ("freeze", 5, 9), ("silence", 6, 11), ("stutter", 12, 15), ("interlacing", 16, 19)]
+    assert [(fault["kind"], fault["start"], fault["end"]) for fault in report["faults"]] == [
+        (kind, pytest.approx(start, abs=0.5), pytest.approx(end, abs=0.5)) for kind, start, end in expected
+    ]
+    scored = {point["t"] for point in report["timeline"] if point["score"] is not None}
+    assert not scored & {3, 4, 8, 9}
+    assert scored >= {1, 5, 11}
+
+
+@pytest.mark.parametrize("pattern", ["testsrc", "testsrc2"])
+def test_moving_test_patterns_raise_nothing(tmp_path, pattern):
+    ffmpeg("-f", "lavfi", "-i", f"{pattern}=s=640x360:d=5", "-preset", "superfast", tmp_path / "a.mp4")
+    assert json.loads(chipqa("score", "--json", tmp_path / "a.mp4", check=True).stdout)["faults"] == []
+
+
+def test_the_light_profile_sees_long_faults(clean, tmp_path):
+    pictures = ",".join([faulty.black(2, 14), faulty.freeze(17, 34), faulty.combing(35, 50)])
+    encoding = ("-vf", pictures, "-af", faulty.silence(20, 30), "-g", 50, "-crf", 30)
+    report = report_on(clean, tmp_path / "a.mp4", 50, encoding, "--profile", "light")
+    assert sorted(fault["kind"] for fault in report["faults"]) == ["black", "freeze", "interlacing", "silence"]
