@@ -114,7 +114,9 @@ def encode(paths: dict[int, Path], frames: Iterator[Planes], fps: Fraction) -> N
     """At each CRF, with a keyframe every 2 s as on a live stream, so that the encoder redraws a frozen picture."""
     options = {"preset": "superfast", "g": str(round(2 * fps)), "threads": "1"}
     with ExitStack() as stack:
-        files = {crf: stack.enter_context(av.open(path.with_suffix(".part"), "w", "mp4")) for crf, path in paths.items()}
+        files = {
+            crf: stack.enter_context(av.open(path.with_suffix(".part"), "w", "mp4")) for crf, path in paths.items()
+        }
         streams = [file.add_stream("libx264", fps, options | {"crf": str(crf)}) for crf, file in files.items()]
         for index, planes in enumerate(frames):
             packed = np.concatenate([plane.ravel() for plane in planes]).reshape(-1, planes[0].shape[1])

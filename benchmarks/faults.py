@@ -5,7 +5,6 @@ The first run encodes about 640 clips, which takes a quarter of an hour. Later r
 
 import json
 import statistics
-import tempfile
 import time
 from collections import Counter
 from itertools import pairwise
@@ -16,6 +15,7 @@ import numpy as np
 import typer
 
 from benchmarks.fault_clips import CRFS, END, KIND_OF, SOURCES, START, TUNING_FOLDS, Clip, clips, peer_faults, read
+from benchmarks.support import CACHE
 from monitor.faults.settings import FaultSettings
 from monitor.ingest.reader import Reader
 from monitor.ingest.settings import SourceSettings
@@ -84,7 +84,6 @@ def report(results: list[tuple[Clip, Found, Found]]) -> None:
 
 
 def main(
-    cache: Annotated[Path, typer.Option(help="Where the clips are kept.")] = Path(tempfile.gettempdir(), "fault-clips"),
     tuning: Annotated[bool, typer.Option(help="Use folds 0-1, which are for tuning, instead of 2-4.")] = False,
     cost: Annotated[Path | None, typer.Option(help="Only measure the detectors' CPU time, on this file.")] = None,
 ) -> None:
@@ -92,7 +91,7 @@ def main(
         shares = [watch(cost)[1] for _ in range(4)][1:]  # the first loads the kernels
         print(f"The detectors take {statistics.median(shares):.1%} of the CPU time of reading and decoding")
         return
-    chosen = clips(cache, TUNING_FOLDS if tuning else (2, 3, 4))
+    chosen = clips(CACHE / "faults", TUNING_FOLDS if tuning else (2, 3, 4))
     report([(clip, watch(clip.path)[0], peer_faults(clip)) for clip in chosen])
 
 

@@ -32,7 +32,8 @@ def watch(folder, url, count, profile):
     print(
         f"{count:2} x {profile:7} {share:6.1%} of a core, {megabytes:5.0f} MB;"
         f" {sum(stream['score'] is not None for stream in after)} scored,"
-        f" at least {min(gained('groups_analysed'))} groups each in {SECONDS} s, {sum(gained('groups_skipped'))} skipped,"
+        f" at least {min(gained('groups_analysed'))} groups each in {SECONDS} s,"
+        f" {sum(gained('groups_skipped'))} skipped,"
         f" at most {max(stream['behind'] for stream in after):.1f} s behind",
         flush=True,
     )
@@ -72,9 +73,8 @@ def main():
         with nginx(folder, hls=False) as server, push(clip, url := server.rtmp("news")):
             one, megabytes = watch(folder, url, 1, "default")
             live, file = decoding_cost(clip, url)
-            print(
-                f"   {one / live:.2f} x FFmpeg decoding the stream ({live:.1%}); {one / file:.2f} x the file ({file:.1%})"
-            )
+            print(f"   {one / live:.2f} x FFmpeg decoding the stream ({live:.1%})")
+            print(f"   {one / file:.2f} x FFmpeg decoding the file ({file:.1%})")
             print(f"   {watch(folder, url, 2, 'default')[1] - megabytes:.0f} MB for the added stream")
             share, megabytes = watch(folder, url, LIGHT_STREAMS, "light")
             print(f"   {LIGHT_STREAMS / share:.0f} streams a core, {megabytes / LIGHT_STREAMS:.0f} MB each")

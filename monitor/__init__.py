@@ -13,9 +13,10 @@ from monitor.errors import MonitorError
 # The functions import on first use, so that a command or a worker loads only what it needs.
 if TYPE_CHECKING:
     from monitor.pipeline.file import Report
+    from monitor.pipeline.pairs.files import PairReport
     from monitor.pipeline.whole import Features
 
-__all__ = ["MonitorError", "extract_features", "score"]
+__all__ = ["MonitorError", "compare", "extract_features", "score"]
 
 
 def score(
@@ -36,3 +37,10 @@ def extract_features(file: str | PathLike[str], *, feature_set: str = "chipqa") 
     from monitor.pipeline.whole import file_features
 
     return file_features(fspath(file), feature_set)
+
+
+def compare(reference: str | PathLike[str], distorted: str | PathLike[str]) -> PairReport:
+    """Line a file up with its source and score it. The result has the fields of `chipqa compare`."""
+    from monitor.pipeline.pairs.files import compare_files
+
+    return compare_files(fspath(reference), fspath(distorted))

@@ -1,11 +1,10 @@
 """The chipqa command."""
 
-import importlib
-import importlib.util
 import sys
 
 import typer
 
+from monitor.cli import compare, demo, evaluate, features, score, serve, train
 from monitor.errors import MonitorError
 
 app = typer.Typer(
@@ -14,14 +13,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for name in ("serve", "demo", "score", "features", "compare", "train", "evaluate"):
-    if importlib.util.find_spec(f"monitor.cli.{name}"):
-        app.command()(getattr(importlib.import_module(f"monitor.cli.{name}"), name))
-
-
-@app.callback()
-def options() -> None:
-    pass
+for command in serve.serve, demo.demo, score.score, features.features, compare.compare, train.train, evaluate.evaluate:
+    app.command()(command)
 
 
 def main() -> None:

@@ -35,4 +35,4 @@ def _share_not_black(cells: np.ndarray, weights: np.ndarray, brightest: float) -
     share = np.float32(0)
     for at in range(cells.size):
         share += weights[at] * (abs(cells[at] - background) > _EVEN)
-    return share if background <= brightest else 4.0
+    return float(share) if background <= brightest else 4.0

@@ -79,4 +79,4 @@ def _is_mix(middle: np.ndarray, first: np.ndarray, second: np.ndarray) -> bool:
     if not 0.15 < share < 0.85 or part - share * along > _BLEND_RESIDUE**2 * whole:
         return False
     lost = (1 - share) * edges_first + share * edges_second - edges_middle
-    return lost > 0.6 * share * (1 - share) * edges_apart  # an exact mix loses all of that
+    return bool(lost > 0.6 * share * (1 - share) * edges_apart)  # an exact mix loses all of that

@@ -43,7 +43,8 @@ class Freeze:
 
     def __init__(self, settings: FreezeSettings) -> None:
         self.debouncer = Debouncer("freeze")
-        self._seconds, self._noise, self._overlay_share = settings.seconds, float(settings.noise), settings.overlay_share
+        self._seconds, self._noise = settings.seconds, float(settings.noise)
+        self._overlay_share = settings.overlay_share
         self._anchors: deque[_Anchor] = deque(maxlen=4 * _ANCHORS)
 
     def see(self, glance: Glance) -> None:
@@ -77,4 +78,4 @@ def _share_outside(cells: np.ndarray, low: np.ndarray, high: np.ndarray, weights
     share, least = np.float32(0), np.float32(by)
     for at in range(cells.size):
         share += weights[at] * (max(low[at] - cells[at], cells[at] - high[at]) > least)
-    return share
+    return float(share)

@@ -59,7 +59,7 @@ def distance(first: np.ndarray, second: np.ndarray) -> float:
     total = np.float32(0)
     for at in range(first.size):
         total += abs(first[at] - second[at])
-    return total / first.size
+    return float(total / first.size)
 
 
 @kernel
@@ -67,7 +67,7 @@ def share_changed(first: np.ndarray, second: np.ndarray, weights: np.ndarray, by
     share, least = np.float32(0), np.float32(by)
     for at in range(first.size):
         share += weights[at] * (abs(first[at] - second[at]) > least)
-    return share
+    return float(share)
 
 
 @kernel

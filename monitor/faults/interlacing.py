@@ -57,4 +57,4 @@ def _combs_against_motion(
         together += change * comb
         motion += change * change
         combing += comb * comb
-    return moved, together / np.sqrt(motion * combing) if abs(together) > _FAINTEST * motion else 0.0
+    return float(moved), together / np.sqrt(motion * combing) if abs(together) > _FAINTEST * motion else 0.0

@@ -1,6 +1,6 @@
 """Maps PQ and HLG pictures to BT.709 SDR by lookup tables.
 
-HDR's reference white (203 nits, ITU-R BT.2408) becomes SDR's white, but for a soft knee that keeps detail in highlights.
+HDR's reference white (203 nits, ITU-R BT.2408) becomes SDR's white, but for a soft knee that keeps highlights' detail.
 """
 
 from functools import cache

@@ -112,7 +112,8 @@ def _rescaled(scaler: VideoReformatter, frame: av.VideoFrame, format_name: str) 
 
 def _plane(frame: av.VideoFrame, index: int, depth: int) -> np.ndarray:
     plane = frame.planes[index]
-    rows = np.frombuffer(plane, np.uint8 if depth == 8 else np.uint16).reshape(plane.height, -1)[:, : plane.width]
+    samples = np.frombuffer(plane, np.uint8 if depth == 8 else np.uint16)  # type: ignore[call-overload]
+    rows = samples.reshape(plane.height, -1)[:, : plane.width]
     return rows if plane.line_size > 0 else rows[::-1]  # stored bottom-up
 
 

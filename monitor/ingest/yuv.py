@@ -44,7 +44,8 @@ def gains(matrix: int, full_range: bool) -> tuple[int, ...]:
 def to_rgb(picture: Yuv, out: np.ndarray) -> None:
     """Fills `out` with 0x00RRGGBB."""
     rounded = np.array([(gain + 4) >> 3 for gain in gains(picture.matrix, picture.full_range)], np.int16)
-    _to_rgb(picture.y, picture.u, picture.v, np.int16(0 if picture.full_range else 16), rounded, out)
+    black = np.int16(0 if picture.full_range else 16)
+    _to_rgb(picture.y, picture.u, picture.v, black, rounded, out)  # type: ignore[arg-type]
 
 
 @kernel

@@ -18,11 +18,11 @@ Value = float | None
 # A stream's name needs no escaping: see definitions.NAME.
 STREAM: dict[str, tuple[str, Callable[[Watched], Value]]] = {
     "quality_score": ("Picture quality, 0 to 100. Absent while there is no score.", lambda s: s.score),
-    "quality_score_stddev": ("Spread of the score within its window.", lambda s: s.second and s.second.score.stddev),
+    "quality_score_stddev": ("Spread of the window's scores.", lambda s: s.second.score.stddev if s.second else None),
     "stream_up": ("1 while pictures are arriving.", lambda s: int(s.state == "live")),
     "worker_up": ("0 while the monitor has no working worker for it.", lambda s: int(s.reading is not None)),
     "worker_restarts_total": ("Workers that died or hung, and were replaced.", lambda s: s.restarts),
-    "behind_seconds": ("Video that the worker is late by, for lack of CPU.", lambda s: s.reading and s.reading.behind),
+    "behind_seconds": ("How late the worker is, for lack of CPU.", lambda s: s.reading.behind if s.reading else None),
 }
 COUNTERS = {
     "frames_decoded_total": ("Pictures decoded.", "frames_decoded"),

@@ -8,9 +8,25 @@ from monitor.faults.settings import FaultSettings
 from monitor.ingest.events import Damage, Sound
 from monitor.pipeline.faults import FaultWatch
 from tests.faults.scenes import (
-    BLACK, FPS, HEIGHT, between_pans, dimmed, dissolve, faults_in, hold, inset, kinds_in, noisy, pan, pictures, view,
-    weave, with_clock, with_logo, with_ticker,
-)  # fmt: skip
+    BLACK,
+    FPS,
+    HEIGHT,
+    between_pans,
+    dimmed,
+    dissolve,
+    faults_in,
+    hold,
+    inset,
+    kinds_in,
+    noisy,
+    pan,
+    pictures,
+    view,
+    weave,
+    with_clock,
+    with_logo,
+    with_ticker,
+)
 
 
 def shown_at(order, speed=1.0):

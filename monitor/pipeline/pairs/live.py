@@ -114,7 +114,7 @@ class Pair:
     def _pooled(self, delay: float, repeats: bool) -> Comparison:
         if not self._samples:
             return Comparison(reason=NO_SAMPLE)
-        onestep, onestep_r = self._judge(np.mean([sample.values for sample in self._samples], axis=0))
+        onestep, onestep_r = self._judge(np.array([sample.values for sample in self._samples]).mean(axis=0))
         gsti = float(np.mean([sample.indices.gsti for sample in self._samples if sample.indices]))
         return Comparison(None, delay, onestep, onestep_r, gsti, REPEATS if repeats else None)
 

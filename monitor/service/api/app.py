@@ -14,7 +14,7 @@ from monitor.service.service import VERSION, ConflictError, Service
 from monitor.service.storage.database import StorageError
 from monitor.service.validation import SettingsError, explain
 
-STATUSES = {ConflictError: 409, SettingsError: 422, StorageError: 503}
+STATUSES: dict[type[Exception], int] = {ConflictError: 409, SettingsError: 422, StorageError: 503}
 
 
 def make_app(service: Service) -> FastAPI:

@@ -83,7 +83,7 @@ class Database:
 
     def close(self) -> None:
         self.settle()
-        self._writer.submit(lambda: self._connection and self._connection.close())
+        self._writer.submit(lambda: self._connection.close() if self._connection else None)
         self._writer.shutdown()
         self._lock.close()
 
