@@ -36,7 +36,7 @@ def _inside_bars(lines: np.ndarray) -> slice:
         return whole
     brightness = _brightness(sampled)
     lit = np.flatnonzero(brightness.mean(axis=1) > _BLACK)
-    if len(lit) < count // 4:
+    if len(lit) < max(count // 4, 3):
         return whole
     first, last = int(lit[0]), int(lit[-1])
     # One edge is enough, since the picture may be dark along the other.

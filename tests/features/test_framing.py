@@ -20,6 +20,12 @@ def test_a_night_sky_is_no_bar():
     assert night[inside_black_bars(night)].shape == night.shape
 
 
+@pytest.mark.parametrize("size", [(1, 1), (2, 300), (300, 3)])
+def test_a_sliver_of_black_has_no_bars(size):
+    black = np.zeros(size, np.uint32)
+    assert black[inside_black_bars(black)].shape == size
+
+
 def test_a_vignette_is_no_bar():
     fade = np.minimum(np.arange(300), np.arange(300)[::-1]).astype(np.uint32) // 2
     vignette = np.repeat(fade[:, None], 400, axis=1) * 0x010101

@@ -12,7 +12,7 @@ from monitor.pipeline.file import Scorer
 from tests.support.origins import EndlessStream, LivePlaylist, Origin, transport_stream_pieces
 from tests.support.origins_tcp import Relay
 from tests.support.publishers import encode_clip, nginx, push
-from tests.support.tools import ffmpeg
+from tests.support.tools import FFMPEG, running
 from tests.support.watching import watching
 
 NOTICE, RECOVERY, START = 10, 20, 60
@@ -117,7 +117,10 @@ def pictures_come_at_a_trickle(stage):
 @case()
 def rtmp_video_stops_while_audio_goes_on(stage):
     watch = stage.watch(stage.rtmp)
-    with push(stage.media.video_stops, stage.rtmp, "-max_interleave_delta", 100_000):
+    # As two inputs: FFmpeg stops pacing a file whose video has ended.
+    looped = ["-re", "-stream_loop", -1, "-i", stage.media.clips["usual"]]
+    output = ["-map", "0:v", "-map", "1:a", "-c", "copy", "-max_interleave_delta", 100_000, "-f", "flv", stage.rtmp]
+    with running(FFMPEG, "-v", "fatal", "-nostdin", "-t", 6, *looped, *looped, *output):
         watch.until(lambda reading: reading.fresh and reading.second.t >= 2, START)
         watch.down(NOTICE + 4, "with no video")  # the video lasts up to 4 s more
         watch.until(lambda reading: reading.counters.reconnects, NOTICE)
@@ -298,12 +301,9 @@ def media(clip, larger_clip, tmp_path_factory):
     moved = encode_clip(folder / "pid.mp4", size="208x108")
     pieces["pid"] = transport_stream_pieces(moved, folder / "pid", "-segment_format_options", "mpegts_start_pid=300")
     pieces["audio"] = [without_video(piece) for piece in pieces["usual"]]
-    video_stops = folder / "video-stops.flv"
-    ffmpeg("-stream_loop", -1, "-t", 6, "-i", clip, "-stream_loop", 20, "-i", clip, "-map", "0:v", "-map", "1:a",
-           "-c", "copy", video_stops)  # fmt: skip
     Scorer.named("default", "default", None)(str(clip))  # no deadline should have to cover compiling the kernels
     with nginx(folder, hls=False) as server, push(clip, server.rtmp("steady")):
-        yield SimpleNamespace(clips=clips, pieces=pieces, video_stops=video_stops, nginx=server)
+        yield SimpleNamespace(clips=clips, pieces=pieces, nginx=server)
 
 
 def without_video(piece):

@@ -14,8 +14,8 @@ from tests.support.needs import footage, shared
 from tests.support.tools import chipqa, ffmpeg
 
 
-def small_clip(name, path, *options):
-    ffmpeg("-i", footage(name), "-frames:v", 10, "-vf", "scale=256:192", "-crf", 12, *options, path)
+def small_clip(name, path, *options, frames=10):
+    ffmpeg("-i", footage(name), "-frames:v", frames, "-vf", "scale=256:192", "-crf", 12, *options, path)
     return path
 
 
@@ -41,7 +41,7 @@ def test_train_builds_resumes_and_gives_a_model_that_scores(tmp_path):
 
 
 def test_every_damage_lowers_vmaf_and_no_harmless_change_does(tmp_path):
-    clip = small_clip("dog_walk", tmp_path / "clip.mp4")
+    clip = small_clip("dog_walk", tmp_path / "clip.mp4", frames=30)
     damages = {damage.step: damage for damage in DAMAGE_SETS["all"]}
     labels = {step: damage_and_label(clip, [damage])[0][1] for step, damage in damages.items()}
     for ladder in (["crf18", "crf32", "crf44"], ["hevc22", "hevc34", "hevc42"], ["av1-24", "av1-52", "av1-63"]):
