@@ -3,68 +3,43 @@
 python -m benchmarks.accuracy [PLOT.png]      about 15 minutes on two cores, once `make model` has filled the cache
 """
 
-import csv
 import itertools
 import sys
 from collections import defaultdict
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.folds import FOLDS, clean_clips, fold_model, fold_model_path, folds_of, rated_clips
 from benchmarks.support import CACHE
 from monitor.cli.output import track
 from monitor.pipeline.batch import local_workers
 from monitor.pipeline.file import Scorer
-from monitor.scoring.catalogue import load_model
 from monitor.training.agreement import srocc
 from monitor.training.cache import Cache, write_whole
 from monitor.training.corpus import plan_corpus
 from monitor.training.damage import DAMAGE_SETS, LADDER
-from monitor.training.dataset import Material, clips_in, gather
+from monitor.training.dataset import Material, gather
 from monitor.training.examples import CORPUS, Scale
 from monitor.training.fitting import fit
 from monitor.training.plot import scatter_plot
-from monitor.training.ratings import read_ratings
 from monitor.training.recipes import recipe_for
 from tests.support.needs import shared
-
-FOLDS = 5
-FOLD_MODELS = CACHE / "folds"
-"""fold-K.json has learnt no scene of fold K, and has no size ceiling."""
 
 
 def shipped_material():
     return Material(
-        clean=clips_in(shared("data/sources")),
+        clean=clean_clips(),
         damages=DAMAGE_SETS["all"],
-        rated=read_ratings(shared("data/konvid/mos.csv"), Scale(1, 4.5)),
+        rated=rated_clips(),
         tables=[(shared("data/live-livestream.csv"), Scale(15, 70))],
     )
 
 
-def source_folds():
-    with shared("data/sources/sources.csv").open() as file:
-        return {Path(row["file"]).stem: int(row["fold"]) for row in csv.DictReader(file)}
-
-
-def folds_of(examples):
-    """The clean clips have theirs. Rated scenes are dealt out in the order of their names."""
-    folds = source_folds()
-    for source in {example.source for example in examples} - {CORPUS}:
-        scenes = sorted({example.scene for example in examples if example.source == source})
-        folds |= {scene: index % FOLDS for index, scene in enumerate(scenes)}
-    return folds
-
-
 def train_fold(examples, folds, recipe, fold):
     model = fit([example for example in examples if folds[example.scene] != fold], recipe)
-    write_whole(FOLD_MODELS / f"fold-{fold}.json", model.to_bytes())
-
-
-@cache
-def fold_model(fold):
-    return load_model(str(FOLD_MODELS / f"fold-{fold}.json"))
+    write_whole(fold_model_path(fold), model.to_bytes())
 
 
 def unseen_score(video, fold, profile="default"):

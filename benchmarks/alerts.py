@@ -1,21 +1,21 @@
 """How often the default quality alerts cry wolf, and how soon they find an encoder that has gone bad.
 
-    python -m benchmarks.alerts MODELS [--tuning] [--cache FOLDER]
+python -m benchmarks.alerts [--tuning]      run benchmarks.accuracy first, for its fold models
 
-MODELS holds fold-0.json to fold-4.json: for each fold of the footage, a model that did not learn it. The first run
-encodes and measures the video, which takes about 15 minutes of one core; later runs take seconds. Delete the cache's
-*.measured files after a change to the reader, the sampling, the features or the cut detector.
+The first run encodes and measures the video, which takes about 15 minutes of one core; later runs take seconds. Delete
+the cache's *.measured files after a change to the reader, the sampling, the features or the cut detector.
 """
 
-import argparse
 import statistics
-import tempfile
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from benchmarks.folds import fold_model
 from benchmarks.programmes import DEADLINES, FIRST_STEP, FPS, Programme, trial_start
 from benchmarks.replay import replay
+from benchmarks.support import CACHE
 from monitor.pipeline.records import Reading, Second
 from monitor.scoring.model import Model
 from monitor.service.alerts.settings import AlertSettings
@@ -84,16 +84,12 @@ def summary(kind: str, delays: Sequence[float | None]) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("models", type=Path)
-    parser.add_argument("--tuning", action="store_true", help="use the programmes that the rule may be tuned on")
-    parser.add_argument("--cache", type=Path, default=Path(tempfile.gettempdir(), "chipqa-alert-benchmark"))
-    arguments = parser.parse_args()
-    settings, trials_of = AlertSettings(), tuning_trials if arguments.tuning else seeded_trials
+    tuning = sys.argv[1:] == ["--tuning"]
+    settings, trials_of = AlertSettings(), tuning_trials if tuning else seeded_trials
     false_alarms = minutes = 0
     delays: dict[str, list[float | None]] = {kind: [] for kind in DEADLINES}
-    for programme in programmes(arguments.cache, tuning=arguments.tuning):
-        model = Model.from_bytes((arguments.models / f"fold-{programme.fold}.json").read_bytes())
+    for programme in programmes(CACHE / "alerts", tuning=tuning):
+        model = fold_model(programme.fold)
         clean = replay(programme.whole("clean"), model)
         alerts = fired(clean, settings)
         false_alarms += sum(kind in QUALITY_KINDS for _, kind in alerts)

@@ -1,6 +1,5 @@
 """Puts known faults into clean footage, and asks FFmpeg's own detectors what they see. Both are cached on disk."""
 
-import csv
 import json
 import re
 import subprocess
@@ -16,10 +15,10 @@ import av
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from tests.support.needs import SHARED
+from benchmarks.folds import source_folds
+from tests.support.needs import footage
 from tests.support.tools import FFMPEG
 
-SOURCES = SHARED / "data/sources"
 CRFS = (23, 35)
 TUNING_FOLDS = (0, 1)
 START, END = 1.0, 4.0
@@ -48,14 +47,12 @@ class Clip:
 def clips(folder: Path, folds: tuple[int, ...]) -> Iterator[Clip]:
     """Every variant of every source in these folds, made if it is not there yet."""
     folder.mkdir(parents=True, exist_ok=True)
-    with (SOURCES / "sources.csv").open() as table:
-        rows = [row for row in csv.DictReader(table) if int(row["fold"]) in folds]
-    for row in rows:
-        name, footage = Path(row["file"]).stem, None
+    for name in (name for name, fold in source_folds().items() if fold in folds):
+        decoded = None
         for variant in KIND_OF:
             paths = {crf: folder / f"{name}.{variant}.{crf}.mp4" for crf in CRFS}
             if missing := {crf: path for crf, path in paths.items() if not path.exists()}:
-                frames, fps = footage = footage or read(SOURCES / row["file"])
+                frames, fps = decoded = decoded or read(footage(name))
                 encode(missing, damaged(variant, frames, fps, name), fps / 2 if variant == "woven" else fps)
             yield from (Clip(name, variant, crf, path) for crf, path in paths.items())
 

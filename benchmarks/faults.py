@@ -14,12 +14,13 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from benchmarks.fault_clips import CRFS, END, KIND_OF, SOURCES, START, TUNING_FOLDS, Clip, clips, peer_faults, read
+from benchmarks.fault_clips import CRFS, END, KIND_OF, START, TUNING_FOLDS, Clip, clips, peer_faults, read
 from benchmarks.support import CACHE
 from monitor.faults.settings import FaultSettings
 from monitor.ingest.reader import Reader
 from monitor.ingest.settings import SourceSettings
 from monitor.pipeline.faults import FaultWatch
+from tests.support.needs import footage
 
 EDGE_SECONDS = 0.5
 NEEDS_MOTION = ("stutter", "woven")
@@ -44,7 +45,7 @@ def moves(clip: Clip) -> bool:
     """From one frame of the source to the next, typically, 1% of the pixels change by more than 10 levels."""
     cache = clip.path.with_name(f"{clip.source}.motion.json")
     if not cache.exists():
-        lumas = [planes[0][::4, ::4].astype(np.int16) for planes in read(SOURCES / f"{clip.source}.mp4")[0]]
+        lumas = [planes[0][::4, ::4].astype(np.int16) for planes in read(footage(clip.source))[0]]
         cache.write_text(json.dumps(statistics.median(np.mean(abs(a - b) > 10) for a, b in pairwise(lumas))))
     return json.loads(cache.read_text()) >= 0.01
 

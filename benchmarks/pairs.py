@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from benchmarks.pairs_folds import clean_clips, held_out, rated_clips
+from benchmarks.folds import clean_clips, held_out, rated_clips
 from benchmarks.support import CACHE
 from monitor.pipeline.batch import local_workers
 from monitor.training.agreement import srocc

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from benchmarks.pairs_folds import clean_clips
+from benchmarks.folds import clean_clips
 from benchmarks.support import CACHE
 from monitor.errors import MonitorError
 from monitor.pipeline.batch import local_workers

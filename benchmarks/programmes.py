@@ -3,7 +3,6 @@
 A programme shows each clip many times over, so it is joined from closed GOPs that are each encoded only once.
 """
 
-import csv
 import io
 import itertools
 import random
@@ -17,7 +16,9 @@ from typing import NamedTuple
 import av
 import numpy as np
 
-SOURCES = Path(__file__).resolve().parents[2] / "shared/data/sources"
+from benchmarks.folds import source_folds
+from tests.support.needs import footage
+
 WIDTH, HEIGHT, FPS = 640, 360, 25
 GOP = 2 * FPS
 GENERATIONS = {"clean": (23,), "step": (40,), "hidden": (40, 20)}
@@ -66,8 +67,7 @@ class Programme:
     def scenes(self) -> Iterator[Shot]:
         """Without end. No clip follows itself."""
         chance = random.Random(f"scenes {self.fold} {self.seed}")
-        with (SOURCES / "sources.csv").open() as table:
-            clips = [row["file"] for row in csv.DictReader(table) if int(row["fold"]) == self.fold]
+        clips = [name for name, fold in source_folds().items() if fold == self.fold]
         last = None
         while True:
             for clip in chance.sample(clips, len(clips)):
@@ -106,7 +106,7 @@ def _period(clip: str) -> int:
 @lru_cache(maxsize=20)  # one fold's clips
 def _pictures(clip: str) -> list[np.ndarray]:
     """Scaled to cover the frame, and cropped. Each picture is shown once, whatever the clip's own frame rate."""
-    with av.open(SOURCES / clip) as container:
+    with av.open(footage(clip)) as container:
         graph = av.filter.Graph()
         graph.threads = 1
         graph.link_nodes(

@@ -8,7 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.accuracy import fold_model, source_folds, unseen_score
+from benchmarks.accuracy import unseen_score
+from benchmarks.folds import fold_model, source_folds
 from benchmarks.support import cached
 from monitor.pipeline.batch import local_workers
 from monitor.pipeline.file import Scorer
