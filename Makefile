@@ -3,7 +3,7 @@ VENV ?= .venv
 SHARED ?= ../shared
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench model dashboards
+.PHONY: demo test lint bench model models dashboards
 
 demo: $(VENV)/.product
 	$(BIN)/chipqa demo $(ARGS)
@@ -22,11 +22,16 @@ bench: $(VENV)/.tools
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.live
 
+TRAIN := $(BIN)/chipqa train --clean $(SHARED)/data/sources --rated $(SHARED)/data/konvid/mos.csv --rated-scale 1:4.5 $(ARGS)
+
 model: $(VENV)/.product
-	$(BIN)/chipqa train --clean $(SHARED)/data/sources \
-		--rated $(SHARED)/data/konvid/mos.csv --rated-scale 1:4.5 \
-		--table $(SHARED)/data/live-livestream.csv --table-scale 15:70 \
-		--output models/default.json $(ARGS)
+	$(TRAIN) --table $(SHARED)/data/live-livestream.csv --table-scale 15:70 --output models/default.json
+
+models: model
+	$(TRAIN) --set sts --damage ladder --output models/sts-svr.json
+	$(TRAIN) --set sts --damage ladder --regressor mlp --output models/sts-mlp.json
+	$(TRAIN) --set onestep --output models/onestep.json
+	$(TRAIN) --set onestep-r --output models/onestep-r.json
 
 dashboards: $(VENV)/.tools
 	$(BIN)/python -m deploy.grafana.generate

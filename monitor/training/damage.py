@@ -1,6 +1,6 @@
 """The ways in which a clean clip is damaged for the corpus."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 Filters = tuple[str, ...]
 """FFmpeg filters. {w} and {h} stand for the size of the picture that enters the first."""
@@ -31,6 +31,8 @@ class Damage:
     step: str
     kind: str
     encodes: tuple[Encode, ...]
+    penalty: float = field(default=0, repr=False)
+    """Points that a model learns to take off beyond VMAF's. It changes no video, so it is not in the cache's key."""
 
     @property
     def name(self) -> str:
@@ -77,7 +79,8 @@ def ladder(view: View, preset: str = "veryfast") -> list[Damage]:
     return [
         *(Damage(view, f"crf{crf}", "h264", (x264(crf, preset=preset),)) for crf in (18, 26, 32, 38, 44)),
         Damage(view, "reencoded", "re-encoded", (x264(40, preset=preset), x264(20))),
-        Damage(view, "half", "upscaled", (x264(20, *there_and_back(2)),)),
+        # VMAF often hardly minds this, but a feed that has lost three quarters of its pixels is worth knowing about.
+        Damage(view, "half", "upscaled", (x264(20, *there_and_back(2)),), penalty=12),
         Damage(view, "quarter", "upscaled", (x264(20, *there_and_back(4)),)),
         Damage(view, "blurred", "blurred", (x264(20, "gblur=sigma=1.5"),)),
     ]
@@ -91,12 +94,18 @@ def harmless(step: str, *filters: str, pixel_format: str = "yuv420p") -> Damage:
 WHOLE = View("whole", 75)
 RUNG_540 = View("540p", 30, (shrink_to(540),))
 RUNG_360 = View("360p", 30, (shrink_to(360), "hflip"))
-DETAIL = View("detail", 30, ("crop=w=2*ceil(iw/4):h=2*ceil(ih/4):x=iw/8:y=ih*3/8", "transpose"))
+_QUARTER = "crop=w=2*ceil(iw/4):h=2*ceil(ih/4)"
+DETAILS = (
+    View("detail", 30, (f"{_QUARTER}:x=iw/8:y=ih*3/8", "transpose")),
+    View("upper", 30, (f"{_QUARTER}:x=iw*3/8:y=ih/8",)),
+    View("corner", 30, (f"{_QUARTER}:x=iw/2:y=ih/2", "vflip")),
+)
+"""A part of a picture has statistics of its own, so each teaches almost as much as another scene."""
 
 LADDER = ladder(WHOLE)
 BEYOND_THE_LADDER = [
     *ladder(RUNG_360, "medium"),
-    *ladder(DETAIL),
+    *(damage for view in DETAILS for damage in ladder(view)),
     *(Damage(RUNG_540, f"hevc{crf}", "hevc", (x265(crf),)) for crf in (22, 34, 42)),
     *(Damage(RUNG_540, f"av1-{crf}", "av1", (av1(crf),)) for crf in (24, 52, 63)),
     Damage(RUNG_540, "vp9-58", "vp9", (vp9(58),)),

@@ -56,8 +56,8 @@ def gather(
     plan = plan_corpus(material.clean, material.damages, cache)
     build_corpus(plan, cache, workers, track)
     for item, rows in zip(plan, measured([item.video for item in plan]), strict=True):
-        name = f"{item.clean.stem}/{item.damage.name}"
-        examples.append(Example(name, item.clean.stem.casefold(), item.damage.kind, CORPUS, item.vmaf, rows))
+        name, scene, damage = f"{item.clean.stem}/{item.damage.name}", item.clean.stem.casefold(), item.damage
+        examples.append(Example(name, scene, damage.kind, CORPUS, item.vmaf, rows, damage.penalty))
     return examples
 
 

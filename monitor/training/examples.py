@@ -25,6 +25,8 @@ class Example:
     """0 is the worst and 100 the best."""
     rows: np.ndarray
     """The features of each run of frames that was sampled, or one row for the whole video."""
+    penalty: float = 0
+    """Taken off the label for training, but not for judging the result."""
 
     @property
     def mean(self) -> np.ndarray:

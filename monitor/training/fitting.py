@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-import scipy.linalg
-from scipy.special import ndtr
 from sklearn.metrics.pairwise import euclidean_distances
 from sklearn.model_selection import GroupKFold
 from sklearn.neural_network import MLPRegressor
@@ -17,9 +15,9 @@ from monitor.errors import MonitorError
 from monitor.scoring.model import Model
 from monitor.scoring.regressors import Layer, Mlp, Scaling, Svr
 from monitor.training.examples import CORPUS, Example
+from monitor.training.inputs import projection_for, scaling_for, shortened, total_variance
 
 FEWEST_SCENES = 3
-_LEVELS = np.linspace(-3, 3, 25)
 
 
 @dataclass(frozen=True)
@@ -27,15 +25,14 @@ class Recipe:
     feature_set: str
     names: tuple[str, ...]
     regressor: Literal["svr", "mlp"] = "svr"
-    dimensions: int = 80
-    """How many directions the projection keeps. With no more features than this there is none."""
-    scene_tolerance: float = 3
-    costs: tuple[float, ...] = (10, 30, 100)
-    widths: tuple[float, ...] = (0.25, 0.5, 1)
+    dimensions: int | None = 80
+    """The most directions that the projection keeps. None asks for no projection."""
+    costs: tuple[float, ...] = (10, 30, 90)
+    widths: tuple[float, ...] = (0.15, 0.25, 0.4)
     """The kernel's gamma, times the inputs' total variance. Each is tried with each cost."""
     epsilon: float = 3
     rated_weight: float = 2
-    most_rows: int = 6000
+    most_rows: int = 5500
     """Bounds the time to fit, and the model's size."""
     hidden_layers: tuple[int, ...] = (64, 32)
     seed: int = 0
@@ -81,7 +78,7 @@ def _rows_of(examples: Sequence[Example], recipe: Recipe, most: int) -> _Rows:
     chosen = [kind[index] for kind in (means, runs) for index in random.permutation(len(kind))][:most]
     return _Rows(
         np.array([row for _, row in chosen]),
-        np.array([example.label for example, _ in chosen]),
+        np.array([example.label - example.penalty for example, _ in chosen]),
         np.array([1 if example.source == CORPUS else recipe.rated_weight for example, _ in chosen]),
         np.array([example.scene for example, _ in chosen]),
     )
@@ -89,22 +86,11 @@ def _rows_of(examples: Sequence[Example], recipe: Recipe, most: int) -> _Rows:
 
 def _prepare(rows: _Rows, values: np.ndarray, recipe: Recipe) -> tuple[Scaling, np.ndarray | None, np.ndarray]:
     """Learns the scaling and the projection from `rows`, and applies them to `values`."""
-    scaling = Scaling(quantiles=_shortened(np.quantile(rows.values, ndtr(_LEVELS), axis=0).T), levels=_LEVELS)
-    if len(recipe.names) <= recipe.dimensions:
+    scaling = scaling_for(rows.values)
+    if recipe.dimensions is None:
         return scaling, None, scaling(values)
-    projection = _projection(scaling(rows.values), rows.scenes, recipe)
+    projection = projection_for(recipe.names, scaling(rows.values), rows.labels, rows.scenes, recipe.dimensions)
     return scaling, projection, scaling(values) @ projection
-
-
-def _projection(values: np.ndarray, scenes: np.ndarray, recipe: Recipe) -> np.ndarray:
-    """The directions in which a scene's copies differ most from each other, and scenes least: damage, not content."""
-    names, index = np.unique(scenes, return_inverse=True)
-    centres = np.array([values[index == scene].mean(axis=0) for scene in range(len(names))])
-    within, between = np.cov(values - centres[index], rowvar=False), np.cov(centres, rowvar=False)
-    if not within.any():  # each scene has one row, so keep the main directions of all
-        within, between = between, np.zeros_like(between)
-    _, directions = scipy.linalg.eigh(within, between + recipe.scene_tolerance * np.eye(len(within)))
-    return _shortened(directions[:, ::-1][:, : recipe.dimensions])
 
 
 def _search(rows: _Rows, recipe: Recipe) -> tuple[float, float]:
@@ -114,7 +100,7 @@ def _search(rows: _Rows, recipe: Recipe) -> tuple[float, float]:
         return sorted(errors)[len(errors) // 2]
     for learn, test in GroupKFold(folds).split(rows.values, groups=rows.scenes):
         inputs = _prepare(rows[learn], rows.values, recipe)[2]
-        distances = euclidean_distances(inputs, inputs[learn], squared=True) / _total_variance(inputs[learn])
+        distances = euclidean_distances(inputs, inputs[learn], squared=True) / total_variance(inputs[learn])
         for width in recipe.widths:
             kernel = np.exp(-width * distances)
             for cost in recipe.costs:
@@ -123,16 +109,12 @@ def _search(rows: _Rows, recipe: Recipe) -> tuple[float, float]:
     return min(errors, key=errors.__getitem__)
 
 
-def _total_variance(inputs: np.ndarray) -> float:
-    return float(inputs.var(axis=0).sum()) or 1.0
-
-
 def _solve(kernel: np.ndarray, rows: _Rows, recipe: Recipe, cost: float) -> SVR:
     return SVR(kernel="precomputed", C=cost, epsilon=recipe.epsilon, tol=0.1).fit(kernel, rows.labels, rows.weights)
 
 
 def _fit_svr(inputs: np.ndarray, rows: _Rows, recipe: Recipe, cost: float, width: float) -> Svr:
-    gamma = width / _total_variance(inputs)
+    gamma = width / total_variance(inputs)
     svr = _solve(np.exp(-gamma * euclidean_distances(inputs, squared=True)), rows, recipe, cost)
     if not len(svr.support_):
         raise MonitorError("the labels are all alike, so there is nothing to learn")
@@ -150,11 +132,4 @@ def _fit_mlp(inputs: np.ndarray, rows: _Rows, recipe: Recipe) -> Mlp:
     network.coefs_[-1] *= 25
     network.intercepts_[-1] = network.intercepts_[-1] * 25 + 50
     layers = zip(network.coefs_, network.intercepts_, strict=True)
-    return Mlp(
-        layers=tuple(Layer(weights=_shortened(weights), biases=_shortened(biases)) for weights, biases in layers)
-    )
-
-
-def _shortened(values: np.ndarray) -> np.ndarray:
-    """To five significant digits, which keeps the file small."""
-    return np.char.mod("%.5g", values).astype(np.float64)
+    return Mlp(layers=tuple(Layer(weights=shortened(weights), biases=shortened(biases)) for weights, biases in layers))

@@ -55,7 +55,9 @@ class Pair:
 
 def recipe_for(feature_set: str) -> Recipe:
     names = NAMES if feature_set == "onestep-r" else tuple(name for name in NAMES if name != "fsim")
-    return Recipe(feature_set, names, costs=(30, 100, 300), widths=(0.03, 0.1, 0.3), epsilon=1, rated_weight=1)
+    return Recipe(
+        feature_set, names, dimensions=None, costs=(30, 100, 300), widths=(0.03, 0.1, 0.3), epsilon=1, rated_weight=1
+    )
 
 
 def pair_examples(
