@@ -58,7 +58,7 @@ defaults:
     interlacing:
       enabled: true
       seconds: 1
-      min_correlation: 0.2    # how closely combs must follow the motion
+      min_correlation: 0.14   # how closely combs must follow the motion
     corruption:
       enabled: true
       errors: 1               # decode errors or losses in close succession
@@ -78,7 +78,7 @@ defaults:
     silence: {enabled: true, hold_seconds: 10, clear_seconds: 10}
     quality_drop:             # against the stream's own baseline
       enabled: true
-      hold_seconds: 4
+      hold_seconds: 3
       clear_seconds: 10
       min_points: 10          # the least fall that counts
       sensitivity: 1          # higher fires sooner, and more often for nothing

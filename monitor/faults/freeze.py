@@ -14,6 +14,8 @@ _REDRAW_NOISE = 4
 """Times the usual noise."""
 _REDRAW_NOISE_AFTER_GAP = 1.5
 """Less, because the pictures in the gap have not shown that nothing moves."""
+_SETTLING_SECONDS, _SETTLING_NOISE = 0.75, 2
+"""A coarse encoder goes on sharpening a picture for this long after it has stopped, by so many times the noise."""
 _ANCHORS = 16
 """How many are dropped in the time that makes a freeze."""
 
@@ -27,6 +29,8 @@ class _Anchor:
     """
 
     time: float
+    since: float
+    """A little earlier, if motion had only just stopped."""
     cells: np.ndarray
     low: np.ndarray
     high: np.ndarray
@@ -45,6 +49,7 @@ class Freeze:
         self.debouncer = Debouncer("freeze")
         self._seconds, self._noise = settings.seconds, float(settings.noise)
         self._overlay_share = settings.overlay_share
+        self._moved_at = 0.0
         self._anchors: deque[_Anchor] = deque(maxlen=4 * _ANCHORS)
 
     def see(self, glance: Glance) -> None:
@@ -58,18 +63,26 @@ class Freeze:
         if glance.redrawn:
             for anchor in anchors:
                 anchor.low, anchor.high = np.minimum(anchor.low, cells), np.maximum(anchor.high, cells)
+        if glance.after_gap or not self._is_settling(glance):
+            self._moved_at = glance.time
         if not anchors or glance.time - anchors[-1].time >= self._seconds / _ANCHORS:
-            anchors.append(_Anchor(glance.time, cells, cells, cells))
+            calm = glance.time - self._moved_at
+            since = glance.time - (min(calm, _SETTLING_SECONDS / 2) if calm <= _SETTLING_SECONDS else 0)
+            anchors.append(_Anchor(glance.time, since, cells, cells, cells))
 
     def reset(self) -> None:
         self.debouncer.close()
         self._anchors.clear()
 
+    def _is_settling(self, glance: Glance) -> bool:
+        noise = _SETTLING_NOISE * self._noise
+        return share_changed(glance.cells, glance.previous, OVERLAY_WEIGHTS, noise) <= self._overlay_share
+
     def _still_until(self, time: float) -> bool:
         """Whether that makes it a freeze."""
         frozen = bool(self._anchors) and time - self._anchors[0].time >= self._seconds - ROUNDING
         if frozen:
-            self.debouncer.present(self._anchors[0].time, time)
+            self.debouncer.present(self._anchors[0].since, time)
         return frozen
 
 

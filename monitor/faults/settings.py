@@ -39,7 +39,7 @@ class StutterSettings(DetectorSettings):
 class InterlacingSettings(DetectorSettings):
     seconds: float = Field(default=1, gt=0, le=3600)
     """How long combing must go on."""
-    min_correlation: float = Field(default=0.2, gt=0, lt=1)
+    min_correlation: float = Field(default=0.14, gt=0, lt=1)
     """How closely combs must follow the motion. Progressive video is near 0, and interlaced video near 0.6."""
 
 

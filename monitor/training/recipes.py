@@ -20,7 +20,7 @@ def recipe_for(feature_set: str, blocks: Sequence[str] = ()) -> Recipe:
     if feature_set == "sts":
         from monitor.features.slices import NAMES
 
-        return Recipe(feature_set, tuple(NAMES))
+        return Recipe(feature_set, tuple(NAMES), costs=(3, 10), rated_weight=8)
     from monitor.training import pairs
 
     return pairs.recipe_for(feature_set)

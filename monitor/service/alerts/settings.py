@@ -26,7 +26,7 @@ class PatientRule(Rule):
 
 
 class QualityDropRule(Rule):
-    hold_seconds: Seconds = 4
+    hold_seconds: Seconds = 3
     min_points: Points = 10
     """The least fall from the stream's baseline that counts."""
     sensitivity: float = Field(default=1, ge=0.25, le=4)
