@@ -22,7 +22,7 @@ def main():
         examples = [as_example(origin, pair, recipe.names) for origin, pair in found]
         scores[title] = held_out(examples, recipe)
     scores["GSTI"] = -np.array([pair.gsti for pair in pairs], float)
-    scores["FSIM"] = np.array([pair.values[-1] for pair in pairs])
+    scores["FSIM"] = 1 - np.array([pair.values[-1] for pair in pairs])
     scores["VMAF against the source"] = np.array([pair.vmaf for pair in pairs], float)
 
     labels, kinds = np.array([pair.label for pair in pairs]), np.array([pair.kind for pair in pairs])
@@ -31,6 +31,7 @@ def main():
         "clean source": ~flawed & (kinds != COPY),
         "two generations": flawed & generated,
         "rated source": flawed & ~generated,
+        "all flawed sources": flawed,
     }
     ladders = defaultdict(list)
     for index in np.flatnonzero(kinds == "h264"):
@@ -40,7 +41,8 @@ def main():
     for title, values in scores.items():
         figures = "".join(f"{srocc(values[chosen], labels[chosen]):7.3f}" for chosen in groups.values())
         ordered = sum((np.diff(values[rungs]) < 0).all() for rungs in ladders.values())
-        print(f"{title:24}{figures}   orders {ordered} of {len(ladders)} ladders")
+        coarsely = sum((np.diff(np.delete(values[rungs], 1)) < 0).all() for rungs in ladders.values())
+        print(f"{title:24}{figures}   orders {ordered} of {len(ladders)} ladders; {coarsely} without CRF 26")
 
 
 if __name__ == "__main__":

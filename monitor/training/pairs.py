@@ -54,10 +54,10 @@ class Pair:
 
 
 def recipe_for(feature_set: str) -> Recipe:
-    names = NAMES if feature_set == "onestep-r" else tuple(name for name in NAMES if name != "fsim")
-    return Recipe(
-        feature_set, names, dimensions=None, costs=(30, 100, 300), widths=(0.03, 0.1, 0.3), epsilon=1, rated_weight=1
-    )
+    # The output's own features follow from the reference's and the changes.
+    left_out = ("output_",) if feature_set == "onestep-r" else ("output_", "fsim")
+    names = tuple(name for name in NAMES if not name.startswith(left_out))
+    return Recipe(feature_set, names, costs=(15, 30), widths=(0.1, 0.25), epsilon=1, rated_weight=1)
 
 
 def pair_examples(

@@ -146,4 +146,5 @@ def _report(
 def _figures(sample: Sample, judge: Judge) -> tuple[float | None, ...]:
     scores = (None, None) if sample.values is None else judge(sample.values)
     gti, gsi, gsti = sample.indices or (None, None, None)
-    return *scores, gsti, gti, gsi, None if sample.values is None else float(sample.values[NAMES.index("fsim")])
+    fsim = None if sample.values is None else 1 - float(sample.values[NAMES.index("fsim_loss")])
+    return *scores, gsti, gti, gsi, fsim

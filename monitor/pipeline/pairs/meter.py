@@ -14,7 +14,8 @@ from monitor.features.shrink import shrink_to
 from monitor.pipeline.luma import blankness, inside_bars, standard_luma
 from monitor.pipeline.pairs.geometry import Scaler, aspect_of, upright, without_padding
 
-NAMES = (*onestep.NAMES, *onestep.CHANGE_NAMES, "fsim")
+NAMES = (*onestep.NAMES, *onestep.CHANGE_NAMES, "fsim_loss")
+"""The last is 1 - FSIM, whose logarithm tells mild damage from none."""
 FSIM_SECONDS = 0.5
 _HELD_PIXELS = 15 * 1920 * 1080
 """1stepVQA chooses its direction over a run of frames, which must wait until then: 15 at 1080p."""
@@ -77,7 +78,7 @@ class PairMeter:
         values = None
         if self._features:
             features = np.mean(self._features, axis=0)
-            values = np.concatenate([features, onestep.changes(features), [np.mean(self._fsims)]])
+            values = np.concatenate([features, onestep.changes(features), [1 - np.mean(self._fsims)]])
         indices = Indices(*np.mean(self._indices, axis=0).tolist()) if self._indices else None
         self._features, self._fsims, self._indices = [], [], []
         return Sample(values, indices)
