@@ -27,8 +27,10 @@ def test_each_fault_is_named_with_its_edges(clean, tmp_path, rate):
     pictures = ",".join([faulty.black(1, 4), faulty.freeze(5, 9), faulty.stutter(12, 15), faulty.combing(16, 19)])
     report = report_on(clean, tmp_path / "a.mp4", 20, ("-vf", pictures, "-af", faulty.silence(6, 11), "-g", 50, *rate))
     expected = [("black", 1, 4), ("freeze", 5, 9), ("silence", 6, 11), ("stutter", 12, 15), ("interlacing", 16, 19)]
+    slack = {"interlacing": 1}  # combs show only once something moves
     assert [(fault["kind"], fault["start"], fault["end"]) for fault in report["faults"]] == [
-        (kind, pytest.approx(start, abs=0.5), pytest.approx(end, abs=0.5)) for kind, start, end in expected
+        (kind, pytest.approx(start, abs=slack.get(kind, 0.5)), pytest.approx(end, abs=0.5))
+        for kind, start, end in expected
     ]
     scored = {point["t"] for point in report["timeline"] if point["score"] is not None}
     assert not scored & {3, 4, 8, 9}

@@ -92,7 +92,8 @@ class Watch:
 @contextmanager
 def watching(url, **settings):
     watch = Watch()
-    job = Job({"stream": StreamSettings(url=str(url), **settings)}, {"default": read_model("default")})
+    stream = StreamSettings(url=str(url), **settings)
+    job = Job({"stream": stream}, {stream.model: read_model(stream.model)})
     worker = Worker(job, watch.readings.append)
     thread = threading.Thread(target=worker.run, daemon=True)
     thread.start()

@@ -8,7 +8,7 @@ import math
 from monitor.service.alerts.baseline import Baseline, Sample, Usual
 
 # Chosen with `python -m benchmarks.alerts --tuning`.
-_LEVEL_SLACK = 0.75
+_LEVEL_SLACK, _LEAST_SLACK_POINTS = 0.75, 16.0
 """Spreads below the baseline from which a score counts against the stream."""
 _LEVEL_GAIN, _MOST_FOR_A_SCENE = 1.3, 0.38
 _SCENE_SECONDS, _NEW_LOOK_SECONDS = 2.5, 30.0
@@ -76,7 +76,8 @@ class Evidence:
 
     def _add_level(self, sample: Sample) -> None:
         usual = self._baseline.score
-        shortfall = (usual.mean - sample.score) / _spread(usual, _ASSUMED_SPREAD, _LEAST_SPREAD) - _LEVEL_SLACK
+        spread = _spread(usual, _ASSUMED_SPREAD, _LEAST_SPREAD)
+        shortfall = (usual.mean - sample.score - max(_LEVEL_SLACK * spread, _LEAST_SLACK_POINTS)) / spread
         heard, self._scene_seconds = self._scene_seconds, self._scene_seconds + sample.seconds
         say = _say(self._scene_seconds) - _say(heard)
         self._level = max(self._level + say * min(_LEVEL_GAIN * shortfall, _MOST_FOR_A_SCENE), 0)
