@@ -24,6 +24,10 @@ FULL_HD = ("beach_dusk", "graphics", "lake_dawn", "presenter_garden", "presenter
 RUNGS = (1080, 720, 360)
 
 
+def shrinking(side):
+    return shrink_to(side).replace(",", r"\,")  # in a chain, a comma would end the filter
+
+
 def encoded(name, scene, filters, *options):
     x264 = ["-c:v", "libx264", "-preset", "veryfast", "-threads", 1]
     return cached(f"{name}.mp4", lambda path: ffmpeg("-i", footage(scene), "-vf", filters, *x264, *options, path))
@@ -31,7 +35,7 @@ def encoded(name, scene, filters, *options):
 
 def by_profile(scene, fold, gop, crf):
     """Twelve seconds, forwards and back, so that most of it is sampled as a live stream is."""
-    looping = f"{shrink_to(540)},setpts=N/30/TB,split[a][b];[b]reverse[r];[a][r]concat,loop=-1:500,setpts=N/30/TB"
+    looping = f"{shrinking(540)},setpts=N/30/TB,split[a][b];[b]reverse[r];[a][r]concat,loop=-1:500,setpts=N/30/TB"
     options = "-r", 30, "-t", 12, "-crf", crf, "-g", gop, "-sc_threshold", 0
     clip = encoded(f"{scene}-gop{gop}-crf{crf}", scene, looping, *options)
     return [unseen_score(clip, fold, profile) for profile in PROFILES]
@@ -39,7 +43,7 @@ def by_profile(scene, fold, gop, crf):
 
 def by_rung(scene, fold):
     scorer = Scorer(fold_model(fold).model_copy(update={"ceiling": load_model("default").ceiling}))
-    clips = (encoded(f"{scene}-{side}p", scene, shrink_to(side), "-t", 2, "-crf", 18) for side in RUNGS)
+    clips = (encoded(f"{scene}-{side}p", scene, shrinking(side), "-t", 2, "-crf", 18) for side in RUNGS)
     return [scorer(str(clip), threads=1).score for clip in clips]
 
 
