@@ -13,7 +13,7 @@ from tests.support.tools import free_port
 from tests.support.watching import reader_of
 
 SECONDS = 8
-LIGHT_RUN = 11
+LIGHT_RUN = 9  # about the mean
 
 
 def reader_cost(url, run_frames=None):

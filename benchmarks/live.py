@@ -14,7 +14,7 @@ SECONDS = 24
 LIGHT_STREAMS = 20
 
 
-def watch(folder, url, count, profile):
+def watch(folder, url, count, profile, meanwhile=lambda: time.sleep(SECONDS)):
     """The share of a core and the megabytes of all the service's processes, and whether it kept up."""
     streams = {f"s{index}": {"url": url, "profile": profile} for index in range(count)}
     with serving_on_one_core(folder / f"{profile}{count}", {"streams": streams}) as service:
@@ -22,7 +22,7 @@ def watch(folder, url, count, profile):
             service.scored(name, 300)
         time.sleep(6)
         before, cpu, start = service.get("streams")["streams"], cpu_seconds(service.processes()), time.monotonic()
-        time.sleep(SECONDS)
+        meanwhile()
         share = (cpu_seconds(service.processes()) - cpu) / (time.monotonic() - start)
         after, megabytes = service.get("streams")["streams"], pss_megabytes(service.processes())
 
@@ -32,7 +32,7 @@ def watch(folder, url, count, profile):
     print(
         f"{count:2} x {profile:7} {share:6.1%} of a core, {megabytes:5.0f} MB;"
         f" {sum(stream['score'] is not None for stream in after)} scored,"
-        f" at least {min(gained('groups_analysed'))} groups each in {SECONDS} s,"
+        f" at least {min(gained('groups_analysed'))} groups each,"
         f" {sum(gained('groups_skipped'))} skipped,"
         f" at most {max(stream['behind'] for stream in after):.1f} s behind",
         flush=True,
@@ -54,12 +54,11 @@ def delays(folder, clip):
     with serving_on_one_core(folder / "delay", {}, f"s={url.replace('rtmp', 'rtmp+listen')}") as service:
         wait_until_bound(port)
         paced = ["-re", "-readrate_initial_burst", 0.001, "-stream_loop", -1]
-        start, scores, seen = time.monotonic(), [None], []
+        start, seen = time.monotonic(), []
         with running(FFMPEG, "-v", "fatal", *paced, "-i", clip, "-c", "copy", "-f", "flv", f"{url}/key"):
             while time.monotonic() - start < SECONDS:
-                if (score := service.stream("s")["score"]) != scores[-1]:
-                    scores.append(score)
-                    seen.append(time.monotonic() - start)
+                scores = sum(score is not None for score in service.stream("s")["recent"])
+                seen += [time.monotonic() - start] * (scores - len(seen))
                 time.sleep(0.05)
     later = max(at - number for number, at in enumerate(seen) if number)
     print(
@@ -71,13 +70,16 @@ def main():
     clip = tiled_clip(1080)
     with scratch() as folder:
         with nginx(folder, hls=False) as server, push(clip, url := server.rtmp("news")):
-            one, megabytes = watch(folder, url, 1, "default")
-            live, file = decoding_cost(clip, url)
+            peers = []  # measured meanwhile, on another core, because a shared machine's speed drifts
+            one, megabytes = watch(folder, url, 1, "default", lambda: peers.extend(decoding_cost(clip, url)))
+            live, file = peers
             print(f"   {one / live:.2f} x FFmpeg decoding the stream ({live:.1%})")
             print(f"   {one / file:.2f} x FFmpeg decoding the file ({file:.1%})")
             print(f"   {watch(folder, url, 2, 'default')[1] - megabytes:.0f} MB for the added stream")
-            share, megabytes = watch(folder, url, LIGHT_STREAMS, "light")
-            print(f"   {LIGHT_STREAMS / share:.0f} streams a core, {megabytes / LIGHT_STREAMS:.0f} MB each")
+            share, _ = watch(folder, url, LIGHT_STREAMS // 2, "light")
+            each = share / (LIGHT_STREAMS // 2)
+            print(f"   {1 / each:.1f} streams a core; each is {each / file:.2f} x FFmpeg decoding the file")
+            watch(folder, url, LIGHT_STREAMS, "light")
         delays(folder, clip)
 
 

@@ -76,6 +76,7 @@ def measure_source(
         for event in events_of(reader, duration, on_progress):
             frames += isinstance(event, Picture)
             measurer.feed(event)
+            reader.run_frames = measurer.run_frames
     return frames
 
 

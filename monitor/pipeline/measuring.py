@@ -11,7 +11,7 @@ from monitor.ingest.ring import Ring
 from monitor.pipeline.extractors import Extractor, Measurement
 from monitor.pipeline.faults import FaultWatch
 from monitor.pipeline.records import Relief
-from monitor.pipeline.sampling import LIGHT_LEAD_IN, Sampler
+from monitor.pipeline.sampling import Sampler
 from monitor.pipeline.settings import Profile, StreamSettings
 
 _KEEP_ONE_IN = {Relief.HALF_THE_GROUPS: 2, Relief.QUARTER_OF_THE_GROUPS: 4}
@@ -71,7 +71,7 @@ class Measurer:
     @property
     def run_frames(self) -> int | None:
         """How many pictures the reader need decode from a keyframe, if not all."""
-        return self._extractor.run_length + LIGHT_LEAD_IN if self.profile == "light" else None
+        return self._sampler.light_run_end if self.profile == "light" else None
 
     def feed(self, event: Event) -> None:
         if self._failure:

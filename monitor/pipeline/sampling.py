@@ -22,14 +22,18 @@ class Sampler:
         self._taken = self._since_gap = 0
         self._last = self._next = 0.0
 
+    @property
+    def light_run_end(self) -> int:
+        """How many pictures from a keyframe it takes to reach the end of the light profile's next run."""
+        return self._run_length + 1 + int(_wander(self._taken) * LIGHT_LEAD_IN)
+
     def due(self, picture: Picture, profile: Profile, *, ring_full: bool) -> bool:
         """Whether to analyse the run that ends with this picture. Call it for every picture."""
         self._since_gap = 1 if picture.after_gap else self._since_gap + 1
         if not ring_full:
             return False
         if profile == "light":
-            end = self._run_length + 1 + int(_wander(self._taken) * LIGHT_LEAD_IN)
-            waited = picture.time - self._last
+            end, waited = self.light_run_end, picture.time - self._last
             first_chance = self._since_gap == end and (waited > 1 or not self._taken)
             due = first_chance or (self._since_gap > end and waited >= LIGHT_SECONDS)
         else:
