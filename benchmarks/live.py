@@ -5,9 +5,12 @@ python -m benchmarks.live      about three minutes
 
 import time
 
+import psutil
+
 from benchmarks.serving import cpu_seconds, pss_megabytes, scratch, serving_on_one_core
 from benchmarks.support import ffmpeg_cpu, tiled_clip
 from tests.support.publishers import nginx, push, wait_until_bound
+from tests.support.service import serving
 from tests.support.tools import FFMPEG, free_port, running
 
 SECONDS = 24
@@ -17,7 +20,8 @@ LIGHT_STREAMS = 20
 def watch(folder, url, count, profile, meanwhile=lambda: time.sleep(SECONDS)):
     """The share of a core and the megabytes of all the service's processes, and whether it kept up."""
     streams = {f"s{index}": {"url": url, "profile": profile} for index in range(count)}
-    with serving_on_one_core(folder / f"{profile}{count}", {"streams": streams}) as service:
+    serve = serving_on_one_core if profile == "light" else serving
+    with serve(folder / f"{profile}{count}", {"streams": streams}) as service:
         for name in streams:
             service.scored(name, 300)
         time.sleep(6)
@@ -48,21 +52,23 @@ def decoding_cost(clip, url):
 
 
 def delays(folder, clip):
-    """FFmpeg pushes to the service at a known pace, so the Nth score's oldest frame left N - 1 s after the start."""
+    """FFmpeg pushes to the service at a known pace, so the Nth score's oldest frame left N - 1 s after it connected."""
     port = free_port()
     url = f"rtmp://127.0.0.1:{port}/live"
     with serving_on_one_core(folder / "delay", {}, f"s={url.replace('rtmp', 'rtmp+listen')}") as service:
         wait_until_bound(port)
         paced = ["-re", "-readrate_initial_burst", 0.001, "-stream_loop", -1]
-        start, seen = time.monotonic(), []
-        with running(FFMPEG, "-v", "fatal", *paced, "-i", clip, "-c", "copy", "-f", "flv", f"{url}/key"):
+        with running(FFMPEG, "-v", "fatal", *paced, "-i", clip, "-c", "copy", "-f", "flv", f"{url}/key") as publisher:
+            while not psutil.Process(publisher.pid).net_connections():
+                time.sleep(0.005)
+            start, seen = time.monotonic(), []
             while time.monotonic() - start < SECONDS:
                 scores = sum(score is not None for score in service.stream("s")["recent"])
                 seen += [time.monotonic() - start] * (scores - len(seen))
                 time.sleep(0.05)
     later = max(at - number for number, at in enumerate(seen) if number)
     print(
-        f"first score {seen[0]:.1f} s after the publisher started; the next {len(seen) - 1} at most {later:.1f} s late"
+        f"first score {seen[0]:.1f} s after the publisher connected; the next {len(seen) - 1} at most {later:.1f} s late"
     )
 
 
@@ -70,7 +76,7 @@ def main():
     clip = tiled_clip(1080)
     with scratch() as folder:
         with nginx(folder, hls=False) as server, push(clip, url := server.rtmp("news")):
-            peers = []  # measured meanwhile, on another core, because a shared machine's speed drifts
+            peers = []  # measured meanwhile, because a shared machine's speed drifts
             one, megabytes = watch(folder, url, 1, "default", lambda: peers.extend(decoding_cost(clip, url)))
             live, file = peers
             print(f"   {one / live:.2f} x FFmpeg decoding the stream ({live:.1%})")
