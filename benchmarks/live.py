@@ -67,9 +67,8 @@ def delays(folder, clip):
                 seen += [time.monotonic() - start] * (scores - len(seen))
                 time.sleep(0.05)
     later = max(at - number for number, at in enumerate(seen) if number)
-    print(
-        f"first score {seen[0]:.1f} s after the publisher connected; the next {len(seen) - 1} at most {later:.1f} s late"
-    )
+    print(f"first score {seen[0]:.1f} s after the publisher connected")
+    print(f"the next {len(seen) - 1} at most {later:.1f} s after their oldest frame left it")
 
 
 def main():

@@ -74,6 +74,7 @@ def main():
         print(f"down to {kept}")
         for number in range(kept, count):
             service.http.delete(f"/api/v1/streams/stream-{number}").raise_for_status()
+        time.sleep(3)  # for their workers to end, or their CPU time would count as negative
         watch(service, RECOVERING, until=lambda streams: not any(stream["relief"] for stream in streams))
 
 

@@ -84,10 +84,10 @@ def live():
             started = time.monotonic()
             for _ in range(LIVE_SECONDS):
                 time.sleep(1)
-                memory.append(worker.memory_info().rss)
+                memory.append(worker.memory_full_info().pss)
                 aligned += (comparison := service.stream("output")["comparison"])["reason"] is None
             cores = (sum(worker.cpu_times()[:2]) - before) / (time.monotonic() - started)
-    print(f"A live 1080p30 pair, both scored alone too: {cores:.2f} cores, at most {max(memory) / 1e6:.0f} MB resident")
+    print(f"A live 1080p30 pair, both scored alone too: {cores:.2f} cores, at most {max(memory) / 1e6:.0f} MB (PSS)")
     print(f"Aligned in {aligned} of {LIVE_SECONDS} looks. The last: {comparison}")
 
 

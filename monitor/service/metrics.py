@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache, lru_cache
 from typing import get_args
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
@@ -132,8 +133,7 @@ def service_metrics(service: Service) -> Iterator[str]:
 
 def facts(stream: Watched) -> str:
     video = stream.second.transport if stream.second else None
-    return labels(
-        stream=stream.name,
+    return f'stream="{stream.name}",' + labels(
         node=stream.node or "",
         profile=stream.profile,
         codec=video.codec if video else "",
@@ -147,6 +147,7 @@ def heading(name: str, meaning: str) -> str:
     return f"# HELP chipqa_{name} {meaning}\n# TYPE chipqa_{name} {kind}\n"
 
 
+@lru_cache(maxsize=1024)
 def labels(**values: str) -> str:
     escaped = (value.replace("\\", r"\\").replace('"', r"\"").replace("\n", r"\n") for value in values.values())
     return ",".join([f'{label}="{value}"' for label, value in zip(values, escaped, strict=True)])
@@ -165,9 +166,10 @@ def flags(
     name: str, meaning: str, label: str, choices: Sequence[str], chosen: Iterable[tuple[str, Iterable[str]]]
 ) -> str:
     """A line of 0 or 1 for each stream and choice."""
-    lines = [
-        f'chipqa_{name}{{stream="{stream}",{label}="{choice}"}} {"1" if choice in active else "0"}\n'
-        for stream, active in chosen
-        for choice in choices
-    ]
-    return heading(name, meaning) + "".join(lines)
+
+    @cache  # nearly all streams have the same lines, but for their name
+    def around_the_name(active: tuple[str, ...]) -> list[str]:
+        lines = (f'chipqa_{name}{{stream="\0",{label}="{choice}"}} {int(choice in active)}\n' for choice in choices)
+        return "".join(lines).split("\0")
+
+    return heading(name, meaning) + "".join([stream.join(around_the_name(tuple(active))) for stream, active in chosen])

@@ -77,6 +77,7 @@ async def serve(
     server = Server(service, while_serving)
     service.start()
     gc.freeze()  # a full collection would otherwise walk all of FastAPI, and hold up every request while it did
+    gc.set_threshold(50_000)  # a reading lives for a second, and collecting sooner would walk each one again and again
     async with asyncio.TaskGroup() as group:
         chores = [group.create_task(service.keep_time()), group.create_task(reload_when_asked())]
         await server.serve([listener])
@@ -112,7 +113,10 @@ def listen(host: str, port: int) -> socket.socket:
     try:
         answers = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
         family, _, _, _, address = min(answers, key=lambda answer: answer[0] != socket.AF_INET)
-        return socket.create_server(address, family=family, dualstack_ipv6=host == "::")
+        listener = socket.create_server(address, family=family, dualstack_ipv6=host == "::")
+        # Connections inherit it. Without it, a small answer waits 40 ms for the client's acknowledgement.
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        return listener
     except (socket.gaierror, UnicodeError):
         raise MonitorError(f"cannot listen on {host}: it is not an address or a known name") from None
     except OSError as error:

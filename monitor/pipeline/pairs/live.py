@@ -21,7 +21,7 @@ from monitor.pipeline.records import Comparison, Relief
 from monitor.pipeline.settings import StreamSettings
 
 ROUND_SECONDS = 2.0
-CORE_SHARE = 0.25
+CORE_SHARE = 0.1
 """What one pair's measuring may take. A pair that costs more is sampled less often."""
 POOLED_SAMPLES = 5
 RUN_FRAMES = MIN_FRAMES + 2

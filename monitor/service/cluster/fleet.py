@@ -22,7 +22,7 @@ class Fleet:
     def __init__(self, ray: ModuleType) -> None:
         self._ray = ray
         self._actor_class = ray.remote(max_restarts=-1)(StreamActor)
-        self._shared_model: Callable[[bytes], Any] = lru_cache(maxsize=16)(ray.put)
+        self._model_for: Callable[[str, bytes], Any] = lru_cache(maxsize=16)(lambda node, model: ray.put(model))
         self._home = ray.get_runtime_context().get_node_id()
         self._free_cpus, self._surveyed_at = 0.0, -math.inf
 
@@ -36,9 +36,9 @@ class Fleet:
             selector = {NODE_ID: f"!{avoid}"}
         return self._actor_class.options(num_cpus=cpus, label_selector=selector).remote()
 
-    def assign(self, actor: Any, job: Job) -> None:
-        """Each model crosses the network once for each node, however many streams use it."""
-        models = map(self._shared_model, job.models.values())
+    def assign(self, actor: Any, job: Job, node: str) -> None:
+        """A node's streams share a model's copy. Nodes do not, or one might wait to fetch it from a node that hangs."""
+        models = (self._model_for(node, model) for model in job.models.values())
         actor.assign.remote(replace(job, models={}), _authorities(job), list(job.models), *models)
 
     def kill(self, actor: Any) -> None:

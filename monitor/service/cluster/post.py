@@ -81,7 +81,7 @@ class Post:
             self._life, self._node_id, self._since, self._avoiding = report.life, report.node_id, now, False
             self._leased_at, self._next_call = None, now + self._pause
             if not self.dismissed:
-                self._fleet.assign(self._actor, self.job)
+                self._fleet.assign(self._actor, self.job, report.node_id)
             self._place(Placement(report.node))
         for reading in report.readings:
             self._report(reading)
