@@ -4,12 +4,15 @@ import itertools
 import multiprocessing
 import os
 import tempfile
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
 
 from monitor.errors import SourceError
 
@@ -54,8 +57,21 @@ class Workers:
 @contextmanager
 def local_workers(count: int | None = None) -> Iterator[Workers]:
     count = count or usable_cores()
-    with ProcessPoolExecutor(count, mp_context=multiprocessing.get_context("spawn")) as executor:
+    with ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _become_worker) as executor:
         yield Workers(executor, in_flight=count + 1)
+
+
+def _become_worker() -> None:
+    """Keep to one core, since the other workers have the rest, and end with the command even if it is killed."""
+    os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # for libraries that load later
+    threadpool_limits(1)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
 
 
 @contextmanager

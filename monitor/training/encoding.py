@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+import sys
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from pathlib import Path
@@ -90,7 +91,23 @@ def encode(frames: Iterable[av.VideoFrame], how: Encode, target: Path) -> None:
         stream.width, stream.height, stream.pix_fmt = first.width, first.height, how.pixel_format
         stream.codec_context.colorspace = first.colorspace
         stream.codec_context.thread_count = 1  # the same bytes on every machine
+        with _keeping_priority():
+            container.start_encoding()
         for frame in frames:
             frame.pict_type = av.video.frame.PictureType.NONE  # or the encoder copies the source's keyframes
             container.mux(stream.encode(frame))
         container.mux(stream.encode(None))
+
+
+@contextlib.contextmanager
+def _keeping_priority() -> Iterator[None]:
+    """Under root, the AV1 encoder makes the thread that opens it real-time, which starves the rest of the machine."""
+    if sys.platform != "linux":
+        yield
+        return
+    policy, parameters = os.sched_getscheduler(0), os.sched_getparam(0)
+    try:
+        yield
+    finally:
+        if os.sched_getscheduler(0) != policy:
+            os.sched_setscheduler(0, policy, parameters)

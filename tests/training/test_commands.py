@@ -1,6 +1,8 @@
 import json
+import os
 
 import numpy as np
+import psutil
 import pytest
 from PIL import Image
 
@@ -50,6 +52,12 @@ def test_every_damage_lowers_vmaf_and_no_harmless_change_does(tmp_path):
         assert labels[step] < labels["plain"] - 2, step
     for step in ("monochrome", "graded", "flipped", "ten-bit"):
         assert labels[step] == pytest.approx(labels["plain"], abs=2), step
+
+
+def test_the_av1_encoder_leaves_no_thread_real_time(tmp_path):
+    damage = next(damage for damage in DAMAGE_SETS["all"] if damage.kind == "av1")
+    damage_and_label(small_clip("dog_walk", tmp_path / "clip.mp4"), [damage])
+    assert {os.sched_getscheduler(thread.id) for thread in psutil.Process().threads()} == {os.SCHED_OTHER}
 
 
 def test_the_ceiling_rises_with_size(tmp_path):
