@@ -1,6 +1,7 @@
 """The model file: versioned JSON that names the features it reads. docs/training.md describes it."""
 
 import json
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -33,6 +34,7 @@ class Model(Part):
         return self.model_dump_json().encode() + b"\n"
 
     @staticmethod
+    @lru_cache(maxsize=4)  # forked workers then share the one that their template parsed
     def from_bytes(content: bytes, name: str = "the model") -> "Model":
         try:
             fields = json.loads(content)

@@ -47,8 +47,10 @@ class Svr(Part):
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         vectors = self.support_vectors
-        distances = np.einsum("ij,ij->i", vectors, vectors) - 2 * rows @ vectors.T + (rows**2).sum(axis=1)[:, None]
-        return np.exp(-self.gamma * distances) @ self.coefficients + self.intercept
+        # Not @: it would wake BLAS's threads, which then spin for far longer than the sums take.
+        products = np.einsum("rf,vf->rv", rows, vectors)
+        distances = np.einsum("vf,vf->v", vectors, vectors) - 2 * products + (rows**2).sum(axis=1)[:, None]
+        return np.einsum("rv,v->r", np.exp(-self.gamma * distances), self.coefficients) + self.intercept
 
 
 class Layer(Part):

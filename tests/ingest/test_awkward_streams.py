@@ -9,6 +9,8 @@ from types import SimpleNamespace
 import pytest
 
 from monitor.pipeline.file import Scorer
+from monitor.scoring.catalogue import read_model
+from monitor.scoring.model import Model
 from tests.support.origins import EndlessStream, LivePlaylist, Origin, transport_stream_pieces
 from tests.support.origins_tcp import Relay
 from tests.support.publishers import encode_clip, nginx, push
@@ -134,6 +136,7 @@ def video_stops_while_audio_goes_on(stage, kind):
     watch = stage.scored(stream.url)
     stream.pieces = stage.media.pieces["audio"]
     assert_down(watch, "no video", "stalled")
+    assert not any("gained no segment" in (reason or "") for _, reason in watch.story())
     stream.pieces = stage.media.pieces["usual"]
     watch.scored(RECOVERY)
 
@@ -302,6 +305,7 @@ def media(clip, larger_clip, tmp_path_factory):
     pieces["pid"] = transport_stream_pieces(moved, folder / "pid", "-segment_format_options", "mpegts_start_pid=300")
     pieces["audio"] = [without_video(piece) for piece in pieces["usual"]]
     Scorer.named("default", "default", None)(str(clip))  # no deadline should have to cover compiling the kernels
+    Model.from_bytes(read_model("default"))  # or the cases would all parse it at once, in one interpreter
     with nginx(folder, hls=False) as server, push(clip, server.rtmp("steady")):
         yield SimpleNamespace(clips=clips, pieces=pieces, nginx=server)
 

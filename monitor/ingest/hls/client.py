@@ -82,7 +82,9 @@ class _Player:
                 raise
             except SourceError as error:
                 failure = f"the playlist: {error}"
-            if failure or not cursor.has_news(playlist):
+            # An ordinary wait between two segments must not hide what is wrong with the segments themselves.
+            overdue = cursor.age > playlist.target_duration + 2 * poll and not cursor.has_news(playlist)
+            if failure or overdue:
                 link.trouble = failure or f"the playlist has gained no segment for {cursor.age:.0f} s"
                 if min(cursor.age, time.monotonic() - joined_at) > link.patience - 2 * poll:
                     raise StalledError(link.trouble)
