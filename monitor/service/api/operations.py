@@ -1,6 +1,7 @@
 """The service itself: its status, its metrics, its probes, and a browser's session with it."""
 
 import asyncio
+import time
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
@@ -12,6 +13,8 @@ from monitor.service.api.views import service_status
 from monitor.service.schemas import Problem, Session, Status
 
 router = APIRouter(tags=["service"])
+LONGEST_TURN_SECONDS = 0.1
+"""A large fleet's metrics let other work in this often. More often, and its readings would double their time."""
 
 
 @router.get("/api/v1/status")
@@ -21,11 +24,12 @@ async def get_status(service: TheService) -> Status:
 
 @router.get("/metrics", response_class=PlainTextResponse)
 async def get_metrics(service: TheService) -> Response:
-    parts = []
+    parts, rested_at = [], time.monotonic()
     for part in metrics.render(service):
         parts.append(part)
-        if len(part) > 100_000:
+        if time.monotonic() - rested_at > LONGEST_TURN_SECONDS:
             await asyncio.sleep(0)
+            rested_at = time.monotonic()
     return Response("".join(parts), media_type=metrics.CONTENT_TYPE)
 
 
