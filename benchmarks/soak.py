@@ -61,7 +61,7 @@ def usage(service: RunningService) -> Usage:
 
 def make_clips(folder: Path) -> tuple[Path, Path, Path]:
     """A clean clip, the same in another size and rate, and a reel of faults."""
-    clean = encode_clip(folder / "clean.mp4", footage("dog_soccer"), size="320x180")
+    clean = encode_clip(folder / "clean.mp4", footage("dog_skateboard"), size="320x180")  # 25 fps: none repeats
     other = encode_clip(folder / "other.mp4", clean, size="256x144", fps=30)
     pictures = [faulty.black(2, 5), faulty.freeze(7, 10), faulty.stutter(12, 15), faulty.combing(17, 20)]
     ffmpeg(

@@ -4,7 +4,7 @@ from monitor.pipeline.records import Job
 from monitor.pipeline.settings import Profile
 
 CPU_SHARES: dict[Profile, float] = {"light": 0.1, "default": 0.25, "full": 1.0}
-"""For 1080p30. A node that carries smaller pictures can be given more CPUs than it has."""
+"""For 1080p30 on a fast core. A node that carries smaller pictures can be given more CPUs than it has."""
 COMPARISON_SHARE = 0.5
 
 
