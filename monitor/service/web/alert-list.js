@@ -49,10 +49,13 @@ function thumbnail(alert, title) {
   return el("a", { href: source, target: "_blank" }, el("img", { src: source, alt: `Picture: ${title}`, loading: "lazy" }));
 }
 
-function timingOf({ started_at, ended_at, score_before, score_after, resolution }) {
+function timingOf({ kind, started_at, ended_at, score_before, score_after, resolution }) {
   const length = duration((ended_at ?? now()) - started_at);
   const parts = [`Started ${moment(started_at)}`, ended_at == null ? `${length} so far` : `lasted ${length}`];
-  if (score_before != null && score_after != null) parts.push(`score ${number(score_before)} → ${number(score_after)}`);
+  const inTheSummary = kind === "quality_drop";
+  if (!inTheSummary && score_before != null && score_after != null) {
+    parts.push(`score ${number(score_before)} → ${number(score_after)}`);
+  }
   if (resolution) parts.push(resolution);
   return parts.join(" · ");
 }
