@@ -1,6 +1,7 @@
 """One live stream: its decoder thread, and reconnecting for ever."""
 
 import contextlib
+import gc
 import logging
 import random
 import threading
@@ -98,6 +99,7 @@ class LiveStream:
         while not self._stopped.is_set():
             started, frames = time.monotonic(), self._frames
             state, reason = self._attempt()
+            gc.collect()  # the error's traceback ties the old decoder's pictures into cycles, which could wait minutes
             if state == "ended":
                 return
             lasted = time.monotonic() - started

@@ -1,5 +1,6 @@
 """A worker with default settings, against origins that misbehave. The cases mostly wait, so they all run at once."""
 
+import gc
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -318,6 +319,8 @@ def without_video(piece):
 @pytest.fixture(scope="module")
 def outcomes(request, media):
     selected = [item.callspec.params["name"] for item in request.session.items if item.path == request.path]
+    gc.freeze()  # as in a worker's process: each reconnect collects, and would hold up every case
+    request.addfinalizer(gc.unfreeze)
     with ThreadPoolExecutor(len(CASES)) as pool:
         futures = {}
         for name in selected:

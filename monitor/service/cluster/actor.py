@@ -1,5 +1,6 @@
 """What runs on a cluster's node: the same Worker as on one machine, for as long as the service keeps asking."""
 
+import gc
 import os
 import socket
 import threading
@@ -92,6 +93,7 @@ class StreamActor:
             from monitor.pipeline.worker import Worker  # the service imports this module too, and needs no decoder
 
             start_logging()
+            gc.freeze()  # each reconnect collects, and need not walk the libraries
             self._worker = Worker(_with_local_authorities(job, authorities), self._keep)
             if not self._retired:
                 self._worker.run()
