@@ -1,7 +1,6 @@
 """Runs the two publishers, each in a process of its own that ends when this one does."""
 
 import multiprocessing
-import os
 import signal
 import socket
 import threading
@@ -12,6 +11,7 @@ from dataclasses import dataclass
 
 from monitor.demo import hls, rtmp
 from monitor.demo.reel import Reel
+from monitor.pipeline.batch import end_with_parent
 
 LOOPBACK = "127.0.0.1"
 SPAWN = multiprocessing.get_context("spawn")
@@ -53,7 +53,4 @@ def _process(publisher: Callable[..., None], *arguments: object) -> Iterator[Non
 def _run_while_parent_lives(publisher: Callable[..., None], *arguments: object) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent ends us in order
     threading.Thread(target=publisher, args=arguments, daemon=True).start()
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
-    os._exit(0)
+    end_with_parent()

@@ -65,10 +65,11 @@ def _become_worker() -> None:
     """Keep to one core, since the other workers have the rest, and end with the command even if it is killed."""
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # for libraries that load later
     threadpool_limits(1)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    threading.Thread(target=end_with_parent, daemon=True).start()
 
 
-def _end_with_parent() -> None:
+def end_with_parent() -> None:
+    """In a child process, blocks until the parent is gone."""
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)
