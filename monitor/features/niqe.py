@@ -22,10 +22,10 @@ class Pristine:
     covariance: np.ndarray
 
     def distance(self, patches: np.ndarray) -> float:
-        difference = patches.mean(axis=0) - self.mean
-        covariance = np.cov(patches, rowvar=False) if len(patches) > 1 else 0
-        inverse = np.linalg.pinv((self.covariance + covariance) / 2, hermitian=True)
-        return float(np.sqrt(max(difference @ inverse @ difference, 0)))
+        # Not np.cov and pinv: they wake BLAS's threads, which then spin for 0.1 s. Ours is positive definite.
+        centred, difference = patches - patches.mean(axis=0), patches.mean(axis=0) - self.mean
+        covariance = np.einsum("pi,pj->ij", centred, centred) / max(len(patches) - 1, 1)
+        return float(np.sqrt(max(difference @ np.linalg.solve((self.covariance + covariance) / 2, difference), 0)))
 
 
 class Niqe:
