@@ -23,7 +23,8 @@ class Pristine:
 
     def distance(self, patches: np.ndarray) -> float:
         # Not np.cov and pinv: they wake BLAS's threads, which then spin for 0.1 s. Ours is positive definite.
-        centred, difference = patches - patches.mean(axis=0), patches.mean(axis=0) - self.mean
+        mean = patches.mean(axis=0)
+        centred, difference = patches - mean, mean - self.mean
         covariance = np.einsum("pi,pj->ij", centred, centred) / max(len(patches) - 1, 1)
         return float(np.sqrt(max(difference @ np.linalg.solve((self.covariance + covariance) / 2, difference), 0)))
 

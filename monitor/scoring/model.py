@@ -34,23 +34,30 @@ class Model(Part):
         return self.model_dump_json().encode() + b"\n"
 
     @staticmethod
-    @lru_cache(maxsize=4)  # forked workers then share the one that their template parsed
     def from_bytes(content: bytes, name: str = "the model") -> "Model":
         try:
-            fields = json.loads(content)
-        except (ValueError, RecursionError):
-            raise MonitorError(f"{name} is not a model file: it is not JSON") from None
-        if not isinstance(fields, dict) or fields.get("format") != FORMAT:
-            raise MonitorError(f'{name} is not a model file: it lacks "format": "{FORMAT}"')
-        if fields.get("version") != VERSION:
-            raise MonitorError(f"{name} has format version {fields.get('version')}; this release reads {VERSION}")
-        try:
-            model = Model.model_validate(fields)
-            if model.predict(np.zeros((2, len(model.features)))).shape != (2,):
-                raise ValueError
-        except ValidationError as error:
-            problem = error.errors()[0]
-            raise MonitorError(f"{name} is damaged: {'.'.join(map(str, problem['loc']))}: {problem['msg']}") from None
-        except (ValueError, IndexError):
-            raise MonitorError(f"{name} is damaged: the sizes of its arrays do not agree") from None
-        return model
+            return _parsed(content)
+        except MonitorError as error:
+            raise MonitorError(f"{name} {error}") from None
+
+
+@lru_cache(maxsize=4)  # forked workers then share the one that their template parsed
+def _parsed(content: bytes) -> Model:
+    try:
+        fields = json.loads(content)
+    except (ValueError, RecursionError):
+        raise MonitorError("is not a model file: it is not JSON") from None
+    if not isinstance(fields, dict) or fields.get("format") != FORMAT:
+        raise MonitorError(f'is not a model file: it lacks "format": "{FORMAT}"')
+    if fields.get("version") != VERSION:
+        raise MonitorError(f"has format version {fields.get('version')}; this release reads {VERSION}")
+    try:
+        model = Model.model_validate(fields)
+        if model.predict(np.zeros((2, len(model.features)))).shape != (2,):
+            raise ValueError
+    except ValidationError as error:
+        problem = error.errors()[0]
+        raise MonitorError(f"is damaged: {'.'.join(map(str, problem['loc']))}: {problem['msg']}") from None
+    except (ValueError, IndexError):
+        raise MonitorError("is damaged: the sizes of its arrays do not agree") from None
+    return model

@@ -10,8 +10,6 @@ from types import SimpleNamespace
 import pytest
 
 from monitor.pipeline.file import Scorer
-from monitor.scoring.catalogue import read_model
-from monitor.scoring.model import Model
 from tests.support.origins import EndlessStream, LivePlaylist, Origin, transport_stream_pieces
 from tests.support.origins_tcp import Relay
 from tests.support.publishers import encode_clip, nginx, push
@@ -306,7 +304,6 @@ def media(clip, larger_clip, tmp_path_factory):
     pieces["pid"] = transport_stream_pieces(moved, folder / "pid", "-segment_format_options", "mpegts_start_pid=300")
     pieces["audio"] = [without_video(piece) for piece in pieces["usual"]]
     Scorer.named("default", "default", None)(str(clip))  # no deadline should have to cover compiling the kernels
-    Model.from_bytes(read_model("default"))  # or the cases would all parse it at once, in one interpreter
     with nginx(folder, hls=False) as server, push(clip, server.rtmp("steady")):
         yield SimpleNamespace(clips=clips, pieces=pieces, nginx=server)
 
