@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from monitor.errors import SourceError
+from monitor.ingest.door import Door
 from monitor.ingest.hls.cursor import Cursor
 from monitor.ingest.settings import HostPolicy, SourceSettings
 
@@ -20,6 +21,14 @@ class History:
     http_errors: int = 0
     segment_download_seconds: float | None = None
     cursor: Cursor = field(default_factory=Cursor)
+    door: Door | None = None
+    door_lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def close_door(self) -> None:
+        with self.door_lock:
+            if self.door:
+                self.door.close()
+            self.door = None
 
 
 @dataclass

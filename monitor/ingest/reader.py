@@ -30,8 +30,10 @@ class Reader:
     Iterating again reconnects. Error messages hold no secret, and do not name the source.
     """
 
-    def __init__(self, source: SourceSettings, policy: HostPolicy | None = None) -> None:
+    def __init__(self, source: SourceSettings, policy: HostPolicy | None = None, *, keep_port: bool = False) -> None:
+        """With keep_port, the port that encoders push to stays open between iterations, until stop()."""
         self.source = source
+        self._keep_port = keep_port
         self.run_frames: int | None = None
         """When set, only this many pictures are decoded after a keyframe, at least once in 5 s. May change."""
         self.on_packet: Callable[[VideoPacket], None] | None = None
@@ -93,6 +95,7 @@ class Reader:
         """From any thread: end the iteration soon, and for good."""
         self._stopped = True
         self._link.close()
+        self.history.close_door()
 
     def __iter__(self) -> Generator[Event, None, None]:
         link = self._link = Link(self.source, self._link.policy, self.history)
@@ -116,6 +119,8 @@ class Reader:
         finally:
             self._gave_pictures |= decoder.pictures > 0
             items.close()
+            if self._stopped or not self._keep_port:
+                self.history.close_door()
 
     def _watched(self, link: Link, decoder: Decoder) -> Generator[Item, None, None]:
         """The source's packets, under a watchdog on decoded pictures."""
@@ -146,7 +151,7 @@ class Reader:
         finally:
             self._backlog = self._watchdog = None
             link.close()
-            backlog.thread.join(_WAIT_SECONDS)  # usually enough for it to give up its port
+            backlog.thread.join(_WAIT_SECONDS)  # usually enough for it to give up a UDP port
             still_running = [entry for entry in self._abandoned if entry[0].is_alive()]
             self._abandoned = [*still_running, (backlog.thread, time.monotonic())]
 

@@ -67,7 +67,7 @@ class LiveStream:
         self.relief = Relief.NONE
         self.thread = threading.Thread(target=self._run, name=f"decode {name}", daemon=True)
         self._settings, self._model, self._tap = settings, model, tap
-        self._reader = Reader(settings, policy)
+        self._reader = Reader(settings, policy, keep_port=True)
         if tap:
             self._reader.on_packet = lambda item: tap.packet(name, item)
         self._status = Status(name, self._complete, emit)

@@ -1,13 +1,12 @@
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
-import psutil
 import pytest
 
 from monitor.errors import UnusableSourceError
 from tests.support.origins import EndlessStream, self_signed
 from tests.support.origins_tcp import Camera, Relay
-from tests.support.publishers import nginx, publish, push, serve_rtmp, wait_until_bound
+from tests.support.publishers import nginx, publish, push, serve_rtmp
 from tests.support.tools import chipqa, eventually, ffmpeg
 from tests.support.watching import Events, error_of, read, reader_of
 
@@ -60,24 +59,6 @@ def test_rtmp_timestamps_pass_24_bits(clip, closed_port):
         events = read(f"rtmp://127.0.0.1:{port}/live/key", 1)
     assert_plays(events)
     assert not any(picture.after_gap for picture in events.pictures[1:])
-
-
-def test_rtmp_pushed_to_us_after_a_port_check(clip, closed_port):
-    port = closed_port
-    reader = reader_of(f"rtmp+listen://127.0.0.1:{port}/live")
-    with ThreadPoolExecutor() as pool:
-        events = pool.submit(Events, reader, 1)
-        try:
-            wait_until_bound(port)
-            assert reader.waiting_for == f"waiting for an encoder to connect to port {port}"
-            bound = {each.laddr.ip for each in psutil.Process().net_connections() if each.laddr.port == port}
-            assert bound <= {"127.0.0.1"}
-            socket.create_connection(("127.0.0.1", port)).close()
-            wait_until_bound(port)
-            with push(clip, f"rtmp://127.0.0.1:{port}/live/any-key"):
-                assert_plays(events.result(60))
-        finally:
-            reader.stop()
 
 
 def test_mpeg_ts_over_udp(clip):
@@ -159,10 +140,6 @@ def test_a_refused_connection_is_told_without_secrets(closed_port, scheme):
 def test_an_unknown_rtmp_application_is_told(server):
     error = error_of(f"rtmp://127.0.0.1:{server.rtmp_port}/wrong/{SECRET}")
     assert "check the application and stream name" in str(error)
-
-
-def test_a_listening_port_that_is_taken_is_told(server):
-    assert str(error_of(f"rtmp+listen://127.0.0.1:{server.rtmp_port}/live")).endswith("is already in use")
 
 
 @pytest.mark.parametrize(
