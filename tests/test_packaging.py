@@ -4,7 +4,7 @@ import sys
 import zipfile
 from pathlib import Path
 
-ROOT = Path(__file__).parents[1]
+from tests.support.tools import ROOT
 
 
 def test_the_wheel_finds_its_models_and_its_page_outside_the_checkout(tmp_path):

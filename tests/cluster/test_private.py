@@ -1,9 +1,9 @@
 import psutil
 
-from tests.support.cluster import is_alive, listening_hosts, need_ray
+from tests.support.cluster import listening_hosts, need_ray
 from tests.support.publishers import encode_clip, push, wait_until_bound
 from tests.support.service import serving
-from tests.support.tools import eventually, free_port
+from tests.support.tools import eventually, free_port, is_alive
 
 
 def test_a_private_cluster_keeps_to_loopback_takes_a_pushed_feed_and_ends_with_the_service(tmp_path):

@@ -8,7 +8,7 @@ import psutil
 from playwright.sync_api import expect
 
 from tests.support.browser import chromium, visit
-from tests.support.tools import CHIPQA, chipqa, eventually, running
+from tests.support.tools import CHIPQA, chipqa, eventually, is_alive, running
 
 
 def test_the_starved_feed_falls_and_alerts_and_ctrl_c_leaves_nothing_behind(tmp_path):
@@ -48,13 +48,6 @@ def test_the_starved_feed_falls_and_alerts_and_ctrl_c_leaves_nothing_behind(tmp_
     assert min(steady) > min(starved) + 15
     assert "on hls-feed" not in text
     assert "Traceback" not in text
-
-
-def is_alive(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 def test_a_port_in_use_and_a_missing_clip_each_get_one_line():

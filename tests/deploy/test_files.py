@@ -13,9 +13,9 @@ from deploy.grafana import generate
 from monitor.service.alerts.records import ALERT_KINDS
 from monitor.service.config_file import load_config
 from tests.support.needs import program
-from tests.support.tools import CHIPQA
+from tests.support.tools import CHIPQA, ROOT
 
-DEPLOY = Path(__file__).parents[2] / "deploy"
+DEPLOY = ROOT / "deploy"
 KUBERNETES = "1.33"
 
 
@@ -101,7 +101,7 @@ def test_compose_mounts_what_exists_and_its_services_can_find_each_other():
 
 
 def test_the_monitor_accepts_the_images_environment_with_each_config(tmp_path, monkeypatch):
-    for name, value in re.findall(r"(CHIPQA_\w+)=(\S+)", (DEPLOY.parent / "Dockerfile").read_text()):
+    for name, value in re.findall(r"(CHIPQA_\w+)=(\S+)", (ROOT / "Dockerfile").read_text()):
         monkeypatch.setenv(name, value)
     for name in read("compose.yaml")["services"]["monitor"]["environment"]:
         monkeypatch.setenv(name, f"secret-for-{name}")

@@ -6,7 +6,6 @@ import subprocess
 import time
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 import httpx
 import pytest
@@ -17,9 +16,9 @@ from tests.support import needs
 from tests.support.alerts import Mailbox
 from tests.support.publishers import encode_clip
 from tests.support.service import RunningService, serving
-from tests.support.tools import eventually, free_port, running
+from tests.support.tools import ROOT, eventually, free_port, running
 
-DEPLOY = Path(__file__).parents[2] / "deploy"
+DEPLOY = ROOT / "deploy"
 TOKEN, READ_TOKEN = "a-token-that-can-write", "a-token-that-only-reads"
 STREAMS = ("encoder", "origin")
 

@@ -1,7 +1,8 @@
 import pytest
 
 from tests.support.origins import Origin, cut_segments, self_signed
-from tests.support.publishers import encode_clip, reserved_port
+from tests.support.publishers import encode_clip
+from tests.support.tools import free_port
 
 
 @pytest.fixture(scope="session")
@@ -33,5 +34,4 @@ def origin(tmp_path):
 
 @pytest.fixture
 def closed_port():
-    with reserved_port() as port:
-        yield port
+    return free_port()

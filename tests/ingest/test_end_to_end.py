@@ -11,8 +11,9 @@ import pytest
 from monitor.pipeline.file import Scorer
 from tests.support.needs import footage
 from tests.support.origins import Origin
-from tests.support.publishers import encode_clip, nginx, publish_hls, push, reserved_port, serve_rtmp, wait_until_bound
+from tests.support.publishers import encode_clip, nginx, publish_hls, push, serve_rtmp, wait_until_bound
 from tests.support.service import serving
+from tests.support.tools import free_port
 
 SECRET = "hunter2hunter2"
 STREAMS = ("ffmpeg-rtmp", "ffmpeg-hls", "nginx-rtmp", "nginx-hls", "pushed")
@@ -24,7 +25,8 @@ def site(tmp_path_factory):
     clip, starved = (encode_clip(folder / f"{crf}.mp4", footage("bear"), seconds=2, crf=crf) for crf in (20, 44))
     Scorer.named("default", "default", None)(str(clip))  # or each worker would compile the kernels for itself
     (folder / "packaged").mkdir()
-    with reserved_port() as rtmp_port, reserved_port() as our_port, ExitStack() as stack:
+    rtmp_port, our_port = free_port(), free_port()
+    with ExitStack() as stack:
         server = stack.enter_context(nginx(folder / "nginx"))
         origin = stack.enter_context(Origin(folder / "packaged"))
         urls = {

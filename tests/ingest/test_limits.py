@@ -9,8 +9,7 @@ import pytest
 
 from monitor.ingest import limits
 from tests.support.origins import Origin, playlist
-from tests.support.service import ROOT
-from tests.support.tools import ffmpeg
+from tests.support.tools import ROOT, ffmpeg
 from tests.support.watching import read
 
 CAPPED_READER = """

@@ -54,9 +54,8 @@ def test_rtmps_refuses_a_certificate_for_another_name(server, tmp_path, host):
 
 
 def test_rtmp_timestamps_pass_24_bits(clip, closed_port):
-    port = closed_port
-    with serve_rtmp(clip, port, "-output_ts_offset", 2**24 / 1000 - 0.5):
-        events = read(f"rtmp://127.0.0.1:{port}/live/key", 1)
+    with serve_rtmp(clip, closed_port, "-output_ts_offset", 2**24 / 1000 - 0.5):
+        events = read(f"rtmp://127.0.0.1:{closed_port}/live/key", 1)
     assert_plays(events)
     assert not any(picture.after_gap for picture in events.pictures[1:])
 

@@ -5,7 +5,7 @@ import psutil
 from threadpoolctl import threadpool_info
 
 from monitor.pipeline.batch import local_workers
-from tests.support.tools import eventually, running
+from tests.support.tools import eventually, is_alive, running
 
 HOLDS_A_WORKER = """
 import os, time
@@ -26,4 +26,4 @@ def test_no_worker_outlives_a_killed_command():
     with running(sys.executable, "-c", HOLDS_A_WORKER, stdout=subprocess.PIPE) as command:
         worker = psutil.Process(int(command.stdout.readline()))
         command.kill()
-        eventually(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE, 30)
+        eventually(lambda: not is_alive(worker), 30)

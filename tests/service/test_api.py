@@ -9,9 +9,9 @@ import pytest
 
 from monitor.faults.fault import FAULT_KINDS
 from tests.support.needs import program
-from tests.support.service import ROOT, SIMULATED, serving
+from tests.support.service import SIMULATED, serving
 from tests.support.simulated import JPEG
-from tests.support.tools import eventually
+from tests.support.tools import ROOT, eventually
 
 URL = "rtmp://localhost/live"
 CONFIG = {

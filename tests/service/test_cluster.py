@@ -3,11 +3,11 @@
 import itertools
 import time
 
-from tests.support.cluster import is_alive, listening_hosts, node_of, ray_cluster, scored_elsewhere
+from tests.support.cluster import listening_hosts, node_of, ray_cluster, scored_elsewhere
 from tests.support.origins import LivePlaylist, Origin, cut_segments
 from tests.support.publishers import encode_clip
 from tests.support.service import serving
-from tests.support.tools import eventually
+from tests.support.tools import eventually, is_alive
 
 PATIENCE = 120
 # The full profile asks for a whole CPU, so a node with one has room for one stream.

@@ -14,9 +14,9 @@ from monitor.service.config_file import load_config
 from monitor.service.definitions import Definer
 from monitor.service.server import listen
 from monitor.service.validation import SettingsError
-from tests.support.tools import chipqa
+from tests.support.tools import ROOT, chipqa
 
-EXAMPLE = Path(__file__).parents[2] / "config.example.yaml"
+EXAMPLE = ROOT / "config.example.yaml"
 URL = "rtmp://localhost/live/hunter2-key"
 TOKEN = "hunter2-hunter2-hunter2"
 BAD_CONFIGS = {

@@ -13,11 +13,11 @@ from monitor.pipeline.records import Job, Relief
 from monitor.pipeline.settings import StreamSettings
 from monitor.scoring.catalogue import read_model
 from monitor.service.local.runner import LocalRunner
-from tests.support.cluster import is_alive, ray_cluster
+from tests.support.cluster import ray_cluster
 from tests.support.needs import footage
 from tests.support.origins import LivePlaylist, Origin, cut_segments
 from tests.support.publishers import encode_clip
-from tests.support.tools import eventually
+from tests.support.tools import eventually, is_alive
 
 PATIENCE = 120
 

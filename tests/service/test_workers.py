@@ -5,12 +5,11 @@ import signal
 import psutil
 import pytest
 
-from tests.support.cluster import is_alive
 from tests.support.needs import footage
 from tests.support.origins import LivePlaylist, Origin, cut_segments
 from tests.support.publishers import encode_clip
 from tests.support.service import serving
-from tests.support.tools import eventually, free_port
+from tests.support.tools import eventually, free_port, is_alive
 
 SECRET = "hunter2hunter2"
 QUICK_TO_BLAME = {"alerts": {"down": {"hold_seconds": 0.5}}}

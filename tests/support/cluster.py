@@ -107,13 +107,6 @@ def ray_cluster(head_cpus=0):
             cluster.close()
 
 
-def is_alive(process):
-    try:
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
-
-
 def listening_hosts(processes):
     hosts = set()
     for process in processes:

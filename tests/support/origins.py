@@ -8,8 +8,14 @@ import ssl
 import struct
 import threading
 import time
+from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from tests.support.tools import ffmpeg
 
@@ -130,12 +136,6 @@ def tls_server(certificate):
 
 def self_signed(path, name="localhost"):
     """A certificate for that name, which is its own authority. Its key is put beside it."""
-    from datetime import UTC, datetime, timedelta
-
-    from cryptography import x509
-    from cryptography.hazmat.primitives import hashes, serialization
-    from cryptography.hazmat.primitives.asymmetric import ec
-
     key, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
     subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
     certificate = (
@@ -226,8 +226,6 @@ def playlist(*lines, ended=True):
 
 
 def encrypted(segment, key, iv):
-    from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
-
     padding = 16 - len(segment) % 16
     return (
         Cipher(algorithms.AES(key), modes.CBC(iv.to_bytes(16))).encryptor().update(segment + bytes([padding]) * padding)

@@ -14,6 +14,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import psutil
+
 from tests.support.needs import missing, program
 from tests.support.tools import FFMPEG, eventually, ffmpeg, free_port, running
 
@@ -68,18 +70,8 @@ def publish_hls(clip, folder, *options, segment_seconds=1):
         yield process
 
 
-@contextmanager
-def reserved_port():
-    """It refuses connections until a server of ours listens there, and is given to no other test meanwhile."""
-    with socket.socket() as holder:
-        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        holder.bind(("127.0.0.1", 0))
-        yield holder.getsockname()[1]
-
-
 def wait_until_bound(port):
     """Without connecting, which would use up a server that takes one client."""
-    import psutil
 
     def bound():
         return any(each.laddr.port == port and each.status == "LISTEN" for each in psutil.net_connections("tcp4"))

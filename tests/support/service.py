@@ -6,19 +6,17 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager
-from pathlib import Path
 
 import httpx
 import psutil
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support.tools import CHIPQA, eventually, running
+from tests.support.tools import CHIPQA, ROOT, eventually, running
 
 REAL = (CHIPQA, "serve")
 SIMULATED = (sys.executable, "-m", "tests.support.simulated")
 """The same command, with workers that make up their readings and connect nowhere."""
-ROOT = Path(__file__).parents[2]
 
 
 class RunningService:

@@ -1,5 +1,6 @@
 """Small helpers for tests and benchmarks that use real processes and sockets."""
 
+import atexit
 import socket
 import subprocess
 import sys
@@ -8,7 +9,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import imageio_ffmpeg
+import psutil
 
+ROOT = Path(__file__).parents[2]
 FFMPEG = imageio_ffmpeg.get_ffmpeg_exe()
 CHIPQA = str(Path(sys.executable).with_name("chipqa"))
 
@@ -35,10 +38,20 @@ def running(*command, **options):
             process.wait()
 
 
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """It refuses connections until a server of ours listens there, and is given to nothing else while we run."""
+    holder = socket.socket()
+    atexit.register(holder.close)
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("", 0))  # it never listens; BSD would not let a server bind the very same address
+    return holder.getsockname()[1]
 
 
 def eventually(check, seconds, what="the condition"):

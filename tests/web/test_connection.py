@@ -3,7 +3,6 @@
 import re
 import signal
 from contextlib import contextmanager
-from pathlib import Path
 
 from playwright.sync_api import expect
 
@@ -11,7 +10,7 @@ from tests.support.browser import press, tile, visit
 from tests.support.needs import program
 from tests.support.publishers import wait_until_bound
 from tests.support.service import SIMULATED, serving
-from tests.support.tools import free_port, running
+from tests.support.tools import ROOT, free_port, running
 
 URL = "rtmp://localhost/live"
 TOKEN, READ_TOKEN = "a-token-that-can-write", "a-token-that-only-reads"
@@ -43,7 +42,7 @@ def test_a_hung_or_dead_service_is_shown_plainly_and_no_score_lingers(browser, t
 @contextmanager
 def documented_proxy(folder, service):
     """nginx, with the `location` from the docs. Yields the page's address there."""
-    docs = (Path(__file__).parents[2] / "docs/deployment.md").read_text()
+    docs = (ROOT / "docs/deployment.md").read_text()
     location = re.search(r"```nginx(.*?)```", docs, re.DOTALL)[1].replace("http://127.0.0.1:8080", service.url)
     scratch = "".join(f"{kind}_temp_path {folder};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
     port = free_port()
