@@ -207,7 +207,8 @@ def playlist_is_stale_from_the_start(stage):
     with_500=(500, "HTTP 500"),
     with_a_page=("<html>Back soon</html>", "not a playlist"),
     with_a_reset=(lambda request: request.reset(), "connection was lost"),
-    never=(lambda request: request.hang(), "no picture for"),
+    # The watchdog and the request have the same time limit, and either may speak first.
+    never=(lambda request: request.hang(), "no data arrives|the server sends nothing"),
     at_a_trickle=(lambda request: request.begin() or request.trickle(b"#EXTM3U" + b"\n" * 999), "no picture for"),
 )
 def playlist_answers(stage, answer, because):

@@ -44,8 +44,8 @@ def test_a_fleet_outlives_its_nodes_and_its_service(tmp_path):
             eventually(lambda: cluster.waiting_cpus() == 1, PATIENCE, "the autoscaler seeing the demand")
             spare = cluster.add_node(cpus=2)
             assert node_of(scored_elsewhere(service, "one", doomed), [spare])
-            assert service.metric("chipqa_worker_restarts_total", stream="one") == 1
-            assert service.metric("chipqa_worker_restarts_total", stream="two") == 0
+            assert service.metric("chipqa_worker_restarts_total", stream="one") == 1, service.log()
+            assert service.metric("chipqa_worker_restarts_total", stream="two") == 0, service.log()
             times = [t for t, _ in scores(service, "two", start, time.time())]
             assert max(later - earlier for earlier, later in itertools.pairwise(times)) <= 10
 

@@ -1,5 +1,6 @@
 """Reading a source in this process: as a Reader's events, or as a Worker's Readings."""
 
+import re
 import threading
 from contextlib import closing, contextmanager
 
@@ -78,7 +79,8 @@ class Watch:
         return self.until(check, seconds)
 
     def down(self, seconds, because=""):
-        return self.until(lambda reading: reading.state != "live" and because in (reading.reason or ""), seconds)
+        """`because` is a regular expression."""
+        return self.until(lambda reading: reading.state != "live" and re.search(because, reading.reason or ""), seconds)
 
     def story(self):
         """The states and reasons, without repeats."""
