@@ -7,6 +7,7 @@ import threading
 import time
 import uuid
 from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from hashlib import sha256
 from pathlib import Path
@@ -109,6 +110,9 @@ class StreamActor:
     def _guard(self) -> None:
         while (left := min(self._lease_ends, self._hung_at) - time.monotonic()) > 0:
             time.sleep(left)
+        why = "it has not heard from the service" if self._lease_ends <= self._hung_at else "it gives no readings"
+        with suppress(OSError):  # not through logging, whose lock a hung thread may hold
+            os.write(2, f"The worker ends itself: {why}.\n".encode())
         os._exit(1)
 
 
