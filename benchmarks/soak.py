@@ -1,4 +1,4 @@
-"""The real service, with four streams that keep going wrong and a healthy one beside them.
+"""The real service, with five small streams that keep going wrong and a healthy 1080p30 one beside them.
 
 It fails if memory, threads or file descriptors grow, if the healthy stream misses a score, or if the troubles did not
 reach the service.
@@ -8,6 +8,7 @@ import itertools
 import math
 import random
 import signal
+import socket
 import statistics
 import tempfile
 import threading
@@ -21,6 +22,7 @@ from typing import Annotated, NamedTuple
 import psutil
 import typer
 
+from benchmarks.support import tiled_clip
 from monitor.faults.fault import FAULT_KINDS
 from tests.support import faulty
 from tests.support.needs import footage
@@ -28,9 +30,9 @@ from tests.support.origins import LivePlaylist, Origin, cut_segments
 from tests.support.origins_tcp import Relay
 from tests.support.publishers import Nginx, encode_clip, nginx, push
 from tests.support.service import RunningService, serving
-from tests.support.tools import ffmpeg
+from tests.support.tools import ffmpeg, free_port
 
-FAULTY = ("pictures", "network", "playlist", "crashes")
+FAULTY = ("pictures", "network", "playlist", "crashes", "pushed")
 SAMPLE_SECONDS = 2
 WARM_UP_SHARE = 1 / 6
 """Of the run. Kernels load and caches fill during it."""
@@ -60,7 +62,7 @@ def usage(service: RunningService) -> Usage:
 
 
 def make_clips(folder: Path) -> tuple[Path, Path, Path]:
-    """A clean clip, the same in another size and rate, and a reel of faults."""
+    """A clean clip, the same in another size and rate (so it stutters), and a reel of faults."""
     clean = encode_clip(folder / "clean.mp4", footage("dog_skateboard"), size="320x180")  # 25 fps: none repeats
     other = encode_clip(folder / "other.mp4", clean, size="256x144", fps=30)
     pictures = [faulty.black(2, 5), faulty.freeze(7, 10), faulty.stutter(12, 15), faulty.combing(17, 20)]
@@ -116,6 +118,16 @@ def crash_troubles(service: RunningService, server: Nginx, clips: tuple[Path, Pa
                 service.worker("crashes").send_signal(blow)
 
 
+def push_troubles(port: int, clips: tuple[Path, Path]) -> Troubles:
+    """An encoder that pushes to us is killed and restarts at once, while a health check calls its port."""
+    for clip in itertools.cycle(clips):
+        with push(clip, f"rtmp://127.0.0.1:{port}/live/key") as encoder:
+            for _ in range(9):
+                socket.create_connection(("127.0.0.1", port)).close()
+                yield 1
+            assert encoder.poll() is None, "an encoder was turned away"
+
+
 def cause(troubles: Troubles, done: threading.Event) -> None:
     for seconds in troubles:
         if done.wait(seconds):
@@ -149,11 +161,14 @@ def stays_flat(samples: list[Usage]) -> bool:
     return all(after - before <= most for before, after, most in zip(early, late, allowed, strict=True))
 
 
-def never_misses(service: RunningService, history: Callable[[str], dict], seconds: float, unwell: int) -> bool:
+def groups_skipped(service: RunningService) -> int:
+    return service.stream("healthy")["counters"]["groups_skipped"]
+
+
+def never_misses(history: Callable[[str], dict], seconds: float, unwell: int, skipped: int) -> bool:
     times = [point["t"] for point in history("healthy")["points"] if point["score"] is not None]
     gaps = sum(max(0, round(later - earlier) - 1) for earlier, later in itertools.pairwise(times))
     missed = max(gaps, int(seconds) - 1 - len(times))
-    skipped = service.stream("healthy")["counters"]["groups_skipped"]
     print(f"\nhealthy: {len(times)} scores in {seconds:.0f} s, {missed} missed, {skipped} groups skipped,", end=" ")
     print(f"found without a score or with a fault {unwell} times")
     return not (missed or skipped or unwell)
@@ -177,18 +192,26 @@ def main(minutes: Annotated[float, typer.Option(min=1)] = 30) -> None:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         clean, other, reel = make_clips(folder)
         server = stack.enter_context(nginx(folder, hls=False))
-        stack.enter_context(push(clean, server.rtmp("healthy")))
+        stack.enter_context(push(tiled_clip(1080), server.rtmp("healthy")))
+        stack.enter_context(push(clean, server.rtmp("network")))
         stack.enter_context(push(reel, server.rtmp("pictures")))
         relay = stack.enter_context(Relay(server.rtmp_port))
         playlist = LivePlaylist(stack.enter_context(Origin()), cut_segments(clean, folder / "segments"))
         streams = {name: server.rtmp(name) for name in ("healthy", "pictures", "crashes")}
-        streams |= {"network": f"rtmp://127.0.0.1:{relay.port}/live/healthy", "playlist": playlist.url}
+        streams |= {"network": f"rtmp://127.0.0.1:{relay.port}/live/network", "playlist": playlist.url}
+        streams["pushed"] = f"rtmp+listen://127.0.0.1:{(our_port := free_port())}/live"
         service = stack.enter_context(serving(folder / "service", {"streams": streams}))
         for name in ("healthy", "pictures", "network", "playlist"):
             service.scored(name, 300)
         time.sleep(5)  # a worker that had kernels to compile catches up
+        skipped_at_start = groups_skipped(service)
 
-        scripts = network_troubles(relay), playlist_troubles(playlist), crash_troubles(service, server, (clean, other))
+        scripts = (
+            network_troubles(relay),
+            playlist_troubles(playlist),
+            crash_troubles(service, server, (clean, other)),
+            push_troubles(our_port, (clean, other)),
+        )
         done, start = threading.Event(), time.time()
         with ThreadPoolExecutor() as threads:
             causes = [threads.submit(cause, script, done) for script in scripts]
@@ -205,9 +228,10 @@ def main(minutes: Annotated[float, typer.Option(min=1)] = 30) -> None:
         def history(name: str) -> dict:
             return service.get(f"streams/{name}/history", **{"from": start, "to": end, "step": 1})
 
+        skipped = groups_skipped(service) - skipped_at_start
         verdicts = {
             "memory, threads and descriptors stay flat": stays_flat(samples),
-            "the healthy stream never misses a score": never_misses(service, history, end - start, unwell),
+            "the healthy stream never misses a score": never_misses(history, end - start, unwell, skipped),
             "the troubles were named and survived": met_troubles(service, history),
             "the service logged no traceback": "Traceback" not in service.log(),
         }
