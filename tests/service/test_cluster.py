@@ -1,9 +1,10 @@
 """The whole service on a real Ray cluster of several nodes. What the two runners share is in test_runners.py."""
 
 import itertools
+import os
 import time
 
-from tests.support.cluster import listening_hosts, node_of, ray_cluster, scored_elsewhere
+from tests.support.cluster import listening_hosts, niceness, node_of, ray_cluster, scored_elsewhere
 from tests.support.origins import LivePlaylist, Origin, cut_segments
 from tests.support.publishers import encode_clip
 from tests.support.service import serving
@@ -31,6 +32,7 @@ def test_a_fleet_outlives_its_nodes_and_its_service(tmp_path):
             assert doomed is not survivor
             family = [process for node in [cluster.head, *nodes] for process in cluster.processes(node)]
             assert listening_hosts(family) == {"127.0.0.1"}
+            assert [niceness(actor) for actor in cluster.actors()] == [min(os.nice(0) + 5, 19)] * 2
 
             def settled(name):
                 return len(found := scores(service, name, start, time.time())[:-2]) > 2 and found

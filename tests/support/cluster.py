@@ -115,6 +115,15 @@ def listening_hosts(processes):
     return {host.removeprefix("::ffff:") for host in hosts}
 
 
+def niceness(process):
+    """Of its least favoured thread."""
+    found = []
+    for thread in process.threads():
+        with suppress(ProcessLookupError):
+            found.append(os.getpriority(os.PRIO_PROCESS, thread.id))
+    return max(found)
+
+
 def node_of(stream, nodes):
     """Which of them has the stream, as the API gave it."""
     return next((node for node in nodes if (stream["node"] or "").endswith(node.node_id[:6])), None)

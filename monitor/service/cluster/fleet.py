@@ -16,12 +16,14 @@ from monitor.service.cluster.demand import cpu_share, is_pushed
 
 NODE_ID = "ray.io/node-id"
 SURVEY_SECONDS = 2.0
+KEEP_PRIORITY = {"env_vars": {"RAY_worker_niceness": "0"}}
+"""At Ray's own niceness of 15, any busy process on the node starves a worker until its lease runs out."""
 
 
 class Fleet:
     def __init__(self, ray: ModuleType) -> None:
         self._ray = ray
-        self._actor_class = ray.remote(max_restarts=-1)(StreamActor)
+        self._actor_class = ray.remote(max_restarts=-1, runtime_env=KEEP_PRIORITY)(StreamActor)
         self._model_for: Callable[[str, bytes], Any] = lru_cache(maxsize=16)(lambda node, model: ray.put(model))
         self._home = ray.get_runtime_context().get_node_id()
         self._free_cpus, self._surveyed_at = 0.0, -math.inf
