@@ -1,0 +1,47 @@
+"""What users stored with the release opens whole."""
+
+import hmac
+import json
+
+import pytest
+
+import monitor
+from tests.release import services
+from tests.release.surface import CLIP, FIXTURES
+from tests.support.service import serving
+from tests.support.tools import eventually
+
+RELEASED = json.loads((FIXTURES / "database.json").read_text())
+
+
+def without_additions(now, then):
+    """`now`, less the fields that were added since `then`."""
+    if isinstance(now, dict) and isinstance(then, dict):
+        return {key: without_additions(now[key], then[key]) for key in then if key in now}
+    if isinstance(now, list) and isinstance(then, list) and len(now) == len(then):
+        return list(map(without_additions, now, then))
+    return now
+
+
+def test_model_gives_the_score_that_it_gave():
+    released = json.loads((FIXTURES / "model-score.json").read_text())
+    assert monitor.score(CLIP, model=FIXTURES / "model.json").score == pytest.approx(released, abs=0.05)
+
+
+def test_database_opens_whole_and_its_unsent_messages_go_out_once(tmp_path):
+    url = services.copy_database(tmp_path)
+    with services.web_server(tmp_path) as web:
+        for _ in range(2):  # the second start opens what the first may have migrated
+            with serving(tmp_path, services.keeping_everything(web.url)) as service:
+                answers = services.stored_answers(service, RELEASED["span"])
+                assert without_additions(answers, RELEASED["answers"]) == RELEASED["answers"]
+                assert service.stream("news")["url"] == url
+                eventually(lambda: service.metric("chipqa_notifications_pending") == 0, 60, "an empty outbox")
+
+    sent = [{"id": headers["X-ChipQA-Delivery"], "body": json.loads(body)} for headers, body in web.messages]
+    assert without_additions(sent, RELEASED["unsent"]) == RELEASED["unsent"]
+    for headers, body in web.messages:
+        signed = headers["X-ChipQA-Timestamp"].encode() + b"." + body
+        assert (
+            headers["X-ChipQA-Signature"] == "sha256=" + hmac.digest(services.SECRET.encode(), signed, "sha256").hex()
+        )
