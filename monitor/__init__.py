@@ -12,9 +12,8 @@ from monitor.errors import MonitorError
 
 # The functions import on first use, so that a command or a worker loads only what it needs.
 if TYPE_CHECKING:
-    from monitor.pipeline.file import Report
+    from monitor.pipeline.files.score import Features, Report
     from monitor.pipeline.pairs.files import PairReport
-    from monitor.pipeline.whole import Features
 
 __all__ = ["MonitorError", "compare", "extract_features", "score"]
 
@@ -27,14 +26,14 @@ def score(
     duration: float | None = None,
 ) -> Report:
     """Score a file or URL. The result has `score`, `reason`, `frames`, `timeline` and `faults`, as `chipqa score`."""
-    from monitor.pipeline.file import Scorer
+    from monitor.pipeline.files.score import Scorer
 
     return Scorer.named(fspath(model), profile, duration)(fspath(source))
 
 
 def extract_features(file: str | PathLike[str], *, feature_set: str = "chipqa") -> Features:
     """A file's features. The result has `names` and `values`, as `chipqa features`."""
-    from monitor.pipeline.whole import file_features
+    from monitor.pipeline.files.score import file_features
 
     return file_features(fspath(file), feature_set)
 

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from monitor.cli import compare, demo, evaluate, features, score, serve, train
+from monitor.cli import compare, features, score, serve, train
 from monitor.errors import MonitorError
 
 app = typer.Typer(
@@ -13,7 +13,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in serve.serve, demo.demo, score.score, features.features, compare.compare, train.train, evaluate.evaluate:
+for command in serve.serve, serve.demo, score.score, features.features, compare.compare, train.train, train.evaluate:
     app.command()(command)
 
 

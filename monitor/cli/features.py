@@ -1,24 +1,23 @@
 """chipqa features"""
 
 from dataclasses import asdict
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 from rich.table import Column, Table
 
 from monitor.cli.output import Failures, JobsOption, JsonFlag, print_json, progress_bar, shown, stdout
+from monitor.pipeline.feature_sets.table import SetName
 
 
 def features(
     files: Annotated[list[str], typer.Argument(metavar="FILE...", show_default=False)],
-    feature_set: Annotated[
-        Literal["chipqa", "sts"], typer.Option("--set", help="ChipQA's 221 features, or the space-time slices' 73.")
-    ] = "chipqa",
+    feature_set: Annotated[SetName, typer.Option("--set", help="Which features.")] = "chipqa",
     as_json: JsonFlag = False,
     jobs: JobsOption = None,
 ) -> None:
     """Print the features of files: every frame, and the whole picture."""
-    from monitor.pipeline.whole import file_features
+    from monitor.pipeline.files.score import file_features
 
     failures = Failures()
     for file in files:

@@ -27,7 +27,7 @@ def print_json(fields: dict[str, Any]) -> None:
 
 def shown(source: str) -> str:
     """The argument as it was given, redacted if it is a URL."""
-    from monitor.ingest.urls import is_url, redact
+    from monitor.ingest.network.urls import is_url, redact
 
     return redact(source) if is_url(source) else source
 

@@ -16,7 +16,7 @@ from monitor.errors import MonitorError
 from monitor.scoring.bands import band
 
 if TYPE_CHECKING:
-    from monitor.pipeline.file import Report, Scorer
+    from monitor.pipeline.files.score import Report, Scorer
 
 Results = Iterator[tuple[str, Callable[[], "Report"]]]
 
@@ -35,7 +35,7 @@ def score(
     ray: RayOption = None,
 ) -> None:
     """Score files or streams from 0 to 100, and name their faults."""
-    from monitor.pipeline.file import Scorer
+    from monitor.pipeline.files.score import Scorer
 
     scorer, failures, reports = Scorer.named(model, profile, duration), Failures(), []
     for source, result in _on_cluster(scorer, sources, ray, jobs) if ray else _here(scorer, sources, jobs):
@@ -60,12 +60,12 @@ def _here(scorer: Scorer, sources: list[str], jobs: int | None) -> Results:
 
 def _on_cluster(scorer: Scorer, sources: list[str], address: str, jobs: int | None) -> Results:
     from monitor.cli.workers import workers_for
-    from monitor.ingest.urls import is_url
+    from monitor.ingest.network.urls import is_url
 
     def task(index: int) -> Callable[[], Report]:
         source = sources[index]
         try:
-            return partial(scorer.parcel, source if is_url(source) else workers.parcel(Path(source)))
+            return partial(scorer.task_file, source if is_url(source) else workers.task_file(Path(source)))
         except MonitorError as error:
             return partial(_fail, error)
 

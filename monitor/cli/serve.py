@@ -1,4 +1,4 @@
-"""chipqa serve."""
+"""chipqa serve, and chipqa demo, which serves feeds of its own."""
 
 from functools import partial
 from pathlib import Path
@@ -25,7 +25,7 @@ def serve(
     """Watch live streams, and serve their scores as a web page, an API and Prometheus metrics."""
     named = parse_streams(streams or [])
 
-    from monitor.service.config_file import load_config
+    from monitor.service.config.file import load_config
     from monitor.service.server import run
 
     flags = {"host": host, "port": port, "data_dir": data_dir, "ray": ray, "streams": named}
@@ -42,3 +42,18 @@ def parse_streams(arguments: list[str]) -> dict[str, str]:
             raise MonitorError(f"two streams are named {name}")
         streams[name] = url
     return streams
+
+
+def demo(
+    clip: Annotated[
+        str | None, typer.Argument(help="A video whose first 10 s are looped, in place of the photographs.")
+    ] = None,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="Of the web page. 0 takes any free one.")] = 8080,
+    duration: Annotated[
+        float | None, typer.Option(min=0, help="Stop this many seconds after scoring begins.", show_default="never")
+    ] = None,
+) -> None:
+    """Publish an RTMP and an HLS feed on this machine, starve one of bits now and then, and watch the scores."""
+    from monitor.demo.show import run_demo
+
+    run_demo(clip, port, duration)

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from monitor.cluster import ray_executor
-from monitor.pipeline.batch import Workers, local_workers
+from monitor.pipeline.files.batch import Workers, local_workers
+from monitor.ray_cluster import ray_executor
 
 _IN_FLIGHT_ON_A_CLUSTER = 64
 

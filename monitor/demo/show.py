@@ -14,13 +14,12 @@ import httpx
 from rich.console import Console
 from rich.logging import RichHandler
 
-from monitor.demo import footage
 from monitor.demo.feeds import LOOPBACK, Feeds, publishing
-from monitor.demo.reel import Reel, encode
+from monitor.demo.reel import Reel, encode, pan_over, start_of
 from monitor.demo.terminal import Terminal
 from monitor.errors import MonitorError
 from monitor.service import server
-from monitor.service.config import Config
+from monitor.service.config.settings import Config
 from monitor.service.overload import OverloadSettings
 from monitor.service.schemas import AlertList, Stream, StreamList
 
@@ -51,10 +50,10 @@ def _check_free(port: int) -> None:
 
 
 def _reels(clip: str | None, console: Console) -> tuple[Reel, Reel]:
-    first = footage.start_of(clip) if clip else footage.pan_over("china.jpg")
+    first = start_of(clip) if clip else pan_over("china.jpg")
     console.print("Encoding a few seconds of video to loop...")
     reel = encode(first)
-    return reel, reel if clip else encode(footage.pan_over("flower.jpg"), starvable=False)
+    return reel, reel if clip else encode(pan_over("flower.jpg"), starvable=False)
 
 
 def _serve(config: Config, feeds: Feeds, console: Console, duration: float | None) -> None:

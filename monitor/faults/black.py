@@ -1,27 +1,40 @@
 """A picture that is dark and even, but for a logo or a clock. A night scene is dark and uneven."""
 
-import numpy as np
+from collections.abc import Iterator
 
-from monitor.faults.debouncer import Debouncer
-from monitor.faults.glance import OVERLAY_WEIGHTS, WHITE, Glance
-from monitor.faults.settings import BlackSettings
+import numpy as np
+from pydantic import Field
+
+from monitor.faults.detector import Debounce, Detector, DetectorSettings, Evidence, evidence
+from monitor.faults.observations import OVERLAY_WEIGHTS, WHITE, FrameSummary, Observation
 from monitor.jit import kernel
 
 _EVEN = 1.5
 """How many levels a cell may differ from the rest by."""
 
 
-class Black:
-    def __init__(self, settings: BlackSettings) -> None:
-        self.debouncer = Debouncer("black", seconds=settings.seconds)
-        self._brightest = settings.max_brightness * WHITE + 0.5
-        self._overlay_share = settings.overlay_share
+class BlackSettings(DetectorSettings):
+    seconds: float = Field(default=2, gt=0, le=3600)
+    """How long the picture must be black."""
+    max_brightness: float = Field(default=0.08, ge=0, le=0.5)
+    """An even picture up to this bright is black. White is 1."""
+    overlay_share: float = Field(default=0.08, ge=0, le=0.5)
+    """How much of the picture a logo or clock may cover near the edges. In the middle, a quarter of this."""
 
-    def see(self, glance: Glance) -> bool:
-        """Whether this picture is black."""
-        black = _share_not_black(glance.cells, OVERLAY_WEIGHTS, self._brightest) <= self._overlay_share
-        (self.debouncer.present if black else self.debouncer.absent)(glance.time, glance.end)
-        return black
+    def debounce(self) -> Debounce:
+        return Debounce(seconds=self.seconds)
+
+
+class Black(Detector):
+    kind, label, summary = "black", "Black", "The picture is black"
+    cause = "The encoder's input has no signal, or playout has nothing to play."
+    Settings = BlackSettings
+    no_score = "the picture is black"
+
+    def observe(self, seen: Observation) -> Iterator[Evidence]:
+        if isinstance(seen, FrameSummary):
+            share = _share_not_black(seen.cells, OVERLAY_WEIGHTS, self.settings.max_brightness * WHITE + 0.5)
+            yield evidence(share <= self.settings.overlay_share, seen.time, seen.end)
 
 
 @kernel

@@ -1,20 +1,33 @@
 """Decode errors and lost packets."""
 
-from monitor.faults.debouncer import Debouncer
-from monitor.faults.settings import CorruptionSettings
+from collections.abc import Iterator
+
+from pydantic import Field
+
+from monitor.faults.detector import Debounce, Detector, DetectorSettings, Evidence, evidence
+from monitor.faults.observations import DataLoss, FrameSummary, Observation
 
 _CALM_SECONDS = 3
 """Errors closer together than this belong to one fault."""
 
 
-class Corruption:
-    def __init__(self, settings: CorruptionSettings) -> None:
-        self.debouncer = Debouncer("corruption", count=settings.errors, patience=_CALM_SECONDS, release=_CALM_SECONDS)
-        self._frame_seconds = 0.04
+class CorruptionSettings(DetectorSettings):
+    errors: int = Field(default=1, ge=1, le=100_000)
+    """How many decode errors or losses in close succession make a fault."""
 
-    def damage(self, time: float) -> None:
-        self.debouncer.present(time, time + self._frame_seconds)
+    def debounce(self) -> Debounce:
+        return Debounce(count=self.errors, timeout=_CALM_SECONDS, release=_CALM_SECONDS)
 
-    def picture(self, time: float, end: float) -> None:
-        self._frame_seconds = end - time
-        self.debouncer.absent(time, end)
+
+class Corruption(Detector):
+    kind, label, summary = "corruption", "Corruption", "The video is corrupt"
+    cause = "Packets are being lost or damaged between the encoder and the monitor."
+    Settings = CorruptionSettings
+    _frame_seconds = 0.04
+
+    def observe(self, seen: Observation) -> Iterator[Evidence]:
+        if isinstance(seen, DataLoss):
+            yield evidence(True, seen.time, seen.time + self._frame_seconds)
+        elif isinstance(seen, FrameSummary):
+            self._frame_seconds = seen.end - seen.time
+            yield evidence(False, seen.time, seen.end)

@@ -4,10 +4,10 @@ from collections import deque
 
 import numpy as np
 
-from monitor.faults.glance import BANDS, COLUMNS, Glance, distance
+from monitor.faults.observations import BANDS, COLUMNS, FrameSummary, distance
 from monitor.jit import kernel
 
-_LEAST_STEP = 4
+_MIN_STEP = 4
 _SUDDEN = 2.0
 """Times the recent steps, so that a fast pan is no cut."""
 _ALIKE = 0.35
@@ -24,17 +24,17 @@ class Cuts:
         self._kept: deque[np.ndarray] = deque(maxlen=max(_BLEND_SPANS) + 1)
         self._keep_at = 0.0
 
-    def see(self, glance: Glance) -> bool:
+    def see(self, frame: FrameSummary) -> bool:
         """Whether this picture starts another scene."""
-        sudden = glance.step > max(_LEAST_STEP, _SUDDEN * self._recent_step)
-        cut = sudden and _likeness(glance.cells, glance.previous) < _ALIKE
-        self._recent_step = max(glance.step * (0.5 if cut else 1), 0.8 * self._recent_step)
-        if cut or glance.after_gap:
+        sudden = frame.step > max(_MIN_STEP, _SUDDEN * self._recent_step)
+        cut = sudden and _likeness(frame.cells, frame.previous) < _ALIKE
+        self._recent_step = max(frame.step * (0.5 if cut else 1), 0.8 * self._recent_step)
+        if cut or frame.after_gap:
             self._kept.clear()
-        if glance.time < self._keep_at:
+        if frame.time < self._keep_at:
             return cut
-        self._keep_at = glance.time + _KEEP_SECONDS - 0.01
-        self._kept.append(glance.cells)
+        self._keep_at = frame.time + _KEEP_SECONDS - 0.01
+        self._kept.append(frame.cells)
         if any(self._dissolved(span) for span in _BLEND_SPANS if span < len(self._kept)):
             self._kept.clear()
             return True
@@ -42,7 +42,7 @@ class Cuts:
 
     def _dissolved(self, span: int) -> bool:
         before, halfway, after = self._kept[-1 - span], self._kept[-1 - span // 2], self._kept[-1]
-        if distance(before, after) < 2 * _LEAST_STEP:
+        if distance(before, after) < 2 * _MIN_STEP:
             return False
         return _is_mix(halfway, before, after) and _likeness(before, after) < _ALIKE
 

@@ -1,41 +1,40 @@
-"""Turns moments of evidence into faults with a start and an end."""
+"""Turns a detector's evidence into faults with a start and an end."""
 
-from monitor.faults.fault import Fault, FaultKind
+from dataclasses import dataclass
 
-ROUNDING = 1e-3
+from monitor.faults.detector import ROUNDING, Debounce, Evidence, Verdict
+
+
+@dataclass(frozen=True, slots=True)
+class Fault:
+    kind: str
+    start: float
+    """Media seconds."""
+    end: float | None = None
+    """None while it lasts."""
 
 
 class Debouncer:
-    """Evidence becomes a fault once it spans `seconds` and `count` sightings. Both edges are dated back to it.
+    """Both edges of a fault are dated back to its evidence. Unknown neither starts a fault nor ends one."""
 
-    Until then it is forgotten after `patience` seconds of looking without finding more. A fault ends `release` seconds
-    after its last evidence.
-    """
-
-    def __init__(
-        self, kind: FaultKind, *, seconds: float = 0, count: int = 1, patience: float = 0, release: float = 0
-    ) -> None:
-        self.kind = kind
+    def __init__(self, kind: str, rule: Debounce) -> None:
+        self.kind, self._rule = kind, rule
         self.active = False
-        self._seconds, self._count, self._patience, self._release = seconds, count, patience, release
         self._sightings = 0
-        self._start = self._end = self._looked_in_vain = 0.0
+        self._start = self._end = self._absent_for = 0.0
         self._ended: list[Fault] = []
 
-    def present(self, start: float, end: float) -> None:
-        if not self._sightings:
-            self._start = max(start, self._end)  # faults of one kind never overlap
-        self._sightings += 1
-        self._end = max(self._end, end)
-        self._looked_in_vain = 0
-        self.active |= self._sightings >= self._count and self._end - self._start >= self._seconds - ROUNDING
-
-    def absent(self, start: float, end: float) -> None:
-        if not self._sightings:
-            return
-        self._looked_in_vain += end - start
-        if end - self._end >= self._release if self.active else self._looked_in_vain >= self._patience:
-            self.close()
+    def add(self, evidence: Evidence) -> None:
+        (verdict, start, end), rule = evidence, self._rule
+        if verdict is Verdict.PRESENT:
+            if not self._sightings:
+                self._start = max(start, self._end)  # faults of one kind never overlap
+            self._sightings, self._end, self._absent_for = self._sightings + 1, max(self._end, end), 0
+            self.active |= self._sightings >= rule.count and self._end - self._start >= rule.seconds - ROUNDING
+        elif verdict is Verdict.ABSENT and self._sightings:
+            self._absent_for += end - start
+            if max(end - self._end, 0) >= rule.release if self.active else self._absent_for >= rule.timeout:
+                self.close()
 
     def close(self) -> None:
         if self.active:

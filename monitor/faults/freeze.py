@@ -1,13 +1,14 @@
 """A picture that stays as it was, but for a clock and the encoder's noise."""
 
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from pydantic import Field
 
-from monitor.faults.debouncer import ROUNDING, Debouncer
-from monitor.faults.glance import OVERLAY_WEIGHTS, Glance, share_changed
-from monitor.faults.settings import FreezeSettings
+from monitor.faults.detector import ROUNDING, Detector, DetectorSettings, Evidence, evidence
+from monitor.faults.observations import OVERLAY_WEIGHTS, FrameSummary, Observation, share_changed
 from monitor.jit import kernel
 
 _REDRAW_NOISE = 4
@@ -35,55 +36,70 @@ class _Anchor:
     low: np.ndarray
     high: np.ndarray
 
-    def share_moved(self, glance: Glance, noise: float) -> float:
-        if glance.redrawn:
-            noise *= _REDRAW_NOISE_AFTER_GAP if glance.after_gap else _REDRAW_NOISE
-            return share_changed(glance.cells, self.cells, OVERLAY_WEIGHTS, noise)
-        return _share_outside(glance.cells, self.low, self.high, OVERLAY_WEIGHTS, noise)
+    def share_moved(self, frame: FrameSummary, noise: float) -> float:
+        if frame.redrawn:
+            noise *= _REDRAW_NOISE_AFTER_GAP if frame.after_gap else _REDRAW_NOISE
+            return share_changed(frame.cells, self.cells, OVERLAY_WEIGHTS, noise)
+        return _share_outside(frame.cells, self.low, self.high, OVERLAY_WEIGHTS, noise)
 
 
-class Freeze:
+class FreezeSettings(DetectorSettings):
+    seconds: float = Field(default=2, gt=0, le=3600)
+    """How long the picture must be still."""
+    noise: float = Field(default=3, gt=0, le=50)
+    """How far a patch of a still picture may waver, in 8-bit levels."""
+    overlay_share: float = Field(default=0.04, ge=0, le=0.5)
+    """How much of the picture may go on moving near the edges, as a clock does. In the middle, a quarter of this."""
+
+
+class Freeze(Detector):
     """Keeps several anchors, because the first is often from just before the picture settled."""
 
+    kind, label, summary = "freeze", "Freeze", "The picture is frozen"
+    cause = "The encoder or playout is repeating one frame: its input has stopped."
+    Settings = FreezeSettings
+    no_score = "the picture is frozen"
+
     def __init__(self, settings: FreezeSettings) -> None:
-        self.debouncer = Debouncer("freeze")
         self._seconds, self._noise = settings.seconds, float(settings.noise)
         self._overlay_share = settings.overlay_share
         self._moved_at = 0.0
         self._anchors: deque[_Anchor] = deque(maxlen=4 * _ANCHORS)
 
-    def see(self, glance: Glance) -> None:
-        anchors, cells = self._anchors, glance.cells
-        if not glance.after_gap:
-            self._still_until(glance.time)  # a picture stays on the screen until the next comes
-        while anchors and anchors[0].share_moved(glance, self._noise) > self._overlay_share:
+    def observe(self, seen: Observation) -> Iterator[Evidence]:
+        if not isinstance(seen, FrameSummary):
+            return
+        anchors = self._anchors
+        if "black" in seen.present:
+            anchors.clear()
+            yield evidence(False, seen.time, seen.end)
+            return
+        if not seen.after_gap and self._is_frozen_at(seen.time):  # a picture stays on the screen until the next comes
+            yield evidence(True, anchors[0].since, seen.time)
+        while anchors and anchors[0].share_moved(seen, self._noise) > self._overlay_share:
             anchors.popleft()
-        if not self._still_until(glance.end):
-            self.debouncer.close()
-        if glance.redrawn:
+        frozen = self._is_frozen_at(seen.end)
+        yield evidence(frozen, anchors[0].since if frozen else seen.time, seen.end)
+        self._update_anchors(seen)
+
+    def _update_anchors(self, frame: FrameSummary) -> None:
+        anchors, cells = self._anchors, frame.cells
+        if frame.redrawn:
             for anchor in anchors:
                 anchor.low, anchor.high = np.minimum(anchor.low, cells), np.maximum(anchor.high, cells)
-        if glance.after_gap or not self._is_settling(glance):
-            self._moved_at = glance.time
-        if not anchors or glance.time - anchors[-1].time >= self._seconds / _ANCHORS:
-            calm = glance.time - self._moved_at
-            since = glance.time - (min(calm, _SETTLING_SECONDS / 2) if calm <= _SETTLING_SECONDS else 0)
-            anchors.append(_Anchor(glance.time, since, cells, cells, cells))
+        if frame.after_gap or not self._is_settling(frame):
+            self._moved_at = frame.time
+        if not anchors or frame.time - anchors[-1].time >= self._seconds / _ANCHORS:
+            calm = frame.time - self._moved_at
+            since = frame.time - (min(calm, _SETTLING_SECONDS / 2) if calm <= _SETTLING_SECONDS else 0)
+            anchors.append(_Anchor(frame.time, since, cells, cells, cells))
 
-    def reset(self) -> None:
-        self.debouncer.close()
-        self._anchors.clear()
-
-    def _is_settling(self, glance: Glance) -> bool:
+    def _is_settling(self, frame: FrameSummary) -> bool:
         noise = _SETTLING_NOISE * self._noise
-        return share_changed(glance.cells, glance.previous, OVERLAY_WEIGHTS, noise) <= self._overlay_share
+        return share_changed(frame.cells, frame.previous, OVERLAY_WEIGHTS, noise) <= self._overlay_share
 
-    def _still_until(self, time: float) -> bool:
-        """Whether that makes it a freeze."""
-        frozen = bool(self._anchors) and time - self._anchors[0].time >= self._seconds - ROUNDING
-        if frozen:
-            self.debouncer.present(self._anchors[0].since, time)
-        return frozen
+    def _is_frozen_at(self, time: float) -> bool:
+        return bool(self._anchors) and time - self._anchors[0].time >= self._seconds - ROUNDING
 
 
 @kernel

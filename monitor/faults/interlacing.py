@@ -4,16 +4,18 @@ The two fields of an interlaced frame show two moments. So where the picture is 
 brighter one, and where it is growing darker, the darker. The rows of blinds or fine print have no such tie to motion.
 """
 
-import numpy as np
+from collections.abc import Iterator
 
-from monitor.faults.debouncer import Debouncer
-from monitor.faults.glance import Glance
-from monitor.faults.settings import InterlacingSettings
+import numpy as np
+from pydantic import Field
+
+from monitor.faults.detector import Debounce, Detector, DetectorSettings, Evidence, Verdict, evidence
+from monitor.faults.observations import FrameSummary, Observation
 from monitor.jit import kernel
 
 _MOVED = 1.0
 """Levels by which a cell must change to count."""
-_FEWEST_CELLS = 8
+_MIN_CELLS = 8
 _CHANCE_CELLS = 40
 """So few cells, as those of a clock, may correlate by chance. Their word counts half."""
 _FAINTEST = 0.04
@@ -21,26 +23,38 @@ _FAINTEST = 0.04
 _NEWEST_WEIGHT = 0.2
 
 
-class Interlacing:
-    def __init__(self, settings: InterlacingSettings) -> None:
-        # Combing vanishes whenever motion does, so the fault outlasts a calm shot.
-        self.debouncer = Debouncer("interlacing", seconds=settings.seconds, count=5, patience=0.5, release=10)
-        self._least_correlation = settings.min_correlation
-        self._combs: np.ndarray | None = None
-        self._correlation = 0.0
-        """Of the last few moving pictures. Its sign is the field order, and chance has no steady sign."""
+class InterlacingSettings(DetectorSettings):
+    seconds: float = Field(default=1, gt=0, le=3600)
+    """How long combing must go on."""
+    min_correlation: float = Field(default=0.14, gt=0, lt=1)
+    """How closely combs must follow the motion. Progressive video is near 0, and interlaced video near 0.6."""
 
-    def see(self, glance: Glance) -> None:
-        previous_combs, self._combs = self._combs, glance.combs
-        if previous_combs is None or glance.after_gap:
+    def debounce(self) -> Debounce:
+        # Combing vanishes whenever motion does, so the fault outlasts a calm shot.
+        return Debounce(seconds=self.seconds, count=5, timeout=0.5, release=10)
+
+
+class Interlacing(Detector):
+    kind, label, summary = "interlacing", "Interlacing", "The picture is combed"
+    cause = "Interlaced video is being encoded as progressive, with no deinterlacer."
+    Settings = InterlacingSettings
+    hold_seconds = 10
+    _combs: np.ndarray | None = None
+    _correlation = 0.0
+    """Of the last few moving pictures. Its sign is the field order, and chance has no steady sign."""
+
+    def observe(self, seen: Observation) -> Iterator[Evidence]:
+        if not isinstance(seen, FrameSummary):
             return
-        moved, correlation = _combs_against_motion(glance.cells, glance.previous, glance.combs, previous_combs)
-        if moved >= _FEWEST_CELLS:
+        previous_combs, self._combs = self._combs, seen.combs
+        if previous_combs is None or seen.after_gap:
+            yield Evidence(Verdict.UNKNOWN, seen.time, seen.end)
+            return
+        moved, correlation = _combs_against_motion(seen.cells, seen.previous, seen.combs, previous_combs)
+        if moved >= _MIN_CELLS:
             self._correlation += _NEWEST_WEIGHT * (correlation * moved / (moved + _CHANCE_CELLS) - self._correlation)
-        if moved >= _FEWEST_CELLS and abs(self._correlation) >= self._least_correlation:
-            self.debouncer.present(glance.time, glance.end)
-        else:
-            self.debouncer.absent(glance.time, glance.end)
+        combed = moved >= _MIN_CELLS and abs(self._correlation) >= self.settings.min_correlation
+        yield evidence(combed, seen.time, seen.end)
 
 
 @kernel

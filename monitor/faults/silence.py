@@ -1,23 +1,39 @@
 """Sound that is too quiet to hear, or that has stopped coming. A stream that never had any is not silent."""
 
-from monitor.faults.debouncer import Debouncer
-from monitor.faults.settings import SilenceSettings
+from collections.abc import Iterator
+
+from pydantic import Field
+
+from monitor.faults.detector import Debounce, Detector, DetectorSettings, Evidence, Verdict, evidence
+from monitor.faults.observations import FrameSummary, Observation, SoundLevel
 
 _LATEST_SOUND_SECONDS = 15
 """How far sound may trail the pictures before it counts as missing. A separate HLS rendition comes a segment late."""
 
 
-class Silence:
-    def __init__(self, settings: SilenceSettings) -> None:
-        # A click does not end a silence.
-        self.debouncer = Debouncer("silence", seconds=settings.seconds, release=0.25)
-        self._max_level = settings.max_level
-        self._heard_until: float | None = None
+class SilenceSettings(DetectorSettings):
+    seconds: float = Field(default=3, gt=0, le=3600)
+    """How long the sound must be silent."""
+    max_level: float = Field(default=-60, ge=-120, le=0)
+    """Sound up to this loud is silence: RMS of the loudest channel, in dBFS."""
 
-    def hear(self, time: float, end: float, level: float) -> None:
-        self._heard_until = end
-        (self.debouncer.absent if level > self._max_level else self.debouncer.present)(time, end)
+    def debounce(self) -> Debounce:
+        return Debounce(seconds=self.seconds, release=0.25)  # a click does not end a silence
 
-    def picture(self, time: float) -> None:
-        if self._heard_until is not None and time - self._heard_until > _LATEST_SOUND_SECONDS:
-            self.debouncer.present(self._heard_until, time)
+
+class AudioSilence(Detector):
+    kind, label, summary = "silence", "No sound", "The sound is silent"
+    cause = "The encoder's audio input is muted, unplugged or mapped to an empty channel."
+    Settings = SilenceSettings
+    hold_seconds = 10
+    _heard_until: float | None = None
+
+    def observe(self, seen: Observation) -> Iterator[Evidence]:
+        if isinstance(seen, SoundLevel):
+            self._heard_until = seen.end
+            yield evidence(seen.level <= self.settings.max_level, seen.time, seen.end)
+        elif isinstance(seen, FrameSummary):
+            if self._heard_until is None:
+                yield Evidence(Verdict.UNKNOWN, seen.time, seen.end)
+            elif seen.time - self._heard_until > _LATEST_SOUND_SECONDS:
+                yield evidence(True, self._heard_until, seen.time)

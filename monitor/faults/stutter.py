@@ -1,14 +1,15 @@
 """Motion that keeps hitching: pictures that are held, or come unevenly, or leap ahead."""
 
 from collections import deque
+from collections.abc import Iterator
 from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
+from pydantic import Field
 
-from monitor.faults.debouncer import Debouncer
-from monitor.faults.glance import OVERLAY_WEIGHTS, Glance, share_changed
-from monitor.faults.settings import StutterSettings
+from monitor.faults.detector import Debounce, Detector, DetectorSettings, Evidence, evidence
+from monitor.faults.observations import OVERLAY_WEIGHTS, FrameSummary, Observation, share_changed
 
 _VISIBLE_LEVELS, _VISIBLE_SHARE = 4.0, 0.03
 """A change is motion, not the encoder's noise or a clock, if so much of the picture changes by so much."""
@@ -19,14 +20,14 @@ _REPEAT = 0.2
 _LEAP = 3
 """A picture leaps if its step is this many times those around it."""
 _RUN_UP_SECONDS = 0.15
-_LONGEST_LEAP = 15
+_MAX_LEAP = 15
 """Steps. A larger change among still pictures is an edit."""
 _SAME_PLACES = 0.6
 _UNEVEN_SECONDS = 0.025
 """Judder that shows. Film at 60 frames a second is uneven by less."""
 _SLIDE_SECONDS = 0.6
 """Pictures that are each shown for longer than this are slides."""
-_SHORTEST_SCENE_SECONDS = 0.3
+_MIN_SCENE_SECONDS = 0.3
 
 
 class _Change(NamedTuple):
@@ -35,35 +36,48 @@ class _Change(NamedTuple):
     cut: bool
 
 
-class Stutter:
+class StutterSettings(DetectorSettings):
+    hitches: int = Field(default=3, ge=1, le=1000)
+    """How many holds, jumps or missing frames in close succession make a fault."""
+    hold_seconds: float = Field(default=0.09, gt=0, le=1)
+    """A picture repeated for longer than this is a hitch. Animation on twos stays below it."""
+    judder: bool = True
+    """Whether shorter holds count too when they are uneven, as when 24 frames a second are padded to 30."""
+
+    def debounce(self) -> Debounce:
+        return Debounce(count=self.hitches, timeout=2, release=3)
+
+
+class Stutter(Detector):
+    kind, label, summary = "stutter", "Stutter", "The picture stutters"
+    cause = "Frames are being dropped or repeated, by an overloaded encoder or its input."
+    Settings = StutterSettings
+    hold_seconds, needs_every_frame = 10, True
+
     def __init__(self, settings: StutterSettings) -> None:
-        self.debouncer = Debouncer("stutter", count=settings.hitches, patience=2, release=3)
-        self._settings = settings
+        super().__init__(settings)
         self._changes: deque[_Change] = deque(maxlen=128)
         """The newest first."""
-        self._leap: Glance | None = None
+        self._leap: FrameSummary | None = None
         """The last picture, if it leapt. It counts if ordinary motion follows, in the same places."""
 
-    def see(self, glance: Glance, cut: bool) -> None:
-        changes, leap, self._leap = self._changes, self._leap, None
-        if glance.after_gap:
-            changes.clear()
-            self.debouncer.absent(glance.time, glance.end)
+    def observe(self, seen: Observation) -> Iterator[Evidence]:
+        if not isinstance(seen, FrameSummary):
             return
-        changes.appendleft(_Change(glance.time, glance.step, cut))
-        if leap and 1 / _LONGEST_LEAP < glance.step / leap.step < 1 / 2 and _overlap(leap, glance) > _SAME_PLACES:
-            self.debouncer.present(changes[2].time, changes[1].time)
-        elif (held := self._held(glance.end - glance.time)) and _is_motion(glance):
-            self.debouncer.present(glance.time - held, glance.time)
+        changes, leap, self._leap = self._changes, self._leap, None
+        if seen.after_gap:
+            changes.clear()
+            yield evidence(False, seen.time, seen.end)
+            return
+        changes.appendleft(_Change(seen.time, seen.step, seen.cut))
+        if leap and 1 / _MAX_LEAP < seen.step / leap.step < 1 / 2 and _overlap(leap, seen) > _SAME_PLACES:
+            yield evidence(True, changes[2].time, changes[1].time)
+        elif (held := self._held(seen.end - seen.time)) and _is_motion(seen):
+            yield evidence(True, seen.time - held, seen.time)
         else:
-            if not cut and not glance.redrawn and self._leaps() and _is_motion(glance):
-                self._leap = glance
-            self.debouncer.absent(glance.time, glance.end)
-
-    def reset(self) -> None:
-        self.debouncer.close()
-        self._changes.clear()
-        self._leap = None
+            if not seen.cut and not seen.redrawn and self._leaps() and _is_motion(seen):
+                self._leap = seen
+            yield evidence(False, seen.time, seen.end)
 
     def _held(self, frame_seconds: float) -> float:
         """For how long the last picture was shown, by repeats or by its timestamp, if that was too long. Else 0."""
@@ -75,11 +89,11 @@ class Stutter:
             return 0
         shown_before = changes[last].time - changes[earlier].time
         if min(shown, shown_before) > _SLIDE_SECONDS or (
-            changes[0].cut and changes[last].cut and shown > _SHORTEST_SCENE_SECONDS
+            changes[0].cut and changes[last].cut and shown > _MIN_SCENE_SECONDS
         ):
             return 0
-        uneven = self._settings.judder and shown > shown_before + _UNEVEN_SECONDS
-        return shown if uneven or shown > self._settings.hold_seconds else 0
+        uneven = self.settings.judder and shown > shown_before + _UNEVEN_SECONDS
+        return shown if uneven or shown > self.settings.hold_seconds else 0
 
     def _change_before(self, index: int) -> int | None:
         """Where the picture that this change replaced first appeared."""
@@ -89,7 +103,7 @@ class Stutter:
             stands_out = noise <= _REPEAT * step
             if step >= _REPEAT * changes[index].step:
                 return earlier if stands_out else None
-            if stands_out and earlier > index + 1 and step * _LONGEST_LEAP >= changes[index].step:
+            if stands_out and earlier > index + 1 and step * _MAX_LEAP >= changes[index].step:
                 return earlier  # the hold ended in a leap
             noise = max(noise, step)
         return None
@@ -103,17 +117,17 @@ class Stutter:
             lately = takewhile(lambda change: now.time - change.time <= seconds, before[2:])
             return max(change.step for change in (*before[:2], *lately))
 
-        moving = now.step < _LONGEST_LEAP * largest_step(_SLIDE_SECONDS)
-        return moving and now.step > _LEAP * largest_step(max(_RUN_UP_SECONDS, self._settings.hold_seconds))
+        moving = now.step < _MAX_LEAP * largest_step(_SLIDE_SECONDS)
+        return moving and now.step > _LEAP * largest_step(max(_RUN_UP_SECONDS, self.settings.hold_seconds))
 
 
-def _overlap(first: Glance, second: Glance) -> float:
+def _overlap(first: FrameSummary, second: FrameSummary) -> float:
     """From 0 if the two changed in different places, as when a caption appears, to 1 if in the same."""
     both = abs(first.cells - first.previous) * abs(second.cells - second.previous)
     return float(np.sqrt(both / (first.step * second.step)).mean())
 
 
-def _is_motion(glance: Glance) -> bool:
-    if share_changed(glance.cells, glance.previous, OVERLAY_WEIGHTS, _VISIBLE_LEVELS) < _VISIBLE_SHARE:
+def _is_motion(frame: FrameSummary) -> bool:
+    if share_changed(frame.cells, frame.previous, OVERLAY_WEIGHTS, _VISIBLE_LEVELS) < _VISIBLE_SHARE:
         return False
-    return abs(glance.cells.mean() - glance.previous.mean()) < _LIGHTING * glance.step
+    return abs(frame.cells.mean() - frame.previous.mean()) < _LIGHTING * frame.step

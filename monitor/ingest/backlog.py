@@ -5,12 +5,12 @@ import time
 from collections import deque
 from collections.abc import Iterator
 
-from monitor.ingest.limits import MEGABYTE
-from monitor.ingest.link import Link
-from monitor.ingest.packets import Item, Loss, VideoPacket
+from monitor.ingest.connection import Connection
+from monitor.ingest.decode.packets import Item, Loss, VideoPacket
+from monitor.ingest.settings import MEGABYTE
 
 _ON_TIME_SECONDS = 0.5
-_MOST_BEHIND_SECONDS = 4.0
+_MAX_BEHIND_SECONDS = 4.0
 _LIVE_BYTES = 64 * MEGABYTE
 _FINITE_BYTES = 4 * MEGABYTE
 _ITEM_BYTES = 512  # what an item costs beside its data
@@ -23,10 +23,10 @@ class Backlog:
     cannot keep up we drop them ourselves, up to a keyframe. A finite source is held up instead.
     """
 
-    def __init__(self, items: Iterator[Item], link: Link) -> None:
+    def __init__(self, items: Iterator[Item], connection: Connection) -> None:
         self.error: Exception | None = None
         self.dropped = 0
-        self._link = link
+        self._connection = connection
         self._queue: deque[tuple[Item, float, int]] = deque()
         self._bytes_in = self._bytes_out = 0  # each has one writer, so no lock is needed
         self._ready = threading.Event()
@@ -39,7 +39,7 @@ class Backlog:
         """A dead connection's remains are not worth being late for: its death would be told late too."""
         if not self._fetched_all:
             return False
-        return not self._queue or (self.error is not None and not self._link.finite and self.behind > 0)
+        return not self._queue or (self.error is not None and not self._connection.finite and self.behind > 0)
 
     @property
     def behind(self) -> float:
@@ -48,7 +48,7 @@ class Backlog:
             _, arrived, _ = self._queue[0]
         except IndexError:
             return 0.0
-        explained = self._link.burst_seconds + self._link.gather_seconds + _ON_TIME_SECONDS
+        explained = self._connection.burst_seconds + self._connection.gather_seconds + _ON_TIME_SECONDS
         return max(0.0, time.monotonic() - arrived - explained)
 
     @property
@@ -67,21 +67,21 @@ class Backlog:
     def wait(self, seconds: float) -> None:
         """Until there is something to take, or for about that long."""
         self._ready.clear()
-        if not self._link.finite and not self._link.burst_seconds:
-            self._link.closed.wait(self._link.gather_seconds)
+        if not self._connection.finite and not self._connection.burst_seconds:
+            self._connection.closed.wait(self._connection.gather_seconds)
         if not self._queue and not self._fetched_all:
             self._ready.wait(seconds)
 
     def _fetch(self, items: Iterator[Item]) -> None:
-        link, dropping = self._link, False
+        connection, dropping = self._connection, False
         try:
             for item in items:
-                if link.closed.is_set():
+                if connection.closed.is_set():
                     break
-                if link.finite:
-                    while self._bytes_in - self._bytes_out > _FINITE_BYTES and not link.closed.wait(0.05):
+                if connection.finite:
+                    while self._bytes_in - self._bytes_out > _FINITE_BYTES and not connection.closed.wait(0.05):
                         pass
-                elif self._bytes_in - self._bytes_out > _LIVE_BYTES or self.behind > _MOST_BEHIND_SECONDS:
+                elif self._bytes_in - self._bytes_out > _LIVE_BYTES or self.behind > _MAX_BEHIND_SECONDS:
                     dropping = True
                 elif dropping and isinstance(item, VideoPacket) and item.keyframe:
                     dropping, item.after_drop = False, True

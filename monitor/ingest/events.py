@@ -29,7 +29,7 @@ class Sound:
 
 
 @dataclass(frozen=True, slots=True)
-class Damage:
+class BitstreamError:
     """A decode error or lost packets."""
 
     time: float
@@ -53,4 +53,4 @@ class Transport:
     """It goes on advancing while pictures are left undecoded."""
 
 
-Event = Picture | Sound | Damage | Transport
+Event = Picture | Sound | BitstreamError | Transport

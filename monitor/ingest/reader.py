@@ -7,16 +7,15 @@ from collections.abc import Callable, Generator, Iterator
 import av
 
 from monitor.errors import MonitorError, SourceError, UnusableSourceError
-from monitor.ingest import sockets
 from monitor.ingest.backlog import Backlog
-from monitor.ingest.containers import file_packets
-from monitor.ingest.decoder import Decoder
+from monitor.ingest.connection import Connection, SourceState, StalledError
+from monitor.ingest.decode.decoder import Decoder
+from monitor.ingest.decode.packets import Item, VideoPacket
 from monitor.ingest.events import Event
-from monitor.ingest.link import History, Link, StalledError
-from monitor.ingest.packets import Item, VideoPacket
-from monitor.ingest.rtsp import rtsp_packets
+from monitor.ingest.network.urls import is_url, scrub
 from monitor.ingest.settings import HostPolicy, SourceSettings
-from monitor.ingest.urls import check_url, is_url, scrub
+from monitor.ingest.sources.file import file_packets
+from monitor.ingest.sources.table import source_for
 from monitor.ingest.watchdog import Watchdog
 
 _WAIT_SECONDS = 0.5
@@ -38,10 +37,10 @@ class Reader:
         """When set, only this many pictures are decoded after a keyframe, at least once in 5 s. May change."""
         self.on_packet: Callable[[VideoPacket], None] | None = None
         """Is given each video packet, in decoding order, before its pictures are yielded."""
-        self.history = History()
+        self.source_state = SourceState()
         self.heartbeat = time.monotonic()
         """When the iterating thread last showed life."""
-        self._link = Link(source, policy or HostPolicy(), self.history)
+        self.connection = Connection(source, policy or HostPolicy(), self.source_state)
         self._backlog: Backlog | None = None
         self._watchdog: Watchdog | None = None
         self._abandoned: list[tuple[threading.Thread, float]] = []
@@ -49,42 +48,22 @@ class Reader:
         self._gave_pictures = False
 
     @property
-    def duration(self) -> float | None:
-        """Of a finite source that states it; known from the first event on."""
-        return self._link.duration
-
-    @property
-    def finite(self) -> bool:
-        """It is a file or a recording, so none of it is dropped however slowly it is read. Known as duration is."""
-        return self._link.finite
-
-    @property
-    def patience(self) -> float:
-        """Seconds without a picture that count as a stall."""
-        return self._link.patience
-
-    @property
-    def burst_seconds(self) -> float:
-        """How much video arrives at once: an HLS target duration, or else 0."""
-        return self._link.burst_seconds
-
-    @property
     def ahead(self) -> float:
         """Seconds of a live source's video that have arrived and wait to be decoded."""
         backlog = self._backlog
-        return backlog.seconds if backlog and not self.finite else 0.0
+        return backlog.seconds if backlog and not self.connection.finite else 0.0
 
     @property
     def behind(self) -> float:
         """Seconds by which decoding trails a live source."""
         backlog = self._backlog
-        return backlog.behind if backlog and not self.finite else 0.0
+        return backlog.behind if backlog and not self.connection.finite else 0.0
 
     @property
     def waiting_for(self) -> str | None:
         """Why there is no picture, once that is worth saying."""
         watchdog = self._watchdog
-        return self._scrub(watchdog.reason) if watchdog and (self._link.listening or watchdog.worried) else None
+        return self._scrub(watchdog.reason) if watchdog and (self.connection.listening or watchdog.overdue) else None
 
     @property
     def stuck_seconds(self) -> float:
@@ -94,13 +73,13 @@ class Reader:
     def stop(self) -> None:
         """From any thread: end the iteration soon, and for good."""
         self._stopped = True
-        self._link.close()
-        self.history.close_door()
+        self.connection.close()
+        self.source_state.close_ports()
 
     def __iter__(self) -> Generator[Event, None, None]:
-        link = self._link = Link(self.source, self._link.policy, self.history)
+        connection = self.connection = Connection(self.source, self.connection.policy, self.source_state)
         decoder = Decoder()
-        items = self._watched(link, decoder) if is_url(self.source.url) else file_packets(link)
+        items = self._watched(connection, decoder) if is_url(self.source.url) else file_packets(connection)
         try:
             for item in items:
                 if self._stopped:
@@ -111,7 +90,7 @@ class Reader:
                 yield from decoder.feed(item, self.run_frames)
             yield from decoder.finish()
             if not (decoder.pictures or self._gave_pictures or self._stopped):
-                raise UnusableSourceError(link.trouble or "no picture could be decoded")
+                raise UnusableSourceError(connection.trouble or "no picture could be decoded")
         except MonitorError as error:
             raise type(error)(self._scrub(str(error))) from None
         except av.FFmpegError as error:
@@ -120,12 +99,12 @@ class Reader:
             self._gave_pictures |= decoder.pictures > 0
             items.close()
             if self._stopped or not self._keep_port:
-                self.history.close_door()
+                self.source_state.close_ports()
 
-    def _watched(self, link: Link, decoder: Decoder) -> Generator[Item, None, None]:
+    def _watched(self, connection: Connection, decoder: Decoder) -> Generator[Item, None, None]:
         """The source's packets, under a watchdog on decoded pictures."""
-        backlog = self._backlog = Backlog(_network_packets(link), link)
-        watchdog = self._watchdog = Watchdog(link)
+        backlog = self._backlog = Backlog(_network_packets(connection), connection)
+        watchdog = self._watchdog = Watchdog(connection)
         fruitless = dropped = 0
         progressed = False
         try:
@@ -134,52 +113,41 @@ class Reader:
                     yield item
                     if decoder.progressed:
                         progressed, fruitless = True, 0
-                    elif (fruitless := fruitless + 1) >= _FLOOD_PACKETS and not link.finite:
+                    elif (fruitless := fruitless + 1) >= _FLOOD_PACKETS and not connection.finite:
                         raise StalledError("data arrives, but with no video that can be decoded")
                     continue
                 if progressed:
                     watchdog.progress(decoder.position)
                     progressed = False
-                if link.listening or backlog.dropped != dropped:
-                    watchdog.excuse()
+                if connection.listening or backlog.dropped != dropped:
+                    watchdog.reset()
                     dropped = backlog.dropped
                 if watchdog.stalled:
                     raise StalledError(watchdog.reason)
-                watchdog.waited(self._wait(backlog, link))
+                watchdog.waited(self._wait(backlog, connection))
             if backlog.error and not self._stopped:
                 raise backlog.error
         finally:
             self._backlog = self._watchdog = None
-            link.close()
+            connection.close()
             backlog.thread.join(_WAIT_SECONDS)  # usually enough for it to give up a UDP port
             still_running = [entry for entry in self._abandoned if entry[0].is_alive()]
             self._abandoned = [*still_running, (backlog.thread, time.monotonic())]
 
-    def _wait(self, backlog: Backlog, link: Link) -> float:
+    def _wait(self, backlog: Backlog, connection: Connection) -> float:
         """Returns how long the source kept us waiting."""
-        link.gather_seconds = _GATHER_SECONDS if self.run_frames is None else _LIGHT_GATHER_SECONDS
+        connection.gather_seconds = _GATHER_SECONDS if self.run_frames is None else _LIGHT_GATHER_SECONDS
         before = time.monotonic()
         backlog.wait(_WAIT_SECONDS)
         self.heartbeat = time.monotonic()
-        return min(self.heartbeat - before, link.gather_seconds + 1.5 * _WAIT_SECONDS)  # any more, and we were held up
+        return min(
+            self.heartbeat - before, connection.gather_seconds + 1.5 * _WAIT_SECONDS
+        )  # any more, and we were held up
 
     def _scrub(self, message: str) -> str:
         return scrub(message, self.source.url if is_url(self.source.url) else "", self.source.headers.values())
 
 
-def _network_packets(link: Link) -> Iterator[Item]:
-    url = check_url(link.source.url, link.policy)
-    if url.scheme in ("http", "https"):
-        from monitor.ingest.web import web_packets  # other streams' processes are spared httpx
-
-        yield from web_packets(link)
-    else:
-        by_scheme = {
-            "rtmp": sockets.rtmp_packets,
-            "rtmps": sockets.rtmp_packets,
-            "rtmp+listen": sockets.pushed_packets,
-            "rtsp": rtsp_packets,
-            "rtsps": rtsp_packets,
-            "udp": sockets.udp_packets,
-        }
-        yield from by_scheme[url.scheme](link, url)
+def _network_packets(connection: Connection) -> Iterator[Item]:
+    source, url = source_for(connection.source.url, connection.policy)
+    yield from source.packets(connection, url)

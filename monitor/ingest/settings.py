@@ -1,10 +1,27 @@
-"""How to open one source."""
+"""How to open one source, and how much it may ask of us. Each limit is well above real use: see docs/sources.md."""
 
 import re
 
 from pydantic import Field, field_validator
 
+from monitor.errors import UnusableSourceError
 from monitor.settings import Settings
+
+MEGABYTE = 1024 * 1024
+
+PICTURE_PIXELS = 8192 * 4320
+PLAYLIST_BYTES = 8 * MEGABYTE
+PLAYLIST_LINES = 200_000
+PLAYLIST_LINE_BYTES = 64 * 1024
+SEGMENT_BYTES = 128 * MEGABYTE
+PLAYLIST_NESTING = 3
+REDIRECTS = 10
+TARGET_DURATION_SECONDS = 120
+
+
+def check_picture_size(width: int, height: int) -> None:
+    if width * height > PICTURE_PIXELS:
+        raise UnusableSourceError(f"the picture is {width}x{height}, past the size limit of 8K (8192x4320)")
 
 
 class SourceSettings(Settings):

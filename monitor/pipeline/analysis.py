@@ -4,11 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from monitor.features.pooling import RollingMoments, RunningMoments
-from monitor.pipeline.extractors import extractor_for
-from monitor.pipeline.measuring import Measured, Measurer
-from monitor.pipeline.records import Score, Second
-from monitor.pipeline.settings import StreamSettings
+from monitor.features.common.pooling import RollingMoments, RunningMoments
+from monitor.pipeline.extraction import Extraction, SecondFeatures
+from monitor.pipeline.feature_sets.table import extractor_for
+from monitor.pipeline.records import Score, Second, StreamSettings
 from monitor.scoring.model import Model
 
 TOO_FEW_PICTURES = "too few consecutive pictures to judge"
@@ -27,7 +26,7 @@ class RollingScore:
         self._size = (0, 0)
         self._score, self._measured_at = Score(reason=TOO_FEW_PICTURES), 0.0
 
-    def update(self, second: Measured) -> Score:
+    def update(self, second: SecondFeatures) -> Score:
         size = second.transport.width, second.transport.height
         if size != self._size or second.t - self._measured_at > _STALE_SECONDS:
             self._restart(TOO_FEW_PICTURES)
@@ -44,7 +43,7 @@ class RollingScore:
         self._window.clear()
         self._score = Score(reason=reason)
 
-    def _add(self, second: Measured) -> Score:
+    def _add(self, second: SecondFeatures) -> Score:
         judged = [one for one in second.measurements if one.values is not None]
         rows = np.array([one.values for one in judged])
         summary = RunningMoments(self._width)
@@ -60,7 +59,7 @@ class RollingScore:
         return Score(value, stddev, before_ceiling, newest=float(summary.mean[-2]))
 
 
-class Analysis(Measurer):
+class Analysis(Extraction):
     """One for each file or connection."""
 
     def __init__(
@@ -74,7 +73,9 @@ class Analysis(Measurer):
     ) -> None:
         rolling = RollingScore(model, settings.window_seconds)
 
-        def score(second: Measured) -> None:
-            on_second(Second(second.t, rolling.update(second), second.transport, second.faults, second.cut))
+        def score(second: SecondFeatures) -> None:
+            on_second(
+                Second(second.t, rolling.update(second), second.transport, second.faults, second.cut, second.gauges)
+            )
 
         super().__init__(settings, extractor_for(model.feature_set, model.features), score, live=live, threads=threads)

@@ -3,9 +3,9 @@
 import av
 import numpy as np
 
-from monitor.features.framing import inside_black_bars
-from monitor.ingest import hdr
-from monitor.ingest.planes import RgbConverter, coded_luma, has_full_range
+from monitor.features.common.framing import inside_black_bars
+from monitor.ingest.colour import hdr
+from monitor.ingest.colour.planes import RgbConverter, coded_luma, has_full_range
 
 BLACK = 16
 BAR_LEVEL = BLACK + 6

@@ -1,13 +1,30 @@
-"""The small plain records that cross between the service and a stream's worker."""
+"""The settings and the small plain records that cross between the service and a stream's worker."""
 
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Literal
 
-from monitor.faults.fault import Fault
+from pydantic import Field
+
+from monitor.faults.debouncer import Fault
+from monitor.faults.table import FaultSettings
 from monitor.ingest.events import Transport
-from monitor.ingest.settings import HostPolicy
-from monitor.pipeline.settings import Profile, StreamSettings
+from monitor.ingest.settings import HostPolicy, SourceSettings
+
+Profile = Literal["default", "full", "light"]
+
+
+class StreamSettings(SourceSettings):
+    profile: Profile = "default"
+    """default analyses one group of five frames a second, full every frame, light a short run every few seconds."""
+    model: str = "default"
+    """A shipped model's name, or a model file."""
+    window_seconds: float = Field(default=5, ge=1, le=300)
+    """How much video the rolling score covers."""
+    faults: FaultSettings = FaultSettings()
+    reference: str | None = None
+    """The name of the stream that this one was transcoded from."""
+
 
 State = Literal["connecting", "live", "stalled", "ended", "failed"]
 
@@ -55,6 +72,11 @@ class Second:
     """Those that are active, and those that ended since the last Second."""
     cut: bool = False
     """The scene changed since the last Second."""
+    gauges: dict[str, float | None] = field(default_factory=dict)
+    """Those that the transport does not hold."""
+
+    def gauge(self, name: str) -> float | None:
+        return self.gauges[name] if name in self.gauges else getattr(self.transport, name, None)
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,7 +1,7 @@
 """Which runs of pictures are analysed. The choice follows media time alone, so a file always gets the same score."""
 
 from monitor.ingest.events import Picture
-from monitor.pipeline.settings import Profile
+from monitor.pipeline.records import Profile
 
 LIGHT_LEAD_IN = 6
 """Under the light profile a run starts up to this many pictures after the keyframe, which is better than the rest."""

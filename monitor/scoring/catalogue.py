@@ -9,7 +9,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 # The wheel carries the folder inside the package; a checkout has it beside the package.
 SHIPPED = _PACKAGE / "models" if (_PACKAGE / "models").is_dir() else _PACKAGE.parent / "models"
 PRISTINE = SHIPPED / "niqe" / "pristine.json"
-LARGEST_MODEL = 200_000_000
+MAX_MODEL = 200_000_000
 
 
 def shipped_models() -> list[str]:
@@ -25,7 +25,7 @@ def read_model(name_or_path: str) -> bytes:
     try:
         if not path.is_file():
             raise MonitorError(f"no model {name_or_path!r}: give a file, or one of {', '.join(shipped_models())}")
-        if path.stat().st_size > LARGEST_MODEL:
+        if path.stat().st_size > MAX_MODEL:
             raise MonitorError(f"{path} is too large to be a model file")
         return path.read_bytes()
     except OSError as error:

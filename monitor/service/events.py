@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 from monitor.service.alerts.records import Alert
 
-MOST_LISTENERS = 100
-MOST_ALERTS = 1000
+MAX_LISTENERS = 100
+MAX_ALERTS = 1000
 
 
 class Listener:
@@ -44,7 +44,7 @@ class Events:
         self.stream_changed(alert.stream)
         for listener in self.listeners:
             if listener.wanted is None or alert.stream in listener.wanted:
-                if len(listener.alerts) < MOST_ALERTS:
+                if len(listener.alerts) < MAX_ALERTS:
                     listener.alerts.append(alert)
                 else:
                     listener.must_refetch = True

@@ -4,7 +4,7 @@ import logging
 import sys
 import threading
 
-from monitor.ingest.urls import scrub
+from monitor.ingest.network.urls import scrub
 
 
 class Redacting(logging.Formatter):

@@ -1,9 +1,13 @@
 """Decides how much work the workers on one node leave out, so that they keep up."""
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from time import monotonic
 
+import psutil
 from pydantic import Field
 
 from monitor.pipeline.records import Relief
@@ -14,7 +18,7 @@ ROOMY = 0.7
 """Far enough under FULL that a few streams can go back to their own profile without filling the node."""
 CATCHING_UP_SECONDS = 0.5
 SKIPS_TOLERATED = 1
-LONGEST_WAIT = 32
+MAX_WAIT = 32
 """In units of recover_seconds."""
 WAITS_ON_A_BUSY_NODE = 10
 
@@ -45,7 +49,7 @@ class Load:
         return not catching_up and (self.behind > settings.behind_seconds or self.skipped > SKIPS_TOLERATED)
 
 
-class Governor:
+class OverloadController:
     def __init__(self) -> None:
         self._calm_since = -math.inf
         self._gave_back_at = -math.inf
@@ -59,7 +63,7 @@ class Governor:
                 load.relief = Relief.NONE
         elif strained:
             if now - self._gave_back_at < 2 * settings.recover_seconds:
-                self._wait = min(2 * self._wait, LONGEST_WAIT)
+                self._wait = min(2 * self._wait, MAX_WAIT)
             self._calm_since, self._gave_back_at = now, -math.inf
             # On a node with room, a worker that is late is too much for its one core, and the others are not to blame.
             node_is_full = 3 * len(strained) >= len(loads) if busy is None else busy >= FULL
@@ -98,3 +102,34 @@ def give_back(loads: Sequence[Load]) -> None:
         chosen = chosen[: math.ceil(len(loads) / 10)]
     for load in chosen:
         load.relief = Relief(highest - 1)
+
+
+CGROUP = Path("/sys/fs/cgroup")
+
+
+class CpuMeter:
+    def __init__(self, cgroup: Path = CGROUP) -> None:
+        self._cgroup = cgroup
+        self._last = (monotonic(), idle_seconds(), self._quota_seconds())
+
+    def busy(self) -> float:
+        """From 0 to 1, since the last call: of the cores that we may run on, or of a container's quota if fuller."""
+        before, self._last = self._last, (monotonic(), idle_seconds(), self._quota_seconds())
+        elapsed, idle, quota = (new - old for new, old in zip(self._last, before, strict=True))
+        return min(1.0, max(elapsed - idle, quota, 0) / max(elapsed, 1e-6))
+
+    def _quota_seconds(self) -> float:
+        """CPU time used, divided by the number of cores that the quota allows. 0 where there is none."""
+        try:
+            quota, period = map(int, (self._cgroup / "cpu.max").read_text().split())
+            figures = dict(line.split() for line in (self._cgroup / "cpu.stat").read_text().splitlines())
+            return int(figures["usage_usec"]) / 1e6 * period / quota
+        except (OSError, ValueError, KeyError):
+            return 0.0
+
+
+def idle_seconds() -> float:
+    cores = psutil.cpu_times(percpu=True)
+    allowed = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(len(cores))
+    ours = [cores[index] for index in allowed if index < len(cores)] or cores
+    return sum(core.idle + getattr(core, "iowait", 0) for core in ours) / len(ours)

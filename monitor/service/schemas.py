@@ -2,11 +2,12 @@
 
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from monitor.faults.fault import FaultKind
-from monitor.pipeline.records import Comparison, Counters, Playlist, State
-from monitor.pipeline.settings import Profile
+from monitor.faults.table import FaultKind
+from monitor.pipeline.gauges import GAUGES
+from monitor.pipeline.records import Comparison, Counters, Playlist, Profile, State
+from monitor.service.alerts.records import Alert, Silence
 
 Origin = Literal["config", "command_line", "api"]
 Access = Literal["read", "write"]
@@ -16,7 +17,14 @@ class Answer(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True, from_attributes=True)
 
 
-class StreamStatus(Answer):
+_gauge_fields: dict[str, Any] = {
+    gauge.name: (float | None, Field(description=gauge.help + (gauge.unit and f" In {gauge.unit}.")))
+    for gauge in GAUGES
+}
+_Gauges: Any = create_model("Gauges", __base__=Answer, **_gauge_fields)
+
+
+class StreamStatus(_Gauges):
     """The part of a stream that changes by the second."""
 
     name: str
@@ -44,11 +52,6 @@ class StreamStatus(Answer):
     codec: str | None
     width: int | None
     height: int | None
-    fps: float | None
-    bitrate: float | None
-    """Of the video, in bits a second."""
-    keyframe_interval: float | None
-    quantiser: float | None
     hdr: bool
     """The picture is HDR, and was mapped to SDR before it was scored."""
     playlist: Playlist | None
@@ -84,25 +87,6 @@ class StreamList(Answer):
     """Null on the last page."""
 
 
-class Alert(Answer):
-    id: str
-    stream: str
-    kind: str
-    started_at: float
-    ended_at: float | None
-    """Null while it fires."""
-    summary: str
-    cause: str | None
-    """The likely one."""
-    score_before: float | None
-    score_after: float | None
-    silenced: bool
-    """No message was sent for it."""
-    has_snapshot: bool
-    resolution: str | None
-    """Why it ended."""
-
-
 class AlertList(Answer):
     alerts: list[Alert]
 
@@ -127,17 +111,6 @@ class History(Answer):
     points: list[Point]
     faults: list[FaultSpan]
     alerts: list[Alert]
-
-
-class Silence(Answer):
-    id: str
-    stream: str | None
-    """Null silences every stream."""
-    kind: str | None
-    """Null silences every kind."""
-    started_at: float
-    ends_at: float
-    comment: str
 
 
 class SilenceList(Answer):

@@ -14,13 +14,13 @@ import uvicorn
 
 from monitor.errors import MonitorError
 from monitor.service.api.app import make_app
-from monitor.service.config import Config
-from monitor.service.definitions import Definer
-from monitor.service.local.runner import LocalRunner
+from monitor.service.config.settings import Config
 from monitor.service.logs import start_logging
+from monitor.service.runners.local.runner import LocalRunner
 from monitor.service.service import Service
 from monitor.service.storage.database import Database
-from monitor.service.supervisor import MakeRunner
+from monitor.service.streams.definitions import StreamResolver
+from monitor.service.streams.supervisor import MakeRunner
 
 log = logging.getLogger(__name__)
 DRAIN_SECONDS = 2
@@ -37,24 +37,24 @@ def run(
     `command_line` names the streams that were given there. `on_ready` gets the page's URL.
     """
 
-    def define() -> Definer:
-        return Definer(load(), command_line)
+    def define() -> StreamResolver:
+        return StreamResolver(load(), command_line)
 
     start_logging()
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # one that comes while starting has nothing to reload yet
-    definer = define()
-    config = definer.config
+    resolver = define()
+    config = resolver.config
     with listen(config.host, config.port) as listener, closing(Database(config.data_dir)) as database:
 
         async def main() -> None:
-            with closing(Service(definer, database, choose_runner(config.ray))) as service:
+            with closing(Service(resolver, database, choose_runner(config.ray))) as service:
                 await serve(service, listener, define, on_ready)
 
         asyncio.run(main())
 
 
 async def serve(
-    service: Service, listener: socket.socket, define: Callable[[], Definer], on_ready: Callable[[str], None]
+    service: Service, listener: socket.socket, define: Callable[[], StreamResolver], on_ready: Callable[[str], None]
 ) -> None:
     loop = asyncio.get_running_loop()
     stop, reload = asyncio.Event(), asyncio.Event()
@@ -79,7 +79,7 @@ async def serve(
     gc.freeze()  # a full collection would otherwise walk all of FastAPI, and hold up every request while it did
     gc.set_threshold(50_000)  # a reading lives for a second, and collecting sooner would walk each one again and again
     async with asyncio.TaskGroup() as group:
-        chores = [group.create_task(service.keep_time()), group.create_task(reload_when_asked())]
+        chores = [group.create_task(service.run_timer()), group.create_task(reload_when_asked())]
         await server.serve([listener])
         for chore in chores:
             chore.cancel()
@@ -132,6 +132,6 @@ def page_url(listener: socket.socket) -> str:
 def choose_runner(ray_address: str | None) -> MakeRunner:
     if ray_address is None:
         return LocalRunner
-    from monitor.service.cluster import RayRunner  # Ray is an optional extra
+    from monitor.service.runners.ray.runner import RayRunner  # Ray is an optional extra
 
     return partial(RayRunner, ray_address)

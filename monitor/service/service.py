@@ -8,18 +8,16 @@ from importlib.metadata import version
 from typing import Any
 
 from monitor.errors import MonitorError
+from monitor.service.alerts.delivery.notifier import Notifier
 from monitor.service.alerts.engine import AlertEngine
-from monitor.service.alerts.notifier import Notifier
-from monitor.service.config import Config
-from monitor.service.cpu import CpuMeter
-from monitor.service.definitions import Definer, Definition, check_reference
+from monitor.service.config.settings import Config, SettingsError
 from monitor.service.events import Events
+from monitor.service.overload import CpuMeter
 from monitor.service.storage.alerts import AlertTables
-from monitor.service.storage.database import Database
+from monitor.service.storage.database import Database, StreamTable
 from monitor.service.storage.scores import DAY, ScoreWriter
-from monitor.service.storage.streams import StreamTable
-from monitor.service.supervisor import MakeRunner, Supervisor
-from monitor.service.validation import SettingsError
+from monitor.service.streams.definitions import Definition, StreamResolver, check_reference
+from monitor.service.streams.supervisor import MakeRunner, Supervisor
 
 log = logging.getLogger(__name__)
 VERSION = version("chipqa-monitor")
@@ -34,8 +32,8 @@ class ConflictError(MonitorError):
 class Service:
     """Only the event loop's thread may use it."""
 
-    def __init__(self, definer: Definer, database: Database, make_runner: MakeRunner) -> None:
-        self.definer = definer
+    def __init__(self, resolver: StreamResolver, database: Database, make_runner: MakeRunner) -> None:
+        self.resolver = resolver
         self.database = database
         self.reload_error: str | None = None
         self.changing = asyncio.Lock()
@@ -53,12 +51,12 @@ class Service:
 
     @property
     def config(self) -> Config:
-        return self.definer.config
+        return self.resolver.config
 
     def start(self) -> None:
-        self._apply(self.definer.with_stored(self._stored))
+        self._apply(self.resolver.with_stored(self._stored))
 
-    async def keep_time(self) -> None:
+    async def run_timer(self) -> None:
         """The service's only timer."""
         ticks = since_steering = 0
         while True:
@@ -82,13 +80,13 @@ class Service:
         self.supervisor.runner.close()
         self.supervisor.inbox.deliver()
         for stream in self.streams.values():
-            stream.lose_sight(None)
+            stream.mark_unwatched(None)
         self.history.flush(time.time(), last=True)
         self.notifier.close()
         self.alert_tables.flush()
 
     async def put_stream(self, name: str, own: dict[str, Any]) -> None:
-        definition = self.definer.define(name, "api", own)
+        definition = self.resolver.define(name, "api", own)
         wanted = self.supervisor.definitions | {name: definition}
         if name not in self.streams and len(wanted) > self.config.stream_limit:
             raise ConflictError(f"the limit of {self.config.stream_limit} streams is reached; raise max_streams")
@@ -105,24 +103,24 @@ class Service:
         del self._stored[name]
         self._apply_change({key: definition for key, definition in self.supervisor.definitions.items() if key != name})
 
-    async def reload(self, load: Callable[[], Definer]) -> None:
+    async def reload(self, load: Callable[[], StreamResolver]) -> None:
         """All or nothing."""
         async with self.changing:
             try:
-                definer = await asyncio.to_thread(load)
+                resolver = await asyncio.to_thread(load)
                 for key in FIXED_AT_THE_START:
-                    if getattr(definer.config, key) != getattr(self.config, key):
+                    if getattr(resolver.config, key) != getattr(self.config, key):
                         raise SettingsError(f"{key}: changing it takes a restart")
-                wanted = await asyncio.to_thread(definer.with_stored, self._stored)
+                wanted = await asyncio.to_thread(resolver.with_stored, self._stored)
             except Exception as error:  # whatever is in the file, it must not stop the running service
                 expected = isinstance(error, MonitorError)
                 cause = error if expected else "see the log"
                 self.reload_error = f"the config was not reloaded, and the old one stays in force: {cause}"
                 log.error(self.reload_error, exc_info=not expected)
                 return
-            if definer.config.security != self.config.security:
+            if resolver.config.security != self.config.security:
                 self.events.close()  # a listener's token may have been withdrawn
-            self.definer, self.reload_error = definer, None
+            self.resolver, self.reload_error = resolver, None
             self.history.retention = self.config.history
             self.notifier.configure(self.config.notifications)
             self._apply(wanted)
@@ -144,7 +142,7 @@ class Service:
 
     def _apply_change(self, wanted: dict[str, Definition]) -> None:
         may_mend_another = any(definition.refusal for definition in wanted.values())
-        self._apply(self.definer.with_stored(self._stored) if may_mend_another else wanted)
+        self._apply(self.resolver.with_stored(self._stored) if may_mend_another else wanted)
 
     def _apply(self, wanted: dict[str, Definition]) -> None:
         self.supervisor.apply(wanted, self.config.security.policy)

@@ -7,15 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.pipeline.batch import Parcel, Workers, unpacked
+from monitor.pipeline.feature_sets.table import PAIR_SETS
+from monitor.pipeline.files.batch import TaskFile, Workers, unpacked
 from monitor.scoring.catalogue import load_model
-from monitor.scoring.regressors import Ceiling
-from monitor.training.cache import Cache, fingerprint
-from monitor.training.corpus import Track, untracked
-from monitor.training.damage import View, shrink_to
-from monitor.training.encoding import decoded, filtered, peek, viewed
-from monitor.training.recipes import PAIR_SETS
-from monitor.training.vmaf import vmaf
+from monitor.scoring.model import Ceiling
+from monitor.training.data.cache import Cache, fingerprint
+from monitor.training.data.corpus import Track, untracked
+from monitor.training.data.damage import View, shrink_to
+from monitor.training.data.encoding import decoded, filtered, peek, viewed, vmaf
 
 SCREEN = 1080
 SIDES = (96, 144, 240, 360, 480, 540, 720, 900, SCREEN)
@@ -33,7 +32,7 @@ def ceiling_for(
         return load_model("default").ceiling
     places = {clip: cache.place(clip.stem, fingerprint(clip), SIDES, _ON_SCREEN, suffix=".json") for clip in large}
     missing = [clip for clip in large if not places[clip].exists()]
-    finished = workers.run(missing, lambda clip: partial(_vmaf_at_each_side, workers.parcel(clip)))
+    finished = workers.run(missing, lambda clip: partial(_vmaf_at_each_side, workers.task_file(clip)))
     for clip, future in track(finished, len(missing), "Measuring the size ceiling"):
         cache.store(places[clip], json.dumps(future.result()).encode())
     means = np.mean([json.loads(place.read_bytes()) for place in places.values()], axis=0)
@@ -46,7 +45,7 @@ def _short_side(clip: Path) -> int:
     return min(first.width, first.height)
 
 
-def _vmaf_at_each_side(clean: Parcel) -> list[float]:
+def _vmaf_at_each_side(clean: TaskFile) -> list[float]:
     with unpacked(clean) as clip:
         frames = list(viewed(clip, _ON_SCREEN))
     enlarge = "scale=w={w}:h={h}:flags=bicubic"

@@ -1,21 +1,39 @@
-"""Turns clean clips, rated videos and feature tables into examples."""
+"""Chooses a recipe, and turns clean clips, rated videos and feature tables into its examples."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from monitor.errors import MonitorError
-from monitor.pipeline.batch import Workers
-from monitor.training.cache import Cache
-from monitor.training.corpus import Track, build_corpus, plan_corpus, untracked
-from monitor.training.damage import Damage
-from monitor.training.examples import CORPUS, Example, Scale
+from monitor.features.chipqa.names import BLOCKS, LUMA, in_blocks
+from monitor.pipeline.feature_sets.table import PAIR_SETS, extractor_for
+from monitor.pipeline.files.batch import Workers
+from monitor.training.data.cache import Cache
+from monitor.training.data.corpus import Track, build_corpus, measure_videos, plan_corpus, untracked
+from monitor.training.data.damage import Damage
+from monitor.training.data.examples import CORPUS, Example, Scale
+from monitor.training.data.ratings import Rated, read_table
 from monitor.training.fitting import Recipe
-from monitor.training.measurements import measure_videos
-from monitor.training.ratings import Rated, read_table
-from monitor.training.recipes import PAIR_SETS
+
+_TUNING: dict[str, dict[str, Any]] = {"sts": {"costs": (3, 10), "rated_weight": 8}}
+
+
+def recipe_for(feature_set: str, blocks: Sequence[str] = ()) -> Recipe:
+    if feature_set == "chipqa":
+        if unknown := [block for block in blocks if block not in BLOCKS]:
+            raise MonitorError(f"no block of features {unknown[0]!r}: choose from {', '.join(BLOCKS)}")
+        return Recipe(feature_set, in_blocks(blocks) if blocks else LUMA)
+    if blocks:
+        raise MonitorError("only ChipQA's features come in blocks")
+    if feature_set not in PAIR_SETS:
+        return Recipe(feature_set, extractor_for(feature_set).names, **_TUNING.get(feature_set, {}))
+    from monitor.training import pairs
+
+    return pairs.recipe_for(feature_set)
+
 
 VIDEO_SUFFIXES = {".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".ts", ".mts", ".mpg", ".mxf", ".flv", ".y4m"}
 

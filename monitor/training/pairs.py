@@ -13,16 +13,15 @@ import av
 import numpy as np
 
 from monitor.errors import MonitorError
-from monitor.pipeline.batch import Parcel, Workers, unpacked
+from monitor.pipeline.files.batch import TaskFile, Workers, unpacked
 from monitor.pipeline.pairs.meter import NAMES, PairMeter, Step
-from monitor.training.cache import Cache, fingerprint
-from monitor.training.corpus import Track, build_corpus, plan_corpus, untracked
-from monitor.training.damage import LADDER, WHOLE, Encode, View, shrink_to, there_and_back, x264
-from monitor.training.encoding import decoded, encode, viewed
-from monitor.training.examples import CORPUS, Example
+from monitor.training.data.cache import Cache, fingerprint
+from monitor.training.data.corpus import Track, build_corpus, plan_corpus, untracked
+from monitor.training.data.damage import DISTORTIONS, WHOLE, Encode, View, shrink_to, there_and_back, x264
+from monitor.training.data.encoding import decoded, encode, viewed, vmaf
+from monitor.training.data.examples import CORPUS, Example
+from monitor.training.data.ratings import Rated
 from monitor.training.fitting import Recipe
-from monitor.training.ratings import Rated
-from monitor.training.vmaf import vmaf
 
 FLAWED_SOURCE, COPY = "flawed source", "copy"
 _FRAMES, _STRIDE = 20, 6
@@ -86,7 +85,7 @@ def measure_pairs(
     jobs = [_Job(one, one.video, partial(_encodes_of_rated, one.label), one.label) for one in rated]
     jobs += [_Job(clip, clip, _two_generations, _FLAWS) for clip in clean]
     found = _finish(jobs, "Encoding flawed sources", cache, workers, track)
-    plan = plan_corpus(clean, LADDER, cache)
+    plan = plan_corpus(clean, DISTORTIONS, cache)
     build_corpus(plan, cache, workers, track)
     jobs = []
     for clip in clean:
@@ -114,7 +113,7 @@ def _finish(
         return cache.place(f"{job.video.stem}-pairs", fingerprint(job.video), method, suffix=".json")
 
     def task(job: _Job) -> Callable[[], list[Pair]]:
-        parcels = [workers.parcel(video) for video in (job.video, *job.others)]
+        parcels = [workers.task_file(video) for video in (job.video, *job.others)]
         return partial(_run, job.make, parcels, seed=int(fingerprint(job.video), 16))
 
     missing = [job for job in jobs if not place(job).exists()]
@@ -126,9 +125,11 @@ def _finish(
     return [(job.origin, Pair(**fields)) for job in jobs for fields in json.loads(place(job).read_bytes())]
 
 
-def _run(make: Callable[..., Iterator[Pair]], parcels: Sequence[Parcel], seed: int) -> list[Pair]:
+def _run(make: Callable[..., Iterator[Pair]], parcels: Sequence[TaskFile], seed: int) -> list[Pair]:
     with ExitStack() as stack:
-        return list(make([stack.enter_context(unpacked(parcel)) for parcel in parcels], np.random.default_rng(seed)))
+        return list(
+            make([stack.enter_context(unpacked(task_file)) for task_file in parcels], np.random.default_rng(seed))
+        )
 
 
 def _ladder(labels: Sequence[tuple[str, str, float]], videos: Sequence[Path], _: np.random.Generator) -> Iterator[Pair]:

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.features.colour import to_luma
-from monitor.features.niqe import Niqe, Pristine
-from monitor.ingest.planes import RgbConverter
-from monitor.training.encoding import decoded
+from monitor.features.chipqa.colour import to_luma
+from monitor.features.chipqa.niqe import Niqe, Pristine
+from monitor.ingest.colour.planes import RgbConverter
+from monitor.training.data.encoding import decoded
 
 
 def fit_pristine(clips: Iterable[Path]) -> Pristine:

@@ -7,7 +7,7 @@ import m3u8
 import numpy as np
 import pytest
 
-from monitor.demo import feeds, footage, hls, reel
+from monitor.demo import feeds, hls, reel
 from monitor.errors import MonitorError
 from tests.support.tools import eventually, ffmpeg
 
@@ -17,19 +17,19 @@ def short_reel(tmp_path_factory):
     """Odd in size, and not a whole number of seconds long."""
     clip = tmp_path_factory.mktemp("clip") / "clip.mkv"
     ffmpeg("-f", "lavfi", "-i", "testsrc=s=321x181:r=25:d=1.6", "-c:v", "ffv1", clip)
-    return reel.encode(footage.start_of(str(clip)))
+    return reel.encode(reel.start_of(str(clip)))
 
 
 def test_a_pan_moves_on_every_frame_and_at_the_loop():
-    pictures = [frame.to_ndarray()[::8, ::8].copy() for frame in footage.pan_over("china.jpg").frames]
-    assert len(pictures) == footage.PAN_SECONDS * footage.FPS
+    pictures = [frame.to_ndarray()[::8, ::8].copy() for frame in reel.pan_over("china.jpg").frames]
+    assert len(pictures) == reel.PAN_SECONDS * reel.FPS
     assert not any(np.array_equal(picture, pictures[index - 1]) for index, picture in enumerate(pictures))
 
 
 def test_a_file_that_is_not_video_is_refused_by_name(tmp_path):
     (tmp_path / "notes.txt").write_text("not a picture")
     with pytest.raises(MonitorError, match=r"notes\.txt"):
-        footage.start_of(str(tmp_path / "notes.txt"))
+        reel.start_of(str(tmp_path / "notes.txt"))
 
 
 def test_hls_segments_follow_on_across_the_loop(short_reel):

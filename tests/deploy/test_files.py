@@ -11,7 +11,7 @@ import yaml
 
 from deploy.grafana import generate
 from monitor.service.alerts.records import ALERT_KINDS
-from monitor.service.config_file import load_config
+from monitor.service.config.file import load_config
 from tests.support.needs import program
 from tests.support.tools import CHIPQA, ROOT
 

@@ -6,9 +6,9 @@ import av
 import numpy as np
 from scipy import ndimage
 
-from monitor.faults.settings import FaultSettings
+from monitor.faults.table import FaultSettings
 from monitor.ingest.events import Picture
-from monitor.pipeline.faults import FaultWatch
+from monitor.pipeline.detectors import FaultDetectors
 
 FPS = 25
 HEIGHT, WIDTH = 180, 320
@@ -98,7 +98,7 @@ def pictures(planes, fps=FPS, gop=50):
 
 
 def faults_in(events, **settings):
-    watch = FaultWatch(FaultSettings(**settings))
+    watch = FaultDetectors(FaultSettings(**settings))
     for event in events:
         watch.feed(event)
     watch.close()

@@ -1,12 +1,12 @@
 import pytest
 
-from monitor.faults.settings import FaultSettings
-from monitor.pipeline.faults import FaultWatch
+from monitor.faults.table import FaultSettings
+from monitor.pipeline.detectors import FaultDetectors
 from tests.faults.scenes import BLACK, dimmed, dissolve, hold, noisy, pan, pictures, view, with_logo
 
 
 def cuts_in(planes):
-    watch, times = FaultWatch(FaultSettings()), []
+    watch, times = FaultDetectors(FaultSettings()), []
     for picture in pictures(planes):
         watch.feed(picture)
         times += [picture.time] * watch.take_cut()

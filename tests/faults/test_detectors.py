@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from monitor.faults.fault import Fault
-from monitor.faults.settings import FaultSettings
-from monitor.ingest.events import Damage, Sound
-from monitor.pipeline.faults import FaultWatch
+from monitor.faults.debouncer import Fault
+from monitor.faults.table import FaultSettings
+from monitor.ingest.events import BitstreamError, Sound
+from monitor.pipeline.detectors import FaultDetectors
 from tests.faults.scenes import (
     BLACK,
     FPS,
@@ -142,7 +142,7 @@ def test_slow_motion_adds_up_when_every_frame_is_a_keyframe():
 
 
 def test_a_long_freeze_is_one_fault_that_is_active_from_its_second_second():
-    watch = FaultWatch(FaultSettings())
+    watch = FaultDetectors(FaultSettings())
     for picture in pictures(pan(1) + hold(view(30), 20)):
         watch.feed(picture)
         frozen = picture.time + picture.duration > 2.99
@@ -189,7 +189,7 @@ def test_sound_that_stops_coming_is_silence():
 
 
 def test_errors_close_together_are_one_corruption():
-    events = [*pictures(pan(9)), *(Damage(time, "lost") for time in (1, 2, 7))]
+    events = [*pictures(pan(9)), *(BitstreamError(time, "lost") for time in (1, 2, 7))]
     events.sort(key=lambda event: event.time)
     assert faults_in(events) == [("corruption", 1, pytest.approx(2.04)), ("corruption", 7, pytest.approx(7.04))]
     assert kinds_in(events, corruption={"errors": 2}) == ["corruption"]

@@ -8,12 +8,12 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.faults import glance
-from monitor.faults.settings import FaultSettings
+from monitor.faults import observations
+from monitor.faults.table import FaultSettings
 from monitor.ingest.events import Picture
 from monitor.pipeline.analysis import Analysis
-from monitor.pipeline.faults import FaultWatch
-from monitor.pipeline.file import Scorer, settings_for
+from monitor.pipeline.detectors import FaultDetectors
+from monitor.pipeline.files.score import Scorer, settings_for
 
 FORMATS = ["yuv420p", "yuv420p10le", "yuv444p", "gray", "nv12", "rgb24"]
 SDR, PQ, HLG = 1, 16, 18
@@ -75,7 +75,7 @@ def test_any_pictures_get_a_score_in_range_or_a_reason(frames):
 @given(videos(st.integers(1, 100)), st.randoms())
 def test_any_pictures_at_any_times_give_faults_in_order(frames, random):
     quick = {"seconds": 0.1}
-    watch = FaultWatch(FaultSettings(black=quick, freeze=quick, interlacing=quick, stutter={"hitches": 1}))
+    watch = FaultDetectors(FaultSettings(black=quick, freeze=quick, interlacing=quick, stutter={"hitches": 1}))
     time, faults = 0.0, []
     for index, frame in enumerate(frames):
         time += random.choice([1e-5, 0.04, 0.04, 0.2, 9])
@@ -89,15 +89,15 @@ def test_any_pictures_at_any_times_give_faults_in_order(frames, random):
 
 
 @given(st.integers(16, 300), st.integers(8, 200), st.sampled_from([8, 10, 16]), st.booleans(), st.integers(0, 99))
-def test_the_glance_equals_its_definition(width, height, depth, full_range, seed):
+def test_the_frame_summary_equals_its_definition(width, height, depth, full_range, seed):
     padded = np.random.default_rng(seed).integers(0, 2**depth, (height, width + 5), "u1" if depth == 8 else "u2")
     luma = padded[:, :width]
-    tops = np.arange(glance.BANDS) * (height - 7) // (glance.BANDS - 1) // 2 * 2
-    lefts = np.arange(glance.COLUMNS) * (width - 16) // (glance.COLUMNS - 1)
+    tops = np.arange(observations.BANDS) * (height - 7) // (observations.BANDS - 1) // 2 * 2
+    lefts = np.arange(observations.COLUMNS) * (width - 16) // (observations.COLUMNS - 1)
     patches = np.array([luma[y : y + 7, x : x + 16].T >> depth - 8 for y in tops for x in lefts], float)
     levels = patches * 219 / 255 if full_range else patches - 16
     rises = abs(np.diff(levels))
     most = np.minimum(rises[..., 1] + rises[..., 3], rises[..., 2] + rises[..., 4]) / 2
-    cells, combs = glance.measure(luma, depth, full_range)
+    cells, combs = observations.measure(luma, depth, full_range)
     assert np.allclose(cells, (levels @ [1, 2, 2, 2, 2, 2, 1] / 12).mean(axis=1), atol=1e-3)
     assert np.allclose(combs, (levels @ [1, -4, 7, -8, 7, -4, 1] / 16).clip(-most, most).mean(axis=1), atol=1e-3)

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from monitor.pipeline.file import Scorer
+from monitor.pipeline.files.score import Scorer
 from tests.support.origins import EndlessStream, LivePlaylist, Origin, transport_stream_pieces
 from tests.support.origins_tcp import Relay
 from tests.support.publishers import encode_clip, nginx, push

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from monitor.pipeline.file import Scorer
+from monitor.pipeline.files.score import Scorer
 from tests.support.needs import footage
 from tests.support.origins import Origin
 from tests.support.publishers import encode_clip, nginx, publish_hls, push, serve_rtmp, wait_until_bound

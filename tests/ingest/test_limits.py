@@ -7,14 +7,14 @@ import sys
 
 import pytest
 
-from monitor.ingest import limits
+from monitor.ingest import settings as limits
 from tests.support.origins import Origin, playlist
 from tests.support.tools import ROOT, ffmpeg
 from tests.support.watching import read
 
 CAPPED_READER = """
 import json, os, resource, sys, psutil
-import monitor.ingest.hls.client, monitor.ingest.web
+import monitor.ingest.sources.hls.client, monitor.ingest.sources.http
 from monitor.errors import SourceError
 from monitor.ingest.reader import Reader
 from monitor.ingest.settings import SourceSettings

@@ -1,18 +1,18 @@
 import pytest
 
-from monitor.ingest.link import History, Link
+from monitor.ingest.connection import Connection, SourceState
 from monitor.ingest.settings import HostPolicy, SourceSettings
 from monitor.ingest.watchdog import Watchdog
 
 
 def stall(speed, every=0.25, **link_fields):
     """When and why a source stalls that sends video at that speed, once in `every` seconds. None if it never does."""
-    link = Link(SourceSettings(url="rtmp://host/live"), HostPolicy(), History(), **link_fields)
-    watchdog = Watchdog(link)
+    connection = Connection(SourceSettings(url="rtmp://host/live"), HostPolicy(), SourceState(), **link_fields)
+    watchdog = Watchdog(connection)
     for quarter in range(1200):
         now = quarter / 4
         if now % every == 0:
-            link.received_bytes += 1
+            connection.received_bytes += 1
             watchdog.progress(now * speed)
         if watchdog.stalled:
             return now, watchdog.reason

@@ -6,14 +6,15 @@ import pytest
 
 from monitor.ingest.settings import HostPolicy
 from monitor.pipeline.records import Counters, Relief
-from monitor.service import cpu, inbox
+from monitor.service import overload as cpu
 from monitor.service.alerts.records import Alert
-from monitor.service.config import Config
-from monitor.service.definitions import Definer
-from monitor.service.events import MOST_ALERTS, Events
-from monitor.service.overload import Governor, Load, OverloadSettings
-from monitor.service.supervisor import STARTING_SECONDS, Supervisor
-from monitor.service.watched import Watched
+from monitor.service.config.settings import Config
+from monitor.service.events import MAX_ALERTS, Events
+from monitor.service.overload import Load, OverloadController, OverloadSettings
+from monitor.service.runners import runner
+from monitor.service.streams.definitions import StreamResolver
+from monitor.service.streams.stream import MonitoredStream
+from monitor.service.streams.supervisor import STARTING_SECONDS, Supervisor
 from tests.support.service import SIMULATED, serving
 from tests.support.simulated import reading
 from tests.support.tools import eventually
@@ -29,7 +30,7 @@ class Node:
     def __init__(self, streams, capacity, knows_its_cpu=True):
         self.loads = [Load(pixel_rate=1 + index) for index in range(streams)]
         self.capacity, self.now = capacity, 0.0
-        self._governor, self._knows_its_cpu = Governor(), knows_its_cpu
+        self._governor, self._knows_its_cpu = OverloadController(), knows_its_cpu
 
     @property
     def demand(self):
@@ -67,18 +68,18 @@ def test_thinning_is_all_that_a_slight_overload_gets():
 
 def test_one_heavy_stream_on_a_roomy_machine_costs_the_others_nothing():
     loads = [Load(skipped=4), Load(), Load()]
-    Governor().steer(loads, 0.4, 0, SETTINGS)
+    OverloadController().steer(loads, 0.4, 0, SETTINGS)
     assert [load.relief for load in loads] == [1, 0, 0]
 
 
 def test_a_worker_that_is_catching_up_is_left_to_it():
     loads = [Load(behind=4, behind_before=6)]
-    Governor().steer(loads, 1.0, 0, SETTINGS)
+    OverloadController().steer(loads, 1.0, 0, SETTINGS)
     assert loads[0].relief == Relief.NONE
 
 
 def test_groups_skipped_while_the_kernels_compile_are_no_sign_of_overload():
-    stream = Watched(Definer(Config()).define("news", "api", {"url": URL}), history=None)
+    stream = MonitoredStream(StreamResolver(Config()).define("news", "api", {"url": URL}), history=None)
     counts = [(0, 0), (0, 20), (1, 30), (2, 33)]
     readings = (Counters(groups_analysed=analysed, groups_skipped=skipped) for analysed, skipped in counts)
     assert [stream.take(reading("news", 0, state="connecting", counters=each)) for each in readings] == [0, 0, 0, 3]
@@ -88,7 +89,7 @@ def test_a_worker_that_never_starts_is_reported():
     async def wait_in_vain():
         engine = Mock()
         supervisor = Supervisor(Mock(), engine, Mock(), Mock(), cpu=None)
-        supervisor.apply(Definer(Config(streams={"news": {"url": URL}})).configured, HostPolicy())
+        supervisor.apply(StreamResolver(Config(streams={"news": {"url": URL}})).configured, HostPolicy())
         for _ in range(STARTING_SECONDS):
             supervisor.tick()
         assert supervisor.streams["news"].reason is None
@@ -114,22 +115,22 @@ def test_readings_wait_in_a_bounded_queue_and_a_bad_one_holds_up_no_other():
     taken = []
 
     async def flood():
-        box = inbox.Inbox(lambda number: taken.append(1 / number), None)
-        for number in range(inbox.MOST_WAITING + 7):
+        box = runner.Inbox(lambda number: taken.append(1 / number), None)
+        for number in range(runner.MAX_WAITING + 7):
             box.post_reading(number)
         while len(box):
             await asyncio.sleep(0)
         return box.dropped
 
-    assert (asyncio.run(flood()), len(taken)) == (7, inbox.MOST_WAITING - 1)
+    assert (asyncio.run(flood()), len(taken)) == (7, runner.MAX_WAITING - 1)
 
 
 def test_a_listener_that_never_reads_holds_a_bounded_amount():
     events = Events()
     with events.listen(None) as listener:
-        for _ in range(2 * MOST_ALERTS):
+        for _ in range(2 * MAX_ALERTS):
             events.alert_changed(Alert("id", "news", "down", 0))
-        assert (listener.changed, len(listener.alerts), listener.must_refetch) == ({"news"}, MOST_ALERTS, True)
+        assert (listener.changed, len(listener.alerts), listener.must_refetch) == ({"news"}, MAX_ALERTS, True)
 
 
 def test_the_service_says_when_it_is_overloaded_or_blind_and_never_blames_the_stream(tmp_path):

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from email.message import Message
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from monitor.faults.fault import Fault
+from monitor.faults.debouncer import Fault
 from monitor.ingest.events import Transport
 from monitor.pipeline.records import Reading, Score, Second
+from monitor.service.alerts.delivery.notifier import Notifier
+from monitor.service.alerts.delivery.settings import NotificationSettings
 from monitor.service.alerts.engine import AlertEngine
-from monitor.service.alerts.notifier import Notifier
-from monitor.service.alerts.settings import AlertSettings, NotificationSettings
+from monitor.service.alerts.rules.settings import AlertSettings
 from monitor.service.storage.alerts import AlertTables
 from monitor.service.storage.database import Database
 from tests.support.tools import eventually

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage, stats
 from scipy.special import gamma
 
-from monitor.features.chips import DX, DY, TEMPORAL_FILTER
+from monitor.features.chipqa.chips import DX, DY, TEMPORAL_FILTER
 
 SHAPES = np.arange(200, 10_000) / 1000
 RATIO = gamma(2 / SHAPES) ** 2 / (gamma(1 / SHAPES) * gamma(3 / SHAPES))

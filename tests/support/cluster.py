@@ -10,7 +10,7 @@ from unittest import mock
 
 import psutil
 
-from monitor.cluster import import_ray, without_api_server
+from monitor.ray_cluster import import_ray, without_api_server
 from tests.support.needs import missing
 
 SMALL_NODE = {"object_store_memory": 80 * 2**20, "include_log_monitor": False, "node_ip_address": "127.0.0.1"}

@@ -3,7 +3,7 @@
 import av
 import numpy as np
 
-from monitor.ingest.planes import coded_luma
+from monitor.ingest.colour.planes import coded_luma
 from tests.support.needs import footage
 from tests.support.tools import ffmpeg
 

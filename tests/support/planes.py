@@ -6,7 +6,7 @@ import av
 import numpy as np
 from scipy import ndimage
 
-from monitor.ingest.planes import coded_luma
+from monitor.ingest.colour.planes import coded_luma
 
 
 def lumas(path, count=None):

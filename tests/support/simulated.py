@@ -14,11 +14,12 @@ from urllib.parse import parse_qsl, urlsplit
 import typer
 
 from monitor.cli.serve import serve
-from monitor.faults.fault import FAULT_KINDS, Fault
+from monitor.faults.debouncer import Fault
+from monitor.faults.table import FAULTS
 from monitor.ingest.events import Transport
 from monitor.pipeline.records import Comparison, Counters, Playlist, Reading, Score, Second
 from monitor.service import server
-from monitor.service.runner import Placement
+from monitor.service.runners.runner import Placement
 
 JPEG = b"\xff\xd8" + bytes(8000) + b"\xff\xd9"
 SLICES = 20
@@ -45,7 +46,7 @@ class Script:
         self.score, self.lasts = numbers.get("score", 80.0), numbers.get("lasts", math.inf)
         self.needs, self.relief = numbers.get("needs", 0), 0
         self.state = told["state"] if told.get("state") in ("stalled", "failed", "ended") else "live"
-        self.faults = [Fault(kind, 0.5) for kind in FAULT_KINDS if kind == told.get("fault")]
+        self.faults = [Fault(kind, 0.5) for kind in FAULTS if kind == told.get("fault")]
         self.extras = {
             "profile": settings.profile,
             "playlist": Playlist(1.5, 0.25) if ".m3u8" in settings.url else None,

@@ -7,12 +7,11 @@ from contextlib import closing, contextmanager
 import pytest
 
 from monitor.errors import SourceError
-from monitor.ingest.events import Damage, Picture, Sound, Transport
+from monitor.ingest.events import BitstreamError, Picture, Sound, Transport
 from monitor.ingest.reader import Reader
 from monitor.ingest.settings import HostPolicy, SourceSettings
-from monitor.pipeline.records import Job
-from monitor.pipeline.settings import StreamSettings
-from monitor.pipeline.worker import Worker
+from monitor.pipeline.live.worker import Worker
+from monitor.pipeline.records import Job, StreamSettings
 from monitor.scoring.catalogue import read_model
 from tests.support.tools import eventually
 
@@ -22,7 +21,7 @@ class Events:
 
     def __init__(self, reader, seconds=None):
         self.reader = reader
-        kinds = {Picture: [], Sound: [], Damage: [], Transport: []}
+        kinds = {Picture: [], Sound: [], BitstreamError: [], Transport: []}
         self.pictures, self.sounds, self.damage, self.transports = kinds.values()
         with closing(iter(reader)) as events:
             for event in events:

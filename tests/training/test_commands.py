@@ -7,11 +7,11 @@ import pytest
 from PIL import Image
 
 import monitor
-from monitor.pipeline.batch import local_workers
-from monitor.training.cache import Cache
+from monitor.pipeline.files.batch import local_workers
 from monitor.training.ceiling import ceiling_for
-from monitor.training.corpus import damage_and_label
-from monitor.training.damage import DAMAGE_SETS
+from monitor.training.data.cache import Cache
+from monitor.training.data.corpus import damage_and_label
+from monitor.training.data.damage import DAMAGE_SETS
 from tests.support.needs import footage, shared
 from tests.support.tools import chipqa, ffmpeg
 

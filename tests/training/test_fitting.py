@@ -4,9 +4,8 @@ from scipy.special import expit
 from scipy.stats import spearmanr
 
 from monitor import MonitorError
-from monitor.training.agreement import srocc, through_logistic
-from monitor.training.evaluation import scenes_to_test
-from monitor.training.examples import CORPUS, Example
+from monitor.training.data.examples import CORPUS, Example
+from monitor.training.evaluation import scenes_to_test, srocc, through_logistic
 from monitor.training.fitting import Recipe, fit
 
 NAMES = tuple("abcdefgh")

@@ -1,23 +1,64 @@
-"""Finds where a few seconds of an output lie in its reference, from their thumbnails."""
+"""Finds where a few seconds of an output lie in its reference, from tiny copies of their pictures."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import av
 import numpy as np
 
-from monitor.pipeline.pairs.steps import UNPAIRED
-from monitor.pipeline.pairs.thumbnails import SIDE, UNIT, Thumbnails
+from monitor.features.common.resize import shrink_to
+from monitor.ingest.colour.planes import coded_luma
+from monitor.pipeline.pairs.geometry import aspect_of, upright, without_padding
+from monitor.pipeline.pairs.meter import UNPAIRED
 
-_LEAST_LIKENESS = 0.6
+SIDE = 32
+UNIT = 1000
+"""A thumbnail's standard deviation, unless its picture is nearly flat."""
+_FLAT_VARIANCE = 4
+
+
+@dataclass(frozen=True)
+class Thumbnails:
+    times: np.ndarray
+    pictures: np.ndarray
+    """A row for each time. It may be mapped from a file."""
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, chosen: slice | np.ndarray) -> "Thumbnails":
+        return Thumbnails(self.times[chosen], self.pictures[chosen])
+
+    def between(self, start: float, end: float) -> "Thumbnails":
+        return self[slice(*np.searchsorted(self.times, (start, end)))]
+
+    @property
+    def period(self) -> float:
+        """The usual time between pictures."""
+        return float(np.median(np.diff(self.times[:200]))) if len(self) > 1 else 1 / 25
+
+
+def shown_aspect(frame: av.VideoFrame) -> float:
+    return aspect_of(upright(np.broadcast_to(0, (frame.height, frame.width)), frame))
+
+
+def thumbnail(frame: av.VideoFrame, aspect: float | None = None) -> np.ndarray:
+    """Brightness and contrast are taken out, so that levels do not matter. `aspect` is the reference's."""
+    luma = upright(coded_luma(frame), frame)
+    small = shrink_to(without_padding(luma, aspect) if aspect else luma, (SIDE, SIDE)).ravel()
+    return np.rint((small - small.mean()) * (UNIT / np.sqrt(small.var() + _FLAT_VARIANCE))).astype(np.int16)
+
+
+_MIN_LIKENESS = 0.6
 """The correlation of two pictures' edges. Unrelated pictures often share a layout, but not their edges."""
-_LEAST_AGREEMENT = 0.5
+_MIN_AGREEMENT = 0.5
 """The correlation of how two videos vary over time. It tells one moment of a scene from another."""
 _NO_MOTION, _FAINT_MOTION = 2e-5, 2e-3
 """Variance over time, as a share of that within a picture. An encoder may erase faint motion altogether."""
 _LIKENESS_OF_STILLS = 0.9
 _STEPS_A_PICTURE = 4  # finer than a picture, since at uneven rates the phase decides which pictures were kept
 _AS_GOOD, _FAR_WORSE, _CLEARLY_BETTER = 1.25, 2.5, 0.5
-_LONGEST_LAG = 0.3
+_MAX_LAG = 0.3
 _COST_WEIGHT, _LOYALTY = 0.05, 0.03
 _NOISE = 1e-6
 
@@ -49,7 +90,7 @@ def locate(probe: Thumbnails, reference: Thumbnails, expected: float, least_over
     valleys = _valleys(costs)
     valley = min(valleys, key=lambda valley: np.abs(offsets[valley] - expected).min())
     lowest = offsets[valley[np.argmin(costs[valley])]]
-    near = np.flatnonzero((np.abs(offsets - lowest) <= _LONGEST_LAG) & (costs <= _FAR_WORSE * costs.min()))
+    near = np.flatnonzero((np.abs(offsets - lowest) <= _MAX_LAG) & (costs <= _FAR_WORSE * costs.min()))
     usual = _nearest(reference, probe.times + expected)
     best = _moving_together(probe, reference, numbers[near], costs[near], usual)
     ours, theirs = probe[best != UNPAIRED], reference[best[best != UNPAIRED]]
@@ -58,7 +99,7 @@ def locate(probe: Thumbnails, reference: Thumbnails, expected: float, least_over
     likeness = _correlation(*map(_edges, pictures))
     motion = max(video.var(axis=0).mean() for video in pictures)
     agreement = _correlation(*(video - video.mean(axis=0) for video in pictures))
-    if likeness >= _LEAST_LIKENESS and motion > _NO_MOTION and agreement >= _LEAST_AGREEMENT:
+    if likeness >= _MIN_LIKENESS and motion > _NO_MOTION and agreement >= _MIN_AGREEMENT:
         gaps = theirs.times - ours.times
         return Match(float(gaps.min() + gaps.max()) / 2, still=False, repeats=len(valleys) > 1)
     if likeness >= _LIKENESS_OF_STILLS and motion < _FAINT_MOTION:

@@ -11,17 +11,15 @@ from typing import IO
 import numpy as np
 
 from monitor.errors import MonitorError
-from monitor.features.gsti import MIN_FRAMES
+from monitor.features.reference.gsti import MIN_FRAMES
 from monitor.ingest.events import Picture
+from monitor.ingest.network.urls import is_url, redact
 from monitor.ingest.reader import Reader
-from monitor.ingest.urls import is_url, redact
-from monitor.pipeline.file import OnProgress, settings_for
-from monitor.pipeline.pairs.geometry import SMALLEST_SIDE, TOO_SMALL
-from monitor.pipeline.pairs.judge import Judge
-from monitor.pipeline.pairs.meter import NAMES, PairMeter, Sample, Step
+from monitor.pipeline.files.score import OnProgress, settings_for
+from monitor.pipeline.pairs.alignment import SIDE, Thumbnails, shown_aspect, thumbnail
+from monitor.pipeline.pairs.geometry import MIN_SIDE, TOO_SMALL
+from monitor.pipeline.pairs.meter import NAMES, UNPAIRED, PairMeter, PairModels, Sample, Step, steps
 from monitor.pipeline.pairs.plan import plan_for
-from monitor.pipeline.pairs.steps import UNPAIRED, steps
-from monitor.pipeline.pairs.thumbnails import SIDE, Thumbnails, shown_aspect, thumbnail
 
 _FIRST_PASS = 0.15
 """Its share of the work, for the progress bar."""
@@ -61,7 +59,7 @@ def compare_files(
     onestep_r: str = "onestep-r",
     on_progress: OnProgress | None = None,
 ) -> PairReport:
-    judge, progress = Judge(onestep, onestep_r), on_progress or (lambda done, total: None)
+    models, progress = PairModels(onestep, onestep_r), on_progress or (lambda done, total: None)
     with tempfile.TemporaryFile() as theirs, tempfile.TemporaryFile() as ours:
         source, output = _both_thumbnails(reference, distorted, theirs, ours, lambda done: progress(done, 1))
         plan = plan_for(output, source)
@@ -77,7 +75,7 @@ def compare_files(
             progress(_FIRST_PASS + (1 - _FIRST_PASS) * second / (output.times[paired[-1]] + 1), 1)
     if not seconds:
         raise MonitorError("the files changed while they were being read")
-    return _report(seconds, judge, plan.offset, plan.notes, end=float(output.times[-1]) + output.period)
+    return _report(seconds, models, plan.offset, plan.notes, end=float(output.times[-1]) + output.period)
 
 
 def _second_of(step: Step) -> int:
@@ -90,10 +88,10 @@ def _pictures(source: str, progress: Callable[[float], None] | None = None) -> G
         reader = Reader(settings_for(source))
         with closing(iter(reader)) as events:
             for picture in (event for event in events if isinstance(event, Picture)):
-                if not reader.finite:
+                if not reader.connection.finite:
                     raise MonitorError("it is live: to compare streams, give one a `reference` in chipqa serve")
-                if progress and reader.duration:
-                    progress(_FIRST_PASS * min(picture.time / reader.duration, 1))
+                if progress and reader.connection.duration:
+                    progress(_FIRST_PASS * min(picture.time / reader.connection.duration, 1))
                 yield picture
     except MonitorError as error:
         raise type(error)(f"{redact(source) if is_url(source) else source}: {error}") from None
@@ -104,7 +102,7 @@ def _both_thumbnails(
 ) -> tuple[Thumbnails, Thumbnails]:
     with closing(_pictures(reference, progress)) as references, closing(_pictures(distorted)) as outputs:
         first, first_output = next(references), next(outputs)  # a bad file shows before the long work
-        if min(first.frame.width, first.frame.height) < SMALLEST_SIDE:
+        if min(first.frame.width, first.frame.height) < MIN_SIDE:
             raise MonitorError(TOO_SMALL)
         return (
             _thumbnails(itertools.chain([first], references), None, theirs),
@@ -126,9 +124,9 @@ def _thumbnails(pictures: Iterator[Picture], aspect: float | None, store: IO[byt
 
 
 def _report(
-    seconds: dict[int, tuple[int, Sample]], judge: Judge, offset: float, notes: Sequence[str], end: float
+    seconds: dict[int, tuple[int, Sample]], models: PairModels, offset: float, notes: Sequence[str], end: float
 ) -> PairReport:
-    rows = {second: _figures(sample, judge) for second, (_, sample) in seconds.items()}
+    rows = {second: _figures(sample, models) for second, (_, sample) in seconds.items()}
     frames = np.array([count for count, _ in seconds.values()])
     table = np.ma.masked_invalid(np.array(list(rows.values()), float))
     onestep, onestep_r, gsti, gti, gsi, fsim = np.ma.average(table, axis=0, weights=frames).tolist()
@@ -143,8 +141,8 @@ def _report(
     return PairReport(offset, onestep, onestep_r, gsti, gti, gsi, fsim, int(frames.sum()), tuple(notes), timeline)
 
 
-def _figures(sample: Sample, judge: Judge) -> tuple[float | None, ...]:
-    scores = (None, None) if sample.values is None else judge(sample.values)
+def _figures(sample: Sample, models: PairModels) -> tuple[float | None, ...]:
+    scores = (None, None) if sample.values is None else models(sample.values)
     gti, gsi, gsti = sample.indices or (None, None, None)
     fsim = None if sample.values is None else 1 - float(sample.values[NAMES.index("fsim_loss")])
     return *scores, gsti, gti, gsi, fsim

@@ -4,11 +4,11 @@ import av
 import numpy as np
 from av.video.reformatter import Interpolation, VideoReformatter
 
-from monitor.ingest.planes import coded_luma
+from monitor.ingest.colour.planes import coded_luma
 from monitor.pipeline.luma import BAR_LEVEL
 
-SMALLEST_SIDE = 32
-TOO_SMALL = f"the reference is under {SMALLEST_SIDE} pixels a side"
+MIN_SIDE = 32
+TOO_SMALL = f"the reference is under {MIN_SIDE} pixels a side"
 _SAME_SHAPE = 0.02
 
 

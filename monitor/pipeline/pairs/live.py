@@ -8,17 +8,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from monitor.features.gsti import MIN_FRAMES
+from monitor.features.reference.gsti import MIN_FRAMES
+from monitor.ingest.decode.packets import VideoPacket
 from monitor.ingest.events import Picture
-from monitor.ingest.packets import VideoPacket
 from monitor.pipeline.pairs.alignment import Match, is_blank, locate, shown_by
-from monitor.pipeline.pairs.geometry import SMALLEST_SIDE
-from monitor.pipeline.pairs.judge import Judge
-from monitor.pipeline.pairs.meter import PairMeter, Sample
+from monitor.pipeline.pairs.geometry import MIN_SIDE
+from monitor.pipeline.pairs.meter import UNPAIRED, PairMeter, PairModels, Sample, steps
 from monitor.pipeline.pairs.recording import Excerpt, Recording
-from monitor.pipeline.pairs.steps import UNPAIRED, steps
-from monitor.pipeline.records import Comparison, Relief
-from monitor.pipeline.settings import StreamSettings
+from monitor.pipeline.records import Comparison, Relief, StreamSettings
 
 ROUND_SECONDS = 2.0
 CORE_SHARE = 0.1
@@ -26,9 +23,9 @@ CORE_SHARE = 0.1
 POOLED_SAMPLES = 5
 RUN_FRAMES = MIN_FRAMES + 2
 _PROBE_SECONDS = 2.0
-_LONGEST_DELAY = 30.0
+_MAX_DELAY = 30.0
 """Either way: the output may also be ahead of its reference."""
-_LONGEST_REST = 20.0
+_MAX_REST = 20.0
 _STALE_SECONDS = 45.0
 _STRIDE = 6
 _WANDER_SECONDS, _GOLDEN_RATIO = 1.5, 0.618
@@ -48,12 +45,12 @@ log = logging.getLogger(__name__)
 class Pair:
     """One connection of an output, against one connection of its reference."""
 
-    def __init__(self, output: Recording, reference: Recording, judge: Judge) -> None:
+    def __init__(self, output: Recording, reference: Recording, models: PairModels) -> None:
         self.output, self.reference = output, reference
         self.comparison = Comparison(reason=GATHERING)
         self.match: Match | None = None
         self.updated_at = time.monotonic()
-        self._judge = judge
+        self._models = models
         self._samples: deque[Sample] = deque(maxlen=POOLED_SAMPLES)
         self._seen_until = self._next_sample = 0.0
         self._taken = 0
@@ -83,7 +80,7 @@ class Pair:
         expected = self.match.offset if self.match else output.epoch - reference.epoch
         # The reference may be the later of the two, and then only the output's older pictures can be found in it.
         ends = [min(newest, theirs.times[-1] - expected - 0.5)] if self.match else []
-        ends += np.arange(newest, max(newest - _LONGEST_DELAY, ours.times[0]), -2 * _PROBE_SECONDS).tolist()
+        ends += np.arange(newest, max(newest - _MAX_DELAY, ours.times[0]), -2 * _PROBE_SECONDS).tolist()
         reason = None
         for end in ends[: 2 if self.match else None]:
             probe = ours.between(end - _PROBE_SECONDS, end)
@@ -97,7 +94,7 @@ class Pair:
                 return match, end
         if reason == BLANK:
             return BLANK
-        return NO_MATCH_YET if theirs.times[-1] < _LONGEST_DELAY + _PROBE_SECONDS else NO_MATCH
+        return NO_MATCH_YET if theirs.times[-1] < _MAX_DELAY + _PROBE_SECONDS else NO_MATCH
 
     def _sample(self, output: Excerpt, reference: Excerpt, offset: float, end: float, core_share: float) -> None:
         started = time.thread_time()
@@ -109,12 +106,12 @@ class Pair:
         else:
             self._samples.append(sample)
         cost = time.thread_time() - started
-        self._next_sample = time.monotonic() + min(cost / core_share - cost, _LONGEST_REST)
+        self._next_sample = time.monotonic() + min(cost / core_share - cost, _MAX_REST)
 
     def _pooled(self, delay: float, repeats: bool) -> Comparison:
         if not self._samples:
             return Comparison(reason=NO_SAMPLE)
-        onestep, onestep_r = self._judge(np.array([sample.values for sample in self._samples]).mean(axis=0))
+        onestep, onestep_r = self._models(np.array([sample.values for sample in self._samples]).mean(axis=0))
         gsti = float(np.mean([sample.indices.gsti for sample in self._samples if sample.indices]))
         return Comparison(None, delay, onestep, onestep_r, gsti, REPEATS if repeats else None)
 
@@ -131,13 +128,13 @@ def measure(output: Excerpt, reference: Excerpt, offset: float, end: float) -> S
         outputs = output.replay(min(run), max(run))
         references = reference.replay(min(run.values()), max(run.values()))
         for step in steps(references, ((times[n], frame, run.get(n, UNPAIRED)) for n, frame in outputs)):
-            if min(step.references[-1].width, step.references[-1].height) >= SMALLEST_SIDE:
+            if min(step.references[-1].width, step.references[-1].height) >= MIN_SIDE:
                 meter.add(step)
     return meter.take()
 
 
 class Pairs:
-    """The tap on all the streams of a job."""
+    """Sees all the streams of a job as they are decoded, each from its own decoder thread, which it never holds up."""
 
     def __init__(self, streams: Mapping[str, StreamSettings]) -> None:
         self.relief = Relief.NONE
@@ -145,7 +142,7 @@ class Pairs:
         self._references = {name: each.reference for name, each in streams.items() if each.reference}
         self._light = {name for name, each in streams.items() if each.profile == "light"}
         self._recordings: dict[str, Recording] = {}
-        self._judge = Judge()
+        self._models = PairModels()
         self._stopped = threading.Event()
         self.thread = threading.Thread(target=self._run, name="compare", daemon=True)
 
@@ -203,5 +200,5 @@ class Pairs:
         if output is None or reference is None or self._obstacle(name):
             self.pairs.pop(name, None)
             return
-        pair = self.pairs[name] = self._current(name) or Pair(output, reference, self._judge)
+        pair = self.pairs[name] = self._current(name) or Pair(output, reference, self._models)
         pair.update(CORE_SHARE / 2**self.relief)

@@ -1,18 +1,22 @@
-"""From pictures that are already paired to the features of the three models. Files, streams and training share it."""
+"""Walks two lined-up videos side by side, and measures the three pair models. Files, streams and training share it."""
 
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import av
 import numpy as np
 
-from monitor.features import onestep
-from monitor.features.fsim import fsim
-from monitor.features.gsti import Gsti, Indices, coarse_shape
-from monitor.features.shrink import shrink_to
+from monitor.errors import MonitorError
+from monitor.features.common.resize import shrink_to
+from monitor.features.reference import onestep
+from monitor.features.reference.fsim import fsim
+from monitor.features.reference.gsti import Gsti, Indices, coarse_shape
 from monitor.pipeline.luma import blankness, inside_bars, standard_luma
 from monitor.pipeline.pairs.geometry import Scaler, aspect_of, upright, without_padding
+from monitor.scoring.catalogue import read_model
+from monitor.scoring.model import Model
 
 NAMES = (*onestep.NAMES, *onestep.CHANGE_NAMES, "fsim_loss")
 """The last is 1 - FSIM, whose logarithm tells mild damage from none."""
@@ -102,3 +106,54 @@ class PairMeter:
         views = {id(luma): luma[inside] for pair in held for lumas in pair for luma in lumas}
         reference, output = ([(views[id(a[video])], views[id(b[video])]) for a, b in held] for video in (0, 1))
         self._features += [onestep.onestep_features(reference, output)] * len(held)
+
+
+class PairModels:
+    def __init__(self, onestep: str = "onestep", onestep_r: str = "onestep-r") -> None:
+        """Each is a shipped model's name, or a model file."""
+        self._models = [_pair_model(name) for name in (onestep, onestep_r)]
+
+    def __call__(self, values: np.ndarray) -> tuple[float, float]:
+        """`values` are in the order of NAMES."""
+        plain, with_fsim = (
+            float(model.predict(values[[NAMES.index(name) for name in model.features]])[0]) for model in self._models
+        )
+        return plain, with_fsim
+
+
+def _pair_model(name: str) -> Model:
+    model = Model.from_bytes(read_model(name), name)
+    if not set(model.features) <= set(NAMES):
+        raise MonitorError(f"{name} does not compare two videos: train one with --set onestep or --set onestep-r")
+    return model
+
+
+UNPAIRED = -1
+_MAX_PASSED = 12
+"""Reference pictures between two steps. More than this is a gap, not a lower frame rate."""
+
+
+def steps(
+    references: Iterable[tuple[int, av.VideoFrame]], outputs: Iterable[tuple[float, av.VideoFrame, int]]
+) -> Iterator[Step]:
+    """References come with rising numbers. Each output comes with its time, and the number of the one that it shows.
+
+    An output that shows no newer picture than the last is left out, so repeated frames count as a lower frame rate.
+    """
+    waiting, last = iter(references), UNPAIRED
+    for time, output, shown in outputs:
+        if shown <= last:
+            continue
+        passed: deque[av.VideoFrame] = deque(maxlen=_MAX_PASSED)
+        follows_on = last != UNPAIRED and shown - last <= _MAX_PASSED
+        for number, frame in waiting:
+            passed.append(frame)
+            if number >= shown:
+                break
+        else:
+            return
+        if number == shown:
+            size = frame.width, frame.height
+            follows_on = follows_on and all((each.width, each.height) == size for each in passed)
+            yield Step(time, output, list(passed) if follows_on else [frame], follows_on)
+        last = number

@@ -8,15 +8,14 @@ from itertools import pairwise
 import numpy as np
 
 from monitor.errors import MonitorError
-from monitor.pipeline.pairs.alignment import Match, is_blank, locate, shown_by
-from monitor.pipeline.pairs.steps import UNPAIRED
-from monitor.pipeline.pairs.thumbnails import Thumbnails
+from monitor.pipeline.pairs.alignment import Match, Thumbnails, is_blank, locate, shown_by
+from monitor.pipeline.pairs.meter import UNPAIRED
 
 UNRELATED = "the two videos are unrelated: no part of one shows the same pictures as the other"
 REPEATS = "the content repeats, so other offsets fit as well"
 STILL = "nothing moves, so the offset cannot be told from the pictures"
 _WINDOW_SECONDS = 2.0
-_LEAST_OVERLAP_SECONDS = 0.5
+_MIN_OVERLAP_SECONDS = 0.5
 _BLOCK_SECONDS = 60.0
 """How much of the reference is searched at once."""
 
@@ -49,7 +48,7 @@ def plan_for(output: Thumbnails, reference: Thumbnails) -> Plan:
     if moving and np.ptp([match.offset for match in moving]) > tolerance:
         notes.append(f"the offset changes on the way, and ends at {moving[-1].offset:.3f} s")
     stale = shown < np.maximum.accumulate(shown) - 1
-    if (left_out := np.count_nonzero((shown == UNPAIRED) | stale) * output.period) >= _LEAST_OVERLAP_SECONDS:
+    if (left_out := np.count_nonzero((shown == UNPAIRED) | stale) * output.period) >= _MIN_OVERLAP_SECONDS:
         notes.append(f"{left_out:.1f} s of the distorted video were not found in the reference, and are left out")
     # One picture may be mistaken for its neighbour, so it is the first match that is asked.
     first = int(np.argmax(shown != UNPAIRED))
@@ -78,7 +77,7 @@ def _search(window: Thumbnails, reference: Thumbnails, expected: float, everywhe
         return None
     due, span = window.times[0] + expected, window.times[-1] - window.times[0] + 1
     first, last = (round((time - due) / _BLOCK_SECONDS) for time in reference.times[[0, -1]])
-    shared = min(_LEAST_OVERLAP_SECONDS, len(reference) * reference.period * 0.75) / window.period
+    shared = min(_MIN_OVERLAP_SECONDS, len(reference) * reference.period * 0.75) / window.period
     least = max(1, min(len(window), int(shared)))
     for block in sorted(range(first, last + 1), key=abs)[: None if everywhere else 1]:
         start = due + (block - 0.5) * _BLOCK_SECONDS

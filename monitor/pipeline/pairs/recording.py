@@ -12,15 +12,15 @@ from typing import NamedTuple, cast
 import av
 import numpy as np
 
-from monitor.ingest.decoder import PIXEL_LIMIT
+from monitor.ingest.decode.decoder import PIXEL_LIMIT
+from monitor.ingest.decode.packets import Track, VideoPacket
 from monitor.ingest.events import Picture
-from monitor.ingest.packets import Track, VideoPacket
-from monitor.pipeline.pairs.thumbnails import SIDE, Thumbnails, shown_aspect, thumbnail
+from monitor.pipeline.pairs.alignment import SIDE, Thumbnails, shown_aspect, thumbnail
 
 KEPT_SECONDS = 60.0
 """A delay of 30 s, plus an HLS burst, plus the pictures that are lined up, plus the way back to a keyframe."""
 KEPT_BYTES = 160_000_000
-_MOST_PICTURES = 8000
+_MAX_PICTURES = 8000
 _EDGE_SECONDS = 20.0
 
 
@@ -76,7 +76,7 @@ class Recording:
         self.aspect: float | None = None
         self._lock = threading.Lock()
         self._packets: deque[Packet] = deque()
-        self._seen: deque[_Seen] = deque(maxlen=_MOST_PICTURES)
+        self._seen: deque[_Seen] = deque(maxlen=_MAX_PICTURES)
         self._bytes = 0
         self._track: tuple[Track, Codec] | None = None
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 from functools import partial
 
 from monitor.pipeline.records import Reading
-from monitor.service.alerts.notifier import Notifier
+from monitor.service.alerts.delivery.notifier import Notifier
 from monitor.service.alerts.records import Alert, AlertKind, AlertStore, Silence, new_id
-from monitor.service.alerts.settings import AlertSettings
-from monitor.service.alerts.watch import Finding, StreamWatch
+from monitor.service.alerts.rules.rules import AlertRules, Finding
+from monitor.service.alerts.rules.settings import AlertSettings
 
 
 class AlertEngine:
@@ -16,7 +16,7 @@ class AlertEngine:
 
     def __init__(self, store: AlertStore, notifier: Notifier, on_alert: Callable[[Alert], None]) -> None:
         self._store, self._notifier, self._on_alert = store, notifier, on_alert
-        self._watches: dict[str, StreamWatch] = {}
+        self._rules: dict[str, AlertRules] = {}
         self._without_worker: dict[str, str] = {}
         self._silences = {silence.id: silence for silence in store.silences()}
         self._firing: dict[str, dict[AlertKind, Alert]] = {}
@@ -27,25 +27,25 @@ class AlertEngine:
         self, stream: str, settings: AlertSettings, now: float, *, new_source: bool = False, paired: bool = False
     ) -> None:
         """Add a stream, or change its rules. Alerts that were firing before a restart go on, with no second message."""
-        if new_source and stream in self._watches:
+        if new_source and stream in self._rules:
             self._end_all(stream, now, "The stream's source or model was changed.")
-            del self._watches[stream]
-        if stream not in self._watches:
-            self._watches[stream] = StreamWatch(settings, partial(self._change, stream))
+            del self._rules[stream]
+        if stream not in self._rules:
+            self._rules[stream] = AlertRules(settings, partial(self._change, stream))
             for alert in self._firing.get(stream, {}).values():
-                self._watches[stream].resume(alert)
-        self._watches[stream].settings = settings
+                self._rules[stream].resume(alert)
+        self._rules[stream].settings = settings
         for kind in self.firing(stream):
             if not getattr(settings, kind).enabled or (kind.startswith("pair_") and not paired):
                 self._end(stream, kind, now, "Its rule no longer applies.")
 
     def forget(self, stream: str, now: float) -> None:
         self._end_all(stream, now, "The stream was removed.")
-        self._watches.pop(stream, None)
+        self._rules.pop(stream, None)
         self._without_worker.pop(stream, None)
 
     def observe(self, reading: Reading, now: float) -> None:
-        if watch := self._watches.get(reading.stream):
+        if watch := self._rules.get(reading.stream):
             self._without_worker.pop(reading.stream, None)
             if reading.state == "ended":
                 self._end_all(reading.stream, now, "The stream came to its end.")
@@ -53,20 +53,20 @@ class AlertEngine:
 
     def unwatched(self, stream: str, reason: str | None, now: float) -> None:
         """The stream has no worker, from now until its next reading."""
-        if watch := self._watches.get(stream):
+        if watch := self._rules.get(stream):
             self._without_worker[stream] = reason or "Its worker is starting."
             watch.lose_worker(self._without_worker[stream], now)
 
     def tick(self, now: float) -> None:
         """To be called about once a second, once every stream is watched."""
         for stream, reason in self._without_worker.items():
-            self._watches[stream].lose_worker(reason, now)
-        for stream in self._firing.keys() - self._watches.keys():
+            self._rules[stream].lose_worker(reason, now)
+        for stream in self._firing.keys() - self._rules.keys():
             self.forget(stream, now)
         self._silences = {silence.id: silence for silence in self.silences(now)}
         for alert in self.alerts():
             if alert.silenced and not self._is_silenced(alert, now):
-                self._publish(replace(alert, silenced=False), self._watches[alert.stream].snapshot, now, is_new=False)
+                self._publish(replace(alert, silenced=False), self._rules[alert.stream].snapshot, now, is_new=False)
 
     def firing(self, stream: str) -> list[AlertKind]:
         return list(self._firing.get(stream, ()))
@@ -91,7 +91,7 @@ class AlertEngine:
         if finding is None:
             self._end(stream, kind, now, "It has cleared.")
             return
-        snapshot = self._watches[stream].snapshot
+        snapshot = self._rules[stream].snapshot
         alert = Alert(
             new_id(),
             stream,
@@ -112,7 +112,7 @@ class AlertEngine:
     def _end(self, stream: str, kind: AlertKind, now: float, resolution: str) -> None:
         """Whoever heard that it fired hears that it ended, even during a silence, or their incident would stay open."""
         alert = self._firing[stream][kind]
-        if watch := self._watches.get(stream):
+        if watch := self._rules.get(stream):
             watch.reset(kind)
         self._publish(
             replace(alert, ended_at=max(now, alert.started_at), resolution=resolution), None, now, is_new=False

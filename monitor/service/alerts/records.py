@@ -3,12 +3,25 @@
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal, Protocol, get_args
+from typing import TYPE_CHECKING, Literal, Protocol
 
-from monitor.faults.fault import FaultKind
+from monitor.faults.table import FAULTS
 
-AlertKind = Literal["down", "quality_drop", "quality_low", FaultKind, "pair_quality", "pair_unaligned", "unwatched"]
-ALERT_KINDS: tuple[AlertKind, ...] = get_args(AlertKind)
+ALERT_KINDS = {
+    "down": "Down",
+    "quality_drop": "Quality drop",
+    "quality_low": "Low quality",
+    **{kind: detector.label for kind, detector in FAULTS.items()},
+    "pair_quality": "Transcode quality",
+    "pair_unaligned": "Not aligned",
+    "unwatched": "Not watched",
+}
+"""Each with its label on the page."""
+
+if TYPE_CHECKING:
+    AlertKind = str
+else:
+    AlertKind = Literal[tuple(ALERT_KINDS)]
 
 
 def new_id() -> str:

@@ -11,12 +11,12 @@ from pydantic import Field
 from monitor.service import schemas
 from monitor.service.alerts.records import AlertKind, Silence, new_id
 from monitor.service.api.common import Body, From, Jpeg, Limit, Offset, TheService, To, as_json, problems
-from monitor.service.definitions import NAME
 from monitor.service.storage.alerts import find_alerts, find_snapshot
 from monitor.service.storage.scores import DAY
+from monitor.service.streams.definitions import NAME
 
 router = APIRouter(prefix="/api/v1", tags=["alerts"])
-MOST_SILENCES = 1000
+MAX_SILENCES = 1000
 Id = Annotated[str, Path(pattern="^[0-9a-f]{32}$")]
 
 
@@ -56,7 +56,7 @@ async def list_alerts(
         found += await service.alert_tables.read(
             partial(ended, limit=limit - len(found), offset=max(0, offset - len(active)))
         )
-    return as_json(schemas.AlertList(alerts=list(map(schemas.Alert.model_validate, found))))
+    return as_json(schemas.AlertList(alerts=found))
 
 
 @router.get("/alerts/{id}/snapshot.jpg", response_class=Jpeg, responses=problems(404, 503))
@@ -70,21 +70,21 @@ async def get_alert_snapshot(service: TheService, id: Id) -> Jpeg:
 
 @router.get("/silences")
 async def list_silences(service: TheService) -> schemas.SilenceList:
-    return schemas.SilenceList(silences=list(map(schemas.Silence.model_validate, service.engine.silences(time.time()))))
+    return schemas.SilenceList(silences=service.engine.silences(time.time()))
 
 
 @router.post("/silences", status_code=201, responses=problems(400, 404, 409, 413, 503))
-async def add_silence(service: TheService, request: SilenceRequest) -> schemas.Silence:
+async def add_silence(service: TheService, request: SilenceRequest) -> Silence:
     """Hold back messages for a time. The alerts still fire, and still show."""
     now = time.time()
     if request.stream is not None and request.stream not in service.streams:
         raise HTTPException(404, f"there is no stream named {request.stream}")
-    if len(service.engine.silences(now)) >= MOST_SILENCES:
-        raise HTTPException(409, f"the limit of {MOST_SILENCES} silences is reached")
+    if len(service.engine.silences(now)) >= MAX_SILENCES:
+        raise HTTPException(409, f"the limit of {MAX_SILENCES} silences is reached")
     silence = Silence(new_id(), request.stream, request.kind, now, now + request.duration_seconds, request.comment)
     await asyncio.wrap_future(service.alert_tables.save_silence(silence))
     service.engine.add_silence(silence)
-    return schemas.Silence.model_validate(silence)
+    return silence
 
 
 @router.delete("/silences/{id}", status_code=204, responses=problems(404, 503))

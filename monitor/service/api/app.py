@@ -9,10 +9,10 @@ from monitor.service.api import alerts, events, history, operations, streams
 from monitor.service.api.common import problems
 from monitor.service.api.guard import Guard
 from monitor.service.api.pages import add_pages
-from monitor.service.definitions import NAME_RULE
+from monitor.service.config.settings import SettingsError, explain
 from monitor.service.service import VERSION, ConflictError, Service
 from monitor.service.storage.database import StorageError
-from monitor.service.validation import SettingsError, explain
+from monitor.service.streams.definitions import NAME_RULE
 
 STATUSES: dict[type[Exception], int] = {ConflictError: 409, SettingsError: 422, StorageError: 503}
 

@@ -1,15 +1,21 @@
-"""What the routes share."""
+"""What the routes share: their parameters, and the service's state as their answers."""
 
 import json
-from typing import Annotated, Any
+import time
+from collections import Counter
+from typing import Annotated, Any, get_args
 
 from fastapi import Depends, HTTPException, Path, Query, Request, Response
 from pydantic import BaseModel, model_validator
 
-from monitor.service.definitions import NAME
-from monitor.service.schemas import Problem
-from monitor.service.service import Service
-from monitor.service.watched import Watched
+from monitor.ingest.network.urls import redact
+from monitor.pipeline.gauges import GAUGES
+from monitor.pipeline.records import State
+from monitor.scoring.bands import band
+from monitor.service.schemas import Node, Problem, Status, Stream, StreamStatus
+from monitor.service.service import VERSION, Service
+from monitor.service.streams.definitions import NAME
+from monitor.service.streams.stream import MonitoredStream
 from monitor.settings import Settings
 
 LAST_TIME = 1e11
@@ -28,13 +34,13 @@ Limit = Annotated[int, Query(ge=1, le=5000)]
 Offset = Annotated[int, Query(ge=0, le=10**9)]
 
 
-async def find_stream(service: TheService, name: Name) -> Watched:
+async def find_stream(service: TheService, name: Name) -> MonitoredStream:
     if name not in service.streams:
         raise HTTPException(404, f"there is no stream named {name}")
     return service.streams[name]
 
 
-TheStream = Annotated[Watched, Depends(find_stream)]
+TheStream = Annotated[MonitoredStream, Depends(find_stream)]
 
 
 class Body(Settings):
@@ -63,3 +69,71 @@ def as_json(answer: BaseModel) -> Response:
 def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
     schema = {"$ref": f"#/components/schemas/{Problem.__name__}"}
     return {status: {"content": {"application/json": {"schema": schema}}} for status in statuses}
+
+
+VIDEO_FIELDS = ("codec", "width", "height")
+SECRET_SETTINGS = ("url", "headers")
+
+
+def stream_status(service: Service, stream: MonitoredStream) -> StreamStatus:
+    return StreamStatus(**status_fields(service, stream))
+
+
+def whole_stream(service: Service, stream: MonitoredStream) -> Stream:
+    definition = stream.definition
+    return Stream(
+        **status_fields(service, stream),
+        url=redact(definition.settings.url),
+        origin=definition.origin,
+        editable=definition.origin == "api",
+        reference=definition.settings.reference,
+        settings={key: value for key, value in definition.own.items() if key not in SECRET_SETTINGS},
+        header_names=list(definition.settings.headers),
+        recent=list(stream.recent),
+    )
+
+
+def status_fields(service: Service, stream: MonitoredStream) -> dict[str, Any]:
+    reading, second, score = stream.reading, stream.second, rounded(stream.score)
+    video = second.transport if second else None
+    return {
+        "name": stream.name,
+        "state": stream.state,
+        "score": score,
+        "score_stddev": rounded(second.score.stddev) if second else None,
+        "band": None if score is None else band(score),
+        "reason": stream.reason,
+        "faults": list(stream.faults),
+        "alerts": service.engine.firing(stream.name),
+        "monitor_fault": stream.trouble is not None,
+        "node": stream.node,
+        "profile": stream.profile,
+        "relief": stream.relief,
+        "behind": rounded(reading.behind) if reading else 0,
+        **{field: getattr(video, field, None) for field in VIDEO_FIELDS},
+        **{gauge.name: second.gauge(gauge.name) if second else None for gauge in GAUGES},
+        "hdr": bool(video and video.hdr),
+        "playlist": reading.playlist if reading else None,
+        "comparison": stream.comparison,
+        "counters": stream.counters,
+        "snapshot_at": stream.snapshot_at,
+        "updated_at": stream.updated_at,
+    }
+
+
+def service_status(service: Service) -> Status:
+    states = Counter(stream.state for stream in service.streams.values())
+    nodes = sorted(service.supervisor.nodes().items())
+    return Status(
+        version=VERSION,
+        time=time.time(),
+        streams=len(service.streams),
+        states={state: states[state] for state in get_args(State)},
+        alerts_firing=len(service.engine.alerts()),
+        nodes=[Node(name=name, streams=count, relief=relief) for name, (count, relief) in nodes],
+        problems=service.problems(),
+    )
+
+
+def rounded(value: float | None) -> float | None:
+    return None if value is None else round(value, 2)

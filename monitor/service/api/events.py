@@ -8,12 +8,10 @@ from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query
 from fastapi.responses import StreamingResponse
-from pydantic import BaseModel
+from pydantic_core import to_json
 
-from monitor.service.api.common import TheService, problems
-from monitor.service.api.views import service_status, stream_status
-from monitor.service.events import MOST_LISTENERS
-from monitor.service.schemas import Alert
+from monitor.service.api.common import TheService, problems, service_status, stream_status
+from monitor.service.events import MAX_LISTENERS
 from monitor.service.service import Service
 
 router = APIRouter(prefix="/api/v1", tags=["events"])
@@ -37,8 +35,8 @@ async def get_events(
 
     `streams` means that the list has changed, or that alerts were missed: fetch them again.
     """
-    if len(service.events.listeners) >= MOST_LISTENERS:
-        raise HTTPException(503, f"the limit of {MOST_LISTENERS} listeners is reached")
+    if len(service.events.listeners) >= MAX_LISTENERS:
+        raise HTTPException(503, f"the limit of {MAX_LISTENERS} listeners is reached")
     return EventStream(news(service, frozenset(stream) or None), headers={"X-Accel-Buffering": "no"})
 
 
@@ -55,7 +53,7 @@ async def news(service: Service, wanted: frozenset[str] | None) -> AsyncIterator
                 yield "event: streams\ndata: {}\n\n"
             alerts, listener.alerts = listener.alerts, []
             if alerts:
-                yield "".join(event("alert", Alert.model_validate(alert)) for alert in alerts)
+                yield "".join(event("alert", alert) for alert in alerts)
             names, listener.changed = list(listener.changed), set()
             for start in range(0, len(names), SLICE):
                 began = time.thread_time()
@@ -69,5 +67,5 @@ async def news(service: Service, wanted: frozenset[str] | None) -> AsyncIterator
                 await asyncio.wait_for(listener.news.wait(), max(heartbeat_at - time.monotonic(), 0))
 
 
-def event(name: str, data: BaseModel) -> str:
-    return f"event: {name}\ndata: {data.model_dump_json()}\n\n"
+def event(name: str, data: object) -> str:
+    return f"event: {name}\ndata: {to_json(data).decode()}\n\n"

@@ -12,7 +12,7 @@ from starlette.requests import HTTPConnection
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from monitor.service.config import Config, Security
+from monitor.service.config.settings import Config, Security
 from monitor.service.schemas import Access
 
 COOKIE = "chipqa_session"
@@ -20,7 +20,7 @@ SESSION_PATH = "/api/v1/session"
 PROBES = ("/healthz", "/readyz")
 PUBLIC = (*PROBES, "/", "/docs", "/openapi.json")
 PUBLIC_FOLDERS = ("/static/", "/docs/")
-LARGEST_BODY = 64 * 1024
+MAX_BODY = 64 * 1024
 HEADERS = {
     "Content-Security-Policy": (
         "default-src 'self'; img-src 'self' data: blob:; object-src 'none'; base-uri 'none'; form-action 'self'; "
@@ -44,8 +44,8 @@ class Guard:
             nonlocal received
             message = await receive()
             received += len(message.get("body", b""))
-            if received > LARGEST_BODY:
-                raise HTTPException(413, f"the request's body is over {LARGEST_BODY} bytes")
+            if received > MAX_BODY:
+                raise HTTPException(413, f"the request's body is over {MAX_BODY} bytes")
             return message
 
         async def send_with_headers(message: Message) -> None:

@@ -8,13 +8,13 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, HTTPException, Query, Response
 
 from monitor.service.api.common import From, TheService, TheStream, To, as_json, problems
-from monitor.service.schemas import Alert, History
+from monitor.service.schemas import History
 from monitor.service.storage.alerts import find_alerts
 from monitor.service.storage.history import read_faults, read_points
 from monitor.service.storage.scores import DAY, HOUR
 
 router = APIRouter(prefix="/api/v1/streams/{name}", tags=["history"], responses=problems(404, 503))
-MOST_ALERTS = 5000
+MAX_ALERTS = 5000
 
 
 class Csv(Response):
@@ -36,9 +36,9 @@ def read_history(
 
     def read(db: sqlite3.Connection) -> History:
         used, points = read_points(db, stream.name, span, step, now, service.config.history)
-        alerts = find_alerts(db, stream=stream.name, start=span[0], end=end, limit=MOST_ALERTS)
+        alerts = find_alerts(db, stream=stream.name, start=span[0], end=end, limit=MAX_ALERTS)
         faults = read_faults(db, stream.name, span)
-        return History(step=used, points=points, faults=faults, alerts=list(map(Alert.model_validate, alerts)))
+        return History(step=used, points=points, faults=faults, alerts=alerts)
 
     return service.database.read(read)
 

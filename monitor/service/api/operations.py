@@ -6,14 +6,13 @@ import time
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 
-from monitor.service import metrics
-from monitor.service.api.common import TheService
+from monitor.service.api import metrics
+from monitor.service.api.common import TheService, service_status
 from monitor.service.api.guard import COOKIE, SESSION_PATH, access_of, cookie_for, token_of
-from monitor.service.api.views import service_status
 from monitor.service.schemas import Problem, Session, Status
 
 router = APIRouter(tags=["service"])
-LONGEST_TURN_SECONDS = 0.1
+MAX_TURN_SECONDS = 0.1
 """A large fleet's metrics let other work in this often. More often, and its readings would double their time."""
 
 
@@ -27,7 +26,7 @@ async def get_metrics(service: TheService) -> Response:
     parts, rested_at = [], time.monotonic()
     for part in metrics.render(service):
         parts.append(part)
-        if time.monotonic() - rested_at > LONGEST_TURN_SECONDS:
+        if time.monotonic() - rested_at > MAX_TURN_SECONDS:
             await asyncio.sleep(0)
             rested_at = time.monotonic()
     return Response("".join(parts), media_type=metrics.CONTENT_TYPE)

@@ -1,11 +1,15 @@
 """The web page, and the API's own reference. Neither makes an outside request."""
 
+import json
 import mimetypes
 from pathlib import Path
 
 from fastapi import APIRouter, FastAPI, Response
 from fastapi.responses import FileResponse, HTMLResponse
 from fastapi.staticfiles import StaticFiles
+
+from monitor.pipeline.gauges import GAUGES
+from monitor.service.alerts.records import ALERT_KINDS
 
 WEB = Path(__file__).parents[1] / "web"
 REFERENCE = """<!doctype html>
@@ -36,6 +40,14 @@ async def get_reference() -> HTMLResponse:
 @router.get("/docs/start.js")
 async def get_reference_script() -> Response:
     return Response(START_REFERENCE, media_type="text/javascript")
+
+
+@router.get("/static/tables.js")
+async def get_tables() -> Response:
+    """The page's labels, so that it needs no change for a new detector or gauge."""
+    gauges = [{key: getattr(gauge, key) for key in ("name", "label", "unit", "digits")} for gauge in GAUGES]
+    script = f"export const KINDS = {json.dumps(ALERT_KINDS)};\nexport const GAUGES = {json.dumps(gauges)};\n"
+    return Response(script, media_type="text/javascript")
 
 
 def add_pages(app: FastAPI) -> None:

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 from fastapi import APIRouter, Header, HTTPException, Query, Response
 from pydantic import Field
 
-from monitor.ingest.urls import HIDDEN, redact
+from monitor.ingest.network.urls import HIDDEN, redact
 from monitor.pipeline.records import State
 from monitor.service.api.common import (
     Body,
@@ -19,12 +19,12 @@ from monitor.service.api.common import (
     as_json,
     find_stream,
     problems,
+    whole_stream,
 )
-from monitor.service.api.views import whole_stream
-from monitor.service.config import StreamConfig
+from monitor.service.config.settings import StreamConfig
 from monitor.service.schemas import Stream, StreamList
 from monitor.service.service import Service
-from monitor.service.watched import Watched
+from monitor.service.streams.stream import MonitoredStream
 
 router = APIRouter(prefix="/api/v1/streams", tags=["streams"])
 
@@ -110,7 +110,7 @@ async def get_snapshot(stream: TheStream) -> Jpeg:
     return Jpeg(stream.snapshot)
 
 
-def health(service: Service, stream: Watched) -> tuple[bool, bool, bool, bool, float]:
+def health(service: Service, stream: MonitoredStream) -> tuple[bool, bool, bool, bool, float]:
     """Sorts the worst first."""
     score = 100 if stream.score is None else stream.score
     return (
@@ -122,7 +122,7 @@ def health(service: Service, stream: Watched) -> tuple[bool, bool, bool, bool, f
     )
 
 
-def check_editable(stream: Watched) -> None:
+def check_editable(stream: MonitoredStream) -> None:
     if stream.definition.origin != "api":
         owner = "config" if stream.definition.origin == "config" else "command line"
         raise HTTPException(409, f"{stream.name} comes from the {owner}, and can only be changed there")

@@ -14,7 +14,7 @@ from monitor.service.storage.database import Database, Result, Work
 COLUMNS = [field.name for field in fields(Alert)]
 SAVE_ALERT = f"""INSERT INTO alerts ({", ".join(COLUMNS)}) VALUES ({", ".join("?" * len(COLUMNS))})
                  ON CONFLICT DO UPDATE SET {", ".join(f"{name} = excluded.{name}" for name in COLUMNS[1:])}"""
-MOST_WAITING = 20_000
+MAX_WAITING = 20_000
 
 
 class AlertTables:
@@ -22,7 +22,7 @@ class AlertTables:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._waiting: deque[Work[object]] = deque(maxlen=MOST_WAITING)
+        self._waiting: deque[Work[object]] = deque(maxlen=MAX_WAITING)
         self._lock = threading.Lock()
         self._writing = False
 
@@ -88,7 +88,7 @@ class AlertTables:
             with self._lock:
                 self._writing = False
                 if outcome.exception():
-                    self._waiting = deque([*changes, *self._waiting], maxlen=MOST_WAITING)
+                    self._waiting = deque([*changes, *self._waiting], maxlen=MAX_WAITING)
                     return
             self.flush()
 

@@ -1,13 +1,14 @@
 """One SQLite file in WAL mode. One thread writes; any thread reads."""
 
 import fcntl
+import json
 import logging
 import sqlite3
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from monitor.errors import MonitorError
 from monitor.service.storage import schema
@@ -135,3 +136,18 @@ class Database:
 
 def out_of_room(error: sqlite3.Error) -> bool:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF in NO_ROOM
+
+
+class StreamTable:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def load(self) -> dict[str, dict[str, Any]]:
+        rows = self._database.read(lambda db: db.execute("SELECT name, settings FROM streams").fetchall())
+        return {name: json.loads(settings) for name, settings in rows}
+
+    def save(self, name: str, settings: dict[str, Any]) -> Future[int]:
+        return self._database.execute("INSERT OR REPLACE INTO streams VALUES (?, ?)", name, json.dumps(settings))
+
+    def delete(self, name: str) -> Future[int]:
+        return self._database.execute("DELETE FROM streams WHERE name = ?", name)

@@ -8,8 +8,8 @@ from monitor.service.schemas import FaultSpan, Point
 from monitor.service.storage.scores import DAY, HOUR, MINUTE, SCALE, SHARDS, Retention
 
 USUAL_POINTS = 1000
-MOST_POINTS = 100_000
-MOST_FAULTS = 5000
+MAX_POINTS = 100_000
+MAX_FAULTS = 5000
 GAP_SECONDS = 8
 """Longer than the light profile's pause between scores."""
 
@@ -37,7 +37,7 @@ def read_points(
     series, began_at = found
     oldest = max(start, began_at)
     length = min(end, now) - oldest
-    step = max(1, step or length / USUAL_POINTS, length / MOST_POINTS)
+    step = max(1, step or length / USUAL_POINTS, length / MAX_POINTS)
     grain = choose_grain(step, (now - oldest - MINUTE) / DAY, retention)
     step = math.ceil(step / grain) * grain
     rows = connection.execute(
@@ -73,6 +73,6 @@ def read_faults(connection: sqlite3.Connection, stream: str, span: tuple[float, 
         """SELECT kind, started_at, ended_at FROM faults JOIN series ON series = id
            WHERE stream = ? AND (ended_at IS NULL OR ended_at >= ?) AND started_at <= ?
            ORDER BY started_at DESC LIMIT ?""",
-        (stream, *span, MOST_FAULTS),
+        (stream, *span, MAX_FAULTS),
     ).fetchall()
     return [FaultSpan(kind=kind, started_at=start, ended_at=end) for kind, start, end in reversed(rows)]

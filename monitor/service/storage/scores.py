@@ -17,7 +17,7 @@ MINUTE, HOUR, DAY = 60, 3600, 86400
 SHARDS = 60
 SCALE = 100
 """Scores are stored as whole hundredths, which take two bytes."""
-MOST_WAITING = 200_000
+MAX_WAITING = 200_000
 
 Scores = list[tuple[str, float, float | None]]
 Faults = dict[tuple[str, float, str], float | None]
@@ -50,7 +50,7 @@ class ScoreWriter:
         database.write(end_interrupted_faults)
 
     def add_score(self, stream: str, at: float, score: float | None) -> None:
-        if len(self._scores) < MOST_WAITING:
+        if len(self._scores) < MAX_WAITING:
             self._scores.append((stream, at, score))
         else:
             self.dropped += 1
@@ -58,7 +58,7 @@ class ScoreWriter:
     def add_fault(self, stream: str, kind: str, started_at: float, ended_at: float | None) -> None:
         """Call it again with the same start to end the fault."""
         key = (stream, started_at, kind)
-        if len(self._faults) < MOST_WAITING or key in self._faults:
+        if len(self._faults) < MAX_WAITING or key in self._faults:
             self._faults[key] = ended_at
 
     def flush(self, now: float, *, last: bool = False) -> None:
@@ -80,24 +80,24 @@ class ScoreWriter:
     def _store(self, scores: Scores, faults: Faults, shard: int, now: float, connection: sqlite3.Connection) -> None:
         rows = []
         for stream, at, score in scores:
-            series = self._series.get(stream) or self._enrol(connection, stream, at)
+            series = self._series.get(stream) or self._series_id(connection, stream, at)
             rows.append((series % SHARDS, round(at * 1000), series, None if score is None else round(score * SCALE)))
         connection.executemany("INSERT OR REPLACE INTO arrivals VALUES (?, ?, ?, ?)", rows)
         connection.executemany(
             "INSERT OR REPLACE INTO faults VALUES (?, ?, ?, ?)",
-            [(self._enrol(connection, stream, at), at, kind, end) for (stream, at, kind), end in faults.items()],
+            [(self._series_id(connection, stream, at), at, kind, end) for (stream, at, kind), end in faults.items()],
         )
-        file_away(connection, shard)
+        roll_up(connection, shard)
         for stream in expire(connection, shard, now, self.retention):
             self._series.pop(stream, None)
 
-    def _enrol(self, connection: sqlite3.Connection, stream: str, at: float) -> int:
+    def _series_id(self, connection: sqlite3.Connection, stream: str, at: float) -> int:
         connection.execute("INSERT OR IGNORE INTO series (stream, began_at) VALUES (?, ?)", (stream, at))
         (self._series[stream],) = connection.execute("SELECT id FROM series WHERE stream = ?", (stream,)).fetchone()
         return self._series[stream]
 
 
-def file_away(connection: sqlite3.Connection, shard: int) -> None:
+def roll_up(connection: sqlite3.Connection, shard: int) -> None:
     connection.execute(
         "INSERT OR REPLACE INTO seconds SELECT series, ms, score FROM arrivals WHERE shard = ? ORDER BY series, ms",
         (shard,),

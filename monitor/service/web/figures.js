@@ -4,6 +4,7 @@ import { badge } from "./condition.js";
 import { el, fill } from "./dom.js";
 import { bitrate, NONE, number, sentence, size } from "./format.js";
 import { streamLink } from "./route.js";
+import { GAUGES } from "./tables.js";
 
 const ORIGINS = { config: "The config file", command_line: "The command line", api: "This page or the API" };
 
@@ -43,10 +44,7 @@ function transport(stream) {
   return [
     ["Picture", `${size(stream)}${stream.hdr ? " HDR" : ""}`],
     ["Codec", stream.codec ?? NONE],
-    ["Frame rate", number(stream.fps, 2, "fps")],
-    ["Video bitrate", bitrate(stream.bitrate)],
-    ["Keyframe interval", number(stream.keyframe_interval, 1, "s")],
-    ["Quantiser", number(stream.quantiser, 1)],
+    ...GAUGES.map(({ name, label, unit, digits }) => [label, unit === "b/s" ? bitrate(stream[name]) : number(stream[name], digits, unit)]),
     playlist && ["Playlist age", number(playlist.age, 1, "s")],
     playlist && ["Segment download", number(playlist.segment_download_seconds, 2, "s")],
     playlist && ["HTTP errors", number(counters.http_errors)],

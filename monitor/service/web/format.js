@@ -1,23 +1,11 @@
 // Words and numbers as the page shows them.
 
+import { KINDS } from "./tables.js";
+
+export { KINDS };
 export const NONE = "–";
 
 export const STATES = { live: "Live", connecting: "Connecting", stalled: "Stalled", failed: "Failed", ended: "Ended" };
-
-export const KINDS = {
-  down: "Down",
-  quality_drop: "Quality drop",
-  quality_low: "Low quality",
-  black: "Black",
-  freeze: "Freeze",
-  stutter: "Stutter",
-  interlacing: "Interlacing",
-  corruption: "Corruption",
-  silence: "No sound",
-  pair_quality: "Transcode quality",
-  pair_unaligned: "Not aligned",
-  unwatched: "Not watched",
-};
 
 export const sentence = (text) => (text ? text[0].toUpperCase() + text.slice(1) : "");
 export const kindName = (kind) => KINDS[kind] ?? sentence(kind.replaceAll("_", " "));

@@ -1,0 +1,66 @@
+"""How quickly the service answers with 100 simulated streams and 30 days of history.
+
+python -m benchmarks.speed.history      about a minute
+"""
+
+import time
+from contextlib import closing
+
+from benchmarks.serving import milliseconds, scratch, serving_on_one_core, summary
+from monitor.service.storage.database import Database
+from monitor.service.storage.scores import DAY, HOUR, MINUTE
+from tests.support.service import SIMULATED
+
+STREAMS, DAYS, REPEATS = 100, 30, 20
+NAMES = [f"stream-{number}" for number in range(1, STREAMS + 1)]
+
+
+def fill(db, now):
+    """What the default retention leaves: a day of seconds, then roll-ups; a fault an hour, and an alert in four."""
+
+    def every(step, days, insert, columns):
+        db.execute(
+            f"""WITH RECURSIVE clock(t) AS MATERIALIZED (
+                    SELECT {(now - days * DAY) // step * step} UNION ALL
+                    SELECT t + {step} FROM clock WHERE t + 2 * {step} <= {now})
+                INSERT INTO {insert} SELECT {columns} FROM series NOT INDEXED CROSS JOIN clock"""
+        )
+
+    db.executemany("INSERT INTO series VALUES (NULL, ?, ?)", [(name, now - DAYS * DAY) for name in NAMES])
+    score = "(7000 + t * 7 % 1999)"
+    every(1, 1, "seconds", f"id, t * 1000, {score}")
+    for step in (MINUTE, HOUR):
+        every(step, DAYS, "rollups", f"{step}, id, t, {step}, {step} * {score}, 6000, 9000")
+    every(HOUR, DAYS, "faults", "id, t, 'freeze', t + 9")
+    alert = "lower(hex(randomblob(16))), stream, 'freeze', t, t + 9, 'Frozen.', NULL, 80, NULL, 0, 0, 'It has cleared.'"
+    every(4 * HOUR, DAYS, "alerts", alert)
+
+
+def main():
+    with scratch() as folder:
+        now = int(time.time())
+        with closing(Database(folder / "data")) as database:
+            database.write(lambda db: fill(db, now), durable=False).result()
+        print(f"{STREAMS} streams, {DAYS} days: {database.size() / 1e6:.0f} MB")
+        config = {"streams": dict.fromkeys(NAMES, "rtmp://localhost/live")}
+        with serving_on_one_core(folder, config, command=SIMULATED) as service:
+            for name in NAMES:
+                service.scored(name)
+            chart = "/api/v1/streams/{}/history?from="
+            month = service.get(f"streams/{NAMES[-1]}/history", **{"from": now - DAYS * DAY})
+            assert month["points"][-1]["t"] - month["points"][0]["t"] > (DAYS - 1) * DAY
+            print("a 30-day chart holds", *(f"{len(month[part])} {part}" for part in ("points", "faults", "alerts")))
+            for what, path, target in (
+                ("/healthz, for comparison", "/healthz", None),
+                ("the stream list", "/api/v1/streams", 50),
+                ("/metrics", "/metrics", 50),
+                ("a 30-day chart", f"{chart}{now - DAYS * DAY}", 300),
+                ("a 1-day chart", f"{chart}{now - DAY}", None),
+                ("the alert list", "/api/v1/alerts", None),
+            ):
+                times = [milliseconds(service, path.format(name)) for name in NAMES[:REPEATS]]
+                print(f"{what:26}{summary(times)}" + (f"   (target {target} ms)" if target else ""))
+
+
+if __name__ == "__main__":
+    main()

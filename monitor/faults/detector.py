@@ -1,0 +1,68 @@
+"""What every fault detector declares, and what it answers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any, ClassVar, NamedTuple
+
+from monitor.faults.observations import Observation
+from monitor.settings import Settings
+
+ROUNDING = 1e-3
+Verdict = Enum("Verdict", ["PRESENT", "ABSENT", "UNKNOWN"])
+
+
+class Evidence(NamedTuple):
+    verdict: Verdict
+    start: float
+    end: float
+
+
+def evidence(present: bool, start: float, end: float) -> Evidence:
+    return Evidence(Verdict.PRESENT if present else Verdict.ABSENT, start, end)
+
+
+@dataclass(frozen=True, slots=True)
+class Debounce:
+    """Evidence becomes a fault once it spans `seconds` and `count` sightings, unless it is absent for `timeout` first.
+
+    The fault ends `release` seconds after its last evidence.
+    """
+
+    seconds: float = 0
+    count: int = 1
+    timeout: float = 0
+    release: float = 0
+
+
+class DetectorSettings(Settings):
+    enabled: bool = True
+
+    def debounce(self) -> Debounce:
+        return Debounce()
+
+
+class Detector(ABC):
+    """One for each connection. It does no I/O, and reads no clock."""
+
+    kind: ClassVar[str]
+    """Its name in the config, the API and the metrics."""
+    label: ClassVar[str]
+    summary: ClassVar[str]
+    cause: ClassVar[str]
+    """The page shows the label. An alert gives the summary, and this as the likely cause."""
+    Settings: ClassVar[type[DetectorSettings]] = DetectorSettings
+    hold_seconds: ClassVar[float] = 5
+    """Its alert's default."""
+    needs_every_frame: ClassVar[bool] = False
+    """Otherwise it also runs while pictures come in short runs."""
+    no_score: ClassVar[str | None] = None
+    """The reason, if the fault leaves nothing to score."""
+
+    def __init__(self, settings: Any) -> None:
+        self.settings = settings
+
+    @abstractmethod
+    def observe(self, seen: Observation) -> Iterator[Evidence]:
+        """Whether the fault is present, absent or unknown over a span. Nothing, if `seen` has no bearing on it."""

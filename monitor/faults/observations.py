@@ -1,0 +1,128 @@
+"""What detectors are shown. A picture is reduced to a grid of cells, from a few rows of each band of it."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.jit import kernel
+
+BANDS, COLUMNS = 36, 64
+WHITE = 219
+"""Cells run from 0 for black to this, whatever the picture's range and depth."""
+_ROWS = 7
+"""Consecutive, so that combing shows in them."""
+_SPAN = 16
+
+
+def _overlay_weights() -> np.ndarray:
+    weights = np.full((BANDS, COLUMNS), 1 / (BANDS * COLUMNS), np.float32)
+    weights[BANDS // 4 : -BANDS // 4, COLUMNS // 5 : -COLUMNS // 5] *= 4
+    weights[: BANDS // 7] *= 0.25
+    weights[-(BANDS // 7) :] *= 0.25
+    return weights.ravel()
+
+
+OVERLAY_WEIGHTS = _overlay_weights()
+"""Each cell's share of the picture, but more in the middle, where subjects are, and less where tickers run."""
+
+
+@dataclass(slots=True)
+class FrameSummary:
+    time: float
+    end: float
+    """When the next picture is due."""
+    redrawn: bool
+    """A keyframe after other frames. It changes a little everywhere, even if nothing moved."""
+    after_gap: bool
+    cells: np.ndarray
+    """Mean brightness, band after band."""
+    combs: np.ndarray
+    """How much brighter each cell's even rows are than its odd rows."""
+    previous: np.ndarray
+    """The cells of the picture before. Of this one, if it is the first."""
+    step: float
+    """The mean distance between the two."""
+    cut: bool = False
+    """It starts another scene."""
+    present: set[str] = field(default_factory=set)
+    """The kinds that detectors earlier in the table found in it."""
+
+
+class SoundLevel(NamedTuple):
+    time: float
+    end: float
+    level: float
+    """RMS of the loudest channel, in dBFS."""
+
+
+class DataLoss(NamedTuple):
+    """A decode error or lost packets."""
+
+    time: float
+
+
+Observation = FrameSummary | SoundLevel | DataLoss
+
+
+def measure(luma: np.ndarray, depth: int, full_range: bool) -> tuple[np.ndarray, np.ndarray]:
+    """A FrameSummary's cells and combs."""
+    if luma.shape[0] < _ROWS or luma.shape[1] < _SPAN:
+        luma = np.pad(luma, ((0, _ROWS), (0, _SPAN)), "edge")
+    cells, combs = np.empty(BANDS * COLUMNS, np.float32), np.empty(BANDS * COLUMNS, np.float32)
+    gain, black = (WHITE / 255, 0.0) if full_range else (1.0, 16.0)
+    _measure(luma, depth - 8, gain, black, cells, combs)
+    return cells, combs
+
+
+@kernel
+def distance(first: np.ndarray, second: np.ndarray) -> float:
+    total = np.float32(0)
+    for at in range(first.size):
+        total += abs(first[at] - second[at])
+    return float(total / first.size)
+
+
+@kernel
+def share_changed(first: np.ndarray, second: np.ndarray, weights: np.ndarray, by: float) -> float:
+    share, least = np.float32(0), np.float32(by)
+    for at in range(first.size):
+        share += weights[at] * (abs(first[at] - second[at]) > least)
+    return float(share)
+
+
+@kernel
+def _measure(luma: np.ndarray, shift: int, gain: float, black: float, cells: np.ndarray, combs: np.ndarray) -> None:
+    height, width = luma.shape
+    sums, teeth = np.empty(width, np.int16), np.empty(width, np.int16)
+    # Unsigned, so that indexing needs no check for a negative.
+    lefts = (np.arange(COLUMNS) * (width - _SPAN) // (COLUMNS - 1)).astype(np.uint32)
+    for band in range(BANDS):
+        top = band * (height - _ROWS) // (BANDS - 1) & ~1  # even, so that every band starts in the same field
+        _down_the_rows(luma[top : top + _ROWS], shift, sums, teeth)
+        for column in range(COLUMNS):
+            total = comb = 0
+            for offset in range(_SPAN):
+                total += sums[lefts[column] + offset]
+                comb += teeth[lefts[column] + offset]
+            cells[band * COLUMNS + column] = np.int32(total) * (gain / (12 * _SPAN)) - black
+            combs[band * COLUMNS + column] = np.int32(comb) * (gain / (16 * _SPAN))
+
+
+@kernel
+def _down_the_rows(rows: np.ndarray, shift: int, sums: np.ndarray, teeth: np.ndarray) -> None:
+    """For each column of pixels: 12 times its mean, and 16 times its even rows less its odd ones.
+
+    The second is tapered, so that a slope or a curve gives 0. Both are symmetric, or a tilt would pass for combing.
+    """
+    i16, view = np.int16, np.ascontiguousarray
+    r0, r1, r2, r3 = view(rows[0]), view(rows[1]), view(rows[2]), view(rows[3])
+    r4, r5, r6 = view(rows[4]), view(rows[5]), view(rows[6])
+    shift = shift & 15 if rows.itemsize > 1 else 0
+    for at in range(sums.size):
+        a, b, c, d = r0[at] >> shift, r1[at] >> shift, r2[at] >> shift, r3[at] >> shift
+        e, f, g = r4[at] >> shift, r5[at] >> shift, r6[at] >> shift
+        sums[at] = a + g + 2 * (b + c + d + e + f)
+        # Combs differ between every two rows. Graphics and doubled lines differ between every other two.
+        most = i16(8 * min(i16(abs(i16(c - d)) + abs(i16(e - f))), i16(abs(i16(b - c)) + abs(i16(d - e)))))
+        teeth[at] = min(max(i16(a + g - 4 * (b + f) + 7 * (c + e) - 8 * d), i16(-most)), most)

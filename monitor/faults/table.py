@@ -1,0 +1,27 @@
+"""The table of detectors, and the config section that follows from it."""
+
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import create_model
+
+from monitor.faults import black, corruption, freeze, interlacing, silence, stutter
+from monitor.faults.detector import Detector
+from monitor.settings import Settings
+
+DETECTORS: tuple[type[Detector], ...] = (
+    black.Black,
+    freeze.Freeze,
+    stutter.Stutter,
+    interlacing.Interlacing,
+    corruption.Corruption,
+    silence.AudioSilence,
+)
+FAULTS = {detector.kind: detector for detector in DETECTORS}
+
+if TYPE_CHECKING:
+    FaultKind = str
+    FaultSettings = Settings
+else:
+    FaultKind = Literal[tuple(FAULTS)]
+    _sections: dict[str, Any] = {kind: (each.Settings, each.Settings()) for kind, each in FAULTS.items()}
+    FaultSettings = create_model("FaultSettings", __base__=Settings, __module__=__name__, **_sections)

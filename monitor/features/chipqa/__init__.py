@@ -1,0 +1,1 @@
+"""Internal: ChipQA's 221 features."""

@@ -1,0 +1,1 @@
+"""Internal: the arithmetic that feature sets share."""

@@ -1,0 +1,1 @@
+"""Internal: the space-time slice features."""

@@ -1,0 +1,1 @@
+"""Internal: from containers to packets, and from packets to pictures and sound."""

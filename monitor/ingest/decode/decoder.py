@@ -1,0 +1,191 @@
+"""From packets to events, one packet at a time, so that a bad one costs only itself."""
+
+import heapq
+import os
+from itertools import pairwise
+
+import av
+
+from monitor.ingest.decode.clock import PictureClock
+from monitor.ingest.decode.packets import TICKS, AudioPacket, Item, Track, VideoPacket
+from monitor.ingest.decode.sound import SoundMeter
+from monitor.ingest.decode.transport import TransportMeter
+from monitor.ingest.events import BitstreamError, Event, Picture
+from monitor.ingest.settings import PICTURE_PIXELS, check_picture_size
+
+RUN_INTERVAL = 5.0
+"""The longest time between two short runs, where the keyframes allow it."""
+PIXEL_LIMIT = {"max_pixels": str(PICTURE_PIXELS * 21 // 20)}  # FFmpeg counts the padding too
+
+_ONE_THREAD_PIXELS = 2048 * 1152  # frame threads cost CPU, memory and delay: only larger pictures need them
+_MAX_PACKETS_TO_KEYFRAME = 600  # packets; after that, perhaps this stream marks no keyframes
+_MAX_REST = 30.0  # seconds between runs that still count as progress
+_MAX_PENDING = 256
+
+
+class Decoder:
+    """One connection's video and audio. Each call returns the events that it gave rise to."""
+
+    def __init__(self) -> None:
+        self.pictures = 0
+        self.progressed = False
+        """The last packet gave a picture, or was left out on purpose."""
+        self._track: Track | None = None
+        self._clock = PictureClock(1 / 25)
+        self._meter = TransportMeter()
+        self._sound = SoundMeter()
+        self._next_transport = 0.0
+        self._decoding = False
+        self._resting = False
+        """Between two short runs."""
+        self._waited = 0
+        self._run_start = 0.0
+        self._run_pictures = 0
+        self._jumps: list[int] = []
+        self._pending: list[int] = []
+        """A heap of the timestamps that went into the decoder and have not come out."""
+
+    @property
+    def position(self) -> float:
+        """The media time that has been reached, also while pictures are left undecoded."""
+        clock = self._clock
+        return clock.time if self._decoding else max(clock.time, clock.since_start(self._meter.latest))
+
+    def feed(self, item: Item, run_frames: int | None) -> list[Event]:
+        events: list[Event] = []
+        self.progressed = False
+        if isinstance(item, VideoPacket):
+            self._video(item, run_frames, events)
+        elif isinstance(item, AudioPacket):
+            self._audio(item, run_frames is not None, events)
+        else:
+            self._damage(item.cause, events)
+        return events
+
+    def finish(self) -> list[Event]:
+        events: list[Event] = []
+        self._stop_decoding(events)
+        return events
+
+    def _video(self, item: VideoPacket, run_frames: int | None, events: list[Event]) -> None:
+        if item.track is not self._track:
+            self._stop_decoding(events)
+            self._begin_track(item)
+        elif item.after_drop:
+            self._decoding = False
+        self._meter.packet(item)
+        if item.packet.is_corrupt:
+            self._damage("packets were lost", events)
+        if not self._decoding and self._should_start(item, run_frames):
+            item.track.context.flush_buffers()
+            self._pending.clear()
+            self._decoding, self._resting, self._run_start, self._run_pictures = True, False, item.time, 0
+        if not self._decoding:
+            self.progressed = self._resting and self.position - self._clock.time < _MAX_REST
+            if self._meter.ready and (time := self._clock.since_start(item.time)) >= self._next_transport:
+                self._transport(time, events)
+        elif item.time >= self._run_start or item.packet.is_discard:  # earlier ones lean on a GOP that we never saw
+            self._decode(item, run_frames, events)
+
+    def _begin_track(self, item: VideoPacket) -> None:
+        self._track, self._resting, self._waited = item.track, False, 0
+        self._meter.new_track()
+        if not self.pictures:
+            self._clock.usual = 1 / item.track.rate if item.track.rate else item.step
+        context = item.track.context
+        large = context.width * context.height > _ONE_THREAD_PIXELS
+        context.thread_count = min(4, os.cpu_count() or 1) if large else 1
+        context.thread_type = "AUTO"
+        context.options = {**PIXEL_LIMIT, "export_side_data": "venc_params"}
+
+    def _should_start(self, item: VideoPacket, run_frames: int | None) -> bool:
+        if not item.keyframe:
+            self._waited += 1
+            return not self.pictures and self._waited > _MAX_PACKETS_TO_KEYFRAME
+        if run_frames is None or not self._resting:
+            return True
+        next_keyframe = item.time + (self._meter.keyframe_interval or RUN_INTERVAL)
+        return next_keyframe - self._run_start > RUN_INTERVAL + 0.02
+
+    def _decode(self, item: VideoPacket, run_frames: int | None, events: list[Event]) -> None:
+        context, packet = item.track.context, item.packet
+        if (pts := packet.pts) is not None and len(self._pending) < _MAX_PENDING:
+            heapq.heappush(self._pending, pts)
+            if item.jumped:
+                self._jumps.append(pts)
+        try:
+            frames = context.decode(packet)
+        except av.FFmpegError:
+            check_picture_size(context.width, context.height)
+            self._damage("a picture could not be decoded", events)
+            return
+        self._pictures(frames, run_frames, events)
+        if run_frames is not None and self._decoding and self._holds_next(run_frames - self._run_pictures):
+            self._stop_decoding(events, run_frames)
+
+    def _holds_next(self, count: int) -> bool:
+        """Whether the decoder has that many more pictures already, with none missing between them."""
+        if not 0 < count <= len(self._pending) or not self._run_pictures:
+            return False
+        times = [self._clock.time, *(self._clock.since_start(pts / TICKS) for pts in sorted(self._pending)[:count])]
+        return all(0.75 < (later - earlier) / self._clock.usual < 1.25 for earlier, later in pairwise(times))
+
+    def _pictures(self, frames: list[av.VideoFrame], run_frames: int | None, events: list[Event]) -> None:
+        for frame in frames:
+            self._picture(frame, events)
+            if run_frames is not None and self._run_pictures >= run_frames:
+                self._decoding, self._resting = False, True
+                return
+
+    def _stop_decoding(self, events: list[Event], run_frames: int | None = None) -> None:
+        """Take out the pictures that the decoder holds back for reordering."""
+        if self._track and self._decoding:
+            self._decoding = False
+            try:
+                frames = self._track.context.decode(None)
+            except av.FFmpegError:
+                self._damage("a picture could not be decoded", events)
+                return
+            self._pictures(frames, run_frames, events)
+
+    def _picture(self, frame: av.VideoFrame, events: list[Event]) -> None:
+        clock, pts = self._clock, frame.pts
+        after_gap, passed_over = self._run_pictures == 0, 0
+        if pts is None:
+            packet_time = self._run_start if after_gap else None
+        else:
+            packet_time = pts / TICKS
+            while self._jumps and self._jumps[0] <= pts:
+                after_gap = True
+                del self._jumps[0]
+            while self._pending and self._pending[0] <= pts:
+                passed_over += heapq.heappop(self._pending) < pts
+        last = clock.time
+        time = clock.place(packet_time, follows_on=not after_gap)
+        if self._meter.picture(frame):
+            check_picture_size(frame.width, frame.height)
+            self._transport(time, events)
+        elif time >= self._next_transport:
+            self._transport(time, events)
+        self.pictures += 1
+        self._run_pictures += 1
+        self.progressed = True
+        if frame.is_corrupt:
+            events.append(BitstreamError(time, "a picture was decoded with errors"))
+        elif passed_over and not after_gap and time - last > 1.5 * clock.usual:
+            events.append(BitstreamError(time, "the decoder dropped damaged pictures"))  # HEVC does so without an error
+        events.append(Picture(frame, time, clock.usual, frame.key_frame, after_gap))
+
+    def _transport(self, time: float, events: list[Event]) -> None:
+        assert self._track
+        self._next_transport = int(time + 0.001) + 0.999
+        events.append(self._meter.read(self._track, self._clock, time))
+
+    def _damage(self, cause: str, events: list[Event]) -> None:
+        if self.pictures:  # errors before the first picture come from joining in mid-stream
+            events.append(BitstreamError(self.position, cause))
+
+    def _audio(self, item: AudioPacket, sparingly: bool, events: list[Event]) -> None:
+        if self.pictures:
+            time = self._clock.since_start(self._meter.latest if item.time is None else item.time)
+            events += self._sound.hear(item, time, sparingly)

@@ -1,0 +1,1 @@
+"""Internal: URLs and their secrets, TLS, the HTTP client and the host policy."""

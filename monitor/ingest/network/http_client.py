@@ -1,0 +1,198 @@
+"""HTTP requests that keep to the host policy, and keep credentials to the host that they were given for."""
+
+import base64
+import contextlib
+import socket
+import time
+import weakref
+import zlib
+from collections.abc import Iterator
+from typing import Any
+from urllib.parse import SplitResult, unquote, urljoin, urlsplit
+
+import httpx
+
+from monitor.errors import SourceError, UnusableSourceError
+from monitor.ingest.connection import Chunks, Connection
+from monitor.ingest.network.tls import tls_context
+from monitor.ingest.network.urls import check_host, check_url, resolve
+from monitor.ingest.settings import MEGABYTE, REDIRECTS
+
+_FOR_ANY_HOST = ("user-agent", "referer", "origin", "accept", "accept-language")
+
+
+class StatusError(SourceError):
+    """The server answered, but not with what was asked for."""
+
+    status = 0
+
+
+class Client:
+    """The requests of one connection to a stream."""
+
+    def __init__(self, connection: Connection) -> None:
+        self.signs_entries = False
+        """The origin has shown that it wants a playlist's query on the playlist's entries."""
+        self._connection = connection
+        self._home = home = urlsplit(connection.source.url)
+        self._headers = {name.lower(): value for name, value in connection.source.headers.items()}
+        if home.username is not None:
+            credentials = f"{unquote(home.username)}:{unquote(home.password or '')}".encode()
+            self._headers.setdefault("authorization", f"Basic {base64.b64encode(credentials).decode()}")
+        self._clients: dict[str, httpx.Client] = {}
+        self._sockets: weakref.WeakSet[socket.socket] = weakref.WeakSet()
+        connection.on_close = self._interrupt
+
+    def close(self) -> None:
+        for client in self._clients.values():
+            client.close()
+
+    def open(self, url: str, byte_range: str | None = None, timeout: float | None = None) -> httpx.Response:
+        """A successful response, after any redirects, with its body unread. The caller closes it."""
+        with self._translated():
+            for _ in range(REDIRECTS + 1):
+                response = self._send(url, byte_range, timeout or self._connection.source.stall_seconds)
+                if response.is_success:
+                    return response
+                response.close()
+                if not response.has_redirect_location:
+                    error = StatusError(
+                        f"HTTP {response.status_code} {httpx.codes.get_reason_phrase(response.status_code)}"
+                    )
+                    error.status = response.status_code
+                    raise error
+                url = urljoin(url, response.headers["location"])
+        raise UnusableSourceError(f"more than {REDIRECTS} redirects")
+
+    def chunks(self, response: httpx.Response) -> Chunks:
+        with contextlib.closing(response), self._translated():
+            if response.headers.get("content-encoding", "").lower() != "gzip":
+                yield from response.iter_raw()
+                return
+            inflater = zlib.decompressobj(wbits=31)  # a megabyte at a time, whatever it would unpack to
+            for packed in response.iter_raw():
+                while chunk := inflater.decompress(packed, MEGABYTE):
+                    yield chunk
+                    packed = inflater.unconsumed_tail
+
+    def get(
+        self, url: str, what: str, limit: int, part: tuple[int, int] | None = None, timeout: float | None = None
+    ) -> tuple[bytes, str]:
+        """The body, or its `part` (start and length), and the URL that it came from in the end."""
+        start, length = part or (0, 0)
+        check_size(length, what, limit)
+        response = self.open(url, f"{start}-{start + length - 1}" if part else None, timeout)
+        deadline = time.monotonic() + (timeout or self._connection.first_timeout)
+        body = bytearray()
+        with contextlib.closing(response), contextlib.closing(self.chunks(response)) as chunks:
+            if not part:
+                check_size(stated_length(response) or 0, what, limit)
+            unwanted = start if response.status_code != httpx.codes.PARTIAL_CONTENT else 0
+            for chunk in without_first(unwanted, chunks):
+                body += chunk
+                self._connection.received_bytes += len(chunk)
+                if part and len(body) > length:
+                    del body[length:]
+                    break
+                check_size(len(body), what, limit)
+                if time.monotonic() > deadline:
+                    raise SourceError("it downloads too slowly")
+        return bytes(body), str(response.url)
+
+    def uncount_error(self) -> None:
+        """The last refusal was only a way of finding out what the server wants."""
+        self._connection.source_state.http_errors -= 1
+
+    def _send(self, url: str, byte_range: str | None, timeout: float) -> httpx.Response:
+        if self._connection.closed.is_set():
+            raise SourceError("the connection was given up")
+        if not url.lower().startswith(("http://", "https://")):
+            raise UnusableSourceError("a playlist or redirect may lead only to http:// and https:// URLs")
+        parts = check_url(url, self._connection.policy)
+        headers = {"user-agent": "chipqa-monitor", "accept-encoding": "identity"}
+        at_home = self._is_home(parts)
+        headers |= {name: value for name, value in self._headers.items() if at_home or name in _FOR_ANY_HOST}
+        if byte_range:
+            headers["range"] = f"bytes={byte_range}"
+        client = self._client(parts.scheme)
+        request = client.build_request("GET", url, headers=headers, timeout=timeout, extensions={"trace": self._trace})
+        return client.send(request, stream=True)
+
+    def _is_home(self, url: SplitResult) -> bool:
+        home = self._home
+        upgraded = url.scheme == "https" and url.port is None and home.port is None
+        return url.hostname == home.hostname and (upgraded or (url.scheme, url.port) == (home.scheme, home.port))
+
+    def _client(self, scheme: str) -> httpx.Client:
+        """One for each scheme, so that plain HTTP never pays for loading the certificates."""
+        if scheme not in self._clients:
+            verify = scheme == "https" and tls_context(self._connection.source)
+            cookies = next((client.cookies.jar for client in self._clients.values()), None)
+            limits = httpx.Limits(max_keepalive_connections=4, keepalive_expiry=30)
+            self._clients[scheme] = httpx.Client(verify=verify, cookies=cookies, limits=limits, trust_env=False)
+        return self._clients[scheme]
+
+    def _trace(self, event: str, details: dict[str, Any]) -> None:
+        if event == "connection.connect_tcp.started":
+            resolve(details["host"], self._connection.policy)
+        elif event in ("connection.connect_tcp.complete", "connection.start_tls.complete"):
+            stream = details["return_value"]
+            self._sockets.add(stream.get_extra_info("socket"))
+            # The name may have resolved differently this time. Nothing has been sent yet.
+            check_host(
+                stream.get_extra_info("server_addr")[0],
+                self._connection.policy.model_copy(update={"allowed_hosts": ()}),
+            )
+
+    def _interrupt(self) -> None:
+        with contextlib.suppress(RuntimeError):  # one was added meanwhile: its timeout will end it
+            for each in list(self._sockets):
+                with contextlib.suppress(OSError):
+                    socket.socket.shutdown(each, socket.SHUT_RDWR)
+
+    @contextlib.contextmanager
+    def _translated(self) -> Iterator[None]:
+        try:
+            yield
+        except StatusError:
+            self._connection.source_state.http_errors += 1
+            raise
+        except (httpx.InvalidURL, ValueError):
+            raise UnusableSourceError("a URL or a header is not valid") from None
+        except (httpx.HTTPError, OSError, zlib.error) as error:
+            self._connection.source_state.http_errors += not self._connection.closed.is_set()
+            raise SourceError(_describe(error)) from None
+
+
+def stated_length(response: httpx.Response) -> int | None:
+    length = response.headers.get("content-length", "")
+    return int(length) if length.isdecimal() and "content-encoding" not in response.headers else None
+
+
+def check_size(size: int, what: str, limit: int) -> None:
+    if size > limit:
+        shown = f"{limit // MEGABYTE} MB" if limit >= MEGABYTE else f"{limit} bytes"
+        raise UnusableSourceError(f"the {what} is past the size limit of {shown}")
+
+
+def without_first(count: int, chunks: Chunks) -> Chunks:
+    """For servers that ignore Range."""
+    with contextlib.closing(chunks):
+        for chunk in chunks:
+            if count < len(chunk):
+                yield chunk[count:]
+            count = max(0, count - len(chunk))
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, httpx.ConnectTimeout):
+        return "cannot connect: the server does not answer"
+    if isinstance(error, httpx.TimeoutException):
+        return "the server sends nothing"
+    if "CERTIFICATE_VERIFY_FAILED" in str(error):
+        return "the server's TLS certificate is not trusted (see ca_file)"
+    if isinstance(error, httpx.ConnectError):
+        return f"cannot connect: {str(error).rpartition('] ')[2]}"
+    if isinstance(error, httpx.LocalProtocolError):
+        return "a header is not valid"  # its message would quote the value
+    return "the connection was lost"

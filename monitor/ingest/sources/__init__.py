@@ -1,0 +1,1 @@
+"""Internal: one module or package for each protocol, and their table."""

@@ -1,0 +1,41 @@
+"""The table of network sources."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from urllib.parse import SplitResult
+
+from monitor.errors import UnusableSourceError
+from monitor.ingest.connection import Connection
+from monitor.ingest.decode.packets import Item
+from monitor.ingest.network.urls import check_url, scheme_of
+from monitor.ingest.settings import HostPolicy
+from monitor.ingest.sources import http, rtmp, rtsp, udp
+
+
+@dataclass(frozen=True)
+class Source:
+    schemes: tuple[str, ...]
+    packets: Callable[[Connection, SplitResult], Iterator[Item]]
+    needs_port: bool = False
+
+
+SOURCES = (
+    Source(("rtmp", "rtmps"), rtmp.rtmp_packets),
+    Source(("rtmp+listen",), rtmp.pushed_packets, needs_port=True),
+    Source(("http", "https"), http.http_packets),
+    Source(("rtsp", "rtsps"), rtsp.rtsp_packets),
+    Source(("udp",), udp.udp_packets, needs_port=True),
+)
+_BY_SCHEME = {scheme: source for source in SOURCES for scheme in source.schemes}
+
+
+def source_for(url: str, policy: HostPolicy | None = None) -> tuple[Source, SplitResult]:
+    """Raises UnusableSourceError unless it is a supported network URL that the policy allows."""
+    scheme, supported = scheme_of(url), ", ".join(f"{scheme}://" for scheme in _BY_SCHEME)
+    if scheme is None:
+        raise UnusableSourceError(f"not a network URL: it must begin with one of {supported}")
+    if scheme == "srt":
+        raise UnusableSourceError("SRT is not supported: relay the stream as RTMP, HLS or MPEG-TS over UDP")
+    if scheme not in _BY_SCHEME:
+        raise UnusableSourceError(f"{scheme[:40]!r} URLs are not supported: use one of {supported}")
+    return _BY_SCHEME[scheme], check_url(url, policy, needs_port=_BY_SCHEME[scheme].needs_port)

@@ -1,0 +1,78 @@
+"""Shows one stream's events to the fault detectors, and debounces their answers."""
+
+import numpy as np
+
+from monitor.faults import observations
+from monitor.faults.cuts import Cuts
+from monitor.faults.debouncer import Debouncer, Fault
+from monitor.faults.detector import Verdict
+from monitor.faults.observations import DataLoss, FrameSummary, Observation, SoundLevel
+from monitor.faults.table import FAULTS, FaultSettings
+from monitor.ingest.colour.planes import deep_luma, has_full_range
+from monitor.ingest.events import BitstreamError, Event, Picture, Sound
+
+
+class FaultDetectors:
+    """One for each connection, used from one thread."""
+
+    def __init__(self, settings: FaultSettings) -> None:
+        self._settings = {kind: section for kind, section in settings if section.enabled}
+        self._detectors = {kind: FAULTS[kind](section) for kind, section in self._settings.items()}
+        self._debouncers = {kind: Debouncer(kind, section.debounce()) for kind, section in self._settings.items()}
+        self._cuts = Cuts()
+        self._cut = self._after_keyframe = False
+        self._cells: np.ndarray | None = None
+
+    def set_every_frame(self, every_frame: bool) -> None:
+        """Detectors that need every frame stop while pictures come in short runs, and then start afresh."""
+        for kind, section in self._settings.items():
+            if FAULTS[kind].needs_every_frame and every_frame != (kind in self._detectors):
+                self._debouncers[kind].close()
+                if self._detectors.pop(kind, None) is None:
+                    self._detectors[kind] = FAULTS[kind](section)
+
+    def feed(self, event: Event) -> None:
+        if isinstance(event, Picture):
+            self._observe(self._summarise(event))
+        elif isinstance(event, Sound):
+            self._observe(SoundLevel(event.time, event.time + event.duration, event.level))
+        elif isinstance(event, BitstreamError):
+            self._observe(DataLoss(event.time))
+
+    def _summarise(self, picture: Picture) -> FrameSummary:
+        cells, combs = observations.measure(*deep_luma(picture.frame), has_full_range(picture.frame))
+        previous = cells if self._cells is None else self._cells
+        redrawn = picture.keyframe and not self._after_keyframe
+        self._cells, self._after_keyframe = cells, picture.keyframe
+        end, step = picture.time + picture.duration, observations.distance(cells, previous)
+        frame = FrameSummary(picture.time, end, redrawn, picture.after_gap, cells, combs, previous, step)
+        frame.cut = self._cuts.see(frame)
+        self._cut |= frame.cut
+        return frame
+
+    def _observe(self, seen: Observation) -> None:
+        for kind, detector in self._detectors.items():
+            for evidence in detector.observe(seen):
+                self._debouncers[kind].add(evidence)
+                if evidence.verdict is Verdict.PRESENT and isinstance(seen, FrameSummary):
+                    seen.present.add(kind)
+
+    def take(self) -> tuple[Fault, ...]:
+        """The faults that are active, and those that ended since the last call."""
+        return tuple(fault for debouncer in self._debouncers.values() for fault in debouncer.take())
+
+    def take_cut(self) -> bool:
+        """Whether the scene changed since the last call."""
+        cut, self._cut = self._cut, False
+        return cut
+
+    @property
+    def unjudgeable(self) -> str | None:
+        """Why there is no score, while a fault leaves nothing to judge."""
+        reasons = (FAULTS[kind].no_score for kind, debouncer in self._debouncers.items() if debouncer.active)
+        return next(filter(None, reasons), None)
+
+    def close(self) -> None:
+        """Ends the active faults, as at the end of a file."""
+        for debouncer in self._debouncers.values():
+            debouncer.close()

@@ -1,0 +1,151 @@
+"""From a reader's events to each second's features and faults."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+
+from monitor.faults.debouncer import Fault
+from monitor.ingest.decode.ring import Ring
+from monitor.ingest.events import Event, Picture, Sound, Transport
+from monitor.pipeline.detectors import FaultDetectors
+from monitor.pipeline.feature_sets.feature_set import FeatureSet, RunFeatures
+from monitor.pipeline.gauges import Latest, measure_gauges
+from monitor.pipeline.records import Profile, Relief, StreamSettings
+from monitor.pipeline.sampling import Sampler
+
+_KEEP_ONE_IN = {Relief.HALF_THE_GROUPS: 2, Relief.QUARTER_OF_THE_GROUPS: 4}
+_WAITING_PIXELS = 5_000_000
+"""How many runs may wait, times the pixels of a picture: two at 1080p, and more of a small picture's quick bursts."""
+
+
+@dataclass(frozen=True, slots=True)
+class SecondFeatures:
+    """One second of video."""
+
+    t: float
+    transport: Transport
+    faults: tuple[Fault, ...]
+    cut: bool
+    unjudgeable: str | None
+    measurements: tuple[RunFeatures, ...] = ()
+    gauges: dict[str, float | None] = field(default_factory=dict)
+
+
+class Extraction:
+    """Feed it from one thread. It measures on others, and reports each second, in order, from yet another.
+
+    When live it never waits: a run that finds no room is skipped and counted.
+    """
+
+    def __init__(
+        self,
+        settings: StreamSettings,
+        extractor: FeatureSet,
+        report: Callable[[SecondFeatures], None],
+        *,
+        live: bool,
+        threads: int = 1,
+        dense_start: bool = True,
+    ) -> None:
+        self.relief = Relief.NONE
+        self.groups_analysed = self.groups_skipped = 0
+        self._settings, self._extractor, self._report, self._live = settings, extractor, report, live
+        self._ring: Ring[object] = Ring(extractor.run_length)
+        self._sampler = Sampler(extractor.run_length, dense_start=dense_start and not live)
+        self._faults = FaultDetectors(settings.faults)
+        self._threads, self._waiting, self._room = threads, 0, threading.Condition()
+        self._extractors = ThreadPoolExecutor(threads, "measure")
+        self._reporter = ThreadPoolExecutor(1, "report")
+        self._failure: Exception | None = None
+        self._latest = Latest(Transport("", 0, 0))
+        self._runs: list[Future[RunFeatures]] = []
+        self._runs_due = 0
+        self._second: int | None = None
+        self._seen_until = 0.0
+
+    @property
+    def profile(self) -> Profile:
+        """The one in force."""
+        return "light" if self.relief == Relief.LIGHT else self._settings.profile
+
+    @property
+    def run_frames(self) -> int | None:
+        """How many pictures the reader need decode from a keyframe, if not all."""
+        return self._sampler.light_run_end if self.profile == "light" else None
+
+    def feed(self, event: Event) -> None:
+        if self._failure:
+            raise self._failure
+        if isinstance(event, Picture):
+            self._add_picture(event)
+            return
+        if isinstance(event, Transport):
+            self._latest.transport = event
+        elif isinstance(event, Sound):
+            self._latest.sound = event
+        self._faults.feed(event)
+
+    def close(self) -> None:
+        """Report what is left, and end the threads."""
+        self._faults.close()
+        if self._seen_until:
+            self._end_second(self._seen_until)
+        self._reporter.shutdown()
+        self._extractors.shutdown()
+        if self._failure:
+            raise self._failure
+
+    def _add_picture(self, picture: Picture) -> None:
+        profile, second = self.profile, int(picture.time + 1e-3)
+        size = picture.frame.width, picture.frame.height
+        if self._second is not None and second > self._second and (profile != "light" or self._runs):
+            self._end_second(self._second + 1)
+        if size != (self._latest.transport.width, self._latest.transport.height):
+            self._latest.transport = replace(self._latest.transport, width=size[0], height=size[1])
+        self._second, self._seen_until = second, picture.time + picture.duration
+        self._latest.picture = picture
+        self._faults.set_every_frame(profile != "light")
+        self._faults.feed(picture)
+        self._ring.push(picture, self._extractor.take(picture))
+        if not self._sampler.due(picture, profile, ring_full=self._ring.full):
+            return
+        run, self._runs_due = self._ring.take(), self._runs_due + 1
+        if profile == "light" or (self._runs_due - 1) % _KEEP_ONE_IN.get(self.relief, 1) == 0:
+            self._start(run, pixels=size[0] * size[1])
+        if profile == "light":  # the next picture may be seconds away
+            self._end_second(self._seen_until)
+
+    def _start(self, run: list[object], pixels: int) -> None:
+        most = max(self._threads + 1, min(_WAITING_PIXELS // pixels, 30) if self._live else 0)
+        with self._room:
+            if self._live and self._waiting >= most:
+                self.groups_skipped += 1
+                return
+            self._room.wait_for(lambda: self._waiting < most)
+            self._waiting += 1
+        self._runs.append(self._extractors.submit(self._measure, run))
+
+    def _measure(self, run: list[object]) -> RunFeatures:
+        try:
+            return self._extractor.measure(run)
+        finally:
+            run.clear()  # gives the frames back to the decoder now
+            with self._room:
+                self._waiting -= 1
+                self.groups_analysed += 1
+                self._room.notify()
+
+    def _end_second(self, t: float) -> None:
+        faults, gauges = self._faults, measure_gauges(self._latest)
+        second = SecondFeatures(
+            t, self._latest.transport, faults.take(), faults.take_cut(), faults.unjudgeable, gauges=gauges
+        )
+        self._reporter.submit(self._finish, second, self._runs)
+        self._runs, self._second = [], None
+
+    def _finish(self, second: SecondFeatures, runs: list[Future[RunFeatures]]) -> None:
+        try:
+            self._report(replace(second, measurements=tuple(run.result() for run in runs)))
+        except Exception as error:
+            self._failure = error  # raised on the feeding thread, where somebody will see it

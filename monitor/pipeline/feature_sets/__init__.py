@@ -1,0 +1,1 @@
+"""Internal: from decoded pictures to each set of features, and their table."""

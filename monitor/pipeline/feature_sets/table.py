@@ -1,0 +1,42 @@
+"""The table of feature sets that need no reference. A row imports its module on use, so listing them loads nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Literal
+
+from monitor.errors import MonitorError
+
+if TYPE_CHECKING:
+    from monitor.pipeline.feature_sets.feature_set import FeatureSet
+
+
+def _chipqa() -> type[FeatureSet]:
+    from monitor.pipeline.feature_sets.chipqa import ChipQAExtractor
+
+    return ChipQAExtractor
+
+
+def _slices() -> type[FeatureSet]:
+    from monitor.pipeline.feature_sets.slices import SliceExtractor
+
+    return SliceExtractor
+
+
+FEATURE_SETS: dict[str, Callable[[], type[FeatureSet]]] = {"chipqa": _chipqa, "sts": _slices}
+PAIR_SETS = ("onestep", "onestep-r")
+"""These compare two videos: see pipeline/pairs."""
+
+if TYPE_CHECKING:
+    SetName = str
+    TrainableSetName = str
+else:
+    SetName, TrainableSetName = Literal[tuple(FEATURE_SETS)], Literal[(*FEATURE_SETS, *PAIR_SETS)]
+
+
+def extractor_for(feature_set: str, names: Sequence[str] | None = None) -> FeatureSet:
+    if feature_set in PAIR_SETS:
+        raise MonitorError(f"a model on {feature_set} features cannot judge a stream alone; see chipqa compare")
+    if feature_set not in FEATURE_SETS:
+        raise MonitorError(f"no feature set {feature_set!r}: choose {' or '.join(FEATURE_SETS)}")
+    return FEATURE_SETS[feature_set]()(names)

@@ -1,0 +1,1 @@
+"""Internal: scoring files, one at a time or in batches."""

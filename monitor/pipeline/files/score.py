@@ -1,0 +1,163 @@
+"""Scores a source from start to end, skipping nothing for lack of time; or gives its exact features."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from statistics import fmean
+
+from pydantic import ValidationError
+
+from monitor.errors import MonitorError
+from monitor.faults.debouncer import Fault
+from monitor.features.chipqa.names import MIN_SIDE
+from monitor.ingest.events import Event, Picture
+from monitor.ingest.reader import Reader
+from monitor.pipeline.analysis import TOO_FEW_PICTURES, Analysis
+from monitor.pipeline.extraction import Extraction
+from monitor.pipeline.feature_sets.feature_set import TOO_SMALL
+from monitor.pipeline.feature_sets.table import extractor_for
+from monitor.pipeline.files.batch import TaskFile, unpacked, usable_cores
+from monitor.pipeline.records import Score, Second, StreamSettings
+from monitor.scoring.catalogue import load_model
+from monitor.scoring.model import Model
+
+LIVE_SECONDS = 30
+"""How much of a live stream is read when no duration is given."""
+OnProgress = Callable[[float, float | None], None]
+"""Takes the seconds done, and their total if it is known."""
+
+
+@dataclass(frozen=True)
+class Point:
+    t: float
+    score: float | None
+
+
+@dataclass(frozen=True)
+class Report:
+    score: float | None
+    """From 0 to 100: the mean of the timeline."""
+    reason: str | None
+    """Why there is no score."""
+    frames: int
+    timeline: tuple[Point, ...]
+    faults: tuple[Fault, ...]
+    hdr: bool
+    """It was HDR, and was mapped to SDR to be scored."""
+
+
+def settings_for(source: str, profile: str = "default") -> StreamSettings:
+    try:
+        return StreamSettings.model_validate({"url": source, "profile": profile})
+    except ValidationError as error:
+        problem = error.errors()[0]
+        raise MonitorError(f"bad {problem['loc'][0]}: {problem['msg']}") from None
+
+
+def events_of(reader: Reader, duration: float | None = None, on_progress: OnProgress | None = None) -> Iterator[Event]:
+    with closing(iter(reader)) as events:
+        for event in events:
+            if isinstance(event, Picture):
+                limit = duration or (None if reader.connection.finite else LIVE_SECONDS)
+                if limit and event.time >= limit - 1e-4:
+                    return
+                if on_progress:
+                    on_progress(event.time, min(filter(None, (limit, reader.connection.duration)), default=None))
+            yield event
+
+
+def measure_source(
+    settings: StreamSettings,
+    extraction: Extraction,
+    duration: float | None = None,
+    on_progress: OnProgress | None = None,
+) -> int:
+    """Returns the number of pictures decoded."""
+    reader, frames = Reader(settings), 0
+    reader.run_frames = extraction.run_frames
+    with closing(extraction):
+        for event in events_of(reader, duration, on_progress):
+            frames += isinstance(event, Picture)
+            extraction.feed(event)
+            reader.run_frames = extraction.run_frames
+    return frames
+
+
+@dataclass(frozen=True)
+class Scorer:
+    model: Model
+    profile: str = "default"
+    duration: float | None = None
+
+    @staticmethod
+    def named(model: str, profile: str, duration: float | None) -> "Scorer":
+        if duration is not None and not duration > 0:
+            raise MonitorError(f"the duration must be more than 0 seconds, not {duration:g}")
+        loaded = load_model(model)
+        extractor_for(loaded.feature_set, loaded.features)  # refuses an unfit model once, not for each source
+        return Scorer(loaded, profile, duration)
+
+    def __call__(self, source: str, *, threads: int | None = None, on_progress: OnProgress | None = None) -> Report:
+        settings = settings_for(source, self.profile)
+        seconds: list[Second] = []
+        analysis = Analysis(settings, self.model, seconds.append, live=False, threads=threads or usable_cores())
+        return _report(seconds, measure_source(settings, analysis, self.duration, on_progress))
+
+    def task_file(self, source: str | TaskFile) -> Report:
+        """As one task of many, on one core."""
+        if isinstance(source, str):
+            return self(source, threads=1)
+        with unpacked(source) as path:
+            return self(str(path), threads=1)
+
+
+def _report(seconds: Sequence[Second], frames: int) -> Report:
+    timeline = timeline_of([(second.t, second.score) for second in seconds])
+    score = mean_score(timeline)
+    reasons = Counter(second.score.reason for second in seconds if second.score.reason != TOO_FEW_PICTURES)
+    faults = {(fault.start, fault.kind): fault for second in seconds for fault in second.faults}
+    return Report(
+        score=score,
+        reason=max(reasons, key=reasons.__getitem__, default=TOO_FEW_PICTURES) if score is None else None,
+        frames=frames,
+        timeline=timeline,
+        faults=tuple(faults[key] for key in sorted(faults)),
+        hdr=any(second.transport.hdr for second in seconds),
+    )
+
+
+def timeline_of(scores: Sequence[tuple[float, Score]]) -> tuple[Point, ...]:
+    """The scrap of a second at the end gets no point of its own, unless it was sampled."""
+    if len(scores) > 1 and scores[-1][0] - scores[-2][0] < 0.5 and scores[-1][1].newest is None:
+        scores = scores[:-1]
+    return tuple(Point(t, score.value) for t, score in scores)
+
+
+def mean_score(timeline: Sequence[Point]) -> float | None:
+    scores = [point.score for point in timeline if point.score is not None]
+    return fmean(scores) if scores else None
+
+
+@dataclass(frozen=True)
+class Features:
+    names: tuple[str, ...]
+    values: tuple[float, ...]
+
+
+def file_features(
+    source: str, feature_set: str, *, threads: int | None = None, on_progress: OnProgress | None = None
+) -> Features:
+    extractor = extractor_for(feature_set)
+    events = events_of(Reader(settings_for(source)), None, on_progress)
+    pictures = (_large_enough(event) for event in events if isinstance(event, Picture))
+    values = extractor.of_file(pictures, threads or usable_cores())
+    if values is None:
+        raise MonitorError(f"the features need {extractor.run_length} consecutive pictures of one size")
+    return Features(extractor.names, tuple(values.tolist()))
+
+
+def _large_enough(picture: Picture) -> Picture:
+    if min(picture.frame.height, picture.frame.width) < MIN_SIDE:
+        raise MonitorError(TOO_SMALL)
+    return picture

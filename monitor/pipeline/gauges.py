@@ -1,0 +1,41 @@
+"""The table of gauges: a stream's figures, each of which gets a field in the API, a metric and a row on the page."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from monitor.ingest.events import Picture, Sound, Transport
+
+
+@dataclass(slots=True)
+class Latest:
+    """The newest event of each kind, at the end of a second."""
+
+    transport: Transport
+    picture: Picture | None = None
+    sound: Sound | None = None
+
+
+@dataclass(frozen=True)
+class Gauge:
+    name: str
+    label: str
+    unit: str
+    metric: str
+    help: str
+    measure: Callable[[Latest], float | None] | None = None
+    """Runs once a second on the decoder thread. Without it, the value is Transport's field of this name."""
+    digits: int = 1
+    metric_scale: float = 1
+    """Prometheus wants base units."""
+
+
+GAUGES = (
+    Gauge("fps", "Frame rate", "fps", "video_frames_per_second", "Frame rate.", digits=2),
+    Gauge("bitrate", "Video bitrate", "b/s", "video_bitrate_bytes_per_second", "Video bitrate.", metric_scale=1 / 8),
+    Gauge("keyframe_interval", "Keyframe interval", "s", "video_keyframe_interval_seconds", "Time between keyframes."),
+    Gauge("quantiser", "Quantiser", "", "video_quantiser", "Mean quantiser, where the codec tells it."),
+)
+
+
+def measure_gauges(latest: Latest) -> dict[str, float | None]:
+    return {gauge.name: gauge.measure(latest) for gauge in GAUGES if gauge.measure}

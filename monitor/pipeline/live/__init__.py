@@ -1,0 +1,1 @@
+"""Internal: a worker that watches live streams."""

@@ -1,0 +1,69 @@
+"""One stream's state, and the Readings that tell it."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from monitor.pipeline.records import Reading, Second, State
+
+READING_SECONDS = 1.0
+_CLOCK_SLACK = 2.0
+
+
+class LiveStatus:
+    """Several threads report here. One lock orders their Readings, so no late score follows the news of a death."""
+
+    def __init__(self, name: str, complete: Callable[[Reading], Reading], emit: Callable[[Reading], None]) -> None:
+        """`complete` adds the counters and gauges."""
+        self.state: State = "connecting"
+        self.snapshot: bytes | None = None
+        """Goes out with the next Reading."""
+        self._name, self._complete, self._emit = name, complete, emit
+        self._lock = threading.Lock()
+        self._reason: str | None = None
+        self._second: Second | None = None
+        self._second_at = self._sent_at = self._last_fresh = 0.0
+        self._epoch: float | None = None
+        """The Unix time of this connection's first picture."""
+
+    def change(self, state: State, reason: str | None = None) -> None:
+        with self._lock:
+            if (state, reason) != (self.state, self._reason):
+                self.state, self._reason, self._second, self._epoch = state, reason, None, None
+                self._send(time.time())
+
+    def add_second(self, second: Second, fetched_until: float, burst_seconds: float) -> None:
+        """`fetched_until` is the media time of the newest video that has arrived."""
+        with self._lock:
+            if self.state != "live":
+                return
+            now = time.time()
+            epoch = now - max(fetched_until, second.t)
+            # Keep to one epoch while it is plausible, so that Readings are as evenly spaced as their Seconds.
+            if self._epoch is None or not 0 <= epoch - self._epoch <= _CLOCK_SLACK + burst_seconds:
+                self._epoch = epoch
+            at = self._epoch + second.t
+            self._last_fresh = max(at, self._last_fresh + 0.001) if self._last_fresh <= now + 1 else at
+            self._second, self._second_at = second, time.monotonic()
+            self._send(self._last_fresh, fresh=True)
+
+    def tick(self, waiting_for: str | None, score_lifetime: float) -> float:
+        """Send a Reading if one is due by the clock. Returns the seconds until the next may be."""
+        with self._lock:
+            now = time.monotonic()
+            if now - self._sent_at >= READING_SECONDS - 0.01:
+                if self.state == "connecting" and waiting_for:
+                    self._reason = waiting_for
+                if self._second and now - self._second_at > score_lifetime:
+                    self._second = None  # whatever has held it up, an old score says nothing of now
+                self._send(time.time())
+            return self._sent_at + READING_SECONDS - now
+
+    def _send(self, at: float, fresh: bool = False) -> None:
+        reading = Reading(self._name, at, self.state, self._reason, self._second, fresh)
+        if self.snapshot:
+            picture, self.snapshot = self.snapshot, None
+            reading = replace(reading, snapshot=picture if self.state == "live" else None)
+        self._sent_at = time.monotonic()
+        self._emit(self._complete(reading))

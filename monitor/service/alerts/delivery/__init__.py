@@ -1,0 +1,1 @@
+"""Internal: sending messages to receivers."""

@@ -1,0 +1,67 @@
+"""Who is told of alerts."""
+
+from contextlib import suppress
+from fnmatch import fnmatchcase
+from typing import Annotated, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
+
+from monitor.service.alerts.records import Alert, AlertKind
+from monitor.settings import Settings
+
+
+def _is_http(given: str | SecretStr) -> str | SecretStr:
+    url = given if isinstance(given, str) else given.get_secret_value()
+    with suppress(ValueError):  # its message would quote the URL
+        parts = urlsplit(url)
+        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and url.isprintable():
+            return given
+    raise ValueError("must be an http:// or https:// URL")
+
+
+class Receiver(Settings):
+    webhook: Annotated[SecretStr, AfterValidator(_is_http)] | None = None
+    """An http(s) URL that is sent JSON."""
+    secret: SecretStr | None = None
+    """The key that signs the webhook's messages."""
+    apprise: SecretStr | None = None
+    """An Apprise URL, such as slack://..., pagerduty://... or mailtos://..."""
+    streams: tuple[str, ...] = ("*",)
+    """Names, or patterns such as sport-*."""
+    kinds: tuple[AlertKind, ...] | None = None
+    """Null takes every kind."""
+
+    @field_validator("apprise")
+    @classmethod
+    def _is_known(cls, url: SecretStr | None) -> SecretStr | None:
+        if url is not None:
+            from monitor.service.alerts.delivery.chat import load_service  # Apprise takes a moment to import
+
+            load_service(url.get_secret_value())
+        return url
+
+    @model_validator(mode="after")
+    def _has_one_address(self) -> Self:
+        if (self.webhook is None) == (self.apprise is None):
+            raise ValueError("a receiver needs either webhook or apprise")
+        if self.secret is not None and self.webhook is None:
+            raise ValueError("only a webhook takes a secret")
+        return self
+
+    def wants(self, alert: Alert) -> bool:
+        named = any(fnmatchcase(alert.stream, pattern) for pattern in self.streams)
+        return named and (self.kinds is None or alert.kind in self.kinds)
+
+
+class NotificationSettings(Settings):
+    receivers: dict[Annotated[str, Field(pattern=r"^[\w.-]{1,64}$")], Receiver] = Field(default={})
+    """By name."""
+    public_url: Annotated[str, AfterValidator(_is_http)] | None = None
+    """Where people reach the web page. Messages link to it."""
+    timeout_seconds: float = Field(default=10, gt=0, le=300)
+    """How long a webhook has to answer."""
+    max_retry_seconds: float = Field(default=60, gt=0, le=3600)
+    """The longest wait between attempts."""
+    give_up_seconds: float = Field(default=86_400, gt=0)
+    """A message that is older than this when an attempt fails is dropped."""

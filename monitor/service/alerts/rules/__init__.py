@@ -1,0 +1,1 @@
+"""Internal: when an alert fires and resolves."""

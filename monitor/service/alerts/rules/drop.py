@@ -1,0 +1,81 @@
+"""The quality_drop rule: has the picture become worse than is usual for this stream, and what is the likely cause?"""
+
+from monitor.faults.table import FAULTS
+from monitor.pipeline.records import Second
+from monitor.service.alerts.rules.evidence import Baseline, Evidence, Sample
+from monitor.service.alerts.rules.settings import Latch, QualityDropRule
+
+
+class DropDetector:
+    def __init__(self) -> None:
+        self.baseline = Baseline()
+        self.before = self.after = 0.0
+        self._evidence = Evidence(self.baseline)
+        self._latch = Latch()
+        self._unscored = 0.0
+        """Seconds since the last sample. The light profile and an overloaded worker take few."""
+
+    @property
+    def firing(self) -> bool:
+        return self._latch.firing
+
+    def resume(self, before: float, after: float) -> None:
+        self.before, self.after = before, after
+        self.baseline.learn(Sample(60, before, None, None), 60)
+        self._latch = Latch(firing=True)
+
+    def update(self, rule: QualityDropRule, second: Second, seconds: float) -> bool:
+        """Whether `firing` changed."""
+        score, rolling = second.score.newest, second.score.before_ceiling
+        self._unscored = min(self._unscored + seconds, 5)
+        if second.cut:
+            self._evidence.cut()
+        if score is None or rolling is None:
+            return False
+        sample = Sample(self._unscored, score, second.transport.quantiser, second.transport.bitrate)
+        self._unscored = 0.0
+        if not (second.cut and sample.seconds < 2):  # its frames may lie on both sides of the cut
+            self._evidence.add(sample)
+        changed = self._latch.update(rule, self._is_bad(rule, rolling), sample.seconds)
+        if self.firing:
+            self.baseline.discard_unsettled()
+        elif all(fault.kind == "silence" for fault in second.faults):
+            self.baseline.offer(sample, rule.baseline_seconds)
+        if changed:
+            self._evidence.reset()
+        return changed
+
+    def _is_bad(self, rule: QualityDropRule, rolling: float) -> bool:
+        usual, evidence = self.baseline.score, self._evidence
+        if self.firing:
+            return evidence.encoder_is_starved or min(self.before, usual.mean) - rolling >= rule.min_points
+        if usual.seconds < rule.warm_up_seconds:
+            evidence.reset()
+            return False
+        self.before, self.after = max(evidence.expected_score, usual.mean), rolling
+        return evidence.total * rule.sensitivity >= 1 and self.before - self.after >= rule.min_points
+
+
+QUANTISER_RISE = 4.0
+STARVED_BITRATE = 0.5
+
+
+def quality_cause(baseline: Baseline, second: Second) -> str:
+    """Tells damage done by this stream's own encoder from damage that it was handed."""
+    quantiser, bitrate = second.transport.quantiser, second.transport.bitrate
+    usual_quantiser = baseline.quantiser.mean if baseline.quantiser.seconds else None
+    evidence = []
+    if quantiser is not None and usual_quantiser is not None and quantiser - usual_quantiser >= QUANTISER_RISE:
+        evidence.append(f"its quantiser rose from {usual_quantiser:.0f} to {quantiser:.0f}")
+    # A clean encode of a blurred picture also takes few bits, so bitrate alone counts only when it is all there is.
+    if bitrate and bitrate < STARVED_BITRATE * baseline.bitrate.mean and (evidence or quantiser is None):
+        evidence.append(f"its bitrate fell from {baseline.bitrate.mean / 1000:,.0f} to {bitrate / 1000:,.0f} kbit/s")
+    if evidence:
+        return f"The encoder is short of bits: {' and '.join(evidence)}."
+    if any(fault.kind == "corruption" for fault in second.faults):
+        return FAULTS["corruption"].cause
+    if quantiser is None:
+        return "The bitrate is as usual, so look first at the encoder's input."
+    if quantiser >= 35:
+        return f"The encoder is short of bits: its quantiser is {quantiser:.0f}."
+    return f"The picture was already poor when it reached this encoder, whose quantiser is only {quantiser:.0f}."

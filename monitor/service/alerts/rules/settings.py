@@ -1,0 +1,113 @@
+"""Each rule's settings, and the hold and hysteresis that all rules share."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import Field, create_model
+
+from monitor.faults.detector import Detector
+from monitor.faults.table import FAULTS
+from monitor.settings import Settings
+
+Seconds = Annotated[float, Field(ge=0, le=86_400)]
+Points = Annotated[float, Field(ge=0, le=100)]
+
+
+class Rule(Settings):
+    enabled: bool = True
+    hold_seconds: Seconds = 5
+    """How much trouble it takes to fire. Spells of it add up, unless clear_seconds of calm lie between them."""
+    clear_seconds: Seconds = 10
+    """How long all must be well for it to resolve."""
+
+
+class DownRule(Rule):
+    hold_seconds: Seconds = 10
+
+
+class QualityDropRule(Rule):
+    hold_seconds: Seconds = 3
+    min_points: Points = 10
+    """The least fall from the stream's baseline that counts."""
+    sensitivity: float = Field(default=1, ge=0.25, le=4)
+    """Higher fires on less evidence: sooner, and more often for nothing."""
+    baseline_seconds: float = Field(default=600, ge=30, le=86_400)
+    """How much video the baseline remembers."""
+    warm_up_seconds: Seconds = 10
+    """How much video the baseline needs before anything is judged against it."""
+
+
+class QualityLowRule(Rule):
+    hold_seconds: Seconds = 30
+    floor: Points = 30
+    """Judged before the size ceiling, so that a clean small picture passes."""
+    margin: Points = 5
+    """How far above the floor the score must rise to resolve."""
+
+
+class PairQualityRule(Rule):
+    hold_seconds: Seconds = 30
+    min_onestep: Points | None = None
+    min_onestep_r: Points | None = 30
+    max_gsti: float | None = Field(default=None, gt=0)
+    margin_percent: Points = 10
+    """How far inside its limit each score must come to resolve."""
+
+
+class PairUnalignedRule(Rule):
+    enabled: bool = False
+    hold_seconds: Seconds = 120
+
+
+class UnwatchedRule(Rule):
+    hold_seconds: Seconds = 60
+
+
+def _fault_rule(detector: type[Detector]) -> tuple[type[Rule], Rule]:
+    hold = Field(default=detector.hold_seconds, description=Rule.model_fields["hold_seconds"].description)
+    rule = create_model(f"{detector.__name__}Rule", __base__=Rule, hold_seconds=(Seconds, hold))
+    return rule, rule()
+
+
+_fault_rules: dict[str, Any] = {kind: _fault_rule(detector) for kind, detector in FAULTS.items()}
+_FaultRules: Any = create_model("FaultRules", __base__=Settings, **_fault_rules)
+
+
+class AlertSettings(_FaultRules):
+    """One stream's rules, by alert kind."""
+
+    down: DownRule = DownRule()
+    quality_drop: QualityDropRule = QualityDropRule()
+    quality_low: QualityLowRule = QualityLowRule()
+    pair_quality: PairQualityRule = PairQualityRule()
+    """An output's scores against its reference are past a limit."""
+    pair_unaligned: PairUnalignedRule = PairUnalignedRule()
+    """An output cannot be matched to its reference."""
+    unwatched: UnwatchedRule = UnwatchedRule()
+    """The monitor's own fault: the stream has no worker."""
+
+
+@dataclass(slots=True)
+class Latch:
+    """Counts seconds of trouble, and forgets them only after an unbroken calm, so that flapping fires once."""
+
+    firing: bool = False
+    trouble: float = 0.0
+    calm: float = 0.0
+
+    def update(self, rule: Rule, bad: bool, seconds: float) -> bool:
+        """Whether `firing` changed."""
+        was_firing = self.firing
+        if bad:
+            self.trouble += seconds
+            self.calm = 0.0
+            self.firing = was_firing or self.trouble >= rule.hold_seconds
+        else:
+            self.calm += seconds
+            if self.calm >= rule.clear_seconds:
+                self.firing, self.trouble = False, 0.0
+        return self.firing != was_firing
+
+    @property
+    def idle(self) -> bool:
+        return not self.firing and not self.trouble

@@ -1,0 +1,174 @@
+"""Prometheus's text format. Streams' lines are written here: prometheus_client takes 12 times as long over 5,000."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache, lru_cache
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+
+from monitor.faults.table import FAULTS
+from monitor.pipeline.gauges import GAUGES
+from monitor.pipeline.records import State
+from monitor.service.alerts.records import ALERT_KINDS
+from monitor.service.service import VERSION, Service
+from monitor.service.streams.stream import MonitoredStream
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+Value = float | None
+
+# A stream's name needs no escaping: see definitions.NAME.
+STREAM: dict[str, tuple[str, Callable[[MonitoredStream], Value]]] = {
+    "quality_score": ("Picture quality, 0 to 100. Absent while there is no score.", lambda s: s.score),
+    "quality_score_stddev": ("Spread of the window's scores.", lambda s: s.second.score.stddev if s.second else None),
+    "stream_up": ("1 while pictures are arriving.", lambda s: int(s.state == "live")),
+    "worker_up": ("0 while the monitor has no working worker for it.", lambda s: int(s.reading is not None)),
+    "worker_restarts_total": ("Workers that died or hung, and were replaced.", lambda s: s.restarts),
+    "behind_seconds": ("How late the worker is, for lack of CPU.", lambda s: s.reading.behind if s.reading else None),
+}
+COUNTERS = {
+    "frames_decoded_total": ("Pictures decoded.", "frames_decoded"),
+    "groups_analysed_total": ("Groups of five frames analysed.", "groups_analysed"),
+    "groups_skipped_total": ("Groups left out for lack of time.", "groups_skipped"),
+    "decode_errors_total": ("Decode errors and lost packets.", "decode_errors"),
+    "reconnects_total": ("Attempts to connect after the first.", "reconnects"),
+    "http_errors_total": ("Failed requests for playlists, segments and keys.", "http_errors"),
+}
+VIDEO = {
+    "video_width_pixels": ("Width of the picture.", "width"),
+    "video_height_pixels": ("Height of the picture.", "height"),
+}
+PLAYLIST = {
+    "hls_playlist_age_seconds": ("Time since the playlist gained a segment.", "age"),
+    "hls_segment_download_seconds": ("Time that the last segment took to fetch.", "segment_download_seconds"),
+}
+PAIR = {
+    "pair_delay_seconds": ("How far the output runs behind its reference.", "delay"),
+    "pair_onestep_score": ("1stepVQA of the output. Higher is better.", "onestep"),
+    "pair_onestep_r_score": ("1stepVQA-R of the output. Higher is better.", "onestep_r"),
+    "pair_gsti": ("GSTI of the output against its reference. 0 is identical.", "gsti"),
+}
+PROCESS = CollectorRegistry()
+ProcessCollector(registry=PROCESS)
+
+
+def render(service: Service) -> Iterator[str]:
+    """One metric at a time, so that the caller can let other work in between."""
+    streams = list(service.streams.values())
+    yield from stream_metrics(streams)
+    yield from flag_metrics(service, streams)
+    yield from service_metrics(service)
+    yield generate_latest(PROCESS).decode()
+
+
+def stream_metrics(streams: Sequence[MonitoredStream]) -> Iterator[str]:
+    for name, (meaning, value) in STREAM.items():
+        yield by_stream(name, meaning, ((stream.name, value(stream)) for stream in streams))
+    videos = [(stream.name, stream.second.transport) for stream in streams if stream.second]
+    playlists = [(s.name, s.reading.playlist) for s in streams if s.reading and s.reading.playlist]
+    pairs = [(stream.name, pair) for stream in streams if (pair := stream.comparison)]
+    counters = [(stream.name, stream.counters) for stream in streams]
+    for table, records in ((COUNTERS, counters), (VIDEO, videos), (PLAYLIST, playlists), (PAIR, pairs)):
+        for name, (meaning, field) in table.items():
+            yield by_stream(name, meaning, ((stream, getattr(record, field)) for stream, record in records))
+    seconds = [(stream.name, stream.second) for stream in streams if stream.second]
+    for gauge in GAUGES:
+        values = ((stream, second.gauge(gauge.name)) for stream, second in seconds)
+        yield by_stream(
+            gauge.metric, gauge.help, ((name, value and value * gauge.metric_scale) for name, value in values)
+        )
+    yield by_stream(
+        "pair_aligned",
+        "1 while the output is matched to its reference.",
+        ((stream, int(pair.reason is None)) for stream, pair in pairs),
+    )
+    yield labelled("stream_info", "Facts about the stream, as labels.", ((facts(stream), 1) for stream in streams))
+
+
+def flag_metrics(service: Service, streams: Sequence[MonitoredStream]) -> Iterator[str]:
+    states = ((stream.name, (stream.state,)) for stream in streams)
+    yield flags("stream_state", "1 for the state that the stream is in.", "state", get_args(State), states)
+    faults = ((stream.name, stream.faults) for stream in streams)
+    yield flags("fault_active", "1 while the fault lasts.", "kind", FAULTS, faults)
+    alerts = ((stream.name, service.engine.firing(stream.name)) for stream in streams)
+    yield flags("alert_active", "1 while the alert fires, silenced or not.", "kind", ALERT_KINDS, alerts)
+    now = time.time()
+    silences = service.engine.silences(now)
+    silenced = (alert for alert in service.engine.alerts() if any(quiet.covers(alert, now) for quiet in silences))
+    yield labelled(
+        "alert_silenced",
+        "1 while a silence covers a firing alert. Absent otherwise.",
+        ((labels(stream=alert.stream, kind=alert.kind), 1) for alert in silenced),
+    )
+
+
+def service_metrics(service: Service) -> Iterator[str]:
+    supervisor, notifier = service.supervisor, service.notifier
+    nodes = [(labels(node=node), count, int(relief)) for node, (count, relief) in supervisor.nodes().items()]
+    yield labelled("node_streams", "Streams on the node.", ((node, count) for node, count, _ in nodes))
+    yield labelled(
+        "overload_level",
+        "0 while the node keeps up, 1 and 2 while groups are thinned, 3 while streams are moved to light.",
+        ((node, level) for node, _, level in nodes),
+    )
+    yield labelled("build_info", "The release, as a label.", [(labels(version=VERSION), 1)])
+    for name, meaning, value in (
+        ("streams", "Streams defined.", len(service.streams)),
+        ("readings_total", "Readings taken from workers.", supervisor.readings),
+        ("readings_dropped_total", "Readings that the service was too busy to take.", supervisor.inbox.dropped),
+        ("history_writable", "0 while the history cannot be written.", int(service.database.problem is None)),
+        ("history_size_bytes", "Size of the database.", service.database.size()),
+        ("history_dropped_scores_total", "Scores that could not be stored.", service.history.dropped),
+        ("config_reload_successful", "0 if the last reload was refused.", int(service.reload_error is None)),
+        ("silences_active", "Silences in force.", len(service.engine.silences(time.time()))),
+        ("notifications_pending", "Messages waiting to be sent.", notifier.pending),
+        ("notifications_sent_total", "Messages delivered.", notifier.counts["sent"]),
+        ("notifications_failed_total", "Attempts at delivery that failed.", notifier.counts["failed"]),
+        ("notifications_dropped_total", "Messages given up on.", notifier.counts["dropped"]),
+        ("event_clients", "Listeners to /api/v1/events.", len(service.events.listeners)),
+    ):
+        yield f"{heading(name, meaning)}chipqa_{name} {value}\n"
+
+
+def facts(stream: MonitoredStream) -> str:
+    video = stream.second.transport if stream.second else None
+    return f'stream="{stream.name}",' + labels(
+        node=stream.node or "",
+        profile=stream.profile,
+        codec=video.codec if video else "",
+        hdr="true" if video and video.hdr else "false",
+        reference=stream.definition.settings.reference or "",
+    )
+
+
+def heading(name: str, meaning: str) -> str:
+    kind = "counter" if name.endswith("_total") else "gauge"
+    return f"# HELP chipqa_{name} {meaning}\n# TYPE chipqa_{name} {kind}\n"
+
+
+@lru_cache(maxsize=1024)
+def labels(**values: str) -> str:
+    escaped = (value.replace("\\", r"\\").replace('"', r"\"").replace("\n", r"\n") for value in values.values())
+    return ",".join([f'{label}="{value}"' for label, value in zip(values, escaped, strict=True)])
+
+
+def labelled(name: str, meaning: str, samples: Iterable[tuple[str, float]]) -> str:
+    return heading(name, meaning) + "".join([f"chipqa_{name}{{{where}}} {value}\n" for where, value in samples])
+
+
+def by_stream(name: str, meaning: str, samples: Iterable[tuple[str, Value]]) -> str:
+    lines = [f'chipqa_{name}{{stream="{stream}"}} {value}\n' for stream, value in samples if value is not None]
+    return heading(name, meaning) + "".join(lines)
+
+
+def flags(
+    name: str, meaning: str, label: str, choices: Iterable[str], chosen: Iterable[tuple[str, Iterable[str]]]
+) -> str:
+    """A line of 0 or 1 for each stream and choice."""
+
+    @cache  # nearly all streams have the same lines, but for their name
+    def around_the_name(active: tuple[str, ...]) -> list[str]:
+        lines = (f'chipqa_{name}{{stream="\0",{label}="{choice}"}} {int(choice in active)}\n' for choice in choices)
+        return "".join(lines).split("\0")
+
+    return heading(name, meaning) + "".join([stream.join(around_the_name(tuple(active))) for stream, active in chosen])

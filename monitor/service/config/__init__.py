@@ -1,0 +1,1 @@
+"""Internal: the config, and how it is read and checked."""

@@ -1,0 +1,113 @@
+"""Builds the config from a YAML file, then the environment, then the command line: the later wins."""
+
+import json
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+import pydantic_settings
+import yaml
+from pydantic import BaseModel
+
+from monitor.ingest.network.urls import scrub
+from monitor.service.config.settings import Config, SettingsError, StreamConfig, overlay, validate
+
+log = logging.getLogger(__name__)
+PREFIX = "CHIPQA_"
+MAX_FILE = 16 << 20
+
+
+class Environment(pydantic_settings.BaseSettings, Config):
+    model_config = pydantic_settings.SettingsConfigDict(
+        env_prefix=PREFIX, env_nested_delimiter="__", env_ignore_empty=True
+    )
+
+
+class Loader(yaml.SafeLoader):
+    """Keys stay text, so that a stream may be called 1 or no. A repeated key is refused, not silently dropped."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode) and key.value != "<<":
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(problem=f"{key.value} is given twice", problem_mark=key.start_mark)
+                seen.add(key.value)
+                key.tag = "tag:yaml.org,2002:str"
+        return super().construct_mapping(node, deep)
+
+
+def load_config(path: Path | None, flags: dict[str, Any] | None = None) -> Config:
+    values: dict[str, Any] = {}
+    for layer in (read_file(path) if path else {}, read_environment(), flags or {}):
+        values = overlay(values, tidy(layer))
+    return validate(Config, values)
+
+
+def tidy(layer: dict[str, Any]) -> dict[str, Any]:
+    """A section with nothing under it is no section, and a stream may be just its URL."""
+    given = {key: value for key, value in layer.items() if value is not None or key not in Config.model_fields}
+    tidied = without_empty_sections(given, Config)
+    if "defaults" in tidied:
+        tidied["defaults"] = without_empty_sections(tidied["defaults"], StreamConfig)
+    if isinstance(streams := tidied.get("streams"), dict):
+        tidied["streams"] = {
+            name: {"url": own} if isinstance(own, str) else without_empty_sections(own or {}, StreamConfig)
+            for name, own in streams.items()
+        }
+    return tidied
+
+
+def without_empty_sections(values: Any, model: type[BaseModel]) -> Any:
+    """They are what is left when their last line is commented out. Any other null is a value."""
+    if not isinstance(values, dict):
+        return values
+    defaults = {name: field.default for name, field in model.model_fields.items()}
+    kept = {}
+    for key, value in values.items():
+        default = defaults.get(key)
+        if value is not None or not isinstance(default, BaseModel | dict):
+            kept[key] = without_empty_sections(value, type(default)) if isinstance(default, BaseModel) else value
+    return kept
+
+
+def read_file(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_FILE + 1)
+        if len(content) > MAX_FILE:
+            raise SettingsError(f"{path} is over {MAX_FILE >> 20} MB, which is too large for a config")
+        values = yaml.load(decode(content, path), Loader)
+    except OSError as error:
+        raise SettingsError(f"cannot read the config {path}: {error.strerror}") from None
+    except yaml.MarkedYAMLError as error:  # its own text quotes the line, which may hold a secret
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        problem = "indent with spaces, not tabs" if r"character '\t'" in str(error.problem) else error.problem
+        raise SettingsError(scrub(f"{path}, line {line}: {problem}")) from None
+    except yaml.YAMLError:
+        raise SettingsError(f"{path} holds a control character; save it as plain text") from None
+    except (ValueError, RecursionError):
+        raise SettingsError(f"{path} holds an impossible date or number, or is nested too deeply") from None
+    if values is not None and not isinstance(values, dict):
+        raise SettingsError(f"{path} must hold keys and values, such as 'streams:'")
+    return values or {}
+
+
+def decode(content: bytes, path: Path) -> str:
+    """UTF-8, 16 or 32, which YAML tells apart just as JSON does. A code page is never guessed."""
+    try:
+        return content.decode(json.detect_encoding(content))
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise SettingsError(f"{path}, line {line} is not text in UTF-8; save the file in that encoding") from None
+
+
+def read_environment() -> dict[str, Any]:
+    for name in os.environ:
+        if name.startswith(PREFIX) and name.removeprefix(PREFIX).split("__")[0].lower() not in Config.model_fields:
+            log.warning("the environment variable %s is not a setting, and is ignored", name)
+    try:
+        return pydantic_settings.EnvSettingsSource(Environment)()
+    except pydantic_settings.SettingsError as error:
+        raise SettingsError(f'{error}: in the environment, write a list as JSON, such as ["a", "b"]') from None

@@ -1,0 +1,1 @@
+"""Internal: where workers run: on this machine, or on a Ray cluster."""

@@ -1,0 +1,76 @@
+"""The process that workers are forked from. They share its libraries and kernels, so each is small and starts at once.
+
+It answers two requests, each one number: FORK, which comes with the new worker's socket; and a worker's pid, to end it.
+multiprocessing's own will not do: while it is stopped, start() blocks (still after 10 s), and so no stream could start.
+"""
+
+import gc
+import os
+import signal
+import socket
+import sys
+from contextlib import suppress
+
+from monitor.service.runners.local.channel import FORK, NUMBER, die_with
+
+NICENESS = 5
+"""Keeps the API quick on a full machine."""
+COLD_WORKERS = 4
+"""On a first run, this many start at once and compile their own kernels. The rest wait for one compilation here."""
+
+
+def main(requests: socket.socket, service: int) -> None:
+    die_with(service)
+    workers: set[int] = set()
+    # macOS's media libraries do not survive a fork, so there each worker loads its own.
+    warm = sys.platform != "linux" or warm_up(may_compile=False)
+    with suppress(OSError):
+        while (request := socket.recv_fds(requests, NUMBER.size, 1))[0]:
+            (pid,) = NUMBER.unpack(request[0])
+            if pid == FORK:
+                warm = warm or warm_up(may_compile=len(workers) >= COLD_WORKERS)
+                with socket.socket(fileno=request[1][0]) as connection:
+                    answer = fork(requests, connection)
+                workers.add(answer)
+            else:
+                os.kill(pid, signal.SIGKILL)
+                answer = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+                workers.discard(pid)
+            requests.sendall(NUMBER.pack(answer))
+
+
+def warm_up(*, may_compile: bool) -> bool:
+    from monitor.service.runners.local.child import (
+        preload,  # slow, so it waits until this process is tied to the service
+    )
+
+    loaded = preload(may_compile=may_compile)
+    gc.collect()
+    gc.freeze()  # or each worker's collector would write to, and so copy, every shared page
+    return loaded
+
+
+def fork(requests: socket.socket, connection: socket.socket) -> int:
+    """The worker's pid, or minus the error's number."""
+    server = os.getpid()
+    try:
+        if pid := os.fork():
+            return pid
+    except OSError as error:
+        return -(error.errno or 1)
+    try:
+        requests.close()
+        die_with(server)
+        os.nice(NICENESS)
+        from monitor.service.runners.local.child import work
+
+        work(connection)
+        os._exit(0)  # a decoder thread may be stuck in a read
+    except BaseException:
+        sys.excepthook(*sys.exc_info())
+    finally:
+        os._exit(1)
+
+
+if __name__ == "__main__":
+    main(socket.socket(fileno=int(sys.argv[1])), int(sys.argv[2]))

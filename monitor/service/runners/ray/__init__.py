@@ -1,0 +1,1 @@
+"""Internal: workers as actors on a Ray cluster."""

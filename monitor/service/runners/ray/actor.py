@@ -1,0 +1,127 @@
+"""What runs on a cluster's node: the same Worker as on one machine, for as long as the service keeps asking."""
+
+import gc
+import os
+import socket
+import threading
+import time
+import uuid
+from collections import deque
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from hashlib import sha256
+from pathlib import Path
+from tempfile import NamedTemporaryFile
+from typing import TYPE_CHECKING
+
+from monitor.pipeline.records import Job, Reading, Relief
+from monitor.service.logs import log_crash, start_logging
+
+if TYPE_CHECKING:
+    from monitor.pipeline.live.worker import Worker
+
+LEASE_SECONDS = 10.0
+"""A worker that is cut off from the service ends itself after this long, so that its successor runs alone."""
+HUNG_SECONDS = 14.0
+START_SECONDS = 180.0
+WAIT_SECONDS = 1.0
+SHUTDOWN_SECONDS = 2.5
+READINGS_KEPT = 1000
+NICENESS = 5
+"""Ray's own processes must answer their health checks on a full machine."""
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    life: str
+    """Differs each time that Ray restarts the actor."""
+    node_id: str
+    node: str
+    readings: list[Reading]
+
+
+class StreamActor:
+    def __init__(self) -> None:
+        import ray
+
+        self._life = uuid.uuid4().hex
+        self._node_id = ray.get_runtime_context().get_node_id()
+        self._readings: deque[Reading] = deque(maxlen=READINGS_KEPT)
+        self._arrived = threading.Event()
+        self._thread: threading.Thread | None = None
+        self._worker: Worker | None = None
+        self._retired = False
+        self._relief = Relief.NONE
+        self._heard = -1
+        self._lease_ends = self._hung_at = 0.0
+
+    def assign(self, job: Job, authorities: dict[str, bytes], model_names: list[str], *models: bytes) -> None:
+        """Not the constructor's work: Ray keeps those arguments, secrets and all, in the cluster's own tables."""
+        if self._thread is None:
+            job = replace(job, models=dict(zip(model_names, models, strict=True)))
+            self._thread = threading.Thread(target=self._work, args=(job, authorities), name="worker", daemon=True)
+
+    def take(self, life: str | None, heard: int, relief: Relief) -> Report:
+        """The readings since the last call. `life` and `heard`, a count of reports, prove that the answers get back.
+
+        Only then does the worker start, or its lease get longer.
+        """
+        if life == self._life and heard > self._heard:
+            if self._thread is None:
+                raise RuntimeError("the job never arrived")
+            self._heard, self._lease_ends = heard, time.monotonic() + LEASE_SECONDS
+            if self._thread.ident is None:
+                self._hung_at = time.monotonic() + START_SECONDS
+                self._thread.start()
+                threading.Thread(target=self._guard, name="guard", daemon=True).start()
+            if self._worker and relief != self._relief:
+                self._worker.relieve(relief)
+                self._relief = relief
+            self._arrived.wait(WAIT_SECONDS)
+            self._arrived.clear()
+        readings = [self._readings.popleft() for _ in range(len(self._readings))]
+        return Report(self._life, self._node_id, f"{socket.gethostname()}-{self._node_id[:6]}", readings)
+
+    def retire(self) -> None:
+        self._retired = True
+        if self._worker and self._thread:
+            self._worker.stop()
+            self._thread.join(SHUTDOWN_SECONDS)
+
+    def _work(self, job: Job, authorities: dict[str, bytes]) -> None:
+        try:
+            os.nice(NICENESS)  # on Linux, of this thread and those that it starts
+            from monitor.pipeline.live.worker import Worker  # the service imports this module too, and needs no decoder
+
+            start_logging()
+            gc.freeze()  # each reconnect collects, and need not walk the libraries
+            self._worker = Worker(_with_local_authorities(job, authorities), self._keep)
+            if not self._retired:
+                self._worker.run()
+        except BaseException as error:
+            log_crash(error)
+            os._exit(1)
+
+    def _keep(self, reading: Reading) -> None:
+        self._hung_at = time.monotonic() + HUNG_SECONDS
+        self._readings.append(reading)
+        self._arrived.set()
+
+    def _guard(self) -> None:
+        while (left := min(self._lease_ends, self._hung_at) - time.monotonic()) > 0:
+            time.sleep(left)
+        why = "it has not heard from the service" if self._lease_ends <= self._hung_at else "it gives no readings"
+        with suppress(OSError):  # not through logging, whose lock a hung thread may hold
+            os.write(2, f"The worker ends itself: {why}.\n".encode())
+        os._exit(1)
+
+
+def _with_local_authorities(job: Job, authorities: dict[str, bytes]) -> Job:
+    streams = dict(job.streams)
+    for name, content in authorities.items():
+        with NamedTemporaryFile(prefix="chipqa-", suffix=".pem", delete=False) as file:
+            file.write(content)
+        # Named by content, so that restarts do not pile files up.
+        path = Path(file.name).with_name(f"chipqa-{os.getuid()}-{sha256(content).hexdigest()}.pem")
+        streams[name] = streams[name].model_copy(update={"ca_file": str(Path(file.name).replace(path))})
+    return replace(job, streams=streams)

@@ -1,0 +1,79 @@
+"""Everything that the runner asks of Ray."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from monitor.pipeline.records import Job, Profile
+from monitor.service.runners.ray.actor import StreamActor
+
+NODE_ID = "ray.io/node-id"
+SURVEY_SECONDS = 2.0
+KEEP_PRIORITY = {"env_vars": {"RAY_worker_niceness": "0"}}
+"""At Ray's own niceness of 15, any busy process on the node starves a worker until its lease runs out."""
+
+
+class RayCluster:
+    def __init__(self, ray: ModuleType) -> None:
+        self._ray = ray
+        self._actor_class = ray.remote(max_restarts=-1, runtime_env=KEEP_PRIORITY)(StreamActor)
+        self._model_for: Callable[[str, bytes], Any] = lru_cache(maxsize=16)(lambda node, model: ray.put(model))
+        self._home = ray.get_runtime_context().get_node_id()
+        self._free_cpus, self._surveyed_at = 0.0, -math.inf
+
+    def create(self, job: Job, avoid: str | None) -> Any:
+        """An actor that Ray places when there is room, restarts when it dies, and ends when this process does."""
+        cpus, selector = cpu_share(job), {}
+        if is_pushed(job):
+            selector = {NODE_ID: self._home}
+            cpus = min(cpus, self._node_cpus().get(self._home, 0))  # a head node usually offers none
+        elif avoid and any(offered >= cpus for node, offered in self._node_cpus().items() if node != avoid):
+            selector = {NODE_ID: f"!{avoid}"}
+        return self._actor_class.options(num_cpus=cpus, label_selector=selector).remote()
+
+    def assign(self, actor: Any, job: Job, node: str) -> None:
+        """A node's streams share a model's copy. Nodes do not, or one might wait to fetch it from a node that hangs."""
+        models = (self._model_for(node, model) for model in job.models.values())
+        actor.assign.remote(replace(job, models={}), _authorities(job), list(job.models), *models)
+
+    def kill(self, actor: Any) -> None:
+        self._ray.kill(actor, no_restart=True)
+
+    def is_full(self, job: Job) -> bool:
+        if time.monotonic() - self._surveyed_at > SURVEY_SECONDS:
+            self._free_cpus, self._surveyed_at = self._ray.available_resources().get("CPU", 0), time.monotonic()
+        return self._free_cpus < cpu_share(job)
+
+    def _node_cpus(self) -> dict[str, float]:
+        return {node["NodeID"]: node["Resources"].get("CPU", 0) for node in self._ray.nodes() if node["Alive"]}
+
+
+def _authorities(job: Job) -> dict[str, bytes]:
+    """Each stream's ca_file, which other nodes do not have. The worker reports one that cannot be read."""
+    contents = {}
+    for name, stream in job.streams.items():
+        if stream.ca_file:
+            with suppress(OSError):
+                contents[name] = Path(stream.ca_file).read_bytes()
+    return contents
+
+
+CPU_SHARES: dict[Profile, float] = {"light": 0.1, "default": 0.25, "full": 1.0}
+"""For 1080p30 on a fast core. A node that carries smaller pictures can be given more CPUs than it has."""
+COMPARISON_SHARE = 0.5
+
+
+def cpu_share(job: Job) -> float:
+    streams = job.streams.values()
+    return round(sum(CPU_SHARES[each.profile] + COMPARISON_SHARE * bool(each.reference) for each in streams), 2)
+
+
+def is_pushed(job: Job) -> bool:
+    """Its encoder connects to us, so it must listen where its URL says: on the service's own machine."""
+    return any(stream.url.lower().startswith("rtmp+listen:") for stream in job.streams.values())

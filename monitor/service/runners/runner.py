@@ -1,0 +1,94 @@
+"""What a runner does, and the inbox that carries its records from its threads to the event loop."""
+
+import asyncio
+import logging
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from monitor.pipeline.records import Job, Reading, Relief
+
+
+@dataclass(frozen=True, slots=True)
+class Placement:
+    node: str | None
+    """None while the job has no running worker."""
+    reason: str | None = None
+    """Why it has none. That is the monitor's own fault, never the stream's."""
+    lost: bool = False
+    """Its worker or node died or hung, and is being replaced."""
+
+
+OnReading = Callable[[Reading], None]
+OnPlacement = Callable[[str, Placement], None]
+
+
+def reporter(on_reading: OnReading, on_placement: OnPlacement, key: str) -> Callable[[Reading | Placement], None]:
+    return lambda record: on_reading(record) if isinstance(record, Reading) else on_placement(key, record)
+
+
+class Runner(Protocol):
+    """Keeps exactly one worker running for each job, replacing any that dies or stops sending readings.
+
+    It is made with an OnReading and an OnPlacement, which it calls from its own threads. Only close() blocks.
+    """
+
+    def start(self, key: str, job: Job) -> None:
+        """Run a job, in place of any with the same key. The old worker's readings stop at once."""
+
+    def stop(self, key: str) -> None: ...
+
+    def relieve(self, key: str, relief: Relief) -> None: ...
+
+    def close(self) -> None:
+        """End every worker."""
+
+
+log = logging.getLogger(__name__)
+MAX_WAITING = 50_000
+SLICE = 500
+"""Records handled before requests get their turn."""
+
+
+class Inbox:
+    def __init__(self, on_reading: OnReading, on_placement: OnPlacement) -> None:
+        self.dropped = 0
+        self._on_reading = on_reading
+        self._on_placement = on_placement
+        self._loop = asyncio.get_running_loop()
+        self._waiting: deque[tuple[Callable[..., None], tuple[object, ...]]] = deque()
+        self._scheduled = False
+
+    def __len__(self) -> int:
+        return len(self._waiting)
+
+    def post_reading(self, reading: Reading) -> None:
+        if len(self._waiting) < MAX_WAITING:
+            self._post(self._on_reading, reading)
+        else:
+            self.dropped += 1
+
+    def post_placement(self, key: str, placement: Placement) -> None:
+        self._post(self._on_placement, key, placement)
+
+    def deliver(self, most: int = MAX_WAITING) -> None:
+        for _ in range(min(most, len(self._waiting))):
+            handle, arguments = self._waiting.popleft()
+            try:
+                handle(*arguments)
+            except Exception:  # one stream's record must not hold up the others'
+                log.exception("a worker's record could not be handled")
+
+    def _post(self, handle: Callable[..., None], *arguments: object) -> None:
+        self._waiting.append((handle, arguments))
+        if not self._scheduled:
+            self._scheduled = True
+            self._loop.call_soon_threadsafe(self._deliver_slice)
+
+    def _deliver_slice(self) -> None:
+        self.deliver(SLICE)
+        self._scheduled = False
+        if self._waiting:
+            self._scheduled = True
+            self._loop.call_soon(self._deliver_slice)

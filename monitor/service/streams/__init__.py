@@ -1,0 +1,1 @@
+"""Internal: the streams that are wanted, and the state of each."""

@@ -1,0 +1,150 @@
+"""From settings as they were given to streams that are fit to run."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from monitor.errors import MonitorError
+from monitor.ingest.network.urls import is_url, scrub
+from monitor.ingest.sources.table import source_for
+from monitor.pipeline.feature_sets.table import FEATURE_SETS
+from monitor.pipeline.records import StreamSettings
+from monitor.scoring.catalogue import read_model, shipped_models
+from monitor.scoring.model import Model
+from monitor.service.alerts.rules.settings import AlertSettings
+from monitor.service.config.settings import Config, SettingsError, StreamConfig, overlay, validate
+from monitor.service.schemas import Origin
+
+NAME = "[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
+NAME_RULE = (
+    "a stream's name is up to 64 letters, digits, dots, dashes and underscores, and starts with a letter or digit"
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Definition:
+    name: str
+    origin: Origin
+    own: dict[str, Any] = field(repr=False)
+    """Its settings as they were given, without the defaults."""
+    settings: StreamSettings
+    alerts: AlertSettings
+    model: bytes = field(repr=False)
+    refusal: str | None = None
+    """Why a stored stream cannot run under the present config."""
+
+    @property
+    def job_key(self) -> str:
+        """A source and its outputs share one worker."""
+        return self.settings.reference or self.name
+
+
+class StreamResolver:
+    """Defines streams under one config. Making one checks the whole config, with its streams."""
+
+    def __init__(self, config: Config, command_line: frozenset[str] = frozenset()) -> None:
+        self.config = config
+        self._policy = config.security.policy
+        self._models: dict[str, bytes] = {}
+        self._check_defaults()
+        self.configured: dict[str, Definition] = {}
+        self.check_count(len(config.streams))
+        for name, own in config.streams.items():
+            if not re.fullmatch(NAME, name):
+                raise SettingsError(scrub(f"streams: {name[:200]} will not do: {NAME_RULE}"))
+            try:
+                self.configured[name] = self.define(name, "command_line" if name in command_line else "config", own)
+            except SettingsError as error:
+                raise SettingsError(f"streams.{name}.{error}") from None
+        for name, definition in self.configured.items():
+            try:
+                check_reference(definition, self.configured)
+            except SettingsError as error:
+                raise SettingsError(f"streams.{name}.{error}") from None
+
+    def define(self, name: str, origin: Origin, own: dict[str, Any]) -> Definition:
+        defaults = self.config.defaults
+        if origin == "api":
+            check_names_no_file(own)
+            defaults = defaults | {"headers": {}}  # or whoever adds a stream could collect the config's secrets
+        whole = validate(StreamConfig, overlay(defaults, own))
+        if origin == "api" or is_url(whole.url):
+            try:
+                source_for(whole.url, self._policy)
+            except MonitorError as error:
+                raise SettingsError(f"url: {error}") from None
+        elif not is_file(whole.url):
+            raise SettingsError("url: it is neither a URL, such as rtmp://host/app/key, nor a file that exists")
+        if whole.ca_file and not is_file(whole.ca_file):
+            raise SettingsError(f"ca_file: there is no file {whole.ca_file}")
+        settings = StreamSettings.model_construct(**{key: getattr(whole, key) for key in StreamSettings.model_fields})
+        return Definition(name, origin, own, settings, whole.alerts, self._model(whole.model))
+
+    def with_stored(self, stored: Mapping[str, dict[str, Any]]) -> dict[str, Definition]:
+        """All streams. A stored one that this config rules out is kept and shown, and stops nothing else."""
+        definitions = dict(self.configured)
+        # Sources come first, so that their outputs find them.
+        for name in sorted(
+            stored.keys() - definitions.keys(), key=lambda name: (stored[name].get("reference") or "", name)
+        ):
+            try:
+                self.check_count(len(definitions) + 1)
+                definitions[name] = self.define(name, "api", stored[name])
+                check_reference(definitions[name], definitions)
+            except SettingsError as error:
+                bare = StreamSettings(url=stored[name]["url"])
+                definitions[name] = Definition(name, "api", stored[name], bare, AlertSettings(), b"", str(error))
+        return definitions
+
+    def check_count(self, count: int) -> None:
+        if count > self.config.stream_limit:
+            raise SettingsError(f"the limit of {self.config.stream_limit} streams is passed; raise max_streams")
+
+    def _check_defaults(self) -> None:
+        try:
+            for key in ("url", "reference"):
+                if key in self.config.defaults:
+                    raise SettingsError(f"{key}: it belongs to one stream, and cannot be a default")
+            self._model(validate(StreamConfig, self.config.defaults | {"url": "rtmp://localhost/live"}).model)
+        except SettingsError as error:
+            raise SettingsError(f"defaults.{error}") from None
+
+    def _model(self, name: str) -> bytes:
+        if name not in self._models:
+            try:
+                content = read_model(name)
+                feature_set = Model.from_bytes(content, name).feature_set
+            except MonitorError as error:
+                raise SettingsError(f"model: {error}") from None
+            if feature_set not in FEATURE_SETS:
+                raise SettingsError(f"model: {name} cannot judge a stream alone; set reference to get its scores")
+            self._models[name] = content
+        return self._models[name]
+
+
+def check_names_no_file(own: dict[str, Any]) -> None:
+    if own.get("ca_file") is not None:
+        raise SettingsError("ca_file: the API cannot name local files; set it in the config, or in its defaults")
+    if "model" in own and own["model"] not in shipped_models():
+        raise SettingsError(f"model: the API cannot name local files; choose one of {', '.join(shipped_models())}")
+
+
+def check_reference(definition: Definition, others: Mapping[str, Definition]) -> None:
+    reference = definition.settings.reference
+    if reference is None:
+        return
+    if reference == definition.name:
+        raise SettingsError("reference: a stream cannot be its own reference")
+    if reference not in others or others[reference].refusal:
+        raise SettingsError(scrub(f"reference: there is no stream named {reference[:200]}"))
+    if source := others[reference].settings.reference:
+        raise SettingsError(f"reference: {reference} is itself an output; name its source, {source}")
+
+
+def is_file(path: str) -> bool:
+    try:
+        return Path(path).is_file()
+    except OSError:
+        return False

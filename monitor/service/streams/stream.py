@@ -1,0 +1,128 @@
+"""What the service knows of one stream now. Nothing here outlasts the reading that told of it."""
+
+import time
+from collections import deque
+from dataclasses import fields
+from operator import add, attrgetter, lt
+
+from monitor.faults.table import FaultKind
+from monitor.pipeline.records import Comparison, Counters, Profile, Reading, Relief, Second, State
+from monitor.service.storage.scores import ScoreWriter
+from monitor.service.streams.definitions import Definition
+
+RECENT = 60
+counted = attrgetter(*(field.name for field in fields(Counters)))
+NOTHING_COUNTED = counted(Counters())
+
+
+class MonitoredStream:
+    def __init__(self, definition: Definition, history: ScoreWriter) -> None:
+        self.name = definition.name
+        self.definition = definition
+        self.reading: Reading | None = None
+        """None while it has no worker, or the worker is silent."""
+        self.second: Second | None = None
+        """None unless it is live."""
+        self.trouble: str | None = None
+        """Why the monitor is not watching it."""
+        self.node: str | None = None
+        self.relief = Relief.NONE
+        self.restarts = 0
+        self.silent_ticks = 0
+        self.updated_at = time.time()
+        self.recent: deque[float | None] = deque(maxlen=RECENT)
+        self.snapshot: bytes | None = None
+        self.snapshot_at: float | None = None
+        self.faults: dict[FaultKind, float] = {}
+        """The active ones, each with its start in Unix time."""
+        self._history = history
+        self._by_this_worker = self._by_earlier_workers = NOTHING_COUNTED
+
+    @property
+    def state(self) -> State:
+        return self.reading.state if self.reading else "failed" if self.definition.refusal else "connecting"
+
+    @property
+    def profile(self) -> Profile:
+        return self.reading.profile if self.reading else self.definition.settings.profile
+
+    @property
+    def score(self) -> float | None:
+        return self.second.score.value if self.second else None
+
+    @property
+    def reason(self) -> str | None:
+        if self.second:
+            return self.second.score.reason
+        return self.reading.reason if self.reading else self.trouble
+
+    @property
+    def warm(self) -> bool:
+        """Its worker has loaded or compiled the kernels. Being late until then is no sign of overload."""
+        return self.reading is not None and self.reading.counters.groups_analysed > 0
+
+    @property
+    def counters(self) -> Counters:
+        return Counters(*map(add, self._by_earlier_workers, self._by_this_worker))
+
+    @property
+    def comparison(self) -> Comparison | None:
+        if not self.definition.settings.reference:
+            return None
+        found = self.reading.comparison if self.reading and self.second else None
+        return found or Comparison(reason="not aligned yet" if self.second else "the stream is not live")
+
+    def take(self, reading: Reading) -> int:
+        """Returns how many groups were skipped since the last reading."""
+        counts = counted(reading.counters)
+        if any(map(lt, counts, self._by_this_worker)):
+            self.carry_counters_over()
+        skipped = self.reading and self.warm and reading.counters.groups_skipped - self.reading.counters.groups_skipped
+        self._by_this_worker = counts
+        if reading.state != "live":
+            self._end_picture(reading.at)
+        elif reading.second:
+            self.second = reading.second
+            if reading.fresh:
+                self._record(reading.second, reading.at)
+        if reading.snapshot and reading.state == "live":
+            self.snapshot, self.snapshot_at = reading.snapshot, reading.at
+        self.reading, self.trouble, self.silent_ticks, self.updated_at = reading, None, 0, reading.at
+        return max(skipped or 0, 0)
+
+    def mark_unwatched(self, trouble: str | None) -> None:
+        self._end_picture(self.updated_at + 0.001)
+        self.reading, self.trouble, self.silent_ticks, self.updated_at = None, trouble, 0, time.time()
+
+    def carry_counters_over(self) -> None:
+        """The next worker counts from zero."""
+        self._by_earlier_workers, self._by_this_worker = counted(self.counters), NOTHING_COUNTED
+
+    def _record(self, second: Second, at: float) -> None:
+        score = second.score.value
+        self.recent.append(None if score is None else round(score, 1))
+        self._history.add_score(self.name, at, score)
+        if not (second.faults or self.faults):
+            return
+        media_zero = at - second.t
+        for fault in second.faults:
+            if fault.end is not None:
+                started_at = self.faults.pop(fault.kind, media_zero + fault.start)
+                self._history.add_fault(self.name, fault.kind, started_at, max(started_at, media_zero + fault.end))
+        active = {fault.kind: media_zero + fault.start for fault in second.faults if fault.end is None}
+        for kind in self.faults.keys() - active.keys():
+            self._end_fault(kind, at)
+        for kind in active.keys() - self.faults.keys():
+            self.faults[kind] = active[kind]
+            self._history.add_fault(self.name, kind, active[kind], None)
+
+    def _end_picture(self, at: float) -> None:
+        if self.second:
+            self._history.add_score(self.name, at, None)
+        for kind in list(self.faults):
+            self._end_fault(kind, at)
+        self.second = self.snapshot = self.snapshot_at = None
+
+    def _end_fault(self, kind: FaultKind, at: float) -> None:
+        started_at = self.faults.pop(kind)
+        self._history.add_fault(self.name, kind, started_at, max(started_at, at))

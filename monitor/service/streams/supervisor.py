@@ -1,0 +1,214 @@
+"""Keeps the runner's jobs equal to the streams that are wanted, and passes each reading on."""
+
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from monitor.ingest.settings import HostPolicy
+from monitor.pipeline.records import Job, Reading, Relief
+from monitor.service.alerts.engine import AlertEngine
+from monitor.service.overload import CpuMeter, Load, OverloadController, OverloadSettings
+from monitor.service.runners.runner import Inbox, OnPlacement, OnReading, Placement, Runner
+from monitor.service.storage.scores import ScoreWriter
+from monitor.service.streams.definitions import Definition
+from monitor.service.streams.stream import MonitoredStream
+
+log = logging.getLogger(__name__)
+MakeRunner = Callable[[OnReading, OnPlacement], Runner]
+SILENT_SECONDS = 5
+"""After this long without a reading, the last one is no longer shown."""
+STARTING_SECONDS = 30
+
+
+@dataclass(slots=True)
+class Assignment:
+    job: Job
+    node: str | None = None
+    load: Load = field(default_factory=Load)
+
+
+class Supervisor:
+    """Only the event loop's thread may use it."""
+
+    def __init__(
+        self,
+        make_runner: MakeRunner,
+        engine: AlertEngine,
+        history: ScoreWriter,
+        on_change: Callable[[str], None],
+        cpu: CpuMeter | None,
+    ) -> None:
+        """`cpu` is given when the workers run on this machine."""
+        self.streams: dict[str, MonitoredStream] = {}
+        self.readings = 0
+        self.inbox = Inbox(self._take_reading, self._take_placement)
+        self.runner = make_runner(self.inbox.post_reading, self.inbox.post_placement)
+        self._engine = engine
+        self._history = history
+        self._on_change = on_change
+        self._cpu = cpu
+        self._policy = HostPolicy()
+        self._assignments: dict[str, Assignment] = {}
+        self._controllers: dict[str, OverloadController] = {}
+
+    @property
+    def definitions(self) -> dict[str, Definition]:
+        return {name: stream.definition for name, stream in self.streams.items()}
+
+    def apply(self, wanted: Mapping[str, Definition], policy: HostPolicy) -> None:
+        """Only workers whose job has changed are touched."""
+        present = self.definitions
+        changed = [name for name in present | dict(wanted) if present.get(name) is not wanted.get(name)]
+        keys = {side[name].job_key for name in changed for side in (present, wanted) if name in side}
+        if policy != self._policy:
+            keys |= self._assignments.keys()
+        self._policy = policy
+        jobs = group(wanted, keys, policy)
+        outdated = [key for key in keys & self._assignments.keys() if self._assignments[key].job != jobs.get(key)]
+        for key in outdated:
+            self.runner.stop(key)
+        self.inbox.deliver()  # so that no old worker's reading is taken for its successor's
+        for key in outdated:
+            for name in self._assignments.pop(key).job.streams:
+                self._unassign(self.streams[name])
+        for name in changed:
+            self._redefine(name, present.get(name), wanted.get(name))
+        for key in sorted(jobs.keys() - self._assignments.keys()):
+            self._assignments[key] = Assignment(jobs[key])
+            self.runner.start(key, jobs[key])
+
+    def tick(self) -> None:
+        """Call it once a second."""
+        backlog = len(self.inbox) > len(self.streams)
+        for stream in self.streams.values():
+            if stream.second is None:
+                stream.recent.append(None)
+            if stream.trouble is None and not backlog:
+                stream.silent_ticks += 1
+                if stream.reading and stream.silent_ticks > SILENT_SECONDS:
+                    self._mark_unwatched(stream, "the monitor's worker is not answering")
+                elif stream.silent_ticks > STARTING_SECONDS:
+                    self._mark_unwatched(stream, "the monitor's worker is still starting")
+
+    def steer(self, settings: OverloadSettings) -> None:
+        """Take one step of overload control on each node."""
+        busy = self._cpu.busy() if self._cpu else None
+        nodes: dict[str, dict[str, Assignment]] = defaultdict(dict)
+        for key, assignment in self._assignments.items():
+            if assignment.node:
+                self._measure(assignment)
+                nodes[assignment.node][key] = assignment
+        self._controllers = {node: self._controllers.get(node) or OverloadController() for node in nodes}
+        for node, assignments in nodes.items():
+            loads = [assignment.load for assignment in assignments.values()]
+            before = [load.relief for load in loads]
+            self._controllers[node].steer(loads, busy, time.monotonic(), settings)
+            for (key, assignment), relief in zip(assignments.items(), before, strict=True):
+                if assignment.load.relief != relief:
+                    self._relieve(key, assignment)
+            if (level := max(load.relief for load in loads)) != max(before):
+                log.warning("the overload level of %s is now %d", node, level)
+
+    def nodes(self) -> dict[str, tuple[int, Relief]]:
+        """Each node's number of streams, and its highest relief."""
+        found: dict[str, tuple[int, Relief]] = {}
+        for assignment in self._assignments.values():
+            if assignment.node:
+                count, relief = found.get(assignment.node, (0, Relief.NONE))
+                found[assignment.node] = (count + len(assignment.job.streams), max(relief, assignment.load.relief))
+        return found
+
+    def _redefine(self, name: str, old: Definition | None, new: Definition | None) -> None:
+        if new is None:
+            del self.streams[name]
+            self._engine.forget(name, time.time())
+            return
+        if old is None:
+            self.streams[name] = MonitoredStream(new, self._history)
+        stream = self.streams[name]
+        stream.definition = new
+        self._engine.watch(
+            name,
+            new.alerts,
+            time.time(),
+            new_source=old is not None and source_of(old) != source_of(new),
+            paired=new.settings.reference is not None,
+        )
+        if new.refusal:
+            log.error("%s is not watched: %s", name, new.refusal)
+            self._mark_unwatched(stream, new.refusal)
+        elif old and old.refusal:
+            stream.mark_unwatched(None)
+
+    def _take_reading(self, reading: Reading) -> None:
+        stream = self.streams.get(reading.stream)
+        if stream is None:
+            return
+        self.readings += 1
+        if stream.reading is None or stream.reading.state != reading.state:
+            log.info("%s is %s%s", stream.name, reading.state, f": {reading.reason}" if reading.reason else "")
+        if skipped := stream.take(reading):
+            self._assignments[stream.definition.job_key].load.skipped += skipped
+        self._engine.observe(reading, time.time())
+        self._on_change(stream.name)
+
+    def _take_placement(self, key: str, placement: Placement) -> None:
+        if not (assignment := self._assignments.get(key)):
+            return
+        assignment.node = placement.node
+        if placement.lost:
+            log.error("%s: %s", key, placement.reason)
+        for name in assignment.job.streams:
+            stream = self.streams[name]
+            stream.node = placement.node
+            if placement.lost:
+                stream.restarts += 1
+                stream.carry_counters_over()
+            if placement.node is None:
+                self._mark_unwatched(stream, placement.reason or "the monitor has no worker for it yet")
+        if placement.node and assignment.load.relief:
+            self._relieve(key, assignment)
+
+    def _unassign(self, stream: MonitoredStream) -> None:
+        stream.mark_unwatched(None)
+        stream.carry_counters_over()
+        stream.node, stream.relief = None, Relief.NONE
+        self._on_change(stream.name)
+
+    def _mark_unwatched(self, stream: MonitoredStream, trouble: str) -> None:
+        stream.mark_unwatched(trouble)
+        self._engine.unwatched(stream.name, trouble, time.time())
+        self._on_change(stream.name)
+
+    def _measure(self, assignment: Assignment) -> None:
+        load = assignment.load
+        load.behind = load.pixel_rate = 0.0
+        for name in assignment.job.streams:
+            stream = self.streams[name]
+            if stream.reading and stream.warm:
+                load.behind = max(load.behind, stream.reading.behind)
+            if stream.second:
+                video = stream.second.transport
+                load.pixel_rate += video.width * video.height * (video.fps or 25)
+
+    def _relieve(self, key: str, assignment: Assignment) -> None:
+        self.runner.relieve(key, assignment.load.relief)
+        for name in assignment.job.streams:
+            self.streams[name].relief = assignment.load.relief
+
+
+def group(definitions: Mapping[str, Definition], keys: set[str], policy: HostPolicy) -> dict[str, Job]:
+    jobs: dict[str, Job] = {}
+    for name, definition in definitions.items():
+        if definition.job_key in keys and not definition.refusal:
+            job = jobs.setdefault(definition.job_key, Job({}, {}, policy))
+            job.streams[name] = definition.settings
+            job.models[definition.settings.model] = definition.model
+    return jobs
+
+
+def source_of(definition: Definition) -> tuple[object, ...]:
+    """What, if it changes, makes earlier scores no guide to later ones."""
+    return definition.settings.url, definition.settings.variant, definition.model

@@ -1,0 +1,1 @@
+"""Internal: the videos, labels and features that a model learns from."""

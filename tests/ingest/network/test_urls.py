@@ -1,0 +1,145 @@
+"""Nothing here connects anywhere or looks a name up."""
+
+import socket
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from monitor.errors import SourceError, UnusableSourceError
+from monitor.ingest.network.urls import check_url, redact, resolve, scrub
+from monitor.ingest.settings import HostPolicy
+from monitor.ingest.sources.table import source_for
+
+SECRET = "hunter2hunter2"
+
+
+@pytest.fixture(autouse=True)
+def names(monkeypatch):
+    known = {}
+
+    def look_up(host, *_, **__):
+        if host not in known:
+            raise socket.gaierror
+        return [(0, 0, 0, "", (address, 0)) for address in known[host]]
+
+    monkeypatch.setattr(socket, "getaddrinfo", look_up)
+    return known
+
+
+@pytest.mark.parametrize(
+    ("url", "shown"),
+    [
+        (f"rtmp://host/live/{SECRET}", "rtmp://host/live/***"),
+        (f"RTMPS://me:{SECRET}@host:443/app/a/{SECRET}?k={SECRET}", "RTMPS://host:443/app/***?k=***"),
+        (f"rtmp+listen://0.0.0.0:1935/live/{SECRET}", "rtmp+listen://0.0.0.0:1935/live/***"),
+        (f"rtmp://host/live?token={SECRET}/name", "rtmp://host/live?token=***"),
+        (f"https://host/a/index.m3u8?sig={SECRET}&exp=12#{SECRET}", "https://host/a/index.m3u8?sig=***&exp=***"),
+        (f"https://host/index.m3u8?{SECRET}==", "https://host/index.m3u8?***"),
+        (f"rtsp://admin:a@{SECRET}@[::1]:554/main", "rtsp://[::1]:554/main"),
+        (f"rtsp://admin:{SECRET}/#?@host/main", "rtsp://host/main"),
+        (f"rtsp://admin:123/{SECRET}@host/main", "rtsp://host/main"),
+        (f"srt://host:9000?passphrase={SECRET}", "srt://host:9000?passphrase=***"),
+        (f"rtmp:/host/live/{SECRET}", "rtmp:/host/live/***"),
+        (f"http//me:{SECRET}@host/a.m3u8", "http//host/a.m3u8"),
+        ("https://host/live/news@2/index.m3u8", "https://host/live/news@2/index.m3u8"),
+        ("clips/what?.mp4", "clips/what?.mp4"),
+    ],
+)
+def test_redaction(url, shown):
+    assert redact(url) == shown
+
+
+@given(st.sampled_from(["rtmp", "https", "rtsp"]), st.text(" !$%&'()*+,;=:@[]é"), st.text("/?#:@& ="))
+def test_no_odd_character_lets_a_secret_through(scheme, in_password, in_query):
+    url = f"{scheme}://me:x{in_password}{SECRET}@host/live?token=x{in_query.replace('&', '')}{SECRET}"
+    assert SECRET not in redact(url)
+    assert SECRET not in scrub(f"cannot open '{url}': refused", url)
+
+
+@given(st.text(), st.sampled_from(["", "rtmp://", "http://[", "udp://a:"]))
+def test_any_text_is_redacted_and_checked_without_a_crash(text, start):
+    assert scrub(redact(start + text)).isprintable()
+    try:
+        assert source_for(start + text)[1].hostname
+    except UnusableSourceError as error:
+        assert str(error).isprintable()
+
+
+def test_a_message_loses_secrets_that_stand_outside_a_url():
+    message = f"no stream {SECRET} for\nBearer abcdefgh at http://other/x?sig=123456"
+    shown = scrub(message, f"rtmp://host/live/{SECRET}", ["Bearer abcdefgh"])
+    assert shown == "no stream *** for *** at http://other/x?sig=***"
+
+
+@pytest.mark.parametrize(
+    ("url", "why"),
+    [
+        ("srt://host:9000", "SRT is not supported"),
+        ("https://host/manifest.MPD?a=b", "DASH is not supported"),
+        ("file:///tmp/a.mp4", "'file' URLs are not supported"),
+        ("concat:a.ts|b.ts", "not a network URL"),
+        ("pipe:0", "not a network URL"),
+        ("cache:http://host/a.ts", "are not supported"),
+        ("/tmp/a.mp4", "not a network URL"),
+        ("rtmp:/host/live", "not a network URL"),
+        ("http:///index.m3u8", "no host"),
+        ("http://host:port/", "host or port is not valid"),
+        ("http://host:70000/", "host or port is not valid"),
+        ("udp://host", "needs a port"),
+        ("rtmp+listen://127.0.0.1/live", "needs a port"),
+        ("http://host/a\r\nCookie: x", "control character"),
+        ("http://allowed\\@other/", "backslash"),
+    ],
+)
+def test_refusals(url, why):
+    with pytest.raises(UnusableSourceError, match=why):
+        source_for(url)
+
+
+@pytest.mark.parametrize(
+    "host",
+    ["169.254.7.7", "169.254.7.7.", "0xa9fe0707", "2851997447", "0251.0376.7.7", "[fe80::1]", "[::ffff:a9fe:707]"],
+)
+def test_link_local_is_refused_in_any_spelling_unless_allowed(host):
+    with pytest.raises(UnusableSourceError, match="link-local"):
+        check_url(f"http://{host}/", HostPolicy(allowed_hosts=("*",)))
+    assert check_url(f"http://{host}/", HostPolicy(allow_link_local=True))
+
+
+def test_a_name_is_refused_if_any_of_its_addresses_is_link_local(names):
+    names |= {"good.example": ["192.0.2.1"], "bad.example": ["192.0.2.1", "169.254.7.7"]}
+    assert resolve("good.example", HostPolicy()) == ["192.0.2.1"]
+    with pytest.raises(UnusableSourceError, match="link-local"):
+        resolve("bad.example", HostPolicy())
+
+
+def test_an_unknown_name_is_worth_trying_again():
+    with pytest.raises(SourceError, match=r"gone\.example was not found") as caught:
+        resolve("gone.example", HostPolicy())
+    assert not isinstance(caught.value, UnusableSourceError)
+
+
+@pytest.mark.parametrize(
+    ("host", "allowed"),
+    [
+        ("origin.example", True),
+        ("ORIGIN.example.", True),
+        ("a.b.cdn.example", True),
+        ("10.1.2.3", True),
+        ("[2001:db8::1]", True),
+        ("cdn.example", False),
+        ("notcdn.example", False),
+        ("origin.example.other.example", False),
+        ("origin.example@other.example", False),
+        ("10.1.2.3.other.example", False),
+        ("10.2.0.1", False),
+    ],
+)
+def test_allowed_hosts(host, allowed):
+    policy = HostPolicy(allowed_hosts=("origin.example", "*.cdn.example", "10.1.0.0/16", "2001:db8::/32"))
+    if allowed:
+        assert check_url(f"https://{host}/a", policy)
+    else:
+        with pytest.raises(UnusableSourceError, match="not in allowed_hosts"):
+            check_url(f"https://{host}/a", policy)

@@ -1,0 +1,96 @@
+"""The rule on made-up scores. benchmarks.detection.alerts measures it on real programmes."""
+
+import random
+
+import pytest
+
+from tests.support.alerts import bench
+
+
+@pytest.fixture
+def news(tmp_path):
+    with bench(tmp_path) as running:
+        running.watch(quality_low={"enabled": False})
+        yield running
+
+
+def play_scenes(news, count, low, high, seed=0):
+    chance = random.Random(seed)
+    for _ in range(count):
+        level = chance.uniform(low, high)
+        news.live(chance.randint(2, 20), lambda level=level: chance.gauss(level, 4), cut=True)
+
+
+def test_an_hour_of_clean_scenes_that_differ_by_40_points_raises_nothing(news):
+    play_scenes(news, 330, 55, 95)
+    assert news.changes == []
+
+
+def test_one_poor_scene_raises_nothing_but_poor_scene_after_poor_scene_does(news):
+    play_scenes(news, 30, 70, 95)
+    news.live(20, 40, cut=True)
+    play_scenes(news, 10, 70, 95)
+    assert news.changes == []
+    for _ in range(3):
+        news.live(8, 40, cut=True)
+    [alert] = news.changes
+    assert (alert.kind, alert.score_after) == ("quality_drop", 40)
+    assert "already poor when it reached this encoder" in alert.cause
+
+
+@pytest.mark.parametrize(("cut", "firing"), [(False, ["quality_drop"]), (True, [])])
+def test_a_fall_with_no_cut_says_more_than_one_at_a_cut(news, cut, firing):
+    news.live(120, 85)
+    news.live(20, 45, cut=cut)
+    assert news.firing == firing
+
+
+def test_a_starved_encoder_is_found_in_seconds_and_named(news):
+    news.live(60, 85, ceiling=0.8)
+    news.live(3, 50, quantiser=42, bitrate=4e5, ceiling=0.8)
+    [alert] = news.engine.alerts()
+    assert (alert.score_before, alert.score_after, alert.has_snapshot) == (68, 40, True)
+    assert alert.cause == (
+        "The encoder is short of bits: its quantiser rose from 25 to 42 and its bitrate fell from 3,000 to 400 kbit/s."
+    )
+
+
+def test_a_higher_quantiser_that_does_not_show_raises_nothing(news):
+    news.live(60, 85)
+    news.live(60, 80, quantiser=42)
+    assert news.changes == []
+
+
+def test_the_baseline_does_not_learn_a_fault_and_recovery_resolves_it(news):
+    news.live(60, 85)
+    news.live(3600, 50, quantiser=42)
+    assert [alert.ended_at for alert in news.changes] == [None]
+    news.live(10, 85)
+    assert news.firing == []
+    news.live(5, 50, quantiser=42)
+    assert [alert.score_before for alert in news.engine.alerts()] == [85]
+
+
+def test_nothing_is_judged_during_the_warm_up(news):
+    news.watch(quality_drop={"warm_up_seconds": 120})
+    news.live(60, 90)
+    news.live(30, 50, quantiser=42)
+    assert news.changes == []
+
+
+def test_a_stream_that_is_sampled_rarely_is_judged_too(news):
+    for score, quantiser in [(85, 25)] * 20 + [(50, 42)]:
+        news.live(1, score, quantiser=quantiser, pace=4)
+        news.media_time += 3
+    assert news.firing == ["quality_drop"]
+
+
+def test_it_carries_over_a_restart(tmp_path):
+    with bench(tmp_path) as first:
+        first.live(60, 85)
+        first.live(5, 50, quantiser=42)
+    with bench(tmp_path) as second:
+        second.live(120, 50, quantiser=42)
+        assert (second.firing, second.changes) == (["quality_drop"], [])
+        second.live(10, 85)
+        assert second.firing == []

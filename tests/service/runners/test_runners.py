@@ -1,0 +1,142 @@
+"""The contract of a Runner, held against both: real workers, reading a real HLS origin."""
+
+import time
+from contextlib import ExitStack, closing
+from functools import partial
+from itertools import count
+
+import psutil
+import pytest
+
+from monitor.ingest.settings import HostPolicy
+from monitor.pipeline.records import Job, Relief, StreamSettings
+from monitor.scoring.catalogue import read_model
+from monitor.service.runners.local.runner import LocalRunner
+from tests.support.cluster import ray_cluster
+from tests.support.needs import footage
+from tests.support.origins import LivePlaylist, Origin, cut_segments
+from tests.support.publishers import encode_clip
+from tests.support.tools import eventually, is_alive
+
+PATIENCE = 120
+
+
+class Bench:
+    """A runner, and all that it has told."""
+
+    def __init__(self, make_runner, origin, segments):
+        self.readings, self.placements = [], []
+        self.runner = make_runner(self.readings.append, lambda *told: self.placements.append(told))
+        self.origin = origin
+        self._segments, self._numbers = segments, count()
+
+    def job(self, *names, policy=None):
+        """Each stream has a playlist of its own, so that the origin can tell who is still reading."""
+        playlists = (LivePlaylist(self.origin, self._segments, f"{name}-{next(self._numbers)}.m3u8") for name in names)
+        streams = {name: StreamSettings(url=playlist.url) for name, playlist in zip(names, playlists, strict=True)}
+        return Job(streams, {"default": read_model("default")}, policy or HostPolicy())
+
+    def hear(self, name, check=lambda reading: reading.second and reading.second.score.value is not None):
+        """The first reading from now on that passes; by default, one with a score."""
+        start = len(self.readings)
+        return eventually(
+            lambda: next((each for each in self.readings[start:] if each.stream == name and check(each)), None),
+            PATIENCE,
+            f"a reading of {name}",
+        )
+
+    def placed(self, key):
+        return [placement for told, placement in self.placements if told == key]
+
+    def workers(self):
+        """The processes that are connected to the origin. HLS keeps its connection between requests."""
+        port, found = self.origin.server_address[1], set()
+        for process in psutil.Process().children(recursive=True):
+            try:
+                found |= {process for each in process.net_connections("tcp") if each.raddr and each.raddr.port == port}
+            except psutil.Error:
+                continue
+        return found
+
+    def start(self, key):
+        """Returns its process, once it has scored."""
+        others = self.workers()
+        self.runner.start(key, self.job(key))
+        self.hear(key)
+        [process] = eventually(lambda: self.workers() - others, PATIENCE, "the worker's connection")
+        return process
+
+
+def ends(process):
+    eventually(lambda: not is_alive(process), PATIENCE, "the worker's end")
+
+
+@pytest.fixture(scope="module")
+def segments(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("clip")
+    return cut_segments(encode_clip(folder / "clip.mp4", footage("bear"), size="320x180"), folder / "hls")
+
+
+@pytest.fixture(scope="module", params=["local", "ray"])
+def bench(request, segments):
+    with ExitStack() as stack:
+        make_runner = LocalRunner
+        if request.param == "ray":
+            address = stack.enter_context(ray_cluster(head_cpus=2)).address
+            from monitor.service.runners.ray.runner import RayRunner
+
+            make_runner = partial(RayRunner, address)
+        made = Bench(make_runner, stack.enter_context(Origin()), segments)
+        stack.enter_context(closing(made.runner))
+        made.bystander = made.start("bystander")
+        yield made
+
+
+def test_a_job_is_placed_scored_and_relieved(bench):
+    assert bench.placed("bystander")[-1].node
+    assert bench.hear("bystander", lambda reading: reading.snapshot).snapshot.startswith(b"\xff\xd8")
+    for relief, profile in ((Relief.LIGHT, "light"), (Relief.NONE, "default")):
+        bench.runner.relieve("bystander", relief)
+        bench.hear("bystander", lambda reading, profile=profile: reading.profile == profile)
+
+
+def test_a_job_takes_the_place_of_one_with_its_key_and_can_be_stopped(bench):
+    old = bench.start("news")
+    bench.runner.start("news", bench.job("first", "second", policy=HostPolicy(allowed_hosts=("example.com",))))
+    replaced_at = len(bench.readings)
+    for name in ("first", "second"):
+        assert "allowed_hosts" in bench.hear(name, lambda reading: reading.state == "failed").reason
+    ends(old)
+    bench.runner.stop("news")
+    stopped_at = len(bench.readings)
+    bench.runner.stop("news")
+    bench.runner.relieve("news", Relief.LIGHT)
+    time.sleep(2)
+    assert "news" not in {reading.stream for reading in bench.readings[replaced_at:]}
+    assert {reading.stream for reading in bench.readings[stopped_at:]} <= {"bystander"}
+    assert not any(placement.lost for placement in bench.placed("news"))
+
+
+@pytest.mark.parametrize("harm", ["kill", "suspend"])
+def test_a_worker_that_is_killed_or_stopped_is_replaced_and_harms_no_other(bench, harm):
+    victim = bench.start(harm)
+    bench.runner.relieve(harm, Relief.LIGHT)
+    getattr(victim, harm)()
+    [lost] = eventually(lambda: [each for each in bench.placed(harm) if each.lost], PATIENCE, "the loss")
+    assert (lost.node, "the monitor's worker" in lost.reason) == (None, True)
+    bench.hear(harm, lambda reading: reading.state == "live" and reading.profile == "light")
+    assert bench.placed(harm)[-1].node
+    ends(victim)
+    [successor] = eventually(lambda: bench.workers() - {bench.bystander}, PATIENCE, "the successor's connection")
+    bench.runner.stop(harm)
+    ends(successor)
+    assert bench.bystander.is_running()
+    assert not any(placement.lost for placement in bench.placed("bystander"))
+
+
+def test_closing_ends_every_worker(bench):
+    """It comes last."""
+    bench.runner.close()
+    heard = len(bench.readings)
+    ends(bench.bystander)
+    assert len(bench.readings) == heard
