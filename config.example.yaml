@@ -18,6 +18,8 @@ streams: {}
 #  studio: rtmp+listen://127.0.0.1:1935/live
 #  sport:
 #    url: https://cdn.example.com/sport/index.m3u8
+#    title: Sport 1 HD
+#    tags: [sport, london]
 #    variant: 720p
 #    headers: {Authorization: Bearer secret}
 #    faults: {silence: {enabled: false}}
@@ -29,6 +31,7 @@ streams: {}
 defaults:
   profile: default        # default: five frames a second; full: every frame; light: a short run every few seconds
   model: default          # a shipped model's name, or a model file
+  tags: []                # they filter lists and reports, route messages, and choose what a silence covers
   window_seconds: 5       # how much video the rolling score covers
 
   headers: {}             # extra HTTP request headers; streams added through the API do not inherit them
@@ -130,7 +133,7 @@ history:
   second_days: 1          # every score
   minute_days: 31         # each minute's mean, lowest and highest
   hour_days: 400          # each hour's
-  event_days: 90          # faults, and alerts with their snapshots
+  event_days: 90          # faults, outages, and alerts with their snapshots; a report reaches this far back
 
 # With more streams than the machine can carry: thin the analysis, then move streams to the light profile.
 overload:

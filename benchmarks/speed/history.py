@@ -30,10 +30,10 @@ def fill(db, now):
     score = "(7000 + t * 7 % 1999)"
     every(1, 1, "seconds", f"id, t * 1000, {score}")
     for step in (MINUTE, HOUR):
-        every(step, DAYS, "rollups", f"{step}, id, t, {step}, {step} * {score}, 6000, 9000")
+        every(step, DAYS, "rollups", f"{step}, id, t, {step}, {step} * {score}, 6000, 9000, NULL")
     every(HOUR, DAYS, "faults", "id, t, 'freeze', t + 9")
     alert = "lower(hex(randomblob(16))), stream, 'freeze', t, t + 9, 'Frozen.', NULL, 80, NULL, 0, 0, 'It has cleared.'"
-    every(4 * HOUR, DAYS, "alerts", alert)
+    every(4 * HOUR, DAYS, "alerts", f"{alert}, t, 1, 0, NULL")
 
 
 def main():

@@ -66,6 +66,8 @@ class StreamStatus(_Gauges):
 
 
 class Stream(StreamStatus):
+    title: str | None
+    tags: list[str]
     url: str
     """Redacted."""
     origin: Origin
@@ -85,6 +87,8 @@ class StreamList(Answer):
     """How many match the filters, on all pages."""
     next_offset: int | None
     """Null on the last page."""
+    tags: list[str]
+    """All that are in use, whatever the filters."""
 
 
 class AlertList(Answer):
@@ -105,11 +109,20 @@ class FaultSpan(Answer):
     ended_at: float | None
 
 
+class Outage(Answer):
+    started_at: float
+    """When the last picture came."""
+    ended_at: float | None
+    reason: str | None
+
+
 class History(Answer):
     step: int
     """Seconds a point, as used."""
     points: list[Point]
     faults: list[FaultSpan]
+    outages: list[Outage]
+    """Also those that were too short for an alert."""
     alerts: list[Alert]
 
 

@@ -79,7 +79,7 @@ def test_a_worker_that_is_catching_up_is_left_to_it():
 
 
 def test_groups_skipped_while_the_kernels_compile_are_no_sign_of_overload():
-    stream = MonitoredStream(StreamResolver(Config()).define("news", "api", {"url": URL}), history=None)
+    stream = MonitoredStream(StreamResolver(Config()).define("news", "api", {"url": URL}), history=Mock())
     counts = [(0, 0), (0, 20), (1, 30), (2, 33)]
     readings = (Counters(groups_analysed=analysed, groups_skipped=skipped) for analysed, skipped in counts)
     assert [stream.take(reading("news", 0, state="connecting", counters=each)) for each in readings] == [0, 0, 0, 3]

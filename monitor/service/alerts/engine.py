@@ -9,6 +9,7 @@ from monitor.service.alerts.delivery.notifier import Notifier
 from monitor.service.alerts.records import Alert, AlertKind, AlertStore, Silence, new_id
 from monitor.service.alerts.rules.rules import AlertRules, Finding
 from monitor.service.alerts.rules.settings import AlertSettings
+from monitor.service.labels import StreamLabels
 
 
 class AlertEngine:
@@ -17,6 +18,7 @@ class AlertEngine:
     def __init__(self, store: AlertStore, notifier: Notifier, on_alert: Callable[[Alert], None]) -> None:
         self._store, self._notifier, self._on_alert = store, notifier, on_alert
         self._rules: dict[str, AlertRules] = {}
+        self._labels: dict[str, StreamLabels] = {}
         self._without_worker: dict[str, str] = {}
         self._silences = {silence.id: silence for silence in store.silences()}
         self._firing: dict[str, dict[AlertKind, Alert]] = {}
@@ -24,9 +26,17 @@ class AlertEngine:
             self._firing.setdefault(alert.stream, {})[alert.kind] = alert
 
     def watch(
-        self, stream: str, settings: AlertSettings, now: float, *, new_source: bool = False, paired: bool = False
+        self,
+        stream: str,
+        settings: AlertSettings,
+        now: float,
+        *,
+        new_source: bool = False,
+        paired: bool = False,
+        labels: StreamLabels | None = None,
     ) -> None:
         """Add a stream, or change its rules. Alerts that were firing before a restart go on, with no second message."""
+        self._labels[stream] = labels or StreamLabels()
         if new_source and stream in self._rules:
             self._end_all(stream, now, "The stream's source or model was changed.")
             del self._rules[stream]

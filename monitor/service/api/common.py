@@ -30,6 +30,7 @@ TheService = Annotated[Service, Depends(the_service)]
 Name = Annotated[str, Path(pattern=f"^{NAME}$")]
 From = Annotated[float | None, Query(alias="from", ge=0, le=LAST_TIME, description="Unix seconds.")]
 To = Annotated[float | None, Query(ge=0, le=LAST_TIME, description="Unix seconds.")]
+TagFilter = Annotated[tuple[str, ...], Query(max_length=100, description="Streams with any of these tags.")]
 Limit = Annotated[int, Query(ge=1, le=5000)]
 Offset = Annotated[int, Query(ge=0, le=10**9)]
 
@@ -83,6 +84,8 @@ def whole_stream(service: Service, stream: MonitoredStream) -> Stream:
     definition = stream.definition
     return Stream(
         **status_fields(service, stream),
+        title=definition.labels.title,
+        tags=list(definition.labels.tags),
         url=redact(definition.settings.url),
         origin=definition.origin,
         editable=definition.origin == "api",

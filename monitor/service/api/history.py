@@ -12,6 +12,7 @@ from monitor.service.schemas import History
 from monitor.service.storage.alerts import find_alerts
 from monitor.service.storage.history import read_faults, read_points
 from monitor.service.storage.scores import DAY, HOUR
+from monitor.service.storage.spans import read_outages
 
 router = APIRouter(prefix="/api/v1/streams/{name}", tags=["history"], responses=problems(404, 503))
 MAX_ALERTS = 5000
@@ -38,7 +39,8 @@ def read_history(
         used, points = read_points(db, stream.name, span, step, now, service.config.history)
         alerts = find_alerts(db, stream=stream.name, start=span[0], end=end, limit=MAX_ALERTS)
         faults = read_faults(db, stream.name, span)
-        return History(step=used, points=points, faults=faults, alerts=alerts)
+        outages = read_outages(db, stream.name, span)
+        return History(step=used, points=points, faults=faults, outages=outages, alerts=alerts)
 
     return service.database.read(read)
 

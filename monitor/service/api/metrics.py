@@ -83,6 +83,8 @@ def stream_metrics(streams: Sequence[MonitoredStream]) -> Iterator[str]:
         ((stream, int(pair.reason is None)) for stream, pair in pairs),
     )
     yield labelled("stream_info", "Facts about the stream, as labels.", ((facts(stream), 1) for stream in streams))
+    tags = ((f'stream="{s.name}",{labels(tag=tag)}', 1) for s in streams for tag in s.definition.labels.tags)
+    yield labelled("stream_tag_info", "One series for each of the stream's tags.", tags)
 
 
 def flag_metrics(service: Service, streams: Sequence[MonitoredStream]) -> Iterator[str]:
@@ -138,6 +140,8 @@ def facts(stream: MonitoredStream) -> str:
         codec=video.codec if video else "",
         hdr="true" if video and video.hdr else "false",
         reference=stream.definition.settings.reference or "",
+        title=stream.definition.labels.title or "",
+        tags=",".join(stream.definition.labels.tags),
     )
 
 

@@ -14,6 +14,7 @@ from monitor.service.api.common import (
     Limit,
     Name,
     Offset,
+    TagFilter,
     TheService,
     TheStream,
     as_json,
@@ -22,6 +23,7 @@ from monitor.service.api.common import (
     whole_stream,
 )
 from monitor.service.config.settings import StreamConfig
+from monitor.service.labels import has_any
 from monitor.service.schemas import Stream, StreamList
 from monitor.service.service import Service
 from monitor.service.streams.stream import MonitoredStream
@@ -37,7 +39,8 @@ class StreamRequest(StreamConfig, Body):
 @router.get("", response_model=StreamList)
 async def list_streams(
     service: TheService,
-    q: Annotated[str, Query(description="Part of the name, in any case.")] = "",
+    q: Annotated[str, Query(description="Part of the name or title, in any case.")] = "",
+    tag: TagFilter = (),
     state: State | None = None,
     node: str | None = None,
     alerting: bool | None = None,
@@ -49,7 +52,8 @@ async def list_streams(
     found = [
         stream
         for name, stream in sorted(service.streams.items())
-        if part in name.lower()
+        if (part in name.lower() or part in (stream.definition.labels.title or "").lower())
+        and has_any(stream.definition.labels.tags, tag)
         and state in (None, stream.state)
         and node in (None, stream.node)
         and alerting in (None, bool(service.engine.firing(name)))
@@ -58,7 +62,8 @@ async def list_streams(
         found.sort(key=lambda stream: health(service, stream))
     end = offset + limit
     page = [whole_stream(service, stream) for stream in found[offset:end]]
-    return as_json(StreamList(streams=page, total=len(found), next_offset=end if end < len(found) else None))
+    tags = sorted({tag for stream in service.streams.values() for tag in stream.definition.labels.tags})
+    return as_json(StreamList(streams=page, total=len(found), next_offset=end if end < len(found) else None, tags=tags))
 
 
 @router.get("/{name}", responses=problems(404))

@@ -14,6 +14,7 @@ from monitor.ingest.settings import HostPolicy
 from monitor.pipeline.records import StreamSettings
 from monitor.service.alerts.delivery.settings import NotificationSettings
 from monitor.service.alerts.rules.settings import AlertSettings
+from monitor.service.labels import Tags, Title
 from monitor.service.overload import OverloadSettings
 from monitor.service.storage.scores import Retention
 from monitor.settings import Settings
@@ -80,6 +81,10 @@ Token = Annotated[SecretStr, AfterValidator(check_token)]
 class StreamConfig(StreamSettings):
     """A stream's settings: its worker's, and those that the service applies itself."""
 
+    title: Title | None = None
+    """What people call it."""
+    tags: Tags = ()
+    """They filter lists and reports, route messages, and choose what a silence covers."""
     alerts: AlertSettings = AlertSettings()
 
 
@@ -121,7 +126,7 @@ class Config(Settings):
     overload: OverloadSettings = OverloadSettings()
     notifications: NotificationSettings = NotificationSettings()
     defaults: dict[str, Any] = Field(default={}, repr=False)
-    """Any part of a StreamConfig but its url and reference."""
+    """Any part of a StreamConfig but its url, reference and title."""
     streams: dict[str, dict[str, Any]] = Field(default={}, repr=False)
     """Each is checked as a StreamConfig, once it has been laid over the defaults."""
 

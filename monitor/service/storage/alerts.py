@@ -59,7 +59,7 @@ class AlertTables:
         return await asyncio.to_thread(read_when_written)
 
     def save_silence(self, silence: Silence) -> Future[int]:
-        return self._database.execute("INSERT INTO silences VALUES (?, ?, ?, ?, ?, ?)", *astuple(silence))
+        return self._database.execute("INSERT INTO silences VALUES (?, ?, ?, ?, ?, ?, '[]', 'null')", *astuple(silence))
 
     def delete_silence(self, silence_id: str) -> Future[int]:
         return self._database.execute("DELETE FROM silences WHERE id = ?", silence_id)

@@ -93,9 +93,12 @@ class Database:
             return sqlite3.connect(f"{self.path.as_uri()}?mode=ro", uri=True)
         # The disk was already full at the start, with no room for the files that WAL needs.
         connection = sqlite3.connect(f"{self.path.as_uri()}?immutable=1", uri=True)
-        if schema.stored_version(connection, self.path):
+        version = schema.stored_version(connection, self.path)
+        if version == schema.VERSION:
             return connection
         connection.close()
+        if version:
+            raise StorageError(f"there is no room to upgrade {self.path}, which is unchanged; free some disk space")
         connection = sqlite3.connect(":memory:")
         schema.prepare(connection, self.path)
         return connection

@@ -1,12 +1,11 @@
-"""The tables, and their version."""
+"""The tables, as the steps that lead from an empty database to the present version."""
 
 import sqlite3
 from pathlib import Path
 
 from monitor.errors import MonitorError
 
-VERSION = 1
-TABLES = """
+VERSION_1 = """
 CREATE TABLE streams (name TEXT PRIMARY KEY, settings TEXT NOT NULL);
 
 CREATE TABLE series (id INTEGER PRIMARY KEY, stream TEXT NOT NULL UNIQUE, began_at REAL NOT NULL);
@@ -37,6 +36,30 @@ CREATE TABLE outbox (
     body TEXT NOT NULL
 );
 """
+VERSION_2 = """
+-- When each stream was up, and when down. Time that no span covers was not watched.
+CREATE TABLE spans (
+    series INT, started_at REAL, ended_at REAL, up INT NOT NULL, reason TEXT, PRIMARY KEY (series, started_at)
+) WITHOUT ROWID;
+CREATE INDEX open_spans ON spans (series) WHERE ended_at IS NULL;
+-- How far the open spans are known to reach.
+CREATE TABLE heartbeat (at REAL NOT NULL);
+INSERT INTO heartbeat VALUES (0);
+ALTER TABLE rollups ADD COLUMN histogram BLOB;
+
+ALTER TABLE alerts ADD COLUMN began_at REAL NOT NULL DEFAULT 0;
+ALTER TABLE alerts ADD COLUMN notified INT NOT NULL DEFAULT 0;
+ALTER TABLE alerts ADD COLUMN has_before INT NOT NULL DEFAULT 0;
+ALTER TABLE alerts ADD COLUMN model TEXT;
+UPDATE alerts SET began_at = started_at, notified = NOT silenced;
+CREATE TABLE snapshots_before (alert TEXT PRIMARY KEY REFERENCES alerts ON DELETE CASCADE, jpeg BLOB NOT NULL);
+
+ALTER TABLE silences ADD COLUMN tags TEXT NOT NULL DEFAULT '[]';
+ALTER TABLE silences ADD COLUMN repeat TEXT NOT NULL DEFAULT 'null';
+"""
+STEPS = (VERSION_1, VERSION_2)
+"""A step that has been released is never edited."""
+VERSION = len(STEPS)
 
 
 def stored_version(connection: sqlite3.Connection, path: Path) -> int:
@@ -56,6 +79,6 @@ def prepare(connection: sqlite3.Connection, path: Path) -> None:
            PRAGMA secure_delete = FAST;
            PRAGMA temp_store = MEMORY;"""
     )
-    if version == 0:
-        connection.executescript(f"BEGIN; {TABLES} PRAGMA user_version = {VERSION}; COMMIT;")
+    if version < VERSION:  # one transaction, so a kill leaves the old version whole
+        connection.executescript(f"BEGIN; {''.join(STEPS[version:])} PRAGMA user_version = {VERSION}; COMMIT;")
     stored_version(connection, path)  # the first read in WAL mode makes its files, or finds that there is no room

@@ -1,16 +1,20 @@
-"""Writes scores and faults, rolls them up, and forgets them in time.
+"""Writes scores, faults and spans, rolls them up, and forgets them in time.
 
 Writing each second's scores straight into their streams' own rows would touch a page a stream a second. So they are
 appended to `arrivals`, and each flush files away one shard of the streams: every stream's turn comes once a minute.
 """
 
 import sqlite3
+from collections import Counter, defaultdict
 from concurrent.futures import Future
+from dataclasses import dataclass, field
 from functools import partial
 
 from pydantic import Field
 
+from monitor.service.storage import histogram
 from monitor.service.storage.database import Database
+from monitor.service.storage.spans import change_span, end_interrupted_spans, extend_open_spans
 from monitor.settings import Settings
 
 MINUTE, HOUR, DAY = 60, 3600, 86400
@@ -18,9 +22,6 @@ SHARDS = 60
 SCALE = 100
 """Scores are stored as whole hundredths, which take two bytes."""
 MAX_WAITING = 200_000
-
-Scores = list[tuple[str, float, float | None]]
-Faults = dict[tuple[str, float, str], float | None]
 
 
 class Retention(Settings):
@@ -31,7 +32,14 @@ class Retention(Settings):
     hour_days: float = Field(default=400, gt=0, le=36500)
     """How long each hour's are kept."""
     event_days: float = Field(default=90, gt=0, le=36500)
-    """How long faults and alerts are kept."""
+    """How long faults, outages and alerts are kept, and so how far back a report reaches."""
+
+
+@dataclass(slots=True)
+class Unwritten:
+    scores: list[tuple[str, float, float | None]] = field(default_factory=list)
+    faults: dict[tuple[str, float, str], float | None] = field(default_factory=dict)
+    spans: list[tuple[str, float, bool | None, str | None]] = field(default_factory=list)
 
 
 class ScoreWriter:
@@ -42,51 +50,68 @@ class ScoreWriter:
         self.dropped = 0
         """Scores that could not be stored."""
         self._database = database
-        self._scores: Scores = []
-        self._faults: Faults = {}
-        self._writing: tuple[Future[None], Scores, Faults] | None = None
+        self._waiting = Unwritten()
+        self._writing: tuple[Future[None], Unwritten] | None = None
         self._shard = 0
         self._series: dict[str, int] = {}
-        database.write(end_interrupted_faults)
+        self._overflowed: set[str] = set()
+        """Streams whose spans found no room even in memory, and so count as not watched."""
+        self._has_written = False
+        database.write(end_interrupted)
 
     def add_score(self, stream: str, at: float, score: float | None) -> None:
-        if len(self._scores) < MAX_WAITING:
-            self._scores.append((stream, at, score))
+        if len(self._waiting.scores) < MAX_WAITING:
+            self._waiting.scores.append((stream, at, score))
         else:
             self.dropped += 1
 
     def add_fault(self, stream: str, kind: str, started_at: float, ended_at: float | None) -> None:
         """Call it again with the same start to end the fault."""
         key = (stream, started_at, kind)
-        if len(self._faults) < MAX_WAITING or key in self._faults:
-            self._faults[key] = ended_at
+        if len(self._waiting.faults) < MAX_WAITING or key in self._waiting.faults:
+            self._waiting.faults[key] = ended_at
+
+    def add_span(self, stream: str, at: float, up: bool | None, reason: str | None = None) -> None:
+        """From `at` on, the stream is up, down, or (None) not watched."""
+        if len(self._waiting.spans) < MAX_WAITING:
+            self._waiting.spans.append((stream, at, up, reason))
+        elif stream not in self._overflowed:
+            self._overflowed.add(stream)
+            self._waiting.spans.append((stream, at, None, None))
 
     def flush(self, now: float, *, last: bool = False) -> None:
         """Call it once a second."""
         if self._writing:
-            outcome, scores, faults = self._writing
+            outcome, batch = self._writing
             if not outcome.done() and not last:
                 return
             if outcome.exception():
-                self.dropped += len(scores)
-                self._faults = faults | self._faults  # few, and one whose end is lost would seem to last for ever
-        scores, faults, self._scores, self._faults = self._scores, self._faults, [], {}
+                self.dropped += len(batch.scores)
+                # These are few, and one whose end is lost would seem to last for ever.
+                self._waiting.faults = batch.faults | self._waiting.faults
+                self._waiting.spans = batch.spans + self._waiting.spans
+                self._series = {}  # the newest of them were rolled back
+            else:
+                self._has_written = True
+                self._overflowed.clear()
+        batch, self._waiting = self._waiting, Unwritten()
         self._shard = (self._shard + 1) % SHARDS
-        if self._database.problem:
-            self._series = {}  # the newest of them may have been rolled back
-        work = partial(self._store, scores, faults, self._shard, now)
-        self._writing = (self._database.write(work, durable=False), scores, faults)
+        self._writing = (self._database.write(partial(self._store, batch, self._shard, now), durable=False), batch)
 
-    def _store(self, scores: Scores, faults: Faults, shard: int, now: float, connection: sqlite3.Connection) -> None:
+    def _store(self, batch: Unwritten, shard: int, now: float, connection: sqlite3.Connection) -> None:
+        if not self._has_written:  # the disk may have been full at the start
+            end_interrupted(connection)
         rows = []
-        for stream, at, score in scores:
+        for stream, at, score in batch.scores:
             series = self._series.get(stream) or self._series_id(connection, stream, at)
             rows.append((series % SHARDS, round(at * 1000), series, None if score is None else round(score * SCALE)))
         connection.executemany("INSERT OR REPLACE INTO arrivals VALUES (?, ?, ?, ?)", rows)
-        connection.executemany(
-            "INSERT OR REPLACE INTO faults VALUES (?, ?, ?, ?)",
-            [(self._series_id(connection, stream, at), at, kind, end) for (stream, at, kind), end in faults.items()],
-        )
+        for (stream, at, kind), end in batch.faults.items():
+            series = self._series_id(connection, stream, at)
+            connection.execute("INSERT OR REPLACE INTO faults VALUES (?, ?, ?, ?)", (series, at, kind, end))
+        for stream, at, up, reason in batch.spans:
+            change_span(connection, self._series_id(connection, stream, at), at, up, reason)
+        extend_open_spans(connection, now)
         roll_up(connection, shard)
         for stream in expire(connection, shard, now, self.retention):
             self._series.pop(stream, None)
@@ -104,14 +129,28 @@ def roll_up(connection: sqlite3.Connection, shard: int) -> None:
     )
     for step in (MINUTE, HOUR):
         connection.execute(
-            """INSERT INTO rollups
+            """INSERT INTO rollups (step, series, t, count, total, low, high)
                SELECT :step, series, ms / 1000 / :step * :step AS t, count(*), sum(score), min(score), max(score)
                FROM arrivals WHERE shard = :shard AND score IS NOT NULL GROUP BY series, t
                ON CONFLICT DO UPDATE SET count = count + excluded.count, total = total + excluded.total,
                                          low = min(low, excluded.low), high = max(high, excluded.high)""",
             {"step": step, "shard": shard},
         )
+    add_to_histograms(connection, shard)
     connection.execute("DELETE FROM arrivals WHERE shard = ?", (shard,))
+
+
+def add_to_histograms(connection: sqlite3.Connection, shard: int) -> None:
+    """Each hour has one, so that a report finds a month's worst scores without reading a month of seconds."""
+    hours: dict[tuple[int, int], Counter[int]] = defaultdict(Counter)
+    query = "SELECT series, ms / 1000, score FROM arrivals WHERE shard = ? AND score IS NOT NULL"
+    for series, t, score in connection.execute(query, (shard,)):
+        hours[series, t // HOUR * HOUR][(score + SCALE // 2) // SCALE] += 1
+    that_hour = f"WHERE step = {HOUR} AND series = ? AND t = ?"
+    for key, counts in hours.items():
+        (stored,) = connection.execute(f"SELECT histogram FROM rollups {that_hour}", key).fetchone()
+        joined = histogram.compact((stored or b"") + histogram.pack(counts.items()))
+        connection.execute(f"UPDATE rollups SET histogram = ? {that_hour}", (joined, *key))
 
 
 def expire(connection: sqlite3.Connection, shard: int, now: float, retention: Retention) -> list[str]:
@@ -122,21 +161,28 @@ def expire(connection: sqlite3.Connection, shard: int, now: float, retention: Re
         (f"rollups WHERE step = {MINUTE} AND t < :before - {MINUTE}", retention.minute_days),
         (f"rollups WHERE step = {HOUR} AND t < :before - {HOUR}", retention.hour_days),
         ("faults WHERE started_at < :before AND ended_at < :before", retention.event_days),
+        ("spans WHERE started_at < :before AND ended_at < :before", retention.event_days),
     ):
         connection.execute(f"DELETE FROM {old} AND series IN {in_shard}", {"before": now - days * DAY, "shard": shard})
+    connection.execute(  # or a long span would vouch for a time whose faults are forgotten
+        f"UPDATE OR REPLACE spans SET started_at = :before WHERE started_at < :before AND series IN {in_shard}",
+        {"before": now - retention.event_days * DAY, "shard": shard},
+    )
     emptied = connection.execute(
         f"""DELETE FROM series WHERE id % {SHARDS} = ?
             AND NOT EXISTS (SELECT 1 FROM seconds WHERE series = id)
             AND NOT EXISTS (SELECT 1 FROM rollups WHERE step IN ({MINUTE}, {HOUR}) AND series = id)
             AND NOT EXISTS (SELECT 1 FROM faults WHERE series = id)
+            AND NOT EXISTS (SELECT 1 FROM spans WHERE series = id)
             RETURNING stream""",
         (shard,),
     )
     return [stream for (stream,) in emptied]
 
 
-def end_interrupted_faults(connection: sqlite3.Connection) -> None:
+def end_interrupted(connection: sqlite3.Connection) -> None:
     """A fault that was active when the service was killed ends with the last thing seen of its stream."""
+    end_interrupted_spans(connection)
     connection.execute(
         f"""UPDATE faults SET ended_at = max(started_at, coalesce(
                 (SELECT max(ms) FROM arrivals WHERE shard = faults.series % {SHARDS} AND series = faults.series),

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 from monitor.errors import MonitorError
-from monitor.ingest.network.urls import is_url, scrub
+from monitor.ingest.network.urls import is_url, redact, scrub
 from monitor.ingest.sources.table import source_for
 from monitor.pipeline.feature_sets.table import FEATURE_SETS
 from monitor.pipeline.records import StreamSettings
@@ -15,6 +16,7 @@ from monitor.scoring.catalogue import read_model, shipped_models
 from monitor.scoring.model import Model
 from monitor.service.alerts.rules.settings import AlertSettings
 from monitor.service.config.settings import Config, SettingsError, StreamConfig, overlay, validate
+from monitor.service.labels import StreamLabels
 from monitor.service.schemas import Origin
 
 NAME = "[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
@@ -34,6 +36,7 @@ class Definition:
     model: bytes = field(repr=False)
     refusal: str | None = None
     """Why a stored stream cannot run under the present config."""
+    labels: StreamLabels = field(default_factory=StreamLabels)
 
     @property
     def job_key(self) -> str:
@@ -80,7 +83,8 @@ class StreamResolver:
         if whole.ca_file and not is_file(whole.ca_file):
             raise SettingsError(f"ca_file: there is no file {whole.ca_file}")
         settings = StreamSettings.model_construct(**{key: getattr(whole, key) for key in StreamSettings.model_fields})
-        return Definition(name, origin, own, settings, whole.alerts, self._model(whole.model))
+        labels = StreamLabels(whole.title or None, tuple(dict.fromkeys(whole.tags)), host_of(whole.url))
+        return Definition(name, origin, own, settings, whole.alerts, self._model(whole.model), labels=labels)
 
     def with_stored(self, stored: Mapping[str, dict[str, Any]]) -> dict[str, Definition]:
         """All streams. A stored one that this config rules out is kept and shown, and stops nothing else."""
@@ -94,8 +98,12 @@ class StreamResolver:
                 definitions[name] = self.define(name, "api", stored[name])
                 check_reference(definitions[name], definitions)
             except SettingsError as error:
-                bare = StreamSettings(url=stored[name]["url"])
-                definitions[name] = Definition(name, "api", stored[name], bare, AlertSettings(), b"", str(error))
+                own = stored[name]
+                bare, labels = (
+                    StreamSettings(url=own["url"]),
+                    StreamLabels(own.get("title"), tuple(own.get("tags", ()))),
+                )
+                definitions[name] = Definition(name, "api", own, bare, AlertSettings(), b"", str(error), labels)
         return definitions
 
     def check_count(self, count: int) -> None:
@@ -104,7 +112,7 @@ class StreamResolver:
 
     def _check_defaults(self) -> None:
         try:
-            for key in ("url", "reference"):
+            for key in ("url", "reference", "title"):
                 if key in self.config.defaults:
                     raise SettingsError(f"{key}: it belongs to one stream, and cannot be a default")
             self._model(validate(StreamConfig, self.config.defaults | {"url": "rtmp://localhost/live"}).model)
@@ -141,6 +149,13 @@ def check_reference(definition: Definition, others: Mapping[str, Definition]) ->
         raise SettingsError(scrub(f"reference: there is no stream named {reference[:200]}"))
     if source := others[reference].settings.reference:
         raise SettingsError(f"reference: {reference} is itself an output; name its source, {source}")
+
+
+def host_of(url: str) -> str | None:
+    try:
+        return urlsplit(redact(url)).hostname
+    except ValueError:
+        return None
 
 
 def is_file(path: str) -> bool:

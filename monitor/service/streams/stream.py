@@ -9,6 +9,7 @@ from monitor.faults.table import FaultKind
 from monitor.pipeline.records import Comparison, Counters, Profile, Reading, Relief, Second, State
 from monitor.service.storage.scores import ScoreWriter
 from monitor.service.streams.definitions import Definition
+from monitor.service.streams.uptime import Uptime
 
 RECENT = 60
 counted = attrgetter(*(field.name for field in fields(Counters)))
@@ -22,7 +23,7 @@ class MonitoredStream:
         self.reading: Reading | None = None
         """None while it has no worker, or the worker is silent."""
         self.second: Second | None = None
-        """None unless it is live."""
+        """None unless it is live, and its worker still vouches for it."""
         self.trouble: str | None = None
         """Why the monitor is not watching it."""
         self.node: str | None = None
@@ -36,6 +37,8 @@ class MonitoredStream:
         self.faults: dict[FaultKind, float] = {}
         """The active ones, each with its start in Unix time."""
         self._history = history
+        self._second_at = 0.0
+        self._uptime = Uptime(self.name, history)
         self._by_this_worker = self._by_earlier_workers = NOTHING_COUNTED
 
     @property
@@ -54,6 +57,8 @@ class MonitoredStream:
     def reason(self) -> str | None:
         if self.second:
             return self.second.score.reason
+        if self.state == "live":
+            return "no recent video has been analysed"
         return self.reading.reason if self.reading else self.trouble
 
     @property
@@ -79,18 +84,23 @@ class MonitoredStream:
             self.carry_counters_over()
         skipped = self.reading and self.warm and reading.counters.groups_skipped - self.reading.counters.groups_skipped
         self._by_this_worker = counts
+        self._uptime.take(reading)
         if reading.state != "live":
             self._end_picture(reading.at)
         elif reading.second:
             self.second = reading.second
             if reading.fresh:
+                self._second_at = reading.at
                 self._record(reading.second, reading.at)
+        else:
+            self._end_second(reading.at)
         if reading.snapshot and reading.state == "live":
             self.snapshot, self.snapshot_at = reading.snapshot, reading.at
         self.reading, self.trouble, self.silent_ticks, self.updated_at = reading, None, 0, reading.at
         return max(skipped or 0, 0)
 
     def mark_unwatched(self, trouble: str | None) -> None:
+        self._uptime.stop()
         self._end_picture(self.updated_at + 0.001)
         self.reading, self.trouble, self.silent_ticks, self.updated_at = None, trouble, 0, time.time()
 
@@ -117,11 +127,15 @@ class MonitoredStream:
             self._history.add_fault(self.name, kind, active[kind], None)
 
     def _end_picture(self, at: float) -> None:
+        self._end_second(at)
+        self.snapshot = self.snapshot_at = None
+
+    def _end_second(self, at: float) -> None:
         if self.second:
             self._history.add_score(self.name, at, None)
         for kind in list(self.faults):
-            self._end_fault(kind, at)
-        self.second = self.snapshot = self.snapshot_at = None
+            self._end_fault(kind, self._second_at)  # nothing was seen of it since
+        self.second = None
 
     def _end_fault(self, kind: FaultKind, at: float) -> None:
         started_at = self.faults.pop(kind)

@@ -135,6 +135,7 @@ class Supervisor:
             time.time(),
             new_source=old is not None and source_of(old) != source_of(new),
             paired=new.settings.reference is not None,
+            labels=new.labels,
         )
         if new.refusal:
             log.error("%s is not watched: %s", name, new.refusal)
@@ -147,8 +148,9 @@ class Supervisor:
         if stream is None:
             return
         self.readings += 1
-        if stream.reading is None or stream.reading.state != reading.state:
-            log.info("%s is %s%s", stream.name, reading.state, f": {reading.reason}" if reading.reason else "")
+        last = stream.reading
+        if last is None or last.state != reading.state or (reading.reason and not last.reason):
+            log_state(stream.name, reading.state, reading.reason)
         if skipped := stream.take(reading):
             self._assignments[stream.definition.job_key].load.skipped += skipped
         self._engine.observe(reading, time.time())
@@ -178,6 +180,8 @@ class Supervisor:
         self._on_change(stream.name)
 
     def _mark_unwatched(self, stream: MonitoredStream, trouble: str) -> None:
+        if stream.reading:
+            log_state(stream.name, "unwatched", trouble)
         stream.mark_unwatched(trouble)
         self._engine.unwatched(stream.name, trouble, time.time())
         self._on_change(stream.name)
@@ -197,6 +201,11 @@ class Supervisor:
         self.runner.relieve(key, assignment.load.relief)
         for name in assignment.job.streams:
             self.streams[name].relief = assignment.load.relief
+
+
+def log_state(name: str, state: str, reason: str | None) -> None:
+    fields = {"event": "state", "stream": name, "state": state}
+    log.info("%s is %s%s", name, state, f": {reason}" if reason else "", extra=fields)
 
 
 def group(definitions: Mapping[str, Definition], keys: set[str], policy: HostPolicy) -> dict[str, Job]:

@@ -232,3 +232,16 @@ def test_the_probes_the_status_and_the_reference_answer(service):
     assert (status["states"]["live"], status["alerts_firing"], status["problems"]) == (4, 2, [])
     docs = (ROOT / "docs" / "api.md").read_text()
     assert [path for path in service.http.get("/openapi.json").json()["paths"] if f"{path}`" not in docs] == []
+
+
+def test_titles_and_tags_filter_the_list_and_stay_text_in_the_metrics(service):
+    title, odd = 'Café "1" \\ <b>\n}', '=a,"b"'
+    assert service.put("one", url=URL, title=title, tags=["sport", odd, "sport"]).json()["tags"] == ["sport", odd]
+    service.put("two", url=URL, tags=["news"])
+    assert (service.stream("one")["title"], service.stream("two")["title"]) == (title, None)
+    assert names(service, tag="sport") == names(service, q="CAFÉ") == ["one"]
+    assert names(service, tag=["news", odd]) == ["one", "two"]
+    assert service.get("streams", tag="none")["tags"] == [odd, "news", "sport"]
+    assert service.metric("chipqa_stream_info", stream="one", title=title, tags=f"sport,{odd}") == 1
+    assert service.metric("chipqa_stream_tag_info", stream="one", tag=odd) == 1
+    assert service.put("one", tags="sport").json() == {"detail": "tags: must be a list"}

@@ -68,7 +68,7 @@ def load(tmp_path):
 
 
 def test_the_example_shows_every_setting_at_its_default():
-    defaults = StreamConfig(url=URL).model_dump(mode="json", exclude={"url", "reference"})
+    defaults = StreamConfig(url=URL).model_dump(mode="json", exclude={"url", "reference", "title"})
     assert yaml.safe_load(EXAMPLE.read_text()) == Config().model_dump(mode="json") | {"defaults": defaults}
 
 

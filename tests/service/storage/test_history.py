@@ -145,7 +145,7 @@ def test_an_expired_alert_takes_its_snapshot_with_it_and_a_firing_one_stays(stor
 
 def test_the_database_is_versioned_private_and_in_wal_mode(store):
     assert store.database.read(lambda db: db.execute("PRAGMA journal_mode").fetchone()) == ("wal",)
-    assert store.database.read(lambda db: db.execute("PRAGMA user_version").fetchone()) == (1,)
+    assert store.database.read(lambda db: db.execute("PRAGMA user_version").fetchone()) == (2,)
     assert stat.S_IMODE(store.database.path.stat().st_mode) == 0o600
 
 
@@ -169,3 +169,17 @@ def test_a_file_in_place_of_the_directory_is_refused(tmp_path):
     (tmp_path / "data").touch()
     with pytest.raises(MonitorError, match="cannot use the data directory"):
         Database(tmp_path / "data")
+
+
+def test_a_series_id_that_was_rolled_back_is_not_shared_by_two_streams(store):
+    store.limit_pages(1)
+    store.add([10] * 5000)
+    store.flush()
+    store.limit_pages(10**6)
+    StreamTable(store.database).save("any", {}).result()  # another write is the first to find room again
+    store.add([90], START + 6000, stream="sport")
+    store.add([20], START + 6001)
+    store.flush()
+    span = (START, START + 7000)
+    assert store.points(span, 1, stream="sport")[1] == [(6000, 90, 90, 90)]
+    assert store.points(span, 1)[1] == [(6001, 20, 20, 20)]

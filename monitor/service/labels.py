@@ -1,0 +1,25 @@
+"""What operators know a stream by, and how streams are chosen by it."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import Field, StringConstraints
+
+Title = Annotated[str, StringConstraints(max_length=200)]
+Tag = Annotated[str, StringConstraints(min_length=1, max_length=64)]
+Tags = Annotated[tuple[Tag, ...], Field(max_length=32)]
+
+
+@dataclass(frozen=True, slots=True)
+class StreamLabels:
+    title: str | None = None
+    tags: tuple[str, ...] = ()
+    host: str | None = None
+    """That it comes from."""
+    ladder: str | None = None
+
+
+def has_any(tags: Collection[str], wanted: Collection[str]) -> bool:
+    """To want no tag is to take every stream."""
+    return not wanted or any(tag in tags for tag in wanted)

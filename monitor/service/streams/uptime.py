@@ -1,0 +1,52 @@
+"""Turns one stream's readings into the spans in which it was up, down or not watched."""
+
+from monitor.pipeline.records import Reading
+from monitor.service.alerts.rules.rules import OVERLOADED_SECONDS
+from monitor.service.storage.scores import ScoreWriter
+
+MAX_GAP_SECONDS = 10
+"""Readings come every second. A longer gap than this is a pause of the monitor's, such as a machine's sleep."""
+FIRST_SECOND_TIMEOUT = 3
+
+
+class Uptime:
+    """An outage is dated by the video on either side of it, not by when the watchdog noticed."""
+
+    def __init__(self, stream: str, history: ScoreWriter) -> None:
+        self._stream, self._history = stream, history
+        self._up: bool | None = None
+        self._since = self._seen_at = self._video_until = 0.0
+        self._live_at: float | None = None
+
+    def take(self, reading: Reading) -> None:
+        if reading.at - self._seen_at > MAX_GAP_SECONDS:
+            self.stop()
+        self._seen_at = max(self._seen_at, reading.at)
+        if reading.state == "live":
+            self._take_live(reading)
+            return
+        self._live_at = None
+        at = self._video_until if self._up else reading.at
+        if reading.state == "ended" or (reading.state == "stalled" and reading.behind >= OVERLOADED_SECONDS):
+            self._change(at, None)
+        elif self._up is not None or reading.state != "connecting" or reading.reason:  # a first try is no outage
+            self._change(at, False, reading.reason)
+
+    def stop(self) -> None:
+        """Nothing is known after the last reading."""
+        self._live_at = None
+        self._change(self._seen_at, None)
+
+    def _take_live(self, reading: Reading) -> None:
+        if self._live_at is None:
+            self._live_at = self._video_until = reading.at
+        if reading.fresh:
+            self._video_until = reading.at
+            self._change(min(self._live_at, reading.at - 1), True)
+        elif reading.at - self._live_at > FIRST_SECOND_TIMEOUT:
+            self._change(self._live_at, True)
+
+    def _change(self, at: float, up: bool | None, reason: str | None = None) -> None:
+        if up != self._up:
+            self._up, self._since = up, max(at, self._since + 0.001)
+            self._history.add_span(self._stream, self._since, up, reason)
