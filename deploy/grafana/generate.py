@@ -92,6 +92,7 @@ def stream() -> Dashboard:
         name.replace("_", " "): per_minute(f"{name}_total") for name in ("decode_errors", "http_errors", "reconnects")
     }
     hls = {"playlist age": of("hls_playlist_age_seconds"), "segment download": of("hls_segment_download_seconds")}
+    loudness = {"loudness": of("audio_loudness_lufs")}
     pair = {"1stepVQA": of("pair_onestep_score"), "1stepVQA-R": of("pair_onestep_r_score")}
     groups = {name: per_minute(f"groups_{name}_total") for name in ("analysed", "skipped")}
     return (
@@ -106,6 +107,7 @@ def stream() -> Dashboard:
         .with_panel(score_graph("Score", scores, span=24))
         .with_panel(timeline("Alerts", of("alert_active"), "firing", "red"))
         .with_panel(timeline("Faults", of("fault_active"), "active", "orange"))
+        .with_panel(graph("Short-term loudness", "suffix: LUFS", loudness, span=24).min(-60).max(0))
         .with_row(Row("Transport"))
         .with_panel(graph("Video bitrate", "bps", {"bitrate": f"8 * {of('video_bitrate_bytes_per_second')}"}))
         .with_panel(graph("Quantiser (H.264)", "none", {"quantiser": of("video_quantiser")}))
@@ -133,6 +135,8 @@ def as_json(builder: Dashboard) -> str:
     dashboard = builder.build()
     for number, panel in enumerate(dashboard.panels or [], start=1):
         panel.id_val = number  # the SDK leaves them out, and links to a panel need them
+    for link in dashboard.links or []:
+        link.placement = None  # the SDK's default moves a link into a menu that not every release draws
     return JSONEncoder(sort_keys=True, indent=2).encode(dashboard) + "\n"
 
 

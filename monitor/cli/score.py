@@ -92,6 +92,8 @@ def _table(reports: list[tuple[str, Report]]) -> Table:
         notes = [f"{fault.kind} {fault.start:.1f}–{fault.end:.1f} s" for fault in report.faults[:5]]
         notes += [f"{len(report.faults) - 5} more faults"] * (len(report.faults) > 5)
         notes += ["HDR, mapped to SDR"] * report.hdr
+        if sound := report.loudness:
+            notes.append(f"{sound.integrated:.1f} LUFS, range {sound.range:.1f} LU, peak {sound.true_peak:.1f} dBTP")
         if report.score is None:
             table.add_row(source, "–", "–", str(report.frames), "–", "; ".join([str(report.reason), *notes]))
         else:

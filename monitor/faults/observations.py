@@ -54,6 +54,10 @@ class SoundLevel(NamedTuple):
     end: float
     level: float
     """RMS of the loudest channel, in dBFS."""
+    stereo: tuple[float, float, float] | None = None
+    """RMS of the left, the right and their mean, in dBFS. None unless there are two channels."""
+    offset: float | None = None
+    """Seconds by which its timestamps lead those of the pictures that came with it, if that is known."""
 
 
 class DataLoss(NamedTuple):

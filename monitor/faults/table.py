@@ -6,6 +6,7 @@ from pydantic import create_model
 
 from monitor.faults import black, corruption, freeze, interlacing, silence, stutter
 from monitor.faults.detector import Detector
+from monitor.faults.sound import dead_channel, out_of_phase, out_of_sync
 from monitor.settings import Settings
 
 DETECTORS: tuple[type[Detector], ...] = (
@@ -15,6 +16,9 @@ DETECTORS: tuple[type[Detector], ...] = (
     interlacing.Interlacing,
     corruption.Corruption,
     silence.AudioSilence,
+    dead_channel.DeadChannel,
+    out_of_phase.OutOfPhase,
+    out_of_sync.OutOfSync,
 )
 FAULTS = {detector.kind: detector for detector in DETECTORS}
 

@@ -26,6 +26,12 @@ class Sound:
     duration: float
     level: float
     """RMS of the loudest channel, in dBFS."""
+    loudness: float | None = None
+    """Short-term, in LUFS. None for the first 3 s."""
+    stereo: tuple[float, float, float] | None = None
+    """RMS of the left, the right and their mean, in dBFS. None unless there are two channels."""
+    offset: float | None = None
+    """The smallest of its packets' offsets from the video."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,6 +11,7 @@ from monitor.ingest.backlog import Backlog
 from monitor.ingest.connection import Connection, SourceState, StalledError
 from monitor.ingest.decode.decoder import Decoder
 from monitor.ingest.decode.packets import Item, VideoPacket
+from monitor.ingest.decode.sound import OnAudio
 from monitor.ingest.events import Event
 from monitor.ingest.network.urls import is_url, scrub
 from monitor.ingest.settings import HostPolicy, SourceSettings
@@ -37,6 +38,8 @@ class Reader:
         """When set, only this many pictures are decoded after a keyframe, at least once in 5 s. May change."""
         self.on_packet: Callable[[VideoPacket], None] | None = None
         """Is given each video packet, in decoding order, before its pictures are yielded."""
+        self.on_audio: OnAudio | None = None
+        """Is given each frame of sound, from the first. Set it before iterating."""
         self.source_state = SourceState()
         self.heartbeat = time.monotonic()
         """When the iterating thread last showed life."""
@@ -78,7 +81,7 @@ class Reader:
 
     def __iter__(self) -> Generator[Event, None, None]:
         connection = self.connection = Connection(self.source, self.connection.policy, self.source_state)
-        decoder = Decoder()
+        decoder = Decoder(self.on_audio)
         items = self._watched(connection, decoder) if is_url(self.source.url) else file_packets(connection)
         try:
             for item in items:

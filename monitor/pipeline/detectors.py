@@ -35,7 +35,7 @@ class FaultDetectors:
         if isinstance(event, Picture):
             self._observe(self._summarise(event))
         elif isinstance(event, Sound):
-            self._observe(SoundLevel(event.time, event.time + event.duration, event.level))
+            self._observe(SoundLevel(event.time, event.time + event.duration, event.level, event.stereo, event.offset))
         elif isinstance(event, BitstreamError):
             self._observe(DataLoss(event.time))
 

@@ -29,11 +29,22 @@ class Gauge:
     """Prometheus wants base units."""
 
 
+_STALE_SECONDS = 5
+
+
+def _loudness(latest: Latest) -> float | None:
+    sound, picture = latest.sound, latest.picture
+    if sound is None or (picture and picture.time - sound.time - sound.duration > _STALE_SECONDS):
+        return None
+    return sound.loudness
+
+
 GAUGES = (
     Gauge("fps", "Frame rate", "fps", "video_frames_per_second", "Frame rate.", digits=2),
     Gauge("bitrate", "Video bitrate", "b/s", "video_bitrate_bytes_per_second", "Video bitrate.", metric_scale=1 / 8),
     Gauge("keyframe_interval", "Keyframe interval", "s", "video_keyframe_interval_seconds", "Time between keyframes."),
     Gauge("quantiser", "Quantiser", "", "video_quantiser", "Mean quantiser, where the codec tells it."),
+    Gauge("loudness", "Loudness", "LUFS", "audio_loudness_lufs", "Short-term loudness (EBU R 128).", _loudness),
 )
 
 

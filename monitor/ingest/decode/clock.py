@@ -51,6 +51,11 @@ class PacketClock:
         ahead = math.remainder(stamp + self._offset - self.latest, self.wrap)
         return self.latest + ahead if abs(ahead) <= MAX_GAP else None
 
+    def lead(self, stamp: float) -> float | None:
+        """How far a timestamp is ahead of the last video packet's, by whichever of its two is nearer."""
+        known = (each for each in (self._last_pts, self._last_dts) if each is not None)
+        return min((math.remainder(stamp - each, self.wrap) for each in known), key=abs, default=None)
+
 
 class PictureClock:
     """Times decoded pictures from the first one, and learns the usual time between them."""

@@ -8,7 +8,7 @@ import av
 
 from monitor.ingest.decode.clock import PictureClock
 from monitor.ingest.decode.packets import TICKS, AudioPacket, Item, Track, VideoPacket
-from monitor.ingest.decode.sound import SoundMeter
+from monitor.ingest.decode.sound import OnAudio, SoundMeter
 from monitor.ingest.decode.transport import TransportMeter
 from monitor.ingest.events import BitstreamError, Event, Picture
 from monitor.ingest.settings import PICTURE_PIXELS, check_picture_size
@@ -26,14 +26,14 @@ _MAX_PENDING = 256
 class Decoder:
     """One connection's video and audio. Each call returns the events that it gave rise to."""
 
-    def __init__(self) -> None:
+    def __init__(self, on_audio: OnAudio | None = None) -> None:
         self.pictures = 0
         self.progressed = False
         """The last packet gave a picture, or was left out on purpose."""
         self._track: Track | None = None
         self._clock = PictureClock(1 / 25)
         self._meter = TransportMeter()
-        self._sound = SoundMeter()
+        self._sound = SoundMeter(on_audio)
         self._next_transport = 0.0
         self._decoding = False
         self._resting = False
@@ -186,6 +186,5 @@ class Decoder:
             events.append(BitstreamError(self.position, cause))
 
     def _audio(self, item: AudioPacket, sparingly: bool, events: list[Event]) -> None:
-        if self.pictures:
-            time = self._clock.since_start(self._meter.latest if item.time is None else item.time)
-            events += self._sound.hear(item, time, sparingly)
+        time = self._clock.since_start(self._meter.latest if item.time is None else item.time)
+        events += self._sound.hear(item, time if self.pictures else None, sparingly)

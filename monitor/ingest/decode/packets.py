@@ -57,6 +57,8 @@ class AudioPacket:
     packet: av.Packet
     context: av.AudioCodecContext
     time: float | None
+    offset: float | None = None
+    """Seconds by which its timestamp leads that of the video beside it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -129,9 +131,11 @@ class Demuxer:
                 packet.pts = None if time is None else round(time * TICKS)
                 packet.dts, packet.duration, packet.time_base = None, round(step * TICKS), _TIME_BASE
                 yield VideoPacket(packet, track, clock.latest if time is None else time, step, keyframe, jumped)
+            elif audio and packet.pts is not None:
+                stamp = packet.pts * audio_tick
+                yield AudioPacket(packet, audio.codec_context, clock.near(stamp), clock.lead(stamp))
             elif audio:
-                pts = packet.pts
-                yield AudioPacket(packet, audio.codec_context, None if pts is None else clock.near(pts * audio_tick))
+                yield AudioPacket(packet, audio.codec_context, None)
 
     def _track_for(self, video: av.VideoStream) -> Track:
         context = video.codec_context

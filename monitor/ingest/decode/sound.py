@@ -1,14 +1,17 @@
-"""How loud the audio is."""
+"""From audio packets to Sounds: how loud each short stretch is, in all and in each channel."""
 
 import math
+from collections.abc import Callable
 
 import av
 import numpy as np
 
+from monitor.ingest.decode.loudness import QUIETEST, LoudnessMeter, Step
 from monitor.ingest.decode.packets import AudioPacket
 from monitor.ingest.events import Sound
 
-QUIETEST = -120.0
+OnAudio = Callable[[av.AudioFrame], None]
+
 _SECONDS = 0.2  # of audio in one Sound
 _CLEARLY_AUDIBLE = -40.0
 _REST_SECONDS = 1.3
@@ -18,46 +21,75 @@ _SAMPLE_TYPES = {"flt": "f4", "dbl": "f8", "s16": "i2", "s32": "i4", "s64": "i8"
 class SoundMeter:
     """Gathers decoded audio and measures it in batches, because each call to NumPy costs more than a frame's sums."""
 
-    def __init__(self) -> None:
+    def __init__(self, on_audio: OnAudio | None = None) -> None:
+        """`on_audio` is given every frame, so with it nothing is left undecoded."""
+        self._on_audio = on_audio
         self._end = 0.0
         """Of the last Sound."""
         self._resting = False
         self._frames: list[av.AudioFrame] = []
-        self._layout: tuple[str, int] = ("", 0)
+        self._layout: tuple[str, int, int] = ("", 0, 0)
         self._start = self._duration = 0.0
+        self._loudness, self._step = LoudnessMeter(), Step()
+        self._offset: float | None = None
 
-    def hear(self, item: AudioPacket, time: float, sparingly: bool) -> list[Sound]:
-        """`time` is when the packet starts. `sparingly` takes clear sound to go on for a while, without decoding it."""
+    def hear(self, item: AudioPacket, time: float | None, sparingly: bool) -> list[Sound]:
+        """`time` is when the packet starts, or None before the first picture.
+
+        `sparingly` takes clear sound to go on for a while, without decoding it.
+        """
+        if time is None:
+            if self._on_audio:
+                self._decode(item)
+            return []
+        if item.offset is not None and (self._offset is None or abs(item.offset) < abs(self._offset)):
+            self._offset = item.offset
         if self._resting:
             if time < self._end:
                 return []
             self._resting = False
             item.context.flush_buffers()
+        sparingly = sparingly and not self._on_audio
+        return [sound for frame in self._decode(item) if (sound := self._add(frame, time, sparingly))]
+
+    def _decode(self, item: AudioPacket) -> list[av.AudioFrame]:
         try:
-            frames = item.context.decode(item.packet)
+            frames = [frame for frame in item.context.decode(item.packet) if frame.samples and frame.sample_rate]
         except av.FFmpegError:
             return []  # bad audio is no fault of the picture; it shows as silence if it lasts
-        return [sound for frame in frames if (sound := self._add(frame, time, sparingly))]
+        if self._on_audio:
+            for frame in frames:
+                self._on_audio(frame)
+        return frames
 
     def _add(self, frame: av.AudioFrame, time: float, sparingly: bool) -> Sound | None:
-        layout = (frame.format.name, frame.layout.nb_channels)
-        if not frame.samples or not frame.sample_rate:
-            return None
+        layout = (frame.format.name, frame.layout.nb_channels, frame.sample_rate)
         if layout != self._layout or not self._frames:
             self._frames, self._layout, self._start, self._duration = [], layout, max(time, self._end), 0.0
         self._frames.append(frame)
         self._duration += frame.samples / frame.sample_rate
-        if self._duration < _SECONDS:
-            return None
-        level, self._frames = loudest_level(self._frames), []
+        return self._measure(sparingly) if self._duration >= _SECONDS else None
+
+    def _measure(self, sparingly: bool) -> Sound:
+        frames, self._frames = self._frames, []
+        offset, self._offset = self._offset, None
+        samples = _samples(frames)
+        powers = (np.einsum("cs,cs->c", samples, samples) / samples.shape[1]).tolist()
+        level, stereo = _decibels(max(powers)), None
+        if len(powers) == 2:
+            mono = sum(powers) / 4 + float(np.einsum("s,s", *samples)) / samples.shape[1] / 2
+            stereo = _decibels(powers[0]), _decibels(powers[1]), _decibels(mono)
+        self._step = (self._loudness.measure(frames) or [self._step])[-1]
+        # With rests between them, the last 0.4 s that were heard span the short-term window's 3 s.
+        loudness = self._step.momentary if sparingly else self._step.short_term
         self._resting = sparingly and level > _CLEARLY_AUDIBLE
         duration = self._duration + _REST_SECONDS * self._resting
         self._end = self._start + duration
-        return Sound(self._start, duration, level)
+        return Sound(self._start, duration, level, loudness, stereo, offset)
 
 
-def loudest_level(frames: list[av.AudioFrame]) -> float:
-    """RMS of the loudest channel in dBFS, over frames of one format."""
+def _samples(frames: list[av.AudioFrame]) -> np.ndarray:
+    """A row for each channel, with full scale at 1, from frames of one format."""
     form, channels = frames[0].format, frames[0].layout.nb_channels
     kind = np.dtype(_SAMPLE_TYPES[form.name.removesuffix("p")])
     width = kind.itemsize * (1 if form.is_planar else channels)
@@ -66,8 +98,10 @@ def loudest_level(frames: list[av.AudioFrame]) -> float:
     )
     samples = np.frombuffer(b"".join(part for plane in planes for part in plane), kind).astype(np.float32, copy=False)
     samples = samples.reshape(channels, -1) if form.is_planar else samples.reshape(-1, channels).T
-    if kind.kind != "f":
-        full_scale = 2.0 ** (8 * kind.itemsize - 1)
-        samples = samples / full_scale - (kind.kind == "u")
-    power = float(np.einsum("cs,cs->c", samples, samples).max()) / samples.shape[1]
+    if kind.kind == "f":
+        return samples
+    return samples / 2.0 ** (8 * kind.itemsize - 1) - (kind.kind == "u")
+
+
+def _decibels(power: float) -> float:
     return max(QUIETEST, 10 * math.log10(power)) if 0 < power < math.inf else QUIETEST

@@ -11,6 +11,8 @@ from pydantic import ValidationError
 from monitor.errors import MonitorError
 from monitor.faults.debouncer import Fault
 from monitor.features.chipqa.names import MIN_SIDE
+from monitor.ingest.decode.loudness import Loudness, ProgrammeMeter
+from monitor.ingest.decode.sound import OnAudio
 from monitor.ingest.events import Event, Picture
 from monitor.ingest.reader import Reader
 from monitor.pipeline.analysis import TOO_FEW_PICTURES, Analysis
@@ -45,6 +47,8 @@ class Report:
     faults: tuple[Fault, ...]
     hdr: bool
     """It was HDR, and was mapped to SDR to be scored."""
+    loudness: Loudness | None = None
+    """None with no sound."""
 
 
 def settings_for(source: str, profile: str = "default") -> StreamSettings:
@@ -72,10 +76,11 @@ def measure_source(
     extraction: Extraction,
     duration: float | None = None,
     on_progress: OnProgress | None = None,
+    on_audio: OnAudio | None = None,
 ) -> int:
     """Returns the number of pictures decoded."""
     reader, frames = Reader(settings), 0
-    reader.run_frames = extraction.run_frames
+    reader.run_frames, reader.on_audio = extraction.run_frames, on_audio
     with closing(extraction):
         for event in events_of(reader, duration, on_progress):
             frames += isinstance(event, Picture)
@@ -102,7 +107,9 @@ class Scorer:
         settings = settings_for(source, self.profile)
         seconds: list[Second] = []
         analysis = Analysis(settings, self.model, seconds.append, live=False, threads=threads or usable_cores())
-        return _report(seconds, measure_source(settings, analysis, self.duration, on_progress))
+        sound = ProgrammeMeter()
+        frames = measure_source(settings, analysis, self.duration, on_progress, sound.add)
+        return _report(seconds, frames, sound.result())
 
     def task_file(self, source: str | TaskFile) -> Report:
         """As one task of many, on one core."""
@@ -112,7 +119,7 @@ class Scorer:
             return self(str(path), threads=1)
 
 
-def _report(seconds: Sequence[Second], frames: int) -> Report:
+def _report(seconds: Sequence[Second], frames: int, loudness: Loudness | None) -> Report:
     timeline = timeline_of([(second.t, second.score) for second in seconds])
     score = mean_score(timeline)
     reasons = Counter(second.score.reason for second in seconds if second.score.reason != TOO_FEW_PICTURES)
@@ -124,6 +131,7 @@ def _report(seconds: Sequence[Second], frames: int) -> Report:
         timeline=timeline,
         faults=tuple(faults[key] for key in sorted(faults)),
         hdr=any(second.transport.hdr for second in seconds),
+        loudness=loudness,
     )
 
 

@@ -12,6 +12,7 @@ ALERT_KINDS = {
     "quality_drop": "Quality drop",
     "quality_low": "Low quality",
     **{kind: detector.label for kind, detector in FAULTS.items()},
+    "loudness": "Loudness",
     "pair_quality": "Transcode quality",
     "pair_unaligned": "Not aligned",
     "unwatched": "Not watched",

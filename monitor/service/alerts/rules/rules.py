@@ -8,6 +8,7 @@ from monitor.faults.table import FAULTS
 from monitor.pipeline.records import Comparison, Reading, Score, Second
 from monitor.service.alerts.records import Alert, AlertKind
 from monitor.service.alerts.rules.drop import DropDetector, quality_cause
+from monitor.service.alerts.rules.loudness import LOUDNESS_CAUSE, LoudnessWindow
 from monitor.service.alerts.rules.settings import AlertSettings, Latch, PairQualityRule
 
 MAX_STEP = 5.0
@@ -38,6 +39,7 @@ class AlertRules:
         self._latches: dict[AlertKind, Latch] = {}
         """Only of the kinds that are firing or on their way to it, so that a healthy stream costs next to nothing."""
         self._drop = DropDetector()
+        self._loudness = LoudnessWindow()
         self._resumed_drop: Alert | None = None
         self._scores: deque[tuple[float, float]] = deque(maxlen=SCORES_KEPT)
         self._watched = 0.0
@@ -106,6 +108,10 @@ class AlertRules:
             self._judge("quality_low", score.before_ceiling < floor, seconds, now)
         if self.settings.quality_drop.enabled and self._drop.update(self.settings.quality_drop, second, seconds):
             self._on_change("quality_drop", self._finding("quality_drop", 0) if self._drop.firing else None, now)
+        if self.settings.loudness.enabled:
+            off = self._loudness.is_off_target(self.settings.loudness, second.gauge("loudness"), self._watched)
+            if off is not None:
+                self._judge("loudness", off, seconds, now)
         if comparison is not None:
             self._judge("pair_unaligned", comparison.reason is not None, seconds, now)
             if comparison.reason is None:
@@ -146,6 +152,8 @@ class AlertRules:
                 f"Quality is {second.score.before_ceiling:.0f}, under the floor of {self.settings.quality_low.floor:g}"
             )
             cause = self._quality_cause(second)
+        elif kind == "loudness":
+            summary, cause = self._loudness.summary(self.settings.loudness), LOUDNESS_CAUSE
         elif kind == "pair_quality":
             assert comparison is not None
             summary = "Against its source, " + " and ".join(_past_limits(self.settings.pair_quality, comparison, False))

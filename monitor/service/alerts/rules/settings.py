@@ -45,6 +45,17 @@ class QualityLowRule(Rule):
     """How far above the floor the score must rise to resolve."""
 
 
+class LoudnessRule(Rule):
+    enabled: bool = False
+    hold_seconds: Seconds = 30
+    target: float = Field(default=-23, ge=-70, le=0)
+    """In LUFS: -23 for EBU R 128, -24 for ATSC A/85."""
+    tolerance: float = Field(default=3, gt=0, le=70)
+    """How far from the target the loudness may be, in LU."""
+    window_seconds: float = Field(default=30, ge=1, le=600)
+    """How much sound the loudness is averaged over."""
+
+
 class PairQualityRule(Rule):
     hold_seconds: Seconds = 30
     min_onestep: Points | None = None
@@ -79,6 +90,7 @@ class AlertSettings(_FaultRules):
     down: DownRule = DownRule()
     quality_drop: QualityDropRule = QualityDropRule()
     quality_low: QualityLowRule = QualityLowRule()
+    loudness: LoudnessRule = LoudnessRule()
     pair_quality: PairQualityRule = PairQualityRule()
     """An output's scores against its reference are past a limit."""
     pair_unaligned: PairUnalignedRule = PairUnalignedRule()

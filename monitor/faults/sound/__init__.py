@@ -1,0 +1,1 @@
+"""Internal: detectors of sound that is there, but wrong."""

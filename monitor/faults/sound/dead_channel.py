@@ -1,0 +1,44 @@
+"""Stereo sound in which one channel is silent while the other plays."""
+
+from collections.abc import Iterator
+
+from pydantic import Field
+
+from monitor.faults.detector import Debounce, Detector, DetectorSettings, Evidence, Verdict, evidence
+from monitor.faults.observations import Observation, SoundLevel
+
+_MIN_DIFFERENCE = 20
+"""Decibels. Sound that fades out passes the limit in one channel a little before the other."""
+
+
+class DeadChannelSettings(DetectorSettings):
+    seconds: float = Field(default=6, gt=0, le=3600)
+    """How long the channel must be silent."""
+    max_level: float = Field(default=-60, ge=-120, le=0)
+    """A channel up to this loud is silent: RMS, in dBFS."""
+
+    def debounce(self) -> Debounce:
+        return Debounce(seconds=self.seconds, count=int(self.seconds / 2), release=0.25)
+
+
+class DeadChannel(Detector):
+    kind, label, summary = "dead_channel", "Dead channel", "One stereo channel is silent"
+    cause = "A cable or an input of the encoder has failed, or a mono source is mapped to one side."
+    Settings = DeadChannelSettings
+    hold_seconds = 10
+    _dead_side: bool | None = None
+
+    def observe(self, seen: Observation) -> Iterator[Evidence]:
+        if not isinstance(seen, SoundLevel):
+            return
+        if seen.stereo is None:
+            yield evidence(False, seen.time, seen.end)
+            return
+        left, right, _ = seen.stereo
+        if min(left, right) > self.settings.max_level:
+            yield evidence(False, seen.time, seen.end)
+        elif seen.level <= self.settings.max_level or abs(left - right) < _MIN_DIFFERENCE:
+            yield Evidence(Verdict.UNKNOWN, seen.time, seen.end)  # a pause
+        else:
+            last, self._dead_side = self._dead_side, left < right
+            yield evidence(last in (None, self._dead_side), seen.time, seen.end)  # sound may go from side to side
