@@ -69,6 +69,9 @@ defaults:
       enabled: true
       seconds: 3
       max_level: -60          # dBFS
+    dead_channel: {enabled: true, seconds: 6, max_level: -60}   # one stereo channel is up to this loud, in dBFS
+    out_of_phase: {enabled: true, seconds: 5, min_loss: 12}     # decibels that a mix to mono loses
+    out_of_sync: {enabled: true, seconds: 5, max_offset: 2}     # seconds between the sound's clock and the picture's
 
   # When an alert fires: docs/alerts.md. It takes hold_seconds of trouble to fire, and clear_seconds of calm to resolve.
   alerts:
@@ -79,6 +82,16 @@ defaults:
     interlacing: {enabled: true, hold_seconds: 10, clear_seconds: 10}
     corruption: {enabled: true, hold_seconds: 5, clear_seconds: 10}
     silence: {enabled: true, hold_seconds: 10, clear_seconds: 10}
+    dead_channel: {enabled: true, hold_seconds: 10, clear_seconds: 10}
+    out_of_phase: {enabled: true, hold_seconds: 10, clear_seconds: 10}
+    out_of_sync: {enabled: true, hold_seconds: 10, clear_seconds: 10}
+    loudness:                 # the gated mean of the last window_seconds: docs/channels.md
+      enabled: false
+      hold_seconds: 30
+      clear_seconds: 10
+      target: -23             # LUFS
+      tolerance: 3            # LU
+      window_seconds: 30
     quality_drop:             # against the stream's own baseline
       enabled: true
       hold_seconds: 3
