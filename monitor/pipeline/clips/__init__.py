@@ -1,0 +1,1 @@
+"""Internal: the packets that a worker keeps, and the clips that it makes of them for alerts."""
