@@ -1,10 +1,13 @@
 """The chipqa command."""
 
 import sys
+from importlib.metadata import version
+from typing import Annotated
 
 import typer
 
-from monitor.cli import compare, features, score, serve, train
+from monitor.cli import check, compare, features, score, serve, train
+from monitor.cli.output import shown
 from monitor.errors import MonitorError
 
 app = typer.Typer(
@@ -13,8 +16,32 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in serve.serve, serve.demo, score.score, features.features, compare.compare, train.train, train.evaluate:
+for command in (
+    serve.serve,
+    check.check,
+    serve.demo,
+    score.score,
+    features.features,
+    compare.compare,
+    train.train,
+    train.evaluate,
+):
     app.command()(command)
+
+
+def print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"chipqa {version('chipqa-monitor')}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Only for --version: app's own help is shown."""
 
 
 def main() -> None:
@@ -22,3 +49,6 @@ def main() -> None:
         app()
     except MonitorError as error:
         sys.exit(f"chipqa: {error}")
+    except OSError as error:  # a path that no command foresaw: too long, unreadable, or on a full disk
+        place = f"{shown(str(error.filename))[:200]}: " if error.filename else ""
+        sys.exit(f"chipqa: {place}{error.strerror or error}")

@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -21,13 +21,20 @@ def serve(
     ray: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run the workers on this Ray cluster; 'local' starts one.")
     ] = None,
+    log_level: Annotated[
+        Literal["debug", "info", "warning", "error"],
+        typer.Option(case_sensitive=False, help="debug adds a line for each playlist and segment."),
+    ] = "info",
+    log_format: Annotated[Literal["text", "json"], typer.Option(case_sensitive=False, help="Of stderr.")] = "text",
 ) -> None:
     """Watch live streams, and serve their scores as a web page, an API and Prometheus metrics."""
     named = parse_streams(streams or [])
 
     from monitor.service.config.file import load_config
+    from monitor.service.logs import choose_logging
     from monitor.service.server import run
 
+    choose_logging(log_level, log_format)
     flags = {"host": host, "port": port, "data_dir": data_dir, "ray": ray, "streams": named}
     run(partial(load_config, config, flags), command_line=frozenset(named))
 

@@ -1,0 +1,63 @@
+"""chipqa check"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.table import Column, Table
+
+from monitor.cli.output import stdout, track
+
+if TYPE_CHECKING:
+    from monitor.service.probe import Probe
+    from monitor.service.streams.definitions import StreamResolver
+
+
+def check(
+    config: Annotated[Path | None, typer.Option(help="A YAML file. The environment counts too, as for serve.")] = None,
+    probe: Annotated[bool, typer.Option("--probe", help="Open each stream once, and score it.")] = False,
+) -> None:
+    """Try a config with no service running. The exit status is 0 if all is well."""
+    from monitor.service.config.file import load_config
+    from monitor.service.logs import choose_logging, start_logging
+    from monitor.service.streams.definitions import StreamResolver
+
+    choose_logging("warning", "text")
+    start_logging()
+    resolver = StreamResolver(load_config(config))
+    notifications = resolver.config.notifications
+    counts = f"{_count(len(resolver.configured), 'stream')} and {_count(len(notifications.receivers), 'receiver')}"
+    stdout.print(f"The config is valid, with {counts}.")
+    streams_are_well = not probe or _probe(resolver)
+    raise typer.Exit(0 if streams_are_well else 1)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def _probe(resolver: StreamResolver) -> bool:
+    from monitor.service.probe import probe
+
+    definitions = resolver.configured
+    probes = probe(definitions.values(), resolver.config.security.policy)
+    found = {each.name: each for each in track(probes, len(definitions), "Probing")}
+    columns = (Column(title, no_wrap=True) for title in ("State", "Codec", "Size"))
+    score = Column("Score", justify="right", no_wrap=True)
+    table = Table(Column("Stream", overflow="fold"), *columns, score, Column("Reason", overflow="fold"), box=None)
+    for name in definitions:
+        table.add_row(*_row(found[name]))
+    if found:
+        stdout.print("", table)
+    return all(each.score is not None for each in found.values())
+
+
+def _row(probe: Probe) -> tuple[str, ...]:
+    if not (second := probe.second):
+        return probe.name, probe.state, "–", "–", "–", probe.reason or ""
+    video, faults = second.transport, [fault.kind for fault in second.faults if fault.end is None]
+    score = "–" if probe.score is None else f"{probe.score:.1f}"
+    reason = probe.reason or second.score.reason or ", ".join(faults)
+    return probe.name, probe.state, video.codec, f"{video.width}x{video.height}", score, reason

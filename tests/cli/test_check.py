@@ -1,0 +1,50 @@
+import re
+from importlib.metadata import version
+
+import pytest
+import yaml
+
+from tests.support.publishers import encode_clip
+from tests.support.tools import chipqa, ffmpeg, free_port
+
+
+def check(folder, config, *flags):
+    path = folder / "config.yaml"
+    path.write_text(yaml.safe_dump(config))
+    return chipqa("check", "--config", path, *flags, cwd=folder)
+
+
+def rows(result):
+    return {line.split()[0]: " ".join(line.split()[1:]) for line in result.stdout.splitlines() if line.strip()}
+
+
+@pytest.fixture(autouse=True)
+def wide_terminal(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "200")
+
+
+def test_the_version():
+    result = chipqa("--version")
+    assert (result.returncode, result.stdout) == (0, f"chipqa {version('chipqa-monitor')}\n")
+
+
+def test_a_config_is_judged_with_nothing_opened_or_written(tmp_path):
+    good = check(tmp_path, {"streams": {"news": f"rtmp://127.0.0.1:{free_port()}/live/key"}})
+    assert (good.returncode, good.stdout) == (0, "The config is valid, with 1 stream and 0 receivers.\n")
+    bad = check(tmp_path, {"streams": {"news": {"ur": "x"}}})
+    assert (bad.returncode, bad.stderr) == (1, "chipqa: streams.news.ur: unknown key; did you mean url?\n")
+    assert [path.name for path in tmp_path.iterdir()] == ["config.yaml"]
+
+
+def test_a_probe_gives_each_stream_a_score_or_a_reason(tmp_path):
+    clip, black = encode_clip(tmp_path / "clip.mp4", size="320x180"), tmp_path / "black.mp4"
+    ffmpeg("-f", "lavfi", "-i", "color=black:320x180", "-t", 4, black)
+    dead = f"rtmp://user:hunter2@127.0.0.1:{free_port()}/live/stream-key"
+    result = check(tmp_path, {"streams": {"good": str(clip), "black": str(black), "dead": dead}}, "--probe")
+    found = rows(result)
+    assert re.fullmatch(r"live h264 320x180 \d+\.\d", found["good"])
+    assert re.fullmatch(r"ended h264 320x180 – .*black.*", found["black"])
+    assert re.fullmatch(r"connecting – – – .*refused.*", found["dead"])
+    assert result.returncode == 1
+    assert not re.search("hunter2|stream-key", result.stdout + result.stderr)
+    assert check(tmp_path, {"streams": {"good": str(clip)}}, "--probe").returncode == 0
