@@ -11,7 +11,7 @@ import httpx
 import pytest
 import yaml
 
-from monitor.demo import feeds, footage, reel, show
+from monitor.demo import feeds, reel, show
 from tests.support import needs
 from tests.support.alerts import Mailbox
 from tests.support.publishers import encode_clip
@@ -86,7 +86,7 @@ def degraded(tmp_path_factory):
     """An RTMP stream that was clean and is now starved, beside a clean HLS copy that is its reference."""
     folder = tmp_path_factory.mktemp("stack")
     clip = encode_clip(folder / "clip.mp4", needs.footage("bear"), size="854x480", fps=15, crf=16, audio=False)
-    loop = reel.encode(footage.start_of(str(clip)))
+    loop = reel.encode(reel.start_of(str(clip)))
     with ExitStack() as stack:
         published = stack.enter_context(feeds.publishing(loop, loop))
         config = {
