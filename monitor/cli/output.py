@@ -46,8 +46,8 @@ class Failures:
             self._any = True
             stderr.print(f"chipqa: {shown(source)}: {error}")
 
-    def exit(self) -> None:
-        raise typer.Exit(1 if self._any else 0)
+    def exit(self, otherwise: int = 0) -> None:
+        raise typer.Exit(1 if self._any else otherwise)
 
 
 @contextmanager

@@ -11,7 +11,19 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 from rich.table import Column, Table
 
-from monitor.cli.output import Failures, JobsOption, JsonFlag, RayOption, print_json, progress_bar, shown, stdout, track
+from monitor.cli.gate import MISSED, Gate
+from monitor.cli.output import (
+    Failures,
+    JobsOption,
+    JsonFlag,
+    RayOption,
+    print_json,
+    progress_bar,
+    shown,
+    stderr,
+    stdout,
+    track,
+)
 from monitor.errors import MonitorError
 from monitor.scoring.bands import band
 
@@ -30,6 +42,12 @@ def score(
     duration: Annotated[
         float | None, typer.Option(help="Stop after this many seconds of video. For a live stream, 30 by default.")
     ] = None,
+    min_score: Annotated[
+        float | None, typer.Option(help="Exit with 3 if a source scores less, or has no score.")
+    ] = None,
+    fail_on: Annotated[
+        list[str] | None, typer.Option(metavar="KIND,...|any", help="Exit with 3 if a source has one of these faults.")
+    ] = None,
     as_json: JsonFlag = False,
     jobs: JobsOption = None,
     ray: RayOption = None,
@@ -37,17 +55,21 @@ def score(
     """Score files or streams from 0 to 100, and name their faults."""
     from monitor.pipeline.files.score import Scorer
 
+    gate, misses = Gate.from_flags(min_score, fail_on or []), []
     scorer, failures, reports = Scorer.named(model, profile, duration), Failures(), []
     for source, result in _on_cluster(scorer, sources, ray, jobs) if ray else _here(scorer, sources, jobs):
         with failures.of(source):
             report = result()
+            misses += [f"chipqa: {shown(source)}: {miss}" for miss in gate.misses(report)]
             if as_json:
                 print_json({"source": shown(source), **_fields(report)})
             else:
                 reports.append((shown(source), report))
     if reports:
         stdout.print(_table(reports))
-    failures.exit()
+    for miss in misses:
+        stderr.print(miss)
+    failures.exit(otherwise=MISSED if misses else 0)
 
 
 def _here(scorer: Scorer, sources: list[str], jobs: int | None) -> Results:
