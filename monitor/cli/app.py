@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import check, compare, features, score, serve, train
+from monitor.cli import check, compare, features, import_list, score, serve, train
 from monitor.cli.output import shown
 from monitor.errors import MonitorError
 
@@ -27,6 +27,7 @@ for command in (
     train.evaluate,
 ):
     app.command()(command)
+app.command("import")(import_list.import_list)
 
 
 def print_version(wanted: bool) -> None:

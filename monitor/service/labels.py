@@ -6,9 +6,10 @@ from typing import Annotated
 
 from pydantic import Field, StringConstraints
 
-Title = Annotated[str, StringConstraints(max_length=200)]
-Tag = Annotated[str, StringConstraints(min_length=1, max_length=64)]
-Tags = Annotated[tuple[Tag, ...], Field(max_length=32)]
+MAX_TITLE, MAX_TAG, MAX_TAGS = 200, 64, 32
+Title = Annotated[str, StringConstraints(max_length=MAX_TITLE)]
+Tag = Annotated[str, StringConstraints(min_length=1, max_length=MAX_TAG)]
+Tags = Annotated[tuple[Tag, ...], Field(max_length=MAX_TAGS)]
 
 
 @dataclass(frozen=True, slots=True)
