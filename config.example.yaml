@@ -35,7 +35,9 @@ defaults:
   window_seconds: 5       # how much video the rolling score covers
 
   headers: {}             # extra HTTP request headers; streams added through the API do not inherit them
-  variant: highest        # of an HLS master playlist: highest, lowest, or a height such as 720p
+  variant: highest        # of an HLS or DASH ladder: highest, lowest, or a label such as 720p or 720p-3000k
+  separate_audio: true    # fetch the audio too, where it is a rendition of its own
+  one_off: false          # an event: when its playlist ends it is `ended`, and not down
   verify_tls: true
   ca_file: null           # a private certificate authority, in PEM form
   stall_seconds: 5        # this long with no picture is a stall; HLS waits three target durations if that is longer

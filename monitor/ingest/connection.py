@@ -1,15 +1,19 @@
 """What the thread that fetches a source shares with the thread that decodes it."""
 
 import threading
+import time
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from monitor.errors import SourceError
+from monitor.ingest.live_edge import LiveEdge
 from monitor.ingest.settings import HostPolicy, SourceSettings
 
 Chunks = Generator[bytes, None, None]
 Kept = TypeVar("Kept")
+
+LIVE_ENDED = "the live stream has ended (set one_off if it is meant to)"
 
 
 class StalledError(SourceError):
@@ -24,6 +28,9 @@ class SourceState:
     segment_download_seconds: float | None = None
     playlist_grown_at: float | None = None
     """On the monotonic clock. None unless a live playlist is being followed."""
+    edge: LiveEdge | None = None
+    was_live: bool = False
+    """It has been seen live, so it is never again taken for a recording."""
     _kept: dict[type, Any] = field(default_factory=dict)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
@@ -33,9 +40,6 @@ class SourceState:
             if kind not in self._kept:
                 self._kept[kind] = make()
             return self._kept[kind]
-
-    def forget(self, kind: type) -> None:
-        self._kept.pop(kind, None)
 
     def close_ports(self) -> None:
         with self._lock:
@@ -61,12 +65,15 @@ class Connection:
     """False for formats such as Motion JPEG, whose frame rate FFmpeg makes up."""
     listening: bool = False
     """Waiting for an encoder to connect, which may take for ever."""
+    sound_expected: bool = False
+    """The manifest promises audio. The reader clears it once it has told so."""
     trouble: str | None = None
     """The latest thing that went wrong without ending the connection."""
     received_bytes: int = 0
     closed: threading.Event = field(default_factory=threading.Event)
     on_close: Callable[[], None] | None = None
     """Interrupts a blocked read, where that can be done safely."""
+    clock: Callable[[], float] = time.monotonic
 
     @property
     def timeout(self) -> float:

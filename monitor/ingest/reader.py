@@ -3,16 +3,17 @@
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
+from itertools import islice
 
 import av
 
 from monitor.errors import MonitorError, SourceError, UnusableSourceError
 from monitor.ingest.backlog import Backlog
-from monitor.ingest.connection import Connection, SourceState, StalledError
+from monitor.ingest.connection import LIVE_ENDED, Connection, SourceState, StalledError
 from monitor.ingest.decode.decoder import Decoder
 from monitor.ingest.decode.packets import Item, VideoPacket
-from monitor.ingest.decode.sound import OnAudio
-from monitor.ingest.events import Event
+from monitor.ingest.decode.sound import QUIETEST, OnAudio
+from monitor.ingest.events import Event, Sound
 from monitor.ingest.network.urls import is_url, scrub
 from monitor.ingest.settings import HostPolicy, SourceSettings
 from monitor.ingest.sources.file import file_packets
@@ -91,6 +92,9 @@ class Reader:
                 if self.on_packet and isinstance(item, VideoPacket):
                     self.on_packet(item)
                 yield from decoder.feed(item, self.run_frames)
+                if connection.sound_expected and decoder.pictures:
+                    connection.sound_expected = False
+                    yield Sound(0.0, 0.0, QUIETEST)  # from now on, having none is a silence
             yield from decoder.finish()
             if not (decoder.pictures or self._gave_pictures or self._stopped):
                 raise UnusableSourceError(connection.trouble or "no picture could be decoded")
@@ -153,4 +157,12 @@ class Reader:
 
 def _network_packets(connection: Connection) -> Iterator[Item]:
     source, url = source_for(connection.source.url, connection.policy)
-    yield from source.packets(connection, url)
+    items, state = source.packets(connection, url), connection.source_state
+    for first in islice(items, 1):
+        if connection.finite and state.was_live:  # such as a slate, or the recording of what has just ended
+            if connection.source.one_off:
+                return
+            raise SourceError(LIVE_ENDED)
+        state.was_live = not connection.finite
+        yield first
+    yield from items

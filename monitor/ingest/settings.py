@@ -18,6 +18,8 @@ PLAYLIST_NESTING = 3
 REDIRECTS = 10
 TARGET_DURATION_SECONDS = 120
 
+_VARIANT_LABEL = r"[1-9][0-9]{0,4}p|([1-9][0-9]{0,4}p-)?[0-9]{1,9}k(-[a-z0-9]{1,8}){0,2}"
+
 
 def check_picture_size(width: int, height: int) -> None:
     if width * height > PICTURE_PIXELS:
@@ -29,8 +31,12 @@ class SourceSettings(Settings):
     """A stream's URL, or a file's path."""
     headers: dict[str, str] = Field(default={}, repr=False)
     """Extra HTTP request headers. Other hosts get only User-Agent, Referer, Origin, Accept and Accept-Language."""
-    variant: str = Field(default="highest", pattern=r"^(highest|lowest|[1-9][0-9]{1,4}p)$")
-    """Which variant of an HLS master playlist to read: highest, lowest, or a height such as 720p."""
+    variant: str = Field(default="highest", pattern=rf"^(highest|lowest|{_VARIANT_LABEL})$")
+    """Which rendition of an HLS or DASH stream to read: highest, lowest, or a label such as 720p or 720p-3000k."""
+    separate_audio: bool = True
+    """Fetch the rendition's audio, where that comes apart from its video."""
+    one_off: bool = False
+    """The stream is an event: when its playlist says that it has ended, it is `ended`, and not down."""
     verify_tls: bool = True
     ca_file: str | None = None
     """A private certificate authority, in PEM form."""

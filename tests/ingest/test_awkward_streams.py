@@ -253,11 +253,34 @@ def every_segment_is_missing(stage):
 
 
 @case()
-def live_playlist_ends(stage):
+def live_playlist_ends_and_comes_back(stage):
     live = stage.playlist()
     watch = stage.scored(live.url)
+    live.frozen_at = live.newest
+    stage.origin.routes[live.path] = lambda request: live(request) + "#EXT-X-ENDLIST\n"
+    down = assert_down(watch, "the live stream has ended", "connecting")
+    later = watch.until(lambda reading: reading.counters.reconnects >= 2, START)
+    assert (later.state, later.counters.frames_decoded) == ("connecting", down.counters.frames_decoded)
+    live.frozen_at, live.first_sequence, stage.origin.routes[live.path] = None, 0, live
+    watch.scored(RECOVERY)
+
+
+@case()
+def one_off_event_ends(stage):
+    live = stage.playlist()
+    watch = stage.enter(watching(live.url, one_off=True))
+    watch.scored(START)
     stage.origin.routes[live.path] = lambda request: live(request) + "#EXT-X-ENDLIST\n"
     assert watch.down(NOTICE).state == "ended"
+
+
+@case()
+def endless_stream_turns_into_a_file(stage):
+    stream = EndlessStream(stage.origin, stage.media.pieces["usual"])
+    watch = stage.scored(stream.url)
+    stage.origin.routes["live.ts"], stream.pieces = b"".join(stream.pieces), []
+    watch.down(RECOVERY, "the live stream has ended")
+    assert "ended" not in dict(watch.story())
 
 
 @case()

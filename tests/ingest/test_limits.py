@@ -14,7 +14,7 @@ from tests.support.watching import read
 
 CAPPED_READER = """
 import json, os, resource, sys, psutil
-import monitor.ingest.sources.hls.client, monitor.ingest.sources.http
+import monitor.ingest.sources.http
 from monitor.errors import SourceError
 from monitor.ingest.reader import Reader
 from monitor.ingest.settings import SourceSettings

@@ -1,24 +1,24 @@
-"""HTTP requests that keep to the host policy, and keep credentials to the host that they were given for."""
+"""HTTP requests that keep to the host policy and the limits, and word their errors."""
 
-import base64
 import contextlib
 import socket
+import threading
 import time
 import weakref
 import zlib
 from collections.abc import Iterator
 from typing import Any
-from urllib.parse import SplitResult, unquote, urljoin, urlsplit
+from urllib.parse import SplitResult
 
 import httpx
 
 from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.connection import Chunks, Connection
+from monitor.ingest.network.credentials import Credentials
+from monitor.ingest.network.retry_after import RetryAfter
 from monitor.ingest.network.tls import tls_context
-from monitor.ingest.network.urls import check_host, check_url, resolve
+from monitor.ingest.network.urls import check_host, check_url, join, origin_of, resolve
 from monitor.ingest.settings import MEGABYTE, REDIRECTS
-
-_FOR_ANY_HOST = ("user-agent", "referer", "origin", "accept", "accept-language")
 
 
 class StatusError(SourceError):
@@ -34,35 +34,35 @@ class Client:
         self.signs_entries = False
         """The origin has shown that it wants a playlist's query on the playlist's entries."""
         self._connection = connection
-        self._home = home = urlsplit(connection.source.url)
-        self._headers = {name.lower(): value for name, value in connection.source.headers.items()}
-        if home.username is not None:
-            credentials = f"{unquote(home.username)}:{unquote(home.password or '')}".encode()
-            self._headers.setdefault("authorization", f"Basic {base64.b64encode(credentials).decode()}")
+        self._credentials = Credentials(connection.source)
+        self._retry_after = connection.source_state.kept(RetryAfter, RetryAfter)
+        self._making_client = threading.Lock()  # separate audio is fetched on another thread
         self._clients: dict[str, httpx.Client] = {}
         self._sockets: weakref.WeakSet[socket.socket] = weakref.WeakSet()
         connection.on_close = self._interrupt
 
     def close(self) -> None:
-        for client in self._clients.values():
+        for client in list(self._clients.values()):
             client.close()
 
     def open(self, url: str, byte_range: str | None = None, timeout: float | None = None) -> httpx.Response:
         """A successful response, after any redirects, with its body unread. The caller closes it."""
+        timeout = timeout or self._connection.source.stall_seconds
         with self._translated():
-            for _ in range(REDIRECTS + 1):
-                response = self._send(url, byte_range, timeout or self._connection.source.stall_seconds)
+            server = origin_of(self._checked(url))
+            for last_try in (False, True):
+                self._retry_after.wait(server, timeout, self._connection)
+                response = self._after_redirects(url, byte_range, timeout)
                 if response.is_success:
                     return response
                 response.close()
-                if not response.has_redirect_location:
-                    error = StatusError(
-                        f"HTTP {response.status_code} {httpx.codes.get_reason_phrase(response.status_code)}"
-                    )
-                    error.status = response.status_code
-                    raise error
-                url = urljoin(url, response.headers["location"])
-        raise UnusableSourceError(f"more than {REDIRECTS} redirects")
+                message = f"HTTP {response.status_code} {httpx.codes.get_reason_phrase(response.status_code)}"
+                rest = self._retry_after.note(server, response, message, self._connection.clock())
+                if last_try or rest is None or rest > timeout:
+                    break
+            error = StatusError(message)
+            error.status = response.status_code
+            raise error
 
     def chunks(self, response: httpx.Response) -> Chunks:
         with contextlib.closing(response), self._translated():
@@ -83,54 +83,64 @@ class Client:
         check_size(length, what, limit)
         response = self.open(url, f"{start}-{start + length - 1}" if part else None, timeout)
         deadline = time.monotonic() + (timeout or self._connection.first_timeout)
-        body = bytearray()
+        body: list[bytes] = []
+        size = 0
         with contextlib.closing(response), contextlib.closing(self.chunks(response)) as chunks:
             if not part:
                 check_size(stated_length(response) or 0, what, limit)
             unwanted = start if response.status_code != httpx.codes.PARTIAL_CONTENT else 0
             for chunk in without_first(unwanted, chunks):
-                body += chunk
+                body.append(chunk[: length - size] if part else chunk)
+                size += len(chunk)
                 self._connection.received_bytes += len(chunk)
-                if part and len(body) > length:
-                    del body[length:]
+                if part and size > length:
                     break
-                check_size(len(body), what, limit)
+                check_size(size, what, limit)
                 if time.monotonic() > deadline:
                     raise SourceError("it downloads too slowly")
-        return bytes(body), str(response.url)
+        return b"".join(body), str(response.url)
 
     def uncount_error(self) -> None:
         """The last refusal was only a way of finding out what the server wants."""
         self._connection.source_state.http_errors -= 1
 
+    def _after_redirects(self, url: str, byte_range: str | None, timeout: float) -> httpx.Response:
+        for _ in range(REDIRECTS + 1):
+            response = self._send(url, byte_range, timeout)
+            if self._credentials.take_challenge(response):
+                response.close()
+                response = self._send(url, byte_range, timeout)
+            if not response.has_redirect_location:
+                return response
+            response.close()
+            url = join(url, response.headers["location"])
+        raise UnusableSourceError(f"more than {REDIRECTS} redirects")
+
+    def _checked(self, url: str) -> SplitResult:
+        if not url.lower().startswith(("http://", "https://")):
+            raise UnusableSourceError("a playlist or redirect may lead only to http:// and https:// URLs")
+        return check_url(url, self._connection.policy)
+
     def _send(self, url: str, byte_range: str | None, timeout: float) -> httpx.Response:
         if self._connection.closed.is_set():
             raise SourceError("the connection was given up")
-        if not url.lower().startswith(("http://", "https://")):
-            raise UnusableSourceError("a playlist or redirect may lead only to http:// and https:// URLs")
-        parts = check_url(url, self._connection.policy)
+        client = self._client(self._checked(url).scheme)
         headers = {"user-agent": "chipqa-monitor", "accept-encoding": "identity"}
-        at_home = self._is_home(parts)
-        headers |= {name: value for name, value in self._headers.items() if at_home or name in _FOR_ANY_HOST}
-        if byte_range:
-            headers["range"] = f"bytes={byte_range}"
-        client = self._client(parts.scheme)
         request = client.build_request("GET", url, headers=headers, timeout=timeout, extensions={"trace": self._trace})
+        self._credentials.add_to(request)
+        if byte_range:
+            request.headers["range"] = f"bytes={byte_range}"
         return client.send(request, stream=True)
-
-    def _is_home(self, url: SplitResult) -> bool:
-        home = self._home
-        upgraded = url.scheme == "https" and url.port is None and home.port is None
-        return url.hostname == home.hostname and (upgraded or (url.scheme, url.port) == (home.scheme, home.port))
 
     def _client(self, scheme: str) -> httpx.Client:
         """One for each scheme, so that plain HTTP never pays for loading the certificates."""
-        if scheme not in self._clients:
-            verify = scheme == "https" and tls_context(self._connection.source)
-            cookies = next((client.cookies.jar for client in self._clients.values()), None)
-            limits = httpx.Limits(max_keepalive_connections=4, keepalive_expiry=30)
-            self._clients[scheme] = httpx.Client(verify=verify, cookies=cookies, limits=limits, trust_env=False)
-        return self._clients[scheme]
+        with self._making_client:
+            if scheme not in self._clients:
+                verify = scheme == "https" and tls_context(self._connection.source)
+                cookies = next((client.cookies.jar for client in self._clients.values()), None)
+                limits = httpx.Limits(max_keepalive_connections=4, keepalive_expiry=30)
+                self._clients[scheme] = httpx.Client(verify=verify, cookies=cookies, limits=limits, trust_env=False)
+            return self._clients[scheme]
 
     def _trace(self, event: str, details: dict[str, Any]) -> None:
         if event == "connection.connect_tcp.started":
@@ -157,6 +167,10 @@ class Client:
         except StatusError:
             self._connection.source_state.http_errors += 1
             raise
+        except RuntimeError:
+            if not any(client.is_closed for client in self._clients.values()):
+                raise
+            raise SourceError("the connection was given up") from None
         except (httpx.InvalidURL, ValueError):
             raise UnusableSourceError("a URL or a header is not valid") from None
         except (httpx.HTTPError, OSError, zlib.error) as error:

@@ -4,7 +4,7 @@ import ipaddress
 import re
 import socket
 from collections.abc import Iterable
-from urllib.parse import SplitResult, unquote, urlsplit
+from urllib.parse import SplitResult, unquote, urlsplit, urlunsplit
 
 from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.settings import HostPolicy
@@ -14,10 +14,18 @@ NO_DASH = "DASH is not supported: use the stream's HLS or RTMP output"
 
 Address = ipaddress.IPv4Address | ipaddress.IPv6Address
 
-_MISTYPED = r"(?:rt[ms]ps?|https?|udp|srt)(?::/|//)"  # taken for a path, it would be shown with its secrets
-_URL = re.compile(rf"(?P<scheme>\s*[a-z][a-z0-9+.:-]*://|{_MISTYPED})(?P<rest>.*)", re.IGNORECASE | re.DOTALL)
+_MISTYPED = r"(?:rt[ms]ps?|https?|udp|srt)(?::/|//|:\\)"  # taken for a path, it would be shown with its secrets
+# Quotation marks, or a word such as `-i` or `url=`, may have been pasted in front.
+_URL = re.compile(rf"(?P<scheme>[^/?#@]*?://|[^\w/.]*{_MISTYPED})(?P<rest>.*)", re.IGNORECASE | re.DOTALL)
+_URL_WITHOUT_SCHEME = re.compile(r"(?!/[^/]|\.{1,2}/|~/)(?:[^:]*:[^@]*@|[^?]*\?[^=]*=)")
 _URL_IN_TEXT = re.compile(r"(?<![a-z0-9+.-])[a-z][a-z0-9+.-]*://\S*[^\s'\"<>),.:;]", re.IGNORECASE)
-_HOST_AND_PORT = re.compile(r"[^:]*|\[[^\]]*\](:\d+)?|(localhost|[^:]*\.[^:]*):\d+")  # admin:123 may be a login
+_HOST_AND_PORT = re.compile(r"([^:]*|\[[^\]]*\])(:\d*)?")
+_ADDRESS = re.compile(r"(localhost|\d+(\.\d+){3}|\[[0-9a-f:.]+\])(:\d+)?", re.IGNORECASE)
+_DOMAIN = re.compile(r"([\w-]+\.)+[a-z]{2,}(:\d+)?", re.IGNORECASE)
+# An @ that no host follows: before a number in a path, or in a query's value.
+_HARMLESS_AT_SIGNS = re.compile(r"/(?:[^@?#]|@\d+/)+(?:\?[\w.-]+=(?:[^@]*|[^@]*@[^/]*))?")
+_PERCENT_ENCODE = "(percent-encode any @, /, ? or # in the password)"
+_DEFAULT_PORTS = {"http": 80, "https": 443}
 _MIN_SECRET = 6  # hiding every "1" or "live" would garble a message
 
 
@@ -27,7 +35,7 @@ def is_url(source: str) -> bool:
 
 
 def redact(url: str) -> str:
-    """Without its user, password, query values and RTMP stream key. A path is returned as it is. Never raises."""
+    """Without its user, password, query values and RTMP stream key. A plain path is returned as it is. Never raises."""
     return _part_with_secrets(url)[0]
 
 
@@ -37,6 +45,8 @@ def scrub(message: str, url: str = "", secrets: Iterable[str] = ()) -> str:
     if url:
         message = message.replace(url, shown)
     message = _URL_IN_TEXT.sub(lambda found: redact(found[0]), message)
+    if (host := _host_in_password(url)) and not re.search(host, shown, re.IGNORECASE):
+        message = re.sub(host, f"{HIDDEN} {_PERCENT_ENCODE}", message, flags=re.IGNORECASE)
     forms = {form for secret in (*own, *secrets) for form in (secret, unquote(secret))}
     for secret in sorted(forms, key=len, reverse=True):
         if len(secret) >= _MIN_SECRET and secret not in shown:
@@ -46,13 +56,12 @@ def scrub(message: str, url: str = "", secrets: Iterable[str] = ()) -> str:
 
 def _part_with_secrets(url: str) -> tuple[str, list[str]]:
     found = _URL.match(url)
-    if not found:
+    if not found and not _URL_WITHOUT_SCHEME.match(url) and "://" not in url:
         return url, []
-    scheme, rest = found["scheme"], found["rest"]
-    authority = re.split(r"[/?#]", rest, maxsplit=1)[0]
-    # A password with a bare /, ? or # leaves something that is no host and port: then the last @ ends it.
-    well_formed = _HOST_AND_PORT.fullmatch(authority.rpartition("@")[2])
-    user = (authority if well_formed else rest).rpartition("@")[0]
+    scheme, rest = (found["scheme"], found["rest"]) if found else ("", url)
+    user = _login_of(rest, "rtmp" in scheme.lower()) if found else rest.rpartition("@")[0]
+    if user is None or (not found and (user or "://" in url)):
+        return scheme + HIDDEN, [rest, *re.split(r"[:/?#@&=]", rest)]
     rest = rest[len(user) :].removeprefix("@")
     rest, _, fragment = rest.partition("#")
     location, _, query = rest.partition("?")
@@ -71,9 +80,66 @@ def _part_with_secrets(url: str) -> tuple[str, list[str]]:
     return scheme + location + ("?" + "&".join(fields) if fields else ""), secrets
 
 
+def _login_of(rest: str, has_stream_key: bool) -> str | None:
+    """The user and password at the start of what follows a scheme, though they may hold a bare @, /, ? or #.
+
+    None if that cannot be told, and whatever we showed might be a secret.
+    """
+    authority = _authority_of(rest)
+    login, _, host = authority.rpartition("@")
+    after = rest[len(authority) :]
+    if "@" not in after or not (login or ":" in host) or (not login and _ADDRESS.fullmatch(host)):
+        return login if _HOST_AND_PORT.fullmatch(host) else None
+    if (_ADDRESS.fullmatch(host) or _DOMAIN.fullmatch(host)) and _HARMLESS_AT_SIGNS.fullmatch(after):
+        return login
+    # The last @ ends the login, unless it may as well stand in the query or stream key of an earlier host.
+    login = rest.rpartition("@")[0]
+    for piece in re.finditer(r"(?:^|@)([^/?#@]*)(?=[/?#])", login):
+        path = login[piece.end() :]
+        if _HOST_AND_PORT.fullmatch(piece[1]) and (re.search("[?#]", path) or (has_stream_key and path.count("/") > 1)):
+            return None
+    return login
+
+
+def _authority_of(rest: str) -> str:
+    return re.split(r"[/?#]", rest, maxsplit=1)[0]
+
+
+def _host_in_password(url: str) -> str | None:
+    """A pattern for the host and port that a parser reads, where those may really be part of the password."""
+    if not (found := _URL.match(url)):
+        return None
+    login, _, place = _authority_of(found["rest"]).rpartition("@")
+    if not (host := place.partition(":")[0]) or _login_of(found["rest"], has_stream_key=False) == login:
+        return None
+    return rf"(?<![\w-]){re.escape(host.removesuffix('.') or host)}(?![\w-])(:\d+)?"
+
+
 def scheme_of(url: str) -> str | None:
-    found = _URL.match(url)
-    return found["scheme"].removesuffix("://").lower() if found and found["scheme"].endswith("://") else None
+    found = re.match(r"\s*[a-z][a-z0-9+.:-]*(?=://)", url, re.IGNORECASE)
+    return found[0].lower() if found else None
+
+
+def origin_of(url: SplitResult) -> tuple[str, str | None, int | None]:
+    """Scheme, host and port, which are the same whether or not a default port is written."""
+    return url.scheme, url.hostname, url.port or _DEFAULT_PORTS.get(url.scheme)
+
+
+def join(base: str, reference: str) -> str:
+    """RFC 3986 5.2. Python's urljoin drops empty path segments, which tokens and proxied URLs hold."""
+    home, to = urlsplit(base), urlsplit(reference)
+    if to.netloc or to.scheme not in ("", home.scheme):
+        return reference if to.scheme else f"{home.scheme}:{reference}"
+    path = to.path if to.path.startswith("/") else f"{home.path.rpartition('/')[0]}/{to.path}"
+    steps = (path if to.path else home.path).split("/")[1:]
+    kept: list[str] = []
+    for step in steps:
+        if step == "..":
+            del kept[-1:]
+        elif step != ".":
+            kept.append(step)
+    path = "/" + "/".join([*kept, ""] if steps[-1:] in (["."], [".."]) else kept)
+    return urlunsplit((home.scheme, home.netloc, path, to.query if to.path or to.query else home.query, ""))
 
 
 def check_url(url: str, policy: HostPolicy | None = None, *, needs_port: bool = False) -> SplitResult:

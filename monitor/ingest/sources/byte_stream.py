@@ -101,7 +101,7 @@ def demux_bytes(stream: ByteStream, connection: Connection, format: str | None =
     try:
         with _open(stream, connection, format) as container:
             video = video_stream(container)
-            connection.duration = stated_duration(container) if format is None else None
+            connection.duration = None if format or connection.source_state.was_live else stated_duration(container)
             connection.finite = connection.finite or connection.duration is not None
             connection.timestamped = not container.format.flags & _NO_TIMESTAMPS
             if video is None:

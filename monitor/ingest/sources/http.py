@@ -7,37 +7,73 @@ from urllib.parse import SplitResult
 import httpx
 
 from monitor.errors import SourceError, UnusableSourceError
-from monitor.ingest.connection import Chunks, Connection
+from monitor.ingest.connection import Chunks, Connection, SourceState
 from monitor.ingest.decode.containers import is_mp4, is_text, why_not_video
 from monitor.ingest.decode.packets import Item
 from monitor.ingest.network.http_client import Client, check_size, stated_length, without_first
-from monitor.ingest.settings import PLAYLIST_BYTES
+from monitor.ingest.network.urls import scheme_of, scrub
+from monitor.ingest.settings import PLAYLIST_BYTES, HostPolicy, SourceSettings
 from monitor.ingest.sources.byte_stream import ByteStream, demux_bytes
-from monitor.ingest.sources.hls.client import hls_packets
+from monitor.ingest.sources.hls.renditions import hls_packets, hls_variants
+from monitor.ingest.sources.segmented.variants import Variant
+
+_HEAD_BYTES = 512
 
 
 def http_packets(connection: Connection, _: SplitResult) -> Iterator[Item]:
     with contextlib.closing(Client(connection)) as client:
-        response = client.open(connection.source.url, timeout=connection.first_timeout)
-        url, size = str(response.url), stated_length(response)
-        ranges = response.headers.get("accept-ranges") == "bytes"
-        stream = ByteStream(
-            _resuming(client, response, 0, size) if size and ranges else client.chunks(response), connection
-        )
-        head = stream.peek(512)
-        stream.check()
-        if head.removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"#EXTM3U"):
-            yield from hls_packets(connection, client, _whole_playlist(stream), url)
+        response, stream, head = _open(client, connection)
+        if _is_hls(head):
+            yield from hls_packets(connection, client, _whole_playlist(stream), str(response.url))
             return
-        if not head:
-            raise SourceError("the server's answer is empty")
         if is_text(head):
             raise UnusableSourceError(why_not_video(head))
+        size = stated_length(response)
         connection.finite = size is not None
         # Without ranges each seek downloads the file again: worth it only for an MP4, whose index may come last.
-        if size and (ranges or is_mp4(head)):
-            stream.allow_seeking(size, lambda start: _resuming(client, url, start, size))
+        if size and (_takes_ranges(response) or is_mp4(head)):
+            stream.allow_seeking(size, lambda start: _resuming(client, connection.source.url, start, size))
         yield from demux_bytes(stream, connection)
+
+
+def list_variants(source: SourceSettings, policy: HostPolicy | None = None) -> list[Variant]:
+    """The video renditions that a URL offers, best first. None if it is a single stream. Errors hold no secret."""
+    if scheme_of(source.url) not in ("http", "https"):
+        return []
+    connection = Connection(source, policy or HostPolicy(), SourceState())
+    try:
+        with contextlib.closing(Client(connection)) as client:
+            response, stream, head = _open(client, connection)
+            with contextlib.closing(response):
+                if _is_hls(head):
+                    return hls_variants(_whole_playlist(stream), str(response.url))
+                if is_text(head):
+                    raise UnusableSourceError(why_not_video(head))
+                return []
+    except SourceError as error:
+        raise type(error)(scrub(str(error), source.url, source.headers.values())) from None
+
+
+def _open(client: Client, connection: Connection) -> tuple[httpx.Response, ByteStream, bytes]:
+    """Also the first bytes of the answer."""
+    url = connection.source.url
+    response = client.open(url, timeout=connection.first_timeout)
+    size = stated_length(response)
+    chunks = _resuming(client, url, 0, size, response) if size and _takes_ranges(response) else client.chunks(response)
+    stream = ByteStream(chunks, connection)
+    head = stream.peek(_HEAD_BYTES)
+    stream.check()
+    if not head:
+        raise SourceError("the server's answer is empty")
+    return response, stream, head
+
+
+def _is_hls(head: bytes) -> bool:
+    return head.removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"#EXTM3U")
+
+
+def _takes_ranges(response: httpx.Response) -> bool:
+    return response.headers.get("accept-ranges") == "bytes"
 
 
 def _whole_playlist(stream: ByteStream) -> bytes:
@@ -49,11 +85,10 @@ def _whole_playlist(stream: ByteStream) -> bytes:
     return bytes(body)
 
 
-def _resuming(client: Client, source: httpx.Response | str, position: int, size: int) -> Chunks:
+def _resuming(client: Client, url: str, position: int, size: int, opened: httpx.Response | None = None) -> Chunks:
     """A file from `position` on. Servers hang up on slow readers, so ask again as long as that gets us further."""
     while position < size:
-        response = client.open(source, f"{position}-") if isinstance(source, str) else source
-        source, before = str(response.url), position
+        response, opened, before = opened or client.open(url, f"{position}-"), None, position
         unwanted = 0 if response.status_code == httpx.codes.PARTIAL_CONTENT else position
         try:
             with contextlib.closing(without_first(unwanted, client.chunks(response))) as chunks:

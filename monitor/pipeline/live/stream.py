@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.colour.planes import snapshot
-from monitor.ingest.connection import StalledError
+from monitor.ingest.connection import LIVE_ENDED, StalledError
 from monitor.ingest.events import BitstreamError, Picture
 from monitor.ingest.network.urls import scrub
 from monitor.ingest.reader import Reader
@@ -112,6 +112,8 @@ class LiveStream:
         try:
             self._read()
             self._close_analysis()  # while still live, so that its last seconds are sent
+            if self._reader.source_state.was_live and not self._settings.one_off:
+                raise SourceError(LIVE_ENDED)
             state = "ended"
         except UnusableSourceError as error:
             state, reason = "failed", str(error)

@@ -3,11 +3,11 @@
 import socket
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monitor.errors import SourceError, UnusableSourceError
-from monitor.ingest.network.urls import check_url, redact, resolve, scrub
+from monitor.ingest.network.urls import check_url, is_url, join, redact, resolve, scrub
 from monitor.ingest.settings import HostPolicy
 from monitor.ingest.sources.table import source_for
 
@@ -43,6 +43,17 @@ def names(monkeypatch):
         (f"rtmp:/host/live/{SECRET}", "rtmp:/host/live/***"),
         (f"http//me:{SECRET}@host/a.m3u8", "http//host/a.m3u8"),
         ("https://host/live/news@2/index.m3u8", "https://host/live/news@2/index.m3u8"),
+        ("https://me:pw@cdn.example/i/news@2/a.m3u8", "https://cdn.example/i/news@2/a.m3u8"),
+        ("https://me:pw@cdn.example/a.m3u8?user=a@b.example", "https://cdn.example/a.m3u8?user=***"),
+        ("http://127.0.0.1:8080/a@b/c.m3u8", "http://127.0.0.1:8080/a@b/c.m3u8"),
+        (f"rtsp://admin:P@{SECRET}/24@10.0.0.1:554/main", "rtsp://10.0.0.1:554/main"),
+        (f"rtsp://admin:P@{SECRET}#24@camera/main", "rtsp://***"),
+        (f"rtsp://admin:{SECRET}", "rtsp://***"),
+        (f'"rtsp://admin:{SECRET}@camera/main"', '"rtsp://camera/main"'),
+        (f"“rtmp://host/live/{SECRET}”", "“rtmp://host/live/***"),
+        (f"admin:{SECRET}@camera/main", "***"),
+        (f"cdn.example/a.m3u8?token={SECRET}", "cdn.example/a.m3u8?token=***"),
+        ("/films/12:00/take@2.mp4", "/films/12:00/take@2.mp4"),
         ("clips/what?.mp4", "clips/what?.mp4"),
     ],
 )
@@ -55,6 +66,54 @@ def test_no_odd_character_lets_a_secret_through(scheme, in_password, in_query):
     url = f"{scheme}://me:x{in_password}{SECRET}@host/live?token=x{in_query.replace('&', '')}{SECRET}"
     assert SECRET not in redact(url)
     assert SECRET not in scrub(f"cannot open '{url}': refused", url)
+
+
+MARKS = st.text("@/?#:&=%[]. \\'\"1", max_size=3)
+
+
+@settings(max_examples=600, derandomize=True)
+@given(
+    wrap=st.sampled_from(["{}", '"{}"', "'{}'", "<{}>", "“{}”", " {}\n", "-i {}", "url={}"]),
+    start=st.sampled_from(["rtsp://", "RTMP://", "https://", "rtsp:/", "http//", "rtsp:\\\\", "://", "//", ""]),
+    user=st.sampled_from(["admin", "jo.smith", "jo@mail.example", ""]),
+    marks=st.tuples(MARKS, MARKS, MARKS, MARKS, MARKS),
+    place=st.sampled_from(["camera/main", "10.0.0.1:554/a/b", "cdn.example/live", "[::1]", "camera:port/"]),
+    query=st.booleans(),
+)
+def test_no_piece_of_a_password_or_token_is_shown_however_the_url_is_mangled(wrap, start, user, marks, place, query):
+    password = "{}Zq7{}Zq8{}Zq9{}".format(*marks)
+    url = wrap.format(f"{start}{user}:{password}@{place}" + f"?token=x{marks[4].replace('&', '')}Zq6" * query)
+    shown = [redact(url), scrub(f"cannot open {url}: refused", url)]
+    try:
+        source_for(url, HostPolicy(allowed_hosts=("127.0.0.1",)))
+    except UnusableSourceError as error:
+        shown.append(scrub(str(error), url))
+    assert "zq" not in " ".join(shown).lower()
+
+
+def test_a_url_in_quotation_marks_is_not_taken_for_a_file():
+    assert is_url('"rtsp://camera/main"')
+    assert not any(map(is_url, ["a:b@c.mp4", "film.mp4?token=1", "./http/a.mp4"]))
+
+
+@pytest.mark.parametrize(
+    ("reference", "joined"),
+    [
+        ("g", "http://a/b//c/g"),
+        ("x//y?z", "http://a/b//c/x//y?z"),
+        ("../g", "http://a/b//g"),
+        ("../../../../g", "http://a/g"),
+        ("./g/.", "http://a/b//c/g/"),
+        ("/p/http://o/g", "http://a/p/http://o/g"),
+        ("//o//g", "http://o//g"),
+        ("https://o//g", "https://o//g"),
+        ("?y", "http://a/b//c/d?y"),
+        ("", "http://a/b//c/d?q"),
+        ("file:///g", "file:///g"),
+    ],
+)
+def test_references_resolve_as_rfc_3986_says(reference, joined):
+    assert join("http://a/b//c/d?q", reference) == joined
 
 
 @given(st.text(), st.sampled_from(["", "rtmp://", "http://[", "udp://a:"]))

@@ -120,7 +120,8 @@ def test_audio_as_a_separate_rendition_is_heard(clip, origin, tmp_path, options)
 
     origin.routes["audio/index.m3u8"] = 500
     events = read(origin.url("master.m3u8"))
-    assert (len(events.pictures), events.damage, events.sounds) == (100, [], [])
+    assert (len(events.pictures), events.damage) == (100, [])
+    assert [(sound.time, sound.duration) for sound in events.sounds] == [(0, 0)]  # it is expected
 
 
 @pytest.mark.parametrize(

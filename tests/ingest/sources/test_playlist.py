@@ -3,7 +3,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monitor.errors import SourceError, UnusableSourceError
-from monitor.ingest.sources.hls.playlist import Cursor, MediaPlaylist, choose, parse
+from monitor.ingest.sources.hls.playlist import parse
+from monitor.ingest.sources.segmented.records import MediaPlaylist
+from monitor.ingest.sources.segmented.variants import choose
 from tests.support.origins import playlist
 
 MASTER = b"""#EXTM3U
@@ -33,23 +35,18 @@ LINES = st.one_of(
 )
 
 
-def window(first, last, name="s"):
-    names = (f"{name}{number}.ts" for number in range(first, last + 1))
-    return parse(playlist(f"#EXT-X-MEDIA-SEQUENCE:{first}", *names, ended=False).encode())
-
-
 @pytest.mark.parametrize(("wanted", "uri"), [("highest", "1080.m3u8"), ("lowest", "360.m3u8"), ("720p", "720.m3u8")])
 def test_choosing_a_variant(wanted, uri):
-    assert choose(parse(MASTER), wanted).uri == uri
+    assert choose(parse(MASTER).variants, wanted).uris == (uri,)
 
 
 def test_a_variant_knows_its_default_audio():
-    assert [variant.audio_uri for variant in parse(MASTER)] == [None, "en.m3u8", None]
+    assert [variant.audio for variant in parse(MASTER).variants] == ["en.m3u8", None, None]
 
 
 def test_a_missing_variant_is_refused_with_those_on_offer():
     with pytest.raises(UnusableSourceError, match=r"no 480p variant.*1080p, 720p, 360p"):
-        choose(parse(MASTER), "480p")
+        choose(parse(MASTER).variants, "480p")
 
 
 @pytest.mark.parametrize(
@@ -106,24 +103,4 @@ def test_any_playlist_gives_sane_records_or_a_clear_error(lines):
         assert 1 <= found.target_duration <= 120
         assert all(each.uri and each.duration >= 0 and min(each.part or [0]) >= 0 for each in found.segments)
     else:
-        assert choose(found, "highest").uri
-
-
-@given(st.lists(st.tuples(st.integers(0, 3), st.integers(0, 2)), max_size=30))
-def test_each_segment_is_played_once_and_in_order_though_caches_lag(polls):
-    cursor, played = Cursor(), []
-    newest = seen = 20
-    assert cursor.take(window(11, newest)) == []
-    for growth, lag in polls:
-        newest += growth
-        seen = max(seen, newest - lag)
-        played += [segment.sequence for segment in cursor.take(window(newest - lag - 9, newest - lag))]
-    assert played == list(range(21, seen + 1))
-
-
-@given(st.integers(0, 60), st.integers(0, 60))
-def test_a_restarted_sequence_is_followed(before, after):
-    cursor = Cursor()
-    cursor.take(window(before, before + 3, "old"))
-    cursor.take(window(after, after + 3, "new"))
-    assert [segment.uri for segment in cursor.take(window(after + 1, after + 4, "new"))] == [f"new{after + 4}.ts"]
+        assert choose(found.variants, "highest").uris

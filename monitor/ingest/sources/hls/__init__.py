@@ -1,1 +1,1 @@
-"""Internal: our own HLS client. FFmpeg's mistakes a failing origin for the end of the stream."""
+"""Internal: reads HLS playlists for the segment client."""

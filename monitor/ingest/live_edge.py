@@ -1,0 +1,25 @@
+"""How far a live HLS or DASH rendition has come, in terms that can be compared with its ladder's other rungs."""
+
+import math
+from dataclasses import dataclass
+
+_TIMESTAMP_WRAP = 2**33 / 90_000
+
+
+@dataclass(frozen=True, slots=True)
+class LiveEdge:
+    position: float
+    """The end of the newest segment, in seconds on the clock that the renditions share."""
+    discontinuities: int
+    """How often that clock has started afresh."""
+    listed_position: float
+    """The same in seconds by the playlist's numbering, which renditions usually share, but need not."""
+    target_duration: float
+    peak_bitrate: float | None
+    """Of the last minute's segments, in bits a second, as RFC 8216 defines it. Without separate audio."""
+
+    def behind(self, other: "LiveEdge") -> float:
+        """Seconds by which this rendition trails the other. Negative if it leads."""
+        if self.discontinuities != other.discontinuities:
+            return other.listed_position - self.listed_position
+        return math.remainder(other.position - self.position, _TIMESTAMP_WRAP)

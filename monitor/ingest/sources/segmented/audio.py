@@ -1,0 +1,105 @@
+"""Audio that comes as a rendition of its own."""
+
+import logging
+import threading
+from collections import deque
+from collections.abc import Iterator
+
+from monitor.errors import SourceError
+from monitor.ingest.connection import Connection
+from monitor.ingest.decode.packets import AudioPacket, audio_stream
+from monitor.ingest.network.http_client import Client
+from monitor.ingest.sources.segmented.cursor import Cursor
+from monitor.ingest.sources.segmented.download import Downloader
+from monitor.ingest.sources.segmented.records import Rendition, Segment
+
+_WAIT_SECONDS = 0.5  # for which live video is held up
+_MAX_LATE_SECONDS = 12.0
+_ATTEMPTS = 2
+_MAX_PACKETS = 20_000
+_MAX_LIVE_SEGMENTS = 16
+
+log = logging.getLogger(__name__)
+
+
+class SeparateAudio:
+    """Deals out as much audio as there is video, aligned within a segment. No failure of it is the video's.
+
+    It is fetched on a thread of its own, and what comes late is given the time at which it was due.
+    """
+
+    def __init__(self, connection: Connection, client: Client, rendition: Rendition) -> None:
+        self._connection, self._rendition, self._downloader = connection, rendition, Downloader(client)
+        self._cursor = Cursor()
+        self._segments: deque[Segment] = deque()
+        self._listed = self._ended = False
+        self._packets: deque[tuple[AudioPacket | None, float]] = deque(maxlen=_MAX_PACKETS)
+        """Each with its duration. None stands for a segment that was lost."""
+        self._time: float | None = None
+        """Of the next packet."""
+        self._thread: threading.Thread | None = None
+        self._failed = False
+
+    def stock(self, until: float) -> None:
+        """Fetch enough to reach that time of the video, if it is there."""
+        if self._thread and self._thread.is_alive():
+            return
+        wanted = until - (self._time or 0.0) - sum(duration for _, duration in self._packets)
+        self._thread = threading.Thread(target=self._fetch, args=(wanted,), name="audio", daemon=True)
+        self._thread.start()
+        # A recording can wait, but not for a server that has hung before.
+        patient = self._connection.finite and not self._failed
+        self._thread.join(self._connection.timeout * 0.8 if patient else _WAIT_SECONDS)
+
+    def release(self, until: float) -> Iterator[AudioPacket]:
+        if self._time is None or (self._packets and self._time < until - _MAX_LATE_SECONDS):
+            self._time = until
+        while self._packets and self._time <= until:
+            item, duration = self._packets.popleft()
+            if item:
+                item.time = self._time
+                yield item
+            self._time += duration
+
+    def _fetch(self, seconds: float) -> None:
+        try:
+            if not self._ended:
+                self._reload()
+        except SourceError as error:
+            self._give_up("playlist", error)
+        while self._segments and seconds > -0.5 and not self._connection.closed.is_set():
+            segment = self._segments.popleft()
+            seconds -= segment.duration
+            packets = [] if segment.gap else self._packets_of(segment)
+            share = segment.duration / max(1, len(packets))
+            self._packets.extend([(packet, share) for packet in packets] or [(None, share)])
+
+    def _reload(self) -> None:
+        playlist, connection = self._rendition.load(), self._connection
+        new = self._cursor.take(playlist, connection.clock())
+        if connection.finite:
+            self._segments, self._ended = deque(playlist.segments), True
+        else:
+            self._segments.extend(new if self._listed else playlist.segments[-1:])
+            self._segments, self._listed = deque(self._segments, _MAX_LIVE_SEGMENTS), True
+            if connection.clock() - (self._cursor.grown_at or 0) > 2 * playlist.target_duration:
+                self._rendition.fail_over()
+
+    def _packets_of(self, segment: Segment) -> list[AudioPacket]:
+        for attempt in range(1, _ATTEMPTS + 1):
+            try:
+                with self._downloader.opened(self._downloader.download(segment)) as (container, _):
+                    self._failed = False
+                    if (stream := audio_stream(container)) is None:
+                        return []
+                    context = stream.codec_context
+                    return [AudioPacket(packet, context, None) for packet in container.demux(stream) if packet.size]
+            except SourceError as error:
+                if attempt == _ATTEMPTS:
+                    self._give_up("segment", error)
+        return []
+
+    def _give_up(self, what: str, error: SourceError) -> None:
+        log.debug("the audio's %s: %s", what, error)
+        self._failed = True
+        self._rendition.fail_over()

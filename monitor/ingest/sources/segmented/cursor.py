@@ -1,0 +1,89 @@
+"""Which segments of a live playlist are new. Only growth shows life: not a new name, nor another origin's numbers."""
+
+from dataclasses import replace
+
+from monitor.ingest.sources.segmented.records import MediaPlaylist, Segment
+
+_CACHE_LAG = 2  # segments by which one cache of a CDN commonly trails another
+_MAX_OTHER_EDGES = 16
+_CATCH_UP_TARGETS = 3  # from further behind, go to the live edge
+
+
+class Cursor:
+    """Our place in a playlist. It outlasts a connection, so that reconnecting never replays a dead stream's tail.
+
+    A playlist that ends somewhere else comes from a restarted packager, a second origin or a stale cache. It is
+    followed only once it has grown itself, while ours has not.
+    """
+
+    def __init__(self) -> None:
+        self.grown_at: float | None = None
+        """When the playlist last gained a segment, or was first seen."""
+        self._edge: Segment | None = None
+        self._edge_seen_at = 0.0
+        self._other_edges: dict[int, float] = {}
+        """The newest sequence number of each other playlist, and when it was last seen."""
+
+    def is_at_end_of(self, playlist: MediaPlaylist) -> bool:
+        return bool(self._edge and playlist.segments and playlist.segments[-1].sequence == self._edge.sequence)
+
+    def take(self, playlist: MediaPlaylist, now: float, joining: bool = False) -> list[Segment]:
+        """The segments to play, or the newest alone when `joining`. After any left out comes a discontinuity."""
+        if self.grown_at is None:
+            self.grown_at = now
+        if not playlist.segments:
+            return []
+        if self._edge is None:
+            self._edge, self._edge_seen_at = playlist.segments[-1], now
+            return []
+        new, follows_on = self._unseen(playlist, self._edge, now, now - self.grown_at)
+        if not new:
+            return []
+        self._edge, self._edge_seen_at, self.grown_at = new[-1], now, now
+        first, seconds = len(new) - 1, new[-1].duration
+        while first and not joining and seconds < _CATCH_UP_TARGETS * playlist.target_duration:
+            first -= 1
+            seconds += new[first].duration
+        if not follows_on or (first and not joining) or any(each.discontinuity for each in new[:first]):
+            new[first] = replace(new[first], discontinuity=True)
+        return new[first:]
+
+    def _unseen(self, playlist: MediaPlaylist, edge: Segment, now: float, age: float) -> tuple[list[Segment], bool]:
+        """Also whether they follow on from our edge."""
+        segments, others = playlist.segments, self._other_edges
+        newest = segments[-1].sequence
+        if newest == edge.sequence:
+            self._edge_seen_at = now
+            # Some origins slide their window without ever raising its number.
+            names = [segment.name for segment in segments]
+            slid = names[-1] != edge.name and edge.name in names
+            return list(segments[names.index(edge.name) + 1 :]) if slid else [], True
+        if newest not in others:
+            if _grew_from(edge.sequence, playlist, now - self._edge_seen_at):
+                new = [segment for segment in segments if segment.sequence > edge.sequence]
+                return new, new[0].sequence < edge.sequence + 1.5 * edge.span
+            if 0 < edge.sequence - newest < (_CACHE_LAG + 0.5) * edge.span:
+                return [], False
+            grown = [other for other, seen_at in others.items() if _grew_from(other, playlist, now - seen_at)]
+            if grown:
+                del others[max(grown)]
+                if age > 1.5 * segments[-1].duration:
+                    self._note(edge.sequence, self._edge_seen_at)
+                    return [segments[-1]], False
+        self._note(newest, now)
+        return [], False
+
+    def _note(self, sequence: int, seen_at: float) -> None:
+        others = self._other_edges
+        others[sequence] = seen_at
+        if len(others) > _MAX_OTHER_EDGES:
+            del others[min(others, key=others.__getitem__)]
+
+
+def _grew_from(sequence: int, playlist: MediaPlaylist, elapsed: float) -> bool:
+    """Whether it can be a later state of a playlist that ended at `sequence`, so many seconds ago."""
+    first, newest = playlist.segments[0], playlist.segments[-1]
+    if newest.sequence <= sequence:
+        return False
+    gained = (newest.sequence - sequence) / newest.span * newest.duration
+    return first.sequence <= sequence or gained <= elapsed + 1.5 * playlist.target_duration

@@ -1,0 +1,82 @@
+"""From the bytes of one segment after another to one run of packets."""
+
+from collections.abc import Iterator
+
+import av
+
+from monitor.errors import SourceError
+from monitor.ingest.decode.containers import NO_VIDEO
+from monitor.ingest.decode.packets import AudioPacket, Demuxer, Item, Loss, VideoPacket, video_stream
+from monitor.ingest.sources.segmented.download import Downloader
+from monitor.ingest.sources.segmented.repeats import Repeats
+from monitor.ingest.sources.segmented.transport_stream import rest_of_picture
+
+_SEAM_SECONDS = 0.15
+
+
+class RepeatError(SourceError):
+    """The segment holds no new media time."""
+
+
+class SegmentDemuxer:
+    """Each segment gets a container of its own, so a new PID, init segment or continuity counter needs no care."""
+
+    def __init__(self, downloader: Downloader) -> None:
+        self.start: float | None = None
+        """The last segment's first timestamp, as the source wrote it."""
+        self._downloader = downloader
+        self._demuxer = Demuxer()
+        self._held: VideoPacket | None = None
+        """A transport stream's last picture, whose end may be in the next segment."""
+        self._end: float | None = None
+        """The time by which the next segment must begin. A cut between two pictures shows in no other way."""
+
+    @property
+    def seconds(self) -> float:
+        return self._demuxer.seconds
+
+    def packets(self, data: bytes, discontinuity: bool, repeats: Repeats | None) -> list[Item]:
+        with self._downloader.opened(data) as (container, transport_stream):
+            if (video := video_stream(container)) is None:
+                raise SourceError(NO_VIDEO)
+            start = None if video.start_time is None else float(video.start_time * (video.time_base or 0))
+            if repeats and repeats.is_repeat(data, start, discontinuity):
+                raise RepeatError("the origin repeats old segments under new numbers")
+            if discontinuity:
+                self._demuxer.discontinuity()
+            rest = rest_of_picture(transport_stream, video.id) if transport_stream and not discontinuity else b""
+            items = list(self._demuxer.packets(container, video))
+        places = [place for place, item in enumerate(items) if isinstance(item, VideoPacket)]
+        if not places:
+            raise SourceError(NO_VIDEO)
+        before: list[Item] = [_completed(self._held, rest)] if self._held else []
+        if self._is_cut_before(items):
+            before.append(Loss("a segment is cut short"))
+        last = items.pop(places[-1]) if transport_stream and len(places) > 1 else None
+        self._held, self.start = last if isinstance(last, VideoPacket) else None, start
+        return before + items
+
+    def flush(self) -> Iterator[Item]:
+        """Nothing follows on from the last segment."""
+        held, self._held, self._end = self._held, None, None
+        if held:
+            yield held
+
+    def _is_cut_before(self, items: list[Item]) -> bool:
+        pictures = [item for item in items if isinstance(item, VideoPacket)]
+        times = [picture.time for picture in pictures]
+        first = min(times) - pictures[0].step  # an open GOP's keyframe is shown after the pictures that follow it
+        heard = next((item.time for item in reversed(items) if isinstance(item, AudioPacket) and item.time), 0.0)
+        cut = self._end is not None and first > self._end
+        slack = _SEAM_SECONDS + 2 * (max(times) - first) / len(times)
+        self._end = max(*times, heard) + slack if len(times) > 1 else None
+        return cut
+
+
+def _completed(picture: VideoPacket, rest: bytes) -> VideoPacket:
+    if rest:
+        cut, whole = picture.packet, av.Packet(bytes(picture.packet) + rest)
+        whole.pts, whole.duration, whole.is_keyframe = cut.pts, cut.duration, cut.is_keyframe
+        whole.time_base = cut.time_base
+        picture.packet = whole
+    return picture

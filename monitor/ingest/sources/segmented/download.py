@@ -1,0 +1,132 @@
+"""Fetches what a manifest names: playlists, segments, init segments and keys."""
+
+import base64
+import contextlib
+import io
+from collections.abc import Iterator
+from urllib.parse import urlsplit
+
+import av
+from av.container import InputContainer
+
+from monitor.errors import SourceError, UnusableSourceError
+from monitor.ingest.decode.containers import is_mp4, open_remote
+from monitor.ingest.network.http_client import Client, StatusError
+from monitor.ingest.network.urls import join, origin_of
+from monitor.ingest.settings import SEGMENT_BYTES
+from monitor.ingest.sources.segmented.records import Part, Segment
+from monitor.ingest.sources.segmented.transport_stream import PACKET_BYTES, TransportStream
+
+_BLOCK_BYTES = 16  # of AES-128, and so of its key
+
+
+def fetch_entry(
+    client: Client, base: str, uri: str, what: str, limit: int, part: Part | None = None
+) -> tuple[bytes, str]:
+    """Something that the playlist at `base` names, and the URL that it came from in the end."""
+    try:
+        url = join(base, uri)
+        playlist, entry = urlsplit(base), urlsplit(url)
+        # Some origins expect the playlist's signature on its entries too, though the standard does not carry it over.
+        signable = playlist.query and not entry.query and origin_of(entry) == origin_of(playlist)
+    except ValueError:
+        raise SourceError(f"the {what}'s URL is not valid") from None
+    if not (signable and client.signs_entries):
+        try:
+            return client.get(url, what, limit, part)
+        except StatusError as error:
+            if not signable or error.status not in (401, 403):
+                raise
+        client.uncount_error()
+    answer = client.get(f"{url}?{playlist.query}", what, limit, part)
+    client.signs_entries = True
+    return answer
+
+
+class Downloader:
+    """The segments of one rendition, in their order."""
+
+    def __init__(self, client: Client) -> None:
+        self.size = 0
+        """Of the last segment, as it was sent."""
+        self._client = client
+        self._key: tuple[str, bytes] | None = None
+        self._init: tuple[object, bytes] | None = None
+        self._transport_stream = TransportStream()
+
+    def download(self, segment: Segment) -> bytes:
+        """Decrypted, and with its init segment in front."""
+        if segment.discontinuity:
+            self._forget()
+        try:
+            data = fetch_entry(self._client, segment.base, segment.uri, "segment", SEGMENT_BYTES, segment.part)[0]
+            self.size = len(data)
+            return self._init_of(segment) + self._decrypted(data, segment)
+        except SourceError:
+            self._forget()
+            raise
+
+    @contextlib.contextmanager
+    def opened(self, data: bytes) -> Iterator[tuple[InputContainer, bytes | None]]:
+        """Also its packets, if it is a transport stream. The format is told by the content, never by the name."""
+        packets = None if is_mp4(data) else self._transport_stream.readable(data)
+        format = "mpegts" if packets else "mp4" if is_mp4(data) else None
+        try:
+            with open_remote(_Unseekable(packets) if packets else io.BytesIO(data), format, 1) as container:
+                yield container, packets
+        except av.FFmpegError:
+            hint = ": perhaps its key does not fit" if self._key else ""
+            self._forget()
+            raise SourceError(f"it holds no video or audio that can be read{hint}") from None
+
+    def _forget(self) -> None:
+        """A restarted packager may put a new key or init segment under the old name."""
+        self._key = self._init = None
+
+    def _init_of(self, segment: Segment) -> bytes:
+        if segment.init is None:
+            return b""
+        if not self._init or self._init[0] != segment.init:
+            uri, part = segment.init
+            data = fetch_entry(self._client, segment.base, uri, "init segment", SEGMENT_BYTES, part)[0]
+            in_the_clear = is_mp4(data) or (data[:1] == b"G" and len(data) % PACKET_BYTES == 0)
+            if segment.key and not in_the_clear:
+                if part and (extra := -part[1] % _BLOCK_BYTES):  # the range leaves out the padding
+                    padded = (part[0], part[1] + extra)
+                    data = fetch_entry(self._client, segment.base, uri, "init segment", SEGMENT_BYTES, padded)[0]
+                data = self._decrypted(data, segment)
+            self._init = (segment.init, data)
+        return self._init[1]
+
+    def _decrypted(self, data: bytes, segment: Segment) -> bytes:
+        if segment.key is None:
+            return data
+        from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+
+        if not self._key or self._key[0] != segment.key.uri:
+            self._key = (segment.key.uri, self._key_at(segment.base, segment.key.uri))
+        iv = segment.key.iv or segment.sequence.to_bytes(_BLOCK_BYTES)
+        plain = Cipher(algorithms.AES(self._key[1]), modes.CBC(iv)).decryptor().update(data)
+        padding = plain[-1] if plain else 0
+        return plain[:-padding] if 0 < padding <= _BLOCK_BYTES and plain.endswith(bytes([padding]) * padding) else plain
+
+    def _key_at(self, base: str, uri: str) -> bytes:
+        try:
+            if uri.startswith("data:"):
+                key = base64.b64decode(uri.partition(",")[2])
+            else:
+                key = fetch_entry(self._client, base, uri, "key", 64 * 1024)[0]
+        except UnusableSourceError:
+            raise
+        except (SourceError, ValueError) as error:
+            raise SourceError(f"its key: {error}") from None
+        if len(key) != _BLOCK_BYTES:
+            raise SourceError(f"its key is not {_BLOCK_BYTES} bytes long")
+        return key
+
+
+class _Unseekable:
+    """FFmpeg would read a seekable transport stream twice, to learn its duration."""
+
+    def __init__(self, data: bytes) -> None:
+        self.read = io.BytesIO(data).read

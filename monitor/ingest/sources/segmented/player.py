@@ -1,0 +1,186 @@
+"""Plays one rendition: a recording from its start, or a live one from its edge for as long as new media arrives."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+
+from monitor.errors import SourceError, UnusableSourceError
+from monitor.ingest.connection import LIVE_ENDED, Connection, StalledError
+from monitor.ingest.decode.containers import NO_VIDEO
+from monitor.ingest.decode.packets import AudioPacket, Item, Loss, VideoPacket
+from monitor.ingest.live_edge import LiveEdge
+from monitor.ingest.network.http_client import Client, StatusError
+from monitor.ingest.network.urls import redact
+from monitor.ingest.sources.segmented.audio import SeparateAudio
+from monitor.ingest.sources.segmented.bitrate import PeakBitrate
+from monitor.ingest.sources.segmented.cursor import Cursor
+from monitor.ingest.sources.segmented.demux import RepeatError, SegmentDemuxer
+from monitor.ingest.sources.segmented.download import Downloader
+from monitor.ingest.sources.segmented.records import MediaPlaylist, Rendition, Segment
+from monitor.ingest.sources.segmented.repeats import Repeats
+
+_LOSSES_IN_A_ROW = 3
+_RETRY_SECONDS = 0.3  # a playlist can reach a CDN's edge just before its segment does
+_LATE_TARGETS = 1.5  # RFC 8216 6.2.1: so many target durations may pass between two segments
+_GAP = "a segment is marked as a gap"
+
+log = logging.getLogger(__name__)
+
+
+class Player:
+    def __init__(self, connection: Connection, client: Client, video: Rendition, audio: Rendition | None) -> None:
+        self._connection, self._client, self._video = connection, client, video
+        self._downloader = Downloader(client)
+        self._demuxer = SegmentDemuxer(self._downloader)
+        self._audio = None
+        if audio and connection.source.separate_audio:
+            self._audio, connection.sound_expected = SeparateAudio(connection, client, audio), True
+        self._peak = PeakBitrate()
+        self._losses = 0
+        self._playing = False
+
+    def play(self, playlist: MediaPlaylist) -> Iterator[Item]:
+        """`playlist` is the video's, just loaded. Ends without an error only when the manifest says that it has."""
+        connection = self._connection
+        connection.burst_seconds = playlist.target_duration
+        if playlist.ended and not connection.source_state.was_live:
+            connection.finite, connection.duration = True, sum(segment.duration for segment in playlist.segments)
+            for segment in playlist.segments:
+                yield from self._segment(segment, playlist)
+        else:
+            connection.source_state.was_live = True
+            yield from self._follow(playlist)
+        yield from self._demuxer.flush()
+
+    def _follow(self, playlist: MediaPlaylist) -> Iterator[Item]:
+        connection, clock = self._connection, self._connection.clock
+        cursor = connection.source_state.kept(Cursor, Cursor)
+        joined_at = loaded_at = clock()
+        failure = None
+        while not connection.closed.is_set():
+            target = connection.burst_seconds = playlist.target_duration
+            new = [] if failure else cursor.take(playlist, loaded_at, joining=not self._playing)
+            connection.source_state.playlist_grown_at = cursor.grown_at
+            self._log_reload(failure or f"{len(playlist.segments)} segments, {len(new)} new")
+            for segment in new:
+                yield from self._segment(segment, playlist)
+            age = loaded_at - (cursor.grown_at or 0.0)
+            # A stale cache may still hold the end of an earlier run, beside a playlist that is alive.
+            if playlist.ended and (cursor.is_at_end_of(playlist) or age > _LATE_TARGETS * target):
+                if self._playing or connection.source.one_off:
+                    return
+                if not self._video.fail_over() or loaded_at - joined_at > connection.timeout:
+                    raise SourceError(LIVE_ENDED)
+            # An ordinary wait between two segments must not hide what is wrong with the segments themselves.
+            elif failure or age > _LATE_TARGETS * target:
+                connection.trouble = failure or f"the playlist has gained no segment for {age:.0f} s"
+                if min(age, loaded_at - joined_at) > connection.timeout:
+                    raise StalledError(connection.trouble)
+                self._video.fail_over()
+            # RFC 8216 6.3.4. A little early for the next segment, so that we never drift a whole one behind.
+            pause = max(target / 2, 0.9 * min(new[-1].duration, target) if new else 0)
+            connection.closed.wait(loaded_at + pause - clock())
+            loaded_at = clock()
+            try:
+                playlist, failure = self._video.load(), None
+            except UnusableSourceError:
+                raise
+            except SourceError as error:
+                failure = f"the playlist: {error}"
+
+    def _segment(self, segment: Segment, playlist: MediaPlaylist) -> Iterator[Item]:
+        connection = self._connection
+        self._playing = True
+        if segment.gap:
+            connection.trouble = _GAP
+            yield from self._demuxer.flush()
+            yield Loss(_GAP)
+            return
+        repeats = None if connection.finite else connection.source_state.kept(Repeats, Repeats)
+        try:
+            items = self._demuxer.packets(self._download(segment, playlist), segment.discontinuity, repeats)
+        except UnusableSourceError:
+            raise
+        except SourceError as error:
+            yield from self._demuxer.flush()
+            yield from self._lost(segment, error)
+            return
+        connection.trouble, self._losses = None, 0
+        if not connection.finite:
+            connection.source_state.edge = self._edge(segment, playlist.target_duration)
+        yield from self._with_audio(items, self._audio) if self._audio else items
+
+    def _lost(self, segment: Segment, error: SourceError) -> Iterator[Item]:
+        connection, repeat = self._connection, isinstance(error, RepeatError)
+        connection.trouble = str(error) if repeat else f"a segment: {error}"
+        self._log_segment(segment, str(error))
+        self._losses += 1
+        if self._losses == _LOSSES_IN_A_ROW:
+            hopeless = connection.finite and str(error) == NO_VIDEO
+            raise UnusableSourceError(NO_VIDEO) if hopeless else StalledError(connection.trouble) from None
+        if repeat:
+            self._video.fail_over()
+        else:
+            yield Loss("a segment is missing")
+
+    def _download(self, segment: Segment, playlist: MediaPlaylist) -> bytes:
+        connection, clock = self._connection, self._connection.clock
+        started = clock()
+        due_by = started + _LATE_TARGETS * playlist.target_duration * playlist.predicted
+        retried = False
+        while True:
+            try:
+                data = self._downloader.download(segment)
+                break
+            except UnusableSourceError:
+                raise
+            except SourceError as error:
+                connection.trouble = f"a segment: {error}"
+                if isinstance(error, StatusError) and error.status == 404 and clock() < due_by and not self._losses:
+                    self._client.uncount_error()
+                    connection.closed.wait(playlist.target_duration / 4)
+                    started = clock()
+                elif retried:
+                    raise
+                else:
+                    segment, retried = self._second_choice(segment), True
+        seconds = connection.source_state.segment_download_seconds = clock() - started
+        self._log_segment(segment, f"{self._downloader.size} bytes in {seconds:.3f} s")
+        return data
+
+    def _second_choice(self, segment: Segment) -> Segment:
+        """The backup's copy of it, or else itself a moment later."""
+        try:
+            for copy in self._video.load().segments if self._video.fail_over() else ():
+                if copy.sequence == segment.sequence:
+                    return replace(copy, discontinuity=segment.discontinuity)
+        except SourceError:
+            self._video.fail_over()
+        self._connection.closed.wait(_RETRY_SECONDS)
+        return segment
+
+    def _with_audio(self, items: list[Item], audio: SeparateAudio) -> Iterator[Item]:
+        audio.stock(self._demuxer.seconds)
+        for item in items:
+            if not isinstance(item, AudioPacket):
+                yield item
+                if isinstance(item, VideoPacket):
+                    yield from audio.release(item.time)
+
+    def _edge(self, segment: Segment, target_duration: float) -> LiveEdge:
+        listed = (segment.sequence + 1) * target_duration if segment.end is None else segment.end
+        start = self._demuxer.start
+        position = listed if start is None or segment.end is not None else start + segment.duration
+        peak = self._peak.add(self._downloader.size, segment.duration, target_duration)
+        return LiveEdge(position, segment.discontinuities, listed, target_duration, peak)
+
+    def _log_reload(self, outcome: str) -> None:
+        if log.isEnabledFor(logging.DEBUG):
+            source = self._connection.source
+            log.debug("playlist of %s (%s): %s", redact(source.url), source.variant, outcome)
+
+    def _log_segment(self, segment: Segment, outcome: str) -> None:
+        if log.isEnabledFor(logging.DEBUG):
+            name = redact(f"http://host/{segment.name[0]}").removeprefix("http://host/")
+            source = redact(self._connection.source.url)
+            log.debug("segment %d of %s (%s, %.3f s): %s", segment.sequence, source, name, segment.duration, outcome)

@@ -1,0 +1,67 @@
+"""What a manifest reader tells the client. URIs are vetted when they are fetched."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from monitor.errors import UnusableSourceError
+from monitor.ingest.settings import TARGET_DURATION_SECONDS
+
+Part = tuple[int, int]
+"""A byte range's start and length."""
+
+
+@dataclass(frozen=True, slots=True)
+class Key:
+    uri: str
+    iv: bytes | None
+
+
+@dataclass(frozen=True, slots=True)
+class Segment:
+    sequence: int
+    """It rises along the stream: a media sequence number in HLS, and the start in milliseconds in DASH."""
+    base: str
+    """The URL that its URIs are relative to."""
+    uri: str
+    duration: float
+    part: Part | None = None
+    key: Key | None = None
+    init: tuple[str, Part | None] | None = None
+    discontinuity: bool = False
+    gap: bool = False
+    span: int = 1
+    """By how much the next segment's `sequence` is higher."""
+    discontinuities: int = 0
+    """How many the stream has had up to here."""
+    end: float | None = None
+    """In seconds of the presentation, where the manifest tells it."""
+
+    @property
+    def name(self) -> tuple[str, Part | None]:
+        """Without the directory and the query, where tokens that change with each request are kept."""
+        return self.uri.partition("?")[0].rpartition("/")[2], self.part
+
+
+@dataclass(frozen=True, slots=True)
+class MediaPlaylist:
+    target_duration: float
+    segments: tuple[Segment, ...]
+    ended: bool
+    predicted: bool = False
+    """Its segments were worked out from the clock, so the newest may not be there yet."""
+
+
+class Rendition(Protocol):
+    """One rendition's part of a manifest."""
+
+    def load(self) -> MediaPlaylist:
+        """As it is now. Raises SourceError."""
+
+    def fail_over(self) -> bool:
+        """Use its next backup from now on. False if it has none."""
+
+
+def checked_target(seconds: float, ended: bool) -> float:
+    if seconds > TARGET_DURATION_SECONDS and not ended:
+        raise UnusableSourceError(f"the target duration is past the limit of {TARGET_DURATION_SECONDS} s")
+    return max(1, min(seconds, TARGET_DURATION_SECONDS))

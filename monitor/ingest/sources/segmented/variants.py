@@ -1,0 +1,81 @@
+"""A stream's video renditions, their labels, and choosing one."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from monitor.errors import UnusableSourceError
+
+MAX_BANDWIDTH = 10**11
+_MAX_SHOWN = 20
+
+
+@dataclass(frozen=True, slots=True)
+class Variant:
+    """As the manifest declares it."""
+
+    uris: tuple[str, ...]
+    """Its playlist and then its backups'. In DASH, the representation's id."""
+    bandwidth: int
+    """0 if none is declared."""
+    width: int | None = None
+    height: int | None = None
+    codecs: tuple[str, ...] = ()
+    audio_uris: tuple[str, ...] = ()
+    """The same of its audio, where that is a separate rendition."""
+    label: str = ""
+    """Such as 720p. Where that is not enough, 720p-3000k, and then 720p-3000k-hvc1."""
+
+    @property
+    def audio(self) -> str | None:
+        """Is equal for variants that share their separate audio."""
+        return self.audio_uris[0] if self.audio_uris else None
+
+
+def ladder_of(entries: Iterable[Variant]) -> list[Variant]:
+    """Best first and labelled. An entry that declares the same as an earlier one is folded in as its backup."""
+    groups: dict[object, list[Variant]] = {}
+    listed = set()
+    for entry in entries:
+        if entry.uris not in listed:  # the same video is listed again for each of its audio groups
+            listed.add(entry.uris)
+            groups.setdefault((entry.width, entry.height, entry.bandwidth, entry.codecs), []).append(entry)
+    variants = [
+        replace(
+            group[0],
+            uris=tuple(uri for each in group for uri in each.uris),
+            audio_uris=tuple(dict.fromkeys(uri for each in group for uri in each.audio_uris)),
+        )
+        for group in groups.values()
+    ]
+    if not variants:
+        raise UnusableSourceError("there is no video stream: the playlist offers no variant with video")
+    sized = all(variant.height for variant in variants)
+    variants.sort(key=lambda variant: (variant.height if sized else 0, variant.bandwidth), reverse=True)
+    uses = Counter(label for variant in variants for label in _labels(variant))
+    for place, variant in enumerate(variants):
+        labels = _labels(variant)
+        label = next((each for each in labels if uses[each] == 1), f"{labels[-1]}-{place + 1}")
+        variants[place] = replace(variant, label=label)
+    return variants
+
+
+def choose(variants: list[Variant], wanted: str) -> Variant:
+    """`wanted` is highest, lowest or a label. A height that several share means the best of them."""
+    if wanted in ("highest", "lowest"):
+        return variants[0 if wanted == "highest" else -1]
+    for variant in variants:
+        if wanted in (variant.label, *_labels(variant)):
+            return variant
+    offered = ", ".join(variant.label for variant in variants[:_MAX_SHOWN])
+    raise UnusableSourceError(f"there is no {wanted} variant: the playlist states {offered}")
+
+
+def _labels(variant: Variant) -> list[str]:
+    """From the shortest to the most exact."""
+    parts = [f"{variant.height}p"] if variant.height else []
+    parts.append(f"{round(variant.bandwidth / 1000)}k")
+    if codec := re.match(r"[a-z0-9]{1,8}", variant.codecs[0] if variant.codecs else ""):
+        parts.append(codec[0])
+    return ["-".join(parts[: count + 1]) for count in range(len(parts))]
