@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import av
@@ -32,6 +32,8 @@ KIND_OF = {
     "stutter": "stutter",
     "woven": "interlacing",
 }
+FULL_SIZE, SMALL_SIDE = ("clean", "woven"), 360
+"""A small run shrinks the other variants, and puts black into every fourth source. Combs depend on the size."""
 
 Planes = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -44,26 +46,31 @@ class Clip:
     path: Path
 
 
-def clips(folder: Path, folds: tuple[int, ...]) -> Iterator[Clip]:
+def clips(folder: Path, folds: tuple[int, ...], *, small: bool) -> Iterator[Clip]:
     """Every variant of every source in these folds, made if it is not there yet."""
     folder.mkdir(parents=True, exist_ok=True)
-    for name in (name for name, fold in source_folds().items() if fold in folds):
-        decoded = None
-        for variant in KIND_OF:
-            paths = {crf: folder / f"{name}.{variant}.{crf}.mp4" for crf in CRFS}
+    for index, name in enumerate(name for name, fold in source_folds().items() if fold in folds):
+        for variant, kind in KIND_OF.items():
+            if small and kind == "black" and index % 4:
+                continue
+            shrunk = small and variant not in FULL_SIZE
+            paths = {crf: folder / f"{name}.{variant}{'-small' * shrunk}.{crf}.mp4" for crf in CRFS}
             if missing := {crf: path for crf, path in paths.items() if not path.exists()}:
-                frames, fps = decoded = decoded or read(footage(name))
+                frames, fps = read(footage(name), shrunk)
                 encode(missing, damaged(variant, frames, fps, name), fps / 2 if variant == "woven" else fps)
             yield from (Clip(name, variant, crf, path) for crf, path in paths.items())
 
 
-def read(path: Path) -> tuple[list[Planes], Fraction]:
+@lru_cache(maxsize=2)
+def read(path: Path, shrunk: bool = False) -> tuple[list[Planes], Fraction]:
     with av.open(path) as container:
         stream = container.streams.video[0]
         stream.codec_context.thread_count = 1
-        frames = []
+        scale = min(SMALL_SIDE / min(stream.width, stream.height), 1) if shrunk else 1
+        width, height = (2 * round(side * scale / 2) for side in (stream.width, stream.height))
+        frames, scaler = [], av.video.reformatter.VideoReformatter()
         for frame in container.decode(stream):
-            frame = frame.reformat(format="yuv420p", dst_color_range="MPEG", threads=1)
+            frame = scaler.reformat(frame, width, height, "yuv420p", dst_color_range="MPEG", threads=1)
             planes = (np.frombuffer(p, np.uint8).reshape(-1, p.line_size)[: p.height, : p.width] for p in frame.planes)
             frames.append(tuple(plane.copy() for plane in planes))
         return frames, Fraction(stream.average_rate).limit_denominator(1001)

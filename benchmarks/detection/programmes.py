@@ -3,6 +3,7 @@
 A programme shows each clip many times over, so it is joined from closed GOPs that are each encoded only once.
 """
 
+import csv
 import io
 import itertools
 import random
@@ -16,14 +17,13 @@ from typing import NamedTuple
 import av
 import numpy as np
 
-from benchmarks.accuracy.folds import source_folds
-from tests.support.needs import footage
+from tests.support.needs import shared
 
 WIDTH, HEIGHT, FPS = 640, 360, 25
 GOP = 2 * FPS
 GENERATIONS = {"clean": (23,), "step": (40,), "hidden": (40, 20)}
 """The x264 CRF of each encode that the video goes through."""
-DEADLINES = {"step": 10, "hidden": 30}
+DEADLINES = {"step": 8, "hidden": 8}
 LEAD_IN = 4
 """Whole seconds of clean video that a trial starts with, so that the analysis meets the step as it would live."""
 FIRST_STEP = 60
@@ -33,7 +33,7 @@ REORDER_DELAY = 2
 class Shot(NamedTuple):
     """Frames of a clip that plays forwards and back for ever."""
 
-    clip: str
+    clip: Path
     start: int
     length: int
 
@@ -67,7 +67,7 @@ class Programme:
     def scenes(self) -> Iterator[Shot]:
         """Without end. No clip follows itself."""
         chance = random.Random(f"scenes {self.fold} {self.seed}")
-        clips = [name for name, fold in source_folds().items() if fold == self.fold]
+        clips = _clips(self.fold)
         last = None
         while True:
             for clip in chance.sample(clips, len(clips)):
@@ -99,14 +99,24 @@ def trial_start(step: int) -> int:
     return step // FPS - LEAD_IN
 
 
-def _period(clip: str) -> int:
+def _clips(fold: int) -> list[Path]:
+    """Camera footage, and screens, games, cartoons, titles and sport."""
+    clips = []
+    for name in ("sources", "genres"):
+        with shared(f"data/{name}/{name}.csv").open() as file:
+            clips += [shared(f"data/{name}/{row['file']}") for row in csv.DictReader(file) if int(row["fold"]) == fold]
+    return clips
+
+
+def _period(clip: Path) -> int:
     return 2 * (len(_pictures(clip)) - 1)
 
 
-@lru_cache(maxsize=20)  # one fold's clips
-def _pictures(clip: str) -> list[np.ndarray]:
+@lru_cache(maxsize=32)  # one fold's clips
+def _pictures(clip: Path) -> list[np.ndarray]:
     """Scaled to cover the frame, and cropped. Each picture is shown once, whatever the clip's own frame rate."""
-    with av.open(footage(clip)) as container:
+    with av.open(clip) as container:
+        container.streams.video[0].codec_context.thread_count = 1
         graph = av.filter.Graph()
         graph.threads = 1
         graph.link_nodes(

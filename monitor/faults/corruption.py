@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from pydantic import Field
 
-from monitor.faults.detector import Debounce, Detector, DetectorSettings, Evidence, evidence
+from monitor.faults.detector import Debounce, Detector, DetectorSettings, Evidence, Verdict, evidence
 from monitor.faults.observations import DataLoss, FrameSummary, Observation
 
 _CALM_SECONDS = 3
@@ -30,4 +30,6 @@ class Corruption(Detector):
             yield evidence(True, seen.time, seen.time + self._frame_seconds)
         elif isinstance(seen, FrameSummary):
             self._frame_seconds = seen.end - seen.time
+            if seen.after_gap:  # the pictures that were left undecoded may have had errors
+                yield Evidence(Verdict.UNKNOWN, seen.time, seen.time)
             yield evidence(False, seen.time, seen.end)

@@ -1,6 +1,7 @@
 """Turns a detector's evidence into faults with a start and an end."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from monitor.faults.detector import ROUNDING, Debounce, Evidence, Verdict
 
@@ -14,6 +15,13 @@ class Fault:
     """None while it lasts."""
 
 
+class Presence(NamedTuple):
+    """For how many more seconds a fault is now known to have been there, and not to have been. The rest is unknown."""
+
+    present: float = 0.0
+    absent: float = 0.0
+
+
 class Debouncer:
     """Both edges of a fault are dated back to its evidence. Unknown neither starts a fault nor ends one."""
 
@@ -23,15 +31,26 @@ class Debouncer:
         self._sightings = 0
         self._start = self._end = self._absent_for = 0.0
         self._ended: list[Fault] = []
+        self._judged_until = self._present = self._absent = 0.0
+        self._unconfirmed = 0.0
+        """Time present that counts only if it becomes a fault."""
 
     def add(self, evidence: Evidence) -> None:
         (verdict, start, end), rule = evidence, self._rule
+        unjudged, self._judged_until = max(end - self._judged_until, 0), max(end, self._judged_until)
         if verdict is Verdict.PRESENT:
             if not self._sightings:
-                self._start = max(start, self._end)  # faults of one kind never overlap
+                self._start, self._unconfirmed = max(start, self._end), 0  # faults of one kind never overlap
+            unbroken = self._sightings and self._absent_for <= rule.timeout
+            self._unconfirmed += max(end - (self._end if unbroken else max(start, self._end)), 0)
             self._sightings, self._end, self._absent_for = self._sightings + 1, max(self._end, end), 0
             self.active |= self._sightings >= rule.count and self._end - self._start >= rule.seconds - ROUNDING
-        elif verdict is Verdict.ABSENT and self._sightings:
+            if self.active:
+                self._present, self._unconfirmed = self._present + self._unconfirmed, 0
+        elif verdict is Verdict.ABSENT:
+            self._absent += unjudged
+            if not self._sightings:
+                return
             self._absent_for += end - start
             if max(end - self._end, 0) >= rule.release if self.active else self._absent_for >= rule.timeout:
                 self.close()
@@ -40,6 +59,11 @@ class Debouncer:
         if self.active:
             self._ended.append(Fault(self.kind, self._start, self._end))
         self.active, self._sightings = False, 0
+
+    def take_presence(self) -> Presence:
+        """Since the last call. The wait for a fault to end is not time present."""
+        presence, self._present, self._absent = Presence(self._present, self._absent), 0.0, 0.0
+        return presence
 
     def take(self) -> list[Fault]:
         """The faults that ended since the last call, then the active one."""

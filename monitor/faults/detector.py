@@ -27,7 +27,7 @@ def evidence(present: bool, start: float, end: float) -> Evidence:
 class Debounce:
     """Evidence becomes a fault once it spans `seconds` and `count` sightings, unless it is absent for `timeout` first.
 
-    The fault ends `release` seconds after its last evidence.
+    The fault ends `release` seconds after its last evidence. It counts as present in pauses of up to `timeout`.
     """
 
     seconds: float = 0
@@ -57,6 +57,8 @@ class Detector(ABC):
     """Its alert's default."""
     needs_every_frame: ClassVar[bool] = False
     """Otherwise it also runs while pictures come in short runs."""
+    needs_sound: ClassVar[bool] = False
+    """It judges the sound, and says nothing of the picture."""
     no_score: ClassVar[str | None] = None
     """The reason, if the fault leaves nothing to score."""
 

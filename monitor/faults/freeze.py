@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
-from monitor.faults.detector import ROUNDING, Detector, DetectorSettings, Evidence, evidence
+from monitor.faults.detector import ROUNDING, Detector, DetectorSettings, Evidence, Verdict, evidence
 from monitor.faults.observations import OVERLAY_WEIGHTS, FrameSummary, Observation, share_changed
 from monitor.jit import kernel
 
@@ -64,6 +64,7 @@ class Freeze(Detector):
         self._seconds, self._noise = settings.seconds, float(settings.noise)
         self._overlay_share = settings.overlay_share
         self._moved_at = 0.0
+        self._has_moved = False
         self._anchors: deque[_Anchor] = deque(maxlen=4 * _ANCHORS)
 
     def observe(self, seen: Observation) -> Iterator[Evidence]:
@@ -78,8 +79,11 @@ class Freeze(Detector):
             yield evidence(True, anchors[0].since, seen.time)
         while anchors and anchors[0].share_moved(seen, self._noise) > self._overlay_share:
             anchors.popleft()
-        frozen = self._is_frozen_at(seen.end)
-        yield evidence(frozen, anchors[0].since if frozen else seen.time, seen.end)
+            self._has_moved = True
+        if self._is_frozen_at(seen.end):
+            yield evidence(True, anchors[0].since, seen.end)
+        else:  # a freeze may be going on from before this connection
+            yield Evidence(Verdict.ABSENT if self._has_moved else Verdict.UNKNOWN, seen.time, seen.end)
         self._update_anchors(seen)
 
     def _update_anchors(self, frame: FrameSummary) -> None:

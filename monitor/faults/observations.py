@@ -60,13 +60,19 @@ class SoundLevel(NamedTuple):
     """Seconds by which its timestamps lead those of the pictures that came with it, if that is known."""
 
 
+class SoundDue(NamedTuple):
+    """From now on there should be sound, even if none has come."""
+
+    time: float
+
+
 class DataLoss(NamedTuple):
     """A decode error or lost packets."""
 
     time: float
 
 
-Observation = FrameSummary | SoundLevel | DataLoss
+Observation = FrameSummary | SoundLevel | SoundDue | DataLoss
 
 
 def measure(luma: np.ndarray, depth: int, full_range: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -1,11 +1,11 @@
-"""Sound that is too quiet to hear, or that has stopped coming. A stream that never had any is not silent."""
+"""Sound that is too quiet to hear, or that has stopped coming. A stream with none, and none due, is not silent."""
 
 from collections.abc import Iterator
 
 from pydantic import Field
 
 from monitor.faults.detector import Debounce, Detector, DetectorSettings, Evidence, Verdict, evidence
-from monitor.faults.observations import FrameSummary, Observation, SoundLevel
+from monitor.faults.observations import FrameSummary, Observation, SoundDue, SoundLevel
 
 _LATEST_SOUND_SECONDS = 15
 """How far sound may trail the pictures before it counts as missing. A separate HLS rendition comes a segment late."""
@@ -25,13 +25,15 @@ class AudioSilence(Detector):
     kind, label, summary = "silence", "No sound", "The sound is silent"
     cause = "The encoder's audio input is muted, unplugged or mapped to an empty channel."
     Settings = SilenceSettings
-    hold_seconds = 10
+    hold_seconds, needs_sound = 10, True
     _heard_until: float | None = None
 
     def observe(self, seen: Observation) -> Iterator[Evidence]:
         if isinstance(seen, SoundLevel):
             self._heard_until = seen.end
             yield evidence(seen.level <= self.settings.max_level, seen.time, seen.end)
+        elif isinstance(seen, SoundDue) and self._heard_until is None:
+            self._heard_until = seen.time
         elif isinstance(seen, FrameSummary):
             if self._heard_until is None:
                 yield Evidence(Verdict.UNKNOWN, seen.time, seen.end)

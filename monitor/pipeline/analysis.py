@@ -1,5 +1,6 @@
 """From a reader's events to a rolling score each second."""
 
+import zlib
 from collections.abc import Callable
 
 import numpy as np
@@ -15,16 +16,28 @@ _STALE_SECONDS = 12
 """A score stands this long without a new run: more than the thinnest sampling leaves between two."""
 
 
+def fingerprint(model: Model) -> str:
+    """The same for as long as the model's scores are, whatever its file is called."""
+    content = model.model_dump_json(exclude={"about"}, exclude_unset=True)
+    return f"{model.feature_set}:{zlib.crc32(content.encode()):08x}"
+
+
 class RollingScore:
     """The model's score for the window's mean features, times the size ceiling."""
 
     def __init__(self, model: Model, window_seconds: float) -> None:
-        self._model = model
+        self._model, self._fingerprint = model, fingerprint(model)
         # Each row is a run's features, then its own score and its ceiling.
         self._width = len(model.features) + 2
         self._window = RollingMoments(self._width, window_seconds)
         self._size = (0, 0)
         self._score, self._measured_at = Score(reason=TOO_FEW_PICTURES), 0.0
+
+    def second(self, found: SecondFeatures) -> Second:
+        score = self.update(found)
+        return Second(
+            found.t, score, found.transport, found.faults, found.cut, found.gauges, found.presence, self._fingerprint
+        )
 
     def update(self, second: SecondFeatures) -> Score:
         size = second.transport.width, second.transport.height
@@ -74,8 +87,6 @@ class Analysis(Extraction):
         rolling = RollingScore(model, settings.window_seconds)
 
         def score(second: SecondFeatures) -> None:
-            on_second(
-                Second(second.t, rolling.update(second), second.transport, second.faults, second.cut, second.gauges)
-            )
+            on_second(rolling.second(second))
 
         super().__init__(settings, extractor_for(model.feature_set, model.features), score, live=live, threads=threads)

@@ -4,9 +4,9 @@ import numpy as np
 
 from monitor.faults import observations
 from monitor.faults.cuts import Cuts
-from monitor.faults.debouncer import Debouncer, Fault
+from monitor.faults.debouncer import Debouncer, Fault, Presence
 from monitor.faults.detector import Verdict
-from monitor.faults.observations import DataLoss, FrameSummary, Observation, SoundLevel
+from monitor.faults.observations import DataLoss, FrameSummary, Observation, SoundDue, SoundLevel
 from monitor.faults.table import FAULTS, FaultSettings
 from monitor.ingest.colour.planes import deep_luma, has_full_range
 from monitor.ingest.events import BitstreamError, Event, Picture, Sound
@@ -30,6 +30,9 @@ class FaultDetectors:
                 self._debouncers[kind].close()
                 if self._detectors.pop(kind, None) is None:
                     self._detectors[kind] = FAULTS[kind](section)
+
+    def expect_sound(self) -> None:
+        self._observe(SoundDue(0.0))
 
     def feed(self, event: Event) -> None:
         if isinstance(event, Picture):
@@ -60,6 +63,10 @@ class FaultDetectors:
     def take(self) -> tuple[Fault, ...]:
         """The faults that are active, and those that ended since the last call."""
         return tuple(fault for debouncer in self._debouncers.values() for fault in debouncer.take())
+
+    def take_presence(self) -> dict[str, Presence]:
+        """Of every kind. Nothing is known of one whose detector is off."""
+        return dict.fromkeys(FAULTS, Presence()) | {k: each.take_presence() for k, each in self._debouncers.items()}
 
     def take_cut(self) -> bool:
         """Whether the scene changed since the last call."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
-from monitor.faults.debouncer import Fault
+from monitor.faults.debouncer import Fault, Presence
 from monitor.ingest.decode.ring import Ring
 from monitor.ingest.events import Event, Picture, Sound, Transport
 from monitor.pipeline.detectors import FaultDetectors
@@ -30,6 +30,7 @@ class SecondFeatures:
     unjudgeable: str | None
     measurements: tuple[RunFeatures, ...] = ()
     gauges: dict[str, float | None] = field(default_factory=dict)
+    presence: dict[str, Presence] = field(default_factory=dict)
 
 
 class Extraction:
@@ -73,6 +74,10 @@ class Extraction:
     def run_frames(self) -> int | None:
         """How many pictures the reader need decode from a keyframe, if not all."""
         return self._sampler.light_run_end if self.profile == "light" else None
+
+    def expect_sound(self) -> None:
+        """The stream has had sound or promises it, so to get none is a silence."""
+        self._faults.expect_sound()
 
     def feed(self, event: Event) -> None:
         if self._failure:
@@ -139,7 +144,13 @@ class Extraction:
     def _end_second(self, t: float) -> None:
         faults, gauges = self._faults, measure_gauges(self._latest)
         second = SecondFeatures(
-            t, self._latest.transport, faults.take(), faults.take_cut(), faults.unjudgeable, gauges=gauges
+            t,
+            self._latest.transport,
+            faults.take(),
+            faults.take_cut(),
+            faults.unjudgeable,
+            gauges=gauges,
+            presence=faults.take_presence(),
         )
         self._reporter.submit(self._finish, second, self._runs)
         self._runs, self._second = [], None

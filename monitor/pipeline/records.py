@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from monitor.faults.debouncer import Fault
+from monitor.faults.debouncer import Fault, Presence
 from monitor.faults.table import FaultSettings
 from monitor.ingest.events import Transport
 from monitor.ingest.settings import HostPolicy, SourceSettings
@@ -74,6 +74,10 @@ class Second:
     """The scene changed since the last Second."""
     gauges: dict[str, float | None] = field(default_factory=dict)
     """Those that the transport does not hold."""
+    presence: dict[str, Presence] = field(default_factory=dict)
+    """By kind of fault, since the last Second."""
+    model: str | None = None
+    """The fingerprint of the model that gave the score."""
 
     def gauge(self, name: str) -> float | None:
         return self.gauges[name] if name in self.gauges else getattr(self.transport, name, None)

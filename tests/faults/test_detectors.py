@@ -188,6 +188,14 @@ def test_sound_that_stops_coming_is_silence():
     assert faults_in(events) == [("silence", pytest.approx(3), pytest.approx(22, abs=0.3))]
 
 
+def test_sound_that_is_expected_and_never_comes_is_silence_from_the_start():
+    watch = FaultDetectors(FaultSettings())
+    watch.expect_sound()
+    for event in with_sound(17, lambda t: None):
+        watch.feed(event)
+    assert watch.take() == (Fault("silence", 0),)
+
+
 def test_errors_close_together_are_one_corruption():
     events = [*pictures(pan(9)), *(BitstreamError(time, "lost") for time in (1, 2, 7))]
     events.sort(key=lambda event: event.time)

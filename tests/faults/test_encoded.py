@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from monitor.pipeline.files.score import Scorer
 from tests.support import faulty
 from tests.support.needs import footage
 from tests.support.publishers import encode_clip
@@ -48,3 +49,17 @@ def test_the_light_profile_sees_long_faults(clean, tmp_path):
     encoding = ("-vf", pictures, "-af", faulty.silence(20, 30), "-g", 50, "-crf", 30)
     report = report_on(clean, tmp_path / "a.mp4", 50, encoding, "--profile", "light")
     assert sorted(fault["kind"] for fault in report["faults"]) == ["black", "freeze", "interlacing", "silence"]
+
+
+@pytest.mark.parametrize(
+    ("pictures", "reason"),
+    [("loop=-1:1:0,setpts=N/25/TB", "frozen"), (f"{faulty.black(0, 99)},drawbox=8:8:40:20:white", "black")],
+)
+def test_a_file_that_is_frozen_or_black_throughout_has_no_score(clean, tmp_path, pictures, reason):
+    file = tmp_path / "a.mp4"
+    ffmpeg(
+        "-stream_loop", -1, "-i", clean, "-t", 9, "-vf", pictures, "-preset", "superfast", "-g", 50, "-crf", 33, file
+    )
+    for profile in ("default", "light"):
+        report = Scorer.named("default", profile, None)(str(file))
+        assert (report.score, report.reason) == (None, f"the picture is {reason}")

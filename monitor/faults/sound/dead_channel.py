@@ -25,7 +25,7 @@ class DeadChannel(Detector):
     kind, label, summary = "dead_channel", "Dead channel", "One stereo channel is silent"
     cause = "A cable or an input of the encoder has failed, or a mono source is mapped to one side."
     Settings = DeadChannelSettings
-    hold_seconds = 10
+    hold_seconds, needs_sound = 10, True
     _dead_side: bool | None = None
 
     def observe(self, seen: Observation) -> Iterator[Evidence]:

@@ -25,7 +25,7 @@ class OutOfPhase(Detector):
     kind, label, summary = "out_of_phase", "Out of phase", "The stereo channels cancel in mono"
     cause = "One channel's polarity is reversed, as by a miswired balanced cable."
     Settings = OutOfPhaseSettings
-    hold_seconds = 10
+    hold_seconds, needs_sound = 10, True
 
     def observe(self, seen: Observation) -> Iterator[Evidence]:
         if not isinstance(seen, SoundLevel):

@@ -24,7 +24,7 @@ class OutOfSync(Detector):
     kind, label, summary = "out_of_sync", "Out of sync", "The sound's clock is seconds from the picture's"
     cause = "The encoder stamps sound and pictures by different clocks, or one of them jumped at a restart."
     Settings = OutOfSyncSettings
-    hold_seconds = 10
+    hold_seconds, needs_sound = 10, True
     _nearest: float | None = None
     """Since the last evidence."""
     _judged_until: float | None = None

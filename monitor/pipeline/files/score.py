@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
 
 from pydantic import ValidationError
 
 from monitor.errors import MonitorError
 from monitor.faults.debouncer import Fault
+from monitor.faults.table import FAULTS
 from monitor.features.chipqa.names import MIN_SIDE
 from monitor.ingest.decode.loudness import Loudness, ProgrammeMeter
 from monitor.ingest.decode.sound import OnAudio
@@ -26,6 +27,8 @@ from monitor.scoring.model import Model
 
 LIVE_SECONDS = 30
 """How much of a live stream is read when no duration is given."""
+_SETTLING_SECONDS = 0.9
+"""An encoder may go on sharpening a file's first picture for this long."""
 OnProgress = Callable[[float, float | None], None]
 """Takes the seconds done, and their total if it is known."""
 
@@ -120,10 +123,12 @@ class Scorer:
 
 
 def _report(seconds: Sequence[Second], frames: int, loudness: Loudness | None) -> Report:
+    faults = {(fault.start, fault.kind): fault for second in seconds for fault in second.faults}
+    blind = [fault for fault in faults.values() if FAULTS[fault.kind].no_score]
+    seconds = [_in_hindsight(second, blind) for second in seconds]
     timeline = timeline_of([(second.t, second.score) for second in seconds])
     score = mean_score(timeline)
     reasons = Counter(second.score.reason for second in seconds if second.score.reason != TOO_FEW_PICTURES)
-    faults = {(fault.start, fault.kind): fault for second in seconds for fault in second.faults}
     return Report(
         score=score,
         reason=max(reasons, key=reasons.__getitem__, default=TOO_FEW_PICTURES) if score is None else None,
@@ -133,6 +138,15 @@ def _report(seconds: Sequence[Second], frames: int, loudness: Loudness | None) -
         hdr=any(second.transport.hdr for second in seconds),
         loudness=loudness,
     )
+
+
+def _in_hindsight(second: Second, blind: Sequence[Fault]) -> Second:
+    """Black and freeze take a while to be sure of, and their first seconds were scored meanwhile."""
+    for fault in blind:
+        start = fault.start if fault.start > _SETTLING_SECONDS else 0
+        if start <= max(second.t - 0.5, 0) and (fault.end is None or second.t <= fault.end + 0.01):
+            return replace(second, score=Score(reason=FAULTS[fault.kind].no_score))
+    return second
 
 
 def timeline_of(scores: Sequence[tuple[float, Score]]) -> tuple[Point, ...]:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.colour.planes import snapshot
 from monitor.ingest.connection import LIVE_ENDED, StalledError
-from monitor.ingest.events import BitstreamError, Picture
+from monitor.ingest.events import BitstreamError, Picture, Sound
 from monitor.ingest.network.urls import scrub
 from monitor.ingest.reader import Reader
 from monitor.ingest.settings import HostPolicy
@@ -58,7 +58,7 @@ class LiveStream:
             self._reader.on_packet = lambda item: pairs.packet(name, item)
         self._status = LiveStatus(name, self._complete, emit)
         self._stopped = threading.Event()
-        self._reading = False
+        self._reading = self._had_sound = False
         self._frames = self._decode_errors = self._reconnects = 0
         self._analysis: tuple[Analysis | None, int, int] = (None, 0, 0)
         """The running one, and the groups analysed and skipped by those before it: one value, to be read at once."""
@@ -143,6 +143,8 @@ class LiveStream:
                 if analysis is None:
                     analysis = Analysis(self._settings, self._model, self._on_second, live=not reader.connection.finite)
                     analysis.relief = self.relief
+                    if self._had_sound:
+                        analysis.expect_sound()
                     self._analysis = (analysis, *self._analysis[1:])
                     self._media_time, start = 0.0, time.monotonic()
                     status.change("live")  # the first event comes with the first picture
@@ -157,6 +159,8 @@ class LiveStream:
                         self._pairs.picture(self.name, event)
                 elif isinstance(event, BitstreamError):
                     self._decode_errors += 1
+                elif isinstance(event, Sound):
+                    self._had_sound = True
                 analysis.feed(event)
                 reader.run_frames = analysis.run_frames
 

@@ -97,9 +97,9 @@ class AlertEngine:
     def _is_silenced(self, alert: Alert, now: float) -> bool:
         return any(silence.covers(alert, now) for silence in self._silences.values())
 
-    def _change(self, stream: str, kind: AlertKind, finding: Finding | None, now: float) -> None:
-        if finding is None:
-            self._end(stream, kind, now, "It has cleared.")
+    def _change(self, stream: str, kind: AlertKind, finding: Finding | str | None, now: float) -> None:
+        if not isinstance(finding, Finding):
+            self._end(stream, kind, now, finding or "It has cleared.")
             return
         snapshot = self._rules[stream].snapshot
         alert = Alert(

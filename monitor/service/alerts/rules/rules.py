@@ -2,12 +2,13 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from monitor.faults.table import FAULTS
 from monitor.pipeline.records import Comparison, Reading, Score, Second
 from monitor.service.alerts.records import Alert, AlertKind
 from monitor.service.alerts.rules.drop import DropDetector, quality_cause
+from monitor.service.alerts.rules.faults import FaultLatch, why_unknown
 from monitor.service.alerts.rules.loudness import LOUDNESS_CAUSE, LoudnessWindow
 from monitor.service.alerts.rules.settings import AlertSettings, Latch, PairQualityRule
 
@@ -17,8 +18,8 @@ FIRST_CONNECTION_SECONDS = 30.0
 """A new worker that has met no error yet is given this long before it counts as down."""
 OVERLOADED_SECONDS = 2.0
 """A worker this far behind may stall for lack of CPU, which says nothing about the stream."""
-DETECTION_SECONDS = 3.0
 SCORES_KEPT = 60
+MODEL_CHANGED = "The stream's model was changed, so its baseline starts afresh."
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,19 +28,31 @@ class Finding:
     cause: str | None
     score_before: float | None = None
     score_after: float | None = None
+    began_at: float = 0.0
+    """Unix time at which the trouble began."""
+    model: str | None = None
+    """The fingerprint of the model that gave the scores."""
+
+
+OnChange = Callable[[AlertKind, Finding | str | None, float], None]
 
 
 class AlertRules:
-    """Calls on_change with a Finding when a kind starts to fire, and with None when it has cleared."""
+    """Calls on_change with a Finding when a kind starts to fire, and with None when it has cleared.
 
-    def __init__(self, settings: AlertSettings, on_change: Callable[[AlertKind, Finding | None, float], None]) -> None:
+    An alert that ends for any other reason gets a sentence that says why.
+    """
+
+    def __init__(self, settings: AlertSettings, on_change: OnChange) -> None:
         self.settings = settings
         self.snapshot: bytes | None = None
         self._on_change = on_change
         self._latches: dict[AlertKind, Latch] = {}
         """Only of the kinds that are firing or on their way to it, so that a healthy stream costs next to nothing."""
+        self._faults: dict[str, FaultLatch] = {}
         self._drop = DropDetector()
         self._loudness = LoudnessWindow()
+        self._model: str | None = None
         self._resumed_drop: Alert | None = None
         self._scores: deque[tuple[float, float]] = deque(maxlen=SCORES_KEPT)
         self._watched = 0.0
@@ -48,57 +61,71 @@ class AlertRules:
         self._clock: float | None = None
         self._media_time = 0.0
         self._grace = FIRST_CONNECTION_SECONDS
+        self._pictures_until: float | None = None
+        """Unix time of the last picture, or of the first attempt to get one."""
+
+    @property
+    def trouble_since(self) -> float | None:
+        """Unix time of the earliest trouble that may yet fire an alert."""
+        latches = (*self._latches.values(), *self._faults.values(), self._drop.latch)
+        return min((each.began_at for each in latches if each.trouble and not each.firing), default=None)
 
     def resume(self, alert: Alert) -> None:
         """Take over an alert that is already firing. It resolves like any other, once the stream shows itself well."""
         if alert.kind == "quality_drop":
             self._resumed_drop = alert
+        elif alert.kind in FAULTS:
+            self._faults[alert.kind] = FaultLatch(firing=True)
         else:
             self._latches[alert.kind] = Latch(firing=True)
 
     def reset(self, kind: AlertKind) -> None:
         """Its alert has been ended. A drop that had not cleared takes its baseline with it."""
         self._latches.pop(kind, None)
+        self._faults.pop(kind, None)
         if kind == "quality_drop" and (self._drop.firing or self._resumed_drop):
             self._drop, self._resumed_drop = DropDetector(), None
 
     def lose_worker(self, reason: str, now: float) -> None:
         """The rules about the stream stand still: nothing is known of it."""
         self._no_worker, self._grace = reason, FIRST_CONNECTION_SECONDS
-        self._judge("unwatched", True, self._elapsed(now), now)
+        self._pictures_until = None
+        self._judge("unwatched", True, self._elapsed(now), now, began_at=now)
 
     def observe(self, reading: Reading, now: float) -> None:
         self._reading = reading
         self.snapshot = reading.snapshot or self.snapshot
         seconds = self._elapsed(now)
         self._judge("unwatched", False, seconds, now)
+        if self._pictures_until is None or (reading.state == "live" and reading.fresh):
+            self._pictures_until = reading.at
         if reading.state == "live":
             self._grace = 0.0
             self._judge("down", False, seconds, now)
             if reading.fresh and reading.second:
-                self._observe_second(reading.second, reading.comparison, now)
+                self._observe_second(reading, reading.second, now)
         elif reading.state == "connecting" and reading.reason is None and self._grace > 0:
             self._grace -= seconds
         elif reading.state != "ended" and not (reading.state == "stalled" and reading.behind >= OVERLOADED_SECONDS):
-            self._judge("down", True, seconds, now)
+            self._judge("down", True, seconds, now, began_at=self._pictures_until)
 
     def _elapsed(self, now: float) -> float:
         last, self._clock = self._clock, now
         return 0.0 if last is None else min(max(now - last, 0.0), MAX_STEP)
 
-    def _observe_second(self, second: Second, comparison: Comparison | None, now: float) -> None:
+    def _observe_second(self, reading: Reading, second: Second, now: float) -> None:
         """These rules follow media time, so a burst of HLS counts for as long as it plays."""
         seconds = second.t - self._media_time
         seconds = min(seconds, MAX_STEP) if seconds > 0 else 1.0  # a new connection starts again from 0
         self._media_time = second.t
         self._watched += seconds
-        score = second.score
+        score, comparison = second.score, reading.comparison
+        self._follow_model(second.model, now)
         if score.value is not None:
-            self._scores.append((self._watched, score.value))
-        if second.faults or self._latches:
-            present = {fault.kind for fault in second.faults}
+            self._scores.append((reading.at, score.value))
+        if second.faults or self._faults:
             for kind in FAULTS:
-                self._judge(kind, kind in present, seconds, now)
+                self._judge_fault(kind, reading, second, seconds, now)
         if score.before_ceiling is not None:
             if alert := self._resumed_drop:
                 shown, self._resumed_drop = _ceiling_factor(score), None
@@ -106,35 +133,70 @@ class AlertRules:
             low = self.settings.quality_low
             floor = low.floor + (low.margin if self._firing("quality_low") else 0)
             self._judge("quality_low", score.before_ceiling < floor, seconds, now)
-        if self.settings.quality_drop.enabled and self._drop.update(self.settings.quality_drop, second, seconds):
-            self._on_change("quality_drop", self._finding("quality_drop", 0) if self._drop.firing else None, now)
         if self.settings.loudness.enabled:
             off = self._loudness.is_off_target(self.settings.loudness, second.gauge("loudness"), self._watched)
             if off is not None:
                 self._judge("loudness", off, seconds, now)
+        drop = self._drop
+        if self.settings.quality_drop.enabled and drop.update(self.settings.quality_drop, second, seconds, reading.at):
+            self._announce("quality_drop", drop.latch.began_at if drop.firing else None, now)
         if comparison is not None:
             self._judge("pair_unaligned", comparison.reason is not None, seconds, now)
             if comparison.reason is None:
                 past = _past_limits(self.settings.pair_quality, comparison, self._firing("pair_quality"))
                 self._judge("pair_quality", bool(past), seconds, now)
 
+    def _follow_model(self, model: str | None, now: float) -> None:
+        """One model's scores say nothing of another's."""
+        resumed, last, self._model = self._resumed_drop, self._model, model
+        if not (_is_other_model(getattr(resumed, "model", None), model) if resumed else last not in (None, model)):
+            return
+        if resumed or self._drop.firing:
+            self._on_change("quality_drop", MODEL_CHANGED, now)
+        self._drop, self._resumed_drop = DropDetector(), None
+        self._scores.clear()
+
+    def _judge_fault(self, kind: str, reading: Reading, second: Second, seconds: float, now: float) -> None:
+        rule = getattr(self.settings, kind)
+        if not rule.enabled or not (kind in self._faults or any(fault.kind == kind for fault in second.faults)):
+            return
+        latch = self._faults.setdefault(kind, FaultLatch())
+        was_firing = latch.firing
+        latch.see(rule, kind, second, seconds, reading.at)
+        if latch.idle:
+            del self._faults[kind]
+        if was_firing and not latch.firing and latch.unknown:
+            self._on_change(kind, why_unknown(kind, reading), now)
+        elif latch.firing != was_firing:
+            self._announce(kind, latch.began_at if latch.firing else None, now)
+
     def _firing(self, kind: AlertKind) -> bool:
         return kind in self._latches and self._latches[kind].firing
 
-    def _judge(self, kind: AlertKind, bad: bool, seconds: float, now: float) -> None:
+    def _judge(self, kind: AlertKind, bad: bool, seconds: float, now: float, began_at: float | None = None) -> None:
         if not bad and kind not in self._latches:
             return
         rule = getattr(self.settings, kind)
         if not rule.enabled:
             return
         latch = self._latches.setdefault(kind, Latch())
-        changed = latch.update(rule, bad, seconds)
+        if began_at is None:
+            began_at = (self._reading.at if self._reading else now) - seconds
+        changed = latch.update(rule, bad, seconds, began_at)
         if latch.idle:
             del self._latches[kind]
         if changed:
-            self._on_change(kind, self._finding(kind, latch.trouble) if latch.firing else None, now)
+            self._announce(kind, latch.began_at if latch.firing else None, now)
 
-    def _finding(self, kind: AlertKind, lasted: float) -> Finding:
+    def _announce(self, kind: AlertKind, began_at: float | None, now: float) -> None:
+        """That it fires for trouble which began then, or that it has cleared."""
+        if began_at is None:
+            self._on_change(kind, None, now)
+        else:
+            finding = replace(self._finding(kind, began_at), began_at=min(began_at, now), model=self._model)
+            self._on_change(kind, finding, now)
+
+    def _finding(self, kind: AlertKind, began_at: float) -> Finding:
         if kind == "unwatched":
             return Finding("The monitor is not watching this stream", self._no_worker)
         assert self._reading is not None
@@ -142,7 +204,7 @@ class AlertRules:
         if kind == "down" or second is None:
             last = self._scores[-1][1] if self._scores else None
             return Finding(f"No picture is arriving ({self._reading.state})", self._reading.reason, last)
-        before, after = self._score_before(lasted), second.score.value
+        before, after = self._score_before(began_at), second.score.value
         if kind == "quality_drop":
             shown = _ceiling_factor(second.score)
             before, after = self._drop.before * shown, self._drop.after * shown
@@ -168,10 +230,14 @@ class AlertRules:
     def _quality_cause(self, second: Second) -> str:
         return quality_cause(self._drop.baseline, second)
 
-    def _score_before(self, lasted: float) -> float | None:
-        """The last score from before the trouble, which a detector takes a moment to be sure of."""
-        began = self._watched - lasted - DETECTION_SECONDS
-        return next((score for at, score in reversed(self._scores) if at <= began), None)
+    def _score_before(self, began_at: float) -> float | None:
+        return next((score for at, score in reversed(self._scores) if at <= began_at), None)
+
+
+def _is_other_model(stored: str | None, model: str | None) -> bool:
+    if stored is None:  # from before alerts named their model, when there were no other feature sets than these
+        return model is not None and not model.startswith(("chipqa:", "sts:"))
+    return stored != model
 
 
 def _ceiling_factor(score: Score) -> float:

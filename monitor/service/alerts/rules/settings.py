@@ -106,11 +106,15 @@ class Latch:
     firing: bool = False
     trouble: float = 0.0
     calm: float = 0.0
+    began_at: float = 0.0
+    """Unix time of the first spell of this trouble."""
 
-    def update(self, rule: Rule, bad: bool, seconds: float) -> bool:
-        """Whether `firing` changed."""
+    def update(self, rule: Rule, bad: bool, seconds: float, began_at: float) -> bool:
+        """Whether `firing` changed. `began_at` is when this spell began."""
         was_firing = self.firing
         if bad:
+            if self.idle:
+                self.began_at = began_at
             self.trouble += seconds
             self.calm = 0.0
             self.firing = was_firing or self.trouble >= rule.hold_seconds
