@@ -1,5 +1,6 @@
 """From a reader's events to each second's features and faults."""
 
+import itertools
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -61,7 +62,7 @@ class Extraction:
         self._failure: Exception | None = None
         self._latest = Latest(Transport("", 0, 0))
         self._runs: list[Future[RunFeatures]] = []
-        self._runs_due = 0
+        self._runs_due, self._turns = 0, itertools.count()
         self._second: int | None = None
         self._seen_until = 0.0
 
@@ -129,11 +130,12 @@ class Extraction:
                 return
             self._room.wait_for(lambda: self._waiting < most)
             self._waiting += 1
-        self._runs.append(self._extractors.submit(self._measure, run))
+        turn = None if self.profile == "full" else next(self._turns)
+        self._runs.append(self._extractors.submit(self._measure, run, turn))
 
-    def _measure(self, run: list[object]) -> RunFeatures:
+    def _measure(self, run: list[object], turn: int | None) -> RunFeatures:
         try:
-            return self._extractor.measure(run)
+            return self._extractor.measure(run) if turn is None else self._extractor.sample(run, turn)
         finally:
             run.clear()  # gives the frames back to the decoder now
             with self._room:

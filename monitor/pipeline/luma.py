@@ -5,7 +5,7 @@ import numpy as np
 
 from monitor.features.common.framing import inside_black_bars
 from monitor.ingest.colour import hdr
-from monitor.ingest.colour.planes import RgbConverter, coded_luma, has_full_range
+from monitor.ingest.colour.planes import Pixels, coded_luma, has_full_range
 
 BLACK = 16
 BAR_LEVEL = BLACK + 6
@@ -17,7 +17,7 @@ _TO_LIMITED = np.round(BLACK + np.arange(256) * 219 / 255).astype(np.uint8)
 def standard_luma(frame: av.VideoFrame) -> np.ndarray:
     """8-bit SDR of limited range. For most video that is the Y plane as it was coded, and not a copy."""
     if hdr.is_hdr(frame.color_trc):
-        return RgbConverter().yuv(frame).y
+        return Pixels(frame).yuv().y
     return _TO_LIMITED.take(coded_luma(frame)) if has_full_range(frame) else coded_luma(frame)
 
 

@@ -8,19 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.features.chipqa.colour import to_luma
 from monitor.features.chipqa.niqe import Niqe, Pristine
-from monitor.ingest.colour.planes import RgbConverter
+from monitor.ingest.colour.planes import Pixels
 from monitor.training.data.encoding import decoded
 
 
 def fit_pristine(clips: Iterable[Path]) -> Pristine:
-    to_rgb, found = RgbConverter(), []
+    found = []
     for clip in clips:
         for frame in itertools.islice(decoded(clip), 0, 11, 10):
-            luma = np.empty((frame.height, frame.width), np.uint8)
-            to_luma(to_rgb(frame), luma)
-            found.append(Niqe(*luma.shape).patches(luma))
+            found.append(np.hstack(Niqe(frame.height, frame.width).patches(Pixels(frame))))
     patches = np.concatenate(found)
     textured = patches[patches[:, 1] > 0.1]  # as in NIQE, flat patches say nothing of a clean picture
     return Pristine(textured.mean(axis=0), np.cov(textured, rowvar=False))

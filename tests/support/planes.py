@@ -14,6 +14,12 @@ def lumas(path, count=None):
         return [coded_luma(frame).copy() for frame in islice(container.decode(video=0), count)]
 
 
+def packed_rgb(pixels):
+    rgb = np.empty(pixels.shape, np.uint32)
+    pixels.rgb(range(len(rgb)), rgb)
+    return rgb
+
+
 def drifting_texture(seed, frames, height, width):
     """Random detail at several scales that changes smoothly over time."""
     noise = np.random.default_rng(seed).normal(size=(frames, height, width))

@@ -1,10 +1,13 @@
 """Space-time chips: 5×5 cuts through five frames of MSCN samples, in the direction that looks most Gaussian."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from monitor.features.common import fits
-from monitor.features.common.sums import SIDES, add_block, new_block_scratch
-from monitor.jit import lean_kernel
+from monitor.features.common.strips import MARGIN
+from monitor.features.common.sums import BlockSides
+from monitor.jit import helper, lean_kernel
 
 SIDE, SPACING, FIRST_CENTRE = 5, 20, 5
 _FIRST = FIRST_CENTRE - SIDE // 2
@@ -34,76 +37,87 @@ class Chips:
     """The samples that one plane's chips can read, over a group of frames."""
 
     def __init__(self, height: int, width: int) -> None:
-        down, across = (len(range(FIRST_CENTRE, size - SPACING, SPACING)) for size in (height, width))
-        self.samples = np.zeros((SIDE, down, _SAMPLES, across), np.float32)
+        self._height, self._across = height, len(range(FIRST_CENTRE, width - SPACING, SPACING))
+        self._candidates = np.zeros((len(_PLACES), _SAMPLES, self._across), np.float32)
+        self._kurtosis = np.zeros((len(_PLACES), 3, self._across), np.float32)
+        self._rows: dict[int, slice] = {}
+        """Where each band's rows of centres are kept, by the band's top."""
+        self._allocate(0)
+
+    def start(self, bands: Sequence[range]) -> None:
+        """A new group, of which these bands will be kept. Each begins on a multiple of SPACING."""
+        self._rows, down = {}, 0
+        for band in bands:
+            centres = range(band.start + FIRST_CENTRE, min(band.stop, self._height - SPACING), SPACING)
+            self._rows[band.start], down = slice(down, down + len(centres)), down + len(centres)
+        if down != self._samples.shape[1]:
+            self._allocate(down)
+
+    def _allocate(self, down: int) -> None:
+        self._samples = np.empty((SIDE, down, _SAMPLES, self._across), np.float32)
         """By frame, row of centres, place around the centre, and centre. The kernels vectorise along the last."""
-        self._candidates = np.zeros((len(_PLACES), _SAMPLES, across), np.float32)
-        self._kurtosis = np.zeros((len(_PLACES), 3, across), np.float32)
-        self._tiles = np.zeros((down * SIDE, across * SIDE), np.float32)
-        self._scratch = new_block_scratch(*self._tiles.shape)
+        self._tiles = np.empty((down * SIDE, self._across * SIDE), np.float32)
+        self._sides = BlockSides(*self._tiles.shape)
+
+    def keep(self, frame: int, band: range, mscn: np.ndarray) -> None:
+        _keep(mscn, self._samples[frame, self._rows[band.start]])
 
     def features(self) -> np.ndarray:
-        _tile(self.samples, self._candidates, self._kurtosis, self._tiles)
-        sums = np.zeros((5, SIDES))
-        add_block(self._tiles, 0, self._tiles.shape[0], self._tiles.shape[1], self._scratch, sums)
+        _tile(self._samples, self._candidates, self._kurtosis, self._tiles)
+        [sums] = self._sides(self._tiles)
         return np.concatenate([fits.ggd(sums[0]), fits.pair16(sums[1:])])
 
 
 @lean_kernel
-def reads_row(samples: np.ndarray, y: int) -> bool:
-    return _FIRST <= y % SPACING < _FIRST + SIDE and y // SPACING < samples.shape[0]
-
-
-@lean_kernel
-def keep_samples(mscn: np.ndarray, y: int, samples: np.ndarray) -> None:
-    """Take what the chips read from one row of one frame."""
-    for dx in range(SIDE):
-        source, target = mscn[_FIRST + dx :], samples[y // SPACING, (y % SPACING - _FIRST) * SIDE + dx]
-        for centre in range(target.size):
-            target[centre] = source[centre * SPACING]
+def _keep(mscn: np.ndarray, samples: np.ndarray) -> None:
+    for row in range(samples.shape[0]):
+        for place in range(_SAMPLES):
+            y, x = row * SPACING + _FIRST + place // SIDE, MARGIN + _FIRST + place % SIDE
+            for centre in range(samples.shape[2]):
+                samples[row, place, centre] = mscn[y, x + centre * SPACING]
 
 
 @lean_kernel
 def _tile(samples: np.ndarray, candidates: np.ndarray, kurtosis: np.ndarray, tiles: np.ndarray) -> None:
     for row in range(samples.shape[1]):
-        for direction in range(len(_PLACES)):
-            _cut(samples, row, _PLACES[direction], candidates[direction])
-            _excess_kurtosis(candidates[direction], kurtosis[direction])
+        _cut(samples, row, candidates)
+        _excess_kurtosis(candidates, kurtosis)
         for centre in range(samples.shape[3]):
             best = 0
             for direction in range(1, len(_PLACES)):
                 if kurtosis[direction, 0, centre] < kurtosis[best, 0, centre]:
                     best = direction
-            for time in range(SIDE):
-                for along in range(SIDE):
-                    tiles[row * SIDE + time, centre * SIDE + along] = candidates[best, time * SIDE + along, centre]
+            for place in range(_SAMPLES):
+                tiles[row * SIDE + place // SIDE, centre * SIDE + place % SIDE] = candidates[best, place, centre]
 
 
-@lean_kernel
-def _cut(samples: np.ndarray, row: int, places: np.ndarray, chips: np.ndarray) -> None:
-    for along in range(SIDE):
-        at = places[along]
-        a, b, c = samples[0, row, at], samples[1, row, at], samples[2, row, at]
-        d, e = samples[3, row, at], samples[4, row, at]
-        for time in range(SIDE):
-            k, target = TEMPORAL_FILTER[time], chips[time * SIDE + along]
-            for x in range(target.size):
-                target[x] = k[0] * a[x] + k[1] * b[x] + k[2] * c[x] + k[3] * d[x] + k[4] * e[x]
+@helper
+def _cut(samples: np.ndarray, row: int, chips: np.ndarray) -> None:
+    for direction in range(chips.shape[0]):
+        for place in range(chips.shape[1]):
+            k, at = TEMPORAL_FILTER[place // SIDE], _PLACES[direction, place % SIDE]
+            for x in range(chips.shape[2]):
+                a, b, c = samples[0, row, at, x], samples[1, row, at, x], samples[2, row, at, x]
+                d, e = samples[3, row, at, x], samples[4, row, at, x]
+                chips[direction, place, x] = k[0] * a + k[1] * b + k[2] * c + k[3] * d + k[4] * e
 
 
-@lean_kernel
+@helper
 def _excess_kurtosis(chips: np.ndarray, work: np.ndarray) -> None:
-    """Leaves its absolute value in work[0]."""
-    fourth, second, mean, share = work[0], work[1], work[2], np.float32(1 / _SAMPLES)
-    for x in range(mean.size):
-        fourth[x] = second[x] = mean[x] = 0
-    for values in chips:
-        for x in range(mean.size):
-            mean[x] += share * values[x]
-    for values in chips:
-        for x in range(mean.size):
-            square = (values[x] - mean[x]) * (values[x] - mean[x])
-            second[x] += share * square
-            fourth[x] += share * square * square
-    for x in range(mean.size):
-        fourth[x] = abs(fourth[x] / (second[x] * second[x] + np.float32(1e-4)) - np.float32(3))
+    """Leaves its absolute value in work[:, 0]."""
+    share, (directions, places, centres) = np.float32(1 / _SAMPLES), chips.shape
+    for direction in range(directions):
+        fourth, second, mean = work[direction, 0], work[direction, 1], work[direction, 2]
+        for x in range(centres):
+            fourth[x] = second[x] = mean[x] = 0
+        for place in range(places):
+            for x in range(centres):
+                mean[x] += share * chips[direction, place, x]
+        for place in range(places):
+            for x in range(centres):
+                deviation = chips[direction, place, x] - mean[x]
+                square = deviation * deviation
+                second[x] += share * square
+                fourth[x] += share * square * square
+        for x in range(centres):
+            fourth[x] = abs(fourth[x] / (second[x] * second[x] + np.float32(1e-4)) - np.float32(3))

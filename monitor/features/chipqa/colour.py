@@ -1,37 +1,23 @@
-"""ChipQA's luma and chroma planes, from RGB packed into 32 bits with blue lowest."""
+"""ChipQA's chroma plane, from RGB packed into 32 bits with blue lowest."""
 
 import functools
 
 import numpy as np
 
-from monitor.features.common.sums import flattened
+from monitor.features.common.strips import MARGIN
 from monitor.jit import lean_kernel
 
 
-def to_luma(rgb: np.ndarray, luma: np.ndarray) -> None:
-    _luma(*flattened(rgb), luma)
-
-
 def to_chroma(rgb: np.ndarray, chroma: np.ndarray) -> None:
-    _chroma(*flattened(rgb), _chroma_table(), chroma)
+    """Into a row buffer."""
+    _chroma(rgb, _chroma_table(), chroma)
 
 
 @lean_kernel
-def _luma(rgb: np.ndarray, pitch: int, luma: np.ndarray) -> None:
-    for y in range(luma.shape[0]):
-        source, target = rgb[y * pitch :], luma[y]
-        for x in range(luma.shape[1]):
-            pixel = source[x]
-            weighted = 9798 * (pixel >> 16 & 255) + 19235 * (pixel >> 8 & 255) + 3735 * (pixel & 255)
-            target[x] = np.uint32(weighted + 16384) >> 15
-
-
-@lean_kernel
-def _chroma(rgb: np.ndarray, pitch: int, table: np.ndarray, chroma: np.ndarray) -> None:
-    for y in range(chroma.shape[0]):
-        source, target = rgb[y * pitch :], chroma[y]
-        for x in range(chroma.shape[1]):
-            target[x] = table[source[x] & 0xFFFFFF]
+def _chroma(rgb: np.ndarray, table: np.ndarray, chroma: np.ndarray) -> None:
+    for y in range(rgb.shape[0]):
+        for x in range(rgb.shape[1]):
+            chroma[y, MARGIN + x] = table[rgb[y, x] & 0xFFFFFF]
 
 
 @functools.cache

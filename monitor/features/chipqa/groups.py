@@ -1,22 +1,27 @@
 """ChipQA's features (Ebenezer et al.), for a group of five frames. docs/features.md defines them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from monitor.features.chipqa.chips import Chips
-from monitor.features.chipqa.colour import to_chroma, to_luma
+from monitor.features.chipqa.chips import SPACING, Chips
+from monitor.features.chipqa.colour import to_chroma
+from monitor.features.chipqa.frames import WHOLE, Frame, Sample
 from monitor.features.chipqa.names import GROUP, NAMES, PER_FRAME, block_of
 from monitor.features.chipqa.niqe import Niqe, Pristine
-from monitor.features.chipqa.scans import NO_CHIPS, NO_PRODUCTS, NO_SUMS, Scanner
+from monitor.features.chipqa.scans import REACH, Scanner
 from monitor.features.common import fits
 from monitor.features.common.pooling import RunningMoments
 from monitor.features.common.resize import Resizer
-from monitor.features.common.sums import MOMENTS, SIDES
+from monitor.features.common.strips import MARGIN, MAX_BAND, bands_of, widened
+from monitor.features.common.sums import MOMENTS, SIDES, add_moments
 
+SAMPLED_BAND = 2 * SPACING
+"""The fewest rows that hold a row of chips at both scales."""
 _CHIP_BLOCKS = ("luma_chips", "gradient_chips")
+_LUMA_BLOCKS, _CHROMA_BLOCKS = {"luma_sigma", "gradient", *_CHIP_BLOCKS}, {"chroma", "chroma_sigma"}
 
 
 @dataclass(frozen=True)
@@ -44,67 +49,95 @@ class ChipQA:
         self._blocks = {block_of(name) for name in wanted}
         self._pristine = pristine
         sizes = self.size, (height // 2, width // 2)
-        self._luma = np.empty(self.size, np.uint8)
         self._halve = Resizer(*sizes)
-        self._scanners = [Scanner(size[1]) for size in sizes]
+        self._scanners = Scanner(*sizes[0], MAX_BAND, 2 * REACH + 4), Scanner(*sizes[1], MAX_BAND // 2, REACH)
         self._chips = {block: [Chips(*size) for size in sizes] for block in _CHIP_BLOCKS if block in self._blocks}
         self._sums = {block: np.zeros((GROUP, 2, MOMENTS)) for block in ("chroma", "chroma_sigma", "luma_sigma")}
         self._sums["gradient"] = np.zeros((GROUP, 2, 4, SIDES))
 
     @cached_property
-    def _chroma(self) -> np.ndarray:
-        return np.empty(self.size, np.float32)
+    def _rgb(self) -> np.ndarray:
+        return np.empty((len(self._scanners[0].plane.buffer), self.size[1]), np.uint32)
 
     @cached_property
     def _niqe(self) -> Niqe:
         return Niqe(*self.size)
 
-    def __call__(self, frames: Iterable[np.ndarray]) -> Group:
-        """Takes up to five consecutive frames of packed RGB, one at a time."""
+    def __call__(self, frames: Iterable[Frame], sample: Sample = WHOLE) -> Group:
+        """Takes up to five consecutive frames, one at a time. A sample's bands see their true neighbours and edges."""
+        if "niqe_distance" in self._blocks:  # it pairs each patch with one of the other scale, so it needs them all
+            sample = WHOLE
+        bands = bands_of(self.size[0]) if sample.whole else sample.of(bands_of(self.size[0], SAMPLED_BAND))
         for sums in self._sums.values():
             sums.fill(0)
+        for full, half in self._chips.values():
+            full.start(bands)
+            half.start([_halved(band) for band in bands])
         count = 0
-        for count, rgb in enumerate(frames, 1):
-            assert rgb.shape == self.size
-            self._scan_luma(rgb, count - 1)
-            if self._blocks & {"chroma", "chroma_sigma"}:
-                self._scan_chroma(rgb, count - 1)
+        for count, frame in enumerate(frames, 1):
+            assert frame.shape == self.size
+            for band in bands:
+                if self._blocks & _LUMA_BLOCKS:
+                    self._scan_luma(frame, count - 1, band, sample.whole)
+                if self._blocks & _CHROMA_BLOCKS:
+                    self._scan_chroma(frame, count - 1, band)
         fitted = [
             (fits.pair16 if block == "gradient" else fits.stat4)(self._sums[block]).reshape(GROUP, -1)
             for block in ("chroma", "chroma_sigma", "gradient", "luma_sigma")
         ]
-        return Group(np.hstack(fitted)[:count], self._whole_group() if count == GROUP else None)
+        return Group(np.hstack(fitted)[:count], self._whole_group(frame, sample) if count == GROUP else None)
 
-    def _scan_luma(self, rgb: np.ndarray, frame: int) -> None:
-        to_luma(rgb, self._luma)
-        for scale, plane in enumerate((self._luma, self._halve(self._luma))):
-            luma_chips, gradient_chips = (
-                self._chips[block][scale].samples[frame] if block in self._chips else NO_CHIPS for block in _CHIP_BLOCKS
-            )
-            scanner = self._scanners[scale]
-            scanner.intensity(plane, NO_SUMS, self._output("luma_sigma", frame, scale, NO_SUMS), luma_chips)
-            scanner.gradient(plane, self._output("gradient", frame, scale, NO_PRODUCTS), gradient_chips)
+    def _scales(self, band: range, fill: Callable[[range, np.ndarray], None]) -> Iterator[tuple[int, Scanner, range]]:
+        """Each scale's number, its scanner and its band, with the plane that `fill` makes in place around that band."""
+        full, half = self._scanners
+        rows = full.plane.move_to(widened(band, full.reach))
+        fill(rows, full.plane[rows])
+        yield 0, full, band
+        if band := _halved(band):
+            self._halve(full.plane, half.plane, half.plane.move_to(widened(band, half.reach)))
+            yield 1, half, band
 
-    def _scan_chroma(self, rgb: np.ndarray, frame: int) -> None:
-        to_chroma(rgb, self._chroma)
-        for scale, plane in enumerate((self._chroma, self._halve(self._chroma))):
-            moments, sigma_moments = (
-                self._output(block, frame, scale, NO_SUMS) for block in ("chroma", "chroma_sigma")
-            )
-            self._scanners[scale].intensity(plane, moments, sigma_moments, NO_CHIPS)
+    def _scan_luma(self, frame: Frame, index: int, whole_band: range, every_band: bool) -> None:
+        for scale, scanner, band in self._scales(whole_band, lambda rows, out: frame.luma(rows, out, MARGIN)):
+            if self._blocks & {"luma_sigma", "luma_chips"}:
+                with_sigma = "luma_sigma" in self._blocks
+                self._keep("luma_chips", scale, index, band, scanner.intensity(band, with_sigma))
+                if with_sigma:
+                    scanner.add_sigma_moments(band, self._sums["luma_sigma"][index, scale])
+            if self._blocks & {"gradient", "gradient_chips"}:
+                products = self._sums["gradient"][index, scale] if "gradient" in self._blocks else None
+                self._keep("gradient_chips", scale, index, band, scanner.gradient(band, products, every_band))
 
-    def _output(self, block: str, frame: int, scale: int, unwanted: np.ndarray) -> np.ndarray:
-        return self._sums[block][frame, scale] if block in self._blocks else unwanted
+    def _keep(self, block: str, scale: int, index: int, band: range, mscn: np.ndarray) -> None:
+        if block in self._chips:
+            self._chips[block][scale].keep(index, band, mscn)
 
-    def _whole_group(self) -> np.ndarray:
-        patches = self._niqe.patches(self._luma) if self._blocks & {"niqe", "niqe_distance"} else np.zeros((1, 36))
-        distance = self._pristine.distance(patches) if self._pristine and "niqe_distance" in self._blocks else 0
+    def _scan_chroma(self, frame: Frame, index: int, whole_band: range) -> None:
+        def fill(rows: range, out: np.ndarray) -> None:
+            frame.rgb(rows, rgb := self._rgb[: len(rows)])
+            to_chroma(rgb, out)
+
+        for scale, scanner, band in self._scales(whole_band, fill):
+            with_sigma = "chroma_sigma" in self._blocks
+            add_moments(scanner.intensity(band, with_sigma), scanner.plane.width, self._sums["chroma"][index, scale])
+            if with_sigma:
+                scanner.add_sigma_moments(band, self._sums["chroma_sigma"][index, scale])
+
+    def _whole_group(self, last: Frame, sample: Sample) -> np.ndarray:
+        with_niqe = self._blocks & {"niqe", "niqe_distance"}
+        patches = self._niqe.patches(last, sample) if with_niqe else (np.zeros((1, 18)),) * 2
+        pristine = self._pristine if "niqe_distance" in self._blocks else None
+        distance = pristine.distance(np.hstack(patches)) if pristine else 0
         chips = [
             self._chips[block][scale].features() if block in self._chips else np.zeros(18)
             for block in _CHIP_BLOCKS
             for scale in range(2)
         ]
-        return np.concatenate([patches.mean(axis=0), [distance], *chips])
+        return np.concatenate([*(scale.mean(axis=0) for scale in patches), [distance], *chips])
+
+
+def _halved(band: range) -> range:
+    return range(band.start // 2, band.stop // 2)
 
 
 class FilePool:

@@ -1,14 +1,16 @@
 """NIQE's patch features, and their distance from those of pristine pictures."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from monitor.features.chipqa.frames import WHOLE, Frame, Sample
 from monitor.features.common import fits
-from monitor.features.common.mscn import RADIUS, new_ring, normalise_for_niqe, slot
+from monitor.features.common.mscn import RADIUS, Normaliser
 from monitor.features.common.resize import Resizer
-from monitor.features.common.sums import MARGIN, SIDES, add_block, copy_row, new_block_scratch, row_buffer
-from monitor.jit import lean_kernel
+from monitor.features.common.strips import MARGIN, Strip, bands_of, widened
+from monitor.features.common.sums import BlockSides
 
 PATCH = 96
 
@@ -29,43 +31,48 @@ class Pristine:
 
 
 class Niqe:
-    """For luma planes of one size."""
+    """For frames of one size."""
 
     def __init__(self, height: int, width: int) -> None:
-        height, width = height // PATCH * PATCH, width // PATCH * PATCH
-        transposed_half = width // 2, height // 2  # as in the ChipQA authors' program, whose numbers we match
-        self._shrink = Resizer((height, width), transposed_half)
-        self._full, self._half = _Scale(height, width, PATCH), _Scale(*transposed_half, PATCH // 2)
+        cropped = height // PATCH * PATCH, width // PATCH * PATCH
+        transposed_half = cropped[1] // 2, cropped[0] // 2  # as in the ChipQA authors' program, whose numbers we match
+        self._shrink = Resizer(cropped, transposed_half)
+        self._full, self._half = _Scale(*cropped, PATCH, width), _Scale(*transposed_half, PATCH // 2)
+        source_rows = (PATCH // 2 + 2 * RADIUS) * cropped[0] // transposed_half[0] + 5
+        self._source = Strip(cropped[0], width, source_rows)
 
-    def patches(self, luma: np.ndarray) -> np.ndarray:
-        """36 values for each patch."""
-        return np.hstack([self._full.patches(luma), self._half.patches(self._shrink(luma))])
+    def patches(self, frame: Frame, sample: Sample = WHOLE) -> tuple[np.ndarray, np.ndarray]:
+        """18 values for each patch, at each scale."""
+
+        def fill_full(strip: Strip, rows: range) -> None:
+            frame.luma(rows, strip[rows], MARGIN)
+
+        def fill_half(strip: Strip, rows: range) -> None:
+            fill_full(self._source, self._source.move_to(self._shrink.source_rows(rows)))
+            self._shrink(self._source, strip, rows)
+
+        return self._full.patches(fill_full, sample), self._half.patches(fill_half, sample)
 
 
 class _Scale:
-    def __init__(self, height: int, width: int, patch: int) -> None:
-        self._sums = np.zeros((height // patch, width // patch, 5, SIDES))
-        self._memory = new_ring(width), row_buffer(patch + 1, width), new_block_scratch(patch, patch)
+    def __init__(self, height: int, width: int, patch: int, uncropped_width: int = 0) -> None:
+        self._width, self._bands = width, bands_of(height, patch)
+        self._strip = Strip(height, max(width, uncropped_width), patch + 2 * RADIUS)
+        self._normalise, self._sides = Normaliser(width, patch, floor=1e-3), BlockSides(patch, patch, width // patch)
 
-    def patches(self, plane: np.ndarray) -> np.ndarray:
-        self._sums.fill(0)
-        _scan(plane, *self._memory, self._sums)
-        fit = fits.aggd(self._sums.reshape(-1, 5, SIDES))
+    def patches(self, fill: Callable[[Strip, range], None], sample: Sample) -> np.ndarray:
+        fit = fits.aggd(np.concatenate([self._sums(fill, band) for band in sample.of(self._bands)]))
         products = np.stack([fit.shape, fit.mean, fit.left_scale, fit.right_scale], axis=-1)[:, 1:].reshape(-1, 16)
         return np.column_stack([fit.shape[:, 0], (fit.left_scale + fit.right_scale)[:, 0] / 2, products])
 
-
-@lean_kernel
-def _scan(plane: np.ndarray, ring: np.ndarray, band: np.ndarray, scratch: np.ndarray, sums: np.ndarray) -> None:
-    patch = band.shape[0] - 1
-    height, width = sums.shape[0] * patch, sums.shape[1] * patch
-    for newest in range(height + RADIUS):
-        if newest < height:
-            copy_row(plane[newest], slot(ring, newest), width)
-        y = newest - RADIUS
-        if y < 0:
-            continue
-        normalise_for_niqe(ring, y, height, width, band[y % patch, MARGIN:], band[patch, MARGIN:])
-        if y % patch == patch - 1:
-            for across in range(sums.shape[1]):
-                add_block(band, MARGIN + across * patch, patch, patch, scratch, sums[y // patch, across])
+    def _sums(self, fill: Callable[[Strip, range], None], band: range) -> np.ndarray:
+        strip, right = self._strip, MARGIN + self._width
+        fill(strip, strip.move_to(widened(band, RADIUS)))
+        rows = strip.buffer  # whose edges are now repeated outwards
+        if band.start == 0:
+            rows[:RADIUS] = rows[RADIUS]
+        if band.stop == strip.height:
+            rows[-RADIUS:] = rows[-RADIUS - 1]
+        rows[:, MARGIN - RADIUS : MARGIN] = rows[:, MARGIN, None]
+        rows[:, right : right + RADIUS] = rows[:, right - 1, None]
+        return self._sides(self._normalise(strip, band)[:, MARGIN:right])

@@ -1,99 +1,70 @@
-"""One fused pass down a plane for each kind of ChipQA's per-frame statistics."""
+"""ChipQA's per-frame statistics, for one band of one plane at a time."""
 
 import numpy as np
 
-from monitor.features.chipqa.chips import keep_samples, reads_row
-from monitor.features.common.mscn import RADIUS, new_ring, normalise, slot
-from monitor.features.common.sums import MARGIN, add_moments, add_products, copy_row, row_buffer
+from monitor.features.common.mscn import RADIUS, Normaliser
+from monitor.features.common.strips import MARGIN, Strip, row_buffer, widened
+from monitor.features.common.sums import add_moments, add_products
 from monitor.jit import lean_kernel
 
+REACH = 2 * RADIUS
+"""How many rows beyond a band its statistics depend on."""
 _TWO = np.float32(2)
-NO_SUMS, NO_PRODUCTS, NO_CHIPS = np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0, 0), np.float32)
-"""An empty output asks a scan to leave that part out."""
 
 
 class Scanner:
-    """For planes of one width."""
+    """For planes of one size. Fill `plane` to `reach` rows around a band, and then scan that band."""
 
-    def __init__(self, width: int) -> None:
-        self._ring, self._sigma_ring, self._rows = new_ring(width), new_ring(width), row_buffer(5, width)
+    def __init__(self, height: int, width: int, max_band: int, reach: int) -> None:
+        self.plane, self.reach = Strip(height, width, max_band + 2 * reach), reach
+        self._derived = Strip(height, width, max_band + 2 * RADIUS + 1)
+        """The σ-map, or the gradient."""
+        self._normalise = Normaliser(width, max_band + 2 * RADIUS)
+        self._scratch, self._bottom_and_top = row_buffer(2, width), row_buffer(2, width)
 
-    def intensity(self, plane: np.ndarray, moments: np.ndarray, sigma_moments: np.ndarray, chips: np.ndarray) -> None:
-        """The moments of the plane's MSCN and of its σ-map's MSCN, and the samples for its chips."""
-        _scan_intensity(plane, self._ring, self._sigma_ring, self._rows, moments, sigma_moments, chips)
+    def intensity(self, band: range, with_sigma: bool) -> np.ndarray:
+        """The band's MSCN, until the next call."""
+        if not with_sigma:
+            return self._normalise(self.plane, band)
+        rows = self._derived.move_to(widened(band, RADIUS))
+        return self._normalise(self.plane, rows, self._derived[rows])[band.start - rows.start :][: len(band)]
 
-    def gradient(self, plane: np.ndarray, products: np.ndarray, chips: np.ndarray) -> None:
-        """The products of the MSCN of the plane's gradient, and the samples for its chips."""
-        _scan_gradient(plane, self._ring, self._rows, products, chips)
+    def add_sigma_moments(self, band: range, sums: np.ndarray) -> None:
+        """Of the MSCN of the σ-map that intensity() left."""
+        add_moments(self._normalise(self._derived, band), self.plane.width, sums)
+
+    def gradient(self, band: range, products: np.ndarray | None, every_band: bool) -> np.ndarray:
+        """The MSCN of the band's gradient, until the next call. Its products are added to those given."""
+        plane, with_row_above = self.plane, range(max(band.start - 1, 0), band.stop)
+        rows = self._derived.move_to(widened(with_row_above, RADIUS))
+        _sobel(plane.buffer, plane.top, plane.height, plane.width, rows.start, self._scratch, self._derived[rows])
+        mscn = self._normalise(self._derived, with_row_above)
+        if products is not None:
+            add_products(mscn, plane.width, products)
+            if band.start == 0:
+                self._bottom_and_top[1] = mscn[0]
+            if band.stop == plane.height and every_band:  # above the top row is the bottom one
+                self._bottom_and_top[0] = mscn[-1]
+                add_products(self._bottom_and_top, plane.width, products)
+        return mscn[-len(band) :]
 
 
 @lean_kernel
-def _near_chips(chips: np.ndarray, y: int) -> bool:
-    return reads_row(chips, y) or reads_row(chips, y + RADIUS) or (y >= RADIUS and reads_row(chips, y - RADIUS))
-
-
-@lean_kernel
-def _scan_intensity(
-    plane: np.ndarray,
-    ring: np.ndarray,
-    sigma_ring: np.ndarray,
-    rows: np.ndarray,
-    moments: np.ndarray,
-    sigma_moments: np.ndarray,
-    chips: np.ndarray,
+def _sobel(
+    plane: np.ndarray, plane_top: int, height: int, width: int, top: int, scratch: np.ndarray, out: np.ndarray
 ) -> None:
-    height, width = plane.shape
-    mscn, unused = rows[0, MARGIN:], rows[1, MARGIN:]
-    every_row = moments.size + sigma_moments.size > 0
-    for newest in range(height + 2 * RADIUS):
-        if newest < height and (every_row or _near_chips(chips, newest)):
-            copy_row(plane[newest], slot(ring, newest), width)
-        y = newest - RADIUS
-        if 0 <= y < height and (every_row or reads_row(chips, y)):
-            normalise(ring, y, height, width, mscn, slot(sigma_ring, y))
-            if moments.size:
-                add_moments(mscn, width, moments)
-            if reads_row(chips, y):
-                keep_samples(mscn, y, chips)
-        if sigma_moments.size and y >= RADIUS:
-            normalise(sigma_ring, y - RADIUS, height, width, mscn, unused)
-            add_moments(mscn, width, sigma_moments)
-
-
-@lean_kernel
-def _scan_gradient(
-    plane: np.ndarray, ring: np.ndarray, rows: np.ndarray, products: np.ndarray, chips: np.ndarray
-) -> None:
-    height, width = plane.shape
-    top = above = rows[0]
-    for newest in range(height + RADIUS):
-        if newest < height and (products.size or _near_chips(chips, newest)):
-            _sobel(plane, newest, rows[3], rows[4], slot(ring, newest))
-        y = newest - RADIUS
-        if y < 0 or not (products.size or reads_row(chips, y)):
-            continue
-        row = rows[1 + y % 2] if y else top
-        normalise(ring, y, height, width, row[MARGIN:], rows[3, MARGIN:])
-        if reads_row(chips, y):
-            keep_samples(row[MARGIN:], y, chips)
-        row[MARGIN - 1], row[MARGIN + width] = row[MARGIN + width - 1], row[MARGIN]
-        if products.size and y:
-            add_products(row[MARGIN:], row[MARGIN - 1 :], above[MARGIN - 1 :], width, width, products)
-        above = row
-    if products.size:  # above the top row is the bottom one
-        add_products(top[MARGIN:], top[MARGIN - 1 :], above[MARGIN - 1 :], width, width, products)
-
-
-@lean_kernel
-def _sobel(plane: np.ndarray, y: int, smoothed: np.ndarray, differenced: np.ndarray, magnitude: np.ndarray) -> None:
-    """Edges are mirrored without repeating the edge sample."""
-    height, width = plane.shape
-    above, centre, below = plane[abs(y - 1)], plane[y], plane[y + 1 if y + 1 < height else y - 1]
-    s, d = smoothed[MARGIN - 1 :], differenced[MARGIN - 1 :]
-    for x in range(width):
-        s[x + 1] = np.float32(above[x]) + np.float32(below[x]) + _TWO * np.float32(centre[x])
-        d[x + 1] = np.float32(below[x]) - np.float32(above[x])
-    s[0], d[0], s[width + 1], d[width + 1] = s[2], d[2], s[width - 1], d[width - 1]
-    for x in range(width):
-        across, down = s[x + 2] - s[x], d[x] + d[x + 2] + _TWO * d[x + 1]
-        magnitude[x] = np.sqrt(across * across + down * down)
+    """Smoothed and differenced down the columns, then along the row. Edges are mirrored about the edge sample."""
+    s, d = scratch[0], scratch[1]
+    for row in range(out.shape[0]):
+        y = top + row
+        above, centre, below = abs(y - 1) - plane_top, y - plane_top, (y + 1 if y + 1 < height else y - 1) - plane_top
+        for step in range(width):
+            x = MARGIN + step
+            s[x] = plane[above, x] + plane[below, x] + _TWO * plane[centre, x]
+            d[x] = plane[below, x] - plane[above, x]
+        s[MARGIN - 1], s[MARGIN + width] = s[MARGIN + 1], s[MARGIN + width - 2]
+        d[MARGIN - 1], d[MARGIN + width] = d[MARGIN + 1], d[MARGIN + width - 2]
+        for step in range(width):
+            x = MARGIN + step
+            across, down = s[x + 1] - s[x - 1], d[x - 1] + d[x + 1] + _TWO * d[x]
+            out[row, x] = np.sqrt(across * across + down * down)

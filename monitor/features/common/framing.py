@@ -1,10 +1,25 @@
 """Which part of a picture can be judged. Pictures are packed RGB."""
 
+from collections.abc import Callable
+from typing import Protocol
+
 import numpy as np
 
 _BLACK = 5
 _FLAT = 1.5
 _SAMPLES = 64
+
+
+class Picture(Protocol):
+    """An array, or whatever makes just the samples that are asked for."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    def __getitem__(self, index: tuple[slice, slice], /) -> np.ndarray: ...
+
+
+def _every(size: int) -> int:
+    return max(1, size // _SAMPLES)
 
 
 def _channels(rgb: np.ndarray) -> np.ndarray:
@@ -15,26 +30,27 @@ def _brightness(rgb: np.ndarray) -> np.ndarray:
     return _channels(rgb).max(axis=0)
 
 
-def blankness(rgb: np.ndarray) -> str | None:
+def blankness(rgb: Picture) -> str | None:
     """Why there is nothing to judge in the picture, if that is so."""
-    channels = _channels(rgb[:: max(1, rgb.shape[0] // _SAMPLES), :: max(1, rgb.shape[1] // _SAMPLES)])
+    channels = _channels(rgb[:: _every(rgb.shape[0]), :: _every(rgb.shape[1])])
     if channels.std(axis=(1, 2), dtype=np.float32).max() >= _FLAT:
         return None
     return "the picture is black" if channels.mean() < 4 * _BLACK else "the picture is flat"
 
 
-def inside_black_bars(rgb: np.ndarray) -> tuple[slice, slice]:
-    rows = _inside_bars(rgb)
-    return rows, _inside_bars(rgb[rows].T)
+def inside_black_bars(rgb: Picture) -> tuple[slice, slice]:
+    height, width = rgb.shape
+    rows = _inside_bars(height, lambda lines: rgb[lines, :: _every(width)])
+    some_rows = slice(rows.start, rows.stop, _every(rows.stop - rows.start))
+    return rows, _inside_bars(width, lambda lines: rgb[some_rows, lines].T)
 
 
-def _inside_bars(lines: np.ndarray) -> slice:
+def _inside_bars(count: int, samples_of: Callable[[slice], np.ndarray]) -> slice:
     """Bars are black, come in pairs and end in a straight edge. A night sky or a dark stage does not."""
-    count, whole = len(lines), slice(0, len(lines))
-    sampled = lines[:, :: max(1, lines.shape[1] // _SAMPLES)]
-    if _brightness(sampled[[0, -1]]).mean() > _BLACK:
+    whole, first_and_last = slice(0, count), slice(0, count, max(count - 1, 1))
+    if _brightness(samples_of(first_and_last)).mean() > _BLACK:
         return whole
-    brightness = _brightness(sampled)
+    brightness = _brightness(samples_of(whole))
     lit = np.flatnonzero(brightness.mean(axis=1) > _BLACK)
     if len(lit) < max(count // 4, 3):
         return whole

@@ -5,25 +5,30 @@ The features are defined on these very taps. Pillow's bicubic has others, and ta
 
 import numpy as np
 
-from monitor.features.common.sums import MARGIN, row_buffer
-from monitor.jit import kernel, lean_kernel
+from monitor.features.common.strips import MARGIN, Strip, row_buffer
+from monitor.jit import helper, kernel, lean_kernel
 
 _OUTER_TAP = np.float32(-3 / 32)
 _HALF = np.float32(0.5)
 
 
 class Resizer:
-    """Resizes the top left `size` of a plane into a float32 plane of its own, which each call overwrites."""
+    """Resizes the top left `size` of a plane, some rows at a time."""
 
     def __init__(self, size: tuple[int, int], new_size: tuple[int, int]) -> None:
         self._width = size[1]
-        self._rows, self._columns = _taps(size[0], new_size[0]), _taps(size[1], new_size[1])
+        self._rows, self._weights = _taps(size[0], new_size[0])
+        columns, weights = _taps(size[1], new_size[1])
+        self._columns = (MARGIN + columns).astype(np.uint32), weights  # unsigned, so not checked for a negative
         self._line = row_buffer(1, size[1])[0]
-        self._result = np.empty(new_size, np.float32)
 
-    def __call__(self, plane: np.ndarray) -> np.ndarray:
-        _resize(plane, self._width, *self._rows, *self._columns, self._line, self._result)
-        return self._result
+    def source_rows(self, rows: range) -> range:
+        return range(self._rows[rows.start, 0], self._rows[rows.stop - 1, -1] + 1)
+
+    def __call__(self, plane: Strip, result: Strip, rows: range) -> None:
+        """Fills those rows of the result. The plane must hold their source_rows."""
+        sources, weights = self._rows[rows.start : rows.stop] - plane.top, self._weights[rows.start : rows.stop]
+        _resize(plane.buffer, self._width, sources, weights, *self._columns, self._line, result[rows])
 
 
 def _taps(size: int, new_size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -32,7 +37,7 @@ def _taps(size: int, new_size: int) -> tuple[np.ndarray, np.ndarray]:
     places = np.floor(position) + np.arange(-1, 3)
     d = np.abs(places - position)
     weights = np.where(d <= 1, (1.25 * d - 2.25) * d * d + 1, -0.75 * (((d - 5) * d + 8) * d - 4))
-    return np.clip(places, 0, size - 1).astype(np.uint32), weights.astype(np.float32)
+    return np.clip(places, 0, size - 1).astype(np.int64), weights.astype(np.float32)
 
 
 @lean_kernel
@@ -43,39 +48,32 @@ def _resize(
     row_weights: np.ndarray,
     columns: np.ndarray,
     column_weights: np.ndarray,
-    padded_line: np.ndarray,
+    line: np.ndarray,
     result: np.ndarray,
 ) -> None:
-    line = padded_line[MARGIN:]
+    new_width = columns.shape[0]
     for y in range(result.shape[0]):
-        a, b, c, d = plane[rows[y, 0]], plane[rows[y, 1]], plane[rows[y, 2]], plane[rows[y, 3]]
+        a, b, c, d = rows[y, 0], rows[y, 1], rows[y, 2], rows[y, 3]
         wa, wc, wd = row_weights[y, 0], row_weights[y, 2], row_weights[y, 3]
-        for x in range(width):
-            line[x] = _blend(np.float32(a[x]), np.float32(b[x]), np.float32(c[x]), np.float32(d[x]), wa, wc, wd)
-        target = result[y]
-        if width == 2 * target.size:
-            padded_line[MARGIN - 1], line[width] = line[0], line[width - 1]
-            _halve(padded_line[MARGIN - 1 :], target)
-            continue
-        for x in range(target.size):
-            at, w = columns[x], column_weights[x]
-            target[x] = _blend(line[at[0]], line[at[1]], line[at[2]], line[at[3]], w[0], w[2], w[3])
+        for step in range(width):
+            x = MARGIN + step
+            line[x] = _blend(plane[a, x], plane[b, x], plane[c, x], plane[d, x], wa, wc, wd)
+        if width == 2 * new_width:  # the usual case, whose fixed taps vectorise
+            line[MARGIN - 1], line[MARGIN + width] = line[MARGIN], line[MARGIN + width - 1]
+            for step in range(new_width):
+                x = MARGIN + 2 * step
+                inner = line[x] + line[x + 1]
+                result[y, MARGIN + step] = _HALF * inner + _OUTER_TAP * (line[x - 1] + line[x + 2] - inner)
+        else:
+            for x in range(new_width):
+                at, w = columns[x], column_weights[x]
+                result[y, MARGIN + x] = _blend(line[at[0]], line[at[1]], line[at[2]], line[at[3]], w[0], w[2], w[3])
 
 
-@lean_kernel
-def _blend(
-    a: np.float32, b: np.float32, c: np.float32, d: np.float32, wa: np.float32, wc: np.float32, wd: np.float32
-) -> np.float32:
+@helper
+def _blend(a: float, b: float, c: float, d: float, wa: float, wc: float, wd: float) -> float:
     """Written in differences, so that a flat area stays exactly flat."""
     return b + wa * (a - b) + wc * (c - b) + wd * (d - b)
-
-
-@lean_kernel
-def _halve(line: np.ndarray, target: np.ndarray) -> None:
-    """The usual case, whose fixed taps vectorise."""
-    for x in range(target.size):
-        inner = line[2 * x + 1] + line[2 * x + 2]
-        target[x] = _HALF * inner + _OUTER_TAP * (line[2 * x] + line[2 * x + 3] - inner)
 
 
 def shrink_by(plane: np.ndarray, factor: int) -> np.ndarray:

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from monitor.features.common.fits import ggd_shape
-from monitor.features.common.mscn import RADIUS, new_ring, normalise, slot
-from monitor.features.common.sums import MARGIN, MOMENTS, add_moments, copy_row, flattened, row_buffer
-from monitor.jit import inlined, lean_kernel
+from monitor.features.common.mscn import RADIUS, Normaliser
+from monitor.features.common.strips import MARGIN, MAX_BAND, Strip, bands_of, row_buffer, widened
+from monitor.features.common.sums import MOMENTS, add_moments
+from monitor.jit import flattened, inlined, lean_kernel
 
 DISPLACEMENTS = ((1, 1), (-1, 1), (1, -1), (-1, -1))
 """Down and right."""
@@ -47,9 +48,14 @@ def changes(features: np.ndarray) -> np.ndarray:
 def _fit(video: Neighbours, displacement: tuple[int, int]) -> np.ndarray:
     """The mean shape and variance, over the frames or over their displaced differences."""
     height, width = video[0][0].shape
-    ring, rows, sums = new_ring(width), row_buffer(2, width), np.zeros((len(video), MOMENTS))
+    strip, normalise = Strip(height, width, MAX_BAND + 2 * RADIUS), Normaliser(width, MAX_BAND)
+    sums = np.zeros((len(video), MOMENTS))
     for (plane, following), sums_of_plane in zip(video, sums, strict=True):
-        _scan(*flattened(plane), *flattened(following), height, width, *displacement, ring, rows, sums_of_plane)
+        planes = *flattened(plane), *flattened(following), height, width
+        for band in bands_of(height):
+            rows = strip.move_to(widened(band, RADIUS))
+            _fill(*planes, *displacement, rows.start, strip[rows])
+            add_moments(normalise(strip, band), width, sums_of_plane)
     absolute, square = sums[:, 1] / sums[:, 0], sums[:, 3] / sums[:, 0]
     return np.array([ggd_shape(absolute, square, guard=0).mean(), square.mean()])
 
@@ -72,7 +78,7 @@ def _halved(plane: np.ndarray) -> np.ndarray:
 
 
 @lean_kernel
-def _scan(
+def _fill(
     plane: np.ndarray,
     pitch: int,
     following: np.ndarray,
@@ -81,21 +87,17 @@ def _scan(
     width: int,
     down: int,
     right: int,
-    ring: np.ndarray,
+    top: int,
     rows: np.ndarray,
-    sums: np.ndarray,
 ) -> None:
-    """The MSCN moments of the plane or, if there is a displacement, of its difference from the following one."""
-    mscn, unused = rows[0, MARGIN:], rows[1, MARGIN:]
-    for y in range(height + RADIUS):
-        if y < height and down:
-            other = following[(y - down) % height * following_pitch :]
-            _subtract(plane[y * pitch :], other, right, width, slot(ring, y))
-        elif y < height:
-            copy_row(plane[y * pitch :], slot(ring, y), width)
-        if y >= RADIUS:
-            normalise(ring, y - RADIUS, height, width, mscn, unused)
-            add_moments(mscn, width, sums)
+    """With rows of the plane or, if there is a displacement, of its difference from the following one."""
+    for y in range(top, top + len(rows)):
+        source, target = plane[y * pitch :], rows[y - top, MARGIN:]
+        if down:
+            _subtract(source, following[(y - down) % height * following_pitch :], right, width, target)
+        else:
+            for x in range(width):
+                target[x] = source[x]
 
 
 @lean_kernel

@@ -4,10 +4,12 @@ FFmpeg's scaler rounds, dithers and interpolates chroma differently for each pix
 no-reference features notice. So every picture is first brought to 8-bit 4:2:0, and then takes one way to RGB.
 """
 
+import copy
 import io
 import math
 import re
-from functools import cache
+import threading
+from functools import cache, lru_cache
 
 import av
 import numpy as np
@@ -16,12 +18,22 @@ from PIL import Image
 
 from monitor.errors import UnusableSourceError
 from monitor.ingest.colour import hdr
-from monitor.ingest.colour.yuv import BT709, Yuv, gains, to_rgb
+from monitor.ingest.colour.yuv import BT709, Yuv, gains, to_grey, to_rgb
 from monitor.jit import kernel
 
 _LUMA_COMES_FIRST = re.compile(r"(?:yuv[aj]?\d{3}p|gray|nv\d\d)(?:(\d+)le)?")
 _PLANAR_420 = re.compile(r"yuv[aj]?420p(\d+le)?")
 _GREYS = ("gray", "ya", "mono")
+
+
+class _Scalers(threading.local):
+    """One for each thread, kept because setting it up costs more than a picture."""
+
+    def __init__(self) -> None:
+        self.scaler = VideoReformatter()
+
+
+_SCALERS = _Scalers()
 
 
 def coded_luma(frame: av.VideoFrame) -> np.ndarray:
@@ -34,7 +46,7 @@ def deep_luma(frame: av.VideoFrame) -> tuple[np.ndarray, int]:
     """The Y plane and its bit depth. Not a copy for any planar YUV format, however deep."""
     depth = _luma_depth(frame.format.name)
     if depth is None:
-        return _plane(_rescaled(VideoReformatter(), frame, "yuv420p"), 0, 8), 8
+        return _plane(_rescaled(frame, "yuv420p"), 0, 8), 8
     return _plane(frame, 0, depth), depth
 
 
@@ -46,34 +58,74 @@ def has_full_range(frame: av.VideoFrame) -> bool:
     return name.startswith("yuvj") or (frame.color_range == ColorRange.JPEG and not _is_rgb(name))
 
 
-class RgbConverter:
-    """Makes 8-bit full-range SDR RGB by a frame's own colour tags (BT.601 when untagged). One for each thread."""
+class Pixels:
+    """A frame as 8-bit full-range SDR RGB, by its own colour tags (BT.601 when untagged).
 
-    def __init__(self) -> None:
-        self._scaler = VideoReformatter()
-        self._rgb = np.empty((0, 0), np.uint32)
+    Only what is asked for is converted, so a sample of a large picture costs no more than a small picture.
+    """
 
-    def __call__(self, frame: av.VideoFrame) -> np.ndarray:
-        """(height, width) of 0x00RRGGBB. The next call overwrites it: fresh memory costs more than the conversion."""
-        if self._rgb.shape != (frame.height, frame.width):
-            self._rgb = np.empty((frame.height, frame.width), np.uint32)
-        to_rgb(self.yuv(frame), self._rgb)
-        return self._rgb
-
-    def yuv(self, frame: av.VideoFrame) -> Yuv:
-        """The picture as 8-bit 4:2:0 SDR. Not a copy if it was coded so."""
-        name, transfer, full_range = frame.format.name, frame.color_trc, has_full_range(frame)
+    def __init__(self, frame: av.VideoFrame) -> None:
+        name, full_range = frame.format.name, has_full_range(frame)
         matrix = BT709 if _is_rgb(name) else frame.colorspace
-        primaries = frame.color_primaries
+        self._transfer, self._primaries = frame.color_trc, frame.color_primaries
         if not _PLANAR_420.fullmatch(name):
-            frame = _rescaled(self._scaler, frame, "yuv420p16le")  # deep enough for the scaler not to dither
-        depth = frame.format.components[0].bits
-        y, u, v = (_plane(frame, index, depth) for index in range(3))
-        if hdr.is_hdr(transfer):
-            return hdr.to_sdr(Yuv(y, u, v, matrix, full_range), depth, transfer, primaries)
+            frame = _rescaled(frame, "yuv420p16le")  # deep enough for the scaler not to dither
+        self._depth = _luma_depth(frame.format.name) or 8
+        y, u, v = (_plane(frame, index, self._depth) for index in range(3))
+        self._coded = Yuv(y, u, v, matrix, full_range)
+        self._rows, self._columns = range(frame.height), range(frame.width)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self._rows), len(self._columns)
+
+    def cropped(self, rows: slice, columns: slice) -> "Pixels":
+        part = copy.copy(self)
+        part._rows, part._columns = self._rows[rows], self._columns[columns]
+        return part
+
+    def luma(self, rows: range, out: np.ndarray, left: int) -> None:
+        """BT.601's grey of those rows, into float32 rows from the column `left` on."""
+        to_grey(*self._band(rows), self._columns.start, len(self._columns), out, left)
+
+    def rgb(self, rows: range, out: np.ndarray) -> None:
+        """Those rows, as 0x00RRGGBB."""
+        to_rgb(*self._band(rows), self._columns.start, out)
+
+    def __getitem__(self, index: tuple[slice, slice]) -> np.ndarray:
+        """Scattered pixels, as 0x00RRGGBB."""
+        coded = self._coded
+        rows, chroma_rows, wanted_rows = _whole_pairs(self._rows[index[0]], coded.y.shape[0])
+        columns, chroma_columns, wanted_columns = _whole_pairs(self._columns[index[1]], coded.y.shape[1])
+        u, v = (plane[chroma_rows[:, None], chroma_columns] for plane in (coded.u, coded.v))
+        rgb = np.empty((len(rows), len(columns)), np.uint32)
+        to_rgb(self._in_sdr(coded.y[rows[:, None], columns], u, v), 0, 0, rgb)
+        return rgb[wanted_rows[:, None], wanted_columns]
+
+    def yuv(self) -> Yuv:
+        """The whole frame as 8-bit 4:2:0 SDR. Not a copy if it was coded so."""
+        return self._in_sdr(self._coded.y, self._coded.u, self._coded.v)
+
+    def _band(self, rows: range) -> tuple[Yuv, int]:
+        """A picture that holds those rows, and where in it they begin."""
+        top, coded = self._rows[rows.start], self._coded
+        pairs = slice(top // 2, (top + len(rows) + 1) // 2)
+        return self._in_sdr(coded.y[2 * pairs.start : 2 * pairs.stop], coded.u[pairs], coded.v[pairs]), top % 2
+
+    def _in_sdr(self, y: np.ndarray, u: np.ndarray, v: np.ndarray) -> Yuv:
+        depth, matrix, full_range = self._depth, self._coded.matrix, self._coded.full_range
+        if hdr.is_hdr(self._transfer):
+            return hdr.to_sdr(Yuv(y, u, v, matrix, full_range), depth, self._transfer, self._primaries)
         if depth > 8:
             y, u, v = _in_8_bits(y, depth, full_range), _in_8_bits(u, depth, False), _in_8_bits(v, depth, False)
         return Yuv(y, u, v, matrix, full_range)
+
+
+@lru_cache(maxsize=32)
+def _whole_pairs(lines: range, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The luma lines and the chroma lines of the pairs that hold those lines, and where among the first they are."""
+    pairs, places = np.unique(np.array(lines) // 2, return_inverse=True)
+    return np.minimum(2 * pairs[:, None] + (0, 1), count - 1).ravel(), pairs, 2 * places + np.array(lines) % 2
 
 
 @cache
@@ -89,7 +141,7 @@ def _is_rgb(format_name: str) -> bool:
     return pixel_format.is_rgb or pixel_format.has_palette or format_name.startswith("xyz")
 
 
-def _rescaled(scaler: VideoReformatter, frame: av.VideoFrame, format_name: str) -> av.VideoFrame:
+def _rescaled(frame: av.VideoFrame, format_name: str) -> av.VideoFrame:
     """YUV keeps its matrix and range. RGB becomes limited-range BT.709."""
     name = frame.format.name
     unsupported = UnusableSourceError(f"the pixel format {name} is not supported")
@@ -98,7 +150,7 @@ def _rescaled(scaler: VideoReformatter, frame: av.VideoFrame, format_name: str) 
     # The scaler takes grey for full range whatever its tag, so only full range leaves its levels alone.
     levels = ColorRange.JPEG if has_full_range(frame) or name.startswith(_GREYS) else ColorRange.MPEG
     try:
-        return scaler.reformat(
+        return _SCALERS.scaler.reformat(
             frame,
             format=format_name,
             # The same on both sides, so that none is applied to YUV. The scaler would refuse some that frames carry.
@@ -139,7 +191,7 @@ _MAX_SIDE = 640
 
 def snapshot(frame: av.VideoFrame) -> bytes:
     """It is shrunk before its colours are converted, which leaves little to convert."""
-    picture = RgbConverter().yuv(frame)
+    picture = Pixels(frame).yuv()
     factor = math.ceil(max(frame.width, frame.height) / _MAX_SIDE)
     y, u, v = (Image.fromarray(plane).reduce(factor) for plane in (picture.y, picture.u, picture.v))
     merged = Image.merge(

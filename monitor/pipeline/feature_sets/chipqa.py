@@ -10,14 +10,20 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import av
 import numpy as np
 
+from monitor.features.chipqa.frames import WHOLE, Sample
 from monitor.features.chipqa.groups import ChipQA, FilePool, Group
 from monitor.features.chipqa.names import GROUP, MIN_SIDE, NAMES
 from monitor.features.chipqa.niqe import Pristine
 from monitor.features.common.framing import blankness, inside_black_bars
-from monitor.ingest.colour.planes import RgbConverter
+from monitor.ingest.colour.planes import Pixels
 from monitor.ingest.events import Picture
 from monitor.pipeline.feature_sets.feature_set import TOO_SMALL, FeatureSet, RunFeatures
 from monitor.scoring.catalogue import PRISTINE
+
+SAMPLE_PIXELS = 960 * 540
+"""About how much of each picture measure_bands reads."""
+_BAND_STEP = 2**0.5 - 1
+"""Spreads the bands evenly over the turns. Not the sampler's golden ratio, or keyframes would keep to some bands."""
 
 
 @functools.cache
@@ -28,7 +34,6 @@ def shipped_pristine() -> Pristine:
 
 class _Workspace(threading.local):
     def __init__(self) -> None:
-        self.to_rgb = RgbConverter()
         self.chipqa: ChipQA | None = None
 
 
@@ -41,22 +46,33 @@ class ChipQAExtractor(FeatureSet):
         self._own = _Workspace()
 
     def measure(self, run: Sequence[av.VideoFrame]) -> RunFeatures:
-        first = self._own.to_rgb(run[0])
+        return self._inside_bars(run, turn=None)
+
+    def measure_bands(self, run: Sequence[av.VideoFrame], turn: int) -> RunFeatures:
+        """An estimate of measure(), from bands that move with each turn. A small picture is measured whole.
+
+        It is not this set's sample(), because the models on this set learnt from whole pictures, and keep their scores.
+        """
+        return self._inside_bars(run, turn)
+
+    def _inside_bars(self, run: Sequence[av.VideoFrame], turn: int | None) -> RunFeatures:
+        first = Pixels(run[0])
         inside = inside_black_bars(first)
-        size = first[inside].shape
+        height, width = size = first.cropped(*inside).shape
         if min(size) < MIN_SIDE:
             return RunFeatures(reason=TOO_SMALL)
         reason = None
 
-        def until_blank() -> Iterator[np.ndarray]:
+        def until_blank() -> Iterator[Pixels]:
             nonlocal reason
             for index, frame in enumerate(run):
-                rgb = (self._own.to_rgb(frame) if index else first)[inside]
-                if reason := blankness(rgb):
+                picture = (Pixels(frame) if index else first).cropped(*inside)
+                if reason := blankness(picture):
                     return
-                yield rgb
+                yield picture
 
-        group = self._analyse(size, until_blank())
+        sample = WHOLE if turn is None else Sample(SAMPLE_PIXELS / (height * width), (turn + 1) * _BAND_STEP % 1)
+        group = self._analyse(size, until_blank(), sample)
         return RunFeatures(reason=reason) if reason else RunFeatures(group.vector()[self.columns], min(size))
 
     def of_file(self, pictures: Iterable[Picture], threads: int) -> np.ndarray | None:
@@ -73,12 +89,12 @@ class ChipQAExtractor(FeatureSet):
 
     def whole_pictures(self, run: Sequence[av.VideoFrame]) -> Group:
         """Exactly the definition: nothing is cropped, and nothing is refused."""
-        return self._analyse((run[0].height, run[0].width), map(self._own.to_rgb, run))
+        return self._analyse((run[0].height, run[0].width), map(Pixels, run), WHOLE)
 
-    def _analyse(self, size: tuple[int, ...], pictures: Iterable[np.ndarray]) -> Group:
+    def _analyse(self, size: tuple[int, int], pictures: Iterable[Pixels], sample: Sample) -> Group:
         if self._own.chipqa is None or self._own.chipqa.size != size:
-            self._own.chipqa = ChipQA(size[0], size[1], self.wanted, self._pristine)
-        return self._own.chipqa(pictures)
+            self._own.chipqa = ChipQA(*size, self.wanted, self._pristine)
+        return self._own.chipqa(pictures, sample)
 
 
 def _runs(pictures: Iterable[Picture]) -> Iterator[list[av.VideoFrame]]:

@@ -45,6 +45,10 @@ class FeatureSet(ABC):
     def measure(self, run: Sequence[Any]) -> RunFeatures:
         """The wanted features. Runs on analysis threads, several at once."""
 
+    def sample(self, run: Sequence[Any], turn: int) -> RunFeatures:
+        """measure(), or an estimate of it whose cost does not grow with the picture. `turn` counts a stream's runs."""
+        return self.measure(run)
+
     def measure_whole(self, run: Sequence[Any]) -> np.ndarray | None:
         """As `chipqa features` prints them: with nothing cropped or refused, where the set can do that."""
         return self.measure(run).values

@@ -6,8 +6,9 @@ from hypothesis import strategies as st
 
 from monitor.errors import UnusableSourceError
 from monitor.ingest.colour import hdr
-from monitor.ingest.colour.planes import RgbConverter, coded_luma, has_full_range
+from monitor.ingest.colour.planes import Pixels, coded_luma, has_full_range
 from tests.support.needs import footage
+from tests.support.planes import packed_rgb
 from tests.support.tools import ffmpeg
 
 LIMITED, FULL = 1, 2
@@ -16,7 +17,7 @@ WEIGHTS = {1: (0.2126, 0.0722), 4: (0.3, 0.11), 7: (0.212, 0.087), 9: (0.2627, 0
 
 
 def rgb(frame):
-    return RgbConverter()(frame).view(np.uint8).reshape(frame.height, frame.width, 4)[..., 2::-1].astype(int)
+    return packed_rgb(Pixels(frame)).view(np.uint8).reshape(frame.height, frame.width, 4)[..., 2::-1].astype(int)
 
 
 def samples(plane, kind=np.uint8):
@@ -139,10 +140,20 @@ def test_luma_of_8_bit_planar_video_is_not_a_copy(picture):
     assert np.shares_memory(coded_luma(picture), samples(picture.planes[0]))
 
 
-def test_one_converter_follows_a_change_of_size_and_format(picture):
-    converter = RgbConverter()
-    for frame in (picture, picture.reformat(321, 181, "yuv444p"), picture.reformat(format="yuv422p10le"), picture):
-        assert (converter(frame) == RgbConverter()(frame)).all()
+@pytest.mark.parametrize(("name", "transfer"), [("yuv420p", 1), ("yuv422p10le", 1), ("yuv420p10le", hdr.PQ)])
+@given(st.integers(0, 40), st.integers(0, 40), st.integers(1, 30), st.integers(0, 20))
+def test_any_part_is_converted_as_the_whole_is(picture, name, transfer, top, left, step, row):
+    frame = picture.reformat(161, 91, name)
+    frame.color_trc = transfer
+    inside = slice(top, None), slice(left, 161 - top)
+    whole, part = packed_rgb(Pixels(frame))[inside], Pixels(frame).cropped(*inside)
+    assert (packed_rgb(part) == whole).all()
+    assert (part[row::step, ::step] == whole[row::step, ::step]).all()
+
+    luma = np.zeros((25, part.shape[1] + 3), np.float32)
+    part.luma(range(row, row + 25), luma, 3)
+    red, green, blue = (whole[row : row + 25] >> shift & 255 for shift in (16, 8, 0))
+    assert (luma[:, 3:] == (9798 * red + 19235 * green + 3735 * blue + 16384) >> 15).all()
 
 
 @pytest.mark.parametrize("transfer", ["smpte2084", "arib-std-b67"])
@@ -176,6 +187,6 @@ def test_any_hdr_samples_map_to_legal_levels(width, height, transfer, seed):
     frame.color_trc = transfer
     for plane in frame.planes:
         samples(plane, np.uint16)[:] = np.random.default_rng(seed).integers(0, 2048, (plane.height, plane.width))
-    sdr = RgbConverter().yuv(frame)
+    sdr = Pixels(frame).yuv()
     assert 16 <= sdr.y.min() <= sdr.y.max() <= 235
     assert 16 <= min(sdr.u.min(), sdr.v.min()) <= max(sdr.u.max(), sdr.v.max()) <= 240

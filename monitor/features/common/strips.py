@@ -1,0 +1,45 @@
+"""Planes are worked on a band of rows at a time, so that the work stays in cache and a band can be left out."""
+
+import numpy as np
+
+MARGIN = 16
+"""Spare samples on each side of a row. One cache line, so that the row itself stays aligned."""
+MAX_BAND = 120
+"""Rows."""
+
+
+def row_buffer(rows: int, width: int) -> np.ndarray:
+    """Zeroed float32 rows. Sample x of a row is at MARGIN + x."""
+    pitch = -(-width // MARGIN) * MARGIN + 2 * MARGIN
+    memory = np.zeros(rows * pitch + MARGIN, np.float32)
+    start = -memory.ctypes.data // 4 % MARGIN
+    return memory[start : start + rows * pitch].reshape(rows, pitch)
+
+
+def bands_of(height: int, rows: int = MAX_BAND) -> list[range]:
+    return [range(top, min(top + rows, height)) for top in range(0, height, rows)]
+
+
+def widened(rows: range, by: int) -> range:
+    return range(rows.start - by, rows.stop + by)
+
+
+class Strip:
+    """Some consecutive rows of a plane, in a row buffer. Beyond the plane's edges it holds zeros."""
+
+    def __init__(self, height: int, width: int, max_rows: int) -> None:
+        self.height, self.width = height, width
+        self.buffer = row_buffer(max_rows, width)
+        self.top = 0
+        """The row of the plane that the buffer begins with."""
+
+    def move_to(self, rows: range) -> range:
+        """Returns those of them that the plane has, for the caller to fill."""
+        inside, self.top = range(max(rows.start, 0), min(rows.stop, self.height)), rows.start
+        if inside != rows:
+            self[range(rows.start, inside.start)].fill(0)
+            self[range(inside.stop, rows.stop)].fill(0)
+        return inside
+
+    def __getitem__(self, rows: range) -> np.ndarray:
+        return self.buffer[rows.start - self.top : rows.stop - self.top]
