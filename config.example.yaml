@@ -124,12 +124,15 @@ notifications:
   receivers: {}
 #    chat:
 #      apprise: slack://TokenA/TokenB/TokenC
+#      grouped: true      # alerts that fire together come as one message; the default, but for webhooks and pagers
 #    pager:
 #      webhook: https://hooks.example.com/chipqa
 #      secret: the-key-that-signs-each-message
 #      streams: [sport*]
+#      tags: [london]     # only streams that have one of these
 #      kinds: [down, black]
   public_url: null        # where people reach the web page; messages link to it
+  group_seconds: 6        # alerts that fire within this of each other reach people as one message; 0 sends each at once
   timeout_seconds: 10     # how long a webhook has to answer
   max_retry_seconds: 60   # the longest wait between attempts
   give_up_seconds: 86400  # a message that is older than this when an attempt fails is dropped

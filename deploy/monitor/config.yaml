@@ -1,5 +1,5 @@
 # The monitor's config under Compose. config.example.yaml explains every key.
-# After a change: docker compose kill -s HUP monitor
+# After a change: docker compose exec monitor sh -c 'kill -HUP 1'
 
 # Streams can also be added on the web page.
 streams: {}

@@ -47,6 +47,19 @@ tests:
             exp_annotations: {summary: news has lost its picture or sound (down)}
       - {alertname: StreamDegraded, eval_time: 2m}
 
+  - name: silencing an alert that is firing does not resolve it
+    interval: 1m
+    input_series:
+      - {series: 'chipqa_alert_active{stream="news",kind="down"}', values: 1x9 0}
+      - {series: 'chipqa_alert_active{stream="news",kind="stutter"}', values: 1x9 0}
+      - {series: 'chipqa_alert_active{stream="news",kind="unwatched"}', values: 1x9 0}
+      - {series: 'chipqa_alert_silenced{stream="news",kind="down"}', values: _ _ 1x7}
+      - {series: 'chipqa_alert_silenced{stream="news",kind="stutter"}', values: _ _ 1x7}
+      - {series: 'chipqa_alert_silenced{stream="news",kind="unwatched"}', values: _ _ 1x7}
+    promql_expr_test:
+      - {expr: 'count(ALERTS{stream="news"})', eval_time: 9m, exp_samples: [{labels: "{}", value: 3}]}
+      - {expr: 'count(ALERTS{stream="news"})', eval_time: 10m, exp_samples: []}
+
   - name: a lost worker is the monitor's fault, not the stream's
     interval: 1m
     input_series:

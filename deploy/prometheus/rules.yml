@@ -2,12 +2,14 @@ groups:
   # The monitor decides when a stream is in trouble: it has the baseline, the hold times and the hysteresis.
   # A threshold on chipqa_quality_score here would fire at every cut to a harder scene.
   # last_over_time carries an alert across failed scrapes, which would otherwise resolve it and fire it again.
+  # A silence in the monitor stops an alert from starting here. One that has started goes on, or it would be "resolved".
   - name: chipqa-streams
     rules:
       - alert: StreamOffAir
         expr: |
           last_over_time(chipqa_alert_active{kind=~"down|black|freeze|silence"}[2m]) == 1
-          unless last_over_time(chipqa_alert_silenced[2m]) == 1
+          unless (last_over_time(chipqa_alert_silenced[2m]) == 1
+                  unless on (job, instance, stream, kind) ALERTS{alertname="StreamOffAir"})
         labels:
           severity: critical
         annotations:
@@ -16,7 +18,8 @@ groups:
       - alert: StreamDegraded
         expr: |
           last_over_time(chipqa_alert_active{kind!~"down|black|freeze|silence|unwatched"}[2m]) == 1
-          unless last_over_time(chipqa_alert_silenced[2m]) == 1
+          unless (last_over_time(chipqa_alert_silenced[2m]) == 1
+                  unless on (job, instance, stream, kind) ALERTS{alertname="StreamDegraded"})
         labels:
           severity: warning
         annotations:
@@ -36,7 +39,8 @@ groups:
       - alert: MonitorNotWatchingStream
         expr: |
           last_over_time(chipqa_alert_active{kind="unwatched"}[2m]) == 1
-          unless last_over_time(chipqa_alert_silenced[2m]) == 1
+          unless (last_over_time(chipqa_alert_silenced[2m]) == 1
+                  unless on (job, instance, stream, kind) ALERTS{alertname="MonitorNotWatchingStream"})
         labels:
           severity: critical
         annotations:

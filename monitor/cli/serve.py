@@ -1,6 +1,5 @@
 """chipqa serve, and chipqa demo, which serves feeds of its own."""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -30,13 +29,13 @@ def serve(
     """Watch live streams, and serve their scores as a web page, an API and Prometheus metrics."""
     named = parse_streams(streams or [])
 
-    from monitor.service.config.file import load_config
+    from monitor.service.config.file import ConfigLoader
     from monitor.service.logs import choose_logging
     from monitor.service.server import run
 
     choose_logging(log_level, log_format)
     flags = {"host": host, "port": port, "data_dir": data_dir, "ray": ray, "streams": named}
-    run(partial(load_config, config, flags), command_line=frozenset(named))
+    run(ConfigLoader(config, flags), command_line=frozenset(named))
 
 
 def parse_streams(arguments: list[str]) -> dict[str, str]:

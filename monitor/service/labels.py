@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from typing import Annotated
 
 from pydantic import Field, StringConstraints
@@ -19,6 +20,11 @@ class StreamLabels:
     host: str | None = None
     """That it comes from."""
     ladder: str | None = None
+
+
+def is_named(name: str, labels: StreamLabels, pattern: str) -> bool:
+    """A rendition also answers to its ladder's name."""
+    return fnmatchcase(name, pattern) or (labels.ladder is not None and fnmatchcase(labels.ladder, pattern))
 
 
 def has_any(tags: Collection[str], wanted: Collection[str]) -> bool:

@@ -7,7 +7,8 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 from monitor.faults.table import FaultKind
 from monitor.pipeline.gauges import GAUGES
 from monitor.pipeline.records import Comparison, Counters, Playlist, Profile, State
-from monitor.service.alerts.records import Alert, Silence
+from monitor.service.alerts.records import Alert
+from monitor.service.alerts.silences import Recurrence
 
 Origin = Literal["config", "command_line", "api"]
 Access = Literal["read", "write"]
@@ -39,6 +40,8 @@ class StreamStatus(_Gauges):
     """The kinds that are active now."""
     alerts: list[str]
     """The kinds that are firing now."""
+    silenced: bool
+    """A silence that is in force covers the stream, for one kind of alert or for all."""
     monitor_fault: bool
     """The stream is not being watched because of the monitor: its worker is starting again, or has no room."""
     node: str | None
@@ -126,8 +129,73 @@ class History(Answer):
     alerts: list[Alert]
 
 
+class Silence(Answer):
+    id: str
+    stream: str | None
+    """A name, or a pattern such as sport-*. Null silences every stream."""
+    tags: list[str]
+    """If there are any, it covers only the streams that have one of them."""
+    kind: str | None
+    """Null silences every kind."""
+    started_at: float
+    ends_at: float
+    """1e11 if it has no end."""
+    repeat: Recurrence | None
+    comment: str
+    active: bool
+    """It is in force now."""
+
+
 class SilenceList(Answer):
     silences: list[Silence]
+
+
+class Receiver(Answer):
+    name: str
+    service: str
+    """Such as Webhook or Slack."""
+    streams: list[str]
+    tags: list[str]
+    kinds: list[str] | None
+    grouped: bool
+    """Alerts that fire together reach it as one message."""
+    waiting: int
+    error: str | None
+    """Why the last attempt at an alert's message failed."""
+
+
+class ReceiverList(Answer):
+    receivers: list[Receiver]
+
+
+class Delivery(Answer):
+    name: str
+    delivered: bool
+
+
+class StreamReport(Answer):
+    name: str
+    title: str | None
+    tags: list[str]
+    watched_seconds: float
+    not_watched_seconds: float
+    """The rest of the span, as far as it has passed."""
+    availability: float | None
+    """0 to 1: the share of the time watched in which it was live, and free of black, freeze and silence."""
+    down_seconds: float
+    outages: int
+    mean_score: float | None
+    worst_5_percent: float | None
+    """The 5th percentile of its scores, to the nearest point."""
+    fault_seconds: dict[FaultKind, float]
+    alerts: int
+    """How many began in the span."""
+
+
+class Report(Answer):
+    start: float = Field(serialization_alias="from")
+    to: float
+    streams: list[StreamReport]
 
 
 class Node(Answer):

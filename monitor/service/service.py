@@ -111,6 +111,8 @@ class Service:
                 for key in FIXED_AT_THE_START:
                     if getattr(resolver.config, key) != getattr(self.config, key):
                         raise SettingsError(f"{key}: changing it takes a restart")
+                if self.config.security.needs_token and not resolver.config.security.needs_token:
+                    raise SettingsError("security: it has no token, and turning authentication off takes a restart")
                 wanted = await asyncio.to_thread(resolver.with_stored, self._stored)
             except Exception as error:  # whatever is in the file, it must not stop the running service
                 expected = isinstance(error, MonitorError)

@@ -119,7 +119,9 @@ def bench(folder, *, watch=True, **notifications):
     """One run of the service. Another on the same folder is a restart."""
     database = Database(folder)
     store = AlertTables(database)
-    notifier = Notifier(store, NotificationSettings(**{"max_retry_seconds": 0.05, **notifications}))
+    notifier = Notifier(
+        store, NotificationSettings(**{"max_retry_seconds": 0.05, "group_seconds": 0.05, **notifications})
+    )
     try:
         running = Bench(store, notifier)
         if watch:

@@ -1,4 +1,4 @@
-"""Alerts, silences and messages, and what they need of the database. Times are Unix seconds."""
+"""Alerts and messages, and what they need of the database. Times are Unix seconds."""
 
 import uuid
 from collections.abc import Sequence
@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, Protocol
 
 from monitor.faults.table import FAULTS
+from monitor.service.alerts.silences import Silence
 
 ALERT_KINDS = {
     "down": "Down",
@@ -35,6 +36,7 @@ class Alert:
     stream: str
     kind: AlertKind
     started_at: float
+    """When it fired."""
     ended_at: float | None = None
     """None while it fires."""
     summary: str = ""
@@ -43,25 +45,27 @@ class Alert:
     score_before: float | None = None
     score_after: float | None = None
     silenced: bool = False
-    """No message has been sent for it."""
+    """A silence covers it, or did when it ended."""
     has_snapshot: bool = False
     resolution: str | None = None
     """Why it ended."""
+    began_at: float = 0.0
+    """When the trouble began."""
+    has_before: bool = False
+    notified: bool = False
+    """Its receivers, if it has any, have been told of it. False if it has been silenced all along."""
+    model: str | None = None
+    """A fingerprint of the model that its scores came from."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "began_at", min(self.began_at or self.started_at, self.started_at))
 
 
 @dataclass(frozen=True, slots=True)
-class Silence:
-    id: str
-    stream: str | None
-    """None silences every stream."""
-    kind: str | None
-    """None silences every kind."""
-    started_at: float
-    ends_at: float
-    comment: str = ""
-
-    def covers(self, alert: Alert, now: float) -> bool:
-        return now < self.ends_at and self.stream in (None, alert.stream) and self.kind in (None, alert.kind)
+class Pictures:
+    snapshot: bytes | None = field(default=None, repr=False)
+    before: bytes | None = field(default=None, repr=False)
+    """The last good one."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,7 +90,7 @@ class AlertStore(Protocol):
     def outbox(self) -> Sequence[Message]:
         """In the order in which they were saved."""
 
-    def save_alert(self, alert: Alert, snapshot: bytes | None, messages: Sequence[Message]) -> None:
-        """Add or replace the alert, and add its messages, in one transaction. No snapshot keeps the stored one."""
+    def save_alert(self, alert: Alert, pictures: Pictures, messages: Sequence[Message]) -> None:
+        """Add or replace the alert, and add its messages, in one transaction. Stored pictures are kept."""
 
     def remove_message(self, message_id: str) -> None: ...

@@ -5,7 +5,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
 
-from monitor.service.api import alerts, events, history, operations, streams
+from monitor.service.api import alerts, events, history, operations, receivers, report, streams
 from monitor.service.api.common import problems
 from monitor.service.api.guard import Guard
 from monitor.service.api.pages import add_pages
@@ -15,6 +15,12 @@ from monitor.service.storage.database import StorageError
 from monitor.service.streams.definitions import NAME_RULE
 
 STATUSES: dict[type[Exception], int] = {ConflictError: 409, SettingsError: 422, StorageError: 503}
+RULES = {
+    "name": NAME_RULE,
+    "stream": f"{NAME_RULE}; * stands for any characters, and ? for one",
+    "id": "an id is 32 digits and letters from a to f",
+}
+"""The patterns of the routes' own parameters, in words."""
 
 
 def make_app(service: Service) -> FastAPI:
@@ -31,7 +37,7 @@ def make_app(service: Service) -> FastAPI:
     app.state.service = service
     app.add_middleware(Guard, config=lambda: service.config)
     documented_token = Depends(HTTPBearer(auto_error=False))  # the Guard checks it
-    for routes in (streams, history, alerts, events, operations):
+    for routes in (streams, history, alerts, receivers, report, events, operations):
         app.include_router(routes.router, dependencies=[documented_token])
     add_pages(app)
     for kind in STATUSES:
@@ -46,10 +52,13 @@ async def refuse(request: Request, error: Exception) -> JSONResponse:
 
 async def refuse_invalid(request: Request, error: RequestValidationError) -> JSONResponse:
     """FastAPI's own answer would quote the request, secrets and all."""
-    errors = [{**found, "loc": found["loc"][1:] or found["loc"]} for found in error.errors()]
+    errors = [
+        {**found, "loc": found["loc"][1:] or (() if found["type"] == "value_error" else found["loc"])}
+        for found in error.errors()
+    ]
     if errors[0]["type"] == "json_invalid":
         return JSONResponse({"detail": "the body is not valid JSON"}, 422)
-    if errors[0]["loc"] == ("name",):
-        return JSONResponse({"detail": f"name: {NAME_RULE}"}, 422)
+    if errors[0]["type"] == "string_pattern_mismatch" and (rule := RULES.get(errors[0]["loc"][0])):
+        return JSONResponse({"detail": f"{errors[0]['loc'][0]}: {rule}"}, 422)
     body = streams.StreamRequest if request.method == "PUT" else alerts.SilenceRequest
     return JSONResponse({"detail": explain(errors, body)}, 422)

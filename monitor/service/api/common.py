@@ -1,12 +1,18 @@
 """What the routes share: their parameters, and the service's state as their answers."""
 
+import csv
+import io
 import json
+import re
 import time
 from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import UTC, datetime
 from typing import Annotated, Any, get_args
 
 from fastapi import Depends, HTTPException, Path, Query, Request, Response
-from pydantic import BaseModel, model_validator
+from pydantic import BaseModel, BeforeValidator, WithJsonSchema, model_validator
 
 from monitor.ingest.network.urls import redact
 from monitor.pipeline.gauges import GAUGES
@@ -26,13 +32,43 @@ async def the_service(request: Request) -> Service:
     return request.app.state.service
 
 
+def to_unix_seconds(given: object) -> float:
+    seconds = -1.0
+    with suppress(ValueError, OverflowError):
+        if isinstance(given, int | float | str) and not isinstance(given, bool):
+            seconds = float(given)
+    if isinstance(given, str) and seconds < 0:
+        with suppress(ValueError, OverflowError):
+            # The + of a zone arrives as a space unless it was escaped.
+            moment = datetime.fromisoformat(re.sub(r"(:\d\d(?:\.\d+)?) (?=\d)", r"\1+", given.upper()))
+            seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    if not 0 <= seconds <= LAST_TIME:
+        raise ValueError(
+            "must be Unix seconds, or an ISO date from 1970 on, such as 2025-03-30 or 2025-03-30T18:00+01:00"
+        )
+    return seconds
+
+
+WHEN = "Unix seconds, or an ISO date or time, which is in UTC unless it names a zone."
+Moment = Annotated[
+    float,
+    BeforeValidator(to_unix_seconds),
+    WithJsonSchema({"anyOf": [{"type": "number", "minimum": 0, "maximum": LAST_TIME}, {"type": "string"}]}),
+]
 TheService = Annotated[Service, Depends(the_service)]
 Name = Annotated[str, Path(pattern=f"^{NAME}$")]
-From = Annotated[float | None, Query(alias="from", ge=0, le=LAST_TIME, description="Unix seconds.")]
-To = Annotated[float | None, Query(ge=0, le=LAST_TIME, description="Unix seconds.")]
+From = Annotated[Moment | None, Query(alias="from", description=WHEN)]
+To = Annotated[Moment | None, Query(description=WHEN)]
 TagFilter = Annotated[tuple[str, ...], Query(max_length=100, description="Streams with any of these tags.")]
 Limit = Annotated[int, Query(ge=1, le=5000)]
 Offset = Annotated[int, Query(ge=0, le=10**9)]
+
+
+def choose_span(start: float | None, to: float | None, now: float, usual_seconds: float) -> tuple[float, float]:
+    end = max(now, start or 0) if to is None else to
+    if start is not None and start > end:
+        raise HTTPException(422, "from: must not be after to")
+    return max(end - usual_seconds, 0) if start is None else start, end
 
 
 async def find_stream(service: TheService, name: Name) -> MonitoredStream:
@@ -62,9 +98,28 @@ class Jpeg(Response):
     media_type = "image/jpeg"
 
 
+class Csv(Response):
+    media_type = "text/csv"
+
+
+def as_csv(name: str, heading: Iterable[str], rows: Iterable[Iterable[object]]) -> Csv:
+    text = io.StringIO()
+    csv.writer(text).writerows([heading, *(map(no_formula, row) for row in rows)])
+    return Csv(text.getvalue(), headers={"Content-Disposition": f'attachment; filename="{name}.csv"'})
+
+
+def no_formula(cell: object) -> object:
+    """A spreadsheet runs text that starts like a formula. Some also start a new cell at each semicolon or tab."""
+    return re.sub(r"(?:^|(?<=[;\t]))(?=\s*[=+@-])|^(?=[\t\r])", "'", cell) if isinstance(cell, str) else cell
+
+
+def iso(moment: float | None) -> str | None:
+    return None if moment is None else datetime.fromtimestamp(moment, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
 def as_json(answer: BaseModel) -> Response:
     """For long answers: FastAPI would check every field a second time."""
-    return Response(answer.model_dump_json(), media_type="application/json")
+    return Response(answer.model_dump_json(by_alias=True), media_type="application/json")
 
 
 def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -108,6 +163,7 @@ def status_fields(service: Service, stream: MonitoredStream) -> dict[str, Any]:
         "reason": stream.reason,
         "faults": list(stream.faults),
         "alerts": service.engine.firing(stream.name),
+        "silenced": bool(service.engine.silenced_kinds(stream.name)),
         "monitor_fault": stream.trouble is not None,
         "node": stream.node,
         "profile": stream.profile,

@@ -2,12 +2,11 @@
 
 import sqlite3
 import time
-from datetime import UTC, datetime
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, HTTPException, Query, Response
+from fastapi import APIRouter, Depends, Query, Response
 
-from monitor.service.api.common import From, TheService, TheStream, To, as_json, problems
+from monitor.service.api.common import Csv, From, TheService, TheStream, To, as_csv, as_json, choose_span, iso, problems
 from monitor.service.schemas import History
 from monitor.service.storage.alerts import find_alerts
 from monitor.service.storage.history import read_faults, read_points
@@ -18,10 +17,6 @@ router = APIRouter(prefix="/api/v1/streams/{name}", tags=["history"], responses=
 MAX_ALERTS = 5000
 
 
-class Csv(Response):
-    media_type = "text/csv"
-
-
 def read_history(
     service: TheService,
     stream: TheStream,
@@ -30,14 +25,11 @@ def read_history(
     step: Annotated[float | None, Query(gt=0, le=366 * DAY, description="Seconds a point.")] = None,
 ) -> History:
     now = time.time()
-    end = max(now, start or 0) if to is None else to
-    span = (end - HOUR if start is None else start, end)
-    if span[0] > end:
-        raise HTTPException(422, "from: must not be after to")
+    span = choose_span(start, to, now, HOUR)
 
     def read(db: sqlite3.Connection) -> History:
         used, points = read_points(db, stream.name, span, step, now, service.config.history)
-        alerts = find_alerts(db, stream=stream.name, start=span[0], end=end, limit=MAX_ALERTS)
+        alerts = find_alerts(db, stream=stream.name, start=span[0], end=span[1], limit=MAX_ALERTS)
         faults = read_faults(db, stream.name, span)
         outages = read_outages(db, stream.name, span)
         return History(step=used, points=points, faults=faults, outages=outages, alerts=alerts)
@@ -56,10 +48,6 @@ def get_history(history: TheHistory) -> Response:
 
 @router.get("/history.csv", response_class=Csv)
 def get_history_as_csv(stream: TheStream, history: TheHistory) -> Csv:
-    """The same points. No cell holds a user's text."""
-    rows = ["t,time,score,min,max"]
-    for point in history.points:
-        moment = datetime.fromtimestamp(point.t, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
-        scores = ("" if score is None else str(score) for score in (point.score, point.min, point.max))
-        rows.append(",".join((f"{point.t:.3f}", moment, *scores)))
-    return Csv("\r\n".join([*rows, ""]), headers={"Content-Disposition": f'attachment; filename="{stream.name}.csv"'})
+    """The same points."""
+    rows = ((f"{point.t:.3f}", iso(point.t), point.score, point.min, point.max) for point in history.points)
+    return as_csv(stream.name, ("t", "time", "score", "min", "max"), rows)

@@ -94,9 +94,7 @@ def flag_metrics(service: Service, streams: Sequence[MonitoredStream]) -> Iterat
     yield flags("fault_active", "1 while the fault lasts.", "kind", FAULTS, faults)
     alerts = ((stream.name, service.engine.firing(stream.name)) for stream in streams)
     yield flags("alert_active", "1 while the alert fires, silenced or not.", "kind", ALERT_KINDS, alerts)
-    now = time.time()
-    silences = service.engine.silences(now)
-    silenced = (alert for alert in service.engine.alerts() if any(quiet.covers(alert, now) for quiet in silences))
+    silenced = (alert for alert in service.engine.alerts() if alert.silenced)
     yield labelled(
         "alert_silenced",
         "1 while a silence covers a firing alert. Absent otherwise.",
@@ -105,7 +103,7 @@ def flag_metrics(service: Service, streams: Sequence[MonitoredStream]) -> Iterat
 
 
 def service_metrics(service: Service) -> Iterator[str]:
-    supervisor, notifier = service.supervisor, service.notifier
+    supervisor, notifier, now = service.supervisor, service.notifier, time.time()
     nodes = [(labels(node=node), count, int(relief)) for node, (count, relief) in supervisor.nodes().items()]
     yield labelled("node_streams", "Streams on the node.", ((node, count) for node, count, _ in nodes))
     yield labelled(
@@ -122,7 +120,7 @@ def service_metrics(service: Service) -> Iterator[str]:
         ("history_size_bytes", "Size of the database.", service.database.size()),
         ("history_dropped_scores_total", "Scores that could not be stored.", service.history.dropped),
         ("config_reload_successful", "0 if the last reload was refused.", int(service.reload_error is None)),
-        ("silences_active", "Silences in force.", len(service.engine.silences(time.time()))),
+        ("silences_active", "Silences in force.", sum(each.is_active(now) for each in service.engine.silences(now))),
         ("notifications_pending", "Messages waiting to be sent.", notifier.pending),
         ("notifications_sent_total", "Messages delivered.", notifier.counts["sent"]),
         ("notifications_failed_total", "Attempts at delivery that failed.", notifier.counts["failed"]),

@@ -39,10 +39,36 @@ class Loader(yaml.SafeLoader):
 
 
 def load_config(path: Path | None, flags: dict[str, Any] | None = None) -> Config:
-    values: dict[str, Any] = {}
-    for layer in (read_file(path) if path else {}, read_environment(), flags or {}):
-        values = overlay(values, tidy(layer))
-    return validate(Config, values)
+    return ConfigLoader(path, flags or {})()
+
+
+class ConfigLoader:
+    """Call it again to reload. It then refuses a file that seems to be caught in the middle of being written."""
+
+    def __init__(self, path: Path | None, flags: dict[str, Any]) -> None:
+        self._path, self._flags = path, flags
+        self._text = ""
+        self._written: dict[str, Any] = {}
+
+    def __call__(self) -> Config:
+        text, written = read_file(self._path) if self._path else ("", {})
+        self._check_is_whole(text, written)
+        values: dict[str, Any] = {}
+        for layer in (written, read_environment(), self._flags):
+            values = overlay(values, tidy(layer))
+        config = validate(Config, values)
+        self._text, self._written = text, written
+        return config
+
+    def _check_is_whole(self, text: str, written: dict[str, Any]) -> None:
+        if self._written and not written:
+            raise SettingsError(f"{self._path} is empty")
+        is_cut = self._text.startswith(text)
+        lost_streams = self._written.get("streams") and written.get("streams") is None
+        if lost_streams and (is_cut or "streams" in written):
+            raise SettingsError(f"{self._path} looks half-written; to remove every stream, write streams: {{}}")
+        if is_cut and text and not text.endswith("\n") and self._text[len(text) :].partition("\n")[0].strip():
+            raise SettingsError(f"{self._path} looks half-written; if its last line is whole, end it with a line break")
 
 
 def tidy(layer: dict[str, Any]) -> dict[str, Any]:
@@ -72,13 +98,14 @@ def without_empty_sections(values: Any, model: type[BaseModel]) -> Any:
     return kept
 
 
-def read_file(path: Path) -> dict[str, Any]:
+def read_file(path: Path) -> tuple[str, dict[str, Any]]:
     try:
         with path.open("rb") as file:
             content = file.read(MAX_FILE + 1)
         if len(content) > MAX_FILE:
             raise SettingsError(f"{path} is over {MAX_FILE >> 20} MB, which is too large for a config")
-        values = yaml.load(decode(content, path), Loader)
+        text = decode(content, path)
+        values = yaml.load(text, Loader)
     except OSError as error:
         raise SettingsError(f"cannot read the config {path}: {error.strerror}") from None
     except yaml.MarkedYAMLError as error:  # its own text quotes the line, which may hold a secret
@@ -87,11 +114,13 @@ def read_file(path: Path) -> dict[str, Any]:
         raise SettingsError(scrub(f"{path}, line {line}: {problem}")) from None
     except yaml.YAMLError:
         raise SettingsError(f"{path} holds a control character; save it as plain text") from None
-    except (ValueError, RecursionError):
-        raise SettingsError(f"{path} holds an impossible date or number, or is nested too deeply") from None
+    except (ValueError, LookupError, AttributeError, OverflowError, RecursionError):  # as from !!bool maybe
+        raise SettingsError(
+            f"{path} holds an impossible date, number or tagged value, or is nested too deeply"
+        ) from None
     if values is not None and not isinstance(values, dict):
         raise SettingsError(f"{path} must hold keys and values, such as 'streams:'")
-    return values or {}
+    return text, values or {}
 
 
 def decode(content: bytes, path: Path) -> str:

@@ -1,19 +1,26 @@
 """Alerts with their snapshots, silences, and the messages that are still to be sent."""
 
 import asyncio
+import json
 import sqlite3
 import threading
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from concurrent.futures import Future
 from dataclasses import astuple, fields, replace
+from typing import Any
 
-from monitor.service.alerts.records import Alert, Message, Silence
+from pydantic_core import to_json
+
+from monitor.service.alerts.records import Alert, Message, Pictures
+from monitor.service.alerts.silences import Recurrence, Silence
 from monitor.service.storage.database import Database, Result, Work
 
 COLUMNS = [field.name for field in fields(Alert)]
 SAVE_ALERT = f"""INSERT INTO alerts ({", ".join(COLUMNS)}) VALUES ({", ".join("?" * len(COLUMNS))})
                  ON CONFLICT DO UPDATE SET {", ".join(f"{name} = excluded.{name}" for name in COLUMNS[1:])}"""
+FLAGS = [field.name for field in fields(Alert) if field.type is bool]
+PICTURE_TABLES = {"snapshot": "snapshots", "before": "snapshots_before"}
 MAX_WAITING = 20_000
 
 
@@ -30,18 +37,23 @@ class AlertTables:
         return self._database.read(lambda db: find_alerts(db, firing=True))
 
     def silences(self) -> Sequence[Silence]:
-        query = "SELECT id, stream, kind, started_at, ends_at, comment FROM silences"
-        return self._database.read(lambda db: [Silence(*row) for row in db.execute(query)])
+        query = "SELECT id, stream, kind, started_at, ends_at, comment, tags, repeat FROM silences"
+        silences = []
+        for *plain, tags, repeat in self._database.read(lambda db: db.execute(query).fetchall()):
+            recurrence = Recurrence(**times) if (times := json.loads(repeat)) else None
+            silences.append(replace(Silence(*plain), tags=tuple(json.loads(tags)), repeat=recurrence))
+        return silences
 
     def outbox(self) -> Sequence[Message]:
         query = "SELECT id, receiver, created_at, body FROM outbox ORDER BY place"
         return self._database.read(lambda db: [Message(*row) for row in db.execute(query)])
 
-    def save_alert(self, alert: Alert, snapshot: bytes | None, messages: Sequence[Message]) -> None:
+    def save_alert(self, alert: Alert, pictures: Pictures, messages: Sequence[Message]) -> None:
         def save(db: sqlite3.Connection) -> None:
             db.execute(SAVE_ALERT, astuple(alert))
-            if snapshot:
-                db.execute("INSERT OR REPLACE INTO snapshots VALUES (?, ?)", (alert.id, snapshot))
+            for which, table in PICTURE_TABLES.items():
+                if jpeg := getattr(pictures, which):
+                    db.execute(f"INSERT OR REPLACE INTO {table} VALUES (?, ?)", (alert.id, jpeg))
             db.executemany("INSERT OR IGNORE INTO outbox VALUES (NULL, ?, ?, ?, ?)", map(astuple, messages))
 
         self._change(save)
@@ -59,7 +71,9 @@ class AlertTables:
         return await asyncio.to_thread(read_when_written)
 
     def save_silence(self, silence: Silence) -> Future[int]:
-        return self._database.execute("INSERT INTO silences VALUES (?, ?, ?, ?, ?, ?, '[]', 'null')", *astuple(silence))
+        *plain, tags, repeat = astuple(silence)
+        encoded = (to_json(part).decode() for part in (tags, repeat))
+        return self._database.execute("INSERT INTO silences VALUES (?, ?, ?, ?, ?, ?, ?, ?)", *plain, *encoded)
 
     def delete_silence(self, silence_id: str) -> Future[int]:
         return self._database.execute("DELETE FROM silences WHERE id = ?", silence_id)
@@ -104,7 +118,9 @@ class AlertTables:
 def find_alerts(
     db: sqlite3.Connection,
     *,
+    id: str | None = None,
     stream: str | None = None,
+    among: Collection[str] | None = None,
     kind: str | None = None,
     firing: bool | None = None,
     start: float | None = None,
@@ -114,10 +130,12 @@ def find_alerts(
 ) -> list[Alert]:
     """Newest first."""
     filters = {
+        "id = ?": id,
         "stream = ?": stream,
+        "stream IN (SELECT value FROM json_each(?))": None if among is None else json.dumps(list(among)),
         "kind = ?": kind,
         "(ended_at IS NULL OR ended_at >= ?)": start,
-        "started_at <= ?": end,
+        "began_at <= ?": end,
     }
     chosen = {clause: value for clause, value in filters.items() if value is not None}
     state = {True: "ended_at IS NULL", False: "ended_at IS NOT NULL", None: "TRUE"}[firing]
@@ -126,10 +144,10 @@ def find_alerts(
         f"SELECT {', '.join(COLUMNS)} FROM alerts WHERE {where} ORDER BY started_at DESC, id LIMIT ? OFFSET ?",
         (*chosen.values(), limit, offset),
     )
-    alerts = (Alert(*row) for row in rows)
-    return [replace(alert, silenced=bool(alert.silenced), has_snapshot=bool(alert.has_snapshot)) for alert in alerts]
+    found: Iterable[dict[str, Any]] = (dict(zip(COLUMNS, row, strict=True)) for row in rows)
+    return [Alert(**dict(values, **{flag: bool(values[flag]) for flag in FLAGS})) for values in found]
 
 
-def find_snapshot(db: sqlite3.Connection, alert_id: str) -> bytes | None:
-    row = db.execute("SELECT jpeg FROM snapshots WHERE alert = ?", (alert_id,)).fetchone()
+def find_picture(db: sqlite3.Connection, alert_id: str, which: str) -> bytes | None:
+    row = db.execute(f"SELECT jpeg FROM {PICTURE_TABLES[which]} WHERE alert = ?", (alert_id,)).fetchone()
     return row[0] if row else None

@@ -51,6 +51,14 @@ def test_a_webhook_gets_signed_json(tmp_path):
         "resolution": None,
         "link": "https://monitor.example/#/streams/news",
         "snapshot_jpeg": base64.b64encode(JPEG).decode(),
+        "began_at": alert.began_at,
+        "has_before": True,
+        "before_jpeg": base64.b64encode(JPEG).decode(),
+        "alert_link": f"https://monitor.example/#/alerts/{alert.id}",
+        "title": None,
+        "tags": [],
+        "host": None,
+        "ladder": None,
     }
     assert (resolved["id"], resolved["status"], resolved["ended_at"]) == (alert.id, "resolved", news.now)
     for request in mailbox.taken:
@@ -152,7 +160,7 @@ def test_apprise_gets_words_and_if_it_can_a_picture(tmp_path, takes_pictures):
         firing, resolved = mailbox.wait_for(2)
     assert (firing["title"], firing["type"], resolved["type"]) == ("news: down", "failure", "success")
     assert "Likely cause: Connection refused" in firing["message"]
-    assert resolved["message"].startswith("RESOLVED after 0:00:10")
+    assert resolved["message"].startswith(f"RESOLVED after 0:00:{news.now - news.changes[0].began_at:.0f}")
     assert [base64.b64decode(each["base64"]) for each in firing["attachments"]] == [JPEG] * takes_pictures
 
 

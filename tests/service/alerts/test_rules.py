@@ -4,8 +4,9 @@ import pytest
 
 from monitor.faults.table import FAULTS
 from monitor.pipeline.records import Comparison
-from monitor.service.alerts.records import ALERT_KINDS, Silence
+from monitor.service.alerts.records import ALERT_KINDS
 from monitor.service.alerts.rules.settings import AlertSettings
+from monitor.service.alerts.silences import Silence
 from tests.support.alerts import Mailbox, bench
 
 

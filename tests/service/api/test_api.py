@@ -245,3 +245,78 @@ def test_titles_and_tags_filter_the_list_and_stay_text_in_the_metrics(service):
     assert service.metric("chipqa_stream_info", stream="one", title=title, tags=f"sport,{odd}") == 1
     assert service.metric("chipqa_stream_tag_info", stream="one", tag=odd) == 1
     assert service.put("one", tags="sport").json() == {"detail": "tags: must be a list"}
+
+
+def test_a_silence_by_tag_marks_the_stream_and_its_firing_alert_at_once(service):
+    service.put("night", url=f"{URL}?state=stalled", title="=1+1", tags=["@off", "air"])
+    service.wait_for("night", lambda stream: stream["alerts"])
+    always = {"start": "00:00", "end": "00:00", "timezone": "Asia/Tokyo"}
+    made = [
+        service.http.post("/api/v1/silences", json=body).json()
+        for body in (
+            {"tags": ["air"], "repeat": always},
+            {"stream": "l*", "starts_at": "2999-01-01", "duration_seconds": 9},
+        )
+    ]
+    assert [(each["active"], each["ends_at"]) for each in made] == [(True, 1e11), (False, 32472144009)]
+    [alert] = service.alerts(tag="air")
+    assert (alert["silenced"], alert["notified"], service.get(f"alerts/{alert['id']}")) == (True, True, alert)
+    assert [service.stream(name)["silenced"] for name in ("night", "lost")] == [True, False]
+    for each in made:
+        service.http.delete(f"/api/v1/silences/{each['id']}").raise_for_status()
+    assert not service.alerts(tag="air")[0]["silenced"]
+    assert "night: alert down fired: No picture is arriving" in service.log()
+
+    for path, name in (("alerts.csv", "stream"), ("report.csv", "name")):
+        [row] = csv.DictReader(service.http.get(f"/api/v1/{path}?tag=air").text.splitlines())
+        assert (row[name], row["title"], row["tags"]) == ("night", "'=1+1", "'@off, air")
+    [row] = eventually(
+        lambda: [row for row in service.get("report", tag="air")["streams"] if row["watched_seconds"]], 20
+    )
+    assert (row["availability"], row["outages"], row["alerts"]) == (0, 1, 1)
+    assert service.get("streams/night/history")["outages"][0]["reason"] == "no picture"
+
+
+def test_dates_may_be_iso(service):
+    for given in (
+        "2020-01-01",
+        "2020-01-01T00:00Z",
+        "2020-01-01T05:30:00+05:30",
+        "2019-12-31 19:00-05:00",
+        "1577836800",
+    ):
+        assert service.http.get(f"/api/v1/report?from={given}").json()["from"] == 1577836800
+        assert service.alerts(to=given) == []
+    assert service.alerts(**{"from": "2020-01-01"})
+
+
+@pytest.mark.parametrize(
+    ("request_line", "body", "detail"),
+    [
+        ("GET report?from=yesterday", None, "from: must be Unix seconds, or an ISO date"),
+        ("GET alerts.csv?to=nan", None, "to: must be Unix seconds"),
+        ("GET report?from=2020-01-02&to=2020-01-01", None, "from: must not be after to"),
+        ("GET alerts/x/before.jpg", None, "id: an id is 32 digits"),
+        ("POST receivers/none/test", None, "there is no such receiver"),
+        ("PUT streams/a", {"url": URL, "variant": "best"}, "variant: "),
+        ("POST silences", {"stream": "a b", "duration_seconds": 1}, "stream: a stream's name is"),
+        ("POST silences", {}, "duration_seconds: is required"),
+        ("POST silences", {"ends_at": "2020-01-01"}, "the silence must end after it starts"),
+        ("POST silences", {"repeat": {"begin": "01:00"}}, "repeat.begin: unknown key; known: start, end"),
+        (
+            "POST silences",
+            {"repeat": {"start": "1am", "end": "02:00", "timezone": "UTC"}},
+            "repeat.start: must be a time",
+        ),
+        (
+            "POST silences",
+            {"repeat": {"start": "01:00", "end": "02:00", "timezone": "Europe"}},
+            "repeat.timezone: must",
+        ),
+    ],
+)
+def test_a_refusal_names_its_cause_in_words(service, request_line, body, detail):
+    method, path = request_line.split()
+    answer = service.http.request(method, f"/api/v1/{path}", json=body).json()["detail"]
+    assert answer.startswith(detail)
+    assert not set(answer) & set("^$[")

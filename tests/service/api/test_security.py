@@ -11,6 +11,7 @@ URL = "rtmp://localhost/live"
 WRITE, READ = "a-token-that-can-write", "a-token-that-only-reads"
 TOKENS = {"token": WRITE, "read_token": READ}
 READS = ("/metrics", "/api/v1/streams", "/api/v1/streams/news/history.csv", "/api/v1/alerts", "/api/v1/status")
+READS += ("/api/v1/alerts.csv", "/api/v1/report", "/api/v1/report.csv", "/api/v1/receivers")
 
 
 @pytest.fixture(scope="module")
@@ -19,13 +20,22 @@ def service(tmp_path_factory):
         yield running
 
 
+@pytest.fixture(scope="module")
+def guarded_service(tmp_path_factory):
+    """A second one, because no reload takes the last token away."""
+    with serving(tmp_path_factory.mktemp("tokens"), command=SIMULATED) as running:
+        yield running
+
+
 @pytest.fixture
-def secured(service):
+def secured(service, guarded_service):
     """Sets the security section, and gives a client that has no token."""
-    with httpx.Client(base_url=service.url, timeout=30, trust_env=False) as client:
+    with httpx.Client(timeout=30, trust_env=False) as client:
 
         def secure(**security):
-            assert service.reload({"security": security, "streams": {"news": URL}})
+            chosen = guarded_service if "token" in security else service
+            assert chosen.reload({"security": security, "streams": {"news": URL}})
+            client.base_url = chosen.url
             return client
 
         yield secure
@@ -50,6 +60,9 @@ def test_each_token_allows_what_it_should(secured):
     ):
         assert {client.get(path, headers=headers).status_code for path in READS} == {reading}
         assert client.delete("/api/v1/streams/news", headers=headers).status_code == changing
+        assert client.post("/api/v1/receivers/none/test", headers=headers).status_code == {409: 404}.get(
+            changing, changing
+        )
     assert client.get("/api/v1/events").status_code == 401
     assert {client.get(path).status_code for path in ("/healthz", "/readyz", "/")} == {200}
 

@@ -53,6 +53,12 @@ BAD_CONFIGS = {
     f"streams: {{a: {URL}, b: {{url: {URL}, reference: a}}, c: {{url: {URL}, reference: b}}}}": "name its source, a",
     f"max_streams: 1\nstreams: {{a: {URL}, b: {URL}}}": "the limit of 1 streams",
     f"security: {{allowed_hosts: [example.com]}}\nstreams: {{a: {URL}}}": "localhost is not in allowed_hosts",
+    "defaults: {variant: best}": "defaults.variant: ",
+    "defaults: {title: All}": "defaults.title: it belongs to one stream",
+    f"defaults: {{tags: [{'x' * 65}]}}": "defaults.tags.0: must be at most 64 characters",
+    "port: !!bool maybe": "impossible date, number or tagged value",
+    "port: !!timestamp soon": "impossible date, number or tagged value",
+    "notifications: {receivers: {a b: {webhook: 'http://localhost'}}}": "receivers.a b: a receiver's name is up to 64",
     "notifications: {receivers: {chat: {webhook: hunter2}}}": "receivers.chat.webhook: must be an http",
 }
 

@@ -7,8 +7,8 @@ from contextlib import closing
 import pytest
 
 from monitor.errors import MonitorError
-from monitor.service.alerts.records import Alert, Message
-from monitor.service.storage.alerts import AlertTables, find_alerts, find_snapshot
+from monitor.service.alerts.records import Alert, Message, Pictures
+from monitor.service.storage.alerts import AlertTables, find_alerts, find_picture
 from monitor.service.storage.database import Database, StorageError, StreamTable
 from monitor.service.storage.history import read_faults, read_points
 from monitor.service.storage.scores import DAY, HOUR, MINUTE, SHARDS, Retention, ScoreWriter
@@ -115,7 +115,7 @@ def test_a_full_disk_loses_scores_and_counts_them_but_keeps_alerts_and_faults_fo
     assert "disk is full" in store.database.problem
     with pytest.raises(StorageError):
         StreamTable(store.database).save("news", {"url": "x" * 9000}).result()
-    tables.save_alert(alert, bytes(9000), [Message("m", "chat", START, "{}")])
+    tables.save_alert(alert, Pictures(bytes(9000)), [Message("m", "chat", START, "{}")])
     tables.flush()
     store.database.settle()
     assert store.rows("alerts") == 0
@@ -135,12 +135,15 @@ def test_an_expired_alert_takes_its_snapshot_with_it_and_a_firing_one_stays(stor
     tables = AlertTables(store.database)
     firing, ended = Alert("a", "news", "down", START), Alert("b", "news", "black", START, START + 1)
     for alert in (firing, ended):
-        tables.save_alert(alert, b"jpeg", [])
+        tables.save_alert(alert, Pictures(b"bad", b"good"), [])
     store.database.settle()
     tables.expire(START + DAY, START + DAY)
     store.database.settle()
     assert store.database.read(find_alerts) == [firing]
-    assert [store.database.read(lambda db, id=id: find_snapshot(db, id)) for id in "ab"] == [b"jpeg", None]
+    pictures = store.database.read(
+        lambda db: [find_picture(db, id, which) for id in "ab" for which in ("snapshot", "before")]
+    )
+    assert pictures == [b"bad", b"good", None, None]
 
 
 def test_the_database_is_versioned_private_and_in_wal_mode(store):

@@ -3,19 +3,47 @@
 import base64
 import json
 import logging
-from datetime import UTC, datetime, timedelta
+import re
+from contextvars import ContextVar
+from functools import partial
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
 import apprise
 from apprise.attachment.memory import AttachMemory
 
-from monitor.service.alerts.delivery.message import DeliveryError
-from monitor.service.alerts.records import Message
+from monitor.service.alerts.delivery import text
+from monitor.service.alerts.delivery.backlog import Batch
+from monitor.service.alerts.delivery.message import DeliveryError, without_secrets
 
-# Their log lines quote addresses, tokens and receivers' answers.
-for _library in ("apprise", "urllib3"):
-    logging.getLogger(_library).setLevel(logging.CRITICAL + 1)
+PAGERS = (
+    "goalert",
+    "incidentio",
+    "jira",
+    "opsgenie",
+    "opsimate",
+    "pagerduty",
+    "pagertree",
+    "signl4",
+    "spike",
+    "splunk",
+    "squadcast",
+)
+"""Apprise's plug-ins that open an incident for each message."""
+TYPES = {"firing": apprise.NotifyType.FAILURE, "resolved": apprise.NotifyType.SUCCESS, "test": apprise.NotifyType.INFO}
+
+_heard: ContextVar[list[logging.LogRecord]] = ContextVar("heard")
+
+
+def _intercept(record: logging.LogRecord) -> bool:
+    _heard.get([]).append(record)
+    return False
+
+
+# Their log lines quote addresses and tokens. Apprise's are read for a failure's reason, and reach no handler.
+logging.getLogger("urllib3").setLevel(logging.CRITICAL + 1)
+logging.getLogger("apprise").setLevel(logging.DEBUG)
+logging.getLogger("apprise").addFilter(_intercept)
 
 _ASSET = apprise.AppriseAsset(app_id="chipqa-monitor", app_desc="chipqa-monitor", async_mode=False)
 
@@ -39,40 +67,60 @@ def _resolving(url: str) -> str:
 
 class Chat:
     def __init__(self, url: str) -> None:
-        self._service = load_service(url)
+        self._url, self._service = url, load_service(url)
         self._apprise = apprise.Apprise(self._service, asset=_ASSET)
+        self.service = str(self._service.service_name)
+        self.is_for_people = type(self._service).__module__.rpartition(".")[2] not in PAGERS
 
-    def send(self, message: Message) -> None:
-        alert = json.loads(message.body)
-        picture = None
-        if alert["snapshot_jpeg"] and self._service.attachment_support:
-            content = base64.b64decode(alert["snapshot_jpeg"])
-            picture = AttachMemory(content=content, name=f"{alert['stream']}.jpg", mimetype="image/jpeg")
-        # A service that may not upload pictures must still get the words.
-        if not (picture and self._notify(alert, picture)) and not self._notify(alert, None):
-            raise DeliveryError(f"{self._service.service_name} could not be reached, or refused the message")
-
-    def _notify(self, alert: dict[str, Any], picture: AttachMemory | None) -> bool:
-        return bool(
-            self._apprise.notify(
-                # The title is the same when it resolves: pagers find the incident by it.
-                title=f"{alert['stream']}: {alert['kind']}",
-                body=_text(alert),
-                body_format=apprise.NotifyFormat.TEXT,
-                notify_type=apprise.NotifyType.FAILURE if alert["status"] == "firing" else apprise.NotifyType.SUCCESS,
-                attach=picture,
-            )
+    def send(self, batch: Batch) -> None:
+        alerts = [json.loads(message.body) for message in batch.messages]
+        status = alerts[0]["status"]
+        notify = partial(
+            self._apprise.notify,
+            title=text.title(alerts),
+            body=text.body(alerts, batch.still_firing),
+            body_format=apprise.NotifyFormat.TEXT,
+            notify_type=TYPES[status],
         )
+        pictures = _pictures(alerts) if self._service.attachment_support else []
+        # A service that may not upload pictures must still get the words.
+        if pictures and notify(attach=pictures):
+            return
+        heard: list[logging.LogRecord] = []
+        token = _heard.set(heard)
+        try:
+            if not notify():
+                raise DeliveryError(self._reason(heard))
+        finally:
+            _heard.reset(token)
+        if status == "test" and not self.is_for_people:  # leave no incident open
+            notify(notify_type=TYPES["resolved"])
+
+    def _reason(self, heard: list[logging.LogRecord]) -> str:
+        """Apprise tells it only in its log."""
+        said = []
+        for record in heard:
+            heading, _, detail = record.getMessage().partition(":")
+            if record.levelno >= logging.WARNING:
+                said.append(record.getMessage())
+            elif heading == "Response Details":
+                said.append(re.sub(r"^b(['\"])(.*)\1$", r"\2", detail.strip()).replace(r"\n", " ").replace(r"\r", ""))
+            elif heading == "Socket Exception":
+                cause = re.search(r"\[(?:Errno -?\d+|SSL: \w+)\] ([\w :-]+)|(timed out)", detail)
+                said.append(cause[1] or cause[2] if cause else detail)
+        reason = without_secrets(" ".join(dict.fromkeys(said)), self._url)
+        return reason or f"{self.service} could not be reached, or refused the message"
 
 
-def _text(alert: dict[str, Any]) -> str:
-    if alert["status"] == "firing":
-        lines = [
-            f"FIRING: {alert['summary']}.",
-            alert["cause"] and f"Likely cause: {alert['cause']}",
-            f"Since {datetime.fromtimestamp(alert['started_at'], UTC):%Y-%m-%d %H:%M:%S} UTC.",
-        ]
-    else:
-        lasted = timedelta(seconds=round(alert["ended_at"] - alert["started_at"]))
-        lines = [f"RESOLVED after {lasted}: {alert['summary']}.", alert["resolution"]]
-    return "\n".join(line for line in (*lines, alert["link"]) if line)
+def _pictures(alerts: list[text.News]) -> list[AttachMemory]:
+    """Of one alert: the last good picture, then the bad one."""
+    alert = max(alerts, key=lambda alert: (bool(alert.get("before_jpeg")), bool(alert["snapshot_jpeg"])))
+    names = {
+        alert.get("before_jpeg"): f"{alert['stream']}-before.jpg",
+        alert["snapshot_jpeg"]: f"{alert['stream']}.jpg",
+    }
+    return [
+        AttachMemory(content=base64.b64decode(jpeg), name=name, mimetype="image/jpeg")
+        for jpeg, name in names.items()
+        if jpeg
+    ]

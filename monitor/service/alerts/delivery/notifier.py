@@ -3,13 +3,15 @@
 import logging
 import threading
 import time
-from collections import Counter, deque
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Iterable
 
+from monitor.service.alerts.delivery.backlog import Backlog, Batch
 from monitor.service.alerts.delivery.message import DeliveryError, RejectedError, message_body
-from monitor.service.alerts.delivery.settings import NotificationSettings, Receiver
-from monitor.service.alerts.delivery.webhook import Webhook
-from monitor.service.alerts.records import Alert, AlertStore, Message, new_id
+from monitor.service.alerts.delivery.senders import deliver, make_sender
+from monitor.service.alerts.delivery.settings import NotificationSettings
+from monitor.service.alerts.records import Alert, AlertStore, Message, Pictures, new_id
+from monitor.service.labels import StreamLabels
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +23,7 @@ CLOSING_SECONDS = 2.0
 class Notifier:
     def __init__(self, store: AlertStore, settings: NotificationSettings) -> None:
         self._store = store
-        self._queues: dict[str, _Queue] = {}
+        self.queues: dict[str, Queue] = {}
         self.counts: Counter[str] = Counter()
         """Messages sent and dropped, and attempts that failed."""
         self.configure(settings)
@@ -30,23 +32,23 @@ class Notifier:
     def configure(self, settings: NotificationSettings) -> None:
         """A receiver that keeps its name keeps its waiting messages, so mending its address delivers them."""
         self._settings = settings
-        for name in self._queues.keys() - settings.receivers.keys():
-            self._queues.pop(name).abandon()
+        for name in self.queues.keys() - settings.receivers.keys():
+            self.queues.pop(name).abandon()
         for name in settings.receivers:
-            if name in self._queues:
-                self._queues[name].configure(settings)
+            if name in self.queues:
+                self.queues[name].configure(settings)
             else:
-                self._queues[name] = _Queue(name, settings, self._store, self.counts)
+                self.queues[name] = Queue(name, settings, self._store, self.counts)
 
-    def compose(self, alert: Alert, snapshot: bytes | None, now: float) -> list[Message]:
+    def compose(self, alert: Alert, labels: StreamLabels | None, pictures: Pictures, now: float) -> list[Message]:
         """One message for each receiver that wants it. The caller stores them, then hands them to send()."""
-        names = [name for name, receiver in self._settings.receivers.items() if receiver.wants(alert)]
-        body = message_body(alert, snapshot, self._settings.public_url) if names else ""
+        names = [name for name, receiver in self._settings.receivers.items() if receiver.wants(alert, labels)]
+        body = message_body(alert, labels or StreamLabels(), pictures, self._settings.public_url) if names else ""
         return [Message(new_id(), name, now, body) for name in names]
 
     def send(self, messages: Iterable[Message]) -> None:
         for message in messages:
-            if queue := self._queues.get(message.receiver):
+            if queue := self.queues.get(message.receiver):
                 queue.put(message)
             else:
                 log.warning("Dropped a message for %s, which is no longer a receiver", message.receiver)
@@ -55,27 +57,27 @@ class Notifier:
     def close(self) -> None:
         """What is not delivered by now stays in the outbox, for the next start."""
         deadline = time.monotonic() + CLOSING_SECONDS
-        for queue in self._queues.values():
+        for queue in self.queues.values():
             queue.close()
-        for queue in self._queues.values():
+        for queue in self.queues.values():
             queue.thread.join(max(deadline - time.monotonic(), 0))
 
     def problems(self) -> list[str]:
         return [
-            f"Messages to {name} are not getting through ({queue.error}); {len(queue.waiting)} waiting."
-            for name, queue in self._queues.items()
+            f"Messages to {name} are not getting through ({queue.error}); {queue.backlog.count} waiting."
+            for name, queue in self.queues.items()
             if queue.error
         ]
 
     @property
     def pending(self) -> int:
-        return sum(len(queue.waiting) for queue in self._queues.values())
+        return sum(queue.backlog.count for queue in self.queues.values())
 
 
-class _Queue:
+class Queue:
     def __init__(self, name: str, settings: NotificationSettings, store: AlertStore, counts: Counter[str]) -> None:
         self._name, self._store, self._counts = name, store, counts
-        self.waiting: deque[Message] = deque()
+        self.backlog = Backlog()
         self.error: str | None = None
         self._closed = False
         self._changed = threading.Condition()
@@ -85,14 +87,18 @@ class _Queue:
         self.thread.start()
 
     def configure(self, settings: NotificationSettings) -> None:
-        self._settings, self._send = settings, _sender(settings.receivers[self._name], settings.timeout_seconds)
+        receiver = settings.receivers[self._name]
+        self._settings, self.sender = settings, make_sender(receiver, settings.timeout_seconds)
+        grouped = self.sender.is_for_people if receiver.grouped is None else receiver.grouped
+        with self._changed:
+            self.backlog.window = settings.group_seconds if grouped else 0
         self._retry_now.set()
 
     def put(self, message: Message) -> None:
         with self._changed:
-            if len(self.waiting) >= QUEUE_LIMIT:
-                self._drop(self.waiting[0], "too many are waiting")
-            self.waiting.append(message)
+            if self.backlog.count >= QUEUE_LIMIT:
+                self._drop(self.backlog.batches[0], "too many are waiting")
+            self.backlog.add(message, time.monotonic())
             self._changed.notify()
 
     def close(self) -> None:
@@ -104,35 +110,40 @@ class _Queue:
     def abandon(self) -> None:
         self.close()
         with self._changed:
-            while self.waiting:
-                self._drop(self.waiting[0], "it is no longer a receiver")
+            while self.backlog.batches:
+                self._drop(self.backlog.batches[0], "it is no longer a receiver")
 
     def _run(self) -> None:
         failures = rejections = 0
-        while True:
-            with self._changed:
-                self._changed.wait_for(lambda: self.waiting or self._closed)
-                if self._closed:
-                    return
-                message = self.waiting[0]
-                self._retry_now.clear()
-            error = self._attempt(message)
+        while batch := self._next():
+            error = self._attempt(batch)
             if error is None:
                 failures = rejections = 0
                 continue
             failures += 1
             rejections += isinstance(error, RejectedError)
-            if rejections >= REJECTIONS_ALLOWED or time.time() - message.created_at > self._settings.give_up_seconds:
-                self._drop(message, str(error))
+            age = time.time() - batch.messages[-1].created_at
+            if rejections >= REJECTIONS_ALLOWED or age > self._settings.give_up_seconds:
+                self._drop(batch, str(error))
                 failures = rejections = 0
             else:
                 self._retry_now.wait(min(2 ** min(failures - 1, 12), self._settings.max_retry_seconds))
 
-    def _attempt(self, message: Message) -> DeliveryError | None:
+    def _next(self) -> Batch | None:
+        """None once it is closed."""
+        with self._changed:
+            while not self._closed:
+                now = time.monotonic()
+                if batch := self.backlog.take_due(now):
+                    self._retry_now.clear()
+                    return batch
+                self._changed.wait(self.backlog.seconds_to_wait(now))
+        return None
+
+    def _attempt(self, batch: Batch) -> DeliveryError | None:
         try:
-            self._send(message)
-        except Exception as raised:  # a fault in someone's plug-in must not end the thread, nor log what it holds
-            error = raised if isinstance(raised, DeliveryError) else DeliveryError(type(raised).__name__)
+            deliver(self.sender, batch)
+        except DeliveryError as error:
             if self.error != str(error):
                 log.warning("Could not notify %s, and will try again: %s", self._name, error)
             self._counts["failed"] += 1
@@ -142,26 +153,15 @@ class _Queue:
             log.info("Messages to %s are getting through again", self._name)
         self._counts["sent"] += 1
         self.error = None
-        self._remove(message)
+        self._remove(batch)
         return None
 
-    def _drop(self, message: Message, why: str) -> None:
+    def _drop(self, batch: Batch, why: str) -> None:
         log.error("Dropped a message for %s: %s", self._name, why)
         self._counts["dropped"] += 1
-        self._remove(message)
+        self._remove(batch)
 
-    def _remove(self, message: Message) -> None:
+    def _remove(self, batch: Batch) -> None:
         with self._changed:
-            if self.waiting and self.waiting[0] is message:
+            for message in self.backlog.remove(batch):
                 self._store.remove_message(message.id)
-                self.waiting.popleft()
-
-
-def _sender(receiver: Receiver, timeout: float) -> Callable[[Message], None]:
-    if receiver.apprise is not None:
-        from monitor.service.alerts.delivery.chat import Chat  # Apprise takes a moment to import
-
-        return Chat(receiver.apprise.get_secret_value()).send
-    assert receiver.webhook is not None
-    secret = receiver.secret.get_secret_value() if receiver.secret is not None else None
-    return Webhook(receiver.webhook.get_secret_value(), secret, timeout).send

@@ -1,13 +1,14 @@
 """Who is told of alerts."""
 
+import re
 from contextlib import suppress
-from fnmatch import fnmatchcase
 from typing import Annotated, Self
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
 
 from monitor.service.alerts.records import Alert, AlertKind
+from monitor.service.labels import StreamLabels, Tags, has_any, is_named
 from monitor.settings import Settings
 
 
@@ -20,6 +21,12 @@ def _is_http(given: str | SecretStr) -> str | SecretStr:
     raise ValueError("must be an http:// or https:// URL")
 
 
+def _is_name(name: str) -> str:
+    if not re.fullmatch(r"[\w.-]{1,64}", name):
+        raise ValueError("a receiver's name is up to 64 letters, digits, dots, dashes and underscores")
+    return name
+
+
 class Receiver(Settings):
     webhook: Annotated[SecretStr, AfterValidator(_is_http)] | None = None
     """An http(s) URL that is sent JSON."""
@@ -29,8 +36,12 @@ class Receiver(Settings):
     """An Apprise URL, such as slack://..., pagerduty://... or mailtos://..."""
     streams: tuple[str, ...] = ("*",)
     """Names, or patterns such as sport-*."""
+    tags: Tags = ()
+    """If there are any, it takes only the streams that have one of them."""
     kinds: tuple[AlertKind, ...] | None = None
     """Null takes every kind."""
+    grouped: bool | None = None
+    """Whether alerts that fire together come as one message. Null: yes, unless it is a webhook or a pager."""
 
     @field_validator("apprise")
     @classmethod
@@ -47,18 +58,24 @@ class Receiver(Settings):
             raise ValueError("a receiver needs either webhook or apprise")
         if self.secret is not None and self.webhook is None:
             raise ValueError("only a webhook takes a secret")
+        if self.grouped and self.webhook is not None:
+            raise ValueError("a webhook gets one message an alert, and cannot be grouped")
         return self
 
-    def wants(self, alert: Alert) -> bool:
-        named = any(fnmatchcase(alert.stream, pattern) for pattern in self.streams)
-        return named and (self.kinds is None or alert.kind in self.kinds)
+    def wants(self, alert: Alert, labels: StreamLabels | None) -> bool:
+        """Where the labels are no longer known, a needless message is better than an incident left open."""
+        named = any(is_named(alert.stream, labels or StreamLabels(), pattern) for pattern in self.streams)
+        tagged = labels is None or has_any(labels.tags, self.tags)
+        return named and tagged and (self.kinds is None or alert.kind in self.kinds)
 
 
 class NotificationSettings(Settings):
-    receivers: dict[Annotated[str, Field(pattern=r"^[\w.-]{1,64}$")], Receiver] = Field(default={})
+    receivers: dict[Annotated[str, AfterValidator(_is_name)], Receiver] = Field(default={})
     """By name."""
     public_url: Annotated[str, AfterValidator(_is_http)] | None = None
     """Where people reach the web page. Messages link to it."""
+    group_seconds: float = Field(default=6, ge=0, le=300)
+    """Alerts that fire within this of each other reach people as one message. 0 sends each at once."""
     timeout_seconds: float = Field(default=10, gt=0, le=300)
     """How long a webhook has to answer."""
     max_retry_seconds: float = Field(default=60, gt=0, le=3600)

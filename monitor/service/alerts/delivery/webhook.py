@@ -2,15 +2,20 @@
 
 import hmac
 import logging
+import re
 import ssl
 import time
+from contextlib import suppress
 
 import httpx
 
-from monitor.service.alerts.delivery.message import DeliveryError, RejectedError
+from monitor.service.alerts.delivery.backlog import Batch
+from monitor.service.alerts.delivery.message import DeliveryError, RejectedError, without_secrets
 from monitor.service.alerts.records import Message
 
 ABOUT_THE_MESSAGE = {400, 413, 415, 422}
+MAX_ANSWER = 2000
+ANSWER_SECONDS = 2
 
 # They log each request's URL, and a webhook's URL is a secret.
 for _library in ("httpx", "httpcore"):
@@ -22,27 +27,51 @@ def signature(secret: str, timestamp: str, body: bytes) -> str:
 
 
 class Webhook:
+    service = "Webhook"
+    is_for_people = False
+
     def __init__(self, url: str, secret: str | None, timeout: float) -> None:
         self._url, self._secret, self._timeout = url, secret, timeout
         self._client: httpx.Client | None = None
 
-    def send(self, message: Message) -> None:
+    def send(self, batch: Batch) -> None:
+        for message in batch.messages:
+            self._post(message)
+
+    def _post(self, message: Message) -> None:
         body, timestamp = message.body.encode(), str(int(time.time()))
         headers = {"Content-Type": "application/json", "X-ChipQA-Delivery": message.id, "X-ChipQA-Timestamp": timestamp}
         if self._secret is not None:
             headers["X-ChipQA-Signature"] = signature(self._secret, timestamp, body)
         if self._client is None:  # loading the certificates is slow, so it is left to the sending thread
-            self._client = httpx.Client(timeout=self._timeout, headers={"User-Agent": "chipqa-monitor"})
+            always = {"User-Agent": "chipqa-monitor", "Accept-Encoding": "identity"}
+            self._client = httpx.Client(timeout=self._timeout, headers=always)
         try:
-            # The answer's body is never read, so an endless one costs nothing.
             with self._client.stream("POST", self._url, content=body, headers=headers) as answer:
-                status = answer.status_code
+                if answer.is_success:
+                    return
+                status, words = answer.status_code, without_secrets(_first_words(answer), self._url, self._secret)
         except httpx.TimeoutException:
             raise DeliveryError(f"no answer within {self._timeout:g} s") from None
         except (httpx.HTTPError, httpx.InvalidURL) as error:
             raise DeliveryError(_describe(error)) from None
-        if not 200 <= status < 300:
-            raise (RejectedError if status in ABOUT_THE_MESSAGE else DeliveryError)(f"it answered HTTP {status}")
+        failure = RejectedError if status in ABOUT_THE_MESSAGE else DeliveryError
+        raise failure(f"it answered HTTP {status}: {words}".removesuffix(": "))
+
+
+def _first_words(answer: httpx.Response) -> str:
+    """Only what comes first, so that an endless answer costs nothing."""
+    if "content-encoding" in answer.headers:
+        return ""
+    content, deadline = b"", time.monotonic() + ANSWER_SECONDS
+    with suppress(httpx.HTTPError):
+        for piece in answer.iter_raw():
+            content += piece
+            if len(content) > MAX_ANSWER or time.monotonic() > deadline:
+                break
+        else:
+            return content.decode(errors="replace")
+    return re.sub(r"[\w%.~+-]+\Z", "", content[:MAX_ANSWER].decode(errors="replace"))  # it may be half a secret
 
 
 def _describe(error: BaseException) -> str:

@@ -1,0 +1,121 @@
+"""One receiver's waiting messages, in the batches in which they go out.
+
+For people, alerts that fire close together form a group, which is sent as one batch and resolves as one batch.
+"""
+
+import json
+from collections import deque
+from dataclasses import dataclass, field
+
+from monitor.service.alerts.records import Message
+
+MAX_GATHERING = 5
+"""In windows: how long a steady trickle of alerts can hold back the first of them."""
+MAX_STRAGGLING = 10
+"""In windows: how long good news waits for the rest of its group."""
+
+
+@dataclass(eq=False, slots=True)
+class Batch:
+    opened_at: float
+    due_at: float
+    """Both on the monotonic clock."""
+    messages: list[Message] = field(default_factory=list)
+    subjects: set[tuple[str, str]] = field(default_factory=set)
+    """The stream and kind of each. News of one subject is never reordered."""
+    is_open: bool = True
+    still_firing: int = 0
+    """Alerts of the same group that these resolutions leave."""
+
+
+@dataclass(slots=True)
+class Group:
+    firing: Batch
+    unresolved: int = 0
+    resolving: Batch | None = None
+
+
+class Backlog:
+    """Reads no clock, and takes no lock."""
+
+    def __init__(self) -> None:
+        self.window = 0.0
+        """Seconds without a new alert that complete a group. With 0, each message is a batch, and due at once."""
+        self.count = 0
+        self.batches: deque[Batch] = deque()
+        self._groups: dict[str, Group] = {}
+        self._newest: Group | None = None
+        self._orphans: Batch | None = None
+        """Resolutions of alerts whose groups a restart has forgotten."""
+
+    def add(self, message: Message, now: float) -> None:
+        if self.window:
+            news = json.loads(message.body)
+            subject = (news["stream"], news["kind"])
+            choose = self._for_firing if news["status"] == "firing" else self._for_resolved
+            batch = choose(news["id"], subject, message, now)
+            batch.subjects.add(subject)
+        else:
+            batch = self._open(now)
+        batch.messages.append(message)
+        self.count += 1
+
+    def take_due(self, now: float) -> Batch | None:
+        """It stays here, closed to newcomers, until it is removed."""
+        held: set[tuple[str, str]] = set()
+        for batch in self.batches:
+            if batch.due_at <= now and held.isdisjoint(batch.subjects):
+                batch.is_open = False
+                return batch
+            held |= batch.subjects
+        return None
+
+    def seconds_to_wait(self, now: float) -> float | None:
+        return min((batch.due_at - now for batch in self.batches if batch.due_at > now), default=None)
+
+    def remove(self, batch: Batch) -> list[Message]:
+        """Its messages, unless it has gone already."""
+        if batch not in self.batches:
+            return []
+        self.batches.remove(batch)
+        self.count -= len(batch.messages)
+        batch.is_open = False
+        return batch.messages
+
+    def _for_firing(self, alert: str, subject: tuple[str, str], message: Message, now: float) -> Batch:
+        earlier = [batch for batch in self.batches if subject in batch.subjects]
+        for batch in earlier:  # the end of its last alert must not hold this one back
+            batch.due_at, batch.is_open = min(batch.due_at, now), False
+        if not (self._newest and self._accepts(self._newest.firing, message, earlier)):
+            self._newest = Group(self._open(now))
+        self._groups[alert] = self._newest
+        self._newest.unresolved += 1
+        return self._prolong(self._newest.firing, now)
+
+    def _for_resolved(self, alert: str, subject: tuple[str, str], message: Message, now: float) -> Batch:
+        group = self._groups.pop(alert, None)
+        if group is None:
+            if not (self._orphans and self._accepts(self._orphans, message, [])):
+                self._orphans = self._open(now)
+            return self._prolong(self._orphans, now)
+        if not (group.resolving and group.resolving.is_open):
+            group.resolving = self._open(now)
+        group.unresolved -= 1
+        batch = group.resolving
+        batch.still_firing = group.unresolved
+        batch.due_at = batch.opened_at + MAX_STRAGGLING * self.window if group.unresolved else now
+        return batch
+
+    def _accepts(self, batch: Batch, message: Message, must_follow: list[Batch]) -> bool:
+        """By when the news was made, so that what has waited out a receiver's outage still goes cause by cause."""
+        if not batch.is_open or any(self.batches.index(other) > self.batches.index(batch) for other in must_follow):
+            return False
+        return message.created_at - batch.messages[-1].created_at <= self.window
+
+    def _prolong(self, batch: Batch, now: float) -> Batch:
+        batch.due_at = min(now + self.window, batch.opened_at + MAX_GATHERING * self.window)
+        return batch
+
+    def _open(self, now: float) -> Batch:
+        self.batches.append(Batch(now, now))
+        return self.batches[-1]

@@ -1,0 +1,51 @@
+"""Chooses how a receiver is reached, and tries it with a test message."""
+
+import json
+import time
+from typing import Protocol
+
+from monitor.service.alerts.delivery.backlog import Batch
+from monitor.service.alerts.delivery.message import DeliveryError, message_body
+from monitor.service.alerts.delivery.settings import NotificationSettings, Receiver
+from monitor.service.alerts.delivery.webhook import Webhook
+from monitor.service.alerts.records import Alert, Message, Pictures, new_id
+from monitor.service.labels import StreamLabels
+
+
+class Sender(Protocol):
+    service: str
+    """Such as Slack."""
+    is_for_people: bool
+    """As opposed to a program or a pager, which tracks each alert by itself."""
+
+    def send(self, batch: Batch) -> None: ...
+
+
+def make_sender(receiver: Receiver, timeout: float) -> Sender:
+    if receiver.apprise is not None:
+        from monitor.service.alerts.delivery.chat import Chat  # Apprise takes a moment to import
+
+        return Chat(receiver.apprise.get_secret_value())
+    assert receiver.webhook is not None
+    secret = receiver.secret.get_secret_value() if receiver.secret is not None else None
+    return Webhook(receiver.webhook.get_secret_value(), secret, timeout)
+
+
+def deliver(sender: Sender, batch: Batch) -> None:
+    """Raises only DeliveryError."""
+    try:
+        sender.send(batch)
+    except DeliveryError:
+        raise
+    except Exception as error:  # a fault in someone's plug-in, whose text may hold anything
+        raise DeliveryError(type(error).__name__) from None
+
+
+def send_test(name: str, settings: NotificationSettings) -> None:
+    """One attempt, past any queue, with no need of a service. It blocks, and raises DeliveryError if it fails."""
+    now = time.time()
+    alert = Alert(new_id(), "chipqa-monitor", "test", now, summary=f"Messages to {name} get through")
+    news = json.loads(message_body(alert, StreamLabels(), Pictures(), None))
+    body = json.dumps(news | {"status": "test", "link": settings.public_url})
+    sender = make_sender(settings.receivers[name], settings.timeout_seconds)
+    deliver(sender, Batch(0, 0, [Message(new_id(), name, now, body)]))

@@ -1,0 +1,33 @@
+"""A few of a stream's recent pictures, from which an alert takes the last good one."""
+
+from monitor.pipeline.records import Reading
+
+SPOILING_FAULTS = ("black", "corruption")
+RECENT, OLDER = 3, 3
+OLDER_SPACING_SECONDS = 20
+"""So that six pictures reach back past the longest of the usual holds."""
+
+
+class GoodPictures:
+    def __init__(self) -> None:
+        self._pictures: list[tuple[float, bytes]] = []
+
+    def observe(self, reading: Reading) -> None:
+        second = reading.second
+        spoiling = [fault.start for fault in second.faults if fault.kind in SPOILING_FAULTS] if second else []
+        if second and spoiling:
+            if reading.fresh:  # a fault is found some seconds after its start
+                began_at = reading.at - (second.t - min(spoiling))
+                self._pictures = [(at, jpeg) for at, jpeg in self._pictures if at <= began_at]
+        elif reading.snapshot:
+            self._add(reading.at, reading.snapshot)
+
+    def before(self, moment: float) -> bytes | None:
+        return next((jpeg for at, jpeg in reversed(self._pictures) if at <= moment), None)
+
+    def _add(self, at: float, jpeg: bytes) -> None:
+        pictures = self._pictures
+        pictures.append((at, jpeg))
+        if len(pictures) > RECENT + 1 and pictures[-RECENT - 1][0] - pictures[-RECENT - 2][0] < OLDER_SPACING_SECONDS:
+            del pictures[-RECENT - 1]
+        del pictures[: -RECENT - OLDER]

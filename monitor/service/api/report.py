@@ -1,0 +1,67 @@
+"""How each stream fared over a span of time, as JSON or CSV. The routes run on threads."""
+
+import time
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Response
+
+from monitor.faults.table import FAULTS
+from monitor.service.api.common import Csv, From, TagFilter, TheService, To, as_csv, as_json, choose_span, iso, problems
+from monitor.service.labels import StreamLabels, has_any
+from monitor.service.schemas import Report
+from monitor.service.storage.report import read_report
+from monitor.service.storage.scores import DAY
+
+router = APIRouter(prefix="/api/v1", tags=["report"], responses=problems(503))
+FIGURES = (
+    "watched_seconds",
+    "not_watched_seconds",
+    "availability",
+    "down_seconds",
+    "outages",
+    "mean_score",
+    "worst_5_percent",
+    "alerts",
+)
+
+
+async def choose_streams(service: TheService, tag: TagFilter = ()) -> dict[str, StreamLabels]:
+    """On the event loop, which alone may walk the streams."""
+    labels = {name: stream.definition.labels for name, stream in sorted(service.streams.items())}
+    return {name: own for name, own in labels.items() if has_any(own.tags, tag)}
+
+
+def make_report(
+    service: TheService,
+    streams: Annotated[dict[str, StreamLabels], Depends(choose_streams)],
+    start: From = None,
+    to: To = None,
+) -> Report:
+    now = time.time()
+    span = choose_span(start, to, now, 7 * DAY)
+    rows = service.database.read(lambda db: read_report(db, streams, span, now, service.config.history))
+    return Report(start=span[0], to=span[1], streams=rows)
+
+
+TheReport = Annotated[Report, Depends(make_report)]
+
+
+@router.get("/report", response_model=Report)
+def get_report(report: TheReport) -> Response:
+    """By default the last seven days. Time when the monitor was not watching counts as neither up nor down."""
+    return as_json(report)
+
+
+@router.get("/report.csv", response_class=Csv)
+def get_report_as_csv(report: TheReport) -> Csv:
+    """A row a stream."""
+    heading = ("name", "title", "tags", "from", "to", *FIGURES, *(f"{kind}_seconds" for kind in FAULTS))
+    rows = (
+        (
+            *(row.name, row.title, ", ".join(row.tags), iso(report.start), iso(report.to)),
+            *(getattr(row, figure) for figure in FIGURES),
+            *(row.fault_seconds[kind] for kind in FAULTS),
+        )
+        for row in report.streams
+    )
+    return as_csv("report", heading, rows)

@@ -1,0 +1,115 @@
+"""Adds up each stream's availability, scores, faults and alerts over a span of time."""
+
+import math
+import sqlite3
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+from monitor.faults.table import FAULTS
+from monitor.service.labels import StreamLabels
+from monitor.service.schemas import StreamReport
+from monitor.service.storage import histogram
+from monitor.service.storage.scores import DAY, HOUR, MINUTE, SCALE, SHARDS, Retention
+
+Span = tuple[float, float]
+OFF_AIR_FAULTS = ("black", "freeze", "silence")
+
+CLIPPED = "max(started_at, :start), min(coalesce(ended_at, (SELECT at FROM heartbeat)), :end)"
+OVERLAPPING = "series = :series AND started_at < :end AND coalesce(ended_at, (SELECT at FROM heartbeat)) > :start"
+# Each gives a whole score, how often it was seen, and the exact sum.
+BY_SCORE = f"SELECT (score + {SCALE // 2}) / {SCALE} AS whole, count(*), sum(score) FROM"
+SCORED = "series = :series AND ms >= :start * 1000 AND ms < :end * 1000 AND score IS NOT NULL GROUP BY whole"
+ARRIVALS = f"{BY_SCORE} arrivals WHERE shard = :series % {SHARDS} AND {SCORED}"
+SECONDS = f"{BY_SCORE} seconds WHERE {SCORED}"
+MOSTLY_INSIDE = "step = :step AND series = :series AND t >= :start - :step / 2 AND t < :end - :step / 2"
+MINUTES = f"""SELECT (total / count + {SCALE // 2}) / {SCALE} AS whole, sum(count), sum(total)
+              FROM rollups WHERE {MOSTLY_INSIDE} GROUP BY whole"""
+HOURS = f"SELECT histogram, count, total FROM rollups WHERE {MOSTLY_INSIDE}"
+
+
+def read_report(
+    db: sqlite3.Connection, streams: Mapping[str, StreamLabels], span: Span, now: float, retention: Retention
+) -> list[StreamReport]:
+    start, end = span
+    past = max(min(end, now) - start, 0)
+    series_of = dict(db.execute("SELECT stream, id FROM series"))
+    parts = split_by_grain(span, now, retention)
+    reports = []
+    for name, labels in streams.items():
+        where = {"series": series_of.get(name, 0), "stream": name, "start": start, "end": end}
+        spans = db.execute(f"SELECT up, {CLIPPED} FROM spans WHERE {OVERLAPPING}", where).fetchall()
+        faults: dict[str, list[Span]] = defaultdict(list)
+        for kind, first, last in db.execute(f"SELECT kind, {CLIPPED} FROM faults WHERE {OVERLAPPING}", where):
+            faults[kind].append((first, last))
+        watched = [(first, last) for _, first, last in spans]
+        down = [(first, last) for up, first, last in spans if not up]
+        lost = down + [fault for kind in OFF_AIR_FAULTS for fault in faults[kind]]
+        watched_seconds = length(watched)
+        available_seconds = length(watched + lost) - length(lost)
+        mean, worst = read_scores(db, series_of.get(name, 0), parts)
+        (alerts,) = db.execute(
+            """SELECT count(*) FROM alerts
+               WHERE stream = :stream AND started_at >= :start AND began_at >= :start AND began_at < :end""",
+            where,
+        ).fetchone()
+        reports.append(
+            StreamReport(
+                name=name,
+                title=labels.title,
+                tags=list(labels.tags),
+                watched_seconds=round(watched_seconds, 1),
+                not_watched_seconds=round(max(past - watched_seconds, 0), 1),
+                availability=round(available_seconds / watched_seconds, 7) if watched_seconds else None,
+                down_seconds=round(length(down), 1),
+                outages=len(down),
+                mean_score=mean,
+                worst_5_percent=worst,
+                fault_seconds={kind: round(length(faults[kind]), 1) for kind in FAULTS},
+                alerts=alerts,
+            )
+        )
+    return reports
+
+
+def length(spans: Iterable[Span]) -> float:
+    """Time that several cover counts once."""
+    total = reached = 0.0
+    for start, end in sorted(spans):
+        if end > max(start, reached):
+            total += end - max(start, reached)
+            reached = end
+    return total
+
+
+def split_by_grain(span: Span, now: float, retention: Retention) -> list[tuple[int, float, float]]:
+    """Whole hours, and at either end the finest figures that are still kept: each as its step, start and end."""
+    start, end = span
+    if end >= now:  # nothing lies past now, so this hour is as good as whole
+        end = (now // HOUR + 1) * HOUR
+    first = min(math.ceil(start / HOUR) * HOUR, end)
+    last = max(end // HOUR * HOUR, first)
+
+    def finest(since: float) -> int:
+        age_days = (now - since) / DAY
+        return 1 if age_days < retention.second_days else MINUTE if age_days < retention.minute_days else HOUR
+
+    parts = [(finest(start), start, first), (HOUR, first, last), (finest(last), last, end)]
+    return [part for part in parts if part[1] < part[2]]
+
+
+def read_scores(
+    db: sqlite3.Connection, series: int, parts: list[tuple[int, float, float]]
+) -> tuple[float | None, int | None]:
+    """The mean, and the 5th percentile."""
+    rows: list[tuple[bytes | None, int, int]] = []
+    for step, start, end in parts:
+        where = {"series": series, "step": step, "start": start, "end": end}
+        if step == HOUR:
+            rows += db.execute(HOURS, where)
+        for query in {1: (ARRIVALS, SECONDS), MINUTE: (ARRIVALS, MINUTES), HOUR: (ARRIVALS,)}[step]:
+            rows += [(histogram.pack([(whole, n)]), n, total) for whole, n, total in db.execute(query, where)]
+    if not rows:
+        return None, None
+    histograms, counts, totals = zip(*rows, strict=True)
+    # Hours from schema 1 have no histogram.
+    return round(sum(totals) / sum(counts) / SCALE, 2), histogram.percentile(b"".join(filter(None, histograms)), 5)
