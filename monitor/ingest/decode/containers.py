@@ -6,7 +6,6 @@ import av
 from av.container import InputContainer
 
 from monitor.ingest.decode.decoder import PIXEL_LIMIT
-from monitor.ingest.network.urls import NO_DASH
 
 NOT_VIDEO = "not a video in any known format"
 NO_VIDEO = "there is no video stream"
@@ -62,7 +61,7 @@ def why_not_video(head: bytes) -> str:
     if not head:
         return "it is empty"
     if b"<MPD" in head:
-        return NO_DASH
+        return "a DASH manifest is read only from an http:// or https:// URL"
     if is_text(head):
         return "it holds a web page or other text, not video"
     if is_mp4(head):

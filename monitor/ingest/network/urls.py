@@ -10,7 +10,6 @@ from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.settings import HostPolicy
 
 HIDDEN = "***"
-NO_DASH = "DASH is not supported: use the stream's HLS or RTMP output"
 
 Address = ipaddress.IPv4Address | ipaddress.IPv6Address
 
@@ -156,8 +155,6 @@ def check_url(url: str, policy: HostPolicy | None = None, *, needs_port: bool = 
         raise UnusableSourceError("the URL has no host")
     if port == 0 or (port is None and needs_port):
         raise UnusableSourceError(f"this {parts.scheme}:// URL needs a port from 1 to 65535")
-    if parts.path.lower().endswith(".mpd"):
-        raise UnusableSourceError(NO_DASH)
     check_host(host, policy or HostPolicy())
     return parts
 

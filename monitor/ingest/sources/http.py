@@ -1,6 +1,7 @@
-"""An http:// or https:// URL: a playlist, an endless stream or a file, told apart by what it holds."""
+"""An http:// or https:// URL: a playlist, a manifest, an endless stream or a file, told apart by what it holds."""
 
 import contextlib
+import re
 from collections.abc import Iterator
 from urllib.parse import SplitResult
 
@@ -14,10 +15,13 @@ from monitor.ingest.network.http_client import Client, check_size, stated_length
 from monitor.ingest.network.urls import scheme_of, scrub
 from monitor.ingest.settings import PLAYLIST_BYTES, HostPolicy, SourceSettings
 from monitor.ingest.sources.byte_stream import ByteStream, demux_bytes
+from monitor.ingest.sources.dash.renditions import dash_packets, dash_variants
 from monitor.ingest.sources.hls.renditions import hls_packets, hls_variants
 from monitor.ingest.sources.segmented.variants import Variant
 
 _HEAD_BYTES = 512
+_MPD_WITHIN_BYTES = 16 * 1024  # comments may come first
+_MPD = re.compile(rb"<(\w+:|!DOCTYPE\s+)?MPD[\s>\[]")
 
 
 def http_packets(connection: Connection, _: SplitResult) -> Iterator[Item]:
@@ -27,7 +31,8 @@ def http_packets(connection: Connection, _: SplitResult) -> Iterator[Item]:
             yield from hls_packets(connection, client, _whole_playlist(stream), str(response.url))
             return
         if is_text(head):
-            raise UnusableSourceError(why_not_video(head))
+            yield from dash_packets(connection, client, _whole_manifest(stream), str(response.url))
+            return
         size = stated_length(response)
         connection.finite = size is not None
         # Without ranges each seek downloads the file again: worth it only for an MP4, whose index may come last.
@@ -47,9 +52,7 @@ def list_variants(source: SourceSettings, policy: HostPolicy | None = None) -> l
             with contextlib.closing(response):
                 if _is_hls(head):
                     return hls_variants(_whole_playlist(stream), str(response.url))
-                if is_text(head):
-                    raise UnusableSourceError(why_not_video(head))
-                return []
+                return dash_variants(_whole_manifest(stream), str(response.url)) if is_text(head) else []
     except SourceError as error:
         raise type(error)(scrub(str(error), source.url, source.headers.values())) from None
 
@@ -74,6 +77,13 @@ def _is_hls(head: bytes) -> bool:
 
 def _takes_ranges(response: httpx.Response) -> bool:
     return response.headers.get("accept-ranges") == "bytes"
+
+
+def _whole_manifest(stream: ByteStream) -> bytes:
+    """Refuses any other text."""
+    if not _MPD.search(head := stream.peek(_MPD_WITHIN_BYTES)):
+        raise UnusableSourceError(why_not_video(head))
+    return _whole_playlist(stream)
 
 
 def _whole_playlist(stream: ByteStream) -> bytes:

@@ -135,7 +135,6 @@ def test_a_message_loses_secrets_that_stand_outside_a_url():
     ("url", "why"),
     [
         ("srt://host:9000", "SRT is not supported"),
-        ("https://host/manifest.MPD?a=b", "DASH is not supported"),
         ("file:///tmp/a.mp4", "'file' URLs are not supported"),
         ("concat:a.ts|b.ts", "not a network URL"),
         ("pipe:0", "not a network URL"),

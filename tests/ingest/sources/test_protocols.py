@@ -144,7 +144,7 @@ def test_an_unknown_rtmp_application_is_told(server):
 @pytest.mark.parametrize(
     ("body", "why"),
     [
-        ('<?xml version="1.0"?>\n<MPD xmlns="urn:mpeg:dash:schema:mpd:2011">', "DASH is not supported"),
+        ('<?xml version="1.0"?>\n<MPD xmlns="urn:mpeg:dash:schema:mpd:2011"/>', "no video stream"),
         ("<!doctype html><title>Sign in</title>", "a web page"),
         (bytes(range(256)) * 20, "not a video"),
     ],
@@ -185,7 +185,6 @@ def test_each_bad_source_gets_one_clear_line_and_the_rest_are_scored(clip, origi
         f"rtmp:/127.0.0.1:{closed_port}/live/{SECRET}": "must begin with one of rtmp://",
         f"rmtp://127.0.0.1:{closed_port}/live": "'rmtp' URLs are not supported",
         f"srt://127.0.0.1:{closed_port}?passphrase={SECRET}": "SRT is not supported",
-        origin.url("manifest.mpd"): "DASH is not supported",
     }
     result = chipqa("score", "--json", *bad, clip)
     assert result.returncode != 0

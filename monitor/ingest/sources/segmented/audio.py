@@ -11,11 +11,10 @@ from monitor.ingest.decode.packets import AudioPacket, audio_stream
 from monitor.ingest.network.http_client import Client
 from monitor.ingest.sources.segmented.cursor import Cursor
 from monitor.ingest.sources.segmented.download import Downloader
-from monitor.ingest.sources.segmented.records import Rendition, Segment
+from monitor.ingest.sources.segmented.records import Rendition, Segment, backup_copies
 
 _WAIT_SECONDS = 0.5  # for which live video is held up
 _MAX_LATE_SECONDS = 12.0
-_ATTEMPTS = 2
 _MAX_PACKETS = 20_000
 _MAX_LIVE_SEGMENTS = 16
 
@@ -66,7 +65,8 @@ class SeparateAudio:
             if not self._ended:
                 self._reload()
         except SourceError as error:
-            self._give_up("playlist", error)
+            self._note("playlist", error)
+            self._rendition.fail_over()
         while self._segments and seconds > -0.5 and not self._connection.closed.is_set():
             segment = self._segments.popleft()
             seconds -= segment.duration
@@ -86,7 +86,7 @@ class SeparateAudio:
                 self._rendition.fail_over()
 
     def _packets_of(self, segment: Segment) -> list[AudioPacket]:
-        for attempt in range(1, _ATTEMPTS + 1):
+        for last_try in (False, True):
             try:
                 with self._downloader.opened(self._downloader.download(segment)) as (container, _):
                     self._failed = False
@@ -95,11 +95,12 @@ class SeparateAudio:
                     context = stream.codec_context
                     return [AudioPacket(packet, context, None) for packet in container.demux(stream) if packet.size]
             except SourceError as error:
-                if attempt == _ATTEMPTS:
-                    self._give_up("segment", error)
+                self._note("segment", error)
+                if not last_try and (copies := backup_copies(self._rendition)):
+                    segment = copies.get(segment.sequence, segment)
+                    self._segments = deque(copies.get(each.sequence, each) for each in self._segments)
         return []
 
-    def _give_up(self, what: str, error: SourceError) -> None:
+    def _note(self, what: str, error: SourceError) -> None:
         log.debug("the audio's %s: %s", what, error)
         self._failed = True
-        self._rendition.fail_over()

@@ -16,12 +16,12 @@ from monitor.ingest.sources.segmented.bitrate import PeakBitrate
 from monitor.ingest.sources.segmented.cursor import Cursor
 from monitor.ingest.sources.segmented.demux import RepeatError, SegmentDemuxer
 from monitor.ingest.sources.segmented.download import Downloader
-from monitor.ingest.sources.segmented.records import MediaPlaylist, Rendition, Segment
+from monitor.ingest.sources.segmented.records import MediaPlaylist, Rendition, Segment, backup_copies
 from monitor.ingest.sources.segmented.repeats import Repeats
 
 _LOSSES_IN_A_ROW = 3
 _RETRY_SECONDS = 0.3  # a playlist can reach a CDN's edge just before its segment does
-_LATE_TARGETS = 1.5  # RFC 8216 6.2.1: so many target durations may pass between two segments
+LATE_TARGETS = 1.5  # RFC 8216 6.2.1: so many target durations may pass between two segments
 _GAP = "a segment is marked as a gap"
 
 log = logging.getLogger(__name__)
@@ -36,6 +36,8 @@ class Player:
         if audio and connection.source.separate_audio:
             self._audio, connection.sound_expected = SeparateAudio(connection, client, audio), True
         self._peak = PeakBitrate()
+        self._copies: dict[int, Segment] = {}
+        """The backup's segments, since the playlist in hand turned out to be a failing origin's."""
         self._losses = 0
         self._playing = False
 
@@ -66,13 +68,13 @@ class Player:
                 yield from self._segment(segment, playlist)
             age = loaded_at - (cursor.grown_at or 0.0)
             # A stale cache may still hold the end of an earlier run, beside a playlist that is alive.
-            if playlist.ended and (cursor.is_at_end_of(playlist) or age > _LATE_TARGETS * target):
+            if playlist.ended and (cursor.is_at_end_of(playlist) or age > LATE_TARGETS * target):
                 if self._playing or connection.source.one_off:
                     return
                 if not self._video.fail_over() or loaded_at - joined_at > connection.timeout:
                     raise SourceError(LIVE_ENDED)
             # An ordinary wait between two segments must not hide what is wrong with the segments themselves.
-            elif failure or age > _LATE_TARGETS * target:
+            elif failure or age > LATE_TARGETS * target:
                 connection.trouble = failure or f"the playlist has gained no segment for {age:.0f} s"
                 if min(age, loaded_at - joined_at) > connection.timeout:
                     raise StalledError(connection.trouble)
@@ -80,7 +82,7 @@ class Player:
             # RFC 8216 6.3.4. A little early for the next segment, so that we never drift a whole one behind.
             pause = max(target / 2, 0.9 * min(new[-1].duration, target) if new else 0)
             connection.closed.wait(loaded_at + pause - clock())
-            loaded_at = clock()
+            loaded_at, self._copies = clock(), {}
             try:
                 playlist, failure = self._video.load(), None
             except UnusableSourceError:
@@ -126,11 +128,11 @@ class Player:
     def _download(self, segment: Segment, playlist: MediaPlaylist) -> bytes:
         connection, clock = self._connection, self._connection.clock
         started = clock()
-        due_by = started + _LATE_TARGETS * playlist.target_duration * playlist.predicted
+        due_by = started + LATE_TARGETS * playlist.target_duration * playlist.predicted
         retried = False
         while True:
             try:
-                data = self._downloader.download(segment)
+                data = self._downloader.download(self._copy_of(segment))
                 break
             except UnusableSourceError:
                 raise
@@ -143,21 +145,16 @@ class Player:
                 elif retried:
                     raise
                 else:
-                    segment, retried = self._second_choice(segment), True
+                    self._copies, retried = backup_copies(self._video), True
+                    if segment.sequence not in self._copies:
+                        connection.closed.wait(_RETRY_SECONDS)
         seconds = connection.source_state.segment_download_seconds = clock() - started
         self._log_segment(segment, f"{self._downloader.size} bytes in {seconds:.3f} s")
         return data
 
-    def _second_choice(self, segment: Segment) -> Segment:
-        """The backup's copy of it, or else itself a moment later."""
-        try:
-            for copy in self._video.load().segments if self._video.fail_over() else ():
-                if copy.sequence == segment.sequence:
-                    return replace(copy, discontinuity=segment.discontinuity)
-        except SourceError:
-            self._video.fail_over()
-        self._connection.closed.wait(_RETRY_SECONDS)
-        return segment
+    def _copy_of(self, segment: Segment) -> Segment:
+        copy = self._copies.get(segment.sequence)
+        return replace(copy, discontinuity=segment.discontinuity) if copy else segment
 
     def _with_audio(self, items: list[Item], audio: SeparateAudio) -> Iterator[Item]:
         audio.stock(self._demuxer.seconds)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from monitor.errors import UnusableSourceError
+from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.settings import TARGET_DURATION_SECONDS
 
 Part = tuple[int, int]
@@ -59,6 +59,15 @@ class Rendition(Protocol):
 
     def fail_over(self) -> bool:
         """Use its next backup from now on. False if it has none."""
+
+
+def backup_copies(rendition: Rendition) -> dict[int, Segment]:
+    """Fails over, and gives the backup's segments by their sequence. None if there is no backup that answers."""
+    try:
+        return {each.sequence: each for each in rendition.load().segments} if rendition.fail_over() else {}
+    except SourceError:
+        rendition.fail_over()
+        return {}
 
 
 def checked_target(seconds: float, ended: bool) -> float:

@@ -1,0 +1,1 @@
+"""Internal: reads DASH manifests for the segment client."""

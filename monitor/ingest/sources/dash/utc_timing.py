@@ -1,0 +1,45 @@
+"""The time by the packager's clock, from a manifest's UTCTiming."""
+
+import contextlib
+import time
+
+from monitor.errors import SourceError
+from monitor.ingest.connection import Connection
+from monitor.ingest.network.http_client import Client
+from monitor.ingest.network.retry_after import http_date
+from monitor.ingest.sources.dash.manifest import Manifest, checked_join
+from monitor.ingest.sources.dash.xml_values import unix_time
+
+_SYNC_SECONDS = 600
+_TIMEOUT = 2.0
+_MAX_SOURCES = 3
+_MAX_BYTES = 1024
+
+
+class PackagerClock:
+    def __init__(self, connection: Connection, client: Client) -> None:
+        self._clock, self._client = connection.clock, client
+        self._offset: float | None = None
+        self._next_sync = float("-inf")
+
+    def now(self, manifest: Manifest) -> tuple[float, bool]:
+        """Unix time, and whether it is the packager's. If no source answers, it is this machine's."""
+        if self._clock() >= self._next_sync:
+            self._next_sync = self._clock() + _SYNC_SECONDS
+            usable = [each for each in manifest.time_sources if "ntp" not in each[0]]
+            for scheme, value in usable[:_MAX_SOURCES]:
+                with contextlib.suppress(SourceError, ValueError):
+                    self._offset = self._ask(scheme, value, manifest.url) - self._clock()
+                    break
+        return (time.time(), False) if self._offset is None else (self._clock() + self._offset, True)
+
+    def _ask(self, scheme: str, value: str, base: str) -> float:
+        if ":direct:" in scheme:
+            return unix_time(value)
+        url = checked_join(base, value.strip().partition(" ")[0])
+        if ":http-head:" not in scheme:
+            return unix_time(self._client.get(url, "time", _MAX_BYTES, timeout=_TIMEOUT)[0].decode())
+        with contextlib.closing(self._client.open(url, timeout=_TIMEOUT)) as response:
+            if (date := http_date(response.headers.get("date", ""))) is None:
+                raise ValueError
+            return date
