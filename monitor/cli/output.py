@@ -1,6 +1,7 @@
 """What the commands share: results on stdout; progress and errors on stderr."""
 
 import json
+import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Annotated, Any
@@ -26,10 +27,10 @@ def print_json(fields: dict[str, Any]) -> None:
 
 
 def shown(source: str) -> str:
-    """The argument as it was given, redacted if it is a URL."""
-    from monitor.ingest.network.urls import is_url, redact
+    """The argument as it was given, redacted unless it is a file: a URL may have been mistyped."""
+    from monitor.ingest.network.urls import redact
 
-    return redact(source) if is_url(source) else source
+    return source if os.path.exists(source) else redact(source)  # noqa: PTH110 (Path.exists can raise)
 
 
 class Failures:

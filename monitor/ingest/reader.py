@@ -41,6 +41,8 @@ class Reader:
         """Is given each video packet, in decoding order, before its pictures are yielded."""
         self.on_audio: OnAudio | None = None
         """Is given each frame of sound, from the first. Set it before iterating."""
+        self.on_item: Callable[[Item], None] | None = None
+        """The same, with the sound's packets too."""
         self.source_state = SourceState()
         self.heartbeat = time.monotonic()
         """When the iterating thread last showed life."""
@@ -89,6 +91,8 @@ class Reader:
                 if self._stopped:
                     return
                 self.heartbeat = time.monotonic()
+                if self.on_item:
+                    self.on_item(item)
                 if self.on_packet and isinstance(item, VideoPacket):
                     self.on_packet(item)
                 yield from decoder.feed(item, self.run_frames)

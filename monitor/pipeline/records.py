@@ -10,6 +10,7 @@ from monitor.faults.debouncer import Fault, Presence
 from monitor.faults.table import FaultSettings
 from monitor.ingest.events import Transport
 from monitor.ingest.settings import HostPolicy, SourceSettings
+from monitor.pipeline.clips.records import ClipPart, ClipSettings
 
 Profile = Literal["default", "full", "light"]
 
@@ -22,6 +23,7 @@ class StreamSettings(SourceSettings):
     window_seconds: float = Field(default=5, ge=1, le=300)
     """How much video the rolling score covers."""
     faults: FaultSettings = FaultSettings()
+    clips: ClipSettings = ClipSettings()
     reference: str | None = None
     """The name of the stream that this one was transcoded from."""
 
@@ -138,3 +140,4 @@ class Reading:
     comparison: Comparison | None = None
     snapshot: bytes | None = field(default=None, repr=False)
     """A small JPEG, every few seconds."""
+    clip: ClipPart | None = None

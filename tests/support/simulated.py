@@ -17,6 +17,7 @@ from monitor.cli.serve import serve
 from monitor.faults.debouncer import Fault
 from monitor.faults.table import FAULTS
 from monitor.ingest.events import Transport
+from monitor.pipeline.clips.records import ClipPart
 from monitor.pipeline.records import Comparison, Counters, Playlist, Reading, Score, Second
 from monitor.service import server
 from monitor.service.runners.runner import Placement
@@ -47,6 +48,7 @@ class Script:
         self.needs, self.relief = numbers.get("needs", 0), 0
         self.state = told["state"] if told.get("state") in ("stalled", "failed", "ended") else "live"
         self.faults = [Fault(kind, 0.5) for kind in FAULTS if kind == told.get("fault")]
+        self.clip = None
         self.extras = {
             "profile": settings.profile,
             "playlist": Playlist(1.5, 0.25) if ".m3u8" in settings.url else None,
@@ -57,6 +59,7 @@ class Script:
         self.t += 1
         score = None if self.faults else self.score + self.noise.uniform(-0.5, 0.5)
         now = {"snapshot": JPEG if self.t % 3 == 1 else None, "behind": 3.0 if self.relief < self.needs else 0.0}
+        now["clip"], self.clip = self.clip, None
         return reading(self.name, time.time(), self.t, score, self.state, self.faults, **now, **self.extras)
 
 
@@ -82,6 +85,11 @@ class SimulatedRunner:
     def relieve(self, key, relief):
         for script in self._jobs.get(key, ()):
             script.relief = relief
+
+    def request_clip(self, key, request):
+        for script in self._jobs.get(key, ()):
+            if script.name == request.stream and request.alert:
+                script.clip = ClipPart(request.alert, 0, last=True, failure="a simulated stream has no video")
 
     def close(self):
         self._closed.set()

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
+from monitor.pipeline.clips.records import ClipPart
 from monitor.pipeline.records import Reading, Second, State
 
 READING_SECONDS = 1.0
@@ -60,8 +61,12 @@ class LiveStatus:
                 self._send(time.time())
             return self._sent_at + READING_SECONDS - now
 
-    def _send(self, at: float, fresh: bool = False) -> None:
-        reading = Reading(self._name, at, self.state, self._reason, self._second, fresh)
+    def send_clip(self, part: ClipPart) -> None:
+        with self._lock:
+            self._send(time.time(), clip=part)
+
+    def _send(self, at: float, fresh: bool = False, clip: ClipPart | None = None) -> None:
+        reading = Reading(self._name, at, self.state, self._reason, self._second, fresh, clip=clip)
         if self.snapshot:
             picture, self.snapshot = self.snapshot, None
             reading = replace(reading, snapshot=picture if self.state == "live" else None)

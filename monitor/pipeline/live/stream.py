@@ -19,6 +19,7 @@ from monitor.ingest.network.urls import scrub
 from monitor.ingest.reader import Reader
 from monitor.ingest.settings import HostPolicy
 from monitor.pipeline.analysis import Analysis
+from monitor.pipeline.clips.recorder import ClipRecorder
 from monitor.pipeline.live.status import LiveStatus
 from monitor.pipeline.records import Counters, Playlist, Reading, Relief, Second, State, StreamSettings
 from monitor.scoring.model import Model
@@ -57,6 +58,9 @@ class LiveStream:
         if pairs:
             self._reader.on_packet = lambda item: pairs.packet(name, item)
         self._status = LiveStatus(name, self._complete, emit)
+        self.clips = ClipRecorder(settings.clips, self._status.send_clip)
+        if settings.clips.enabled:
+            self._reader.on_item = self.clips.buffer.add
         self._stopped = threading.Event()
         self._reading = self._had_sound = False
         self._frames = self._decode_errors = self._reconnects = 0
@@ -72,6 +76,7 @@ class LiveStream:
         """Call this again within the seconds that it returns."""
         if analysis := self._analysis[0]:
             analysis.relief = self.relief
+        self.clips.tick(self._status.state == "live")
         return self._status.tick(self._reader.waiting_for, self._reader.connection.timeout + _SCORE_GRACE_SECONDS)
 
     @property
@@ -107,6 +112,7 @@ class LiveStream:
         state: State
         reason = None
         self._reader.heartbeat, self._reading = time.monotonic(), True
+        self.clips.buffer.reconnect()
         if self._pairs:
             self._pairs.connected(self.name)
         try:
@@ -184,6 +190,7 @@ class LiveStream:
         self._status.add_second(second, self._media_time + reader.ahead, reader.connection.burst_seconds)
 
     def _complete(self, reading: Reading) -> Reading:
+        self.clips.observe(reading)
         analysis, analysed, skipped = self._analysis
         source_state = self._reader.source_state
         counters = Counters(

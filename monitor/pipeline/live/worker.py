@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 
+from monitor.pipeline.clips.records import ClipRequest
 from monitor.pipeline.live.stream import LiveStream
 from monitor.pipeline.records import Job, Reading, Relief
 from monitor.scoring.model import Model
@@ -59,6 +60,11 @@ class Worker:
             stream.relief = relief
         if self.pairs:
             self.pairs.relief = relief
+
+    def request_clip(self, request: ClipRequest) -> None:
+        for stream in self._streams:
+            if stream.name == request.stream:
+                stream.clips.request(request)
 
     def stop(self) -> None:
         """From any thread. No Reading is begun after it."""

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
+from monitor.pipeline.clips.records import ClipRequest
 from monitor.pipeline.records import Job, Reading, Relief
 
 
@@ -20,6 +21,8 @@ class Placement:
     """Its worker or node died or hung, and is being replaced."""
 
 
+MAX_CLIP_REQUESTS = 100
+"""That wait for one worker."""
 OnReading = Callable[[Reading], None]
 OnPlacement = Callable[[str, Placement], None]
 
@@ -40,6 +43,9 @@ class Runner(Protocol):
     def stop(self, key: str) -> None: ...
 
     def relieve(self, key: str, relief: Relief) -> None: ...
+
+    def request_clip(self, key: str, request: ClipRequest) -> None:
+        """The clip comes back in the job's readings, unless its worker is lost first."""
 
     def close(self) -> None:
         """End every worker."""

@@ -14,6 +14,7 @@ from numba.core import event
 from monitor.ingest.colour.planes import snapshot
 from monitor.ingest.events import Picture
 from monitor.pipeline.analysis import Analysis
+from monitor.pipeline.clips.records import ClipRequest
 from monitor.pipeline.live.worker import Worker
 from monitor.pipeline.records import Job, Reading, Relief, StreamSettings
 from monitor.scoring.catalogue import read_model
@@ -45,7 +46,10 @@ def work(connection: socket.socket) -> None:
 def take_commands(channel: Channel, worker: Worker) -> None:
     with suppress(EOFError, OSError):
         while True:
-            worker.relieve(cast(Relief, channel.receive()))
+            if isinstance(command := channel.receive(), ClipRequest):
+                worker.request_clip(command)
+            else:
+                worker.relieve(cast(Relief, command))
     threading.Timer(GRACE_SECONDS, os._exit, [0]).start()
     worker.stop()
 

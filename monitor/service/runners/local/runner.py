@@ -4,15 +4,17 @@ import signal
 import socket
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import cast
 
+from monitor.pipeline.clips.records import ClipRequest
 from monitor.pipeline.records import Job, Reading, Relief
 from monitor.service.runners.local.channel import Channel
 from monitor.service.runners.local.fork_client import CHECK_SECONDS, Child, ForkClient, is_stopped
-from monitor.service.runners.runner import OnPlacement, OnReading, Placement, reporter
+from monitor.service.runners.runner import MAX_CLIP_REQUESTS, OnPlacement, OnReading, Placement, reporter
 
 NODE = socket.gethostname()
 HUNG_SECONDS = 14
@@ -46,6 +48,10 @@ class LocalRunner:
         if thread := self._threads.get(key):
             thread.relief = relief
 
+    def request_clip(self, key: str, request: ClipRequest) -> None:
+        if thread := self._threads.get(key):
+            thread.clip_requests.append(request)
+
     def close(self) -> None:
         for key in list(self._threads):
             self.stop(key)
@@ -72,6 +78,7 @@ class JobThread(threading.Thread):
         self.key = key
         self.job = job
         self.relief = Relief.NONE
+        self.clip_requests: deque[ClipRequest] = deque(maxlen=MAX_CLIP_REQUESTS)
         self._earlier = earlier
         self._fork_client = fork_client
         self._tell = tell
@@ -135,6 +142,8 @@ class JobThread(threading.Thread):
         while timeout > 0:
             if relief != self.relief:
                 channel.send(relief := self.relief)
+            while self.clip_requests:
+                channel.send(self.clip_requests.popleft())
             try:
                 self._report(cast(Reading, channel.receive()))
                 timeout = HUNG_SECONDS

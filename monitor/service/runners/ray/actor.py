@@ -14,6 +14,7 @@ from pathlib import Path
 from tempfile import NamedTemporaryFile
 from typing import TYPE_CHECKING
 
+from monitor.pipeline.clips.records import ClipRequest
 from monitor.pipeline.records import Job, Reading, Relief
 from monitor.service.logs import log_crash, start_logging
 
@@ -61,7 +62,7 @@ class StreamActor:
             job = replace(job, models=dict(zip(model_names, models, strict=True)))
             self._thread = threading.Thread(target=self._work, args=(job, authorities), name="worker", daemon=True)
 
-    def take(self, life: str | None, heard: int, relief: Relief) -> Report:
+    def take(self, life: str | None, heard: int, relief: Relief, *clip_requests: ClipRequest) -> Report:
         """The readings since the last call. `life` and `heard`, a count of reports, prove that the answers get back.
 
         Only then does the worker start, or its lease get longer.
@@ -77,6 +78,9 @@ class StreamActor:
             if self._worker and relief != self._relief:
                 self._worker.relieve(relief)
                 self._relief = relief
+            if self._worker:
+                for request in clip_requests:
+                    self._worker.request_clip(request)
             self._arrived.wait(WAIT_SECONDS)
             self._arrived.clear()
         readings = [self._readings.popleft() for _ in range(len(self._readings))]

@@ -11,18 +11,20 @@ from types import ModuleType
 from typing import Any
 
 from monitor.pipeline.records import Job, Profile
+from monitor.service.logs import logging_environment
 from monitor.service.runners.ray.actor import StreamActor
 
 NODE_ID = "ray.io/node-id"
 SURVEY_SECONDS = 2.0
-KEEP_PRIORITY = {"env_vars": {"RAY_worker_niceness": "0"}}
+KEEP_PRIORITY = {"RAY_worker_niceness": "0"}
 """At Ray's own niceness of 15, any busy process on the node starves a worker until its lease runs out."""
 
 
 class RayCluster:
     def __init__(self, ray: ModuleType) -> None:
         self._ray = ray
-        self._actor_class = ray.remote(max_restarts=-1, runtime_env=KEEP_PRIORITY)(StreamActor)
+        environment = {"env_vars": KEEP_PRIORITY | logging_environment()}
+        self._actor_class = ray.remote(max_restarts=-1, runtime_env=environment)(StreamActor)
         self._model_for: Callable[[str, bytes], Any] = lru_cache(maxsize=16)(lambda node, model: ray.put(model))
         self._home = ray.get_runtime_context().get_node_id()
         self._free_cpus, self._surveyed_at = 0.0, -math.inf

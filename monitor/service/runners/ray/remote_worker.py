@@ -1,14 +1,16 @@
 """One job's place in the cluster: it asks the actor for readings, and notices when none come."""
 
 import threading
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
+from monitor.pipeline.clips.records import ClipRequest
 from monitor.pipeline.records import Job, Reading, Relief
 from monitor.service.runners.ray.actor import LEASE_SECONDS, Report
 from monitor.service.runners.ray.cluster import RayCluster, cpu_share
-from monitor.service.runners.runner import Placement
+from monitor.service.runners.runner import MAX_CLIP_REQUESTS, Placement
 
 GIVE_UP_SECONDS = LEASE_SECONDS + 3
 """Ray may take a minute to miss a node that lost power. By now its worker has ended itself, if it lives at all."""
@@ -22,11 +24,12 @@ USUALLY_STARTED_SECONDS = 5.0
 
 
 class RemoteWorker:
-    """Only dismiss() and `relief` are for other threads than the runner's."""
+    """Only cancel(), `relief` and `clip_requests` are for other threads than the runner's."""
 
     def __init__(self, job: Job, cluster: RayCluster, tell: Callable[[Reading | Placement], None]) -> None:
         self.job, self._cluster, self._tell = job, cluster, tell
         self.relief = Relief.NONE
+        self.clip_requests: deque[ClipRequest] = deque(maxlen=MAX_CLIP_REQUESTS)
         self.predecessors: list[RemoteWorker] = []
         self.gone = False
         """Its worker, and those before it, are known to have stopped for good."""
@@ -68,7 +71,8 @@ class RemoteWorker:
             return None
         if self._life:
             self._leased_at = now
-        self._call = self._actor.take.remote(self._life, self._heard, self.relief).future()
+        requests = [self.clip_requests.popleft() for _ in range(len(self.clip_requests))]
+        self._call = self._actor.take.remote(self._life, self._heard, self.relief, *requests).future()
         return self._call
 
     def _receive(self, report: Report, now: float, rest: float) -> None:

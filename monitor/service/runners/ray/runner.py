@@ -7,6 +7,7 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from queue import Empty, SimpleQueue
 
+from monitor.pipeline.clips.records import ClipRequest
 from monitor.pipeline.records import Job, Relief
 from monitor.ray_cluster import joined
 from monitor.service.runners.ray.cluster import RayCluster
@@ -58,6 +59,10 @@ class RayRunner:
     def relieve(self, key: str, relief: Relief) -> None:
         if worker := self._wanted.get(key):
             worker.relief = relief
+
+    def request_clip(self, key: str, request: ClipRequest) -> None:
+        if worker := self._wanted.get(key):
+            worker.clip_requests.append(request)
 
     def close(self) -> None:
         for key in list(self._wanted):
