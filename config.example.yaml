@@ -75,6 +75,9 @@ defaults:
     out_of_phase: {enabled: true, seconds: 5, min_loss: 12}     # decibels that a mix to mono loses
     out_of_sync: {enabled: true, seconds: 5, max_offset: 2}     # seconds between the sound's clock and the picture's
 
+  # Each alert's clip is copied from the packets that the stream's worker keeps: docs/alerts.md.
+  clips: {enabled: true, memory_megabytes: 64}
+
   # When an alert fires: docs/alerts.md. It takes hold_seconds of trouble to fire, and clear_seconds of calm to resolve.
   alerts:
     down: {enabled: true, hold_seconds: 10, clear_seconds: 10}
@@ -152,6 +155,7 @@ history:
   minute_days: 31         # each minute's mean, lowest and highest
   hour_days: 400          # each hour's
   event_days: 90          # faults, outages, and alerts with their snapshots; a report reaches this far back
+  clip_megabytes: 2048    # for the alerts' clips; the oldest go first
 
 # With more streams than the machine can carry: thin the analysis, then move streams to the light profile.
 overload:

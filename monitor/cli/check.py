@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +12,7 @@ from rich.table import Column, Table
 from monitor.cli.output import stdout, track
 
 if TYPE_CHECKING:
+    from monitor.service.alerts.delivery.settings import NotificationSettings
     from monitor.service.probe import Probe
     from monitor.service.streams.definitions import StreamResolver
 
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 def check(
     config: Annotated[Path | None, typer.Option(help="A YAML file. The environment counts too, as for serve.")] = None,
     probe: Annotated[bool, typer.Option("--probe", help="Open each stream once, and score it.")] = False,
+    notify: Annotated[bool, typer.Option("--notify", help="Send each receiver a test message.")] = False,
 ) -> None:
     """Try a config with no service running. The exit status is 0 if all is well."""
     from monitor.service.config.file import load_config
@@ -31,7 +34,8 @@ def check(
     counts = f"{_count(len(resolver.configured), 'stream')} and {_count(len(notifications.receivers), 'receiver')}"
     stdout.print(f"The config is valid, with {counts}.")
     streams_are_well = not probe or _probe(resolver)
-    raise typer.Exit(0 if streams_are_well else 1)
+    receivers_are_well = not notify or _notify(notifications)
+    raise typer.Exit(0 if streams_are_well and receivers_are_well else 1)
 
 
 def _count(number: int, noun: str) -> str:
@@ -61,3 +65,24 @@ def _row(probe: Probe) -> tuple[str, ...]:
     score = "–" if probe.score is None else f"{probe.score:.1f}"
     reason = probe.reason or second.score.reason or ", ".join(faults)
     return probe.name, probe.state, video.codec, f"{video.width}x{video.height}", score, reason
+
+
+def _notify(notifications: NotificationSettings) -> bool:
+    from monitor.service.alerts.delivery.message import DeliveryError
+    from monitor.service.alerts.delivery.senders import send_test
+
+    def failure(name: str) -> str | None:
+        try:
+            send_test(name, notifications)
+        except DeliveryError as error:
+            return str(error)
+        return None
+
+    with ThreadPoolExecutor(8) as threads:
+        failures = dict(zip(notifications.receivers, threads.map(failure, notifications.receivers), strict=True))
+    table = Table(Column("Receiver", overflow="fold"), "Test message", Column("Reason", overflow="fold"), box=None)
+    for name, reason in failures.items():
+        table.add_row(name, "failed" if reason else "delivered", reason or "")
+    if failures:
+        stdout.print("", table)
+    return not any(failures.values())

@@ -8,11 +8,16 @@ from importlib.metadata import version
 from typing import Any
 
 from monitor.errors import MonitorError
+from monitor.pipeline.clips.records import ClipRequest
 from monitor.service.alerts.delivery.notifier import Notifier
 from monitor.service.alerts.engine import AlertEngine
+from monitor.service.alerts.records import Alert
+from monitor.service.clips.collector import ClipCollector
+from monitor.service.clips.files import NoClipError
 from monitor.service.config.settings import Config, SettingsError
 from monitor.service.events import Events
 from monitor.service.overload import CpuMeter
+from monitor.service.runners.runner import OnPlacement, OnReading, Runner
 from monitor.service.storage.alerts import AlertTables
 from monitor.service.storage.database import Database, StreamTable
 from monitor.service.storage.scores import DAY, ScoreWriter
@@ -42,11 +47,16 @@ class Service:
         self.history = ScoreWriter(database, self.config.history)
         self.alert_tables = AlertTables(database)
         self.notifier = Notifier(self.alert_tables, self.config.notifications)
-        self.engine = AlertEngine(self.alert_tables, self.notifier, self.events.alert_changed)
+        self.engine = AlertEngine(self.alert_tables, self.notifier, self._alert_changed)
+        self.clips = ClipCollector(self.config.data_dir, self.config.history, self._ask_for_clip)
         self._table = StreamTable(database)
         self._stored = self._table.load()
         cpu = None if self.config.ray else CpuMeter()
-        self.supervisor = Supervisor(make_runner, self.engine, self.history, self.events.stream_changed, cpu)
+
+        def with_clips(on_reading: OnReading, on_placement: OnPlacement) -> Runner:
+            return make_runner(lambda reading: on_reading(self.clips.take(reading)), on_placement)
+
+        self.supervisor = Supervisor(with_clips, self.engine, self.history, self.events.stream_changed, cpu)
         self.streams = self.supervisor.streams
 
     @property
@@ -67,6 +77,7 @@ class Service:
                 self.supervisor.tick()
                 self.engine.tick(now)
                 self.alert_tables.flush()
+                self.clips.tick(now, self.engine.troubles(), disk_full="full" in (self.database.problem or ""))
                 if (since_steering := since_steering + 1) >= self.config.overload.check_seconds:
                     since_steering = 0
                     self.supervisor.steer(self.config.overload)
@@ -83,6 +94,7 @@ class Service:
             stream.mark_unwatched(None)
         self.history.flush(time.time(), last=True)
         self.notifier.close()
+        self.clips.close()
         self.alert_tables.flush()
 
     async def put_stream(self, name: str, own: dict[str, Any]) -> None:
@@ -123,7 +135,7 @@ class Service:
             if resolver.config.security != self.config.security:
                 self.events.close()  # a listener's token may have been withdrawn
             self.resolver, self.reload_error = resolver, None
-            self.history.retention = self.config.history
+            self.history.retention = self.clips.retention = self.config.history
             self.notifier.configure(self.config.notifications)
             self._apply(wanted)
             log.info("the config was reloaded")
@@ -136,6 +148,18 @@ class Service:
         if unwatched := sum(stream.trouble is not None for stream in self.streams.values()):
             found.append(f"{unwatched} of {len(self.streams)} streams are not being watched, for want of a worker")
         return [problem[0].upper() + problem[1:] + "." for problem in found if problem] + self.notifier.problems()
+
+    def _alert_changed(self, alert: Alert) -> None:
+        self.events.alert_changed(alert)
+        self.clips.alert_changed(alert)
+
+    def _ask_for_clip(self, request: ClipRequest) -> None:
+        stream = self.streams.get(request.stream)
+        if stream is None or stream.reading is None:
+            raise NoClipError("the stream had no worker")
+        if not (stream.definition.settings.clips.enabled and self.config.history.clip_megabytes):
+            raise NoClipError("clips are turned off")
+        self.supervisor.runner.request_clip(stream.definition.job_key, request)
 
     def _check_has_no_outputs(self, name: str) -> None:
         for other in self.streams.values():

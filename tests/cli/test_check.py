@@ -4,6 +4,7 @@ from importlib.metadata import version
 import pytest
 import yaml
 
+from tests.support.alerts import Mailbox
 from tests.support.publishers import encode_clip
 from tests.support.tools import chipqa, ffmpeg, free_port
 
@@ -48,3 +49,12 @@ def test_a_probe_gives_each_stream_a_score_or_a_reason(tmp_path):
     assert result.returncode == 1
     assert not re.search("hunter2|stream-key", result.stdout + result.stderr)
     assert check(tmp_path, {"streams": {"good": str(clip)}}, "--probe").returncode == 0
+
+
+def test_each_receiver_gets_a_test_message_and_a_failure_says_why(tmp_path):
+    with Mailbox() as open_box, Mailbox(lambda request: 403) as locked:
+        receivers = {"open": {"webhook": open_box.url}, "locked": {"webhook": f"{locked.url}/hunter2"}}
+        result = check(tmp_path, {"notifications": {"receivers": receivers}}, "--notify")
+    assert (result.returncode, rows(result)["open"], len(open_box.taken)) == (1, "delivered", 1)
+    assert re.fullmatch("failed .*403.*", rows(result)["locked"])
+    assert "hunter2" not in result.stdout + result.stderr

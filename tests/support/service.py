@@ -102,7 +102,7 @@ def serving(directory, config=None, *arguments, env=None, command=REAL):
 
         def port():
             assert service.process.poll() is None, service.log()
-            return re.search(r"serving on http://\S+:(\d+)\n", service.log())
+            return re.search(r'serving on http://[^\s"]+:(\d+)["\n]', service.log())
 
         service.port = int(eventually(port, 120, "the service's start")[1])
         service.url = f"http://127.0.0.1:{service.port}"

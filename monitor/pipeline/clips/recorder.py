@@ -11,7 +11,6 @@ import av
 from monitor.pipeline.clips.buffer import Gop, PacketBuffer
 from monitor.pipeline.clips.mp4 import one_track, write_mp4
 from monitor.pipeline.clips.records import ClipPart, ClipRequest, ClipSettings
-from monitor.pipeline.records import Reading
 
 MAX_WAIT_SECONDS = 30.0
 """How long past a clip's end its last seconds may take to arrive, as they do in a long HLS segment."""
@@ -28,10 +27,6 @@ class ClipRecorder:
         with self._lock:
             self._requests[request.alert] = request
             self._hold()
-
-    def observe(self, reading: Reading) -> None:
-        if reading.fresh and (second := reading.second):
-            self.buffer.set_clock(reading.at - second.t, (second.transport.width, second.transport.height))
 
     def tick(self, live: bool) -> None:
         """Call it about once a second."""

@@ -190,7 +190,8 @@ class LiveStream:
         self._status.add_second(second, self._media_time + reader.ahead, reader.connection.burst_seconds)
 
     def _complete(self, reading: Reading) -> Reading:
-        self.clips.observe(reading)
+        if reading.fresh and (second := reading.second):
+            self.clips.buffer.set_clock(reading.at - second.t, (second.transport.width, second.transport.height))
         analysis, analysed, skipped = self._analysis
         source_state = self._reader.source_state
         counters = Counters(

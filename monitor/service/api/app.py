@@ -5,7 +5,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
 
-from monitor.service.api import alerts, events, history, operations, receivers, report, streams
+from monitor.service.api import alerts, clips, events, history, operations, receivers, report, streams
 from monitor.service.api.common import problems
 from monitor.service.api.guard import Guard
 from monitor.service.api.pages import add_pages
@@ -37,7 +37,7 @@ def make_app(service: Service) -> FastAPI:
     app.state.service = service
     app.add_middleware(Guard, config=lambda: service.config)
     documented_token = Depends(HTTPBearer(auto_error=False))  # the Guard checks it
-    for routes in (streams, history, alerts, receivers, report, events, operations):
+    for routes in (streams, history, alerts, clips, receivers, report, events, operations):
         app.include_router(routes.router, dependencies=[documented_token])
     add_pages(app)
     for kind in STATUSES:

@@ -33,6 +33,8 @@ class Retention(Settings):
     """How long each hour's are kept."""
     event_days: float = Field(default=90, gt=0, le=36500)
     """How long faults, outages and alerts are kept, and so how far back a report reaches."""
+    clip_megabytes: float = Field(default=2048, ge=0, le=2**30)
+    """The most that the alerts' clips may take on disk."""
 
 
 @dataclass(slots=True)

@@ -1,0 +1,29 @@
+"""Each alert's clip."""
+
+import asyncio
+from typing import Annotated, Any
+
+from fastapi import APIRouter, HTTPException, Path
+from fastapi.responses import FileResponse
+
+from monitor.service.api.common import TheService, problems
+from monitor.service.clips.collector import RECORDING
+
+router = APIRouter(prefix="/api/v1", tags=["alerts"])
+PATH = "/alerts/{id}/clip.mp4"
+VIDEO: dict[str, Any] = {"content": {"video/mp4": {}, "multipart/byteranges": {}}}
+
+
+@router.head(PATH, include_in_schema=False)
+@router.get(PATH, response_class=FileResponse, responses={200: VIDEO, 206: VIDEO} | problems(404))
+async def get_alert_clip(service: TheService, id: Annotated[str, Path(pattern="^[0-9a-f]{32}$")]) -> FileResponse:
+    """From about 5 s before `began_at` to 5 s after it fired. Until it is ready, the 404 has `Retry-After`."""
+    path, reason = service.clips.files.path(id), service.clips.why_missing(id)
+    try:
+        stat = await asyncio.to_thread(path.stat)
+    except OSError:
+        headers = {"Retry-After": "2"} if reason == RECORDING else None
+        raise HTTPException(404, f"there is no clip of this alert: {reason}", headers) from None
+    return FileResponse(
+        path, media_type="video/mp4", stat_result=stat, filename=path.name, content_disposition_type="inline"
+    )

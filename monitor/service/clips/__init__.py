@@ -1,0 +1,1 @@
+"""Internal: each alert's clip, asked of its worker and kept on disk."""

@@ -1,0 +1,92 @@
+"""Asks a stream's worker for each new alert's clip, and has it stored."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from monitor.ingest.settings import MEGABYTE
+from monitor.pipeline.clips.records import MARGIN_SECONDS, ClipPart, ClipRequest
+from monitor.pipeline.records import Reading
+from monitor.service.alerts.records import Alert
+from monitor.service.clips.files import ClipFiles, NoClipError
+from monitor.service.storage.scores import DAY, Retention
+
+log = logging.getLogger(__name__)
+TIMEOUT_SECONDS = 60.0
+HOLD_SECONDS = 10.0
+"""A worker keeps the beginning of trouble for this long after it was last told of it."""
+MAX_REASONS = 2000
+RECORDING = "it is still being recorded"
+
+
+class ClipCollector:
+    """For the event loop's thread. `ask` passes a request to the stream's worker, or raises NoClipError."""
+
+    def __init__(self, data_dir: Path, retention: Retention, ask: Callable[[ClipRequest], None]) -> None:
+        self.retention = retention
+        self.files = ClipFiles(data_dir, retention.clip_megabytes * MEGABYTE)
+        self._ask = ask
+        self._loop = asyncio.get_running_loop()
+        self._disk = ThreadPoolExecutor(1, "clips")
+        self._awaited: dict[str, ClipRequest] = {}
+        self._reasons: dict[str, str] = {}
+
+    def alert_changed(self, alert: Alert) -> None:
+        until = alert.started_at + MARGIN_SECONDS
+        if alert.ended_at is None and time.time() < until and alert.id not in self._awaited:
+            request = self._awaited[alert.id] = ClipRequest(alert.stream, alert.began_at, until, alert.id)
+            try:
+                self._ask(request)
+            except NoClipError as error:
+                self._finish(alert.id, str(error))
+
+    def take(self, reading: Reading) -> Reading:
+        """From a runner's thread. Returns it without its part of a clip, which goes straight to the disk."""
+        if reading.clip is None:
+            return reading
+        if reading.clip.alert in self._awaited:
+            self._disk.submit(self._write, reading.clip)
+        return replace(reading, clip=None)
+
+    def tick(self, now: float, troubles: Iterable[tuple[str, float]], disk_full: bool) -> None:
+        """Call it once a second. `troubles` are the streams that are on their way to an alert, each with since when."""
+        self.files.max_bytes = self.retention.clip_megabytes * MEGABYTE
+        for stream, began_at in troubles:
+            with suppress(NoClipError):
+                self._ask(ClipRequest(stream, began_at, now + HOLD_SECONDS))
+        for alert in [alert for alert, request in self._awaited.items() if now > request.until + TIMEOUT_SECONDS]:
+            self._finish(alert, "the stream's worker ended before it had sent it")
+        self._disk.submit(self.files.tidy, now - self.retention.event_days * DAY, disk_full)
+
+    def why_missing(self, alert: str) -> str:
+        if alert in self._awaited:
+            return RECORDING
+        return self._reasons.get(alert, "none was made, or it was deleted to make room")
+
+    def close(self) -> None:
+        self._awaited.clear()
+        self._disk.shutdown()
+
+    def _write(self, part: ClipPart) -> None:
+        """On the disk's thread."""
+        failure = None
+        try:
+            self.files.write(part)
+        except NoClipError as error:
+            failure = str(error)
+        if failure or part.last:
+            self._loop.call_soon_threadsafe(self._finish, part.alert, failure)
+
+    def _finish(self, alert: str, failure: str | None) -> None:
+        request = self._awaited.pop(alert, None)
+        if request and failure:
+            log.debug("%s: an alert has no clip: %s", request.stream, failure)
+            self._reasons[alert] = failure
+            if len(self._reasons) > MAX_REASONS:
+                del self._reasons[next(iter(self._reasons))]
+            self._disk.submit(self.files.abandon, alert)
