@@ -49,6 +49,13 @@ class FrameSummary:
     """The kinds that detectors earlier in the table found in it."""
 
 
+class NoPicture(NamedTuple):
+    """None came in this time, which the frames around it do not show."""
+
+    time: float
+    end: float
+
+
 class SoundLevel(NamedTuple):
     time: float
     end: float
@@ -72,7 +79,7 @@ class DataLoss(NamedTuple):
     time: float
 
 
-Observation = FrameSummary | SoundLevel | SoundDue | DataLoss
+Observation = FrameSummary | NoPicture | SoundLevel | SoundDue | DataLoss
 
 
 def measure(luma: np.ndarray, depth: int, full_range: bool) -> tuple[np.ndarray, np.ndarray]:

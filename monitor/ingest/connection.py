@@ -67,6 +67,10 @@ class Connection:
     """Waiting for an encoder to connect, which may take for ever."""
     sound_expected: bool = False
     """The manifest promises audio. The reader clears it once it has told so."""
+    pushed: bool = False
+    """The encoder called us, and may not call again if we hang up."""
+    programme: int | None = None
+    """The one being read, if the source has programmes."""
     trouble: str | None = None
     """The latest thing that went wrong without ending the connection."""
     received_bytes: int = 0

@@ -18,6 +18,16 @@ class Picture:
     keyframe: bool
     after_gap: bool
     """It does not follow on from the last picture: the first one, a discontinuity, or pictures left undecoded."""
+    pixel_aspect: float = 1.0
+    """A pixel's width over its height."""
+
+
+@dataclass(frozen=True, slots=True)
+class PictureGap:
+    """A hole in the video that the pictures' times cannot show: between two short runs, or at the end."""
+
+    time: float
+    end: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,4 +69,4 @@ class Transport:
     """It goes on advancing while pictures are left undecoded."""
 
 
-Event = Picture | Sound | BitstreamError | Transport
+Event = Picture | PictureGap | Sound | BitstreamError | Transport

@@ -23,6 +23,7 @@ from monitor.ingest.watchdog import Watchdog
 _WAIT_SECONDS = 0.5
 _GATHER_SECONDS, _LIGHT_GATHER_SECONDS = 0.25, 0.5
 _FLOOD_PACKETS = 20_000  # so many with no picture is a stall, even if we never had to wait for them
+_NO_PROGRAMMES = "a programme is asked for, but the source is not an MPEG transport stream"
 
 
 class Reader:
@@ -43,6 +44,8 @@ class Reader:
         """Is given each frame of sound, from the first. Set it before iterating."""
         self.on_item: Callable[[Item], None] | None = None
         """The same, with the sound's packets too."""
+        self.on_stall: Callable[[str | None], None] | None = None
+        """When set, a stalled connection that is worth keeping is kept. It is given the reason, and None at the end."""
         self.source_state = SourceState()
         self.heartbeat = time.monotonic()
         """When the iterating thread last showed life."""
@@ -93,8 +96,11 @@ class Reader:
                 self.heartbeat = time.monotonic()
                 if self.on_item:
                     self.on_item(item)
-                if self.on_packet and isinstance(item, VideoPacket):
-                    self.on_packet(item)
+                if isinstance(item, VideoPacket):
+                    if self.source.programme and not connection.programme:
+                        raise UnusableSourceError(_NO_PROGRAMMES)
+                    if self.on_packet:
+                        self.on_packet(item)
                 yield from decoder.feed(item, self.run_frames)
                 if connection.sound_expected and decoder.pictures:
                     connection.sound_expected = False
@@ -117,7 +123,7 @@ class Reader:
         backlog = self._backlog = Backlog(_network_packets(connection), connection)
         watchdog = self._watchdog = Watchdog(connection)
         fruitless = dropped = 0
-        progressed = False
+        progressed, stall, busy_since = False, None, time.monotonic()
         try:
             while not self._stopped and not backlog.finished:
                 if (item := backlog.take()) is not None:
@@ -128,14 +134,20 @@ class Reader:
                         raise StalledError("data arrives, but with no video that can be decoded")
                     continue
                 if progressed:
-                    watchdog.progress(decoder.position)
+                    watchdog.progress(decoder.position, time.monotonic() - busy_since)
                     progressed = False
                 if connection.listening or backlog.dropped != dropped:
                     watchdog.reset()
                     dropped = backlog.dropped
-                if watchdog.stalled:
-                    raise StalledError(watchdog.reason)
+                if connection.pushed:
+                    fruitless = 0
+                reason = self._scrub(watchdog.reason) if watchdog.stalled else None
+                if reason and not (self.on_stall and watchdog.worth_keeping):
+                    raise StalledError(reason)
+                if self.on_stall and reason != stall and decoder.pictures:
+                    self.on_stall(stall := reason)
                 watchdog.waited(self._wait(backlog, connection))
+                busy_since = self.heartbeat
             if backlog.error and not self._stopped:
                 raise backlog.error
         finally:
@@ -151,9 +163,8 @@ class Reader:
         before = time.monotonic()
         backlog.wait(_WAIT_SECONDS)
         self.heartbeat = time.monotonic()
-        return min(
-            self.heartbeat - before, connection.gather_seconds + 1.5 * _WAIT_SECONDS
-        )  # any more, and we were held up
+        longest = connection.gather_seconds + 1.5 * _WAIT_SECONDS  # any more, and we were held up
+        return min(self.heartbeat - before, longest)
 
     def _scrub(self, message: str) -> str:
         return scrub(message, self.source.url if is_url(self.source.url) else "", self.source.headers.values())

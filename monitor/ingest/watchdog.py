@@ -2,42 +2,53 @@
 
 from monitor.ingest.connection import Connection
 
-_SLOWEST_SPEED = 0.5  # of real time
+_SLOWEST_SPEED = 0.95  # of real time; clocks differ by far less
 _LAG_SLACK = 1.0  # so that a dead stop is never reported as slowness
 
 
 class Watchdog:
-    """It counts only time spent waiting for the source, so our own slowness is never taken for the stream's."""
+    """Only waiting for the source can make a stall, so our own slowness is never taken for the stream's."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._waited = 0.0
         """Since the last picture."""
         self._lag = 0.0
-        """Waiting that the video which came did not make up for."""
+        """Time that the video which came did not make up for: what a player's buffer would have lost."""
+        self._worst_lag = self._since_worst = 0.0
+        self._too_slow = False
         self._silent = 0.0
         """Since the last byte."""
         self._received = 0
         self._position: float | None = None
 
-    def progress(self, position: float) -> None:
-        """Pictures have come, up to that media time."""
+    def progress(self, position: float, busy_seconds: float = 0.0) -> None:
+        """Pictures have come, up to that media time, and all that had arrived took us so long to handle."""
         connection, last = self._connection, self._position
-        self._waited, self._position = 0.0, max(position, last or 0.0)
+        self._position = max(position, last or 0.0)
         if last is None or connection.finite or not connection.timestamped:
-            self._lag = 0.0
-        else:
-            self._lag = max(0.0, self._lag - (self._position - last) / _SLOWEST_SPEED)
+            self.reset()
+            return
+        gained = self._position - last
+        busy_seconds = min(busy_seconds, gained)
+        self._lag = max(0.0, self._lag + busy_seconds - gained / _SLOWEST_SPEED)
+        self._waited, self._since_worst = 0.0, self._since_worst + busy_seconds
+        if self._lag >= max(self._worst_lag, connection.timeout + _LAG_SLACK):
+            self._too_slow, self._worst_lag, self._since_worst = True, self._lag, 0.0
+        elif self._too_slow and self._since_worst >= connection.timeout:  # it has stopped losing time
+            self.reset()
 
     def waited(self, seconds: float) -> None:
         self._waited += seconds
         self._lag += seconds
+        self._since_worst += seconds
         self._silent = self._silent + seconds if self._connection.received_bytes == self._received else 0.0
         self._received = self._connection.received_bytes
 
     def reset(self) -> None:
-        """The waiting so far was not the stream's doing."""
-        self._waited = self._lag = 0.0
+        """The waiting so far is not held against the stream."""
+        self._waited = self._lag = self._worst_lag = 0.0
+        self._too_slow = False
 
     @property
     def overdue(self) -> bool:
@@ -50,12 +61,17 @@ class Watchdog:
         return self.overdue or self._too_slow
 
     @property
+    def worth_keeping(self) -> bool:
+        """A new connection to a slow source would only look well for a while, and few encoders call twice."""
+        return not self.overdue or (self._connection.pushed and self._silent < self._connection.timeout)
+
+    @property
     def reason(self) -> str:
         connection = self._connection
         if connection.listening and connection.trouble:
             return connection.trouble
         if self._too_slow and not self.overdue:
-            return connection.trouble or "the video arrives too slowly: at less than half its own speed"
+            return "the video arrives too slowly to be played"
         if connection.trouble:
             cause = connection.trouble
         elif not self._received:
@@ -65,7 +81,3 @@ class Watchdog:
         else:
             cause = "data arrives, but too slowly or with no video that can be decoded"
         return f"no picture for {self._waited:.0f} s: {cause}"
-
-    @property
-    def _too_slow(self) -> bool:
-        return self._lag >= self._connection.timeout + _LAG_SLACK

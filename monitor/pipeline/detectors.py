@@ -6,10 +6,10 @@ from monitor.faults import observations
 from monitor.faults.cuts import Cuts
 from monitor.faults.debouncer import Debouncer, Fault, Presence
 from monitor.faults.detector import Verdict
-from monitor.faults.observations import DataLoss, FrameSummary, Observation, SoundDue, SoundLevel
+from monitor.faults.observations import DataLoss, FrameSummary, NoPicture, Observation, SoundDue, SoundLevel
 from monitor.faults.table import FAULTS, FaultSettings
 from monitor.ingest.colour.planes import deep_luma, has_full_range
-from monitor.ingest.events import BitstreamError, Event, Picture, Sound
+from monitor.ingest.events import BitstreamError, Event, Picture, PictureGap, Sound
 
 
 class FaultDetectors:
@@ -41,6 +41,8 @@ class FaultDetectors:
             self._observe(SoundLevel(event.time, event.time + event.duration, event.level, event.stereo, event.offset))
         elif isinstance(event, BitstreamError):
             self._observe(DataLoss(event.time))
+        elif isinstance(event, PictureGap):
+            self._observe(NoPicture(event.time, event.end))
 
     def _summarise(self, picture: Picture) -> FrameSummary:
         cells, combs = observations.measure(*deep_luma(picture.frame), has_full_range(picture.frame))

@@ -32,10 +32,30 @@ def test_a_trickle_of_pictures_is_a_stall_within_ten_seconds(speed):
     assert "too slowly" in why
 
 
+@pytest.mark.parametrize("delivery", [{}, {"every": 3.25, "burst_seconds": 2}], ids=["steady", "segments"])
+@pytest.mark.parametrize(("speed", "within"), [(0.6, 25), (0.8, 50), (0.9, 150)])
+def test_a_source_that_loses_time_is_a_stall(speed, within, delivery):
+    when, why = stall(speed, **delivery)
+    assert when <= within
+    assert "too slowly" in why
+
+
+def test_a_slow_source_stays_stalled_until_it_keeps_time_however_busy_we_are():
+    watchdog = Watchdog(Connection(SourceSettings(url="rtmp://host/live"), HostPolicy(), SourceState()))
+    position, states = 0, []
+    for speed in [0.6] * 60 + [1] * 60:
+        watchdog.waited(0.5)
+        watchdog.progress(position := position + speed, busy_seconds=0.5)
+        states.append(watchdog.stalled)
+        assert watchdog.worth_keeping
+    assert all(states[20:60])
+    assert not any(states[66:])
+
+
 @pytest.mark.parametrize(
     "source",
     [
-        {"speed": 0.9},
+        {"speed": 0.97},
         {"speed": 1, "every": 4.5},
         {"speed": 1, "every": 12, "burst_seconds": 6},
         {"speed": 0.1, "finite": True},

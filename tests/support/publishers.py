@@ -7,6 +7,7 @@ with Origin(tmp_path) as origin, publish_hls(clip, tmp_path):
     ...  # read origin.url("index.m3u8")
 """
 
+import json
 import os
 import socket
 import subprocess
@@ -124,3 +125,44 @@ def nginx(folder, *, segment_seconds=2, hls=True):
     with running(binary, "-e", folder / "nginx.log", "-p", folder, "-c", folder / "nginx.conf") as process:
         eventually(answers, 30, "nginx starting")
         yield Nginx(rtmp_port, http_port, process)
+
+
+def encode_programmes(path):
+    """4 s of three programmes: 10 has a tone, 20 the largest picture and silence, and 30 no sound."""
+    pictures = [f"testsrc2=s={size}" for size in ("192x108", "256x144", "128x96")]
+    inputs = [word for graph in (*pictures, "sine", "anullsrc") for word in ("-f", "lavfi", "-i", graph)]
+    ffmpeg(
+        *inputs, *(word for index in range(5) for word in ("-map", index)), "-t", 4, "-c:v", "libx264",
+        "-preset", "ultrafast", "-g", 25, "-program", "program_num=10:st=0:st=3",
+        "-program", "program_num=20:st=1:st=4", "-program", "program_num=30:st=2", path,
+    )  # fmt: skip
+    return path
+
+
+@dataclass(frozen=True)
+class MediaMtx:
+    rtmp_port: int
+    srt_port: int
+
+    def rtmp(self, name):
+        return f"rtmp://127.0.0.1:{self.rtmp_port}/live/{name}"
+
+    def srt(self, name, action="read"):
+        return f"srt://127.0.0.1:{self.srt_port}?streamid={action}:live/{name}"
+
+
+@contextmanager
+def mediamtx(folder, paths=None):
+    """What is published to it over RTMP or SRT can be read over both. `paths` holds settings for some names."""
+    server, config = MediaMtx(free_port(), free_port()), Path(folder) / "mediamtx.yml"
+    settings = {
+        "logLevel": "error",
+        **dict.fromkeys(("rtsp", "hls", "webrtc"), False),
+        "rtmpAddress": f"127.0.0.1:{server.rtmp_port}",
+        "srtAddress": f"127.0.0.1:{server.srt_port}",
+        "paths": {**{f"live/{name}": each for name, each in (paths or {}).items()}, "all_others": {}},
+    }
+    config.write_text(json.dumps(settings))
+    with running(program("mediamtx"), config, cwd=folder):
+        wait_until_bound(server.rtmp_port)
+        yield server

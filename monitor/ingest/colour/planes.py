@@ -189,7 +189,7 @@ def _scale_and_round(plane: np.ndarray, scale: np.float32, out: np.ndarray) -> N
 _MAX_SIDE = 640
 
 
-def snapshot(frame: av.VideoFrame) -> bytes:
+def snapshot(frame: av.VideoFrame, pixel_aspect: float = 1.0) -> bytes:
     """It is shrunk before its colours are converted, which leaves little to convert."""
     picture = Pixels(frame).yuv()
     factor = math.ceil(max(frame.width, frame.height) / _MAX_SIDE)
@@ -197,6 +197,10 @@ def snapshot(frame: av.VideoFrame) -> bytes:
     merged = Image.merge(
         "RGB", (y, u.resize(y.size, Image.Resampling.NEAREST), v.resize(y.size, Image.Resampling.NEAREST))
     )
+    if pixel_aspect != 1:
+        width, height = merged.width * max(pixel_aspect, 1), merged.height / min(pixel_aspect, 1)
+        scale = min(1, _MAX_SIDE / max(width, height))
+        merged = merged.resize((math.ceil(width * scale), math.ceil(height * scale)), Image.Resampling.BILINEAR)
     luma, v_red, u_blue, u_green, v_green = (gain / 65536 for gain in gains(picture.matrix, picture.full_range))
     black = 0 if picture.full_range else 16
     rows = [(luma, cb, cr, -luma * black - 128 * (cb + cr)) for cb, cr in ((0, v_red), (u_green, v_green), (u_blue, 0))]

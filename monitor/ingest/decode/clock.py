@@ -5,6 +5,8 @@ from collections import deque
 
 MAX_GAP = 10.0
 """Timestamps that leap further than this have jumped. A shorter leap is time in which there were no pictures."""
+MAX_REORDER = 17  # pictures
+_MAX_DIP_SECONDS = 60.0
 _ROUNDING = 1e-6
 
 
@@ -20,39 +22,72 @@ class PacketClock:
         self._started = self._stamped = False
         self._last_pts: float | None = None
         self._last_dts: float | None = None
+        self._last = self._latest_stamped = self._heard = self._heard_at_picture = 0.0
+        self._dip: tuple[float, float] | None = None
+        """How far the timestamps last fell back, and when."""
 
     def restart(self) -> None:
         """The next timestamp has nothing to do with the last."""
-        self._offset = self._last_pts = self._last_dts = None
+        self._offset = self._last_pts = self._last_dts = self._dip = None
 
     def place(self, pts: float | None, dts: float | None, keyframe: bool, step: float) -> tuple[float | None, bool]:
         """The packet's time, or None if it tells none; and whether the timestamps jumped. `step` is one picture."""
         following = self.latest + step if self._started else 0.0
-        self._started = True
         if pts is None or pts == self._last_pts:
-            self.latest = following
+            # It follows the packet before it, as a picture's second field does, and not the latest one.
+            self._last = self._last + step if self._started else 0.0
+            self.latest, self._started = max(self.latest, self._last), True
             return None, False
-        last_dts, self._last_pts, self._last_dts = self._last_dts, pts, dts
-        stamped, self._stamped = self._stamped, True
-        time = self.near(pts)
-        backwards = dts is not None and last_dts is not None and math.remainder(dts - last_dts, self.wrap) < 0
+        time = self._near(pts)
+        leap = 0.0 if time is None else time - following
+        if dts is not None and self._last_dts is not None:
+            leap = math.remainder(dts - self._last_dts, self.wrap) - step
+            backwards = leap < -step
+        else:
+            backwards = leap < -MAX_REORDER * step
         # Other pictures may be shown before ones decoded earlier, but a keyframe never is.
-        if time is None or backwards or (keyframe and time <= self.latest):
-            self._offset = following - pts
-            self.latest = following
-            return following, stamped
-        self.latest = max(self.latest, time)
-        return time, False
+        if time is None or backwards or (keyframe and time <= self._latest_stamped):
+            self._dip = None if time is None else (-leap, following)
+            # Within a GOP, a picture keeps its place among those that are decoded out of order.
+            keeps_place = time is not None and not keyframe and abs(time - leap - following) < 1
+            time, jumped = time - leap if time is not None and keeps_place else following, self._stamped
+        elif jumped := self._returns(leap, step):
+            time -= leap
+        if jumped or not self._stamped:
+            self._offset, self._heard = time - pts, 0.0
+        self._started = self._stamped = True
+        self._last_pts, self._last_dts, self._last, self._heard_at_picture = pts, dts, time, self._heard
+        self.latest, self._latest_stamped = max(self.latest, time), max(self._latest_stamped, time)
+        return time, jumped
 
-    def near(self, stamp: float) -> float | None:
-        """The time of a timestamp on the video's clock, unless it is far from the latest packet."""
+    def place_sound(self, stamp: float) -> float | None:
+        """Sound that goes on shows that time passes, however long the pictures stay away."""
+        time = self._near(stamp)
+        if time is not None:
+            self._heard = time
+        return time
+
+    def _near(self, stamp: float) -> float | None:
+        """The time of a timestamp on the video's clock, unless it is far from the latest packets."""
         if self._offset is None:
             return None
-        ahead = math.remainder(stamp + self._offset - self.latest, self.wrap)
-        return self.latest + ahead if abs(ahead) <= MAX_GAP else None
+        time = self.latest + math.remainder(stamp + self._offset - self.latest, self.wrap)
+        return time if self.latest - MAX_GAP <= time <= max(self.latest, self._heard) + MAX_GAP else None
+
+    def _returns(self, leap: float, step: float) -> bool:
+        """Whether a leap forwards only undoes a recent fall, and so leaves no hole."""
+        if self._dip is None or leap < step / 2:
+            return False
+        depth, when = self._dip
+        if self.latest - when > _MAX_DIP_SECONDS or abs(leap - depth) > min(depth / 2, MAX_REORDER * step):
+            return False
+        self._dip = None
+        return True
 
     def lead(self, stamp: float) -> float | None:
         """How far a timestamp is ahead of the last video packet's, by whichever of its two is nearer."""
+        if self._heard - self._heard_at_picture > 1:  # a hole in the video, so none is beside it
+            return None
         known = (each for each in (self._last_pts, self._last_dts) if each is not None)
         return min((math.remainder(stamp - each, self.wrap) for each in known), key=abs, default=None)
 

@@ -37,9 +37,9 @@ def open_container(source: Any, options: dict[str, str], **arguments: Any) -> In
     return cast(InputContainer, container)
 
 
-def open_remote(data: Any, format: str | None, probe_seconds: float) -> InputContainer:
+def open_remote(data: Any, format: str | None, probe_seconds: float, **more: str) -> InputContainer:
     """`data` is a file-like object that holds bytes from the network."""
-    options = {**_REMOTE, "analyzeduration": str(round(probe_seconds * 1e6))}
+    options = {**_REMOTE, "analyzeduration": str(round(probe_seconds * 1e6)), **more}
     return open_container(data, options, format=format, buffer_size=256 * 1024)
 
 

@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import av
 
-from monitor.ingest.decode.clock import PictureClock
+from monitor.ingest.decode.clock import MAX_GAP, MAX_REORDER, PictureClock
 from monitor.ingest.decode.packets import TICKS, AudioPacket, Item, Track, VideoPacket
 from monitor.ingest.decode.sound import OnAudio, SoundMeter
 from monitor.ingest.decode.transport import TransportMeter
-from monitor.ingest.events import BitstreamError, Event, Picture
+from monitor.ingest.events import BitstreamError, Event, Picture, PictureGap
 from monitor.ingest.settings import PICTURE_PIXELS, check_picture_size
 
 RUN_INTERVAL = 5.0
@@ -41,6 +41,10 @@ class Decoder:
         self._waited = 0
         self._run_start = 0.0
         self._run_pictures = 0
+        self._leading = False
+        """No picture that is shown after the run's keyframe has come yet."""
+        self._pixel_aspect = 1.0
+        self._heard = 0.0
         self._jumps: list[int] = []
         self._pending: list[int] = []
         """A heap of the timestamps that went into the decoder and have not come out."""
@@ -65,6 +69,8 @@ class Decoder:
     def finish(self) -> list[Event]:
         events: list[Event] = []
         self._stop_decoding(events)
+        if self.pictures and self._heard - self.position > MAX_GAP:  # sound often outlasts the picture by a little
+            events.append(PictureGap(self.position + self._clock.usual, self._heard))
         return events
 
     def _video(self, item: VideoPacket, run_frames: int | None, events: list[Event]) -> None:
@@ -73,6 +79,8 @@ class Decoder:
             self._begin_track(item)
         elif item.after_drop:
             self._decoding = False
+        elif self._resting and item.time - self._meter.latest > max(1, MAX_REORDER * item.step):
+            events.append(PictureGap(self.position + item.step, self._clock.since_start(item.time)))
         self._meter.packet(item)
         if item.packet.is_corrupt:
             self._damage("packets were lost", events)
@@ -80,12 +88,19 @@ class Decoder:
             item.track.context.flush_buffers()
             self._pending.clear()
             self._decoding, self._resting, self._run_start, self._run_pictures = True, False, item.time, 0
+            self._leading = True
+        elif item.time > self._run_start:
+            self._leading = False
         if not self._decoding:
             self.progressed = self._resting and self.position - self._clock.time < _MAX_REST
             if self._meter.ready and (time := self._clock.since_start(item.time)) >= self._next_transport:
                 self._transport(time, events)
-        elif item.time >= self._run_start or item.packet.is_discard:  # earlier ones lean on a GOP that we never saw
+        elif run_frames is None or not self._leads(item.time) or item.packet.is_discard:
             self._decode(item, run_frames, events)
+
+    def _leads(self, time: float) -> bool:
+        """Whether it is shown before the keyframe that we began at. It may then lean on a GOP that we never saw."""
+        return self._leading and time < self._run_start
 
     def _begin_track(self, item: VideoPacket) -> None:
         self._track, self._resting, self._waited = item.track, False, 0
@@ -117,10 +132,14 @@ class Decoder:
             frames = context.decode(packet)
         except av.FFmpegError:
             check_picture_size(context.width, context.height)
-            self._damage("a picture could not be decoded", events)
+            if not self._leads(item.time):
+                self._damage("a picture could not be decoded", events)
             return
         self._pictures(frames, run_frames, events)
-        if run_frames is not None and self._decoding and self._holds_next(run_frames - self._run_pictures):
+        if run_frames is None or not self._decoding:
+            return
+        whole = item.step > 0.75 * self._clock.usual  # or it is a field, whose partner may be still to come
+        if whole and self._holds_next(run_frames - self._run_pictures):
             self._stop_decoding(events, run_frames)
 
     def _holds_next(self, count: int) -> bool:
@@ -132,6 +151,8 @@ class Decoder:
 
     def _pictures(self, frames: list[av.VideoFrame], run_frames: int | None, events: list[Event]) -> None:
         for frame in frames:
+            if not self._run_pictures and frame.is_corrupt and (frame.pts or 0) < round(self._run_start * TICKS):
+                continue
             self._picture(frame, events)
             if run_frames is not None and self._run_pictures >= run_frames:
                 self._decoding, self._resting = False, True
@@ -150,7 +171,7 @@ class Decoder:
 
     def _picture(self, frame: av.VideoFrame, events: list[Event]) -> None:
         clock, pts = self._clock, frame.pts
-        after_gap, passed_over = self._run_pictures == 0, 0
+        after_gap, passed_over = self._run_pictures == 0, None
         if pts is None:
             packet_time = self._run_start if after_gap else None
         else:
@@ -159,7 +180,8 @@ class Decoder:
                 after_gap = True
                 del self._jumps[0]
             while self._pending and self._pending[0] <= pts:
-                passed_over += heapq.heappop(self._pending) < pts
+                if (sent := heapq.heappop(self._pending)) < pts:
+                    passed_over = sent
         last = clock.time
         time = clock.place(packet_time, follows_on=not after_gap)
         if self._meter.picture(frame):
@@ -172,12 +194,19 @@ class Decoder:
         self.progressed = True
         if frame.is_corrupt:
             events.append(BitstreamError(time, "a picture was decoded with errors"))
-        elif passed_over and not after_gap and time - last > 1.5 * clock.usual:
+        elif passed_over is not None and not after_gap and self._is_missing(passed_over, last, time):
             events.append(BitstreamError(time, "the decoder dropped damaged pictures"))  # HEVC does so without an error
-        events.append(Picture(frame, time, clock.usual, frame.key_frame, after_gap))
+        events.append(Picture(frame, time, clock.usual, frame.key_frame, after_gap, self._pixel_aspect))
+
+    def _is_missing(self, pts: int, last: float, time: float) -> bool:
+        """Whether a packet that gave no picture left a hole, as a picture's second field does not."""
+        clock = self._clock
+        whole_step = clock.since_start(pts / TICKS) - last > 0.75 * clock.usual
+        return clock.measured and whole_step and time - last > 1.5 * clock.usual
 
     def _transport(self, time: float, events: list[Event]) -> None:
         assert self._track
+        self._pixel_aspect = float(self._track.pixel_aspect or self._track.context.sample_aspect_ratio or 1)
         self._next_transport = int(time + 0.001) + 0.999
         events.append(self._meter.read(self._track, self._clock, time))
 
@@ -186,5 +215,7 @@ class Decoder:
             events.append(BitstreamError(self.position, cause))
 
     def _audio(self, item: AudioPacket, sparingly: bool, events: list[Event]) -> None:
+        if item.time is not None:
+            self._heard = self._clock.since_start(item.time)
         time = self._clock.since_start(self._meter.latest if item.time is None else item.time)
         events += self._sound.hear(item, time if self.pictures else None, sparingly)

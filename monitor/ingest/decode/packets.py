@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import cast
 
@@ -13,17 +13,18 @@ from av.stream import Discard, Disposition
 
 from monitor.errors import UnusableSourceError
 from monitor.ingest.decode.clock import PacketClock
+from monitor.ingest.decode.drm import NO_DRM
 from monitor.ingest.settings import check_picture_size
 
 TICKS = 90_000
 """A second, in the timestamps of every video packet and decoded frame."""
-NO_DRM = "the video is protected by DRM, which is not supported"
 
 _TIME_BASE = Fraction(1, TICKS)
 _MP4 = "mov,mp4,m4a,3gp,3g2,mj2"
 _WRAPS = {"mpegts": 2**33 / 90_000, "mpeg": 2**33 / 90_000, "flv": 2**31 / 1000}
 _STORE_DTS = ("mpegts", "flv", _MP4)  # for the rest FFmpeg guesses it, sometimes backwards
 _ERRORS_IN_A_ROW = 20
+_EMPTY_TRACK_SECONDS = 2.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +37,8 @@ class Track:
     """Pictures a second, as the container states it."""
     context: av.VideoCodecContext = field(repr=False, compare=False)
     """For the reader's own decoder alone."""
+    pixel_aspect: Fraction | None = None
+    """The container's, if it overrides the codec's."""
 
 
 @dataclass(slots=True)
@@ -71,18 +74,52 @@ class Loss:
 Item = VideoPacket | AudioPacket | Loss
 
 
-def video_stream(container: InputContainer) -> av.VideoStream | None:
-    """The largest one that is not cover art."""
+def video_stream(container: InputContainer, pids: Collection[int] | None = None) -> av.VideoStream | None:
+    """The largest one that is not cover art. `pids` are those of one programme."""
     stills = Disposition.attached_pic | Disposition.timed_thumbnails
 
     def pixels(stream: av.VideoStream) -> int:
         return stream.codec_context.width * stream.codec_context.height if stream.codec_context else -1
 
-    return max((each for each in container.streams.video if not each.disposition & stills), key=pixels, default=None)
+    streams = (each for each in container.streams.video if pids is None or each.id in pids)
+    return max((each for each in streams if not each.disposition & stills), key=pixels, default=None)
+
+
+def audio_streams(container: InputContainer, pids: Collection[int] | None = None) -> list[av.AudioStream]:
+    """In the order in which a player would try them."""
+    extras = Disposition.visual_impaired | Disposition.hearing_impaired | Disposition.comment
+    streams = [each for each in container.streams.audio if each.codec_context and (pids is None or each.id in pids)]
+    return sorted(
+        streams, key=lambda each: (not each.disposition & Disposition.default, bool(each.disposition & extras))
+    )
 
 
 def audio_stream(container: InputContainer) -> av.AudioStream | None:
-    return next((stream for stream in container.streams.audio if stream.codec_context), None)
+    return next(iter(audio_streams(container)), None)
+
+
+class _AudioChoice:
+    """The first track that is not empty. Once that has been heard, no later one stands in for it."""
+
+    def __init__(self) -> None:
+        self.index: int | None = None
+        self._ids: list[int] = []
+        self._ranks: dict[int, int] = {}
+        self._rank = self._likely = 0
+        self._since = 0.0
+
+    def begin(self, streams: list[av.AudioStream], now: float) -> None:
+        if (ids := [stream.id for stream in streams]) != self._ids:
+            self._ids, self._rank, self._since = ids, len(ids), now
+        self._ranks = {stream.index: rank for rank, stream in enumerate(streams)}
+        self._likely = next((rank for rank, stream in enumerate(streams) if stream.codec_context.sample_rate), 0)
+        self.index = streams[self._rank].index if self._rank < len(streams) else None
+
+    def moves_to(self, index: int, now: float) -> bool:
+        rank = self._ranks[index]
+        if rank < self._rank and (rank <= self._likely or now - self._since > _EMPTY_TRACK_SECONDS):
+            self.index, self._rank = index, rank
+        return self.index == index
 
 
 class Demuxer:
@@ -91,6 +128,7 @@ class Demuxer:
     def __init__(self) -> None:
         self._clock = PacketClock()
         self._track: Track | None = None
+        self._audio = _AudioChoice()
 
     @property
     def seconds(self) -> float:
@@ -101,10 +139,12 @@ class Demuxer:
         self._clock.restart()
         self._track = None
 
-    def packets(self, container: InputContainer, video: av.VideoStream) -> Iterator[Item]:
-        track = self._track_for(video)
-        audio = audio_stream(container)
-        wanted = [stream for stream in (video, audio) if stream]
+    def packets(
+        self, container: InputContainer, video: av.VideoStream, pids: Collection[int] | None = None
+    ) -> Iterator[Item]:
+        track, audio = self._track_for(video), audio_streams(container, pids)
+        self._audio.begin(audio, self.seconds)
+        wanted = [video, *audio]
         for stream in container.streams:
             if stream not in wanted:
                 stream.discard = Discard.all
@@ -112,12 +152,12 @@ class Demuxer:
         clock.wrap = _WRAPS.get(container.format.name, float("inf"))
         stores_dts = container.format.name in _STORE_DTS
         tick = float(video.time_base or _TIME_BASE)
-        audio_tick = float(audio.time_base or _TIME_BASE) if audio else 0.0
+        sounds = {each.index: (each.codec_context, float(each.time_base or _TIME_BASE)) for each in audio}
 
         for packet in _surviving_errors(container, wanted):
             if isinstance(packet, Loss):
                 yield packet
-            elif packet.stream_index == video_index:
+            elif (index := packet.stream_index) == video_index:
                 keyframe, pts, dts = packet.is_keyframe, packet.pts, packet.dts
                 if keyframe:
                     track = self._track = _track_from(packet, track)
@@ -131,16 +171,21 @@ class Demuxer:
                 packet.pts = None if time is None else round(time * TICKS)
                 packet.dts, packet.duration, packet.time_base = None, round(step * TICKS), _TIME_BASE
                 yield VideoPacket(packet, track, clock.latest if time is None else time, step, keyframe, jumped)
-            elif audio and packet.pts is not None:
-                stamp = packet.pts * audio_tick
-                yield AudioPacket(packet, audio.codec_context, clock.near(stamp), clock.lead(stamp))
-            elif audio:
-                yield AudioPacket(packet, audio.codec_context, None)
+            elif index == self._audio.index or self._audio.moves_to(index, clock.latest):
+                context, audio_tick = sounds[index]
+                if (pts := packet.pts) is None:
+                    yield AudioPacket(packet, context, None)
+                else:
+                    yield AudioPacket(
+                        packet, context, clock.place_sound(pts * audio_tick), clock.lead(pts * audio_tick)
+                    )
 
     def _track_for(self, video: av.VideoStream) -> Track:
         context = video.codec_context
         if context is None:
             raise UnusableSourceError("the video's codec is not supported")
+        if "enc_key_id" in video.metadata:  # encrypted WebM
+            raise UnusableSourceError(NO_DRM)
         check_picture_size(context.width, context.height)
         known = self._track
         # Parameter sets that begin with a start code are also in the packets, so the running decoder will see them.
@@ -149,7 +194,8 @@ class Demuxer:
             return known
         rates = (video.guessed_rate, video.average_rate) if video.start_time is None else (video.average_rate,)
         rate = next((float(rate) for rate in rates if rate and 0.1 <= rate <= 500), None)
-        self._track = Track(context.codec.canonical_name, context.extradata, rate, context)
+        aspect = video.sample_aspect_ratio if video.sample_aspect_ratio != context.sample_aspect_ratio else None
+        self._track = Track(context.codec.canonical_name, context.extradata, rate, context, aspect)
         return self._track
 
 
@@ -164,7 +210,7 @@ def _track_from(keyframe: av.Packet, track: Track) -> Track:
         return track
     context = cast(av.VideoCodecContext, av.CodecContext.create(track.context.name, "r"))
     context.extradata = extradata
-    return Track(track.codec, extradata, track.rate, context)
+    return replace(track, extradata=extradata, context=context)
 
 
 def _surviving_errors(container: InputContainer, streams: list) -> Iterator[av.Packet | Loss]:

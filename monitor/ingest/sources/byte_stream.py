@@ -6,17 +6,18 @@ import time
 from collections.abc import Callable, Iterator
 
 import av
-from av.container import InputContainer
 
 from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.connection import Chunks, Connection
-from monitor.ingest.decode.containers import NO_VIDEO, open_remote, stated_duration, why_not_video
+from monitor.ingest.decode.containers import NO_VIDEO, is_mp4, open_remote, stated_duration, why_not_video
+from monitor.ingest.decode.drm import refuse_drm
 from monitor.ingest.decode.packets import Demuxer, Item, VideoPacket, video_stream
+from monitor.ingest.decode.parts import HEAD_BYTES, Opened, Parts, scanner_for
 from monitor.ingest.settings import MEGABYTE
+from monitor.ingest.sources.mjpeg import is_motion_jpeg, timed_by_arrival
 
 _NO_TIMESTAMPS = 0x80  # FFmpeg's AVFMT_NOTIMESTAMPS
-_QUICK_PROBE_SECONDS = 1.0
-_MAX_REPLAY = 16 * MEGABYTE
+_PROBE_SECONDS = 1.0
 _READ_THROUGH = MEGABYTE  # cheaper than a new request
 
 
@@ -28,12 +29,11 @@ class ByteStream:
         self._buffer = b""
         self._position = 0
         self._error: Exception | None = None
-        self._replay: bytearray | None = bytearray()
         self._size = 0
         self._chunks_from: Callable[[int], Chunks] | None = None
 
     def allow_seeking(self, size: int, chunks_from: Callable[[int], Chunks]) -> None:
-        self._size, self._chunks_from, self._replay = size, chunks_from, None
+        self._size, self._chunks_from = size, chunks_from
 
     def peek(self, size: int) -> bytes:
         while len(self._buffer) < size and (chunk := self._next_chunk()):
@@ -44,21 +44,7 @@ class ByteStream:
         data = self._buffer or self._next_chunk()
         data, self._buffer = data[:size], data[size:]
         self._position += len(data)
-        if self._replay is not None:
-            self._replay += data
-            if len(self._replay) > _MAX_REPLAY:
-                self._replay = None
         return data
-
-    def rewind(self) -> bool:
-        """Go back to the start, if that can still be done."""
-        if self._replay is None:
-            return False
-        self._buffer, self._position, self._replay = bytes(self._replay) + self._buffer, 0, None
-        return True
-
-    def forget_start(self) -> None:
-        self._replay = None
 
     def seekable(self) -> bool:
         return self._chunks_from is not None
@@ -97,47 +83,51 @@ class ByteStream:
 
 def demux_bytes(stream: ByteStream, connection: Connection, format: str | None = None) -> Iterator[Item]:
     """Ends without an error only if the source is finite."""
-    demuxer, known_length = Demuxer(), connection.finite
+    demuxer, known_length, head, opened = Demuxer(), connection.finite, stream.peek(HEAD_BYTES), False
     try:
-        with _open(stream, connection, format) as container:
-            video = video_stream(container)
-            connection.duration = None if format or connection.source_state.was_live else stated_duration(container)
-            connection.finite = connection.finite or connection.duration is not None
-            connection.timestamped = not container.format.flags & _NO_TIMESTAMPS
-            if video is None:
-                stream.check()
-                # A live stream's video may come back.
-                raise UnusableSourceError(NO_VIDEO) if connection.finite else SourceError(NO_VIDEO)
-            stream.forget_start()
-            items = demuxer.packets(container, video)
-            yield from items if connection.finite else in_batches(items, connection)
+        for container, video, pids in _containers(stream, head, connection, format):
+            if not (opened or format or connection.source_state.was_live):
+                connection.duration = stated_duration(container)
+                connection.finite = connection.finite or connection.duration is not None
+            opened, connection.timestamped = True, not container.format.flags & _NO_TIMESTAMPS
+            items = demuxer.packets(container, video, pids)
+            if connection.finite:
+                yield from items
+            else:
+                yield from timed_by_arrival(items) if is_motion_jpeg(head) else in_batches(items, connection)
     except av.FFmpegError:
         stream.check()
-        raise
+        if opened:
+            raise
+        if not connection.finite and (format or not head):
+            raise SourceError("the connection ended before any video came") from None
+        raise UnusableSourceError(why_not_video(head)) from None
     finally:
         stream.close()
     stream.check()
+    if not opened:  # a live stream's video may come back
+        raise UnusableSourceError(NO_VIDEO) if connection.finite else SourceError(NO_VIDEO)
     # A live stream may carry the duration of a file that was played into it. It has ended only if that came true.
     if not (known_length or math.isclose(demuxer.seconds, connection.duration or math.inf, rel_tol=0.05, abs_tol=1)):
         raise SourceError("the other side closed the connection")
 
 
-def _open(stream: ByteStream, connection: Connection, format: str | None) -> InputContainer:
-    head = stream.peek(512)
-    try:
-        container = open_remote(stream, format, _QUICK_PROBE_SECONDS)
-        if video_stream(container) is None and stream.rewind():
-            # Servers send audio at once, but often hold the video back until its next keyframe.
-            container.close()
-            connection.trouble = "data arrives, but it holds no video"
-            container = open_remote(stream, format, connection.first_timeout)
-            connection.trouble = None
-        return container
-    except av.FFmpegError:
-        stream.check()
-        if not connection.finite and (format or not head):
-            raise SourceError("the connection ended before any video came") from None
-        raise UnusableSourceError(why_not_video(head)) from None
+def _containers(stream: ByteStream, head: bytes, connection: Connection, format: str | None) -> Iterator[Opened]:
+    if scanner := scanner_for(head, format, connection.source.programme):
+        parts = Parts(stream.read, scanner)
+        yield from parts.with_video(lambda part: open_remote(part, scanner.format, _PROBE_SECONDS), connection)
+        return
+    if is_mp4(head):
+        refuse_drm(lambda at, size: stream.peek(min(at + size, MEGABYTE))[at:] if at < MEGABYTE else b"")
+    if is_motion_jpeg(head):
+        container = open_remote(stream, "mpjpeg", _PROBE_SECONDS, probesize="32")  # probed pictures would come late
+    else:
+        container = open_remote(stream, None, _PROBE_SECONDS)
+    with container:
+        if video := video_stream(container):
+            yield container, video, None
+        elif stated_duration(container):
+            connection.finite = True
 
 
 _BLOCKED_SECONDS = 0.004

@@ -2,47 +2,66 @@
 
 import os
 import stat
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 import av
-from av.container import InputContainer
 
 from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.connection import Connection
-from monitor.ingest.decode.containers import NO_VIDEO, NOT_VIDEO, open_container, stated_duration, why_not_video
+from monitor.ingest.decode.containers import NO_VIDEO, NOT_VIDEO, is_mp4, open_container, stated_duration, why_not_video
+from monitor.ingest.decode.drm import refuse_drm
 from monitor.ingest.decode.packets import Demuxer, Item, video_stream
+from monitor.ingest.decode.parts import HEAD_BYTES, Opened, Parts, scanner_for
 
 _TEXT_AS_VIDEO = ("tty", "bin", "xbin", "adf", "idf")
+_OPTIONS = {"protocol_whitelist": "file,crypto", "pattern_type": "none"}
 
 
 def file_packets(connection: Connection) -> Generator[Item, None, None]:
     connection.finite = True
-    with _open_file(Path(connection.source.url)) as container:
-        video = video_stream(container)
-        if container.format.name in _TEXT_AS_VIDEO:
-            raise UnusableSourceError(NOT_VIDEO)
-        if video is None:
-            raise UnusableSourceError(NO_VIDEO)
-        connection.duration = stated_duration(container)
-        yield from Demuxer().packets(container, video)
+    path, demuxer, opened = Path(connection.source.url), Demuxer(), False
+    with _regular_file(path) as file:
+        head = file.read(HEAD_BYTES)
+        try:
+            for container, video, pids in _containers(path, file, head, connection):
+                opened = True
+                yield from demuxer.packets(container, video, pids)
+        except av.FFmpegError:
+            if opened:
+                raise
+            raise UnusableSourceError(why_not_video(head) if path.is_file() else NOT_VIDEO) from None
+    if not opened:
+        raise UnusableSourceError(NO_VIDEO)
 
 
-def _open_file(path: Path) -> InputContainer:
+def _regular_file(path: Path) -> BinaryIO:
+    """An empty one in place of a pipe, whose bytes only FFmpeg may take."""
     try:
         mode = path.stat().st_mode
         if stat.S_ISDIR(mode):
             raise UnusableSourceError("it is a directory, not a file")
-        head = None
-        if stat.S_ISREG(mode):  # reading from a pipe would take the bytes away
-            with path.open("rb") as file:
-                head = file.read(1024)
+        return (path if stat.S_ISREG(mode) else Path(os.devnull)).open("rb")
     except (FileNotFoundError, ValueError):
         raise SourceError("no such file") from None
     except OSError as error:
         raise SourceError(f"the file cannot be read: {error.strerror}") from None
-    try:
-        # Without "file:", a name with a colon in it would be taken for a protocol.
-        return open_container(f"file:{os.fspath(path)}", {"protocol_whitelist": "file,crypto", "pattern_type": "none"})
-    except av.FFmpegError:
-        raise UnusableSourceError(NOT_VIDEO if head is None else why_not_video(head)) from None
+
+
+def _containers(path: Path, file: BinaryIO, head: bytes, connection: Connection) -> Iterator[Opened]:
+    if is_mp4(head):
+        refuse_drm(lambda at, size: os.pread(file.fileno(), size, at))
+    # Without "file:", a name with a colon in it would be taken for a protocol.
+    with open_container(f"file:{os.fspath(path)}", _OPTIONS) as container:
+        if container.format.name in _TEXT_AS_VIDEO:
+            raise UnusableSourceError(NOT_VIDEO)
+        connection.duration = stated_duration(container)
+        scanner = scanner_for(head, container.format.name, connection.source.programme) if head else None
+        if not scanner:
+            if video := video_stream(container):
+                yield container, video, None
+            return
+    file.seek(0)
+    parts = Parts(file.read, scanner)
+    yield from parts.with_video(lambda part: open_container(part, _OPTIONS, format=scanner.format), connection)

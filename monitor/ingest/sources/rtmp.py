@@ -16,11 +16,12 @@ from monitor.ingest.sources.ffmpeg_io import CANNOT_LISTEN, chunks, connection_e
 from monitor.ingest.sources.rtmp_listener import RtmpListener, hang_up, relayed
 
 _LISTEN_SECONDS = 0.25  # between looks at whether we were told to stop
+_ENHANCED_CODECS = "hvc1,av01,vp09,avc1,mp4a,Opus,ac-3,ec-3,fLaC,.mp3"  # some servers send only what a client lists
 
 
 def rtmp_packets(connection: Connection, url: SplitResult) -> Iterator[Item]:
     resolve(url.hostname or "", connection.policy)
-    options = {"protocol_whitelist": "rtmp,rtmps,tcp,tls"}
+    options = {"protocol_whitelist": "rtmp,rtmps,tcp,tls", "rtmp_enhanced_codecs": _ENHANCED_CODECS}
     if url.scheme == "rtmps":
         options |= ffmpeg_tls_options(connection.source)
     try:
@@ -33,6 +34,7 @@ def rtmp_packets(connection: Connection, url: SplitResult) -> Iterator[Item]:
 def pushed_packets(connection: Connection, url: SplitResult) -> Iterator[Item]:
     listener, timeout = _listener(connection, url), connection.first_timeout
     options = {"protocol_whitelist": "rtmp,tcp", "listen": "1", "rw_timeout": str(round(timeout * 1e6))}
+    connection.pushed = True
     connection.listening, connection.trouble = True, f"waiting for an encoder to connect to port {url.port}"
     while not connection.closed.is_set():
         if (encoder := listener.accept_encoder(_LISTEN_SECONDS)) is None:

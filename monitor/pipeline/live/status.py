@@ -46,7 +46,7 @@ class LiveStatus:
                 self._epoch = epoch
             at = self._epoch + second.t
             self._last_fresh = max(at, self._last_fresh + 0.001) if self._last_fresh <= now + 1 else at
-            self._second, self._second_at = second, time.monotonic()
+            self._second, self._second_at, self._reason = second, time.monotonic(), None
             self._send(self._last_fresh, fresh=True)
 
     def tick(self, waiting_for: str | None, score_lifetime: float) -> float:
@@ -57,7 +57,8 @@ class LiveStatus:
                 if self.state == "connecting" and waiting_for:
                     self._reason = waiting_for
                 if self._second and now - self._second_at > score_lifetime:
-                    self._second = None  # whatever has held it up, an old score says nothing of now
+                    # Whatever has held it up, an old score says nothing of now.
+                    self._second, self._reason = None, f"no new score for more than {score_lifetime:.0f} s"
                 self._send(time.time())
             return self._sent_at + READING_SECONDS - now
 

@@ -61,6 +61,7 @@ class LiveStream:
         self.clips = ClipRecorder(settings.clips, self._status.send_clip)
         if settings.clips.enabled:
             self._reader.on_item = self.clips.buffer.add
+        self._reader.on_stall = lambda reason: self._status.change("stalled" if reason else "live", reason)
         self._stopped = threading.Event()
         self._reading = self._had_sound = False
         self._frames = self._decode_errors = self._reconnects = 0
@@ -124,7 +125,7 @@ class LiveStream:
         except UnusableSourceError as error:
             state, reason = "failed", str(error)
         except SourceError as error:
-            stalled = isinstance(error, StalledError) and self._status.state == "live"
+            stalled = isinstance(error, StalledError) and self._status.state in ("live", "stalled")
             state, reason = "stalled" if stalled else "connecting", str(error)
         except Exception as error:
             secrets = (self._settings.url, self._settings.headers.values())
@@ -160,7 +161,8 @@ class LiveStream:
                     if reader.connection.finite:
                         start = self._pace(start, event.time)
                     if reader.heartbeat >= next_snapshot:
-                        status.snapshot, next_snapshot = snapshot(event.frame), reader.heartbeat + SNAPSHOT_SECONDS
+                        status.snapshot = snapshot(event.frame, event.pixel_aspect)
+                        next_snapshot = reader.heartbeat + SNAPSHOT_SECONDS
                     if self._pairs:
                         self._pairs.picture(self.name, event)
                 elif isinstance(event, BitstreamError):

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from tests.support.publishers import push, wait_until_bound
-from tests.support.tools import eventually
+from tests.support.tools import FFMPEG, eventually, ffmpeg, running
 from tests.support.watching import Events, error_of, reader_of, watching
 
 HELLO = b"\x03" + bytes(1536)
@@ -111,3 +111,25 @@ def test_a_port_that_is_taken_is_told():
     with socket.create_server(("127.0.0.1", 0)) as other:
         port = other.getsockname()[1]
         assert str(error_of(f"rtmp+listen://127.0.0.1:{port}/live")) == f"port {port} is already in use"
+
+
+def test_an_encoder_whose_screen_is_still_is_not_hung_up_on(clip, closed_port, origin, tmp_path):
+    """It sends only sound from 3 s to 8 s."""
+    still = "noise=drop='between(n,75,199)'"
+    ffmpeg("-stream_loop", 9, "-i", clip, "-c", "copy", "-bsf:v", still, tmp_path / "still.flv")
+
+    def in_real_time(request):  # FFmpeg's -re does not get through a hole
+        data, at, began = (tmp_path / "still.flv").read_bytes(), 13, time.monotonic()
+        request.begin()
+        request.wfile.write(data[:at])
+        while tag := data[at : at + 15 + int.from_bytes(data[at + 1 : at + 4])]:
+            time.sleep(max(0, began + int.from_bytes(tag[4:7]) / 1000 - time.monotonic()))
+            at += request.wfile.write(tag)
+
+    origin.routes["screen"], url = in_real_time, f"rtmp://127.0.0.1:{closed_port}/live/key"
+    relay = ["-analyzeduration", 1, "-i", origin.url("screen"), "-c", "copy", "-max_interleave_delta", 100_000]
+    with watching(url.replace("rtmp", "rtmp+listen"), stall_seconds=2) as watch:
+        wait_until_bound(closed_port)
+        with running(FFMPEG, "-v", "fatal", *relay, "-f", "flv", url):
+            watch.until(lambda reading: reading.state == "stalled" and "no video" in reading.reason, 60)
+            assert watch.scored(60).counters.reconnects == 0

@@ -5,8 +5,11 @@ from collections.abc import Iterator
 import av
 
 from monitor.errors import SourceError
+from monitor.ingest.connection import Connection
 from monitor.ingest.decode.containers import NO_VIDEO
-from monitor.ingest.decode.packets import AudioPacket, Demuxer, Item, Loss, VideoPacket, video_stream
+from monitor.ingest.decode.mpegts import TransportStreamScanner
+from monitor.ingest.decode.packets import AudioPacket, Demuxer, Item, Loss, VideoPacket
+from monitor.ingest.decode.parts import choose_video
 from monitor.ingest.sources.segmented.download import Downloader
 from monitor.ingest.sources.segmented.repeats import Repeats
 from monitor.ingest.sources.segmented.transport_stream import rest_of_picture
@@ -21,10 +24,10 @@ class RepeatError(SourceError):
 class SegmentDemuxer:
     """Each segment gets a container of its own, so a new PID, init segment or continuity counter needs no care."""
 
-    def __init__(self, downloader: Downloader) -> None:
+    def __init__(self, downloader: Downloader, connection: Connection) -> None:
         self.start: float | None = None
         """The last segment's first timestamp, as the source wrote it."""
-        self._downloader = downloader
+        self._downloader, self._connection = downloader, connection
         self._demuxer = Demuxer()
         self._held: VideoPacket | None = None
         """A transport stream's last picture, whose end may be in the next segment."""
@@ -37,7 +40,12 @@ class SegmentDemuxer:
 
     def packets(self, data: bytes, discontinuity: bool, repeats: Repeats | None) -> list[Item]:
         with self._downloader.opened(data) as (container, transport_stream):
-            if (video := video_stream(container)) is None:
+            tables = None
+            if transport_stream and (self._connection.source.programme or len(container.streams.video) > 1):
+                tables = TransportStreamScanner()
+                tables.scan(transport_stream)
+            video, pids = choose_video(container, tables, self._connection)
+            if video is None:
                 raise SourceError(NO_VIDEO)
             start = None if video.start_time is None else float(video.start_time * (video.time_base or 0))
             if repeats and repeats.is_repeat(data, start, discontinuity):
@@ -45,7 +53,7 @@ class SegmentDemuxer:
             if discontinuity:
                 self._demuxer.discontinuity()
             rest = rest_of_picture(transport_stream, video.id) if transport_stream and not discontinuity else b""
-            items = list(self._demuxer.packets(container, video))
+            items = list(self._demuxer.packets(container, video, pids))
         places = [place for place, item in enumerate(items) if isinstance(item, VideoPacket)]
         if not places:
             raise SourceError(NO_VIDEO)

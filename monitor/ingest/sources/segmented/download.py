@@ -11,6 +11,7 @@ from av.container import InputContainer
 
 from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.decode.containers import is_mp4, open_remote
+from monitor.ingest.decode.drm import refuse_drm
 from monitor.ingest.network.http_client import Client, StatusError
 from monitor.ingest.network.urls import join, origin_of
 from monitor.ingest.settings import SEGMENT_BYTES
@@ -71,6 +72,8 @@ class Downloader:
         """Also its packets, if it is a transport stream. The format is told by the content, never by the name."""
         packets = None if is_mp4(data) else self._transport_stream.readable(data)
         format = "mpegts" if packets else "mp4" if is_mp4(data) else None
+        if format == "mp4":
+            refuse_drm(lambda at, size: data[at : at + size])
         try:
             with open_remote(_Unseekable(packets) if packets else io.BytesIO(data), format, 1) as container:
                 yield container, packets

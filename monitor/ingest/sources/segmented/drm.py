@@ -1,7 +1,7 @@
 """Refusing DRM by its name."""
 
 from monitor.errors import UnusableSourceError
-from monitor.ingest.decode.packets import NO_DRM
+from monitor.ingest.decode.drm import NO_DRM
 
 _SYSTEMS = {
     "FairPlay": ("com.apple.streamingkeydelivery", "94ce86fb-07ff-4f43-adb8-93d2fa968ca2", "skd://"),

@@ -31,7 +31,7 @@ class Player:
     def __init__(self, connection: Connection, client: Client, video: Rendition, audio: Rendition | None) -> None:
         self._connection, self._client, self._video = connection, client, video
         self._downloader = Downloader(client)
-        self._demuxer = SegmentDemuxer(self._downloader)
+        self._demuxer = SegmentDemuxer(self._downloader, connection)
         self._audio = None
         if audio and connection.source.separate_audio:
             self._audio, connection.sound_expected = SeparateAudio(connection, client, audio), True

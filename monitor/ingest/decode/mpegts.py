@@ -1,0 +1,150 @@
+"""A transport stream's programmes, and where their tracks change. PyAV tells neither (ISO/IEC 13818-1, 2.4.4)."""
+
+import re
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+_SYNC = 0x47
+_PAT_PID, _PAT, _PMT = 0, 0, 2
+_PACKET_SIZES = (188, 192, 204)  # plain, Blu-ray's, and with error correction
+_BITS_REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+_VIDEO_PES = re.compile(rb"\x00\x00\x01[\xe0-\xef]")
+_MAX_SECTION_PACKETS = 32
+
+
+def packet_size(head: bytes) -> int | None:
+    """None unless these are the first bytes of a transport stream."""
+    for size in _PACKET_SIZES:
+        for start in range(size):
+            run = head[start::size]
+            if len(run) >= 4 and run.count(_SYNC) == len(run) and head[start + 3] & 0x30:
+                return size
+    return None
+
+
+@dataclass(frozen=True)
+class _Table:
+    entries: tuple[tuple[int, int], ...]
+    """Of the PAT, each programme's number and its PMT's PID. Of a PMT, each track's type and PID."""
+    packets: bytes = field(compare=False)
+
+
+class TransportStreamScanner:
+    """Looks at the tables alone: a regular expression passes over all other packets."""
+
+    format = "mpegts"
+
+    def __init__(self, size: int = 188, programme: int | None = None) -> None:
+        self.programme = programme
+        """The one whose changes matter. While it is None, all do."""
+        self.opened = False
+        """A container has been opened, so a PMT that comes only now is news to it."""
+        self.programmes: dict[int, set[int]] = {}
+        """The PIDs that each one's tracks have had since the last cut."""
+        self._size = size
+        self._pat = _Table((), b"")
+        self._pmts: dict[int, _Table] = {}
+        self._unfinished: dict[int, list[bytes]] = {}
+        self._last_payload: dict[int, bytes] = {}
+        self._changed: list[int] = []
+        """The PIDs of a programme that has changed. We cut where its next picture begins, so that none is broken."""
+        self._watch()
+
+    def restart(self) -> bytes:
+        self.programmes = {}
+        self._note_programmes()
+        return self._pat.packets + b"".join(pmt.packets for pmt in self._pmts.values())
+
+    def scan(self, data: bytes) -> tuple[int, bool]:
+        at, size = 0, self._size
+        while True:
+            at = self._others.match(data, at).end()  # type: ignore[union-attr]
+            if len(data) - at < size:
+                return at, False
+            if data[at] != _SYNC:
+                found = data.find(_SYNC, at)
+                at = len(data) if found < 0 else found
+                continue
+            packet = data[at : at + size]
+            pid = _pid(packet, 1)
+            if pid not in self._changed:
+                self._gather(pid, packet)
+            elif packet[1] & 0x40 and _VIDEO_PES.match(_payload(packet)):
+                self._changed = []
+                self._watch()
+                return at, True
+            at += size
+
+    def _note_programmes(self) -> None:
+        for number, _ in self._pat.entries:
+            tracks = self._pmts[number].entries if number in self._pmts else ()
+            self.programmes.setdefault(number, set()).update(pid for _, pid in tracks)
+
+    def _watch(self) -> None:
+        pids = {_PAT_PID, *(pid for _, pid in self._pat.entries), *self._changed}
+        headers = (bytes([start | pid >> 8, pid & 0xFF]) for pid in pids for start in (0, 0x20, 0x40, 0x60))
+        watched = b"|".join(map(re.escape, sorted(headers)))
+        self._others = re.compile(rb"(?:\x47(?!%b).{%d})*+" % (watched, self._size - 1), re.DOTALL)
+
+    def _gather(self, pid: int, packet: bytes) -> None:
+        starts, payload = packet[1] & 0x40, _payload(packet)
+        if starts and self._last_payload.get(pid) == payload:
+            return
+        packets = self._unfinished.pop(pid, [])
+        if packets and starts:  # the end of one section and the start of the next
+            self._read_sections(pid, [*packets, packet], payload[1:])
+        if starts or 0 < len(packets) < _MAX_SECTION_PACKETS:
+            packets = [packet] if starts else [*packets, packet]
+            whole = self._read_sections(pid, packets, payload if len(packets) > 1 else b"")
+            self._last_payload[pid] = payload if whole and starts else b""
+            if not whole:
+                self._unfinished[pid] = packets
+
+    def _read_sections(self, pid: int, packets: list[bytes], last_payload: bytes) -> bool:
+        """Whether the last of them is whole."""
+        first = _payload(packets[0])
+        data = first[1 + first[0] :] + b"".join(map(_payload, packets[1:-1])) + last_payload if first else b""
+        while data and data[0] != 0xFF:
+            length = 3 + (int.from_bytes(data[1:3]) & 0xFFF)
+            if len(data) < length:
+                return False
+            section, data = data[:length], data[length:]
+            intact = zlib.crc32(section.translate(_BITS_REVERSED)) == 0xFFFFFFFF  # MPEG's CRC is zlib's, mirrored
+            if length >= 12 and intact and section[5] & 1:
+                self._read_table(pid, section[:-4], b"".join(packets))
+        return True
+
+    def _read_table(self, pid: int, section: bytes, packets: bytes) -> None:
+        if (pid, section[0]) == (_PAT_PID, _PAT):
+            entries = ((int.from_bytes(section[at : at + 2]), at + 2) for at in range(8, len(section) - 3, 4))
+            self._pat = _Table(tuple((number, _pid(section, at)) for number, at in entries if number), packets)
+            self._pmts = {number: self._pmts[number] for number, _ in self._pat.entries if number in self._pmts}
+            self._last_payload.clear()
+            self._note_programmes()
+            self._watch()
+        elif section[0] == _PMT and (number := int.from_bytes(section[3:5]), pid) in self._pat.entries:
+            old, new = self._pmts.get(number), _Table(tuple(_tracks(section)), packets)
+            self._pmts[number] = new
+            self._note_programmes()
+            matters = self.programme == number or self.programme not in dict(self._pat.entries)
+            if matters and old != new and (old or self.opened):
+                self._changed = [pid for _, pid in new.entries]
+                self._watch()
+
+
+def _tracks(pmt: bytes) -> Iterator[tuple[int, int]]:
+    at = 12 + (int.from_bytes(pmt[10:12]) & 0xFFF)
+    while at + 5 <= len(pmt):
+        yield pmt[at], _pid(pmt, at + 1)
+        at += 5 + (int.from_bytes(pmt[at + 3 : at + 5]) & 0xFFF)
+
+
+def _pid(data: bytes, at: int) -> int:
+    return int.from_bytes(data[at : at + 2]) & 0x1FFF
+
+
+def _payload(packet: bytes) -> bytes:
+    if not packet[3] & 0x10:
+        return b""
+    return packet[5 + packet[4] if packet[3] & 0x20 else 4 : 188]

@@ -1,0 +1,102 @@
+"""A stream cut into parts wherever its tracks change, so that each part can be opened as a container of its own."""
+
+from collections.abc import Callable, Iterator
+from typing import Protocol
+
+import av
+from av.container import InputContainer
+
+from monitor.errors import UnusableSourceError
+from monitor.ingest.connection import Connection
+from monitor.ingest.decode.flv import FlvScanner
+from monitor.ingest.decode.mpegts import TransportStreamScanner, packet_size
+from monitor.ingest.decode.packets import video_stream
+
+HEAD_BYTES = 1024
+"""Enough to tell a format by."""
+_READ_BYTES = 256 * 1024
+
+Opened = tuple[InputContainer, av.VideoStream, set[int] | None]
+"""A container, the video to read, and the PIDs of that video's programme."""
+
+
+class Scanner(Protocol):
+    format: str
+
+    def scan(self, data: bytes) -> tuple[int, bool]:
+        """How many bytes it has dealt with, and whether a part ends there. The rest must be shown to it again."""
+
+    def restart(self) -> bytes:
+        """Returns what a demuxer needs before it can begin at the last cut."""
+
+
+def scanner_for(head: bytes, format: str | None, programme: int | None) -> Scanner | None:
+    """None for the formats that name all their tracks at the start."""
+    size = packet_size(head)
+    format = format or ("flv" if head.startswith(b"FLV\x01") else "mpegts" if size else None)
+    if format == "mpegts":
+        return TransportStreamScanner(size or 188, programme)
+    return FlvScanner() if format == "flv" else None
+
+
+def choose_video(
+    container: InputContainer, scanner: Scanner | None, connection: Connection
+) -> tuple[av.VideoStream | None, set[int] | None]:
+    """Also the PIDs of its programme. A connection keeps to the programme that it began with, while that is there."""
+    if not isinstance(scanner, TransportStreamScanner):
+        return video_stream(container), None
+    programmes, wanted = scanner.programmes, connection.source.programme
+    if wanted and programmes and wanted not in programmes:
+        raise UnusableSourceError(f"there is no programme {wanted}, only {', '.join(map(str, sorted(programmes)))}")
+    number = wanted or connection.programme or 0
+    video = video_stream(container, programmes.get(number, set() if wanted else None))
+    if video and number not in programmes:
+        number = next((number for number, pids in programmes.items() if video.id in pids), 0)
+    connection.programme = scanner.programme = number or None
+    scanner.opened = True
+    return video, programmes.get(number)
+
+
+class Parts:
+    """A file for FFmpeg, which ends where the part does."""
+
+    def __init__(self, read: Callable[[int], bytes], scanner: Scanner) -> None:
+        self.scanner = scanner
+        self._read = read
+        self._ready = self._unscanned = b""
+        self._cut = self._ended = self._rescan = False
+
+    def with_video(self, open_part: Callable[["Parts"], InputContainer], connection: Connection) -> Iterator[Opened]:
+        while True:
+            try:
+                container = open_part(self)
+            except av.FFmpegError:
+                if not self._cut:
+                    raise
+            else:
+                with container:
+                    video, pids = choose_video(container, self.scanner, connection)
+                    connection.trouble = None if video else "data arrives, but it holds no video"
+                    if video:
+                        yield container, video, pids
+                        if not self._cut:
+                            return
+            if not self._next_part():
+                return
+
+    def read(self, size: int) -> bytes:
+        while not (self._ready or self._cut or self._ended):
+            more = b"" if self._rescan else self._read(_READ_BYTES)
+            self._ended, self._rescan = not (more or self._rescan), False
+            data = self._unscanned + more
+            scanned, self._cut = (len(data), False) if self._ended else self.scanner.scan(data)
+            self._ready, self._unscanned = data[:scanned], data[scanned:]
+        data, self._ready = self._ready[:size], self._ready[size:]
+        return data
+
+    def _next_part(self) -> bool:
+        """Passes over what is left of this one. False at the end of the stream."""
+        while self.read(_READ_BYTES):
+            pass
+        self._ready, self._cut, self._rescan = self.scanner.restart(), False, True
+        return not self._ended
