@@ -24,8 +24,8 @@ bench: $(VENV)/.tools
 
 TRAIN := $(BIN)/chipqa train --clean $(SHARED)/data/sources --rated $(SHARED)/data/konvid/mos.csv --rated-scale 1:4.5 $(ARGS)
 
-model: $(VENV)/.product
-	$(TRAIN) --table $(SHARED)/data/live-livestream.csv --table-scale 15:70 --output models/default.json
+model: $(VENV)/.product $(VENV)/.network
+	$(BIN)/chipqa train-default $(SHARED)/data --output models/default.json
 
 models: model
 	$(TRAIN) --set sts --damage ladder --output models/sts-svr.json
@@ -42,6 +42,11 @@ $(BIN)/uv:
 
 $(VENV)/.product: pyproject.toml | $(BIN)/uv
 	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --editable .
+	touch $@
+
+# By pip, so that its own settings can choose a build without CUDA.
+$(VENV)/.network: | $(BIN)/uv
+	$(BIN)/pip install --quiet --disable-pip-version-check "torch>=2.6"
 	touch $@
 
 $(VENV)/.tools: pyproject.toml | $(BIN)/uv

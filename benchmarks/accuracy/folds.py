@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks.support import CACHE
 from monitor.scoring.catalogue import load_model
-from monitor.training.data.examples import CORPUS, Scale
-from monitor.training.data.ratings import read_ratings
+from monitor.training import default
+from monitor.training.data.examples import CORPUS
 from monitor.training.fitting import fit
 from tests.support.needs import shared
 
@@ -21,7 +21,7 @@ def clean_clips():
 
 
 def rated_clips():
-    return read_ratings(shared("data/konvid/mos.csv"), Scale(1, 4.5))
+    return default.rated_clips(shared("data"))
 
 
 @cache
@@ -57,5 +57,5 @@ def fold_model_path(fold):
 
 @cache
 def fold_model(fold):
-    """The default recipe without that fold, and with no size ceiling. benchmarks.accuracy.model trains them."""
+    """The default model without fold 0, or 1, and with no size ceiling. benchmarks.accuracy.model trains them."""
     return load_model(str(fold_model_path(fold)))

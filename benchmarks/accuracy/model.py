@@ -1,6 +1,6 @@
-"""The default recipe on scenes that it did not learn: five folds, scored by the code of `chipqa score`.
+"""The default model on a fold that neither its network nor its SVR saw, beside `chipqa`, by `chipqa score`'s code.
 
-python -m benchmarks.accuracy.model [PLOT.png]   about 15 minutes on two cores, once `make model` has filled the cache
+python -m benchmarks.accuracy.model [FOLD [PLOT.png]]     0 is for the report and 1 for tuning; run `make model` first
 """
 
 import itertools
@@ -11,102 +11,124 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.accuracy.folds import FOLDS, clean_clips, fold_model, fold_model_path, folds_of, rated_clips
+from benchmarks.accuracy.folds import FOLDS, fold_model, fold_model_path, folds_of
 from benchmarks.support import CACHE
 from monitor.cli.output import track
+from monitor.pipeline.analysis import RollingScore
+from monitor.pipeline.extraction import Extraction
+from monitor.pipeline.feature_sets.table import extractor_of
 from monitor.pipeline.files.batch import local_workers
-from monitor.pipeline.files.score import Scorer
+from monitor.pipeline.files.score import Scorer, mean_score, measure_source, settings_for, timeline_of
+from monitor.scoring.catalogue import load_model
+from monitor.scoring.model import Ceiling
+from monitor.training import default
 from monitor.training.data.cache import Cache, write_whole
-from monitor.training.data.corpus import plan_corpus
-from monitor.training.data.damage import DAMAGE_SETS, DISTORTIONS
-from monitor.training.data.examples import CORPUS, Scale
-from monitor.training.dataset import Material, gather, recipe_for
+from monitor.training.data.corpus import build_corpus, plan_corpus
+from monitor.training.data.damage import CODEC_RUNGS, SHORT_SET
+from monitor.training.data.examples import CORPUS, Example, Scale
+from monitor.training.data.ratings import read_table
+from monitor.training.dataset import recipe_for
 from monitor.training.evaluation import scatter_plot, srocc
 from monitor.training.fitting import fit
 from tests.support.needs import shared
 
-
-def shipped_material():
-    return Material(
-        clean=clean_clips(),
-        damages=DAMAGE_SETS["all"],
-        rated=rated_clips(),
-        tables=[(shared("data/live-livestream.csv"), Scale(15, 70))],
-    )
-
-
-def train_fold(examples, folds, recipe, fold):
-    model = fit([example for example in examples if folds[example.scene] != fold], recipe)
-    write_whole(fold_model_path(fold), model.to_bytes())
+CODECS = ("hevc", "av1", "vp9")
 
 
 def unseen_score(video, fold, profile="default"):
     return Scorer(fold_model(fold), profile)(str(video), threads=1).score
 
 
-def predictions(material, examples, folds, workers):
-    """For the ladder, the 540p copies and the rated videos. The table has no video, so its rows are predicted."""
-    videos = {rated.video.name: rated.video for rated in material.rated}
-    for item in plan_corpus(material.clean, material.damages, Cache(CACHE)):
-        if item.damage in DISTORTIONS or item.damage.view.name == "540p":
-            videos[f"{item.clean.stem}/{item.damage.name}"] = item.video
-    tables = {str(path) for path, _ in material.tables}
-    found = [(one, fold_model(folds[one.scene]).predict(one.mean)[0]) for one in examples if one.source in tables]
-    wanted = [one for one in examples if one.name in videos and one.source not in tables]
-    scored = workers.run(wanted, lambda one: partial(unseen_score, videos[one.name], folds[one.scene]))
-    found += [(one, future.result()) for one, future in track(scored, len(wanted), "Scoring")]
-    print("No score:", [one.name for one, score in found if score is None] or "none")
-    return [(one, score) for one, score in found if score is not None]
+def scores_of(video, models):
+    """The models read the same features, so the video is measured once."""
+    settings, seconds = settings_for(str(video)), []
+    measure_source(settings, Extraction(settings, extractor_of(models[0]), seconds.append, live=False))
+    windows = [RollingScore(model, settings.window_seconds) for model in models]
+    return [mean_score(timeline_of([(one.t, window.update(one)) for one in seconds])) for window in windows]
 
 
-def report_agreement(found):
-    groups = defaultdict(list)
-    for example, score in found:
-        title = Path(example.source).name
-        if example.source == CORPUS:
-            title = "the ladder" if "/whole-" in example.name else f"540p, {example.kind}"
-        groups[title].append((score, example.label))
+def rated_srocc(examples, recipe):
+    """Five folds of the rated clips. Each model learns all the other examples."""
+    rated = [one for one in examples if one.source.endswith("mos.csv")]
+    folds, predicted = folds_of(rated), {}
+    for fold in range(FOLDS):
+        tested = {one.scene for one in rated if folds[one.scene] == fold}
+        model = fit([one for one in examples if one.scene not in tested], recipe)
+        predicted |= {one.name: model.predict(one.mean)[0] for one in rated if one.scene in tested}
+    return srocc(np.array([predicted[one.name] for one in rated]), np.array([one.label for one in rated]))
+
+
+def report(found):
+    """`found` has each clip's footage, its damaged copy, and the copy's score."""
+    print("  no score:", [item.video.name for _, item, score in found if score is None] or "none")
+    groups, by_step = defaultdict(list), defaultdict(dict)
+    for clip, item, score in found:
+        by_step[item.damage.step][clip.path.stem] = np.nan if score is None else score
+        titles = [f"{clip.folder}, the nine distortions", f"kind: {clip.kind}"] if item.damage in SHORT_SET else []
+        titles += ["HEVC, AV1 and VP9"] * (item.damage in CODEC_RUNGS) + [f"damage: {item.damage.kind}"]
+        for title in titles if score is not None else ():
+            groups[title].append((score, item.vmaf))
     for title, pairs in sorted(groups.items()):
         scores, labels = np.array(pairs).T
-        rmse = np.sqrt(np.mean((scores - labels) ** 2))
-        print(f"{title:24} {len(pairs):4} videos  SROCC {srocc(scores, labels):.3f}  RMSE {rmse:.1f}")
+        rmse, bias = np.sqrt(np.mean((scores - labels) ** 2)), np.mean(scores - labels)
+        print(f"  {title:32}{len(pairs):4}  SROCC {srocc(scores, labels):.3f}  RMSE {rmse:4.1f}  bias {bias:+.1f}")
 
-
-def report_order(found):
-    score = {example.name: value for example, value in found}
-    scenes = sorted({example.scene for example, _ in found if example.source == CORPUS})
-
-    def report(title, holds, *steps):
-        rows = {scene: [score.get(f"{scene}/{step}") for step in steps] for scene in scenes}
-        failed = [scene for scene, row in rows.items() if None in row or not holds(*row)]
-        print(f"{title:28} {1 - len(failed) / len(scenes):6.1%}  not: {', '.join(failed)}")
+    def share(title, holds, *steps):
+        scenes = by_step[steps[0]]
+        failed = [scene for scene in scenes if not holds(*(by_step[step][scene] for step in steps))]
+        print(f"  {title:32}{len(scenes) - len(failed):4} of {len(scenes)}  not: {', '.join(sorted(failed))}")
 
     def falling(*scores):
         return all(a > b for a, b in itertools.pairwise(scores))
 
-    report("CRF 18 > 32 > 38 > 44", falling, *(f"whole-crf{crf}" for crf in (18, 32, 38, 44)))
-    report("HEVC in order", falling, *(f"540p-hevc{crf}" for crf in (22, 34, 42)))
-    report("AV1 in order", falling, *(f"540p-av1-{crf}" for crf in (24, 52, 63)))
+    clean = list(by_step["crf18"].values())
+    share("clean: 80 or more", lambda score: score >= 80, "crf18")
+    print(f"  clean: lowest {np.nanmin(clean):.1f}, mean {np.nanmean(clean):.1f}, highest {np.nanmax(clean):.1f}")
+    share("CRF 18 > 32 > 38 > 44", falling, *(f"crf{crf}" for crf in (18, 32, 38, 44)))
+    for codec in CODECS:
+        share(f"{codec} in order", falling, *(damage.step for damage in CODEC_RUNGS if damage.kind == codec))
     for step in ("reencoded", "half", "quarter", "blurred"):
-        report(f"{step}: 10 lower", lambda clean, copy: clean - copy >= 10, "whole-crf18", f"whole-{step}")
-    for step in ("monochrome", "graded", "flipped", "ten-bit"):
-        report(f"{step}: within 5", lambda plain, copy: abs(plain - copy) < 5, "540p-plain", f"540p-{step}")
+        share(f"{step}: 10 lower", lambda clean, copy: clean - copy >= 10, "crf18", step)
+    for step in ("aliased", "flicker38", "interlaced"):
+        share(f"{step}: lower", falling, "plain", step)
 
 
-def main():
-    material, recipe = shipped_material(), recipe_for("chipqa")
+def main(fold="0", plot=None):
+    data, cache, fold = shared("data"), Cache(CACHE), int(fold)
+    others = set(default.SVR_FOLDS) - {fold}
+    clips = default.svr_clips(default.read_footage(data), [fold])
+    plan = [(clip, item) for clip in clips for item in plan_corpus([clip.path], default.DAMAGES[clip.folder], cache)]
     with local_workers() as workers:
-        examples = [example for example in gather(material, recipe, Cache(CACHE), workers, track) if len(example.rows)]
-        folds = folds_of(examples)
-        for _, future in workers.run(range(FOLDS), lambda fold: partial(train_fold, examples, folds, recipe, fold)):
-            future.result()
-        found = predictions(material, examples, folds, workers)
-    report_agreement(found)
-    report_order(found)
-    if len(sys.argv) > 1:
-        shown = [(example, score) for example, score in found if "/540p-" not in example.name]
-        write_whole(Path(sys.argv[1]), scatter_plot(shown))
+        build_corpus([item for _, item in plan], cache, workers, track)
+        for recipe in default.default_recipe(data, cache, workers, track), recipe_for("chipqa"):
+            examples = default.svr_examples(data, others, recipe, cache, workers, track)
+            if not recipe.network:
+                examples += read_table(data / "live-livestream.csv", recipe.names, Scale(15, 70))
+            models = {f"{recipe.feature_set}, without fold {fold}": fit(examples, recipe)}
+            if recipe.network:
+                write_whole(fold_model_path(fold), next(iter(models.values())).to_bytes())
+            else:
+                released = load_model("chipqa").model_copy(update={"ceiling": Ceiling()})
+                models["chipqa as shipped, which saw every fold of sources"] = released
+            scored = workers.run(plan, partial(_task, list(models.values())))
+            found = [(*case, future.result()) for case, future in track(scored, len(plan), "Scoring")]
+            for at, title in enumerate(models):
+                print(title)
+                report([(clip, item, scores[at]) for clip, item, scores in found])
+            print(
+                f"{recipe.feature_set} on KoNViD, in five folds: SROCC {rated_srocc(examples, recipe):.3f}", flush=True
+            )
+            if plot and recipe.network:
+                write_whole(Path(plot), scatter_plot([_point(item, *scores) for _, item, scores in found if scores[0]]))
+
+
+def _task(models, case):
+    return partial(scores_of, case[1].video, models)
+
+
+def _point(item, score):
+    return Example(item.video.name, item.clean.stem, item.damage.kind, CORPUS, item.vmaf, np.empty(0)), score
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

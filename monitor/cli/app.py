@@ -24,6 +24,7 @@ for command in (
     features.features,
     compare.compare,
     train.train,
+    train.train_default,
     train.evaluate,
 ):
     app.command()(command)

@@ -128,6 +128,24 @@ def train(
     stderr.print(f"Wrote {output}: {model.about}")
 
 
+def train_default(
+    data: Annotated[Path, typer.Argument(help="Holds sources/, genres/, stills/ and konvid/, each with its CSV.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The model file to write.")] = Path("model.json"),
+    cache_folder: CacheFolder = DEFAULT_CACHE,
+    jobs: JobsOption = None,
+) -> None:
+    """Train a model as the default one was, tile network and all. Needs PyTorch."""
+    from monitor.pipeline.files.batch import local_workers
+    from monitor.training import default
+    from monitor.training.data.cache import Cache, write_whole
+
+    check_writable(output)
+    with local_workers(jobs) as workers:
+        model = default.train_default(data, Cache(cache_folder), workers, track)
+    write_whole(output, model.to_bytes())
+    stderr.print(f"Wrote {output}: {model.about}")
+
+
 def evaluate(
     splits: Annotated[int, typer.Option(min=1, help="How many 80/20 splits by scene.")] = 100,
     plot: Annotated[Path, typer.Option(metavar="PNG", help="The scatter plot to write.")] = Path("evaluation.png"),

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.features.common.pooling import RollingMoments, RunningMoments
 from monitor.pipeline.extraction import Extraction, SecondFeatures
-from monitor.pipeline.feature_sets.table import extractor_for
+from monitor.pipeline.feature_sets.table import extractor_of
 from monitor.pipeline.records import Score, Second, StreamSettings
 from monitor.scoring.model import Model
 
@@ -89,4 +89,4 @@ class Analysis(Extraction):
         def score(second: SecondFeatures) -> None:
             on_second(rolling.second(second))
 
-        super().__init__(settings, extractor_for(model.feature_set, model.features), score, live=live, threads=threads)
+        super().__init__(settings, extractor_of(model), score, live=live, threads=threads)

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from monitor.errors import MonitorError
-from monitor.scoring.model import Model
+from monitor.scoring.model import Model, NetworkWeights
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # The wheel carries the folder inside the package; a checkout has it beside the package.
@@ -18,6 +18,12 @@ def shipped_models() -> list[str]:
 
 def load_model(name_or_path: str) -> Model:
     return Model.from_bytes(read_model(name_or_path), name_or_path)
+
+
+def default_network() -> NetworkWeights:
+    network = load_model("default").network
+    assert network is not None
+    return network
 
 
 def read_model(name_or_path: str) -> bytes:

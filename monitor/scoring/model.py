@@ -74,6 +74,13 @@ class Mlp(Part):
         return (rows @ self.layers[-1].weights + self.layers[-1].biases)[:, 0]
 
 
+class NetworkWeights(Part):
+    """The tile network. A model holds its own copy, so that its scores outlast the release that trained it."""
+
+    strides: tuple[Annotated[int, Field(ge=1)], ...] = Field(min_length=1)
+    layers: tuple[Layer, ...]
+
+
 class Ceiling(Part):
     """The share of full marks that a flawless picture gets on a 1080p screen, by its short side."""
 
@@ -90,12 +97,14 @@ class Ceiling(Part):
         return float(np.interp(short_side, self.short_sides, self.shares))
 
 
-FORMAT, VERSION = "chipqa-model", 1
+FORMAT, VERSIONS = "chipqa-model", (1, 2)
+_SINCE_VERSION_2 = {"network", "base"}
 
 
 class Model(Part):
     format: Literal["chipqa-model"] = "chipqa-model"
-    version: int = VERSION
+    version: int = 1
+    """The earliest that can hold it, so that earlier releases read what they can."""
     about: str = ""
     """What it learnt from."""
     feature_set: str
@@ -104,14 +113,29 @@ class Model(Part):
     projection: Array | None = None
     regressor: Svr | Mlp = Field(discriminator="kind")
     ceiling: Ceiling = Ceiling()
+    network: NetworkWeights | None = None
+    base: str | None = None
+    """A feature that is a score already. The regressor's output is added to it."""
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if (self.feature_set == "tiles") != (self.network is not None):
+            raise ValueError("a model on tiles needs a network, and no other has one")
+        if self.version < 2 and (self.network or self.base):
+            raise ValueError("version 1 has no network and no base")
+        if self.base not in (None, *self.features):
+            raise ValueError("the base must be one of its features")
+        return self
 
     def predict(self, rows: np.ndarray) -> np.ndarray:
         """Scores from 0 to 100, before the ceiling, for rows whose columns are `features`."""
-        inputs = self.scaling(np.atleast_2d(rows))
-        return np.clip(self.regressor(inputs if self.projection is None else inputs @ self.projection), 0, 100)
+        rows = np.atleast_2d(rows)
+        inputs = self.scaling(rows)
+        scores = self.regressor(inputs if self.projection is None else inputs @ self.projection)
+        return np.clip(scores + rows[:, self.features.index(self.base)] if self.base else scores, 0, 100)
 
     def to_bytes(self) -> bytes:
-        return self.model_dump_json().encode() + b"\n"
+        return self.model_dump_json(exclude=_SINCE_VERSION_2 if self.version < 2 else None).encode() + b"\n"
 
     @staticmethod
     def from_bytes(content: bytes, name: str = "the model") -> "Model":
@@ -129,15 +153,16 @@ def _parsed(content: bytes) -> Model:
         raise MonitorError("is not a model file: it is not JSON") from None
     if not isinstance(fields, dict) or fields.get("format") != FORMAT:
         raise MonitorError(f'is not a model file: it lacks "format": "{FORMAT}"')
-    if fields.get("version") != VERSION:
-        raise MonitorError(f"has format version {fields.get('version')}; this release reads {VERSION}")
+    if fields.get("version") not in VERSIONS:
+        raise MonitorError(f"has format version {fields.get('version')}; this release reads up to {VERSIONS[-1]}")
     try:
         model = Model.model_validate(fields)
         if model.predict(np.zeros((2, len(model.features)))).shape != (2,):
             raise ValueError
     except ValidationError as error:
         problem = error.errors()[0]
-        raise MonitorError(f"is damaged: {'.'.join(map(str, problem['loc']))}: {problem['msg']}") from None
+        where = ".".join(map(str, problem["loc"]))
+        raise MonitorError(": ".join(filter(None, ["is damaged", where, problem["msg"]]))) from None
     except (ValueError, IndexError):
         raise MonitorError("is damaged: the sizes of its arrays do not agree") from None
     return model

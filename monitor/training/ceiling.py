@@ -24,12 +24,12 @@ _ON_SCREEN = View("screen", 15, (shrink_to(SCREEN),))
 def ceiling_for(
     feature_set: str, clips: Sequence[Path], cache: Cache, workers: Workers, track: Track = untracked
 ) -> Ceiling:
-    """From the clips that are as large as the screen. If there are none, the default model's."""
+    """From the clips that are as large as the screen. If there are none, a shipped model's."""
     if feature_set in PAIR_SETS:  # they see the loss of size for themselves
         return Ceiling()
-    large = [clip for clip in clips if _short_side(clip) >= SCREEN]
+    large = [clip for clip in clips if short_side(clip) >= SCREEN]
     if not large:
-        return load_model("default").ceiling
+        return load_model("default" if feature_set == "tiles" else "chipqa").ceiling
     places = {clip: cache.place(clip.stem, fingerprint(clip), SIDES, _ON_SCREEN, suffix=".json") for clip in large}
     missing = [clip for clip in large if not places[clip].exists()]
     finished = workers.run(missing, lambda clip: partial(_vmaf_at_each_side, workers.task_file(clip)))
@@ -40,7 +40,7 @@ def ceiling_for(
     return Ceiling(short_sides=SIDES, shares=tuple(shares.round(3).tolist()))
 
 
-def _short_side(clip: Path) -> int:
+def short_side(clip: Path) -> int:
     first, _ = peek(decoded(clip))
     return min(first.width, first.height)
 

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from monitor.errors import MonitorError
-from monitor.features.chipqa.names import BLOCKS, LUMA, in_blocks
+from monitor.features.chipqa.names import BLOCKS, LUMA, NAMES, in_blocks
+from monitor.features.tiles import features as tiles
 from monitor.pipeline.feature_sets.table import PAIR_SETS, extractor_for
 from monitor.pipeline.files.batch import Workers
+from monitor.scoring.catalogue import default_network
 from monitor.training.data.cache import Cache
 from monitor.training.data.corpus import Track, build_corpus, measure_videos, plan_corpus, untracked
 from monitor.training.data.damage import Damage
@@ -18,14 +20,17 @@ from monitor.training.data.examples import CORPUS, Example, Scale
 from monitor.training.data.ratings import Rated, read_table
 from monitor.training.fitting import Recipe
 
+TILES_BLOCKS = ("luma_chips",)
+"""Those of ChipQA's that a model on tiles reads too."""
 _TUNING: dict[str, dict[str, Any]] = {"sts": {"costs": (3, 10), "rated_weight": 8}}
 
 
 def recipe_for(feature_set: str, blocks: Sequence[str] = ()) -> Recipe:
     if feature_set == "chipqa":
-        if unknown := [block for block in blocks if block not in BLOCKS]:
-            raise MonitorError(f"no block of features {unknown[0]!r}: choose from {', '.join(BLOCKS)}")
-        return Recipe(feature_set, in_blocks(blocks) if blocks else LUMA)
+        return Recipe(feature_set, _in_blocks(blocks, NAMES) or LUMA)
+    if feature_set == "tiles":
+        names = tiles.NAMES + _in_blocks(blocks or TILES_BLOCKS, LUMA)
+        return Recipe(feature_set, names, network=default_network(), base=tiles.ESTIMATE)
     if blocks:
         raise MonitorError("only ChipQA's features come in blocks")
     if feature_set not in PAIR_SETS:
@@ -33,6 +38,13 @@ def recipe_for(feature_set: str, blocks: Sequence[str] = ()) -> Recipe:
     from monitor.training import pairs
 
     return pairs.recipe_for(feature_set)
+
+
+def _in_blocks(blocks: Sequence[str], names: Sequence[str]) -> tuple[str, ...]:
+    known = [block for block in BLOCKS if set(in_blocks([block])) <= set(names)]
+    if unknown := [block for block in blocks if block not in known]:
+        raise MonitorError(f"no block of features {unknown[0]!r}: choose from {', '.join(known)}")
+    return in_blocks(blocks)
 
 
 VIDEO_SUFFIXES = {".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".ts", ".mts", ".mpg", ".mxf", ".flv", ".y4m"}
@@ -67,7 +79,7 @@ def gather(
         return examples + pair_examples(recipe.feature_set, material.clean, material.rated, cache, workers, track)
 
     def measured(videos: Sequence[Path]) -> list[np.ndarray]:
-        return measure_videos(videos, recipe.feature_set, recipe.names, cache, workers, track)
+        return measure_videos(videos, recipe.feature_set, recipe.names, recipe.network, cache, workers, track)
 
     for rated, rows in zip(material.rated, measured([rated.video for rated in material.rated]), strict=True):
         examples.append(Example(rated.video.name, rated.scene, rated.kind, rated.source, rated.label, rows))

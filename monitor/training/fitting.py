@@ -13,7 +13,7 @@ from sklearn.neural_network import MLPRegressor
 from sklearn.svm import SVR
 
 from monitor.errors import MonitorError
-from monitor.scoring.model import Layer, Mlp, Model, Scaling, Svr
+from monitor.scoring.model import Layer, Mlp, Model, NetworkWeights, Scaling, Svr
 from monitor.training.data.examples import CORPUS, Example
 
 MIN_SCENES = 3
@@ -35,6 +35,9 @@ class Recipe:
     """Bounds the time to fit, and the model's size."""
     hidden_layers: tuple[int, ...] = (64, 32)
     seed: int = 0
+    network: NetworkWeights | None = None
+    base: str | None = None
+    """A feature that is a score already, so that only its errors are learnt."""
 
 
 @dataclass(frozen=True)
@@ -61,11 +64,14 @@ def fit(examples: Sequence[Example], recipe: Recipe) -> Model:
         cost, width = _search(_rows_of(examples, recipe, min(len(examples), recipe.most_rows // 2)), recipe)
         regressor = _fit_svr(inputs.round(2), rows, recipe, cost, width)
     return Model(
+        version=2 if recipe.network else 1,
         feature_set=recipe.feature_set,
         features=recipe.names,
         scaling=scaling,
         projection=projection,
         regressor=regressor,
+        network=recipe.network,
+        base=recipe.base,
     )
 
 
@@ -75,9 +81,11 @@ def _rows_of(examples: Sequence[Example], recipe: Recipe, most: int) -> _Rows:
     means = [(example, example.mean) for example in examples]
     runs = [(example, row) for example in examples if len(example.rows) > 1 for row in example.rows]
     chosen = [kind[index] for kind in (means, runs) for index in random.permutation(len(kind))][:most]
+    values = np.array([row for _, row in chosen])
+    bases = values[:, recipe.names.index(recipe.base)] if recipe.base else 0
     return _Rows(
-        np.array([row for _, row in chosen]),
-        np.array([example.label - example.penalty for example, _ in chosen]),
+        values,
+        np.array([example.label - example.penalty for example, _ in chosen]) - bases,
         np.array([1 if example.source == CORPUS else recipe.rated_weight for example, _ in chosen]),
         np.array([example.scene for example, _ in chosen]),
     )
@@ -191,6 +199,6 @@ def total_variance(inputs: np.ndarray) -> float:
     return float(inputs.var(axis=0).sum()) or 1.0
 
 
-def shortened(values: np.ndarray) -> np.ndarray:
-    """To five significant digits, which keeps the file small."""
-    return np.char.mod("%.5g", values).astype(np.float64)
+def shortened(values: np.ndarray, digits: int = 5) -> np.ndarray:
+    """To so many significant digits, which keeps the file small."""
+    return np.char.mod(f"%.{digits}g", values).astype(np.float64)

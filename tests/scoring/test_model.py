@@ -1,3 +1,4 @@
+import hashlib
 import json
 
 import numpy as np
@@ -35,11 +36,22 @@ def test_a_version_1_network_keeps_its_meaning():
     assert load(regressor={"kind": "mlp", "layers": layers}).predict([[2, 2], [0, 2]]).tolist() == [35, 100]
 
 
+def test_version_2_adds_the_regressor_to_a_base():
+    assert load(version=2, base="luma_chips.full.rms").predict([1, 2]).tolist() == [62]
+
+
+def test_the_model_chipqa_is_the_first_releases_default():
+    assert hashlib.sha256(read_model("chipqa")).hexdigest().startswith("0ce155790e0ba014")
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
         ({"format": "other"}, "not a model file"),
-        ({"version": 2}, "format version 2; this release reads 1"),
+        ({"version": 3}, "format version 3; this release reads up to 2"),
+        ({"version": 2, "feature_set": "tiles"}, "needs a network"),
+        ({"version": 2, "base": "other"}, "one of its features"),
+        ({"base": "luma_chips.full.rms"}, "version 1 has no network and no base"),
         ({"projection": [[1], [1], [1]]}, "sizes of its arrays"),
         ({"projection": [[float("nan")], [1]]}, "projection: .*finite"),
         ({"features": ["one"]}, "sizes of its arrays"),

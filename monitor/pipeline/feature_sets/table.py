@@ -9,6 +9,8 @@ from monitor.errors import MonitorError
 
 if TYPE_CHECKING:
     from monitor.pipeline.feature_sets.feature_set import FeatureSet
+    from monitor.pipeline.feature_sets.tiles import TileExtractor
+    from monitor.scoring.model import Model, NetworkWeights
 
 
 def _chipqa() -> type[FeatureSet]:
@@ -23,7 +25,13 @@ def _slices() -> type[FeatureSet]:
     return SliceExtractor
 
 
-FEATURE_SETS: dict[str, Callable[[], type[FeatureSet]]] = {"chipqa": _chipqa, "sts": _slices}
+def _tiles() -> type[TileExtractor]:
+    from monitor.pipeline.feature_sets.tiles import TileExtractor
+
+    return TileExtractor
+
+
+FEATURE_SETS: dict[str, Callable[[], type[FeatureSet]]] = {"chipqa": _chipqa, "tiles": _tiles, "sts": _slices}
 PAIR_SETS = ("onestep", "onestep-r")
 """These compare two videos: see pipeline/pairs."""
 
@@ -34,9 +42,16 @@ else:
     SetName, TrainableSetName = Literal[tuple(FEATURE_SETS)], Literal[(*FEATURE_SETS, *PAIR_SETS)]
 
 
-def extractor_for(feature_set: str, names: Sequence[str] | None = None) -> FeatureSet:
+def extractor_of(model: Model) -> FeatureSet:
+    return extractor_for(model.feature_set, model.features, model.network)
+
+
+def extractor_for(
+    feature_set: str, names: Sequence[str] | None = None, network: NetworkWeights | None = None
+) -> FeatureSet:
+    """With no network, `tiles` takes the default model's."""
     if feature_set in PAIR_SETS:
         raise MonitorError(f"a model on {feature_set} features cannot judge a stream alone; see chipqa compare")
     if feature_set not in FEATURE_SETS:
         raise MonitorError(f"no feature set {feature_set!r}: choose {' or '.join(FEATURE_SETS)}")
-    return FEATURE_SETS[feature_set]()(names)
+    return _tiles()(names, network) if network else FEATURE_SETS[feature_set]()(names)

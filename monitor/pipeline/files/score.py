@@ -19,7 +19,7 @@ from monitor.ingest.reader import Reader
 from monitor.pipeline.analysis import TOO_FEW_PICTURES, Analysis
 from monitor.pipeline.extraction import Extraction
 from monitor.pipeline.feature_sets.feature_set import TOO_SMALL
-from monitor.pipeline.feature_sets.table import extractor_for
+from monitor.pipeline.feature_sets.table import extractor_for, extractor_of
 from monitor.pipeline.files.batch import TaskFile, unpacked, usable_cores
 from monitor.pipeline.records import Score, Second, StreamSettings
 from monitor.scoring.catalogue import load_model
@@ -103,7 +103,7 @@ class Scorer:
         if duration is not None and not duration > 0:
             raise MonitorError(f"the duration must be more than 0 seconds, not {duration:g}")
         loaded = load_model(model)
-        extractor_for(loaded.feature_set, loaded.features)  # refuses an unfit model once, not for each source
+        extractor_of(loaded)  # refuses an unfit model once, not for each source
         return Scorer(loaded, profile, duration)
 
     def __call__(self, source: str, *, threads: int | None = None, on_progress: OnProgress | None = None) -> Report:
@@ -176,7 +176,7 @@ def file_features(
     values = extractor.of_file(pictures, threads or usable_cores())
     if values is None:
         raise MonitorError(f"the features need {extractor.run_length} consecutive pictures of one size")
-    return Features(extractor.names, tuple(values.tolist()))
+    return Features(extractor.wanted, tuple(values.tolist()))
 
 
 def _large_enough(picture: Picture) -> Picture:

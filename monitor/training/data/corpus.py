@@ -1,5 +1,6 @@
 """Damages clean clips and labels them with VMAF; measures training videos exactly as `chipqa score` does."""
 
+import hashlib
 import io
 import json
 import tempfile
@@ -20,10 +21,13 @@ from monitor.pipeline.feature_sets.table import extractor_for
 from monitor.pipeline.files.batch import TaskFile, Workers, unpacked
 from monitor.pipeline.files.score import measure_source
 from monitor.pipeline.records import StreamSettings
+from monitor.scoring.model import NetworkWeights
 from monitor.training.data.cache import Cache, fingerprint
 from monitor.training.data.damage import Damage, View
 from monitor.training.data.encoding import decoded, encode, viewed, vmaf
 
+FEATURES_VERSION = 2
+"""In the cache's keys. Raise it when the sampling or any feature's value changes."""
 Track = Callable[[Iterator[Any], int, str], Iterable[Any]]
 """Shows progress: takes the steps, their number and a title, and passes the steps on."""
 
@@ -95,17 +99,21 @@ def measure_videos(
     videos: Sequence[Path],
     feature_set: str,
     names: Sequence[str],
+    network: NetworkWeights | None,
     cache: Cache,
     workers: Workers,
     track: Track = untracked,
 ) -> list[np.ndarray]:
     """For each video, a row for each run that could be judged."""
     # Measuring all of luma lets another choice of its blocks use the same cache.
-    measured = LUMA if set(names) <= set(LUMA) else tuple(names)
-    places = {video: cache.place(video.stem, fingerprint(video), measured, suffix=".npy") for video in videos}
+    others = tuple(name for name in names if name not in LUMA)
+    measured = others + LUMA if len(others) < len(names) else others
+    weights = network and hashlib.sha256(network.model_dump_json().encode()).hexdigest()
+    method = feature_set, measured, weights, FEATURES_VERSION
+    places = {video: cache.place(video.stem, fingerprint(video), method, suffix=".npy") for video in videos}
     missing = [video for video, place in places.items() if not place.exists()]
     finished = workers.run(
-        missing, lambda video: partial(measure_video, workers.task_file(video), feature_set, measured)
+        missing, lambda video: partial(measure_video, workers.task_file(video), feature_set, measured, network)
     )
     for video, future in track(finished, len(missing), "Measuring features"):
         content = io.BytesIO()
@@ -118,10 +126,13 @@ def measure_videos(
     return [np.load(places[video])[:, columns] for video in videos]
 
 
-def measure_video(video: TaskFile, feature_set: str, names: Sequence[str]) -> np.ndarray:
+def measure_video(
+    video: TaskFile, feature_set: str, names: Sequence[str], network: NetworkWeights | None
+) -> np.ndarray:
     seconds: list[SecondFeatures] = []
     with unpacked(video) as path:
         settings = StreamSettings(url=str(path.absolute()))
-        measure_source(settings, Extraction(settings, extractor_for(feature_set, names), seconds.append, live=False))
+        extractor = extractor_for(feature_set, names, network)
+        measure_source(settings, Extraction(settings, extractor, seconds.append, live=False))
     rows = [one.values for second in seconds for one in second.measurements if one.values is not None]
     return np.array(rows).reshape(-1, len(names))

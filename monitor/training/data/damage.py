@@ -103,6 +103,21 @@ DETAILS = (
 """A part of a picture has statistics of its own, so each teaches almost as much as another scene."""
 
 DISTORTIONS = distortions(WHOLE)
+SHORT_SET = [replace(damage, penalty=0) for damage in distortions(View("short", 30))]
+CODEC_RUNGS = [
+    *(Damage(RUNG_540, f"hevc{crf}", "hevc", (x265(crf),)) for crf in (22, 28, 34, 42)),
+    *(Damage(RUNG_540, f"av1-{crf}", "av1", (av1(crf),)) for crf in (24, 40, 52, 63)),
+    *(Damage(RUNG_540, f"vp9-{crf}", "vp9", (vp9(crf),)) for crf in (24, 36, 48, 58)),
+]
+SIZE_RUNGS = [
+    Damage(View(f"{side}p", 30, (shrink_to(side),)), "clean", "harmless", (x264(18),)) for side in (1080, 720, 360)
+]
+_PLAIN = harmless("plain")
+_ALIASED = Damage(RUNG_540, "aliased", "aliasing", (x264(20, *there_and_back(3, "neighbor")),))
+_FLICKERING = Damage(RUNG_540, "flicker38", "flicker", (flicker(38, 5, RUNG_540.frames),))
+_WEAVE = "setfield=tff", "separatefields", "trim=start_frame=1", "weave=first_field=bottom", "setpts=N"
+ARTEFACTS = [_PLAIN, _ALIASED, _FLICKERING, Damage(RUNG_540, "interlaced", "interlacing", (x264(20, *_WEAVE),))]
+"""Those that no codec's rungs show, after the clean copy that they are compared with."""
 MORE_DISTORTIONS = [
     *distortions(RUNG_360, "medium"),
     *(damage for view in DETAILS for damage in distortions(view)),
@@ -110,10 +125,10 @@ MORE_DISTORTIONS = [
     *(Damage(RUNG_540, f"av1-{crf}", "av1", (av1(crf),)) for crf in (24, 52, 63)),
     Damage(RUNG_540, "vp9-58", "vp9", (vp9(58),)),
     Damage(RUNG_540, "cbr", "constant bitrate", (constant_bitrate(0.025),)),
-    Damage(RUNG_540, "aliased", "aliasing", (x264(20, *there_and_back(3, "neighbor")),)),
-    Damage(RUNG_540, "flicker38", "flicker", (flicker(38, 5, RUNG_540.frames),)),
+    _ALIASED,
+    _FLICKERING,
     Damage(RUNG_540, "flicker44", "flicker", (flicker(44, 3, RUNG_540.frames),)),
-    harmless("plain"),
+    _PLAIN,
     harmless("monochrome", "hue=s=0"),
     harmless("graded", "lutyuv=y=16+219*pow((clipval-16)/219,0.85):u=val-6:v=val+8"),
     harmless("flipped", "hflip"),

@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 import av
 from av.filter import Graph
@@ -94,7 +95,7 @@ def encode(frames: Iterable[av.VideoFrame], how: Encode, target: Path) -> None:
         stream.width, stream.height, stream.pix_fmt = first.width, first.height, how.pixel_format
         stream.codec_context.colorspace = first.colorspace
         stream.codec_context.thread_count = 1  # the same bytes on every machine
-        with _keeping_priority():
+        with keeping_priority():
             container.start_encoding()
         for frame in frames:
             frame.pict_type = av.video.frame.PictureType.NONE  # or the encoder copies the source's keyframes
@@ -103,7 +104,7 @@ def encode(frames: Iterable[av.VideoFrame], how: Encode, target: Path) -> None:
 
 
 @contextlib.contextmanager
-def _keeping_priority() -> Iterator[None]:
+def keeping_priority() -> Iterator[None]:
     """Under root, the AV1 encoder makes the thread that opens it real-time, which starves the rest of the machine."""
     if sys.platform != "linux":
         yield
@@ -121,17 +122,24 @@ EVERY_NTH_FRAME = 7  # shares no factor with the encoders' frame patterns
 
 def vmaf(reference: Iterable[av.VideoFrame], distorted: Iterable[av.VideoFrame]) -> float:
     """The mean VMAF of two runs of frames of one size and rate."""
+    return float(vmaf_log(reference, distorted)["pooled_metrics"]["vmaf"]["mean"])
+
+
+def vmaf_log(
+    reference: Iterable[av.VideoFrame], distorted: Iterable[av.VideoFrame], every: int = EVERY_NTH_FRAME
+) -> dict[str, Any]:
+    """All that libvmaf has to say of them."""
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "vmaf.json")
-        _compare(reference, filtered(distorted, ("format=yuv420p",)), log)
+        _compare(reference, filtered(distorted, ("format=yuv420p",)), log, every)
         gc.collect()  # the log is written only when the graph is freed
-        return float(json.loads(log.read_text())["pooled_metrics"]["vmaf"]["mean"])
+        return json.loads(log.read_text())
 
 
-def _compare(reference: Iterable[av.VideoFrame], distorted: Iterable[av.VideoFrame], log: Path) -> None:
+def _compare(reference: Iterable[av.VideoFrame], distorted: Iterable[av.VideoFrame], log: Path, every: int) -> None:
     like, reference = peek(reference)
     graph = new_graph()
-    meter = graph.add("libvmaf", log_path=str(log), log_fmt="json", n_subsample=str(EVERY_NTH_FRAME))
+    meter = graph.add("libvmaf", log_path=str(log), log_fmt="json", n_subsample=str(every))
     inputs = [add_input(graph, like), add_input(graph, like)]
     for pad, source in enumerate(inputs):
         source.link_to(meter, 0, pad)

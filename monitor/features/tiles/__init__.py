@@ -1,0 +1,1 @@
+"""Features from a small network that judges a fixed number of luma tiles."""

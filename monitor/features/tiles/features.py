@@ -1,0 +1,51 @@
+"""The tile features of a run of pictures. docs/features.md defines them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from monitor.features.tiles.inputs import CHANNELS, TILE, choose, cut_tiles, network_inputs, probe
+from monitor.features.tiles.network import Network
+
+TILES = 40
+"""In a run, whatever the picture's size."""
+HIDDEN = 32
+ESTIMATE = "tiles.vmaf"
+TERMS = (ESTIMATE, "tiles.detail", *(f"tiles.vif{scale}" for scale in range(4)), "tiles.motion")
+CELL_LABELS = ("tiles.error", *(f"tiles.{part}{scale}" for scale in range(4) for part in ("kept", "lost")))
+LEVELS = ("tiles.brightness", "tiles.highlights", "tiles.contrast", "tiles.flat")
+EMBEDDING = tuple(f"tiles.hidden{index}" for index in range(HIDDEN))
+NAMES = (*TERMS, *CELL_LABELS, *LEVELS, *EMBEDDING)
+_GRID = 16
+"""Tiles are chosen among so many by so many places."""
+_FLAT = 2
+_PLASTIC = np.array([0.7548776662, 0.5698402910])
+"""Its multiples spread evenly over a square."""
+
+
+def tile_features(network: Network, run: Sequence[np.ndarray], turn: int = 0) -> np.ndarray:
+    """Each picture but the first gives some of the tiles. Each turn has other places, so a window sees them all."""
+    corners = _places(run[0].shape, turn)
+    probes = probe(run[len(run) // 2], corners)
+    means, contrasts = probes.mean(axis=1), probes.std(axis=1)
+    chosen, pairs = corners[choose(contrasts, TILES, (turn * _PLASTIC[0] + 0.5) % 1)], len(run) - 1
+    tiles = ([cut_tiles(luma, chosen[at::pairs]) for luma in run[at : at + 2]] for at in range(pairs))
+    cells = [network.cells(network_inputs(earlier, later)) for earlier, later in tiles]
+    outputs = network.judge(np.concatenate(cells))
+    levels = means.mean(), np.sort(means)[-len(means) // 20], contrasts.mean(), np.mean(contrasts < _FLAT)
+    return np.concatenate([outputs.terms, outputs.cell_labels, levels, outputs.hidden], dtype=np.float64)
+
+
+def check(network: Network) -> None:
+    """Raises ValueError unless the layers fit the input, each other and the features."""
+    outputs = network.judge(network.cells(np.zeros((1, TILE, TILE, CHANNELS), np.float32)))
+    if [part.shape for part in outputs] != [(len(TERMS),), (HIDDEN,), (len(CELL_LABELS),)]:
+        raise ValueError
+
+
+def _places(size: tuple[int, ...], turn: int) -> np.ndarray:
+    """One in each square of a grid, along a path that winds, so that evenly spaced ones lie well apart."""
+    rows, columns = np.divmod(np.arange(_GRID**2), _GRID)
+    squares = np.column_stack([rows, np.where(rows % 2, _GRID - 1 - columns, columns)])
+    within = (np.arange(_GRID**2) + turn * _GRID**2)[:, None] * _PLASTIC % 1
+    return ((squares + within) / _GRID * (np.array(size) - TILE + 1)).astype(np.intp)

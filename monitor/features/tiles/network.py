@@ -1,0 +1,67 @@
+"""Runs the tile network with NumPy. monitor.training.network trains it, and a model file holds its weights."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+VARIANCE_FLOOR = 1e-4
+
+
+class Layer(Protocol):
+    """A convolution's weights are side × side × inputs × outputs. Any other layer's are inputs × outputs."""
+
+    @property
+    def weights(self) -> np.ndarray: ...
+    @property
+    def biases(self) -> np.ndarray: ...
+
+
+class Weights(Protocol):
+    @property
+    def strides(self) -> Sequence[int]: ...
+    @property
+    def layers(self) -> Sequence[Layer]:
+        """A convolution for each stride, and then those that mix, label cells, are hidden, and give the terms."""
+
+
+class Outputs(NamedTuple):
+    terms: np.ndarray
+    hidden: np.ndarray
+    cell_labels: np.ndarray
+    """Their means."""
+
+
+class Network:
+    def __init__(self, weights: Weights) -> None:
+        layers = [(layer.weights.astype(np.float32), layer.biases.astype(np.float32)) for layer in weights.layers]
+        *convolutions, self._mix, self._cells, self._hidden, self._terms = layers
+        self._convolutions = list(zip(convolutions, weights.strides, strict=True))
+
+    def cells(self, inputs: np.ndarray) -> np.ndarray:
+        """From tiles × rows × columns × channels, to a row for each cell of each tile."""
+        maps = inputs
+        for (weights, biases), stride in self._convolutions:
+            padded = np.zeros((len(maps), maps.shape[1] + 2, maps.shape[2] + 2, maps.shape[3]), np.float32)
+            padded[:, 1:-1, 1:-1] = maps
+            windows = sliding_window_view(padded, weights.shape[:3], (1, 2, 3))[:, ::stride, ::stride]
+            # A product for each row of a tile. Larger ones would wake BLAS's threads, which then spin.
+            maps = windows.reshape(*windows.shape[:3], -1) @ weights.reshape(-1, len(biases))
+            maps += biases
+            np.maximum(maps, 0, out=maps)
+        return np.maximum(_apply(self._mix, maps), 0).reshape(len(inputs), -1, maps.shape[-1])
+
+    def judge(self, cells: np.ndarray) -> Outputs:
+        """Pools the cells of some tiles by their mean, their deviation and the attention that each gets."""
+        labels = _apply(self._cells, cells)
+        attention = np.exp(labels[..., -1:] - labels[..., -1].max())
+        attended = (attention * cells).sum(axis=(0, 1)) / attention.sum()
+        pooled = np.concatenate([cells.mean(axis=(0, 1)), np.sqrt(cells.var(axis=(0, 1)) + VARIANCE_FLOOR), attended])
+        hidden = _apply(self._hidden, pooled)
+        hidden *= (1 + np.tanh(hidden / 2)) / 2  # SiLU
+        return Outputs(_apply(self._terms, hidden), hidden, labels[..., :-1].mean(axis=(0, 1)))
+
+
+def _apply(layer: tuple[np.ndarray, np.ndarray], values: np.ndarray) -> np.ndarray:
+    return values @ layer[0] + layer[1]

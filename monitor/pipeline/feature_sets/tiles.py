@@ -1,0 +1,53 @@
+"""From a group of five pictures to the tile network's features, and any of ChipQA's that a model reads beside them."""
+
+from collections.abc import Sequence
+
+import av
+import numpy as np
+
+from monitor.errors import MonitorError
+from monitor.features.chipqa.names import GROUP, LUMA, MIN_SIDE
+from monitor.features.tiles import features as tiles
+from monitor.features.tiles.network import Network
+from monitor.pipeline.feature_sets.chipqa import ChipQAExtractor
+from monitor.pipeline.feature_sets.feature_set import TOO_SMALL, FeatureSet, RunFeatures
+from monitor.pipeline.luma import blankness, inside_bars, standard_luma
+from monitor.scoring.catalogue import default_network
+from monitor.scoring.model import NetworkWeights
+
+
+class TileExtractor(FeatureSet):
+    names, run_length = (*tiles.NAMES, *LUMA), GROUP
+
+    def __init__(self, wanted: Sequence[str] | None = None, weights: NetworkWeights | None = None) -> None:
+        super().__init__(wanted or tiles.NAMES)
+        try:
+            self._network = Network(weights or default_network())
+            tiles.check(self._network)
+        except (ValueError, IndexError):
+            raise MonitorError("the model is damaged: the sizes of its network's layers do not agree") from None
+        beside = [name for name in self.wanted if name in LUMA]
+        self._chipqa = ChipQAExtractor(beside) if beside else None
+        self.columns = [(*tiles.NAMES, *beside).index(name) for name in self.wanted]
+
+    def measure(self, run: Sequence[av.VideoFrame]) -> RunFeatures:
+        return self._measure(run, turn=None)
+
+    def sample(self, run: Sequence[av.VideoFrame], turn: int) -> RunFeatures:
+        return self._measure(run, turn)
+
+    def _measure(self, run: Sequence[av.VideoFrame], turn: int | None) -> RunFeatures:
+        lumas = [standard_luma(frame) for frame in run]
+        inside = inside_bars(lumas[0])
+        lumas = [luma[inside] for luma in lumas]
+        if min(lumas[0].shape) < MIN_SIDE:
+            return RunFeatures(reason=TOO_SMALL)
+        if reason := next(filter(None, map(blankness, lumas)), None):
+            return RunFeatures(reason=reason)
+        values = tiles.tile_features(self._network, lumas, turn or 0)
+        if self._chipqa:
+            beside = self._chipqa.measure(run) if turn is None else self._chipqa.measure_bands(run, turn)
+            if beside.values is None:
+                return beside
+            values = np.concatenate([values, beside.values])
+        return RunFeatures(values[self.columns], min(lumas[0].shape))

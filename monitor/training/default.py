@@ -1,0 +1,89 @@
+"""Builds the default model: the tile network on some scenes, and then the SVR on the others."""
+
+import csv
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from monitor.errors import MonitorError
+from monitor.pipeline.files.batch import Workers
+from monitor.scoring.model import Model
+from monitor.training.ceiling import ceiling_for
+from monitor.training.data.cache import Cache
+from monitor.training.data.corpus import Track, untracked
+from monitor.training.data.damage import ARTEFACTS, CODEC_RUNGS, SHORT_SET, Damage
+from monitor.training.data.examples import Example, Scale
+from monitor.training.data.ratings import Rated, read_ratings
+from monitor.training.dataset import Material, describe, gather, recipe_for
+from monitor.training.fitting import Recipe, fit
+from monitor.training.network.scenes import Scene
+from monitor.training.network.train import train_network
+
+SVR_FOLDS = (0, 1)
+"""The network sees none of their clips, so the SVR learns from what it says of strange scenes."""
+TEST_FOLD = 0
+"""The network sees none of its stills either, so one network serves the test and the release."""
+DAMAGES: dict[str, list[Damage]] = {"sources": SHORT_SET + CODEC_RUNGS + ARTEFACTS, "genres": SHORT_SET}
+DRAWN_SCENES, ROUNDS, STEPS, SEED = 30, 2, 11_000, 0
+
+
+@dataclass(frozen=True)
+class Footage:
+    path: Path
+    folder: str
+    fold: int
+    group: str
+    kind: str
+
+
+def read_footage(data: Path) -> list[Footage]:
+    """Each folder has a CSV of its own name, with the columns file and fold, and optionally group and kind."""
+    found = []
+    for folder in (*DAMAGES, "stills"):
+        listing = data / folder / f"{folder}.csv"
+        try:
+            for row in csv.DictReader(listing.read_text().splitlines()):
+                group, kind = row.get("group", row["file"]), row.get("kind", "camera")
+                found.append(Footage(data / folder / row["file"], folder, int(row["fold"]), group, kind))
+        except OSError as error:
+            raise MonitorError(f"{listing}: {error.strerror}") from None
+        except (KeyError, TypeError, ValueError):
+            raise MonitorError(f"{listing}: each row needs a file, and a whole number as its fold") from None
+    return found
+
+
+def rated_clips(data: Path) -> list[Rated]:
+    return read_ratings(data / "konvid" / "mos.csv", Scale(1, 4.5))
+
+
+def svr_clips(footage: Sequence[Footage], folds: Collection[int] = SVR_FOLDS) -> list[Footage]:
+    return [one for one in footage if one.folder in DAMAGES and one.fold in folds]
+
+
+def network_scenes(footage: Sequence[Footage]) -> list[Scene]:
+    taken = {one.group for one in svr_clips(footage)}
+    left = (one for one in footage if one.fold != TEST_FOLD and one.group not in taken)
+    scenes = [Scene(f"{one.folder}-{one.path.stem}", one.path) for one in left]
+    return scenes + [Scene(f"drawn-{index}") for index in range(DRAWN_SCENES)]
+
+
+def default_recipe(data: Path, cache: Cache, workers: Workers, track: Track = untracked) -> Recipe:
+    network = train_network(network_scenes(read_footage(data)), ROUNDS, STEPS, SEED, cache, workers, track)
+    return replace(recipe_for("tiles"), network=network)
+
+
+def svr_examples(
+    data: Path, folds: Collection[int], recipe: Recipe, cache: Cache, workers: Workers, track: Track = untracked
+) -> list[Example]:
+    clips, materials = svr_clips(read_footage(data), folds), [Material(rated=rated_clips(data))]
+    materials += [Material([one.path for one in clips if one.folder == name], DAMAGES[name]) for name in DAMAGES]
+    examples = (example for material in materials for example in gather(material, recipe, cache, workers, track))
+    return [example for example in examples if len(example.rows)]
+
+
+def train_default(data: Path, cache: Cache, workers: Workers, track: Track = untracked) -> Model:
+    footage, recipe = read_footage(data), default_recipe(data, cache, workers, track)
+    examples = svr_examples(data, SVR_FOLDS, recipe, cache, workers, track)
+    ceiling = ceiling_for("tiles", [one.path for one in footage if one.folder == "sources"], cache, workers, track)
+    about = f"The network: {len(network_scenes(footage))} scenes, model-labelled. The SVR: {describe(examples)}"
+    return fit(examples, recipe).model_copy(update={"about": about, "ceiling": ceiling})

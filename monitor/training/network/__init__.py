@@ -1,0 +1,1 @@
+"""Training the tile network. Only `learner` and `layers` need PyTorch."""

@@ -1,0 +1,53 @@
+"""From clean scenes to the tile network's weights. The samples and a checkpoint stay in the cache."""
+
+from collections.abc import Sequence
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+
+from av import FFmpegError
+
+from monitor.errors import MonitorError
+from monitor.pipeline.files.batch import Workers
+from monitor.scoring.model import NetworkWeights
+from monitor.training.data.cache import Cache, fingerprint
+from monitor.training.data.corpus import Track, untracked
+from monitor.training.network.batches import Batches
+from monitor.training.network.samples import make_samples
+from monitor.training.network.scenes import Scene
+
+RECIPE_VERSION = 1
+"""In the cache's keys. Raise it when the samples, the layers or the learning change."""
+
+
+def train_network(
+    scenes: Sequence[Scene],
+    rounds: int,
+    steps: int,
+    seed: int,
+    cache: Cache,
+    workers: Workers,
+    track: Track = untracked,
+) -> NetworkWeights:
+    """Each round makes more samples of every scene."""
+    if not find_spec("torch"):
+        raise MonitorError("training the tile network needs PyTorch: pip install 'chipqa-monitor[network]'")
+    from monitor.training.network.learner import Learner
+
+    places = {(scene, at): samples_place(scene, seed, at, cache) for at in range(rounds) for scene in scenes}
+    missing = [job for job, place in places.items() if not place.exists()]
+    finished = workers.run(missing, lambda job: partial(make_samples, job[0], seed, job[1]))
+    for job, future in track(finished, len(missing), "Making samples"):
+        try:
+            cache.store(places[job], future.result())
+        except (MonitorError, FFmpegError, OSError) as error:
+            raise MonitorError(f"{job[0].path or job[0].name}: {error}") from None
+    files = list(places.values())
+    learner = Learner(cache.place("network", [file.name for file in files], steps, suffix=".pt"), seed)
+    for _ in track(learner.train(Batches(files), steps), steps - learner.step, "Training the network"):
+        pass
+    return learner.network.export()
+
+
+def samples_place(scene: Scene, seed: int, at: int, cache: Cache) -> Path:
+    return cache.place(scene.name, scene.path and fingerprint(scene.path), seed, at, RECIPE_VERSION, suffix=".npy")

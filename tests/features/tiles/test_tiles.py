@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.ndimage import uniform_filter
+
+from monitor.features.tiles.features import NAMES, TILES, tile_features
+from monitor.features.tiles.inputs import choose, network_inputs
+from monitor.features.tiles.network import Network
+from monitor.scoring.catalogue import default_network
+
+
+def inputs_in_numpy(earlier, tiles):
+    wide, narrow = (tiles - uniform_filter(tiles, (1, side, side), mode="nearest") for side in (15, 5))
+    change = tiles - earlier
+    return np.stack([wide / 16, 2 * narrow / (abs(narrow) + 2), 2 * change / (abs(change) + 8)], axis=-1)
+
+
+@settings(max_examples=20, deadline=None, derandomize=True)
+@given(st.integers(0, 1000), st.integers(0, 255), st.integers(1, 256))
+def test_the_kernel_matches_its_definition(seed, lowest, spread):
+    pair = np.random.default_rng(seed).integers(lowest, min(lowest + spread, 256), (2, 3, 64, 64), np.uint8)
+    np.testing.assert_allclose(network_inputs(*pair), inputs_in_numpy(*pair.astype(float)), atol=1e-4)
+
+
+def test_most_tiles_go_where_there_is_something_to_see():
+    contrasts = np.zeros(256)
+    contrasts[100:130] = 40
+    chosen = choose(contrasts, 40)
+    assert 28 <= np.count_nonzero(contrasts[chosen]) < 40
+
+
+class Counting(Network):
+    tiles = 0
+
+    def cells(self, inputs):
+        self.tiles += len(inputs)
+        return super().cells(inputs)
+
+
+@pytest.mark.parametrize("size", [(96, 96), (97, 4000), (2160, 3840)])
+def test_any_size_costs_the_same_tiles(size):
+    network, picture = Counting(default_network()), np.random.default_rng(0).integers(0, 256, size, np.uint8)
+    values = tile_features(network, [picture] * 5, turn=10**7)
+    assert network.tiles == TILES and values.shape == (len(NAMES),) and np.isfinite(values).all()
+
+
+def test_each_turn_has_its_own_tiles():
+    network, run = Network(default_network()), np.random.default_rng(0).integers(0, 256, (5, 200, 300), np.uint8)
+    first, again, second = (tile_features(network, list(run), turn).tolist() for turn in (0, 0, 1))
+    assert first == again != second

@@ -1,0 +1,58 @@
+import json
+
+import pytest
+
+import monitor
+from monitor.features.tiles.features import NAMES
+from monitor.scoring.catalogue import read_model
+from tests.support.needs import footage
+from tests.support.tools import chipqa, ffmpeg
+
+ENCODERS = {
+    "hevc": (["libx265", "-preset", "ultrafast", "-x265-params", "pools=none"], (20, 32, 44)),
+    "vp9": (["libvpx-vp9", "-b:v", 0, "-deadline", "realtime", "-cpu-used", 8], (20, 45, 63)),
+}
+
+
+def encoded(path, *options):
+    ffmpeg("-i", footage("dog_walk"), "-frames:v", 12, "-vf", "scale=480:270", *options, path)
+    return path
+
+
+@pytest.fixture(scope="module")
+def clip(tmp_path_factory):
+    return encoded(tmp_path_factory.mktemp("tiles") / "clip.mp4", "-preset", "ultrafast", "-crf", 35)
+
+
+def changed_default(path, change):
+    fields = json.loads(read_model("default"))
+    change(fields["network"]["layers"])
+    path.write_text(json.dumps(fields))
+    return path
+
+
+@pytest.mark.parametrize("codec", ENCODERS)
+def test_a_codecs_rungs_are_in_order(tmp_path, codec):
+    options, crfs = ENCODERS[codec]
+    clips = (encoded(tmp_path / f"{crf}.mkv", "-c:v", *options, "-crf", crf) for crf in crfs)
+    best, middle, worst = (monitor.score(clip).score for clip in clips)
+    assert best > middle > worst and best > worst + 10
+
+
+def test_a_model_is_scored_by_its_own_weights_not_the_releases(tmp_path, clip):
+    def lower(layers):
+        layers[-1]["biases"][0] -= 30
+
+    own = changed_default(tmp_path / "own.json", lower)
+    assert monitor.score(clip, model=own).score < monitor.score(clip).score - 5
+
+
+@pytest.mark.parametrize("damage", [list.pop, lambda layers: layers[0]["biases"].pop(), list.reverse, list.clear])
+def test_a_damaged_network_is_refused(tmp_path, clip, damage):
+    with pytest.raises(monitor.MonitorError, match="damaged"):
+        monitor.score(clip, model=changed_default(tmp_path / "own.json", damage))
+
+
+def test_the_features_command_prints_them(clip):
+    found = json.loads(chipqa("features", "--set", "tiles", "--json", clip).stdout)
+    assert found["names"] == list(NAMES) and len(found["values"]) == len(NAMES)

@@ -1,0 +1,48 @@
+import io
+
+import numpy as np
+import pytest
+
+from monitor.training.default import SVR_FOLDS, network_scenes, read_footage, svr_clips
+from monitor.training.network.distortions import DISTORTIONS, as_frames
+from monitor.training.network.labels import cell_labels, picture_labels
+from monitor.training.network.samples import make_samples
+from monitor.training.network.scenes import Scene, cut_run
+from tests.support.needs import shared
+
+
+@pytest.fixture(scope="module")
+def run():
+    random = np.random.default_rng(3)
+    return cut_run(Scene("drawn").frames(random), (96, 128), random)
+
+
+@pytest.mark.parametrize("kind", DISTORTIONS)
+def test_each_distortion_keeps_the_frames_and_their_size(run, kind):
+    damaged = DISTORTIONS[kind][1](as_frames(run), np.random.default_rng(0))
+    assert [(frame.height, frame.width) for frame in damaged] == [run.shape[1:]] * len(run)
+
+
+def test_labels_belong_to_the_right_picture_and_cell():
+    clean = np.random.default_rng(0).integers(60, 200, (3, 2, 96, 128), np.uint8)
+    damaged = clean.copy()
+    damaged[0, 0] = damaged[1, 1, :, :64] = 128  # the first is only a picture before
+    vmaf = picture_labels(clean, damaged)[:, 0]
+    assert min(vmaf[0], vmaf[2]) > 95 > vmaf[1]
+    error, kept, lost = np.moveaxis(cell_labels(clean[1, 1], damaged[1, 1])[..., :3], -1, 0)
+    assert (error[:, :4] > 2).all() and (kept[:, :4] == 0).all() and (lost[:, :4] > 5).all()
+    assert (error[:, 4:] == 0).all() and (lost[:, 4:] < 0.01).all()
+
+
+def test_samples_are_seeded():
+    content = make_samples(Scene("drawn"), 0, 0)
+    assert content == make_samples(Scene("drawn"), 0, 0)
+    assert np.load(io.BytesIO(content))["terms"][:, 0].std() > 1
+
+
+def test_the_network_sees_nothing_that_the_svr_learns_or_the_test_holds():
+    footage = read_footage(shared("data"))
+    paths = {scene.path for scene in network_scenes(footage)}
+    seen = [one for one in footage if one.path in paths]
+    assert len(seen) > 150 and all(one.fold for one in seen)
+    assert not {one.group for one in seen} & {one.group for one in svr_clips(footage, SVR_FOLDS)}

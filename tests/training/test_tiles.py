@@ -1,0 +1,63 @@
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+
+import monitor
+from monitor.features.tiles.features import ESTIMATE
+from monitor.pipeline.files.batch import local_workers
+from monitor.scoring.catalogue import default_network, load_model
+from monitor.scoring.model import NetworkWeights
+from monitor.training.data import corpus
+from monitor.training.data.cache import Cache
+from tests.support.tools import chipqa, ffmpeg
+
+
+def clip(path, source="testsrc2", crf=20):
+    ffmpeg("-f", "lavfi", "-i", f"{source}=size=256x192", "-frames:v", 8, "-pix_fmt", "yuv420p", "-crf", crf, path)
+    return path
+
+
+def test_ratings_train_a_model_on_tiles_with_no_pytorch(tmp_path):
+    rows = ["file,rating,scene"]
+    for source in ("testsrc2", "mandelbrot", "testsrc"):
+        for crf, rating in (20, 3), (48, 1):
+            rows.append(f"{clip(tmp_path / f'{source}{crf}.mp4', source, crf).name},{rating},{source}")
+    (tmp_path / "ratings.csv").write_text("\n".join(rows))
+    (tmp_path / "torch.py").write_text("raise ImportError")
+    options = "--set", "tiles", "--rated", "ratings.csv", "--rated-scale", "1:5", "--jobs", "1"
+    command = [sys.executable, "-c", "from monitor.cli.app import main; main()", "train", *options]
+    path = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
+    subprocess.run(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": path}, check=True)
+
+    model = tmp_path / "model.json"
+    assert load_model(str(model)).network.model_dump_json() == default_network().model_dump_json()
+    good, bad = (monitor.score(tmp_path / f"testsrc2{crf}.mp4", model=model).score for crf in (20, 48))
+    assert bad < good < monitor.score(tmp_path / "testsrc220.mp4").score
+
+
+def test_cached_features_serve_only_the_weights_and_version_that_made_them(tmp_path, monkeypatch):
+    video, cache = clip(tmp_path / "clip.mp4"), Cache(tmp_path)
+    fields = json.loads(default_network().model_dump_json())
+    fields["layers"][-1]["biases"][0] += 5
+    with local_workers(1) as workers:
+
+        def measure(network):
+            return corpus.measure_videos([video], "tiles", [ESTIMATE], network, cache, workers)[0]
+
+        shipped = measure(default_network())
+        [place] = cache.folder.iterdir()
+        np.save(place, shipped * 0)
+        assert not measure(default_network()).any()
+        np.testing.assert_allclose(measure(NetworkWeights(**fields)), shipped + 5, atol=1e-3)
+        monkeypatch.setattr(corpus, "FEATURES_VERSION", corpus.FEATURES_VERSION + 1)
+        np.testing.assert_array_equal(measure(default_network()), shipped)
+
+
+def test_the_default_models_data_is_checked_first(tmp_path):
+    (tmp_path / "sources").mkdir()
+    (tmp_path / "sources" / "sources.csv").write_text("file,fold\na.mp4,first\n")
+    result = chipqa("train-default", ".", cwd=tmp_path)
+    assert result.returncode == 1 and "sources.csv: each row needs" in result.stderr
