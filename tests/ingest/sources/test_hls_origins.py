@@ -193,6 +193,12 @@ def test_a_slow_audio_segment_is_heard_at_its_own_time(with_audio, origin, track
     assert not events.damage
 
 
+def test_a_recording_waits_for_an_audio_segment_that_has_to_be_asked_for_again(with_audio, origin, tracks):
+    answers = iter([lambda request: request.hang(), tracks[1][1]])
+    origin.routes["audio/1.ts"] = lambda _: next(answers)
+    assert seconds_heard(read(with_audio, stall_seconds=3)) > 3.2
+
+
 def test_a_cookie_in_headers_goes_with_the_origins_own(origin, segments):
     url = publish(origin, segments)
     guard(origin, lambda request: request.headers["Cookie"] == "mine=1; old=new; pass=2" or 403)
@@ -318,5 +324,5 @@ def test_a_live_rendition_tells_its_edge_and_logs_each_request_without_secrets(o
     assert edge.peak_bitrate in [8 * len(segment) for segment in segments]
     lines = "\n".join(record.getMessage() for record in caplog.records if record.name.startswith("monitor"))
     assert re.search(r"playlist of http://\S+\?token=\*\*\* \(highest\): 4 segments, 1 new", lines)
-    assert re.search(r"segment 1\d\d of .*\.ts, 1.000 s\): \d+ bytes in", lines)
+    assert re.search(r"segment 1\d\d of .*\.ts', 1.000 s\): \d+ bytes in", lines)
     assert "hunter2" not in lines

@@ -67,6 +67,15 @@ def test_an_understated_target_duration_is_corrected():
     assert parse(b"#EXTM3U\n#EXT-X-TARGETDURATION:2\n#EXTINF:8.3,\na.ts\n").target_duration == 8
 
 
+def test_a_long_live_window_is_read_from_near_its_end_with_the_tags_in_force():
+    lines = ["#EXT-X-MEDIA-SEQUENCE:5", "#EXT-X-DISCONTINUITY-SEQUENCE:2"]
+    for number in range(900):
+        tags = ["#EXT-X-DISCONTINUITY", f'#EXT-X-KEY:METHOD=AES-128,URI="k{number}"', f'#EXT-X-MAP:URI="i{number}"']
+        lines += [*tags * (number % 70 == 0), *["#EXT-X-GAP"] * (number % 47 == 0), f"{number}.ts"]
+    live, whole = (parse(playlist(*lines, ended=ended).encode()).segments for ended in (False, True))
+    assert (len(whole), live) == (900, whole[-100:])
+
+
 def test_a_fractional_target_duration_is_accepted():
     assert parse(b"#EXTM3U\n#EXT-X-TARGETDURATION:6.0\n#EXTINF:4,\na.ts\n").target_duration == 6
 

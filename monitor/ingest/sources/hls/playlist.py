@@ -25,6 +25,8 @@ _AUDIO_CODECS = ("mp4a", "ac-3", "ec-3", "ac-4", "opus", "flac", "alac")
 _ONLY_IN_HLS = ("#EXT-X-TARGETDURATION", "#EXT-X-MEDIA-SEQUENCE", "#EXT-X-STREAM-INF")
 _SEGMENT_INFO = re.compile(r"#EXTINF: *[0.]*[1-9][0-9.]* *(,|$)")  # a channel has -1 or 0, and attributes
 _MAX_NUMBER = 2**64
+_LIVE_SEGMENTS = 100
+_OF_ONE_SEGMENT = ("#EXTINF", "#EXT-X-GAP")
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,8 +44,13 @@ def parse(body: bytes, url: str = "", imported: dict[str, str] | None = None) ->
         raise UnusableSourceError(CHANNEL_LIST)
     try:
         lines, variables = substituted(lines, url, imported or {})
+        lines, segments, discontinuities = _without_old_segments(lines)
         parsed = m3u8.parse("\n".join(lines), custom_tags_parser=_before_line)
-        return MasterPlaylist(url, _variants(parsed), variables) if parsed["is_variant"] else _media(parsed, url)
+        if parsed["is_variant"]:
+            return MasterPlaylist(url, _variants(parsed), variables)
+        parsed["media_sequence"] += segments
+        parsed["discontinuity_sequence"] = parsed.get("discontinuity_sequence", 0) + discontinuities
+        return _media(parsed, url)
     except (ValueError, KeyError, TypeError, OverflowError, IndexError):
         raise SourceError("the playlist is malformed") from None
 
@@ -71,6 +78,19 @@ def _needed_lines(body: bytes) -> list[str]:
     if (keys and keys == foreign) or any("METHOD=AES-128" not in line for line in keys - foreign):
         raise drm_refusal(" ".join(keys))
     return [line for line in lines if line not in foreign]
+
+
+def _without_old_segments(lines: list[str]) -> tuple[list[str], int, int]:
+    """Also how many segments and discontinuities went. Parsing hours of a live window at each reload costs dearly."""
+    uris = [place for place, line in enumerate(lines) if line[:1] != "#"]
+    text = "\n".join(lines).upper()
+    needs_all = ("#EXT-X-ENDLIST", "#EXT-X-PLAYLIST-TYPE:VOD", "#EXT-X-STREAM-INF", "#EXT-X-BYTERANGE")
+    if len(uris) <= _LIVE_SEGMENTS or any(tag in text for tag in needs_all):
+        return lines, 0, 0
+    end = uris[-_LIVE_SEGMENTS - 1] + 1
+    tags = [line for line in lines[:end] if line[:1] == "#" and not line.startswith(_OF_ONE_SEGMENT)]
+    in_force = {tag.partition(":")[0]: tag for tag in tags if tag != "#EXT-X-DISCONTINUITY"}
+    return [*in_force.values(), *lines[end:]], len(uris) - _LIVE_SEGMENTS, tags.count("#EXT-X-DISCONTINUITY")
 
 
 def _before_line(line: str, _number: int, parsed: dict[str, Any], _state: dict[str, Any]) -> bool:
@@ -108,7 +128,7 @@ def _variants(parsed: dict[str, Any]) -> list[Variant]:
 
 def _media(parsed: dict[str, Any], url: str) -> MediaPlaylist:
     segments: list[Segment] = []
-    next_byte, discontinuities = 0, parsed.get("discontinuity_sequence", 0)
+    next_byte, discontinuities = 0, parsed["discontinuity_sequence"]
     for entry in parsed["segments"]:
         if "uri" not in entry:
             continue

@@ -1,7 +1,7 @@
 """Audio that comes as a rendition of its own."""
 
-import logging
 import threading
+import time
 from collections import deque
 from collections.abc import Iterator
 
@@ -10,6 +10,7 @@ from monitor.ingest.connection import Connection
 from monitor.ingest.decode.packets import AudioPacket, audio_stream
 from monitor.ingest.network.http_client import Client
 from monitor.ingest.sources.segmented.cursor import Cursor
+from monitor.ingest.sources.segmented.debug_log import log_reload
 from monitor.ingest.sources.segmented.download import Downloader
 from monitor.ingest.sources.segmented.records import Rendition, Segment, backup_copies
 
@@ -17,8 +18,6 @@ _WAIT_SECONDS = 0.5  # for which live video is held up
 _MAX_LATE_SECONDS = 12.0
 _MAX_PACKETS = 20_000
 _MAX_LIVE_SEGMENTS = 16
-
-log = logging.getLogger(__name__)
 
 
 class SeparateAudio:
@@ -32,7 +31,7 @@ class SeparateAudio:
         self._cursor = Cursor()
         self._segments: deque[Segment] = deque()
         self._listed = self._ended = False
-        self._packets: deque[tuple[AudioPacket | None, float]] = deque(maxlen=_MAX_PACKETS)
+        self._packets: deque[tuple[AudioPacket | None, float]] = deque()
         """Each with its duration. None stands for a segment that was lost."""
         self._time: float | None = None
         """Of the next packet."""
@@ -41,17 +40,21 @@ class SeparateAudio:
 
     def stock(self, until: float) -> None:
         """Fetch enough to reach that time of the video, if it is there."""
-        if self._thread and self._thread.is_alive():
-            return
+        connection = self._connection
+        # A recording can wait, within the watchdog's limit, but not for a server that has failed.
+        patient = connection.finite and not self._failed
+        deadline = time.monotonic() + (0.8 * connection.timeout if patient else _WAIT_SECONDS)
+        if self._thread:
+            self._thread.join(deadline - time.monotonic() if patient else 0)
+            if self._thread.is_alive():
+                return
         wanted = until - (self._time or 0.0) - sum(duration for _, duration in self._packets)
         self._thread = threading.Thread(target=self._fetch, args=(wanted,), name="audio", daemon=True)
         self._thread.start()
-        # A recording can wait, but not for a server that has hung before.
-        patient = self._connection.finite and not self._failed
-        self._thread.join(self._connection.timeout * 0.8 if patient else _WAIT_SECONDS)
+        self._thread.join(deadline - time.monotonic())
 
     def release(self, until: float) -> Iterator[AudioPacket]:
-        if self._time is None or (self._packets and self._time < until - _MAX_LATE_SECONDS):
+        if self._time is None or (self._time < until - _MAX_LATE_SECONDS and self._packets and not self._ended):
             self._time = until
         while self._packets and self._time <= until:
             item, duration = self._packets.popleft()
@@ -65,9 +68,10 @@ class SeparateAudio:
             if not self._ended:
                 self._reload()
         except SourceError as error:
-            self._note("playlist", error)
+            log_reload(self._connection, "audio", str(error))
+            self._failed = True
             self._rendition.fail_over()
-        while self._segments and seconds > -0.5 and not self._connection.closed.is_set():
+        while self._segments and seconds > -0.5 and len(self._packets) < _MAX_PACKETS:
             segment = self._segments.popleft()
             seconds -= segment.duration
             packets = [] if segment.gap else self._packets_of(segment)
@@ -77,6 +81,7 @@ class SeparateAudio:
     def _reload(self) -> None:
         playlist, connection = self._rendition.load(), self._connection
         new = self._cursor.take(playlist, connection.clock())
+        log_reload(connection, "audio", f"{len(playlist.segments)} segments, {len(new)} new")
         if connection.finite:
             self._segments, self._ended = deque(playlist.segments), True
         else:
@@ -94,13 +99,9 @@ class SeparateAudio:
                         return []
                     context = stream.codec_context
                     return [AudioPacket(packet, context, None) for packet in container.demux(stream) if packet.size]
-            except SourceError as error:
-                self._note("segment", error)
+            except SourceError:
                 if not last_try and (copies := backup_copies(self._rendition)):
                     segment = copies.get(segment.sequence, segment)
                     self._segments = deque(copies.get(each.sequence, each) for each in self._segments)
-        return []
-
-    def _note(self, what: str, error: SourceError) -> None:
-        log.debug("the audio's %s: %s", what, error)
         self._failed = True
+        return []

@@ -3,6 +3,7 @@
 import base64
 import contextlib
 import io
+import time
 from collections.abc import Iterator
 from urllib.parse import urlsplit
 
@@ -15,6 +16,7 @@ from monitor.ingest.decode.drm import refuse_drm
 from monitor.ingest.network.http_client import Client, StatusError
 from monitor.ingest.network.urls import join, origin_of
 from monitor.ingest.settings import SEGMENT_BYTES
+from monitor.ingest.sources.segmented.debug_log import log_segment
 from monitor.ingest.sources.segmented.records import Part, Segment
 from monitor.ingest.sources.segmented.transport_stream import PACKET_BYTES, TransportStream
 
@@ -59,11 +61,14 @@ class Downloader:
         """Decrypted, and with its init segment in front."""
         if segment.discontinuity:
             self._forget()
+        started = time.monotonic()
         try:
             data = fetch_entry(self._client, segment.base, segment.uri, "segment", SEGMENT_BYTES, segment.part)[0]
             self.size = len(data)
+            log_segment(segment, f"{self.size} bytes in {time.monotonic() - started:.3f} s")
             return self._init_of(segment) + self._decrypted(data, segment)
-        except SourceError:
+        except SourceError as error:
+            log_segment(segment, str(error))
             self._forget()
             raise
 

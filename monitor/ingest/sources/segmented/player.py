@@ -1,6 +1,5 @@
 """Plays one rendition: a recording from its start, or a live one from its edge for as long as new media arrives."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -10,10 +9,10 @@ from monitor.ingest.decode.containers import NO_VIDEO
 from monitor.ingest.decode.packets import AudioPacket, Item, Loss, VideoPacket
 from monitor.ingest.live_edge import LiveEdge
 from monitor.ingest.network.http_client import Client, StatusError
-from monitor.ingest.network.urls import redact
 from monitor.ingest.sources.segmented.audio import SeparateAudio
 from monitor.ingest.sources.segmented.bitrate import PeakBitrate
 from monitor.ingest.sources.segmented.cursor import Cursor
+from monitor.ingest.sources.segmented.debug_log import log_reload, log_segment
 from monitor.ingest.sources.segmented.demux import RepeatError, SegmentDemuxer
 from monitor.ingest.sources.segmented.download import Downloader
 from monitor.ingest.sources.segmented.records import MediaPlaylist, Rendition, Segment, backup_copies
@@ -23,8 +22,6 @@ _LOSSES_IN_A_ROW = 3
 _RETRY_SECONDS = 0.3  # a playlist can reach a CDN's edge just before its segment does
 LATE_TARGETS = 1.5  # RFC 8216 6.2.1: so many target durations may pass between two segments
 _GAP = "a segment is marked as a gap"
-
-log = logging.getLogger(__name__)
 
 
 class Player:
@@ -63,7 +60,8 @@ class Player:
             target = connection.burst_seconds = playlist.target_duration
             new = [] if failure else cursor.take(playlist, loaded_at, joining=not self._playing)
             connection.source_state.playlist_grown_at = cursor.grown_at
-            self._log_reload(failure or f"{len(playlist.segments)} segments, {len(new)} new")
+            outcome = failure or f"{len(playlist.segments)} segments, {len(new)} new"
+            log_reload(connection, connection.source.variant, outcome)
             for segment in new:
                 yield from self._segment(segment, playlist)
             age = loaded_at - (cursor.grown_at or 0.0)
@@ -115,7 +113,7 @@ class Player:
     def _lost(self, segment: Segment, error: SourceError) -> Iterator[Item]:
         connection, repeat = self._connection, isinstance(error, RepeatError)
         connection.trouble = str(error) if repeat else f"a segment: {error}"
-        self._log_segment(segment, str(error))
+        log_segment(segment, f"left out: {error}")
         self._losses += 1
         if self._losses == _LOSSES_IN_A_ROW:
             hopeless = connection.finite and str(error) == NO_VIDEO
@@ -148,8 +146,7 @@ class Player:
                     self._copies, retried = backup_copies(self._video), True
                     if segment.sequence not in self._copies:
                         connection.closed.wait(_RETRY_SECONDS)
-        seconds = connection.source_state.segment_download_seconds = clock() - started
-        self._log_segment(segment, f"{self._downloader.size} bytes in {seconds:.3f} s")
+        connection.source_state.segment_download_seconds = clock() - started
         return data
 
     def _copy_of(self, segment: Segment) -> Segment:
@@ -170,14 +167,3 @@ class Player:
         position = listed if start is None or segment.end is not None else start + segment.duration
         peak = self._peak.add(self._downloader.size, segment.duration, target_duration)
         return LiveEdge(position, segment.discontinuities, listed, target_duration, peak)
-
-    def _log_reload(self, outcome: str) -> None:
-        if log.isEnabledFor(logging.DEBUG):
-            source = self._connection.source
-            log.debug("playlist of %s (%s): %s", redact(source.url), source.variant, outcome)
-
-    def _log_segment(self, segment: Segment, outcome: str) -> None:
-        if log.isEnabledFor(logging.DEBUG):
-            name = redact(f"http://host/{segment.name[0]}").removeprefix("http://host/")
-            source = redact(self._connection.source.url)
-            log.debug("segment %d of %s (%s, %.3f s): %s", segment.sequence, source, name, segment.duration, outcome)
