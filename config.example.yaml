@@ -35,7 +35,7 @@ defaults:
   window_seconds: 5       # how much video the rolling score covers
 
   headers: {}             # extra HTTP request headers; streams added through the API do not inherit them
-  variant: highest        # of an HLS or DASH ladder: highest, lowest, or a label such as 720p or 720p-3000k
+  variant: highest        # of an HLS or DASH ladder: highest, lowest, all, or a label such as 720p or 720p-3000k
   separate_audio: true    # fetch the audio too, where it is a rendition of its own
   one_off: false          # an event: when its playlist ends it is `ended`, and not down
   verify_tls: true
@@ -111,6 +111,15 @@ defaults:
       clear_seconds: 10
       floor: 30               # judged before the size ceiling
       margin: 5               # how far above the floor the score must rise to resolve
+    ladder:                   # with variant: all; docs/channels.md
+      enabled: true
+      hold_seconds: 15
+      clear_seconds: 10
+      max_lag_targets: 2      # how many target durations a rung may trail the others by
+      max_peak_percent: 125   # of the bandwidth that it declares
+      min_points: 5           # how far below a lower rung it must score,
+      score_seconds: 60       # and for how long
+      forget_seconds: 30      # a rung that has left the master playlist is missing for this long, and then removed
     pair_quality:             # an output against its reference; null turns a limit off
       enabled: true
       hold_seconds: 30

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import asdict
+import itertools
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
-from rich.table import Column, Table
 
 from monitor.cli.gate import MISSED, Gate
 from monitor.cli.output import (
@@ -24,13 +26,26 @@ from monitor.cli.output import (
     stdout,
     track,
 )
+from monitor.cli.score_tables import Row, as_ladder, json_fields, ladder_table, sources_table
 from monitor.errors import MonitorError
-from monitor.scoring.bands import band
 
 if TYPE_CHECKING:
+    from monitor.ingest.sources.segmented.variants import Variant
     from monitor.pipeline.files.score import Report, Scorer
 
-Results = Iterator[tuple[str, Callable[[], "Report"]]]
+MAX_RUNGS_AT_ONCE = 16
+
+
+@dataclass(frozen=True)
+class Task:
+    """A source, or one rung of it."""
+
+    source: str
+    scorer: Scorer
+    variant: Variant | None = None
+
+
+Results = list[tuple[Task, Callable[[], "Report"]]]
 
 
 def score(
@@ -42,6 +57,10 @@ def score(
     duration: Annotated[
         float | None, typer.Option(help="Stop after this many seconds of video. For a live stream, 30 by default.")
     ] = None,
+    variant: Annotated[
+        str, typer.Option(help="Of HLS or DASH: highest, lowest, a rung such as 720p, or all, side by side.")
+    ] = "highest",
+    programme: Annotated[int | None, typer.Option(help="Of a transport stream that holds several.")] = None,
     min_score: Annotated[
         float | None, typer.Option(help="Exit with 3 if a source scores less, or has no score.")
     ] = None,
@@ -55,71 +74,95 @@ def score(
     """Score files or streams from 0 to 100, and name their faults."""
     from monitor.pipeline.files.score import Scorer
 
-    gate, misses = Gate.from_flags(min_score, fail_on or []), []
-    scorer, failures, reports = Scorer.named(model, profile, duration), Failures(), []
-    for source, result in _on_cluster(scorer, sources, ray, jobs) if ray else _here(scorer, sources, jobs):
-        with failures.of(source):
-            report = result()
-            misses += [f"chipqa: {shown(source)}: {miss}" for miss in gate.misses(report)]
-            if as_json:
-                print_json({"source": shown(source), **_fields(report)})
-            else:
-                reports.append((shown(source), report))
-    if reports:
-        stdout.print(_table(reports))
+    gate, failures = Gate.from_flags(min_score, fail_on or []), Failures()
+    scorer = Scorer.named(model, profile, duration, variant=variant, programme=programme)
+    groups = (_tasks(source, scorer, failures) for source in sources)
+    misses, singles = [], []
+    for results in _on_cluster(list(groups), ray, jobs) if ray else (_here(tasks, jobs) for tasks in groups):
+        rows = as_ladder(_rows(results, failures))
+        misses += [f"chipqa: {row.name}: {miss}" for row in rows for miss in gate.misses(row.report)]
+        if as_json:
+            for row in rows:
+                print_json(json_fields(row))
+        elif rows and rows[0].variant:
+            stdout.print(rows[0].source, ladder_table(rows), "")
+        else:
+            singles += rows
+    if singles:
+        stdout.print(sources_table(singles))
     for miss in misses:
         stderr.print(miss)
     failures.exit(otherwise=MISSED if misses else 0)
 
 
-def _here(scorer: Scorer, sources: list[str], jobs: int | None) -> Results:
-    def with_progress(source: str) -> Report:
-        with progress_bar(shown(source)) as advance:
-            return scorer(source, threads=jobs, on_progress=advance)
+def _tasks(source: str, scorer: Scorer, failures: Failures) -> list[Task]:
+    from monitor.pipeline.ladder import list_rungs, rung_options
 
-    return ((source, partial(with_progress, source)) for source in sources)
+    if scorer.options["variant"] != "all":
+        return [Task(source, scorer)]
+    with failures.of(source):
+        rungs = rung_options(list_rungs(scorer.settings_for(source)))
+        tasks = [Task(source, replace(scorer, options=scorer.options | own), rung) for rung, own in rungs.items()]
+        return tasks or [Task(source, scorer)]
+    return []
 
 
-def _on_cluster(scorer: Scorer, sources: list[str], address: str, jobs: int | None) -> Results:
+def _rows(results: Results, failures: Failures) -> list[Row]:
+    rows = []
+    for task, result in results:
+        with failures.of(task.source):
+            try:
+                rows.append(Row(shown(task.source), result(), task.variant))
+            except MonitorError as error:
+                raise MonitorError(f"{task.variant.label}: {error}" if task.variant else error) from None
+    return rows
+
+
+def _here(tasks: Sequence[Task], jobs: int | None) -> Results:
+    """A ladder's rungs are read together, so that those of a live one show the same scenes."""
+    if len(tasks) <= 1:
+        return [(task, partial(_with_progress, task, jobs)) for task in tasks]
+    given_up, done = threading.Event(), [0.0] * len(tasks)
+
+    def on_progress(index: int, seconds: float, total: float | None) -> None:
+        if given_up.is_set():
+            raise MonitorError("interrupted")
+        done[index] = seconds
+        advance(sum(done), total and total * len(tasks))
+
+    with progress_bar(shown(tasks[0].source)) as advance, ThreadPoolExecutor(MAX_RUNGS_AT_ONCE) as threads:
+        futures = [
+            threads.submit(task.scorer, task.source, threads=1, on_progress=partial(on_progress, index))
+            for index, task in enumerate(tasks)
+        ]
+        try:
+            threads.shutdown()
+        finally:
+            given_up.set()
+    return [(task, future.result) for task, future in zip(tasks, futures, strict=True)]
+
+
+def _with_progress(task: Task, jobs: int | None) -> Report:
+    with progress_bar(shown(task.source)) as advance:
+        return task.scorer(task.source, threads=jobs, on_progress=advance)
+
+
+def _on_cluster(groups: Sequence[Sequence[Task]], address: str, jobs: int | None) -> Iterator[Results]:
     from monitor.cli.workers import workers_for
     from monitor.ingest.network.urls import is_url
 
-    def task(index: int) -> Callable[[], Report]:
-        source = sources[index]
+    def call(index: int) -> Callable[[], Report]:
+        source, scorer = tasks[index].source, tasks[index].scorer
         try:
             return partial(scorer.task_file, source if is_url(source) else workers.task_file(Path(source)))
         except MonitorError as error:
             return partial(_fail, error)
 
+    tasks, places = list(itertools.chain(*groups)), itertools.count()
     with workers_for(address, jobs) as workers:
-        finished = dict(track(workers.run(range(len(sources)), task), len(sources), "Scoring"))
-    return ((source, finished[index].result) for index, source in enumerate(sources))
+        finished = dict(track(workers.run(range(len(tasks)), call), len(tasks), "Scoring"))
+    return ([(task, finished[next(places)].result) for task in group] for group in groups)
 
 
 def _fail(error: MonitorError) -> Report:
     raise error
-
-
-def _fields(report: Report) -> dict[str, object]:
-    def rounded(pairs: list[tuple[str, object]]) -> dict[str, object]:
-        return {key: round(value, 3) if isinstance(value, float) else value for key, value in pairs}
-
-    return asdict(report, dict_factory=rounded) | {"band": None if report.score is None else band(report.score)}
-
-
-def _table(reports: list[tuple[str, Report]]) -> Table:
-    numbers = (Column(title, justify="right", no_wrap=True) for title in ("Score", "Lowest", "Frames"))
-    table = Table(Column("Source", overflow="fold"), *numbers, Column("Band", no_wrap=True), "Notes", box=None)
-    for source, report in reports:
-        notes = [f"{fault.kind} {fault.start:.1f}–{fault.end:.1f} s" for fault in report.faults[:5]]
-        notes += [f"{len(report.faults) - 5} more faults"] * (len(report.faults) > 5)
-        notes += ["HDR, mapped to SDR"] * report.hdr
-        if sound := report.loudness:
-            notes.append(f"{sound.integrated:.1f} LUFS, range {sound.range:.1f} LU, peak {sound.true_peak:.1f} dBTP")
-        if report.score is None:
-            table.add_row(source, "–", "–", str(report.frames), "–", "; ".join([str(report.reason), *notes]))
-        else:
-            lowest = min(point.score for point in report.timeline if point.score is not None)
-            figures = f"{report.score:.1f}", f"{lowest:.1f}", str(report.frames)
-            table.add_row(source, *figures, band(report.score), "; ".join(notes))
-    return table

@@ -32,14 +32,14 @@ class Feeds:
 
 
 @contextmanager
-def publishing(rtmp_reel: Reel, hls_reel: Reel) -> Iterator[Feeds]:
+def publishing(rtmp_reel: Reel, hls_reels: list[Reel]) -> Iterator[Feeds]:
     with ExitStack() as stack:
         origin = stack.enter_context(socket.create_server((LOOPBACK, 0)))
         with socket.create_server((LOOPBACK, 0)) as probe:
             address = f"{LOOPBACK}:{probe.getsockname()[1]}/live"
         starve = SPAWN.RawValue(c_bool, False)
         stack.enter_context(_process(push, rtmp_reel, f"rtmp://{address}/demo", starve))
-        stack.enter_context(_process(hls.serve, hls_reel, origin))
+        stack.enter_context(_process(hls.serve, hls_reels, origin))
         hls_url = f"http://{LOOPBACK}:{origin.getsockname()[1]}{hls.PLAYLIST_PATH}"
         yield Feeds(f"rtmp+listen://{address}", hls_url, starve)
 

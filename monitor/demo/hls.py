@@ -1,4 +1,4 @@
-"""A live HLS origin that makes each segment from a reel when it is asked for."""
+"""A live HLS origin that makes each segment of a ladder from a reel when it is asked for."""
 
 import contextlib
 import io
@@ -12,17 +12,17 @@ import av
 
 from monitor.demo.reel import Reel
 
-PLAYLIST_PATH = "/index.m3u8"
+PLAYLIST_PATH = "/master.m3u8"
+PLAYLIST_TYPE = "application/vnd.apple.mpegurl"
 SEGMENTS_LISTED = 6
 
 
-class Channel:
+class Rendition:
     """Each segment runs from one keyframe of the loop to the next."""
 
     def __init__(self, reel: Reel) -> None:
         self.reel = reel
         self.keyframes = [number for number in range(len(reel.clean)) if reel.is_keyframe(number)]
-        self.started = time.monotonic()
 
     def frames_of(self, segment: int) -> range:
         return range(self._first_frame(segment), self._first_frame(segment + 1))
@@ -39,6 +39,11 @@ class Channel:
             lines += [f"#EXTINF:{len(self.frames_of(segment)) / self.reel.fps:.3f},", f"{segment}.ts"]
         return "\n".join([*lines, ""]).encode()
 
+    def declaration(self) -> str:
+        seconds = [len(self.frames_of(number)) / self.reel.fps for number in range(len(self.keyframes))]
+        peak = max(8 * len(self.segment(number)) / length for number, length in enumerate(seconds))
+        return f"#EXT-X-STREAM-INF:BANDWIDTH={peak:.0f},RESOLUTION={self.reel.width}x{self.reel.height}"
+
     def segment(self, segment: int) -> bytes:
         buffer = io.BytesIO()
         # Each segment has a muxer of its own, whose packet counters start again; the flag tells players so.
@@ -49,20 +54,24 @@ class Channel:
         return buffer.getvalue()
 
 
-def serve(reel: Reel, listener: socket.socket) -> None:
+def serve(reels: list[Reel], listener: socket.socket) -> None:
     """Answer on a listening socket for ever."""
-    channel = Channel(reel)
+    renditions, started = [Rendition(reel) for reel in reels], time.monotonic()
+    master = "#EXTM3U\n" + "".join(f"{each.declaration()}\n{rung}/index.m3u8\n" for rung, each in enumerate(renditions))
 
     class Handler(BaseHTTPRequestHandler):
         timeout = 5
 
         def do_GET(self) -> None:
+            match = re.fullmatch(r"/(\d)/(?:index\.m3u8|(\d{1,9})\.ts)", self.path)
             if self.path == PLAYLIST_PATH:
-                self.reply(channel.playlist(time.monotonic() - channel.started), "application/vnd.apple.mpegurl")
-            elif match := re.fullmatch(r"/(\d{1,9})\.ts", self.path):
-                self.reply(channel.segment(int(match[1])), "video/mp2t")
-            else:
+                self.reply(master.encode(), PLAYLIST_TYPE)
+            elif not match or int(match[1]) >= len(renditions):
                 self.send_error(HTTPStatus.NOT_FOUND)
+            elif match[2]:
+                self.reply(renditions[int(match[1])].segment(int(match[2])), "video/mp2t")
+            else:
+                self.reply(renditions[int(match[1])].playlist(time.monotonic() - started), PLAYLIST_TYPE)
 
         def reply(self, body: bytes, content_type: str) -> None:
             self.send_response(HTTPStatus.OK)

@@ -71,6 +71,8 @@ def _opening_pictures(clip: str) -> Iterator[Picture]:
 
 CLEAN_CRF = 18
 STARVED_CRF = 46
+LADDER_SHRINKS = (2, 3)
+MIN_RUNG_SIDE = 144
 
 
 @dataclass(frozen=True)
@@ -102,32 +104,35 @@ class Reel:
         return packet
 
 
-def encode(footage: Footage, *, starvable: bool = True) -> Reel:
-    reel = Reel(footage.width, footage.height, footage.fps, [], [])
-    takes = [(reel.clean, _encoder(footage, CLEAN_CRF))]
+def encode(footage: Footage, *, starvable: bool = False, ladder: bool = False) -> list[Reel]:
+    """The first is at full size. A ladder has smaller ones after it."""
+    shrinks = [by for by in LADDER_SHRINKS if ladder and min(footage.width, footage.height) / by >= MIN_RUNG_SIDE]
+    reels = [
+        Reel(footage.width // by // 2 * 2, footage.height // by // 2 * 2, footage.fps, [], []) for by in (1, *shrinks)
+    ]
+    takes = [(reel.clean, _encoder(reel, CLEAN_CRF), av.video.reformatter.VideoReformatter()) for reel in reels]
     if starvable:
-        takes.append((reel.starved, _encoder(footage, STARVED_CRF)))
-    reformatter = av.video.reformatter.VideoReformatter()
+        takes.append((reels[0].starved, _encoder(reels[0], STARVED_CRF), takes[0][2]))
     for number, original in enumerate(footage.frames):
-        frame = reformatter.reformat(original, footage.width, footage.height, "yuv420p")
-        frame.pts, frame.time_base = number, Fraction(1, footage.fps)
-        frame.pict_type = av.video.frame.PictureType.NONE
-        for take, encoder in takes:
+        for take, encoder, reformatter in takes:
+            frame = reformatter.reformat(original, encoder.width, encoder.height, "yuv420p")
+            frame.pts, frame.time_base = number, Fraction(1, footage.fps)
+            frame.pict_type = av.video.frame.PictureType.NONE
             take.extend(map(bytes, encoder.encode(frame)))
-    for take, encoder in takes:
+    for take, encoder, _ in takes:
         take.extend(map(bytes, encoder.encode(None)))
-    return reel
+    return reels
 
 
-def _encoder(footage: Footage, crf: int) -> av.VideoCodecContext:
+def _encoder(reel: Reel, crf: int) -> av.VideoCodecContext:
     encoder = av.CodecContext.create("libx264", "w")
     assert isinstance(encoder, av.VideoCodecContext)
-    encoder.width, encoder.height, encoder.pix_fmt = footage.width, footage.height, "yuv420p"
-    encoder.framerate, encoder.time_base = Fraction(footage.fps), Fraction(1, footage.fps)
+    encoder.width, encoder.height, encoder.pix_fmt = reel.width, reel.height, "yuv420p"
+    encoder.framerate, encoder.time_base = Fraction(reel.fps), Fraction(1, reel.fps)
     # stitchable gives both takes the same headers; with no B-frames, packets are in display order.
     encoder.options = {
         "preset": "veryfast",
         "crf": str(crf),
-        "x264-params": f"stitchable=1:bframes=0:scenecut=0:keyint={footage.fps}",
+        "x264-params": f"stitchable=1:bframes=0:scenecut=0:keyint={reel.fps}",
     }
     return encoder

@@ -34,7 +34,7 @@ def run_demo(clip: str | None, port: int, duration: float | None) -> None:
     logging.basicConfig(handlers=[RichHandler(logging.WARNING, console, show_path=False)], format="%(message)s")
     _check_free(port)
     with publishing(*_reels(clip, console)) as feeds, tempfile.TemporaryDirectory(prefix="chipqa-demo-") as data_dir:
-        streams = {STARVED: {"url": feeds.rtmp_url}, STEADY: {"url": feeds.hls_url}}
+        streams = {STARVED: {"url": feeds.rtmp_url}, STEADY: {"url": feeds.hls_url, "variant": "all"}}
         # On a busy laptop, thinned sampling would make the scores slow to follow the starving.
         overload = OverloadSettings(enabled=False)
         config = Config(host=LOOPBACK, port=port, data_dir=Path(data_dir), streams=streams, overload=overload)
@@ -49,11 +49,11 @@ def _check_free(port: int) -> None:
         raise MonitorError(str(error).replace("--host or ", "")) from None
 
 
-def _reels(clip: str | None, console: Console) -> tuple[Reel, Reel]:
+def _reels(clip: str | None, console: Console) -> tuple[Reel, list[Reel]]:
     first = start_of(clip) if clip else pan_over("china.jpg")
     console.print("Encoding a few seconds of video to loop...")
-    reel = encode(first)
-    return reel, reel if clip else encode(pan_over("flower.jpg"), starvable=False)
+    reels = encode(first, starvable=True, ladder=bool(clip))
+    return reels[0], reels if clip else encode(pan_over("flower.jpg"), ladder=True)
 
 
 def _serve(config: Config, feeds: Feeds, console: Console, duration: float | None) -> None:

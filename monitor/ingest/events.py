@@ -67,6 +67,7 @@ class Transport:
     hdr: bool = False
     time: float = 0.0
     """It goes on advancing while pictures are left undecoded."""
+    pixel_aspect: float = 1.0
 
 
 Event = Picture | PictureGap | Sound | BitstreamError | Transport

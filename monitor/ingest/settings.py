@@ -18,7 +18,7 @@ PLAYLIST_NESTING = 3
 REDIRECTS = 10
 TARGET_DURATION_SECONDS = 120
 
-_VARIANT_LABEL = r"[1-9][0-9]{0,4}p|([1-9][0-9]{0,4}p-)?[0-9]{1,9}k(-[a-z0-9]{1,8}){0,2}"
+VARIANT_LABEL = r"[1-9][0-9]{0,4}p|([1-9][0-9]{0,4}p-)?[0-9]{1,9}k(-[a-z0-9]{1,8}){0,2}"
 
 
 def check_picture_size(width: int, height: int) -> None:
@@ -31,8 +31,8 @@ class SourceSettings(Settings):
     """A stream's URL, or a file's path."""
     headers: dict[str, str] = Field(default={}, repr=False)
     """Extra HTTP request headers. Other hosts get only User-Agent, Referer, Origin, Accept and Accept-Language."""
-    variant: str = Field(default="highest", pattern=rf"^(highest|lowest|{_VARIANT_LABEL})$")
-    """Which rendition of an HLS or DASH stream to read: highest, lowest, or a label such as 720p or 720p-3000k."""
+    variant: str = Field(default="highest", pattern=rf"^(highest|lowest|all|{VARIANT_LABEL})$")
+    """Which rendition of an HLS or DASH stream to read: highest, lowest, all, or a label such as 720p or 720p-3000k."""
     separate_audio: bool = True
     """Fetch the rendition's audio, where that comes apart from its video."""
     one_off: bool = False

@@ -9,6 +9,7 @@ from pydantic import Field
 from monitor.faults.debouncer import Fault, Presence
 from monitor.faults.table import FaultSettings
 from monitor.ingest.events import Transport
+from monitor.ingest.live_edge import LiveEdge
 from monitor.ingest.settings import HostPolicy, SourceSettings
 from monitor.pipeline.clips.records import ClipPart, ClipSettings
 
@@ -137,6 +138,7 @@ class Reading:
     """Seconds of video that the worker is late by, for lack of CPU."""
     counters: Counters = Counters()
     playlist: Playlist | None = None
+    edge: LiveEdge | None = None
     comparison: Comparison | None = None
     snapshot: bytes | None = field(default=None, repr=False)
     """A small JPEG, every few seconds."""

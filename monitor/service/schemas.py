@@ -29,6 +29,8 @@ class StreamStatus(_Gauges):
     """The part of a stream that changes by the second."""
 
     name: str
+    ladder: str | None
+    """The stream with `variant: all` that it was found under. That one is listed only while it is in trouble itself."""
     state: State
     score: float | None
     """0 to 100. Null while the picture cannot be judged; `reason` then says why."""
@@ -68,6 +70,17 @@ class StreamStatus(_Gauges):
     updated_at: float
 
 
+class Rung(Answer):
+    """As the master playlist declares it."""
+
+    variant: str
+    """Such as 720p."""
+    bandwidth: int | None
+    width: int | None
+    height: int | None
+    codecs: str | None
+
+
 class Stream(StreamStatus):
     title: str | None
     tags: list[str]
@@ -76,6 +89,7 @@ class Stream(StreamStatus):
     origin: Origin
     editable: bool
     """Whether PUT and DELETE may change it: only streams that came from the API."""
+    rung: Rung | None
     reference: str | None
     settings: dict[str, Any]
     """Its own settings, without the defaults and without `url` and `headers`. A PUT accepts them as they are."""

@@ -22,6 +22,7 @@ from monitor.service.storage.alerts import AlertTables
 from monitor.service.storage.database import Database, StreamTable
 from monitor.service.storage.scores import DAY, ScoreWriter
 from monitor.service.streams.definitions import Definition, StreamResolver, check_reference
+from monitor.service.streams.ladders import Ladders
 from monitor.service.streams.supervisor import MakeRunner, Supervisor
 
 log = logging.getLogger(__name__)
@@ -58,6 +59,7 @@ class Service:
 
         self.supervisor = Supervisor(with_clips, self.engine, self.history, self.events.stream_changed, cpu)
         self.streams = self.supervisor.streams
+        self.ladders = Ladders(self.supervisor, self.engine, self.events.list_changed)
 
     @property
     def config(self) -> Config:
@@ -75,6 +77,7 @@ class Service:
             try:
                 self.history.flush(now)
                 self.supervisor.tick()
+                self.ladders.tick()
                 self.engine.tick(now)
                 self.alert_tables.flush()
                 self.clips.tick(now, self.engine.troubles(), disk_full="full" in (self.database.problem or ""))
@@ -99,11 +102,11 @@ class Service:
 
     async def put_stream(self, name: str, own: dict[str, Any]) -> None:
         definition = self.resolver.define(name, "api", own)
-        wanted = self.supervisor.definitions | {name: definition}
-        if name not in self.streams and len(wanted) > self.config.stream_limit:
+        wanted = self.ladders.declared | {name: definition}
+        if name not in self.ladders.declared and self.ladders.places_taken >= self.config.stream_limit:
             raise ConflictError(f"the limit of {self.config.stream_limit} streams is reached; raise max_streams")
         check_reference(definition, wanted)
-        if definition.settings.reference:
+        if definition.settings.reference or definition.is_ladder:
             self._check_has_no_outputs(name)
         await asyncio.wrap_future(self._table.save(name, own))
         self._stored[name] = own
@@ -113,7 +116,7 @@ class Service:
         self._check_has_no_outputs(name)
         await asyncio.wrap_future(self._table.delete(name))
         del self._stored[name]
-        self._apply_change({key: definition for key, definition in self.supervisor.definitions.items() if key != name})
+        self._apply_change({key: definition for key, definition in self.ladders.declared.items() if key != name})
 
     async def reload(self, load: Callable[[], StreamResolver]) -> None:
         """All or nothing."""
@@ -171,5 +174,4 @@ class Service:
         self._apply(self.resolver.with_stored(self._stored) if may_mend_another else wanted)
 
     def _apply(self, wanted: dict[str, Definition]) -> None:
-        self.supervisor.apply(wanted, self.config.security.policy)
-        self.events.list_changed()
+        self.ladders.apply(wanted, self.config.security.policy, self.config.stream_limit)

@@ -43,7 +43,8 @@ def test_the_starved_feed_falls_and_alerts_and_ctrl_c_leaves_nothing_behind(tmp_
     eventually(lambda: not any(map(is_alive, children)), 30, "the feeds and workers ending")
 
     text = output.read_text()
-    starved, steady = ([*map(int, re.findall(rf"{name}-feed (\d+) ", text))] for name in ("rtmp", "hls"))
+    starved, steady = ([*map(int, re.findall(rf"{name} (\d+) ", text))] for name in ("rtmp-feed", "hls-feed-720p"))
+    assert all(re.search(rf"hls-feed-{height}p \d+ ", text) for height in (360, 240))
     assert max(starved) - min(starved) > 25
     assert min(steady) > min(starved) + 15
     assert "on hls-feed" not in text

@@ -17,7 +17,7 @@ def short_reel(tmp_path_factory):
     """Odd in size, and not a whole number of seconds long."""
     clip = tmp_path_factory.mktemp("clip") / "clip.mkv"
     ffmpeg("-f", "lavfi", "-i", "testsrc=s=321x181:r=25:d=1.6", "-c:v", "ffv1", clip)
-    return reel.encode(reel.start_of(str(clip)))
+    return reel.encode(reel.start_of(str(clip)), starvable=True)[0]
 
 
 def test_a_pan_moves_on_every_frame_and_at_the_loop():
@@ -33,7 +33,7 @@ def test_a_file_that_is_not_video_is_refused_by_name(tmp_path):
 
 
 def test_hls_segments_follow_on_across_the_loop(short_reel):
-    channel = hls.Channel(short_reel)
+    channel = hls.Rendition(short_reel)
     playlist = m3u8.loads(channel.playlist(seconds_on_air=17).decode())
     joined = b"".join(channel.segment(int(segment.uri.removesuffix(".ts"))) for segment in playlist.segments)
     with av.open(io.BytesIO(joined)) as container:
@@ -44,8 +44,10 @@ def test_hls_segments_follow_on_across_the_loop(short_reel):
 
 
 def test_both_feeds_play_and_the_rtmp_one_can_be_starved(short_reel):
-    with feeds.publishing(short_reel, short_reel) as published:
-        assert eventually(lambda: httpx.get(published.hls_url, timeout=60).text.startswith("#EXTM3U"), 60)
+    with feeds.publishing(short_reel, [short_reel]) as published:
+        assert eventually(
+            lambda: httpx.get(published.hls_url, timeout=60).text.endswith("=320x180\n0/index.m3u8\n"), 60
+        )
         address = published.rtmp_url.replace("+listen", "") + "/demo"
         with av.open(address, options={"listen": "1", "fpsprobesize": "0", "analyzeduration": "1"}) as container:
             keyframes = (packet for packet in container.demux(video=0) if packet.is_keyframe)

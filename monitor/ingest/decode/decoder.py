@@ -2,6 +2,7 @@
 
 import heapq
 import os
+from dataclasses import replace
 from itertools import pairwise
 
 import av
@@ -208,7 +209,7 @@ class Decoder:
         assert self._track
         self._pixel_aspect = float(self._track.pixel_aspect or self._track.context.sample_aspect_ratio or 1)
         self._next_transport = int(time + 0.001) + 0.999
-        events.append(self._meter.read(self._track, self._clock, time))
+        events.append(replace(self._meter.read(self._track, self._clock, time), pixel_aspect=self._pixel_aspect))
 
     def _damage(self, cause: str, events: list[Event]) -> None:
         if self.pictures:  # errors before the first picture come from joining in mid-stream

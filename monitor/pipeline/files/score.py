@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from statistics import fmean
 
 from pydantic import ValidationError
@@ -14,7 +14,7 @@ from monitor.faults.table import FAULTS
 from monitor.features.chipqa.names import MIN_SIDE
 from monitor.ingest.decode.loudness import Loudness, ProgrammeMeter
 from monitor.ingest.decode.sound import OnAudio
-from monitor.ingest.events import Event, Picture
+from monitor.ingest.events import Event, Picture, Transport
 from monitor.ingest.reader import Reader
 from monitor.pipeline.analysis import TOO_FEW_PICTURES, Analysis
 from monitor.pipeline.extraction import Extraction
@@ -50,13 +50,15 @@ class Report:
     faults: tuple[Fault, ...]
     hdr: bool
     """It was HDR, and was mapped to SDR to be scored."""
-    loudness: Loudness | None = None
+    loudness: Loudness | None
     """None with no sound."""
+    video: Transport
+    """As it was at the end, but with the mean bitrate."""
 
 
-def settings_for(source: str, profile: str = "default") -> StreamSettings:
+def settings_for(source: str, profile: str = "default", **options: object) -> StreamSettings:
     try:
-        return StreamSettings.model_validate({"url": source, "profile": profile})
+        return StreamSettings.model_validate({"url": source, "profile": profile, **options})
     except ValidationError as error:
         problem = error.errors()[0]
         raise MonitorError(f"bad {problem['loc'][0]}: {problem['msg']}") from None
@@ -97,17 +99,24 @@ class Scorer:
     model: Model
     profile: str = "default"
     duration: float | None = None
+    options: dict[str, object] = field(default_factory=dict)
+    """More of a stream's settings."""
 
     @staticmethod
-    def named(model: str, profile: str, duration: float | None) -> "Scorer":
+    def named(model: str, profile: str, duration: float | None, **options: object) -> "Scorer":
         if duration is not None and not duration > 0:
             raise MonitorError(f"the duration must be more than 0 seconds, not {duration:g}")
         loaded = load_model(model)
         extractor_of(loaded)  # refuses an unfit model once, not for each source
-        return Scorer(loaded, profile, duration)
+        scorer = Scorer(loaded, profile, duration, options)
+        scorer.settings_for("any")
+        return scorer
+
+    def settings_for(self, source: str) -> StreamSettings:
+        return settings_for(source, self.profile, **self.options)
 
     def __call__(self, source: str, *, threads: int | None = None, on_progress: OnProgress | None = None) -> Report:
-        settings = settings_for(source, self.profile)
+        settings = self.settings_for(source)
         seconds: list[Second] = []
         analysis = Analysis(settings, self.model, seconds.append, live=False, threads=threads or usable_cores())
         sound = ProgrammeMeter()
@@ -129,6 +138,8 @@ def _report(seconds: Sequence[Second], frames: int, loudness: Loudness | None) -
     timeline = timeline_of([(second.t, second.score) for second in seconds])
     score = mean_score(timeline)
     reasons = Counter(second.score.reason for second in seconds if second.score.reason != TOO_FEW_PICTURES)
+    bitrates = [second.transport.bitrate for second in seconds if second.transport.bitrate]
+    last = seconds[-1].transport if seconds else Transport("", 0, 0)
     return Report(
         score=score,
         reason=max(reasons, key=reasons.__getitem__, default=TOO_FEW_PICTURES) if score is None else None,
@@ -137,6 +148,7 @@ def _report(seconds: Sequence[Second], frames: int, loudness: Loudness | None) -
         faults=tuple(faults[key] for key in sorted(faults)),
         hdr=any(second.transport.hdr for second in seconds),
         loudness=loudness,
+        video=replace(last, bitrate=fmean(bitrates) if bitrates else None),
     )
 
 

@@ -211,5 +211,6 @@ class LiveStream:
             behind=self._reader.behind,
             counters=counters,
             playlist=None if grown_at is None else Playlist(time.monotonic() - grown_at, download),
+            edge=source_state.edge,
             comparison=self._pairs.comparison(self.name) if self._pairs else None,
         )

@@ -66,11 +66,12 @@ class AlertEngine:
                 self._rules[stream].resume(alert)
         self._rules[stream].settings = settings
         for kind in self.firing(stream):
-            if not getattr(settings, kind).enabled or (kind.startswith("pair_") and not paired):
+            alone = (kind.startswith("pair_") and not paired) or (kind == "ladder" and not self._labels[stream].ladder)
+            if alone or not getattr(settings, kind).enabled:
                 self._end(stream, kind, now, "Its rule no longer applies.")
 
-    def forget(self, stream: str, now: float) -> None:
-        self._end_all(stream, now, "The stream was removed.")
+    def forget(self, stream: str, now: float, why: str = "The stream was removed.") -> None:
+        self._end_all(stream, now, why)
         for by_stream in (self._rules, self._labels, self._pictures, self._without_worker):
             by_stream.pop(stream, None)
 
@@ -81,6 +82,9 @@ class AlertEngine:
                 self._end_all(reading.stream, now, "The stream came to its end.")
             self._pictures[reading.stream].observe(reading)
             watch.observe(reading, now)
+
+    def observe_rung(self, stream: str, finding: Finding | None, seconds: float, now: float) -> None:
+        self._rules[stream].observe_rung(finding, seconds, now)
 
     def unwatched(self, stream: str, reason: str | None, now: float) -> None:
         """The stream has no worker, from now until its next reading."""

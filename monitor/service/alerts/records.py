@@ -14,6 +14,7 @@ ALERT_KINDS = {
     "quality_low": "Low quality",
     **{kind: detector.label for kind, detector in FAULTS.items()},
     "loudness": "Loudness",
+    "ladder": "Ladder",
     "pair_quality": "Transcode quality",
     "pair_unaligned": "Not aligned",
     "unwatched": "Not watched",

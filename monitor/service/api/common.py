@@ -18,7 +18,7 @@ from monitor.ingest.network.urls import redact
 from monitor.pipeline.gauges import GAUGES
 from monitor.pipeline.records import State
 from monitor.scoring.bands import band
-from monitor.service.schemas import Node, Problem, Status, Stream, StreamStatus
+from monitor.service.schemas import Node, Problem, Rung, Status, Stream, StreamStatus
 from monitor.service.service import VERSION, Service
 from monitor.service.streams.definitions import NAME
 from monitor.service.streams.stream import MonitoredStream
@@ -136,14 +136,23 @@ def stream_status(service: Service, stream: MonitoredStream) -> StreamStatus:
 
 
 def whole_stream(service: Service, stream: MonitoredStream) -> Stream:
-    definition = stream.definition
+    definition, rung = stream.definition, None
+    if variant := definition.rung:
+        rung = Rung(
+            variant=variant.label,
+            bandwidth=variant.bandwidth or None,
+            width=variant.width,
+            height=variant.height,
+            codecs=",".join(variant.codecs) or None,
+        )
     return Stream(
         **status_fields(service, stream),
         title=definition.labels.title,
         tags=list(definition.labels.tags),
         url=redact(definition.settings.url),
         origin=definition.origin,
-        editable=definition.origin == "api",
+        editable=definition.origin == "api" and not rung,
+        rung=rung,
         reference=definition.settings.reference,
         settings={key: value for key, value in definition.own.items() if key not in SECRET_SETTINGS},
         header_names=list(definition.settings.headers),
@@ -156,6 +165,7 @@ def status_fields(service: Service, stream: MonitoredStream) -> dict[str, Any]:
     video = second.transport if second else None
     return {
         "name": stream.name,
+        "ladder": stream.definition.labels.ladder,
         "state": stream.state,
         "score": score,
         "score_stddev": rounded(second.score.stddev) if second else None,

@@ -26,6 +26,7 @@ from monitor.service.config.settings import StreamConfig
 from monitor.service.labels import has_any
 from monitor.service.schemas import Stream, StreamList
 from monitor.service.service import Service
+from monitor.service.streams.definitions import Definition
 from monitor.service.streams.stream import MonitoredStream
 
 router = APIRouter(prefix="/api/v1/streams", tags=["streams"])
@@ -67,8 +68,13 @@ async def list_streams(
 
 
 @router.get("/{name}", responses=problems(404))
-async def get_stream(service: TheService, stream: TheStream) -> Stream:
-    return whole_stream(service, stream)
+async def get_stream(service: TheService, name: Name) -> Stream:
+    """A ladder answers with its own settings, and with the status of its worst rung."""
+    if name in service.streams or not (rungs := service.ladders.rungs(name)):
+        return whole_stream(service, await find_stream(service, name))
+    worst = min((service.streams[rung] for rung in rungs), key=lambda stream: health(service, stream))
+    own = {"name": name, "rung": None, "editable": worst.definition.origin == "api"}
+    return whole_stream(service, worst).model_copy(update=own)
 
 
 @router.put("/{name}", responses={201: {"model": Stream}} | problems(400, 409, 412, 413, 503))
@@ -85,25 +91,25 @@ async def put_stream(
     """
     own = request.model_dump(mode="json", exclude_unset=True)
     async with service.changing:
-        if old := service.streams.get(name):
+        if old := find_definition(service, name):
             if if_none_match == "*":
                 raise HTTPException(412, f"there is already a stream named {name}")
             check_editable(old)
-            own = keep_secrets(own, old.definition.own)
+            own = keep_secrets(own, old.own)
         if not own.get("url"):
             raise HTTPException(422, "url: is required for a new stream")
         if HIDDEN in own["url"]:
             raise HTTPException(422, f"url: it is redacted; put the secret back in place of {HIDDEN}")
         await service.put_stream(name, own)
         response.status_code = 200 if old else 201
-        return whole_stream(service, service.streams[name])
+        return await get_stream(service, name)
 
 
 @router.delete("/{name}", status_code=204, responses=problems(404, 409, 503))
 async def delete_stream(service: TheService, name: Name) -> None:
     """Stop watching it. Its history stays until it expires, and shows again if the name is used again."""
     async with service.changing:
-        check_editable(await find_stream(service, name))
+        check_editable(find_definition(service, name) or (await find_stream(service, name)).definition)
         await service.delete_stream(name)
 
 
@@ -127,9 +133,15 @@ def health(service: Service, stream: MonitoredStream) -> tuple[bool, bool, bool,
     )
 
 
-def check_editable(stream: MonitoredStream) -> None:
-    if stream.definition.origin != "api":
-        owner = "config" if stream.definition.origin == "config" else "command line"
+def find_definition(service: Service, name: str) -> Definition | None:
+    return service.streams[name].definition if name in service.streams else service.ladders.declared.get(name)
+
+
+def check_editable(stream: Definition) -> None:
+    if stream.rung:
+        raise HTTPException(409, f"{stream.name} is a rung of {stream.labels.ladder}; change that instead")
+    if stream.origin != "api":
+        owner = "config" if stream.origin == "config" else "command line"
         raise HTTPException(409, f"{stream.name} comes from the {owner}, and can only be changed there")
 
 

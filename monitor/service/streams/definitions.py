@@ -8,7 +8,8 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from monitor.errors import MonitorError
-from monitor.ingest.network.urls import is_url, redact, scrub
+from monitor.ingest.network.urls import is_url, redact, scheme_of, scrub
+from monitor.ingest.sources.segmented.variants import Variant
 from monitor.ingest.sources.table import source_for
 from monitor.pipeline.feature_sets.table import FEATURE_SETS
 from monitor.pipeline.records import StreamSettings
@@ -37,6 +38,14 @@ class Definition:
     refusal: str | None = None
     """Why a stored stream cannot run under the present config."""
     labels: StreamLabels = field(default_factory=StreamLabels)
+    rung: Variant | None = None
+    """What its ladder's master playlist declares of it."""
+    needs_worker: bool = True
+    """Not so for one that stands for a ladder's master playlist."""
+
+    @property
+    def is_ladder(self) -> bool:
+        return self.settings.variant == "all" and scheme_of(self.settings.url) in ("http", "https")
 
     @property
     def job_key(self) -> str:
@@ -147,6 +156,8 @@ def check_reference(definition: Definition, others: Mapping[str, Definition]) ->
         raise SettingsError("reference: a stream cannot be its own reference")
     if reference not in others or others[reference].refusal:
         raise SettingsError(scrub(f"reference: there is no stream named {reference[:200]}"))
+    if others[reference].is_ladder:
+        raise SettingsError(f"reference: {reference} has variant: all, and a reference must be one rendition")
     if source := others[reference].settings.reference:
         raise SettingsError(f"reference: {reference} is itself an output; name its source, {source}")
 

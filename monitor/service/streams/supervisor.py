@@ -211,7 +211,7 @@ def log_state(name: str, state: str, reason: str | None) -> None:
 def group(definitions: Mapping[str, Definition], keys: set[str], policy: HostPolicy) -> dict[str, Job]:
     jobs: dict[str, Job] = {}
     for name, definition in definitions.items():
-        if definition.job_key in keys and not definition.refusal:
+        if definition.job_key in keys and definition.needs_worker and not definition.refusal:
             job = jobs.setdefault(definition.job_key, Job({}, {}, policy))
             job.streams[name] = definition.settings
             job.models[definition.settings.model] = definition.model

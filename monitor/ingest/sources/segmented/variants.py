@@ -63,8 +63,8 @@ def ladder_of(entries: Iterable[Variant]) -> list[Variant]:
 
 def choose(variants: list[Variant], wanted: str) -> Variant:
     """`wanted` is highest, lowest or a label. A height that several share means the best of them."""
-    if wanted in ("highest", "lowest"):
-        return variants[0 if wanted == "highest" else -1]
+    if wanted in ("highest", "lowest", "all"):  # one reader can take only one of all
+        return variants[-1 if wanted == "lowest" else 0]
     for variant in variants:
         if wanted in (variant.label, *_labels(variant)):
             return variant

@@ -52,6 +52,7 @@ class AlertRules:
         self._faults: dict[str, FaultLatch] = {}
         self._drop = DropDetector()
         self._loudness = LoudnessWindow()
+        self._rung: Finding | None = None
         self._model: str | None = None
         self._resumed_drop: Alert | None = None
         self._scores: deque[tuple[float, float]] = deque(maxlen=SCORES_KEPT)
@@ -108,6 +109,11 @@ class AlertRules:
             self._grace -= seconds
         elif reading.state != "ended" and not (reading.state == "stalled" and reading.behind >= OVERLOADED_SECONDS):
             self._judge("down", True, seconds, now, began_at=self._pictures_until)
+
+    def observe_rung(self, finding: Finding | None, seconds: float, now: float) -> None:
+        """What its ladder finds wrong with it, if anything."""
+        self._rung = finding
+        self._judge("ladder", finding is not None, seconds, now, began_at=now - seconds)
 
     def _elapsed(self, now: float) -> float:
         last, self._clock = self._clock, now
@@ -199,6 +205,8 @@ class AlertRules:
     def _finding(self, kind: AlertKind, began_at: float) -> Finding:
         if kind == "unwatched":
             return Finding("The monitor is not watching this stream", self._no_worker)
+        if kind == "ladder" and self._rung:
+            return self._rung
         assert self._reading is not None
         second, comparison = self._reading.second, self._reading.comparison
         if kind == "down" or second is None:

@@ -7,6 +7,7 @@ from pydantic import Field, create_model
 
 from monitor.faults.detector import Detector
 from monitor.faults.table import FAULTS
+from monitor.pipeline.ladder import MAX_PEAK_PERCENT, MIN_POINTS
 from monitor.settings import Settings
 
 Seconds = Annotated[float, Field(ge=0, le=86_400)]
@@ -56,6 +57,20 @@ class LoudnessRule(Rule):
     """How much sound the loudness is averaged over."""
 
 
+class LadderRule(Rule):
+    hold_seconds: Seconds = 15
+    max_lag_targets: float = Field(default=2, gt=0, le=1000)
+    """How many target durations a rung may trail the others by."""
+    max_peak_percent: float = Field(default=MAX_PEAK_PERCENT, ge=100, le=100_000)
+    """Of the bandwidth that it declares."""
+    min_points: Points = MIN_POINTS
+    """How far below a lower rung it must score."""
+    score_seconds: Seconds = 60
+    """For how long it must do so."""
+    forget_seconds: Seconds = 30
+    """How long a rung that has left the master playlist counts as missing, before it is removed."""
+
+
 class PairQualityRule(Rule):
     hold_seconds: Seconds = 30
     min_onestep: Points | None = None
@@ -91,6 +106,8 @@ class AlertSettings(_FaultRules):
     quality_drop: QualityDropRule = QualityDropRule()
     quality_low: QualityLowRule = QualityLowRule()
     loudness: LoudnessRule = LoudnessRule()
+    ladder: LadderRule = LadderRule()
+    """With `variant: all`: a rung is missing, late, not as declared, or worse than a lower one."""
     pair_quality: PairQualityRule = PairQualityRule()
     """An output's scores against its reference are past a limit."""
     pair_unaligned: PairUnalignedRule = PairUnalignedRule()

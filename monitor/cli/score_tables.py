@@ -1,0 +1,117 @@
+"""What chipqa score prints: a table of sources, a table of a ladder's rungs, or JSON."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from rich.table import Column, Table
+
+from monitor.scoring.bands import band
+
+if TYPE_CHECKING:
+    from monitor.ingest.sources.segmented.variants import Variant
+    from monitor.pipeline.files.score import Report
+
+MAX_FAULTS_SHOWN = 5
+NONE = "–"
+
+
+@dataclass(frozen=True)
+class Row:
+    source: str
+    """Redacted."""
+    report: Report
+    variant: Variant | None = None
+    ladder_faults: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return f"{self.source}: {self.variant.label}" if self.variant else self.source
+
+
+def as_ladder(rows: Sequence[Row]) -> list[Row]:
+    """Adds what each rung has to learn from the others: its faults, and the loudness of the audio that they share."""
+    from monitor.pipeline.ladder import misdeclared, outscored
+
+    scores = {row.variant: row.report.score for row in rows if row.variant and row.report.score is not None}
+    heard = {row.variant.audio: row.report.loudness for row in rows if row.variant and row.variant.audio}
+
+    def completed(row: Row, variant: Variant) -> Row:
+        faults = [
+            *misdeclared(variant, row.report.video, None),
+            outscored(variant, scores) if variant in scores else None,
+        ]
+        report = replace(row.report, loudness=row.report.loudness or heard.get(variant.audio or ""))
+        return replace(row, report=report, ladder_faults=tuple(filter(None, faults)))
+
+    return [completed(row, row.variant) if row.variant else row for row in rows]
+
+
+def json_fields(row: Row) -> dict[str, object]:
+    def rounded(pairs: list[tuple[str, object]]) -> dict[str, object]:
+        return {key: round(value, 3) if isinstance(value, float) else value for key, value in pairs}
+
+    report = row.report
+    fields: dict[str, Any] = asdict(report, dict_factory=rounded)
+    video = {key: value for key, value in fields.pop("video").items() if key in ("codec", "width", "height", "bitrate")}
+    fields = {"source": row.source, **fields, "band": None if report.score is None else band(report.score), **video}
+    if row.variant:
+        fields |= {
+            "variant": row.variant.label,
+            "bandwidth": row.variant.bandwidth or None,
+            "ladder_faults": row.ladder_faults,
+        }
+    return fields
+
+
+def sources_table(rows: Sequence[Row]) -> Table:
+    columns = *_numbers("Score", "Lowest", "Frames"), Column("Band", no_wrap=True)
+    table = Table(Column("Source", overflow="fold"), *columns, "Notes", box=None)
+    for row in rows:
+        report = row.report
+        lowest = min((point.score for point in report.timeline if point.score is not None), default=None)
+        word = NONE if report.score is None else band(report.score)
+        figures = _points(report.score), _points(None if report.score is None else lowest), str(report.frames)
+        table.add_row(row.source, *figures, word, "; ".join(_notes(report) + _loudness(report)))
+    return table
+
+
+def ladder_table(rows: Sequence[Row]) -> Table:
+    """Gain is the points that a rung has over the next one down."""
+    names = (Column(title, no_wrap=True) for title in ("Rung", "Codec"))
+    table = Table(*names, *_numbers("Declared kb/s", "Video kb/s", "Score", "Gain"), "Notes", box=None)
+    for row, below in zip(rows, [*rows[1:], None], strict=True):
+        assert row.variant
+        report, lower = row.report, below.report if below else None
+        gain = (
+            NONE if report.score is None or not lower or lower.score is None else f"{report.score - lower.score:+.1f}"
+        )
+        rates = (f"{rate / 1000:,.0f}" if rate else NONE for rate in (row.variant.bandwidth, report.video.bitrate))
+        notes = [*row.ladder_faults, *_notes(report)]
+        table.add_row(row.variant.label, report.video.codec, *rates, _points(report.score), gain, "; ".join(notes))
+    table.caption = "; ".join(dict.fromkeys(note for row in rows for note in _loudness(row.report)))
+    table.caption_justify = "left"
+    return table
+
+
+def _numbers(*titles: str) -> list[Column]:
+    return [Column(title, justify="right", no_wrap=True) for title in titles]
+
+
+def _points(score: float | None) -> str:
+    return NONE if score is None else f"{score:.1f}"
+
+
+def _notes(report: Report) -> list[str]:
+    notes = [str(report.reason)] * (report.score is None)
+    notes += [f"{fault.kind} {fault.start:.1f}–{fault.end:.1f} s" for fault in report.faults[:MAX_FAULTS_SHOWN]]
+    notes += [f"{len(report.faults) - MAX_FAULTS_SHOWN} more faults"] * (len(report.faults) > MAX_FAULTS_SHOWN)
+    return notes + ["HDR, mapped to SDR"] * report.hdr
+
+
+def _loudness(report: Report) -> list[str]:
+    if not (sound := report.loudness):
+        return []
+    return [f"{sound.integrated:.1f} LUFS, range {sound.range:.1f} LU, peak {sound.true_peak:.1f} dBTP"]
