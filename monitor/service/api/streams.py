@@ -46,6 +46,7 @@ async def list_streams(
     node: str | None = None,
     alerting: bool | None = None,
     sort: Literal["name", "worst"] = "name",
+    whole_ladders: Annotated[bool, Query(description="A ladder counts as one, and comes with all its rungs.")] = False,
     limit: Limit = 500,
     offset: Offset = 0,
 ) -> Response:
@@ -61,10 +62,11 @@ async def list_streams(
     ]
     if sort == "worst":
         found.sort(key=lambda stream: health(service, stream))
-    end = offset + limit
-    page = [whole_stream(service, stream) for stream in found[offset:end]]
+    groups = by_ladder(service, found) if whole_ladders else [[stream] for stream in found]
+    end, total = offset + limit, len(groups)
+    page = [whole_stream(service, stream) for group in groups[offset:end] for stream in group]
     tags = sorted({tag for stream in service.streams.values() for tag in stream.definition.labels.tags})
-    return as_json(StreamList(streams=page, total=len(found), next_offset=end if end < len(found) else None, tags=tags))
+    return as_json(StreamList(streams=page, total=total, next_offset=end if end < total else None, tags=tags))
 
 
 @router.get("/{name}", responses=problems(404))
@@ -119,6 +121,15 @@ async def get_snapshot(stream: TheStream) -> Jpeg:
     if stream.snapshot is None:
         raise HTTPException(404, f"{stream.name} has no picture now")
     return Jpeg(stream.snapshot)
+
+
+def by_ladder(service: Service, found: list[MonitoredStream]) -> list[list[MonitoredStream]]:
+    """Each ladder takes the place of the first of its streams that was found."""
+    groups: dict[str, list[MonitoredStream]] = {each.definition.labels.ladder or each.name: [] for each in found}
+    for stream in service.streams.values():
+        if (key := stream.definition.labels.ladder or stream.name) in groups:
+            groups[key].append(stream)
+    return list(groups.values())
 
 
 def health(service: Service, stream: MonitoredStream) -> tuple[bool, bool, bool, bool, float]:

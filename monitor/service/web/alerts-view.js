@@ -1,14 +1,15 @@
-// Every stream's alerts, newest first, and the silences in force.
+// Every stream's alerts, newest first, and the silences.
 
 import { alertList } from "./alert-list.js";
-import { get } from "./api.js";
+import { address, get } from "./api.js";
 import { poll } from "./contact.js";
 import { button, el } from "./dom.js";
-import { choiceFilter, chosen, searchFilter } from "./filters.js";
+import { choiceFilter, chosen, chosenTag, chosenTime, searchFilter, tagFilter, timeFilter } from "./filters.js";
 import { KINDS } from "./format.js";
 import { pager } from "./pager.js";
 import { currentRoute } from "./route.js";
-import { addSilence, silenceList } from "./silences.js";
+import { addSilence } from "./silence-form.js";
+import { silenceList } from "./silences.js";
 
 const PAGE_SIZE = 50;
 const FIRING = [["", "Firing and resolved"], ["true", "Firing"], ["false", "Resolved"]];
@@ -18,11 +19,24 @@ export function alertsView(signal) {
   const list = alertList("No alerts.");
   const refresh = () => reload();
   const pages = pager(PAGE_SIZE, refresh);
+  const tags = tagFilter(refresh);
+  const csv = el("a", { class: "button", download: "alerts.csv" }, "Export CSV");
   const reload = poll(load, 2, signal);
+  poll(async () => tags.update((await get("streams", { limit: 1 })).tags), 30, signal);
 
   async function load() {
-    const filters = { stream: currentRoute().query.stream, kind: chosen("kind", KIND), firing: chosen("firing", FIRING) };
-    const { alerts } = await get("alerts", { ...filters, limit: PAGE_SIZE + 1, offset: pages.offset() });
+    const filters = {
+      stream: currentRoute().query.stream?.slice(0, 64),
+      tag: chosenTag(),
+      kind: chosen("kind", KIND),
+      firing: chosen("firing", FIRING),
+      from: chosenTime("from"),
+      to: chosenTime("to", { endOfDay: true }),
+    };
+    const backwards = filters.to != null && filters.from > filters.to;
+    const { alerts = [] } = backwards ? {} : await get("alerts", { ...filters, limit: PAGE_SIZE + 1, offset: pages.offset() });
+    csv.href = address("alerts.csv", filters);
+    csv.hidden = backwards;
     if (signal.aborted) return;
     const shown = alerts.slice(0, PAGE_SIZE);
     list.update(shown);
@@ -34,10 +48,13 @@ export function alertsView(signal) {
     { class: "toolbar" },
     el("div", { class: "heading" }, el("h1", {}, "Alerts")),
     searchFilter("stream", "Stream's full name", refresh),
+    tags.element,
     choiceFilter("kind", "Kind", KIND, refresh),
     choiceFilter("firing", "Show", FIRING, refresh),
+    timeFilter("from", "From", "date", refresh),
+    timeFilter("to", "To", "date", refresh),
     button("New silence", () => addSilence(), { class: "writes" }),
   );
-  const alerts = el("section", { class: "card" }, el("h2", {}, "Newest first"), list.element);
+  const alerts = el("section", { class: "card" }, el("header", {}, el("h2", {}, "Newest first"), csv), list.element);
   return { title: "Alerts", page: "alerts", content: [toolbar, silenceList(null, signal), alerts, pages.element] };
 }

@@ -22,7 +22,7 @@ export const streamPath = (name) => `streams/${encodeURIComponent(name)}`;
 export const keepToken = (token) => sessionStorage.setItem(TOKEN, token);
 export const forgetToken = () => sessionStorage.removeItem(TOKEN);
 
-export async function call(method, path, { query, body, headers, token = sessionStorage.getItem(TOKEN) } = {}) {
+export async function call(method, path, { query, body, headers, timeout = TIMEOUT_MS, token = sessionStorage.getItem(TOKEN) } = {}) {
   let response, text;
   try {
     response = await fetch(address(path, query), {
@@ -34,7 +34,7 @@ export async function call(method, path, { query, body, headers, token = session
         ...headers,
       },
       cache: "no-store",
-      signal: AbortSignal.timeout(TIMEOUT_MS),
+      signal: AbortSignal.timeout(timeout),
     });
     text = await response.text();
   } catch {

@@ -1,8 +1,12 @@
 // Starts the page, and shows the view that the address names.
 
+import { alertView } from "./alert-view.js";
 import { alertsView } from "./alerts-view.js";
 import { byId } from "./dom.js";
+import { ladderView } from "./ladder-view.js";
 import { setPageTitle, watchStatus } from "./masthead.js";
+import { receiversView } from "./receivers-view.js";
+import { reportView } from "./report-view.js";
 import { currentRoute } from "./route.js";
 import { askForToken, startSession } from "./session.js";
 import { streamView } from "./stream-view.js";
@@ -11,12 +15,21 @@ import { wallView } from "./wall-view.js";
 
 let leaving = new AbortController();
 
-/** A view is a function from an AbortSignal, which ends its polling, to {title, page, content}. */
+/** A view takes what its path holds, and an AbortSignal that ends its polling. It gives {title, page, content}. */
+const VIEWS = [
+  [/^\/streams\/([\w.-]+)$/, streamView],
+  [/^\/ladders\/([\w.-]+)$/, ladderView],
+  [/^\/alerts\/([0-9a-f]{32})$/, alertView],
+  [/^\/alerts(?:\/.*)?$/, alertsView],
+  [/^\/report$/, reportView],
+  [/^\/receivers$/, receiversView],
+  [/^/, wallView],
+];
+
 function chooseView(signal) {
   const { path } = currentRoute();
-  const name = path.match(/^\/streams\/([\w.-]+)$/)?.[1];
-  if (name) return streamView(name, signal);
-  return path === "/alerts" ? alertsView(signal) : wallView(signal);
+  const [pattern, view] = VIEWS.find(([each]) => each.test(path));
+  return view(...path.match(pattern).slice(1), signal);
 }
 
 function render() {

@@ -1,7 +1,7 @@
-// The score over time, with a lane for each kind of fault and alert under it.
+// The score over time, with a lane for each kind of fault and alert, and for outages, under it.
 
 import { el, fill } from "./dom.js";
-import { kindName, moment, NONE, number } from "./format.js";
+import { kindName, moment, NONE, number, sentence } from "./format.js";
 
 const HEIGHT = 240;
 const GUTTER = 36; // .lanes in views.css has the same margins
@@ -77,7 +77,8 @@ export function scoreChart(onZoom, signal) {
     plot.setScale("x", { min: from, max: to });
     canvas.ariaLabel = `The score from ${moment(from)} to ${moment(to)}. ${describe(shown)}`;
     showReadout(plot);
-    fill(lanes, lanesOf(history.alerts, "alert", shown), lanesOf(history.faults, "fault", shown));
+    const outages = history.outages.map((outage) => ({ ...outage, kind: "" }));
+    fill(lanes, lanesOf(outages, "outage", shown), lanesOf(history.alerts, "alert", shown), lanesOf(history.faults, "fault", shown));
   }
   return { element: el("div", {}, readout, canvas, lanes), update };
 }
@@ -112,7 +113,7 @@ function extent({ started_at, ended_at }, { from, to }) {
 function lanesOf(spans, type, range) {
   return [...new Set(spans.map((span) => span.kind))].sort().map((kind) => {
     const marks = spans.filter((span) => span.kind === kind).map((span) => mark(span, range));
-    const label = `${kindName(kind)} ${type}${marks.length > 1 ? ` × ${marks.length}` : ""}`;
+    const label = `${kind ? `${kindName(kind)} ${type}` : sentence(type)}${marks.length > 1 ? ` × ${marks.length}` : ""}`;
     return el("div", { class: `lane ${type}` }, el("span", {}, label), el("div", { class: "track" }, marks));
   });
 }

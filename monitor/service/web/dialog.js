@@ -5,6 +5,9 @@ import { button, el } from "./dom.js";
 
 let fieldCount = 0;
 
+export const textInput = (name, attributes) =>
+  el("input", { name, autocomplete: "off", autocapitalize: "off", spellcheck: "false", ...attributes });
+
 /** A labelled control, with an optional hint. */
 export function field(label, control, hint) {
   control.id = `field-${++fieldCount}`;

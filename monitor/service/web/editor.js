@@ -1,8 +1,9 @@
 // Adding, changing and removing a stream.
 
 import { call, streamPath } from "./api.js";
-import { field, openForm } from "./dialog.js";
+import { field, openForm, textInput as input } from "./dialog.js";
 import { el, select } from "./dom.js";
+import { splitTags } from "./format.js";
 
 const PROFILES = [
   ["", "As the monitor's defaults"],
@@ -11,13 +12,11 @@ const PROFILES = [
   ["light", "Light: a few frames every few seconds"],
 ];
 
-const input = (name, attributes) =>
-  el("input", { name, autocomplete: "off", autocapitalize: "off", spellcheck: "false", ...attributes });
 const textarea = (name, text) => el("textarea", { name, rows: 4, spellcheck: "false" }, text);
 
 /** `stream` is null for a new one. Secrets never reach the page, so an empty URL or header box keeps what is stored. */
 export function editStream(stream) {
-  const { profile, reference, model, variant, ...others } = stream?.settings ?? {};
+  const { title, tags, profile, reference, model, variant, ...others } = stream?.settings ?? {};
   const stored = stream?.header_names ?? [];
   const fields = [
     !stream &&
@@ -29,8 +28,10 @@ export function editStream(stream) {
     field(
       "URL",
       input("url", { required: !stream, inputmode: "url", placeholder: stream?.url ?? "rtmp://host/live/key" }),
-      stream ? "Leave it empty to keep the stored URL." : "RTMP, HLS, RTSP or UDP; rtmp+listen://HOST:PORT/APP waits for a push.",
+      stream ? "Leave it empty to keep the stored URL." : "RTMP, HLS, DASH, SRT, RTSP or UDP; rtmp+listen://HOST:PORT/APP waits for a push.",
     ),
+    field("Title", input("title", { value: title, maxlength: 200 }), "Optional: shown in place of the name."),
+    field("Tags", input("tags", { value: tags?.join(", "), placeholder: "news, hd" }), "With commas between. They filter, route messages and choose what a silence covers."),
     field("Profile", select({ name: "profile" }, PROFILES, profile)),
     field("Reference", input("reference", { value: reference }), "Optional: the stream that this one is transcoded from."),
     el(
@@ -38,7 +39,7 @@ export function editStream(stream) {
       {},
       el("summary", {}, "More settings"),
       field("Model", input("model", { value: model, placeholder: "default" })),
-      field("HLS variant", input("variant", { value: variant, placeholder: "highest" }), "highest, lowest, or a height such as 720p."),
+      field("Variant", input("variant", { value: variant, placeholder: "highest" }), "highest, lowest, a height such as 720p, or all for the whole ladder."),
       field(
         "HTTP headers",
         textarea("headers", ""),
@@ -58,17 +59,19 @@ export function editStream(stream) {
     action: stream ? "Save" : "Add",
     submit: (values) =>
       call("PUT", streamPath(stream?.name ?? values.name), {
-        body: settingsFrom(values),
+        body: settingsFrom(values, tags),
         headers: stream ? {} : { "If-None-Match": "*" },
       }),
   });
 }
 
-function settingsFrom(values) {
+function settingsFrom(values, tags) {
   const settings = parseObject(values.others);
-  for (const key of ["url", "profile", "reference", "model", "variant"]) {
+  for (const key of ["url", "title", "profile", "reference", "model", "variant"]) {
     if (values[key].trim()) settings[key] = values[key].trim();
   }
+  if (values.tags === tags?.join(", ")) settings.tags = tags; // one from the API may hold a comma
+  else if (values.tags.trim()) settings.tags = splitTags(values.tags);
   if (values.headers.trim() || values.dropHeaders) settings.headers = parseHeaders(values.headers);
   return settings;
 }

@@ -3,13 +3,13 @@
 import { badge } from "./condition.js";
 import { el, fill } from "./dom.js";
 import { bitrate, NONE, number, sentence, size } from "./format.js";
-import { streamLink } from "./route.js";
+import { ladderLink, streamLink } from "./route.js";
 import { GAUGES } from "./tables.js";
 
 const ORIGINS = { config: "The config file", command_line: "The command line", api: "This page or the API" };
 
 /** `rowsOf(stream)` gives [label, value] rows, or null to hide the card. */
-function card(title, rowsOf) {
+export function figureCard(title, rowsOf) {
   const list = el("dl");
   const element = el("section", { class: "card figures", hidden: true }, el("h2", {}, title), list);
   function update(stream) {
@@ -20,7 +20,7 @@ function card(title, rowsOf) {
   return { element, update };
 }
 
-export const figureCards = () => [card("Against its reference", pair), card("Transport", transport), card("Monitoring", monitoring)];
+export const figureCards = () => [figureCard("Against its reference", pair), figureCard("Transport", transport), figureCard("Monitoring", monitoring)];
 
 function pair({ reference, comparison }) {
   if (!reference) return null;
@@ -42,6 +42,7 @@ function pair({ reference, comparison }) {
 function transport(stream) {
   const { playlist, counters } = stream;
   return [
+    stream.ladder && ["Ladder", el("a", { href: ladderLink(stream.ladder) }, stream.ladder)],
     ["Picture", `${size(stream)}${stream.hdr ? " HDR" : ""}`],
     ["Codec", stream.codec ?? NONE],
     ...GAUGES.map(({ name, label, unit, digits }) => [label, unit === "b/s" ? bitrate(stream[name]) : number(stream[name], digits, unit)]),

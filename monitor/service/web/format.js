@@ -29,10 +29,26 @@ export function duration(seconds) {
   return `${Math.round(whole / 86400)} days`;
 }
 
+/** As h:mm:ss, for when every second counts. */
+export function clock(seconds) {
+  const whole = Math.round(seconds);
+  const two = (value) => String(Math.floor(value) % 60).padStart(2, "0");
+  return `${Math.floor(whole / 3600)}:${two(whole / 60)}:${two(whole)}`;
+}
+
+export const splitTags = (text) => [...new Set(text.split(",").map((tag) => tag.trim()))].filter(Boolean);
+
+/** The value of a datetime-local input. */
+export function localInput(unixSeconds) {
+  const offset = new Date(unixSeconds * 1000).getTimezoneOffset() * 60;
+  return new Date((unixSeconds - offset) * 1000).toISOString().slice(0, 16);
+}
+
 /** A local time, with its date unless that is today. */
 export function moment(unixSeconds) {
   const date = new Date(unixSeconds * 1000);
   const time = date.toLocaleTimeString(undefined, { hourCycle: "h23" });
   const today = date.toDateString() === new Date().toDateString();
-  return today ? time : `${date.toLocaleDateString(undefined, { day: "numeric", month: "short" })} ${time}`;
+  const year = date.getFullYear() === new Date().getFullYear() ? undefined : "numeric";
+  return today ? time : `${date.toLocaleDateString(undefined, { day: "numeric", month: "short", year })} ${time}`;
 }

@@ -1,16 +1,17 @@
-// A stream's past: the choice of range, the chart, the CSV link, and the alerts in that range.
+// A stream's past: the choice of range, the chart, the CSV link, and the outages and alerts in that range.
 
 import { alertList } from "./alert-list.js";
 import { address, get, streamPath } from "./api.js";
 import { scoreChart } from "./chart.js";
 import { now, poll } from "./contact.js";
-import { button, el, setText } from "./dom.js";
-import { moment } from "./format.js";
+import { button, el, fill, setText } from "./dom.js";
+import { duration, moment, plural, sentence } from "./format.js";
 import { currentRoute, setQuery } from "./route.js";
 
 const RANGES = { "5m": 300, "1h": 3600, "6h": 21600, "24h": 86400, "7d": 604800, "30d": 2592000 };
 const DEFAULT_RANGE = "5m";
 const ALERTS_LISTED = 20;
+const OUTAGES_LISTED = 10;
 
 /** A range that follows the clock has a name; one that was zoomed into, or linked to, has none. */
 function chosenRange() {
@@ -22,11 +23,18 @@ function chosenRange() {
   return { name, from: end - RANGES[name], to: end };
 }
 
+function outageRow({ started_at, ended_at, reason }) {
+  const length = `${duration((ended_at ?? now()) - started_at)}${ended_at == null ? " so far" : ""}`;
+  return el("li", {}, el("span", {}, moment(started_at)), el("strong", {}, length), el("span", { class: "muted" }, sentence(reason)));
+}
+
 export function historyCards(stream, signal) {
   const path = `${streamPath(stream)}/history`;
   const chart = scoreChart((from, to) => choose({ from, to }), signal);
   const alerts = alertList("No alerts in this range.");
   const heading = el("h2");
+  const [outageList, outageCount] = [el("ul", { class: "outages", "aria-label": "Outages" }), el("p", { class: "muted" })];
+  const outages = el("section", { class: "card", hidden: true }, el("header", {}, el("h2", {}, "Outages"), outageCount), outageList);
   const csv = el("a", { class: "button", download: `${stream}.csv` }, "Export CSV");
   const buttons = Object.keys(RANGES).map((range) => button(range, () => choose({ range })));
   let dueAt = 0;
@@ -56,6 +64,10 @@ export function historyCards(stream, signal) {
     setText(heading, name ? "Score" : `Score, ${moment(from)} to ${moment(to)}`);
     csv.href = address(`${path}.csv`, { from, to });
     chart.update(history, from, to);
+    const newest = [...history.outages].sort((a, b) => b.started_at - a.started_at).slice(0, OUTAGES_LISTED);
+    outages.hidden = !newest.length;
+    setText(outageCount, `${plural(history.outages.length, "outage")} in this range`);
+    fill(outageList, newest.map(outageRow));
     alerts.update([...history.alerts].sort((a, b) => b.started_at - a.started_at).slice(0, ALERTS_LISTED));
   }
 
@@ -63,6 +75,7 @@ export function historyCards(stream, signal) {
   const allAlerts = el("a", { href: `#/alerts?stream=${stream}` }, "All alerts of this stream");
   return {
     chart: el("section", { class: "card" }, el("header", {}, heading, ranges, csv), chart.element),
+    outages,
     alerts: el("section", { class: "card" }, el("header", {}, el("h2", {}, "Alerts"), allAlerts), alerts.element),
   };
 }

@@ -3,6 +3,7 @@
 import { queryString } from "./api.js";
 
 export const streamLink = (name, query = {}) => `#/streams/${encodeURIComponent(name)}${queryString(query)}`;
+export const ladderLink = (name) => `#/ladders/${encodeURIComponent(name)}`;
 
 export function currentRoute() {
   const [path, ...rest] = location.hash.slice(1).split("?");

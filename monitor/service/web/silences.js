@@ -1,71 +1,65 @@
-// Silences: the list of those in force, and the form that makes one.
+// The silences that are in force, or are to come.
 
 import { call, get } from "./api.js";
-import { poll } from "./contact.js";
-import { field, openForm } from "./dialog.js";
-import { button, el, keyedList, select } from "./dom.js";
-import { kindName, KINDS, moment } from "./format.js";
+import { badge } from "./condition.js";
+import { now, poll } from "./contact.js";
+import { openForm } from "./dialog.js";
+import { button, el, fill, keyedList, setText } from "./dom.js";
+import { kindName, moment, sentence } from "./format.js";
 
-const DURATIONS = [[900, "15 minutes"], [3600, "1 hour"], [14400, "4 hours"], [86400, "1 day"], [604800, "1 week"]];
+const NEVER = 1e11;
 
-export function addSilence({ stream, kind } = {}) {
-  const kinds = [...new Set([...Object.keys(KINDS), kind])].filter(Boolean).map((each) => [each, kindName(each)]);
-  return openForm({
-    title: "Silence alerts",
-    fields: [
-      el("p", {}, "Silenced alerts are still recorded and shown here, but no message is sent."),
-      field("Stream", el("input", { name: "stream", value: stream, placeholder: "Every stream", autocomplete: "off" })),
-      field("Kind", select({ name: "kind" }, [["", "Every kind"], ...kinds], kind)),
-      field("For", select({ name: "seconds" }, DURATIONS, 3600)),
-      field("Comment", el("input", { name: "comment", maxlength: 200, autocomplete: "off" })),
-    ],
-    action: "Silence",
-    submit: (values) =>
-      call("POST", "silences", {
-        body: {
-          stream: values.stream.trim() || null,
-          kind: values.kind || null,
-          duration_seconds: Number(values.seconds),
-          comment: values.comment,
-        },
-      }),
-  });
-}
-
-/** The silences in force: all of them, or those that cover one stream. Hidden while there are none. */
-export function silenceList(stream, signal) {
-  const list = el("ul", { class: "rows" });
+/** All of them, or those that cover any of `streamsOf()`. Hidden while there are none. */
+export function silenceList(streamsOf, signal) {
+  const list = el("ul", { class: "rows", "aria-label": "Silences" });
   const section = el("section", { class: "card", hidden: true }, el("h2", {}, "Silences"), list);
   const show = keyedList(list, (silence) => silence.id, row);
   async function load() {
     const { silences } = await get("silences");
-    const covering = silences.filter((silence) => !stream || !silence.stream || silence.stream === stream);
+    const covering = silences.filter((silence) => !streamsOf || streamsOf().some((stream) => covers(silence, stream)));
     section.hidden = !covering.length;
     show(covering);
   }
-  poll(load, 5, signal);
+  poll(load, 2, signal);
   return section;
 }
 
-function row(silence) {
-  const what = `${silence.kind ? kindName(silence.kind) : "Every alert"} on ${silence.stream ?? "every stream"}`;
+function covers(silence, { name, ladder, tags }) {
+  const pattern = new RegExp(`^${(silence.stream ?? "*").replace(/[^\w*?-]/g, "\\$&").replace(/\*+/g, ".*").replaceAll("?", ".")}$`);
+  const named = pattern.test(name) || (ladder != null && pattern.test(ladder));
+  return named && (!silence.tags.length || silence.tags.some((tag) => tags.includes(tag)));
+}
+
+function timing({ started_at, ends_at, repeat }) {
+  const days = repeat?.days?.length && repeat.days.length < 7 ? repeat.days.map(sentence).join(", ") : "every day";
+  return [
+    repeat && `${repeat.start.slice(0, 5)} to ${repeat.end.slice(0, 5)} ${repeat.timezone}, ${days}`,
+    started_at > now() && `from ${moment(started_at)}`,
+    ends_at < NEVER && `until ${moment(ends_at)}`,
+  ]
+    .filter(Boolean)
+    .join(", ");
+}
+
+function row({ id, kind, stream, tags, comment }) {
+  const what = `${kind ? kindName(kind) : "Every alert"} on ${stream ?? "every stream"}${tags.length ? ` tagged ${tags.join(" or ")}` : ""}`;
+  const [labels, when] = [el("span", { class: "badges" }), el("p")];
   const end = () =>
     openForm({
       title: "End this silence?",
       fields: el("p", {}, what),
       action: "End silence",
-      submit: () => call("DELETE", `silences/${encodeURIComponent(silence.id)}`),
+      submit: () => call("DELETE", `silences/${encodeURIComponent(id)}`),
     });
   const element = el(
     "li",
     {},
-    el(
-      "div",
-      { class: "row-text" },
-      el("p", {}, el("strong", {}, what), ` until ${moment(silence.ends_at)}`),
-      el("p", { class: "muted" }, silence.comment),
-    ),
+    el("div", { class: "row-text" }, el("h3", {}, what, labels), when, el("p", { class: "muted" }, comment)),
     button("End", end, { class: "writes", "aria-label": `End the silence: ${what}` }),
   );
-  return { element, update() {} };
+  function update(silence) {
+    fill(labels, silence.active ? badge("silenced", "In force") : badge("plain", "To come"));
+    setText(when, sentence(timing(silence)));
+  }
+  return { element, update };
 }

@@ -1,19 +1,13 @@
 // The last minute of scores. The scale is always 0 to 100, so that tiles can be compared and noise looks small.
 
-const SVG = "http://www.w3.org/2000/svg";
+import { svg } from "./dom.js";
+
 const SLOTS = 60;
 
 export function sparkline() {
-  const element = document.createElementNS(SVG, "svg");
-  const [area, line] = ["area", "line"].map((name) => {
-    const path = element.appendChild(document.createElementNS(SVG, "path"));
-    path.classList.add(name);
-    return path;
-  });
-  element.classList.add("sparkline");
-  element.setAttribute("viewBox", `0 0 ${SLOTS - 1} 100`);
-  element.setAttribute("preserveAspectRatio", "none");
-  element.setAttribute("aria-hidden", "true");
+  const [area, line] = ["area", "line"].map((name) => svg("path", { class: name }));
+  const shape = { viewBox: `0 0 ${SLOTS - 1} 100`, preserveAspectRatio: "none" };
+  const element = svg("svg", { class: "sparkline", ...shape, "aria-hidden": "true" }, area, line);
 
   function update(scores) {
     const runs = unbrokenRuns(scores.slice(-SLOTS));

@@ -1,19 +1,20 @@
 // One stream's page.
 
-import { get, streamPath } from "./api.js";
+import { get, queryString, streamPath } from "./api.js";
 import { badges, picture, scoreReadout } from "./condition.js";
 import { poll } from "./contact.js";
 import { button, el, fill, setText } from "./dom.js";
 import { editStream, removeStream } from "./editor.js";
 import { figureCards } from "./figures.js";
 import { historyCards } from "./history.js";
-import { addSilence, silenceList } from "./silences.js";
+import { addSilence } from "./silence-form.js";
+import { silenceList } from "./silences.js";
 
 export function streamView(name, signal) {
   let stream;
   const [snapshot, score, figures] = [picture(), scoreReadout(), figureCards()];
   const history = historyCards(name, signal);
-  const url = el("p", { class: "summary" });
+  const [heading, tags, url] = [el("h1", {}, name), el("p", { class: "tags" }), el("p", { class: "summary" })];
   const labels = el("p", { class: "badges current" });
   const silence = button("Silence", () => addSilence({ stream: name }), { class: "writes" });
   const edit = button("Edit", () => editStream(stream), { class: "writes", hidden: true });
@@ -24,7 +25,7 @@ export function streamView(name, signal) {
     "div",
     { class: "stream" },
     el("div", { class: "side" }, present, figures.map((card) => card.element)),
-    el("div", { class: "wide" }, history.chart, silenceList(name, signal), history.alerts),
+    el("div", { class: "wide" }, history.chart, silenceList(() => (stream ? [stream] : []), signal), history.outages, history.alerts),
   );
 
   async function load() {
@@ -32,13 +33,15 @@ export function streamView(name, signal) {
     missing.hidden = Boolean(stream);
     columns.hidden = silence.hidden = !stream;
     edit.hidden = remove.hidden = !stream?.editable;
-    setText(url, stream?.url ?? "");
-    if (!stream) return;
+    setText(url, [stream?.title && name, stream?.url].filter(Boolean).join(" · "));
+    if (!stream || signal.aborted) return;
+    setText(heading, stream.title || name);
+    fill(tags, stream.tags.map((tag) => el("a", { href: `#/${queryString({ tag })}` }, tag)));
     fill(labels, badges(stream));
     for (const part of [snapshot, score, ...figures]) part.update(stream);
   }
   poll(load, 1, signal);
 
-  const toolbar = el("div", { class: "toolbar" }, el("div", { class: "heading" }, el("h1", {}, name), url), silence, edit, remove);
+  const toolbar = el("div", { class: "toolbar" }, el("div", { class: "heading" }, heading, tags, url), silence, edit, remove);
   return { title: name, page: "wall", content: [toolbar, missing, columns] };
 }

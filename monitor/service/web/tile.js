@@ -1,17 +1,23 @@
-// One stream on the wall.
+// One stream on the wall, or one ladder.
 
-import { badges, picture, scoreReadout, severity } from "./condition.js";
+import { badges, picture, scoreReadout, severity, trouble } from "./condition.js";
 import { el, fill, setText } from "./dom.js";
 import { bitrate, NONE, number, size } from "./format.js";
-import { streamLink } from "./route.js";
+import { rungName } from "./ladder.js";
+import { ladderLink, streamLink } from "./route.js";
 import { sparkline } from "./sparkline.js";
 
-export function tile({ name }) {
+export function tile({ name, rungs }) {
   const [snapshot, score, trend] = [picture(), scoreReadout(), sparkline()];
+  const link = el("a", { href: rungs ? ladderLink(name) : streamLink(name), title: name });
+  const headline = el("p", { class: "headline current" });
   const labels = el("p", { class: "badges current" });
   const transport = el("span", { class: "current" });
   const node = el("span", { class: "node" });
-  const pair = el("p", { class: "details pair current" });
+  const ladder = el("ul", { class: "ladder current", "aria-label": "Renditions", hidden: !rungs });
+  const note = el("p", { class: "details pair current" });
+  const known = el("span");
+  const knownAs = el("p", { class: "details" }, known);
   const element = el(
     "li",
     { class: "tile" },
@@ -19,29 +25,38 @@ export function tile({ name }) {
     el(
       "div",
       { class: "tile-body" },
-      el("h2", {}, el("a", { href: streamLink(name), title: name }, name)),
+      el("h2", {}, link),
       score.element,
       trend.element,
       labels,
-      el("p", { class: "details" }, transport, node),
-      pair,
+      ladder,
+      el("p", { class: "details", hidden: Boolean(rungs) }, transport, node),
+      note,
+      knownAs,
     ),
   );
+  snapshot.element.append(headline);
 
   function update(stream) {
     element.dataset.severity = severity(stream);
+    setText(link, stream.title || name);
+    setText(headline, trouble(stream));
     snapshot.update(stream);
     score.update(stream);
     trend.update(stream.recent);
     fill(labels, badges(stream));
+    fill(ladder, (stream.rungs ?? []).map(rungMark));
     const figures = [size(stream), number(stream.fps, 2, "fps"), bitrate(stream.bitrate)];
     setText(transport, figures.filter((figure) => figure !== NONE).join(" · "));
     setText(node, stream.node ? `on ${stream.node}` : "");
-    pair.hidden = !stream.reference;
-    setText(pair, pairSummary(stream));
+    setText(note, stream.worth || pairSummary(stream));
+    setText(known, [stream.title && name, ...stream.tags].filter(Boolean).join(" · "));
+    [note.hidden, knownAs.hidden] = [!note.textContent, !known.textContent];
   }
   return { element, update };
 }
+
+const rungMark = (rung) => el("li", { "data-severity": severity(rung) }, `${rungName(rung)} `, el("strong", {}, number(rung.score)));
 
 function pairSummary({ reference, comparison }) {
   if (!reference) return "";

@@ -1,70 +1,86 @@
 // The wall of streams. The service sorts, filters and pages, so the page's work does not grow with the fleet.
 
+import { alarm } from "./alarm.js";
 import { get } from "./api.js";
 import { severity } from "./condition.js";
 import { poll } from "./contact.js";
-import { button, el, fill, keyedList, setText } from "./dom.js";
+import { button, el, keyedList, setText } from "./dom.js";
 import { editStream } from "./editor.js";
-import { choiceFilter, chosen, searchFilter } from "./filters.js";
+import { choiceFilter, chosen, chosenTag, namesFilter, searchFilter, tagFilter } from "./filters.js";
 import { number, plural, STATES } from "./format.js";
+import { fullScreen } from "./full-screen.js";
+import { withLadders } from "./ladder.js";
 import { onStatus } from "./masthead.js";
 import { pager } from "./pager.js";
 import { currentRoute } from "./route.js";
 import { tile } from "./tile.js";
 
 const PAGE_SIZE = 48;
+const SCREEN_SIZE = 150;
+const MAX_ALERTS = 5000;
 const RESORT_MS = 10000;
 const SHOW = [["", "All streams"], ["alerting", "With alerts"], ...Object.entries(STATES)];
 const SORT = [["", "Worst first"], ["name", "By name"]];
 
 export function wallView(signal) {
   const summary = el("p", { class: "summary current" });
+  const overflow = el("p", { class: "summary" });
   const wall = el("ul", { class: "wall", "aria-label": "Streams" });
   const empty = el("p", { class: "empty", hidden: true });
-  const showTiles = keyedList(wall, (stream) => stream.name, tile);
+  const showTiles = keyedList(wall, (stream) => `${stream.name} ${Boolean(stream.rungs)}`, tile);
   const steady = steadyOrder();
   const refresh = () => reload();
   const pages = pager(PAGE_SIZE, refresh);
-  const nodes = choiceFilter("node", "Node", [], refresh);
-  nodes.hidden = true;
+  const [nodes, tags] = [namesFilter("node", "Node", 2, refresh), tagFilter(refresh)];
+  const screen = fullScreen(wall, refresh, signal);
+  const sound = alarm(signal);
 
   const reload = poll(load, 1, signal);
   onStatus(showFleet, signal);
 
   async function load() {
     const { q, node } = currentRoute().query;
-    const show = chosen("show", SHOW);
-    const filters = { q, node, ...(show === "alerting" ? { alerting: true } : { state: show }) };
-    const query = { ...filters, sort: chosen("sort", SORT) || "worst", limit: PAGE_SIZE, offset: pages.offset() };
-    const { streams, total, next_offset } = await get("streams", query);
+    const [show, tag] = [chosen("show", SHOW), chosenTag()];
+    const filters = { q, node, tag, ...(show === "alerting" ? { alerting: true } : { state: show }) };
+    const page = screen.isOn() ? { limit: SCREEN_SIZE } : { limit: PAGE_SIZE, offset: pages.offset() };
+    const query = { ...filters, ...page, sort: chosen("sort", SORT) || "worst", whole_ladders: true };
+    const list = await get("streams", query);
+    const needsAlerts = sound.isOn() || list.streams.some((stream) => stream.silenced && stream.alerts.length);
+    const { alerts = [] } = needsAlerts ? await get("alerts", { firing: true, tag, limit: MAX_ALERTS }) : {};
     if (signal.aborted) return;
+    const unsilenced = alerts.filter((alert) => !alert.silenced);
+    const loud = new Set(unsilenced.map((alert) => alert.stream));
+    for (const stream of list.streams) stream.excused = stream.silenced && stream.alerts.length > 0 && !loud.has(stream.name);
+    const streams = withLadders(list.streams);
+    if (needsAlerts) sound.update(unsilenced);
     showTiles(steady(streams, query));
-    pages.update({ shown: streams.length, more: next_offset != null, total });
-    empty.hidden = total > 0;
-    setText(empty, q || node || show ? "No stream matches." : "No streams yet. Add one to start watching it.");
+    screen.fit();
+    tags.update(list.tags);
+    pages.update({ shown: streams.length, more: list.next_offset != null, total: list.total });
+    setText(overflow, screen.isOn() && list.next_offset != null ? `Showing ${SCREEN_SIZE} of ${number(list.total)}` : "");
+    empty.hidden = list.total > 0;
+    setText(empty, q || node || tag || show ? "No stream matches." : "No streams yet. Add one to start watching it.");
   }
 
   function showFleet(status) {
     const states = Object.keys(STATES).filter((state) => status.states[state]);
     const counts = states.map((state) => `${number(status.states[state])} ${state}`);
     setText(summary, [...counts, `${plural(status.alerts_firing, "alert")} firing`].join(" · "));
-
-    const { node = "" } = currentRoute().query;
-    const names = new Set(["", ...status.nodes.map(({ name }) => name), node]);
-    fill(nodes, [...names].map((name) => el("option", { value: name }, name || "All nodes")));
-    nodes.value = node;
-    nodes.hidden = names.size <= 2 && !node;
+    nodes.update(status.nodes.map(({ name }) => name));
     wall.classList.toggle("one-node", status.nodes.length <= 1);
   }
 
   const toolbar = el(
     "div",
     { class: "toolbar" },
-    el("div", { class: "heading" }, el("h1", {}, "Streams"), summary),
+    el("div", { class: "heading" }, el("h1", {}, "Streams"), summary, overflow),
     searchFilter("q", "Find a stream", refresh),
     choiceFilter("show", "Show", SHOW, refresh),
-    nodes,
+    tags.element,
+    nodes.element,
     choiceFilter("sort", "Order", SORT, refresh),
+    sound.element,
+    screen.element,
     button("Add stream", () => editStream(null), { class: "primary writes" }),
   );
   return { title: "Streams", page: "wall", content: [toolbar, wall, empty, pages.element] };

@@ -208,7 +208,8 @@ def test_an_odd_address_is_not_taken_for_a_lost_service(browser, service):
 
 def test_nothing_is_wider_than_a_phone(browser, service):
     with visit(browser, service.url, viewport={"width": 320, "height": 640}) as page:
-        for route, ready in (("#/", ".tile"), (f"#/streams/{LONG_NAME}", "dd"), ("#/alerts", ".rows li")):
+        routes = {"#/": ".tile", f"#/streams/{LONG_NAME}": "dd", "#/alerts": ".rows li", "#/report": "td"}
+        for route, ready in (routes | {f"#/alerts/{service.alerts()[0]['id']}": "dd"}).items():
             page.goto(f"{service.url}/{route}")
             expect(page.locator(ready).first).to_be_visible()
             assert page.evaluate("document.documentElement.scrollWidth") <= 320, route

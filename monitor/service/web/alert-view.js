@@ -1,0 +1,101 @@
+// One alert's page: what happened and when, the last good picture beside the bad one, and the clip.
+
+import { alertBadges, alertPath, alertTitle } from "./alert-list.js";
+import { address, call, get, streamPath } from "./api.js";
+import { now, poll } from "./contact.js";
+import { button, el, fill, setText } from "./dom.js";
+import { figureCard } from "./figures.js";
+import { duration, moment, number, sentence } from "./format.js";
+import { streamLink } from "./route.js";
+import { addSilence } from "./silence-form.js";
+
+const MARGIN_SECONDS = 120;
+
+export function alertView(id, signal) {
+  let alert, title;
+  const [heading, labels] = [el("h1", {}, "Alert"), el("span", { class: "badges current" })];
+  const history = el("a", { class: "button" }, "Stream's history");
+  const silence = button("Silence", () => addSilence(alert), { class: "writes" });
+  const missing = el("p", { class: "empty", hidden: true }, "There is no such alert. ", el("a", { href: "#/alerts" }, "See all alerts"));
+  const facts = figureCard("What happened", factsOf);
+  const [before, during] = [still(id, "before.jpg", "Last good picture"), still(id, "snapshot.jpg", "When it fired")];
+  const clip = clipCard(id);
+  const pictures = el("section", { class: "card stills" }, before.element, during.element);
+  const columns = el("div", { class: "incident", hidden: true }, el("div", { class: "wide" }, facts.element, pictures), clip.element);
+  const orNull = (error) => (error.status === 404 ? null : Promise.reject(error));
+
+  async function load() {
+    alert = await get(alertPath(id)).catch(orNull);
+    missing.hidden = Boolean(alert);
+    columns.hidden = history.hidden = !alert;
+    silence.hidden = !alert || alert.ended_at != null;
+    if (!alert) return;
+    title ??= (await get(streamPath(alert.stream)).catch(orNull))?.title ?? "";
+    setText(heading, alertTitle(alert, title));
+    fill(labels, alertBadges(alert));
+    const around = { from: Math.floor(alert.began_at - MARGIN_SECONDS), to: Math.ceil(alert.ended_at + MARGIN_SECONDS) };
+    history.href = streamLink(alert.stream, alert.ended_at == null ? {} : around);
+    facts.update(alert);
+    before.update(alert.has_before);
+    during.update(alert.has_snapshot);
+    await clip.update(alert);
+  }
+  poll(load, 2, signal);
+
+  const toolbar = el("div", { class: "toolbar" }, el("div", { class: "heading" }, heading, labels), history, silence);
+  return { title: "Alert", page: "alerts", content: [toolbar, missing, columns] };
+}
+
+function factsOf({ stream, summary, cause, began_at, started_at, ended_at, score_before, score_after, resolution }) {
+  const length = duration((ended_at ?? now()) - began_at);
+  return [
+    ["Stream", stream],
+    ["Summary", sentence(summary)],
+    cause && ["Likely cause", sentence(cause)],
+    ["Began", moment(began_at)],
+    ["Fired", `${moment(started_at)}, ${duration(started_at - began_at)} later`],
+    ended_at == null ? ["So far", length] : ["Resolved", `${moment(ended_at)}, ${length} after it began`],
+    score_before != null && ["Score", `${number(score_before)} → ${score_after == null ? "none" : number(score_after)}`],
+    resolution && ["Resolution", resolution],
+  ];
+}
+
+function still(id, file, caption) {
+  const frame = el("div", { class: "thumbnail" });
+  const image = () => el("img", { src: address(`${alertPath(id)}/${file}`), alt: caption });
+  const update = (exists) => fill(frame, exists ? (frame.firstElementChild ?? image()) : "No picture");
+  return { element: el("figure", {}, el("figcaption", {}, caption), frame), update };
+}
+
+function clipCard(id) {
+  const path = `${alertPath(id)}/clip.mp4`;
+  const note = el("p", { class: "muted" });
+  const video = el("video", { controls: true, playsinline: true, preload: "auto", "aria-label": "Clip", hidden: true, onerror, onloadedmetadata });
+  const download = el("a", { class: "button", href: address(path), hidden: true }, "Download");
+
+  function onerror() {
+    video.hidden = true;
+    setText(note, "This browser cannot play the stream's codec. Download the clip, and open it in a player such as VLC.");
+  }
+
+  function onloadedmetadata() {
+    if (!video.videoWidth) onerror(); // it would play the sound alone
+  }
+
+  async function update(alert) {
+    if (video.src) return;
+    try {
+      await call("HEAD", path);
+    } catch (error) {
+      if (error.status !== 404) throw error;
+      const { message } = await get(path).then(() => ({}), (refusal) => (refusal.status === 404 ? refusal : {}));
+      if (message) setText(note, `${sentence(message)}.`);
+      return;
+    }
+    video.src = address(path);
+    video.hidden = download.hidden = false;
+    download.download = `${alert.stream}-${alert.kind}-${new Date(alert.began_at * 1000).toISOString().replace(/[-:]|\.\d+/g, "")}.mp4`;
+    setText(note, "The stream's own packets, from about 5 s before the trouble began to 5 s after the alert fired.");
+  }
+  return { element: el("section", { class: "card clip" }, el("header", {}, el("h2", {}, "Clip"), download), video, note), update };
+}

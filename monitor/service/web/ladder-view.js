@@ -1,0 +1,85 @@
+// One ladder's page: score against bitrate, and its renditions side by side.
+
+import { get, streamPath } from "./api.js";
+import { poll } from "./contact.js";
+import { button, el, fill, keyedList, setText, svg } from "./dom.js";
+import { editStream, removeStream } from "./editor.js";
+import { bitrate, number } from "./format.js";
+import { inOrder, rungName } from "./ladder.js";
+import { streamLink } from "./route.js";
+import { addSilence } from "./silence-form.js";
+import { silenceList } from "./silences.js";
+import { tile } from "./tile.js";
+
+const HEIGHT = 260;
+const MARGIN = { left: 36, right: 44, top: 24, bottom: 28 };
+
+export function ladderView(name, signal) {
+  let rungs = [];
+  const [heading, url] = [el("h1", {}, name), el("p", { class: "summary" })];
+  const plot = el("div", { class: "ladder-plot current" });
+  const chart = el("section", { class: "card" }, el("h2", {}, "Score against bitrate"), plot);
+  const wall = el("ul", { class: "wall rungs", "aria-label": "Renditions" });
+  const showTiles = keyedList(wall, (stream) => stream.name, tile);
+  const missing = el("p", { class: "empty", hidden: true }, "There is no ladder of this name. ", el("a", { href: "#/" }, "See all streams"));
+  const silence = button("Silence", () => addSilence({ stream: name }), { class: "writes" });
+  const edit = button("Edit", async () => editStream(await get(streamPath(name))), { class: "writes", hidden: true });
+  const remove = button("Remove", () => removeStream(name), { class: "writes", hidden: true });
+
+  async function load() {
+    const { streams } = await get("streams", { q: name, limit: 5000 });
+    if (signal.aborted) return;
+    rungs = inOrder(streams.filter((stream) => stream.ladder === name));
+    missing.hidden = rungs.length > 0;
+    chart.hidden = silence.hidden = !rungs.length;
+    edit.hidden = remove.hidden = rungs[0]?.origin !== "api";
+    setText(heading, rungs[0]?.title || name);
+    setText(url, rungs[0]?.url ?? "");
+    showTiles(rungs.map((rung, place) => ({ ...rung, title: rungName(rung), tags: [], worth: worth(rung, rungs[place + 1]) })));
+    fill(plot, scoreAgainstBitrate(rungs, plot.clientWidth));
+  }
+  poll(load, 1, signal);
+
+  const toolbar = el("div", { class: "toolbar" }, el("div", { class: "heading" }, heading, url), silence, edit, remove);
+  return { title: name, page: "wall", content: [toolbar, missing, wall, chart, silenceList(() => rungs, signal)] };
+}
+
+/** What a rendition's extra bits buy. */
+function worth(rung, below) {
+  if (rung.score == null || below?.score == null || !rung.bitrate || !below.bitrate) return "";
+  const gain = Math.round(rung.score) - Math.round(below.score);
+  return `${gain < 0 ? "−" : "+"}${Math.abs(gain)} on ${rungName(below)}, for ${number(rung.bitrate / below.bitrate, 1)}× its bits`;
+}
+
+/** Bitrate runs on a logarithmic scale, as ladders are spaced. */
+function scoreAgainstBitrate(rungs, width) {
+  const points = rungs.filter((rung) => rung.score != null && rung.bitrate).sort((a, b) => a.bitrate - b.bitrate);
+  if (!points.length) return el("p", { class: "muted" }, "No rendition has a score.");
+  const [low, high] = [Math.floor(Math.log2(points[0].bitrate / 1e6)), Math.floor(Math.log2(points.at(-1).bitrate / 1e6)) + 1];
+  const x = (bits) => Math.round(MARGIN.left + ((Math.log2(bits / 1e6) - low) / (high - low)) * (width - MARGIN.left - MARGIN.right));
+  const y = (score) => Math.round(MARGIN.top + (1 - score / 100) * (HEIGHT - MARGIN.top - MARGIN.bottom));
+  const every = Math.ceil(((high - low) * 80) / width);
+  const ticks = Array.from({ length: high - low + 1 }, (_, step) => 1e6 * 2 ** (low + step)).filter((_, step) => step % every === 0);
+  const words = points.map((rung) => `${rungName(rung)} scores ${number(rung.score)} at ${bitrate(rung.bitrate)}`);
+  return svg(
+    "svg",
+    { width, height: HEIGHT, role: "group", "aria-label": words.join("; ") },
+    [0, 20, 40, 60, 80, 100].flatMap((score) => [
+      svg("path", { class: "grid", d: `M${MARGIN.left},${y(score)}H${width - MARGIN.right}` }),
+      svg("text", { x: MARGIN.left - 8, y: y(score) + 4, "text-anchor": "end" }, String(score)),
+    ]),
+    ticks.flatMap((bits) => [
+      svg("path", { class: "grid", d: `M${x(bits)},${y(0)}V${y(100)}` }),
+      svg("text", { x: x(bits), y: HEIGHT - 8, "text-anchor": "middle" }, bitrate(bits)),
+    ]),
+    svg("polyline", { points: points.map((rung) => `${x(rung.bitrate)},${y(rung.score)}`).join(" ") }),
+    points.map((rung) =>
+      svg(
+        "a",
+        { href: streamLink(rung.name), class: rung.alerts.length ? "alerting" : "" },
+        svg("circle", { cx: x(rung.bitrate), cy: y(rung.score), r: 5 }),
+        svg("text", { x: x(rung.bitrate), y: y(rung.score) - 11, "text-anchor": "middle" }, rungName(rung)),
+      ),
+    ),
+  );
+}

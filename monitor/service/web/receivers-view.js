@@ -1,0 +1,53 @@
+// Who is told of alerts, and a button that sends each of them a test message.
+
+import { call, get } from "./api.js";
+import { badge } from "./condition.js";
+import { poll } from "./contact.js";
+import { button, el, fill, keyedList, setText } from "./dom.js";
+import { kindName, plural, sentence } from "./format.js";
+
+const TEST_TIMEOUT_MS = 320_000;
+
+export function receiversView(signal) {
+  const list = el("ul", { class: "rows", "aria-label": "Receivers" });
+  const card = el("section", { class: "card list-only", hidden: true }, list);
+  const empty = el("p", { class: "empty", hidden: true }, "Nobody is told of alerts. Add receivers under notifications in the config file.");
+  const show = keyedList(list, (receiver) => receiver.name, row);
+  async function load() {
+    const { receivers } = await get("receivers");
+    card.hidden = !receivers.length;
+    empty.hidden = receivers.length > 0;
+    show(receivers);
+  }
+  poll(load, 5, signal);
+  const heading = el("div", { class: "heading" }, el("h1", {}, "Receivers"), el("p", { class: "summary" }, "From the config file"));
+  return { title: "Receivers", page: "receivers", content: [el("div", { class: "toolbar" }, heading), empty, card] };
+}
+
+function row({ name }) {
+  const [labels, routes, trouble] = [el("span", { class: "badges" }), el("p", { class: "muted" }), el("p")];
+  const outcome = el("p", { role: "status" });
+  const test = button("Send a test", send, { class: "writes", "aria-label": `Send a test: ${name}` });
+
+  async function send() {
+    test.disabled = true;
+    fill(outcome, "Sending…");
+    try {
+      await call("POST", `receivers/${encodeURIComponent(name)}/test`, { timeout: TEST_TIMEOUT_MS });
+      fill(outcome, badge("good", "Delivered"));
+    } catch (error) {
+      fill(outcome, badge("critical", "Not delivered"), ` ${error.message}`);
+    }
+    test.disabled = false;
+    test.focus();
+  }
+
+  function update({ service, streams, tags, kinds, grouped, waiting, error }) {
+    fill(labels, badge("plain", service), error && badge("critical", "Failing"), waiting > 0 && badge("warning", `${plural(waiting, "message")} waiting`));
+    const which = streams.join() === "*" ? "every stream" : streams.join(", ");
+    const what = `${kinds ? kinds.map(kindName).join(", ") : "Every alert"} on ${which}${tags?.length ? ` tagged ${tags.join(" or ")}` : ""}`;
+    setText(routes, `${what} · one message ${grouped ? "for alerts that begin together" : "an alert"}`);
+    setText(trouble, sentence(error));
+  }
+  return { element: el("li", {}, el("div", { class: "row-text" }, el("h3", {}, name, labels), routes, trouble, outcome), test), update };
+}
