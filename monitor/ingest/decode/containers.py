@@ -8,6 +8,7 @@ from av.container import InputContainer
 from monitor.ingest.decode.decoder import PIXEL_LIMIT
 
 NOT_VIDEO = "not a video in any known format"
+CHANNEL_LIST = "it is a list of channels (M3U), not a stream: `chipqa import` turns it into a config"
 NO_VIDEO = "there is no video stream"
 
 _PROBING = {
@@ -62,6 +63,8 @@ def why_not_video(head: bytes) -> str:
         return "it is empty"
     if b"<MPD" in head:
         return "a DASH manifest is read only from an http:// or https:// URL"
+    if b"#EXTINF:" in head and b"#EXT-X-TARGETDURATION" not in head:
+        return CHANNEL_LIST
     if is_text(head):
         return "it holds a web page or other text, not video"
     if is_mp4(head):

@@ -294,6 +294,12 @@ def test_a_channel_list_is_refused_by_name(origin, entries):
     assert "list of channels" in str(error)
 
 
+def test_a_channel_list_is_named_as_a_file_too_and_without_its_first_line(origin, tmp_path):
+    (tmp_path / "a.m3u").write_text("#EXTINF:-1,One\nudp://127.0.0.1:1\n")
+    for source in (tmp_path / "a.m3u", origin.url("a.m3u")):
+        assert "list of channels" in str(error_of(source))
+
+
 def test_a_ladder_is_listed_with_labels_that_choose_its_rungs(origin, segments):
     entries = [
         (800_000, "640x360", "avc1.1", "a"),

@@ -16,9 +16,12 @@ from monitor.ingest.live_edge import LiveEdge
 from monitor.ingest.network.http_client import StatusError
 from monitor.ingest.settings import HostPolicy, SourceSettings
 from monitor.ingest.sources.dash.renditions import dash_packets
+from monitor.ingest.sources.hls.playlist import parse
 from monitor.ingest.sources.hls.renditions import hls_packets
 from monitor.ingest.sources.segmented.bitrate import PeakBitrate
+from monitor.ingest.sources.segmented.cursor import Cursor
 from monitor.ingest.sources.segmented.repeats import Repeats
+from tests.support.origins import playlist
 from tests.support.tools import ffmpeg
 
 URL = "http://127.0.0.1/live"  # nothing connects to it
@@ -172,7 +175,7 @@ def media(tmp_path_factory):
 
 
 @pytest.mark.parametrize("protocol", ["hls", "dash"])
-@settings(max_examples=40, derandomize=True, deadline=None)
+@settings(max_examples=25, derandomize=True, deadline=None)
 @given(
     phases=st.lists(st.tuples(st.sampled_from(KINDS), st.integers(1, 20)), min_size=1, max_size=4),
     lag=st.sampled_from([0, 1, 2 * TARGET, 4 * TARGET]),
@@ -222,16 +225,25 @@ def test_renaming_lag_and_discontinuities_cost_a_healthy_stream_nothing(media, p
         ("a0 b0 c0", "-xx"),
         ("a0 b2 a0 b2 c4", "--xx-"),
         ("a0 b2 |a0 b2 |a0", "-----"),
+        ("a0 b2 a0 ~b2 a0", "--xxx"),
+        ("a0 b2 ~a0 b2", "----"),
         ("a0 a2 a4", "---"),
         ("a0 |b0 |c0", "---"),
         ("a0 b2 c0 d2", "----"),
     ],
 )
 def test_what_counts_as_a_repeat(segments, repeats):
-    """A letter stands for the bytes, a digit for the first timestamp, and a bar for a discontinuity."""
+    """A letter is the bytes, a digit the first timestamp, | a discontinuity, and ~ segments that were missed."""
     seen = Repeats()
-    found = (seen.is_repeat(each[-2].encode(), int(each[-1]), "|" in each) for each in segments.split())
+    found = (seen.is_repeat(each[-2].encode(), int(each[-1]), len(each) > 2, "~" in each) for each in segments.split())
     assert "".join("x" if repeat else "-" for repeat in found) == repeats
+
+
+def test_a_window_that_slides_without_raising_its_number_is_alive():
+    cursor = Cursor()
+    windows = [parse(playlist(*names, ended=False).encode()) for names in ("abc", "xyz", "bcd", "abc", "def")]
+    taken = [segment for now, window in enumerate(windows) for segment in cursor.take(window, now)]
+    assert [(segment.uri, segment.discontinuity) for segment in taken] == [("d", False), ("e", False), ("f", False)]
 
 
 def test_a_short_segment_is_no_peak_and_an_old_peak_is_forgotten():

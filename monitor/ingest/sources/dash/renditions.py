@@ -98,12 +98,13 @@ class DashRendition:
         """By the manifest as it was last loaded."""
         manifest = self._presentation.manifest
         try:
-            segments, predicted = self._live(manifest) if manifest.dynamic else (self._whole(manifest), False)
+            segments, predicted = self._live(manifest) if manifest.dynamic else ([], False)
+            # A live manifest may also end by stating its duration.
+            reached = (segments[-1].end or 0) + segments[-1].duration / 2 if segments else 0
+            if ended := not manifest.dynamic or reached >= (manifest.duration or float("inf")):
+                segments, predicted = self._whole(manifest), False
         except ValueError as error:
             raise malformed(error) from None
-        # A live manifest may also end by stating its duration.
-        reached = (segments[-1].end or 0) + segments[-1].duration / 2 if segments else 0
-        ended = not manifest.dynamic or reached >= (manifest.duration or float("inf"))
         longest = max((segment.duration for segment in segments[-5:]), default=1)
         return MediaPlaylist(checked_target(longest, ended), tuple(segments), ended, predicted)
 

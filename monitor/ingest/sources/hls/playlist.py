@@ -8,13 +8,12 @@ from typing import Any
 import m3u8
 
 from monitor.errors import SourceError, UnusableSourceError
+from monitor.ingest.decode.containers import CHANNEL_LIST
 from monitor.ingest.settings import PLAYLIST_LINE_BYTES, PLAYLIST_LINES
 from monitor.ingest.sources.hls.variables import substituted
 from monitor.ingest.sources.segmented.drm import drm_refusal
 from monitor.ingest.sources.segmented.records import Key, MediaPlaylist, Part, Segment, checked_target
 from monitor.ingest.sources.segmented.variants import MAX_BANDWIDTH, Variant, ladder_of
-
-CHANNEL_LIST = "it is a list of channels (M3U), not a stream: `chipqa import` turns it into a config"
 
 # Only the tags that we act on reach the parser, so that a malformed advert marker or date cannot stop a stream.
 _NEEDED = re.compile(

@@ -36,7 +36,8 @@ class Cursor:
         if self._edge is None:
             self._edge, self._edge_seen_at = playlist.segments[-1], now
             return []
-        new, follows_on = self._unseen(playlist, self._edge, now, now - self.grown_at)
+        edge = self._edge
+        new, switched = self._unseen(playlist, edge, now, now - self.grown_at)
         if not new:
             return []
         self._edge, self._edge_seen_at, self.grown_at = new[-1], now, now
@@ -44,12 +45,14 @@ class Cursor:
         while first and not joining and seconds < _CATCH_UP_TARGETS * playlist.target_duration:
             first -= 1
             seconds += new[first].duration
-        if not follows_on or (first and not joining) or any(each.discontinuity for each in new[:first]):
+        if switched or any(each.discontinuity for each in new[: first + 1]):
             new[first] = replace(new[first], discontinuity=True)
+        elif (first and not joining) or edge.sequence + 1.5 * edge.span < new[0].sequence:
+            new[first] = replace(new[first], discontinuity=True, after_missed=True)
         return new[first:]
 
     def _unseen(self, playlist: MediaPlaylist, edge: Segment, now: float, age: float) -> tuple[list[Segment], bool]:
-        """Also whether they follow on from our edge."""
+        """Also whether they are another playlist's than the one that we followed."""
         segments, others = playlist.segments, self._other_edges
         newest = segments[-1].sequence
         if newest == edge.sequence:
@@ -57,11 +60,11 @@ class Cursor:
             # Some origins slide their window without ever raising its number.
             names = [segment.name for segment in segments]
             slid = names[-1] != edge.name and edge.name in names
-            return list(segments[names.index(edge.name) + 1 :]) if slid else [], True
+            later = segments[names.index(edge.name) + 1 :] if slid else ()
+            return list(later), False
         if newest not in others:
             if _grew_from(edge.sequence, playlist, now - self._edge_seen_at):
-                new = [segment for segment in segments if segment.sequence > edge.sequence]
-                return new, new[0].sequence < edge.sequence + 1.5 * edge.span
+                return [segment for segment in segments if segment.sequence > edge.sequence], False
             if 0 < edge.sequence - newest < (_CACHE_LAG + 0.5) * edge.span:
                 return [], False
             grown = [other for other, seen_at in others.items() if _grew_from(other, playlist, now - seen_at)]
@@ -69,7 +72,7 @@ class Cursor:
                 del others[max(grown)]
                 if age > 1.5 * segments[-1].duration:
                     self._note(edge.sequence, self._edge_seen_at)
-                    return [segments[-1]], False
+                    return [segments[-1]], True
         self._note(newest, now)
         return [], False
 

@@ -11,6 +11,7 @@ from monitor.ingest.decode.mpegts import TransportStreamScanner
 from monitor.ingest.decode.packets import AudioPacket, Demuxer, Item, Loss, VideoPacket
 from monitor.ingest.decode.parts import choose_video
 from monitor.ingest.sources.segmented.download import Downloader
+from monitor.ingest.sources.segmented.records import Segment
 from monitor.ingest.sources.segmented.repeats import Repeats
 from monitor.ingest.sources.segmented.transport_stream import rest_of_picture
 
@@ -38,7 +39,8 @@ class SegmentDemuxer:
     def seconds(self) -> float:
         return self._demuxer.seconds
 
-    def packets(self, data: bytes, discontinuity: bool, repeats: Repeats | None) -> list[Item]:
+    def packets(self, data: bytes, segment: Segment, repeats: Repeats | None) -> list[Item]:
+        discontinuity = segment.discontinuity
         with self._downloader.opened(data) as (container, transport_stream):
             tables = None
             if transport_stream and (self._connection.source.programme or len(container.streams.video) > 1):
@@ -48,7 +50,7 @@ class SegmentDemuxer:
             if video is None:
                 raise SourceError(NO_VIDEO)
             start = None if video.start_time is None else float(video.start_time * (video.time_base or 0))
-            if repeats and repeats.is_repeat(data, start, discontinuity):
+            if repeats and repeats.is_repeat(data, start, discontinuity, segment.after_missed):
                 raise RepeatError("the origin repeats old segments under new numbers")
             if discontinuity:
                 self._demuxer.discontinuity()

@@ -98,7 +98,7 @@ class Player:
             return
         repeats = None if connection.finite else connection.source_state.kept(Repeats, Repeats)
         try:
-            items = self._demuxer.packets(self._download(segment, playlist), segment.discontinuity, repeats)
+            items = self._demuxer.packets(self._download(segment, playlist), segment, repeats)
         except UnusableSourceError:
             raise
         except SourceError as error:

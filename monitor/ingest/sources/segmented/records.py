@@ -28,6 +28,8 @@ class Segment:
     key: Key | None = None
     init: tuple[str, Part | None] | None = None
     discontinuity: bool = False
+    after_missed: bool = False
+    """Its discontinuity is only that we missed the segments before it."""
     gap: bool = False
     span: int = 1
     """By how much the next segment's `sequence` is higher."""

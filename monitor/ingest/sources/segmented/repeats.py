@@ -14,15 +14,17 @@ class Repeats:
 
     def __init__(self) -> None:
         self._seen: deque[tuple[float | None, int]] = deque(maxlen=_MAX_REMEMBERED)
+        self._repeating = False
 
-    def is_repeat(self, data: bytes, start: float | None, discontinuity: bool) -> bool:
+    def is_repeat(self, data: bytes, start: float | None, discontinuity: bool, after_missed: bool = False) -> bool:
         """`start` is the segment's first timestamp."""
         seen, this = self._seen, (start, zlib.crc32(data))
-        if discontinuity:
+        if discontinuity and not (after_missed and self._repeating):  # reconnecting must not revive a loop
             repeat = bool(seen) and seen[-1] == this
             seen.clear()
         else:
             repeat = this in seen or (start is not None and bool(seen) and seen[-1][0] == start)
         if this not in seen:
             seen.append(this)
+        self._repeating = repeat
         return repeat
