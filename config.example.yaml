@@ -38,6 +38,7 @@ defaults:
   variant: highest        # of an HLS or DASH ladder: highest, lowest, all, or a label such as 720p or 720p-3000k
   separate_audio: true    # fetch the audio too, where it is a rendition of its own
   one_off: false          # an event: when its playlist ends it is `ended`, and not down
+  programme: null         # its number in a transport stream that holds several; by default the largest picture's
   verify_tls: true
   ca_file: null           # a private certificate authority, in PEM form
   stall_seconds: 5        # this long with no picture is a stall; HLS waits three target durations if that is longer
@@ -127,6 +128,7 @@ defaults:
       min_onestep: null
       min_onestep_r: 30
       max_gsti: null
+      min_frames_kept: null   # a share of the source's frames, such as 0.9
       margin_percent: 10      # how far inside its limit each score must come to resolve
     pair_unaligned: {enabled: false, hold_seconds: 120, clear_seconds: 10}
     unwatched: {enabled: true, hold_seconds: 60, clear_seconds: 10}   # the monitor has no worker for the stream

@@ -57,6 +57,8 @@ def _summary(report: PairReport) -> Table:
     table.add_row("FSIM", _figure(report.fsim, 4), "1 is identical")
     table.add_row("Offset", f"{report.offset_seconds:.3f} s", "the reference's time at the other's first frame")
     table.add_row("Frames", str(report.frames), "compared")
+    kept = "–" if report.frames_kept is None else f"{report.frames_kept:.0%}"
+    table.add_row("Frames kept", kept, "of the reference's")
     return table
 
 

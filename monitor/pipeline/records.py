@@ -116,6 +116,8 @@ class Comparison:
     gsti: float | None = None
     note: str | None = None
     """A caveat on numbers that are given, such as content that repeats."""
+    frames_kept: float | None = None
+    """The share of the reference's frames that the output shows, from 0 to 1."""
 
 
 @dataclass(frozen=True, slots=True)

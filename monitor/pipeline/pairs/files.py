@@ -5,7 +5,7 @@ import tempfile
 from array import array
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import IO
 
 import numpy as np
@@ -18,6 +18,7 @@ from monitor.ingest.reader import Reader
 from monitor.pipeline.files.score import OnProgress, settings_for
 from monitor.pipeline.pairs.alignment import SIDE, Thumbnails, shown_aspect, thumbnail
 from monitor.pipeline.pairs.geometry import MIN_SIDE, TOO_SMALL
+from monitor.pipeline.pairs.kept import count_frames, share_kept
 from monitor.pipeline.pairs.meter import NAMES, UNPAIRED, PairMeter, PairModels, Sample, Step, steps
 from monitor.pipeline.pairs.plan import plan_for
 
@@ -49,6 +50,8 @@ class PairReport:
     frames: int
     notes: tuple[str, ...]
     timeline: tuple[PairPoint, ...]
+    frames_kept: float | None = None
+    """The share of the reference's frames that the distorted video shows, in the part that the two share."""
 
 
 def compare_files(
@@ -75,7 +78,8 @@ def compare_files(
             progress(_FIRST_PASS + (1 - _FIRST_PASS) * second / (output.times[paired[-1]] + 1), 1)
     if not seconds:
         raise MonitorError("the files changed while they were being read")
-    return _report(seconds, models, plan.offset, plan.notes, end=float(output.times[-1]) + output.period)
+    report = _report(seconds, models, plan.offset, plan.notes, end=float(output.times[-1]) + output.period)
+    return replace(report, frames_kept=share_kept([count_frames(output, source, plan.shown)]))
 
 
 def _second_of(step: Step) -> int:

@@ -13,6 +13,7 @@ from monitor.ingest.decode.packets import VideoPacket
 from monitor.ingest.events import Picture
 from monitor.pipeline.pairs.alignment import Match, is_blank, locate, shown_by
 from monitor.pipeline.pairs.geometry import MIN_SIDE
+from monitor.pipeline.pairs.kept import FrameCount, count_frames, share_kept
 from monitor.pipeline.pairs.meter import UNPAIRED, PairMeter, PairModels, Sample, steps
 from monitor.pipeline.pairs.recording import Excerpt, Recording
 from monitor.pipeline.records import Comparison, Relief, StreamSettings
@@ -25,7 +26,9 @@ RUN_FRAMES = MIN_FRAMES + 2
 _PROBE_SECONDS = 2.0
 _MAX_DELAY = 30.0
 """Either way: the output may also be ahead of its reference."""
+_MAX_COUNTED_SECONDS = 10.0
 _MAX_REST = 20.0
+_SAME_OFFSET = 0.1
 _STALE_SECONDS = 45.0
 _STRIDE = 6
 _WANDER_SECONDS, _GOLDEN_RATIO = 1.5, 0.618
@@ -52,7 +55,8 @@ class Pair:
         self.updated_at = time.monotonic()
         self._models = models
         self._samples: deque[Sample] = deque(maxlen=POOLED_SAMPLES)
-        self._seen_until = self._next_sample = 0.0
+        self._counts: deque[FrameCount] = deque(maxlen=POOLED_SAMPLES)
+        self._seen_until = self._next_sample = self._counted_until = 0.0
         self._taken = 0
 
     def update(self, core_share: float) -> None:
@@ -66,8 +70,12 @@ class Pair:
         if isinstance(found, str):
             self.match, self.comparison = None, Comparison(reason=found)
             self._samples.clear()
+            self._counts.clear()
         else:
+            steady = self.match and abs(self.match.offset - found[0].offset) < _SAME_OFFSET
             self.match, end = found
+            start = max(self._counted_until, end - (_MAX_COUNTED_SECONDS if steady else _PROBE_SECONDS))
+            self._count(output, reference, self.match.offset, start, end)
             if time.monotonic() >= self._next_sample:
                 self._sample(output, reference, self.match.offset, end, core_share)
             self.comparison = self._pooled(output.epoch - reference.epoch - self.match.offset, self.match.repeats)
@@ -96,6 +104,14 @@ class Pair:
             return BLANK
         return NO_MATCH_YET if theirs.times[-1] < _MAX_DELAY + _PROBE_SECONDS else NO_MATCH
 
+    def _count(self, output: Excerpt, reference: Excerpt, offset: float, start: float, end: float) -> None:
+        """What we left out ourselves is not held against the output."""
+        ours = output.thumbnails.between(max(start, output.unbroken_since, reference.unbroken_since - offset), end)
+        if len(ours) > 1:
+            theirs = reference.thumbnails
+            self._counts.append(count_frames(ours, theirs, shown_by(ours, theirs, [offset])))
+            self._counted_until = ours.times[-1]
+
     def _sample(self, output: Excerpt, reference: Excerpt, offset: float, end: float, core_share: float) -> None:
         started = time.thread_time()
         # An HLS burst ends with a GOP, and every sample would otherwise fall on that same part of it.
@@ -113,7 +129,7 @@ class Pair:
             return Comparison(reason=NO_SAMPLE)
         onestep, onestep_r = self._models(np.array([sample.values for sample in self._samples]).mean(axis=0))
         gsti = float(np.mean([sample.indices.gsti for sample in self._samples if sample.indices]))
-        return Comparison(None, delay, onestep, onestep_r, gsti, REPEATS if repeats else None)
+        return Comparison(None, delay, onestep, onestep_r, gsti, REPEATS if repeats else None, share_kept(self._counts))
 
 
 def measure(output: Excerpt, reference: Excerpt, offset: float, end: float) -> Sample:

@@ -56,6 +56,8 @@ class Excerpt:
     packets: list[Packet]
     epoch: float
     """When the connection's first picture would have arrived, to judge by the most punctual of the recent ones."""
+    unbroken_since: float
+    """Before this, we may have left pictures undecoded."""
 
     def replay(self, first: int, last: int) -> Iterator[tuple[int, av.VideoFrame]]:
         """The pictures of these thumbnails, by number. None of them, if their keyframe is no longer kept."""
@@ -78,6 +80,7 @@ class Recording:
         self._packets: deque[Packet] = deque()
         self._seen: deque[_Seen] = deque(maxlen=_MAX_PICTURES)
         self._bytes = 0
+        self._unbroken_since = 0.0
         self._track: tuple[Track, Codec] | None = None
 
     def add_packet(self, item: VideoPacket) -> None:
@@ -99,6 +102,8 @@ class Recording:
         small, pts = thumbnail(picture.frame, reference_aspect), picture.frame.pts
         with self._lock:
             self._seen.append(_Seen(picture.time, -1 if pts is None else pts, time.monotonic(), small))
+            if picture.after_gap:
+                self._unbroken_since = picture.time
             while self._seen[0].time < picture.time - KEPT_SECONDS:
                 self._seen.popleft()
 
@@ -110,7 +115,7 @@ class Recording:
         pictures = np.array([each.thumbnail for each in seen]).reshape(-1, SIDE * SIDE)
         epoch = min(each.arrived - each.time for each in seen if each.time > seen[-1].time - _EDGE_SECONDS)
         thumbnails = Thumbnails(np.array([each.time for each in seen]), pictures)
-        return Excerpt(thumbnails, [each.pts for each in seen], packets, epoch)
+        return Excerpt(thumbnails, [each.pts for each in seen], packets, epoch, self._unbroken_since)
 
 
 def _decode(packets: Sequence[Packet], wanted_from: int) -> Iterator[av.VideoFrame]:

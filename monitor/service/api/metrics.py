@@ -47,6 +47,7 @@ PAIR = {
     "pair_onestep_score": ("1stepVQA of the output. Higher is better.", "onestep"),
     "pair_onestep_r_score": ("1stepVQA-R of the output. Higher is better.", "onestep_r"),
     "pair_gsti": ("GSTI of the output against its reference. 0 is identical.", "gsti"),
+    "pair_frames_kept_ratio": ("The share of its reference's frames that the output shows.", "frames_kept"),
 }
 PROCESS = CollectorRegistry()
 ProcessCollector(registry=PROCESS)

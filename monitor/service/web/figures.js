@@ -35,6 +35,7 @@ function pair({ reference, comparison }) {
     ["1stepVQA (higher is better)", number(comparison.onestep, 1)],
     ["1stepVQA-R (higher is better)", number(comparison.onestep_r, 1)],
     ["GSTI (0 is identical)", number(comparison.gsti, 3)],
+    ["Share of frames kept", number(comparison.frames_kept, 2)],
     comparison.note && ["Note", sentence(comparison.note)],
   ];
 }

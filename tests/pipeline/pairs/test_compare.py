@@ -54,7 +54,7 @@ def plain(source, folder):
 def test_a_file_against_itself_is_identical(source):
     report = compare_files(str(source), str(source))
     assert (report.offset_seconds, report.gsti, report.gti, report.gsi, report.fsim) == (0, 0, 0, 0, 1)
-    assert (report.frames, report.notes) == (122, ())
+    assert (report.frames, report.frames_kept, report.notes) == (122, 1, ())
     assert [point.t for point in report.timeline] == pytest.approx([1, 2, 3, 4, 122 / 30])
 
 
@@ -67,13 +67,16 @@ def test_every_model_orders_the_ladder(source, compared):
 def test_gsti_rises_as_the_frame_rate_falls(fast, compared):
     reports = [compared(fast, f"fps={rate}", crf=20) for rate in (60, 50, 30, 25, 15)]
     assert [report.frames for report in reports] == [120, 100, 60, 50, 30]
+    assert [60 * report.frames_kept for report in reports] == pytest.approx([60, 50, 30, 25, 15], abs=1)
     assert min(report.fsim for report in reports) > 0.98  # each frame met the very one that it was made from
     assert (np.diff([report.gsti for report in reports]) > 0).all()
     assert max(abs(report.offset_seconds) for report in reports) < 1.01 / 60
 
 
 def test_repeated_frames_count_as_the_lower_rate(fast, compared):
-    assert 40 <= compared(fast, "fps=20,fps=60", crf=20).frames <= 45  # where little moves, a repeat is not told apart
+    report = compared(fast, "fps=20,fps=60", crf=20)
+    assert 40 <= report.frames <= 45  # where little moves, a repeat is not told apart
+    assert report.frames_kept == pytest.approx(1 / 3, abs=0.05)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 import threading
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -98,7 +99,15 @@ def test_samples_agree_with_the_files_comparison(monkeypatch, source, tmp_path):
     playback, whole = Playback(monkeypatch, source=source, output=output), compare_files(str(source), str(output))
     sampled = [playback.until(source=end + 1, output=end) for end in (2.5, 4, 5.5, 7, 8.5)][-1]
     assert (sampled.onestep, sampled.onestep_r) == pytest.approx((whole.onestep, whole.onestep_r), abs=8)
+    assert [sampled.frames_kept, whole.frames_kept] == pytest.approx([25 / 30] * 2, abs=0.02)
     assert sampled.gsti == pytest.approx(whole.gsti, rel=0.6)
+
+
+def test_pictures_that_the_monitor_left_out_are_not_frames_lost(monkeypatch, source, output):
+    playback = Playback(monkeypatch, source=source, output=output)
+    pictures = (each for each in playback.pictures["output"] if not 4.1 < each.time < 4.99)
+    playback.pictures["output"] = (replace(each, after_gap=4.99 < each.time < 5.01) for each in pictures)
+    assert [playback.until(source=end + 1, output=end) for end in (2.5, 4, 7.5)][-1].frames_kept > 0.98
 
 
 def test_it_follows_a_drift(monkeypatch, source, tmp_path):

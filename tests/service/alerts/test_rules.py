@@ -146,10 +146,11 @@ def test_quality_low_has_a_margin_and_ignores_the_size_ceiling(news):
         ({}, {"onestep_r": 20}, "1stepVQA-R is 20, under 30"),
         ({"min_onestep": 50}, {"onestep": 45}, "1stepVQA is 45, under 50"),
         ({"max_gsti": 0.5}, {"gsti": 0.75}, "GSTI is 0.75, over 0.5"),
+        ({"min_frames_kept": 0.95}, {"frames_kept": 0.5}, "the share of frames kept is 50%, under 95%"),
     ],
 )
 def test_each_of_a_pairs_scores_can_fire(news, rule, poor, summary):
-    good = Comparison(delay=2, onestep=80, onestep_r=80, gsti=0.1)
+    good = Comparison(delay=2, onestep=80, onestep_r=80, gsti=0.1, frames_kept=0.99)
     news.watch(paired=True, pair_quality=rule)
     news.live(60, comparison=good)
     news.live(30, comparison=replace(good, **poor))

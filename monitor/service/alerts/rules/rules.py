@@ -266,4 +266,7 @@ def _past_limits(rule: PairQualityRule, comparison: Comparison, firing: bool) ->
     ]
     if comparison.gsti is not None and rule.max_gsti is not None and comparison.gsti > rule.max_gsti * (1 - margin):
         past.append(f"GSTI is {comparison.gsti:.3g}, over {rule.max_gsti:g}")
+    kept, least = comparison.frames_kept, rule.min_frames_kept
+    if kept is not None and least is not None and kept < least + margin * min(least, 1 - least):  # 1 must clear it
+        past.append(f"the share of frames kept is {kept:.0%}, under {least:.0%}")
     return past

@@ -76,6 +76,8 @@ class PairQualityRule(Rule):
     min_onestep: Points | None = None
     min_onestep_r: Points | None = 30
     max_gsti: float | None = Field(default=None, gt=0)
+    min_frames_kept: float | None = Field(default=None, gt=0, le=1)
+    """The share of its source's frames. Off by default, since low rungs often halve the rate on purpose."""
     margin_percent: Points = 10
     """How far inside its limit each score must come to resolve."""
 
