@@ -108,12 +108,16 @@ def _tasks(source: str, scorer: Scorer, failures: Failures) -> list[Task]:
 
 
 def _rows(results: Results, failures: Failures) -> list[Row]:
+    from monitor.pipeline.files.score import EndedEarlyError
+
     rows = []
     for task, result in results:
         with failures.of(task.source):
             try:
                 rows.append(Row(shown(task.source), result(), task.variant))
             except MonitorError as error:
+                if isinstance(error, EndedEarlyError):
+                    rows.append(Row(shown(task.source), error.report, task.variant))
                 raise MonitorError(f"{task.variant.label}: {error}" if task.variant else error) from None
     return rows
 

@@ -46,6 +46,8 @@ class Reader:
         """The same, with the sound's packets too."""
         self.on_stall: Callable[[str | None], None] | None = None
         """When set, a stalled connection that is worth keeping is kept. It is given the reason, and None at the end."""
+        self.reads_remains = False
+        """Decode all that a lost connection had brought, though the loss is then told late."""
         self.source_state = SourceState()
         self.heartbeat = time.monotonic()
         """When the iterating thread last showed life."""
@@ -148,6 +150,8 @@ class Reader:
                     self.on_stall(stall := reason)
                 watchdog.waited(self._wait(backlog, connection))
                 busy_since = self.heartbeat
+            while self.reads_remains and not self._stopped and (item := backlog.take()) is not None:
+                yield item
             if backlog.error and not self._stopped:
                 raise backlog.error
         finally:

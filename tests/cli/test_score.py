@@ -4,6 +4,8 @@ import pytest
 
 import monitor
 from tests.support.needs import footage
+from tests.support.origins import Origin
+from tests.support.publishers import encode_clip
 from tests.support.tools import chipqa, ffmpeg, free_port
 
 
@@ -83,3 +85,14 @@ def test_features_command(encoded):
     [found] = lines(chipqa("features", "--json", encoded("clean")))
     assert found.keys() == {"source", "names", "values"}
     assert len(set(found["names"])) == len(found["values"]) == 221
+
+
+def test_a_live_source_that_ends_early_keeps_what_was_read(tmp_path):
+    piece = encode_clip(tmp_path / "a.ts", footage("bear"), seconds=3, size="320x180").read_bytes()
+    with Origin() as origin:
+        origin.routes["live.ts"] = lambda request: request.begin() or (request.wfile.write(piece) and None)
+        result = chipqa("score", "--json", origin.url("live.ts"))
+    (report,) = lines(result)
+    assert (report["frames"], result.returncode) == (pytest.approx(75, abs=2), 1)
+    assert 0 < report["score"] <= 100
+    assert "ended early" in result.stderr

@@ -8,7 +8,7 @@ from statistics import fmean
 
 from pydantic import ValidationError
 
-from monitor.errors import MonitorError
+from monitor.errors import MonitorError, SourceError, UnusableSourceError
 from monitor.faults.debouncer import Fault
 from monitor.faults.table import FAULTS
 from monitor.features.chipqa.names import MIN_SIDE
@@ -56,6 +56,13 @@ class Report:
     """As it was at the end, but with the mean bitrate."""
 
 
+class EndedEarlyError(SourceError):
+    """A live source was lost after some of it had been read."""
+
+    frames: int
+    report: Report
+
+
 def settings_for(source: str, profile: str = "default", **options: object) -> StreamSettings:
     try:
         return StreamSettings.model_validate({"url": source, "profile": profile, **options})
@@ -86,11 +93,19 @@ def measure_source(
     """Returns the number of pictures decoded."""
     reader, frames = Reader(settings), 0
     reader.run_frames, reader.on_audio = extraction.run_frames, on_audio
+    reader.reads_remains = True
     with closing(extraction):
-        for event in events_of(reader, duration, on_progress):
-            frames += isinstance(event, Picture)
-            extraction.feed(event)
-            reader.run_frames = extraction.run_frames
+        try:
+            for event in events_of(reader, duration, on_progress):
+                frames += isinstance(event, Picture)
+                extraction.feed(event)
+                reader.run_frames = extraction.run_frames
+        except SourceError as error:
+            if reader.connection.finite or not frames or isinstance(error, UnusableSourceError):
+                raise
+            early = EndedEarlyError(f"it ended early, after {frames} pictures: {error}")
+            early.frames = frames
+            raise early from None
     return frames
 
 
@@ -120,7 +135,11 @@ class Scorer:
         seconds: list[Second] = []
         analysis = Analysis(settings, self.model, seconds.append, live=False, threads=threads or usable_cores())
         sound = ProgrammeMeter()
-        frames = measure_source(settings, analysis, self.duration, on_progress, sound.add)
+        try:
+            frames = measure_source(settings, analysis, self.duration, on_progress, sound.add)
+        except EndedEarlyError as error:
+            error.report = _report(seconds, error.frames, sound.result())
+            raise
         return _report(seconds, frames, sound.result())
 
     def task_file(self, source: str | TaskFile) -> Report:
