@@ -36,7 +36,7 @@ def test_a_reload_is_all_or_nothing_and_leaves_unchanged_streams_running(tmp_pat
             "new": URL,
         }
         for bad, cause in (
-            ({"streams": wanted | {"wrong": "srt://localhost:1"}}, "SRT is not supported"),
+            ({"streams": wanted | {"wrong": "rist://localhost:1"}}, "are not supported"),
             ({"streams": wanted, "port": 1}, "port: changing it takes a restart"),
         ):
             assert not service.reload(bad)

@@ -1,5 +1,6 @@
 """The table of network sources."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from urllib.parse import SplitResult
@@ -9,7 +10,7 @@ from monitor.ingest.connection import Connection
 from monitor.ingest.decode.packets import Item
 from monitor.ingest.network.urls import check_url, scheme_of
 from monitor.ingest.settings import HostPolicy
-from monitor.ingest.sources import http, rtmp, rtsp, udp
+from monitor.ingest.sources import http, rtmp, rtsp, srt, udp
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,8 @@ class Source:
     schemes: tuple[str, ...]
     packets: Callable[[Connection, SplitResult], Iterator[Item]]
     needs_port: bool = False
+    check: Callable[[SplitResult], object] = lambda url: None
+    """Refuses what is wrong with the URL's own options."""
 
 
 SOURCES = (
@@ -25,6 +28,7 @@ SOURCES = (
     Source(("http", "https"), http.http_packets),
     Source(("rtsp", "rtsps"), rtsp.rtsp_packets),
     Source(("udp",), udp.udp_packets, needs_port=True),
+    Source(("srt", "srt+listen"), srt.srt_packets, needs_port=True, check=srt.srt_options),
 )
 _BY_SCHEME = {scheme: source for source in SOURCES for scheme in source.schemes}
 
@@ -34,8 +38,15 @@ def source_for(url: str, policy: HostPolicy | None = None) -> tuple[Source, Spli
     scheme, supported = scheme_of(url), ", ".join(f"{scheme}://" for scheme in _BY_SCHEME)
     if scheme is None:
         raise UnusableSourceError(f"not a network URL: it must begin with one of {supported}")
-    if scheme == "srt":
-        raise UnusableSourceError("SRT is not supported: relay the stream as RTMP, HLS or MPEG-TS over UDP")
     if scheme not in _BY_SCHEME:
         raise UnusableSourceError(f"{scheme[:40]!r} URLs are not supported: use one of {supported}")
-    return _BY_SCHEME[scheme], check_url(url, policy, needs_port=_BY_SCHEME[scheme].needs_port)
+    source = _BY_SCHEME[scheme]
+    parts = check_url(url, policy, needs_port=source.needs_port)
+    source.check(parts)
+    return source, parts
+
+
+def is_listener(url: str) -> bool:
+    """An encoder calls us there."""
+    scheme = scheme_of(url) or ""
+    return scheme.endswith("+listen") or (scheme == "srt" and bool(re.search("[?&]mode=listener(&|$)", url)))

@@ -95,7 +95,8 @@ class LiveStream:
             if state == "ended":
                 return
             lasted = time.monotonic() - started
-            steady = self._frames > frames and lasted > self._settings.max_retry_seconds
+            awaited = self._reader.connection.pushed  # its encoder may be calling again already
+            steady = self._frames > frames and (awaited or lasted > self._settings.max_retry_seconds)
             failures = 0 if steady else failures + 1
             # An attempt that hung has done its waiting already.
             delay = max(retry_delay(failures, self._settings.max_retry_seconds) - lasted, retry_delay(0, 1))

@@ -134,7 +134,7 @@ def test_a_message_loses_secrets_that_stand_outside_a_url():
 @pytest.mark.parametrize(
     ("url", "why"),
     [
-        ("srt://host:9000", "SRT is not supported"),
+        ("srt://host", "needs a port"),
         ("file:///tmp/a.mp4", "'file' URLs are not supported"),
         ("concat:a.ts|b.ts", "not a network URL"),
         ("pipe:0", "not a network URL"),

@@ -184,7 +184,7 @@ def test_each_bad_source_gets_one_clear_line_and_the_rest_are_scored(clip, origi
         f"rtmp://127.0.0.1:{closed_port}/live/{SECRET}": "Connection refused",
         f"rtmp:/127.0.0.1:{closed_port}/live/{SECRET}": "must begin with one of rtmp://",
         f"rmtp://127.0.0.1:{closed_port}/live": "'rmtp' URLs are not supported",
-        f"srt://127.0.0.1:{closed_port}?passphrase={SECRET}": "SRT is not supported",
+        f"srt://127.0.0.1:{closed_port}?passphrase={SECRET}&{SECRET}": "takes only these options",
     }
     result = chipqa("score", "--json", *bad, clip)
     assert result.returncode != 0

@@ -46,7 +46,7 @@ BAD_CONFIGS = {
     f"streams: {{news: {{url: {URL}, ca_file: none.pem}}}}": "streams.news.ca_file: there is no file none.pem",
     f"streams: {{the news: {URL}}}": "the news will not do: a stream's name is",
     "streams: {news: missing.mp4}": "streams.news.url: it is neither a URL",
-    "streams: {news: 'srt://localhost:9000'}": "SRT is not supported",
+    "streams: {news: 'srt://localhost:9000?mode=rendezvous'}": "caller or listener",
     "streams: {news: 'rtmp://user:hunter2@localhost:port/live'}": "host or port is not valid",
     f"streams: {{a: {{url: {URL}, reference: b}}}}": "streams.a.reference: there is no stream named b",
     f"streams: {{a: {{url: {URL}, reference: a}}}}": "its own reference",

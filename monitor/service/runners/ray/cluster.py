@@ -10,6 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from monitor.ingest.sources.table import is_listener
 from monitor.pipeline.records import Job, Profile
 from monitor.service.logs import logging_environment
 from monitor.service.runners.ray.actor import StreamActor
@@ -78,4 +79,4 @@ def cpu_share(job: Job) -> float:
 
 def is_pushed(job: Job) -> bool:
     """Its encoder connects to us, so it must listen where its URL says: on the service's own machine."""
-    return any(stream.url.lower().startswith("rtmp+listen:") for stream in job.streams.values())
+    return any(is_listener(stream.url) for stream in job.streams.values())
