@@ -59,8 +59,9 @@ class Chips:
         self._tiles = np.empty((down * SIDE, self._across * SIDE), np.float32)
         self._sides = BlockSides(*self._tiles.shape)
 
-    def keep(self, frame: int, band: range, mscn: np.ndarray) -> None:
-        _keep(mscn, self._samples[frame, self._rows[band.start]])
+    def samples(self, frame: int, band: range) -> np.ndarray:
+        """For keep_samples to fill."""
+        return self._samples[frame, self._rows[band.start]]
 
     def features(self) -> np.ndarray:
         _tile(self._samples, self._candidates, self._kurtosis, self._tiles)
@@ -68,13 +69,19 @@ class Chips:
         return np.concatenate([fits.ggd(sums[0]), fits.pair16(sums[1:])])
 
 
-@lean_kernel
-def _keep(mscn: np.ndarray, samples: np.ndarray) -> None:
-    for row in range(samples.shape[0]):
-        for place in range(_SAMPLES):
-            y, x = row * SPACING + _FIRST + place // SIDE, MARGIN + _FIRST + place % SIDE
-            for centre in range(samples.shape[2]):
-                samples[row, place, centre] = mscn[y, x + centre * SPACING]
+@helper
+def reads_row(samples: np.ndarray, y: int) -> bool:
+    """y counts from the top of the band."""
+    return 0 <= y < len(samples) * SPACING and _FIRST <= y % SPACING < _FIRST + SIDE
+
+
+@helper
+def keep_samples(mscn: np.ndarray, y: int, samples: np.ndarray) -> None:
+    """Take what the chips read from one row."""
+    for dx in range(SIDE):
+        target = samples[y // SPACING, (y % SPACING - _FIRST) * SIDE + dx]
+        for centre in range(target.size):
+            target[centre] = mscn[np.uint64(MARGIN + _FIRST + dx + centre * SPACING)]
 
 
 @lean_kernel

@@ -1,8 +1,9 @@
 """ChipQA's features (Ebenezer et al.), for a group of five frames. docs/features.md defines them."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -11,17 +12,26 @@ from monitor.features.chipqa.colour import to_chroma
 from monitor.features.chipqa.frames import WHOLE, Frame, Sample
 from monitor.features.chipqa.names import GROUP, NAMES, PER_FRAME, block_of
 from monitor.features.chipqa.niqe import Niqe, Pristine
-from monitor.features.chipqa.scans import REACH, Scanner
+from monitor.features.chipqa.scans import REACH, Outputs, Scanner
 from monitor.features.common import fits
 from monitor.features.common.pooling import RunningMoments
 from monitor.features.common.resize import Resizer
 from monitor.features.common.strips import MARGIN, MAX_BAND, bands_of, widened
-from monitor.features.common.sums import MOMENTS, SIDES, add_moments
+from monitor.features.common.sums import MOMENTS, SIDES
 
 SAMPLED_BAND = 2 * SPACING
 """The fewest rows that hold a row of chips at both scales."""
 _CHIP_BLOCKS = ("luma_chips", "gradient_chips")
-_LUMA_BLOCKS, _CHROMA_BLOCKS = {"luma_sigma", "gradient", *_CHIP_BLOCKS}, {"chroma", "chroma_sigma"}
+_OUTPUTS = {
+    "luma": {
+        "luma_sigma": "sigma_moments",
+        "luma_chips": "chips",
+        "gradient": "gradient_products",
+        "gradient_chips": "gradient_chips",
+    },
+    "chroma": {"chroma": "moments", "chroma_sigma": "sigma_moments"},
+}
+"""For each plane: its blocks, and the output of its scan that each is made from."""
 
 
 @dataclass(frozen=True)
@@ -73,55 +83,37 @@ class ChipQA:
         for full, half in self._chips.values():
             full.start(bands)
             half.start([_halved(band) for band in bands])
-        count = 0
+        count, planes = 0, [plane for plane, blocks in _OUTPUTS.items() if self._blocks & blocks.keys()]
         for count, frame in enumerate(frames, 1):
             assert frame.shape == self.size
-            for band in bands:
-                if self._blocks & _LUMA_BLOCKS:
-                    self._scan_luma(frame, count - 1, band, sample.whole)
-                if self._blocks & _CHROMA_BLOCKS:
-                    self._scan_chroma(frame, count - 1, band)
+            for plane, band in product(planes, bands):
+                self._scan(frame, count - 1, band, plane, sample.whole)
         fitted = [
             (fits.pair16 if block == "gradient" else fits.stat4)(self._sums[block]).reshape(GROUP, -1)
             for block in ("chroma", "chroma_sigma", "gradient", "luma_sigma")
         ]
         return Group(np.hstack(fitted)[:count], self._whole_group(frame, sample) if count == GROUP else None)
 
-    def _scales(self, band: range, fill: Callable[[range, np.ndarray], None]) -> Iterator[tuple[int, Scanner, range]]:
-        """Each scale's number, its scanner and its band, with the plane that `fill` makes in place around that band."""
+    def _scan(self, frame: Frame, index: int, band: range, plane: str, every_band: bool) -> None:
+        """One band of the luma or the chroma of the frame with that index, at both scales."""
         full, half = self._scanners
         rows = full.plane.move_to(widened(band, full.reach))
-        fill(rows, full.plane[rows])
-        yield 0, full, band
+        if plane == "luma":
+            frame.luma(rows, full.plane[rows], MARGIN)
+        else:
+            frame.rgb(rows, rgb := self._rgb[: len(rows)])
+            to_chroma(rgb, full.plane[rows])
+        full(band, self._outputs(plane, index, 0, band), every_band)
         if band := _halved(band):
             self._halve(full.plane, half.plane, half.plane.move_to(widened(band, half.reach)))
-            yield 1, half, band
+            half(band, self._outputs(plane, index, 1, band), every_band)
 
-    def _scan_luma(self, frame: Frame, index: int, whole_band: range, every_band: bool) -> None:
-        for scale, scanner, band in self._scales(whole_band, lambda rows, out: frame.luma(rows, out, MARGIN)):
-            if self._blocks & {"luma_sigma", "luma_chips"}:
-                with_sigma = "luma_sigma" in self._blocks
-                self._keep("luma_chips", scale, index, band, scanner.intensity(band, with_sigma))
-                if with_sigma:
-                    scanner.add_sigma_moments(band, self._sums["luma_sigma"][index, scale])
-            if self._blocks & {"gradient", "gradient_chips"}:
-                products = self._sums["gradient"][index, scale] if "gradient" in self._blocks else None
-                self._keep("gradient_chips", scale, index, band, scanner.gradient(band, products, every_band))
+    def _outputs(self, plane: str, index: int, scale: int, band: range) -> Outputs:
+        def array(block: str) -> np.ndarray:
+            chips = self._chips.get(block)
+            return chips[scale].samples(index, band) if chips else self._sums[block][index, scale]
 
-    def _keep(self, block: str, scale: int, index: int, band: range, mscn: np.ndarray) -> None:
-        if block in self._chips:
-            self._chips[block][scale].keep(index, band, mscn)
-
-    def _scan_chroma(self, frame: Frame, index: int, whole_band: range) -> None:
-        def fill(rows: range, out: np.ndarray) -> None:
-            frame.rgb(rows, rgb := self._rgb[: len(rows)])
-            to_chroma(rgb, out)
-
-        for scale, scanner, band in self._scales(whole_band, fill):
-            with_sigma = "chroma_sigma" in self._blocks
-            add_moments(scanner.intensity(band, with_sigma), scanner.plane.width, self._sums["chroma"][index, scale])
-            if with_sigma:
-                scanner.add_sigma_moments(band, self._sums["chroma_sigma"][index, scale])
+        return Outputs(**{output: array(block) for block, output in _OUTPUTS[plane].items() if block in self._blocks})
 
     def _whole_group(self, last: Frame, sample: Sample) -> np.ndarray:
         with_niqe = self._blocks & {"niqe", "niqe_distance"}

@@ -1,15 +1,33 @@
-"""ChipQA's per-frame statistics, for one band of one plane at a time."""
+"""One fused pass down a band of a plane, for ChipQA's per-frame statistics.
+
+The σ-map and the gradient pass through rings of rows that stay in cache, so no plane of results is ever written.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from monitor.features.common.mscn import RADIUS, Normaliser
-from monitor.features.common.strips import MARGIN, Strip, row_buffer, widened
-from monitor.features.common.sums import add_moments, add_products
-from monitor.jit import lean_kernel
+from monitor.features.chipqa.chips import keep_samples, reads_row
+from monitor.features.common.mscn import RADIUS, new_scratch, normalise
+from monitor.features.common.strips import MARGIN, Strip, row_buffer
+from monitor.features.common.sums import ONE, add_row_moments, add_sides
+from monitor.jit import helper, lean_kernel
 
 REACH = 2 * RADIUS
 """How many rows beyond a band its statistics depend on."""
+_RING = 2 * RADIUS + 1
 _TWO = np.float32(2)
+_NO_SUMS, _NO_CHIPS = np.zeros(0), np.zeros((0, 0, 0), np.float32)
+
+
+class Outputs(NamedTuple):
+    """Sums to add to, and chips' samples to fill. What is left empty is not computed."""
+
+    moments: np.ndarray = _NO_SUMS
+    sigma_moments: np.ndarray = _NO_SUMS
+    chips: np.ndarray = _NO_CHIPS
+    gradient_products: np.ndarray = np.zeros((0, 0))
+    gradient_chips: np.ndarray = _NO_CHIPS
 
 
 class Scanner:
@@ -17,54 +35,89 @@ class Scanner:
 
     def __init__(self, height: int, width: int, max_band: int, reach: int) -> None:
         self.plane, self.reach = Strip(height, width, max_band + 2 * reach), reach
-        self._derived = Strip(height, width, max_band + 2 * RADIUS + 1)
-        """The σ-map, or the gradient."""
-        self._normalise = Normaliser(width, max_band + 2 * RADIUS)
-        self._scratch, self._bottom_and_top = row_buffer(2, width), row_buffer(2, width)
+        self._memory = row_buffer(_RING, width), row_buffer(_RING, width), row_buffer(5, width), new_scratch(width)
 
-    def intensity(self, band: range, with_sigma: bool) -> np.ndarray:
-        """The band's MSCN, until the next call."""
-        if not with_sigma:
-            return self._normalise(self.plane, band)
-        rows = self._derived.move_to(widened(band, RADIUS))
-        return self._normalise(self.plane, rows, self._derived[rows])[band.start - rows.start :][: len(band)]
-
-    def add_sigma_moments(self, band: range, sums: np.ndarray) -> None:
-        """Of the MSCN of the σ-map that intensity() left."""
-        add_moments(self._normalise(self._derived, band), self.plane.width, sums)
-
-    def gradient(self, band: range, products: np.ndarray | None, every_band: bool) -> np.ndarray:
-        """The MSCN of the band's gradient, until the next call. Its products are added to those given."""
-        plane, with_row_above = self.plane, range(max(band.start - 1, 0), band.stop)
-        rows = self._derived.move_to(widened(with_row_above, RADIUS))
-        _sobel(plane.buffer, plane.top, plane.height, plane.width, rows.start, self._scratch, self._derived[rows])
-        mscn = self._normalise(self._derived, with_row_above)
-        if products is not None:
-            add_products(mscn, plane.width, products)
-            if band.start == 0:
-                self._bottom_and_top[1] = mscn[0]
-            if band.stop == plane.height and every_band:  # above the top row is the bottom one
-                self._bottom_and_top[0] = mscn[-1]
-                add_products(self._bottom_and_top, plane.width, products)
-        return mscn[-len(band) :]
+    def __call__(self, band: range, outputs: Outputs, every_band: bool) -> None:
+        plane, size = self.plane, (self.plane.height, self.plane.width)
+        _scan(plane.buffer, plane.top, *size, band.start, band.stop, every_band, *self._memory, *outputs)
 
 
 @lean_kernel
+def _scan(
+    plane: np.ndarray,
+    plane_top: int,
+    height: int,
+    width: int,
+    top: int,
+    bottom: int,
+    every_band: bool,
+    sigmas: np.ndarray,
+    gradients: np.ndarray,
+    rows: np.ndarray,
+    scratch: np.ndarray,
+    moments: np.ndarray,
+    sigma_moments: np.ndarray,
+    chips: np.ndarray,
+    products: np.ndarray,
+    gradient_chips: np.ndarray,
+) -> None:
+    mscn, unused, top_row = rows[0], rows[1], rows[2]
+    above = top_row
+    for newest in range(top - RADIUS - 1, bottom + RADIUS):
+        sigma, gradient = sigmas[newest % _RING], gradients[newest % _RING]
+        if not 0 <= newest < height:
+            for x in range(sigma.size):
+                sigma[x] = gradient[x] = 0
+        else:
+            in_band, for_chips = top <= newest < bottom, reads_row(chips, newest - top)
+            if for_chips or (in_band and moments.size) or (newest >= top - RADIUS and sigma_moments.size):
+                normalise(plane, newest - plane_top, width, ONE, scratch, mscn, sigma)
+            if in_band and moments.size:
+                add_row_moments(mscn, width, moments)
+            if for_chips:
+                keep_samples(mscn, newest - top, chips)
+            if products.size or gradient_chips.size:
+                up, down = abs(newest - 1), newest + 1 if newest + 1 < height else newest - 1  # mirrored
+                at = newest - plane_top
+                _sobel(plane[up - plane_top], plane[at], plane[down - plane_top], width, scratch, gradient)
+
+        y = newest - RADIUS  # whose window is now in the rings
+        if y >= top and sigma_moments.size:
+            normalise(sigmas, y, width, ONE, scratch, mscn, unused)
+            add_row_moments(mscn, width, sigma_moments)
+        for_chips = reads_row(gradient_chips, y - top)
+        if for_chips or (y >= top - 1 and y >= 0 and products.size):
+            row = rows[3 + y % 2] if y else top_row
+            normalise(gradients, y, width, ONE, scratch, row, unused)
+            row[MARGIN - 1], row[MARGIN + width] = row[MARGIN + width - 1], row[MARGIN]
+            if for_chips:
+                keep_samples(row, y - top, gradient_chips)
+            if y >= top and y > 0 and products.size:
+                _add_products(row, above, width, products)
+            above = row
+    if bottom == height and every_band and products.size:  # above the top row is the bottom one
+        _add_products(top_row, above, width, products)
+
+
+@helper
+def _add_products(row: np.ndarray, above: np.ndarray, width: int, sums: np.ndarray) -> None:
+    """Each sample times its neighbour to the left, above, above-left and above-right."""
+    for index, shift in enumerate((-1, 0, -1, 1)):
+        add_sides(row, MARGIN, above if index else row, MARGIN + shift, width, sums[index])
+
+
+@helper
 def _sobel(
-    plane: np.ndarray, plane_top: int, height: int, width: int, top: int, scratch: np.ndarray, out: np.ndarray
+    above: np.ndarray, centre: np.ndarray, below: np.ndarray, width: int, scratch: np.ndarray, magnitude: np.ndarray
 ) -> None:
     """Smoothed and differenced down the columns, then along the row. Edges are mirrored about the edge sample."""
     s, d = scratch[0], scratch[1]
-    for row in range(out.shape[0]):
-        y = top + row
-        above, centre, below = abs(y - 1) - plane_top, y - plane_top, (y + 1 if y + 1 < height else y - 1) - plane_top
-        for step in range(width):
-            x = MARGIN + step
-            s[x] = plane[above, x] + plane[below, x] + _TWO * plane[centre, x]
-            d[x] = plane[below, x] - plane[above, x]
-        s[MARGIN - 1], s[MARGIN + width] = s[MARGIN + 1], s[MARGIN + width - 2]
-        d[MARGIN - 1], d[MARGIN + width] = d[MARGIN + 1], d[MARGIN + width - 2]
-        for step in range(width):
-            x = MARGIN + step
-            across, down = s[x + 1] - s[x - 1], d[x - 1] + d[x + 1] + _TWO * d[x]
-            out[row, x] = np.sqrt(across * across + down * down)
+    for step in range(width):
+        x = MARGIN + step
+        s[x], d[x] = above[x] + below[x] + _TWO * centre[x], below[x] - above[x]
+    s[MARGIN - 1], s[MARGIN + width] = s[MARGIN + 1], s[MARGIN + width - 2]
+    d[MARGIN - 1], d[MARGIN + width] = d[MARGIN + 1], d[MARGIN + width - 2]
+    for step in range(width):
+        x = MARGIN + step
+        across, down = s[x + 1] - s[x - 1], d[x - 1] + d[x + 1] + _TWO * d[x]
+        magnitude[x] = np.sqrt(across * across + down * down)

@@ -1,10 +1,10 @@
-"""Planes are worked on a band of rows at a time, so that the work stays in cache and a band can be left out."""
+"""Planes are worked on a band of rows at a time, so that memory stays small and a band can be left out."""
 
 import numpy as np
 
 MARGIN = 16
 """Spare samples on each side of a row. One cache line, so that the row itself stays aligned."""
-MAX_BAND = 120
+MAX_BAND = 360
 """Rows."""
 
 

@@ -43,7 +43,7 @@ def test_golden_values(clip):
 
 
 @settings(max_examples=6)
-@example(241, 97, 0)  # its last band is one row
+@example(361, 97, 0)  # its last band is one row
 @given(sides, sides, st.integers(0, 1000))
 def test_kernels_match_their_twin(height, width, seed):
     frames = textured_frames(height, width, seed)
