@@ -1,10 +1,14 @@
 """How every kernel is compiled, and how it is handed a picture."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from multiprocessing import connection
+from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import register_jitable
 from numpy.lib.stride_tricks import as_strided
 
@@ -30,6 +34,50 @@ def helper(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Pasted into the kernel that calls it, which is slow to compile. Only so can a helper return a row of an array."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+class NotCachedError(Exception):
+    pass
+
+
+class _Compilations(event.Listener):
+    running = 0
+    refused = False
+
+    def on_start(self, _: event.Event) -> None:
+        self.running += 1
+        if self.refused:
+            raise NotCachedError
+
+    def on_end(self, _: event.Event) -> None:
+        self.running -= 1
+
+
+_compilations = _Compilations()
+event.register("numba:compile", _compilations)
+compilers: list[BaseProcess] = []
+"""Processes that are filling numba's cache, for this one and for any that it forks."""
+
+
+def compiling() -> bool:
+    """Whether a kernel is being compiled, here or by one of the compilers."""
+    ended = connection.wait([process.sentinel for process in compilers], 0) if compilers else ()
+    return _compilations.running > 0 or len(ended) < len(compilers)
+
+
+def wait_for_compilers() -> None:
+    for process in compilers:
+        connection.wait([process.sentinel])  # join() is for their parent alone
+
+
+@contextmanager
+def refusing_to_compile() -> Iterator[None]:
+    """A kernel that is not in the cache raises NotCachedError."""
+    _compilations.refused = True
+    try:
+        yield
+    finally:
+        _compilations.refused = False
 
 
 def flattened(picture: np.ndarray) -> tuple[np.ndarray, int]:

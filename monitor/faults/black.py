@@ -6,8 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from monitor.faults.detector import Debounce, Detector, DetectorSettings, Evidence, evidence
-from monitor.faults.observations import OVERLAY_WEIGHTS, WHITE, FrameSummary, Observation
-from monitor.jit import kernel
+from monitor.faults.observations import OVERLAY_WEIGHTS, WHITE, FrameSummary, Observation, share_changed
 
 _EVEN = 1.5
 """How many levels a cell may differ from the rest by."""
@@ -37,15 +36,8 @@ class Black(Detector):
             yield evidence(share <= self.settings.overlay_share, seen.time, seen.end)
 
 
-@kernel
 def _share_not_black(cells: np.ndarray, weights: np.ndarray, brightest: float) -> float:
-    dark = 0
-    for at in range(cells.size):
-        dark += cells[at] <= brightest
-    if 2 * dark < cells.size:
+    if 2 * np.count_nonzero(cells <= brightest) < cells.size:
         return 4.0
     background = np.sort(cells[::37])[cells.size // 74]  # the median of a scattered few
-    share = np.float32(0)
-    for at in range(cells.size):
-        share += weights[at] * (abs(cells[at] - background) > _EVEN)
-    return float(share) if background <= brightest else 4.0
+    return share_changed(cells, np.full_like(cells, background), weights, _EVEN) if background <= brightest else 4.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.jit import kernel
+from monitor.jit import flattened, helper, kernel, lean_kernel
 
 BANDS, COLUMNS = 36, 64
 WHITE = 219
@@ -88,7 +88,7 @@ def measure(luma: np.ndarray, depth: int, full_range: bool) -> tuple[np.ndarray,
         luma = np.pad(luma, ((0, _ROWS), (0, _SPAN)), "edge")
     cells, combs = np.empty(BANDS * COLUMNS, np.float32), np.empty(BANDS * COLUMNS, np.float32)
     gain, black = (WHITE / 255, 0.0) if full_range else (1.0, 16.0)
-    _measure(luma, depth - 8, gain, black, cells, combs)
+    _measure(*flattened(luma), len(luma), depth - 8, gain, black, np.empty((2, luma.shape[1]), np.int16), cells, combs)
     return cells, combs
 
 
@@ -108,33 +108,40 @@ def share_changed(first: np.ndarray, second: np.ndarray, weights: np.ndarray, by
     return float(share)
 
 
-@kernel
-def _measure(luma: np.ndarray, shift: int, gain: float, black: float, cells: np.ndarray, combs: np.ndarray) -> None:
-    height, width = luma.shape
-    sums, teeth = np.empty(width, np.int16), np.empty(width, np.int16)
-    # Unsigned, so that indexing needs no check for a negative.
-    lefts = (np.arange(COLUMNS) * (width - _SPAN) // (COLUMNS - 1)).astype(np.uint32)
+@lean_kernel
+def _measure(
+    luma: np.ndarray,
+    pitch: int,
+    height: int,
+    shift: int,
+    gain: float,
+    black: float,
+    columns: np.ndarray,
+    cells: np.ndarray,
+    combs: np.ndarray,
+) -> None:
+    sums, teeth = columns[0], columns[1]
     for band in range(BANDS):
         top = band * (height - _ROWS) // (BANDS - 1) & ~1  # even, so that every band starts in the same field
-        _down_the_rows(luma[top : top + _ROWS], shift, sums, teeth)
+        _down_the_rows(luma[top * pitch :], pitch, shift, sums, teeth)
         for column in range(COLUMNS):
+            left = np.uint32(np.uint32(column * (sums.size - _SPAN)) // np.uint32(COLUMNS - 1))  # unsigned is quicker
             total = comb = 0
             for offset in range(_SPAN):
-                total += sums[lefts[column] + offset]
-                comb += teeth[lefts[column] + offset]
+                total += sums[left + offset]
+                comb += teeth[left + offset]
             cells[band * COLUMNS + column] = np.int32(total) * (gain / (12 * _SPAN)) - black
             combs[band * COLUMNS + column] = np.int32(comb) * (gain / (16 * _SPAN))
 
 
-@kernel
-def _down_the_rows(rows: np.ndarray, shift: int, sums: np.ndarray, teeth: np.ndarray) -> None:
+@helper
+def _down_the_rows(rows: np.ndarray, pitch: int, shift: int, sums: np.ndarray, teeth: np.ndarray) -> None:
     """For each column of pixels: 12 times its mean, and 16 times its even rows less its odd ones.
 
     The second is tapered, so that a slope or a curve gives 0. Both are symmetric, or a tilt would pass for combing.
     """
-    i16, view = np.int16, np.ascontiguousarray
-    r0, r1, r2, r3 = view(rows[0]), view(rows[1]), view(rows[2]), view(rows[3])
-    r4, r5, r6 = view(rows[4]), view(rows[5]), view(rows[6])
+    i16, r0, r1, r2, r3 = np.int16, rows, rows[pitch:], rows[2 * pitch :], rows[3 * pitch :]
+    r4, r5, r6 = rows[4 * pitch :], rows[5 * pitch :], rows[6 * pitch :]
     shift = shift & 15 if rows.itemsize > 1 else 0
     for at in range(sums.size):
         a, b, c, d = r0[at] >> shift, r1[at] >> shift, r2[at] >> shift, r3[at] >> shift
