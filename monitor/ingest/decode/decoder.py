@@ -1,7 +1,9 @@
 """From packets to events, one packet at a time, so that a bad one costs only itself."""
 
 import heapq
+import math
 import os
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -10,6 +12,7 @@ import av
 from monitor.ingest.decode.clock import MAX_GAP, MAX_REORDER, PictureClock
 from monitor.ingest.decode.packets import TICKS, AudioPacket, Item, Track, VideoPacket
 from monitor.ingest.decode.sound import OnAudio, SoundMeter
+from monitor.ingest.decode.suspicion import Suspicion
 from monitor.ingest.decode.transport import TransportMeter
 from monitor.ingest.events import BitstreamError, Event, Picture, PictureGap
 from monitor.ingest.settings import PICTURE_PIXELS, check_picture_size
@@ -44,6 +47,9 @@ class Decoder:
         self._run_pictures = 0
         self._leading = False
         """No picture that is shown after the run's keyframe has come yet."""
+        self._suspicion = Suspicion()
+        self._shown_until = -math.inf
+        """A run that looks back may begin with pictures that have been given already."""
         self._pixel_aspect = 1.0
         self._heard = 0.0
         self._jumps: list[int] = []
@@ -56,16 +62,42 @@ class Decoder:
         clock = self._clock
         return clock.time if self._decoding else max(clock.time, clock.since_start(self._meter.latest))
 
-    def feed(self, item: Item, run_frames: int | None) -> list[Event]:
+    def feed(self, item: Item, run_frames: int | None) -> Iterator[Event]:
+        """With run_frames, it decodes only short runs, unless the packets raise suspicion."""
         events: list[Event] = []
-        self.progressed = False
+        self.progressed, suspicion, sparingly = False, self._suspicion, run_frames is not None
         if isinstance(item, VideoPacket):
-            self._video(item, run_frames, events)
+            if not sparingly or item.track is not self._track:
+                suspicion.forget_packets()
+            if sparingly:
+                suspicion.see(item)
+            self._video(item, None if sparingly and suspicion.raised else run_frames, events)
         elif isinstance(item, AudioPacket):
-            self._audio(item, run_frames is not None, events)
+            self._audio(item, sparingly, events)
         else:
             self._damage(item.cause, events)
-        return events
+        yield from events
+        if sparingly and events and any(isinstance(event, BitstreamError) for event in events):
+            suspicion.suspect()
+        if sparingly and self._resting and suspicion.raised and suspicion.kept:
+            yield from self._look_back(suspicion.kept)
+
+    def _look_back(self, packets: Sequence[VideoPacket]) -> Iterator[Event]:
+        """Decodes what was left out, from a keyframe up to the present. Its pictures are too many for one list."""
+        self._start_run(packets[0])
+        self._shown_until = self._clock.time
+        for item in packets:
+            events: list[Event] = []
+            self._leading &= item.time <= self._run_start
+            if not self._leads(item.time):
+                self._decode(item, None, events)
+            yield from events
+
+    def _start_run(self, item: VideoPacket) -> None:
+        item.track.context.flush_buffers()
+        self._pending.clear()
+        self._decoding, self._resting, self._run_start, self._run_pictures = True, False, item.time, 0
+        self._leading, self._shown_until = True, -math.inf
 
     def finish(self) -> list[Event]:
         events: list[Event] = []
@@ -82,14 +114,13 @@ class Decoder:
             self._decoding = False
         elif self._resting and item.time - self._meter.latest > max(1, MAX_REORDER * item.step):
             events.append(PictureGap(self.position + item.step, self._clock.since_start(item.time)))
+            self._suspicion.forget_packets()
         self._meter.packet(item)
         if item.packet.is_corrupt:
             self._damage("packets were lost", events)
-        if not self._decoding and self._should_start(item, run_frames):
-            item.track.context.flush_buffers()
-            self._pending.clear()
-            self._decoding, self._resting, self._run_start, self._run_pictures = True, False, item.time, 0
-            self._leading = True
+        looks_back = self._resting and self._suspicion.raised and self._suspicion.kept
+        if not self._decoding and not looks_back and self._should_start(item, run_frames):
+            self._start_run(item)
         elif item.time > self._run_start:
             self._leading = False
         if not self._decoding:
@@ -153,6 +184,8 @@ class Decoder:
     def _pictures(self, frames: list[av.VideoFrame], run_frames: int | None, events: list[Event]) -> None:
         for frame in frames:
             if not self._run_pictures and frame.is_corrupt and (frame.pts or 0) < round(self._run_start * TICKS):
+                continue
+            if not self._run_pictures and self._clock.since_start((frame.pts or 0) / TICKS) < self._shown_until + 1e-3:
                 continue
             self._picture(frame, events)
             if run_frames is not None and self._run_pictures >= run_frames:

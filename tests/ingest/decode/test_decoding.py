@@ -127,7 +127,7 @@ def test_turning_to_short_runs_late_in_a_long_gop_is_no_stall(tmp_path):
     clip = encode_clip(tmp_path / "a.ts", seconds=50, size="128x96", fps=5, gop=10, audio=False)
     decoder, progress = Decoder(), []
     for item in file_packets(Connection(SourceSettings(url=str(clip)), HostPolicy(), SourceState())):
-        decoder.feed(item, RUN if item.time > 32 else None)
+        list(decoder.feed(item, RUN if item.time > 32 else None))
         progress += [decoder.progressed] * (32 < item.time < 39)
     assert len(progress) > 30
     assert all(progress)

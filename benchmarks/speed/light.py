@@ -1,0 +1,84 @@
+"""Whether the light profile names a 3 s black or freeze, wherever it falls, and how much more it decodes to do so.
+
+python -m benchmarks.speed.light [FOLD]      about three minutes; the thresholds were tuned on fold 1
+"""
+
+import itertools
+import sys
+from collections import Counter
+
+import av
+import numpy as np
+
+import monitor
+from benchmarks.accuracy.folds import source_folds
+from benchmarks.detection.fault_clips import read, with_clock
+from benchmarks.support import cached
+from tests.support.needs import footage
+
+FPS, SECONDS, FAULT_SECONDS, SCENES = 25, 13, 3, 10
+VARIANTS = ("clean", "black", "freeze", "freeze_clock")
+RATE_CONTROLS = {
+    "constant quality": {"crf": "23"},
+    "capped bitrate": {"b": "900k", "maxrate": "900k", "bufsize": "1800k"},
+    "constant bitrate": {"b": "900k", "maxrate": "900k", "bufsize": "900k", "nal-hrd": "cbr"},
+}
+
+
+def programme(scene, variant, start):
+    """The scene at 360p, forwards and back, with the fault from `start` on."""
+    frames, _ = read(footage(scene), shrunk=True)
+    playing = itertools.cycle([*frames, *frames[-2:0:-1]])
+    black = tuple(np.full_like(plane, level) for plane, level in zip(frames[0], (16, 128, 128), strict=True))
+    for index, frame in enumerate(itertools.islice(playing, SECONDS * FPS)):
+        if variant == "clean" or not start <= index / FPS < start + FAULT_SECONDS:
+            shown = frame
+        elif variant == "black":
+            shown = black
+        yield with_clock(shown, index / FPS, scene) if variant.endswith("clock") else shown
+
+
+def encode(path, frames, options):
+    with av.open(path, "w") as file:
+        options = {"preset": "superfast", "g": str(2 * FPS), "sc_threshold": "0", "threads": "1", **options}
+        stream = file.add_stream("libx264", FPS, options)
+        for index, planes in enumerate(frames):
+            if index == 0:
+                stream.height, stream.width = planes[0].shape
+            packed = np.concatenate([plane.ravel() for plane in planes]).reshape(-1, stream.width)
+            file.mux(stream.encode(av.VideoFrame.from_numpy_buffer(packed, format="yuv420p")))
+        file.mux(stream.encode())
+
+
+def trial(scene, variant, control, start):
+    frames = programme(scene, variant, start)
+    name = f"light-{scene}-{variant}-{control.replace(' ', '-')}-{start:.2f}.ts"
+    return monitor.score(cached(name, lambda path: encode(path, frames, RATE_CONTROLS[control])), profile="light")
+
+
+def main(fold):
+    scenes = [name for name, its_fold in source_folds().items() if its_fold == fold][:SCENES]
+    starts, controls = np.random.default_rng(fold), itertools.cycle(RATE_CONTROLS)
+    trials, named, false, decoded = Counter(), Counter(), 0, []
+    for scene, variant in itertools.product(scenes, VARIANTS):
+        control, start, kind = next(controls), starts.uniform(4, 8), variant.partition("_")[0]
+        report = trial(scene, variant, control, start)
+        seen = [fault for fault in report.faults if fault.kind in ("black", "freeze")]
+        right = [each for each in seen if each.kind == kind and each.start < start + FAULT_SECONDS and each.end > start]
+        false += len(seen) - len(right)
+        if variant == "clean":
+            decoded.append(report.frames / (SECONDS * FPS))
+            continue
+        trials.update([variant, control, "all"])
+        named.update([variant, control, "all"] * bool(right))
+        if not right:
+            print(f"missed: {variant} in {scene} from {start:.1f} s, at {control}", flush=True)
+    for group in (*VARIANTS[1:], *RATE_CONTROLS, "all"):
+        print(f"{group:17} named in {named[group]} of {trials[group]}")
+    print(
+        f"{false} false; clean clips had {np.mean(decoded):.0%} of their frames decoded, and {max(decoded):.0%} at most"
+    )
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 0)
