@@ -1,91 +1,91 @@
-"""What the features cost on files: against libvmaf and decoding, on one core and two, by size and by length.
+"""What ChipQA's exact features cost against libvmaf, and what a first run's compiling costs.
 
-python -m benchmarks.speed.features [PLOT.png]      about three minutes, once its clips are made
+python -m benchmarks.speed.features      about 100 seconds, once its clips are made
 """
 
 import itertools
 import os
 import statistics
-import subprocess
-import sys
 import time
 
-from matplotlib.figure import Figure
-
-from benchmarks.support import FPS, ffmpeg_cpu, libvmaf_cpu, looped, own_cpu, tiled_clip
+from benchmarks.serving import scratch
+from benchmarks.support import ffmpeg_cpu, own_cpu, tiled_clip
 from monitor.features.chipqa.names import GROUP, NAMES
 from monitor.pipeline.feature_sets.chipqa import ChipQAExtractor
-from monitor.scoring.catalogue import load_model
-from monitor.training.data.encoding import decoded
-from tests.support.tools import CHIPQA
+from monitor.training.data.encoding import add_input, decoded, drain, new_graph
+from tests.support.tools import chipqa
 
-HEIGHTS = (360, 720, 1080, 2160)
-COLUMNS = ("Decoding (FFmpeg)", "libvmaf", "All 221 features", "The default model's features")
-ROUNDS = 3
+FRAMES, ROUNDS = 15, 3
 
 
-def features_cpu(clip, names):
-    """Every frame, colour conversion included, and decoding and start-up left out."""
-    extractor, frames, spent = ChipQAExtractor(names), decoded(clip), 0
-    extractor.measure(list(itertools.islice(decoded(clip), GROUP)))
-    while len(run := list(itertools.islice(frames, GROUP))) == GROUP:
-        spent += own_cpu(lambda: extractor.measure(run))
-    return spent
+def first_frames(clip, count=FRAMES):
+    return list(itertools.islice(decoded(clip), count))
 
 
-def milliseconds_a_frame(height):
-    """In the order of COLUMNS. The rounds are interleaved, because a shared machine's speed drifts."""
-    clip, names = tiled_clip(height), load_model("default").features
+def features_cpu(frames, names=NAMES):
+    """Seconds a frame, colour conversion included and start-up left out."""
+    extractor = ChipQAExtractor(names)
+    runs = [frames[start : start + GROUP] for start in range(0, len(frames), GROUP)]
+    extractor.measure(runs[0])
+    return own_cpu(lambda: [extractor.measure(run) for run in runs]) / len(frames)
+
+
+def ffmpeg_libvmaf_cpu(clip):
+    """Seconds a frame. Decoding, start-up and the first frames are taken off."""
+
+    def later_frames(*options):
+        few, more = (ffmpeg_cpu(clip, "-an", "-frames:v", count, *options) for count in (2, 2 + FRAMES))
+        return more - few
+
+    return (later_frames("-lavfi", "split,libvmaf") - later_frames()) / FRAMES
+
+
+def pyav_libvmaf_cpu(frames):
+    """The same, by the build in PyAV's wheel."""
+    graph = new_graph()
+    meter, inputs = graph.add("libvmaf"), [add_input(graph, frames[0]), add_input(graph, frames[0])]
+    for pad, source in enumerate(inputs):
+        source.link_to(meter, 0, pad)
+    meter.link_to(graph.add("buffersink"))
+    graph.configure()
+
+    def compare(some):
+        for frame in some:
+            for source in inputs:
+                source.push(frame)
+            list(drain(graph))
+
+    compare(frames[:2])
+    return own_cpu(lambda: compare(frames[2:])) / (len(frames) - 2)
+
+
+def exact_features():
+    """The rounds are interleaved, because a shared machine's speed drifts."""
+    clip = tiled_clip(1080)
+    frames, large = first_frames(clip), first_frames(tiled_clip(2160), GROUP)
     rounds = [
-        (ffmpeg_cpu(clip), libvmaf_cpu(clip), features_cpu(clip, NAMES), features_cpu(clip, names))
-        for _ in range(ROUNDS if height == 1080 else 1)
+        (ffmpeg_libvmaf_cpu(clip), pyav_libvmaf_cpu(frames), features_cpu(frames), features_cpu(large))
+        for _ in range(ROUNDS)
     ]
-    frames = sum(1 for _ in decoded(clip))
-    return [1000 * statistics.median(column) / frames for column in zip(*rounds, strict=True)]
-
-
-def run_on(cores, *arguments):
-    """The wall seconds and the peak megabytes of a chipqa command, start-up included."""
-    allowed, start = sorted(os.sched_getaffinity(0))[:cores], time.perf_counter()
-    process = subprocess.Popen(
-        [CHIPQA, *map(str, arguments)], stdout=subprocess.DEVNULL, preexec_fn=lambda: os.sched_setaffinity(0, allowed)
+    ffmpeg, pyav, ours, at_2160 = (1000 * statistics.median(column) for column in zip(*rounds, strict=True))
+    print(
+        f"All 221 exact features at 1080p: {ours / min(ffmpeg, pyav):.2f} x the faster libvmaf"
+        f" ({ours:.0f} ms a frame; FFmpeg's {ffmpeg:.0f}, PyAV's {pyav:.0f})"
     )
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    return time.perf_counter() - start, usage.ru_maxrss / 1000
+    print(f"The same at 2160p: {at_2160 / ours:.2f} x 1080p ({at_2160:.0f} ms a frame)", flush=True)
 
 
-def plot(costs, path):
-    figure = Figure(figsize=(6.4, 4), layout="constrained")
-    axes, pixels = figure.subplots(), [height * height * 16 / 9e6 for height in HEIGHTS]
-    for title, marker, column in zip(COLUMNS, "os^v", zip(*costs, strict=True), strict=True):
-        axes.loglog(pixels, column, marker=marker, label=title)
-    axes.set_xticks(pixels, [f"{height}p" for height in HEIGHTS])
-    axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
-    axes.yaxis.set_major_formatter("{x:g}")
-    axes.set(xlabel="Picture size", ylabel="CPU milliseconds a frame")
-    axes.grid(alpha=0.3)
-    axes.legend(frameon=False)
-    figure.savefig(path, dpi=110)
-
-
-def main():
-    print("CPU ms a frame:", " | ".join(COLUMNS), "| all 221 as a ratio to libvmaf")
-    costs = []
-    for height in HEIGHTS:
-        costs.append(row := milliseconds_a_frame(height))
-        print(f"{height:5}p", *(f"{cost:8.2f}" for cost in row), f"{row[2] / row[1]:8.2f}", flush=True)
-    if len(sys.argv) > 1:
-        plot(costs, sys.argv[1])
-
-    seconds, _ = run_on(1, "features", "--json", looped(tiled_clip(720), 5))
-    print(f"All 221 on every frame of 720p{FPS}, decoding and start-up included: {20 / seconds:.2f} x real time")
-    for command, loops in ((["features"], 6), (["score", "--profile", "full"], 10)):
-        one, two = (run_on(cores, *command, "--json", looped(tiled_clip(1080), loops))[0] for cores in (1, 2))
-        print(f"{' '.join(command)}: {one:.1f} s on one core, {two:.1f} s on two: {one / two:.2f} x", flush=True)
-    short, long = (run_on(2, "score", "--json", looped(tiled_clip(720), loops))[1] for loops in (5, 50))
-    print(f"Peak memory of score at 720p: {short:.0f} MB for 20 s, {long:.0f} MB for 200 s")
+def first_score():
+    clip, seconds = tiled_clip(1080), []
+    with scratch() as empty:
+        for _ in range(2):
+            start = time.perf_counter()
+            chipqa("score", clip, env=os.environ | {"NUMBA_CACHE_DIR": str(empty)}, check=True)
+            seconds.append(time.perf_counter() - start)
+    first, second = seconds
+    print(f"The first chipqa score: {first / second:.1f} x the second ({first:.1f} s, {second:.1f} s)", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    exact_features()
+    first_score()
