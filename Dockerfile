@@ -16,7 +16,6 @@ RUN useradd --uid 10001 --home-dir /data --create-home --skel /dev/null chipqa \
     && echo "export PATH=/opt/chipqa/bin:\$PATH" > /etc/profile.d/chipqa.sh
 COPY --from=build /opt/chipqa /opt/chipqa
 
-# Kernels are compiled for the CPU that runs them, so they are kept in the volume and not in the image.
 ENV PATH=/opt/chipqa/bin:$PATH \
     PYTHONUNBUFFERED=1 \
     NUMBA_CACHE_DIR=/data/kernels \
@@ -25,6 +24,8 @@ ENV PATH=/opt/chipqa/bin:$PATH \
     CHIPQA_PORT=8080
 USER 10001:10001
 WORKDIR /data
+# A new volume begins with these kernels. On another kind of CPU they are compiled anew, and kept there too.
+RUN python -m monitor.pipeline.warmup
 VOLUME /data
 EXPOSE 8080
 HEALTHCHECK --interval=30s --timeout=10s --start-period=60s \

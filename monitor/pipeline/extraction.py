@@ -3,9 +3,10 @@
 import itertools
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field, replace
 
+from monitor import jit
 from monitor.faults.debouncer import Fault, Presence
 from monitor.ingest.decode.ring import Ring
 from monitor.ingest.events import Event, Picture, Sound, Transport
@@ -15,6 +16,8 @@ from monitor.pipeline.gauges import Latest, measure_gauges
 from monitor.pipeline.records import Profile, Relief, StreamSettings
 from monitor.pipeline.sampling import Sampler
 
+COMPILING = "the analysis is being compiled, as on any first start; faults are already watched"
+_POLL_SECONDS = 0.5
 _KEEP_ONE_IN = {Relief.HALF_THE_GROUPS: 2, Relief.QUARTER_OF_THE_GROUPS: 4}
 _WAITING_PIXELS = 5_000_000
 """How many runs may wait, times the pixels of a picture: two at 1080p, and more of a small picture's quick bursts."""
@@ -76,6 +79,10 @@ class Extraction:
         """How many pictures the reader need decode from a keyframe, if not all."""
         return self._sampler.light_run_end if self.profile == "light" else None
 
+    @property
+    def _compiling(self) -> bool:
+        return self._live and not self.groups_analysed and jit.compiling()
+
     def expect_sound(self) -> None:
         """The stream has had sound or promises it, so to get none is a silence."""
         self._faults.expect_sound()
@@ -113,7 +120,10 @@ class Extraction:
         self._latest.picture = picture
         self._faults.set_every_frame(profile != "light")
         self._faults.feed(picture)
-        self._ring.push(picture, self._extractor.take(picture))
+        if self._live and self._sampler.far_from_due(picture, profile):
+            self._ring.take()  # holding no frame lets the decoder use the same few again and again
+        else:
+            self._ring.push(picture, self._extractor.take(picture))
         if not self._sampler.due(picture, profile, ring_full=self._ring.full):
             return
         run, self._runs_due = self._ring.take(), self._runs_due + 1
@@ -124,6 +134,8 @@ class Extraction:
 
     def _start(self, run: list[object], pixels: int) -> None:
         most = max(self._threads + 1, min(_WAITING_PIXELS // pixels, 30) if self._live else 0)
+        if self._compiling:
+            return
         with self._room:
             if self._live and self._waiting >= most:
                 self.groups_skipped += 1
@@ -135,6 +147,7 @@ class Extraction:
 
     def _measure(self, run: list[object], turn: int | None) -> RunFeatures:
         try:
+            jit.wait_for_compilers()
             return self._extractor.measure(run) if turn is None else self._extractor.sample(run, turn)
         finally:
             run.clear()  # gives the frames back to the decoder now
@@ -159,6 +172,11 @@ class Extraction:
 
     def _finish(self, second: SecondFeatures, runs: list[Future[RunFeatures]]) -> None:
         try:
-            self._report(replace(second, measurements=tuple(run.result() for run in runs)))
+            while not (compiling := self._compiling) and wait(runs, _POLL_SECONDS).not_done:
+                pass
+            if compiling:  # its faults do not wait for that
+                self._report(replace(second, unjudgeable=second.unjudgeable or COMPILING))
+            else:
+                self._report(replace(second, measurements=tuple(run.result() for run in runs)))
         except Exception as error:
             self._failure = error  # raised on the feeding thread, where somebody will see it

@@ -27,6 +27,10 @@ class Sampler:
         """How many pictures from a keyframe it takes to reach the end of the light profile's next run."""
         return self._run_length + 1 + int(_wander(self._taken) * LIGHT_LEAD_IN)
 
+    def far_from_due(self, picture: Picture, profile: Profile) -> bool:
+        """Whether the next run will begin after this picture, if pictures keep their pace."""
+        return profile == "default" and picture.time + (self._run_length + 1) * picture.duration < self._next
+
     def due(self, picture: Picture, profile: Profile, *, ring_full: bool) -> bool:
         """Whether to analyse the run that ends with this picture. Call it for every picture."""
         self._since_gap = 1 if picture.after_gap else self._since_gap + 1

@@ -41,6 +41,9 @@ class FrameNumbers:
         self.may_work.wait()
         return RunFeatures(np.array(run))
 
+    def sample(self, run, turn):
+        return self.measure(run)
+
 
 def feed(extraction, numbers):
     previous = -1

@@ -75,7 +75,8 @@ class RunningService:
 
     def workers(self):
         """Of the local runner, which forks them from its template process."""
-        return [worker for template in psutil.Process(self.process.pid).children() for worker in template.children()]
+        forked = [child for template in psutil.Process(self.process.pid).children() for child in template.children()]
+        return [child for child in forked if child.name().startswith("cq:")]  # the others compile the kernels
 
     def worker(self, name):
         [found] = [worker for worker in self.workers() if worker.name() == f"cq:{name}"[:15]]

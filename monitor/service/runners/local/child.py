@@ -4,25 +4,21 @@ import logging
 import os
 import socket
 import threading
-from contextlib import closing, nullcontext, suppress
+from contextlib import suppress
 from typing import cast
 
-import av
-import numpy as np
-from numba.core import event
-
-from monitor.ingest.colour.planes import snapshot
-from monitor.ingest.events import Picture
-from monitor.pipeline.analysis import Analysis
+from monitor import jit
 from monitor.pipeline.clips.records import ClipRequest
 from monitor.pipeline.live.worker import Worker
-from monitor.pipeline.records import Job, Reading, Relief, StreamSettings
-from monitor.scoring.catalogue import read_model
-from monitor.scoring.model import Model
+from monitor.pipeline.records import Job, Reading, Relief
+from monitor.pipeline.warmup import load_kernels, run_detectors, start_compiling
+from monitor.scoring.catalogue import load_model
 from monitor.service.logs import start_logging
 from monitor.service.runners.local.channel import Channel, set_process_name
 
 GRACE_SECONDS = 1.0
+
+log = logging.getLogger(__name__)
 
 
 def work(connection: socket.socket) -> None:
@@ -54,45 +50,22 @@ def take_commands(channel: Channel, worker: Worker) -> None:
     worker.stop()
 
 
-log = logging.getLogger(__name__)
-WIDTH, HEIGHT, FPS = 426, 240, 10
-
-
-class NotCachedError(Exception):
-    pass
-
-
-class RefuseToCompile(event.Listener):
-    def on_start(self, _: event.Event) -> None:
-        raise NotCachedError
-
-    def on_end(self, _: event.Event) -> None:
-        pass
-
-
 def preload(*, may_compile: bool) -> bool:
     """False if it should be tried again, because the kernels are not in numba's cache yet."""
     start_logging()
-    if may_compile:
-        log.info("compiling the kernels, which only a first run has to do; more streams start after that")
     try:
-        with nullcontext() if may_compile else event.install_listener("numba:compile", RefuseToCompile()):
-            score_noise()
-    except NotCachedError:
+        model = load_model("default")
+        if jit.compiling():
+            return False
+        while jit.compilers:
+            jit.compilers.pop().join()
+        if load_kernels(model):
+            return True
+        if may_compile:
+            log.info("compiling the kernels, which only a first start has to do")
+            start_compiling(model)
+            run_detectors()  # once for all the workers, which can then watch for faults from their start
         return False
     except Exception:  # the workers can do without, and each will report its own trouble
         log.exception("the kernels could not be loaded ahead of the workers")
-    return True
-
-
-def score_noise() -> None:
-    settings = StreamSettings(url="noise")
-    model = Model.from_bytes(read_model(settings.model))
-    noise = np.random.default_rng(0)
-    with closing(Analysis(settings, model, lambda second: None, live=False)) as analysis:
-        for index in range(FPS):
-            frame = av.VideoFrame(WIDTH, HEIGHT, "yuv420p")
-            for plane in frame.planes:
-                plane.update(noise.bytes(plane.buffer_size))
-            analysis.feed(Picture(frame, index / FPS, 1 / FPS, keyframe=not index, after_gap=not index))
-    snapshot(frame)
+        return True

@@ -15,27 +15,22 @@ from monitor.service.runners.local.channel import FORK, NUMBER, die_with
 
 NICENESS = 5
 """Keeps the API quick on a full machine."""
-COLD_WORKERS = 4
-"""On a first run, this many start at once and compile their own kernels. The rest wait for one compilation here."""
 
 
 def main(requests: socket.socket, service: int) -> None:
     die_with(service)
-    workers: set[int] = set()
     # macOS's media libraries do not survive a fork, so there each worker loads its own.
-    warm = sys.platform != "linux" or warm_up(may_compile=False)
+    warm = sys.platform != "linux" or warm_up(may_compile=True)
     with suppress(OSError):
         while (request := socket.recv_fds(requests, NUMBER.size, 1))[0]:
             (pid,) = NUMBER.unpack(request[0])
             if pid == FORK:
-                warm = warm or warm_up(may_compile=len(workers) >= COLD_WORKERS)
+                warm = warm or warm_up(may_compile=False)
                 with socket.socket(fileno=request[1][0]) as connection:
                     answer = fork(requests, connection)
-                workers.add(answer)
             else:
                 os.kill(pid, signal.SIGKILL)
                 answer = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
-                workers.discard(pid)
             requests.sendall(NUMBER.pack(answer))
 
 
