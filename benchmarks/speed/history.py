@@ -6,7 +6,8 @@ python -m benchmarks.speed.history      about a minute
 import time
 from contextlib import closing
 
-from benchmarks.serving import milliseconds, scratch, serving_on_one_core, summary
+from benchmarks.serving import cpu_seconds, milliseconds, scratch, serving_on_one_core, summary
+from monitor.service.storage import histogram
 from monitor.service.storage.database import Database
 from monitor.service.storage.scores import DAY, HOUR, MINUTE
 from tests.support.service import SIMULATED
@@ -16,7 +17,7 @@ NAMES = [f"stream-{number}" for number in range(1, STREAMS + 1)]
 
 
 def fill(db, now):
-    """What the default retention leaves: a day of seconds, then roll-ups; a fault an hour, and an alert in four."""
+    """What the default retention leaves, with a fault an hour, an alert in four, and an outage a day."""
 
     def every(step, days, insert, columns):
         db.execute(
@@ -31,6 +32,10 @@ def fill(db, now):
     every(1, 1, "seconds", f"id, t * 1000, {score}")
     for step in (MINUTE, HOUR):
         every(step, DAYS, "rollups", f"{step}, id, t, {step}, {step} * {score}, 6000, 9000, NULL")
+    spread = histogram.pack((whole, HOUR // 30) for whole in range(60, 90))
+    db.execute("UPDATE rollups SET histogram = ? WHERE step = ?", (spread, HOUR))
+    every(DAY, DAYS, "spans", "id, t, t + 30, FALSE, 'Connection refused'")
+    every(DAY, DAYS, "spans", f"id, t + 30, t + {DAY}, TRUE, NULL")
     every(HOUR, DAYS, "faults", "id, t, 'freeze', t + 9")
     alert = "lower(hex(randomblob(16))), stream, 'freeze', t, t + 9, 'Frozen.', NULL, 80, NULL, 0, 0, 'It has cleared.'"
     every(4 * HOUR, DAYS, "alerts", f"{alert}, t, 1, 0, NULL")
@@ -50,16 +55,24 @@ def main():
             month = service.get(f"streams/{NAMES[-1]}/history", **{"from": now - DAYS * DAY})
             assert month["points"][-1]["t"] - month["points"][0]["t"] > (DAYS - 1) * DAY
             print("a 30-day chart holds", *(f"{len(month[part])} {part}" for part in ("points", "faults", "alerts")))
+            report, minute_to = "/api/v1/report?from={}&to={}", now // HOUR * HOUR - HOUR - MINUTE
+            assert all(
+                row["watched_seconds"] > (DAYS - 2) * DAY for row in service.get("report", **{"from": 0})["streams"]
+            )
             for what, path, target in (
                 ("/healthz, for comparison", "/healthz", None),
                 ("the stream list", "/api/v1/streams", 50),
                 ("/metrics", "/metrics", 50),
                 ("a 30-day chart", f"{chart}{now - DAYS * DAY}", 300),
                 ("a 1-day chart", f"{chart}{now - DAY}", None),
+                ("a 30-day report", f"/api/v1/report?from={now - DAYS * DAY}", 1000),
+                ("the same, ending at :59", report.format(minute_to - DAYS * DAY, minute_to), 1000),
                 ("the alert list", "/api/v1/alerts", None),
             ):
+                before = cpu_seconds(service.processes())
                 times = [milliseconds(service, path.format(name)) for name in NAMES[:REPEATS]]
-                print(f"{what:26}{summary(times)}" + (f"   (target {target} ms)" if target else ""))
+                cpu = 1000 * (cpu_seconds(service.processes()) - before) / REPEATS
+                print(f"{what:26}{summary(times)}, CPU {cpu:6.1f} ms" + (f"   (target {target} ms)" if target else ""))
 
 
 if __name__ == "__main__":
