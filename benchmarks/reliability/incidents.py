@@ -32,7 +32,10 @@ def all_live(service, *names):
     def live():
         return all(s["score"] is not None for s in service.get("streams")["streams"] if not names or s["name"] in names)
 
-    eventually(live, 400, "every stream having a score")
+    try:
+        eventually(live, 400, "every stream having a score")
+    except AssertionError:
+        sys.exit(service.log())
 
 
 def messages(folder, clip, port):

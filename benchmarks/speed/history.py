@@ -32,7 +32,7 @@ def fill(db, now):
     every(1, 1, "seconds", f"id, t * 1000, {score}")
     for step in (MINUTE, HOUR):
         every(step, DAYS, "rollups", f"{step}, id, t, {step}, {step} * {score}, 6000, 9000, NULL")
-    spread = histogram.pack((whole, HOUR // 30) for whole in range(60, 90))
+    spread = histogram.of(range(60, 90), [HOUR // 30] * 30)
     db.execute("UPDATE rollups SET histogram = ? WHERE step = ?", (spread, HOUR))
     every(DAY, DAYS, "spans", "id, t, t + 30, FALSE, 'Connection refused'")
     every(DAY, DAYS, "spans", f"id, t + 30, t + {DAY}, TRUE, NULL")

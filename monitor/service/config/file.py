@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,15 @@ class Loader(yaml.SafeLoader):
                 seen.add(key.value)
                 key.tag = "tag:yaml.org,2002:str"
         return super().construct_mapping(node, deep)
+
+    def construct_scalar(self, node: yaml.ScalarNode | yaml.MappingNode) -> str:
+        # JSON, which is YAML too, spells an emoji as two halves.
+        text = str(super().construct_scalar(node)).encode("utf-16", "surrogatepass").decode("utf-16", "surrogatepass")
+        if re.search("[\0\ud800-\udfff]", text):  # no path or message can hold these
+            raise yaml.MarkedYAMLError(
+                problem="an escape here spells no usable character", problem_mark=node.start_mark
+            )
+        return text
 
 
 def load_config(path: Path | None, flags: dict[str, Any] | None = None) -> Config:

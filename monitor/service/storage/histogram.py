@@ -1,26 +1,25 @@
 """How often each whole score was seen, as pairs of 16-bit score and count. Two that are joined make their sum."""
 
-from collections.abc import Iterable
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 WORD = np.dtype("<u2")
 MAX_COUNT = np.iinfo(WORD).max
 
 
-def pack(counts: Iterable[tuple[int, int]]) -> bytes:
-    return np.array([(score, min(count, MAX_COUNT)) for score, count in counts], WORD).tobytes()
+def of(scores: ArrayLike, counts: ArrayLike | None = None) -> bytes:
+    return pack(np.bincount(np.rint(scores).astype(int).clip(min=0), counts))
+
+
+def pack(counts: np.ndarray) -> bytes:
+    """From counts with the score as their index."""
+    (seen,) = counts.nonzero()
+    return np.column_stack((seen, counts[seen].clip(max=MAX_COUNT))).astype(WORD).tobytes()
 
 
 def unpack(histogram: bytes) -> np.ndarray:
-    """The counts, with the score as their index."""
     pairs = np.frombuffer(histogram, WORD)
-    return np.bincount(pairs[::2], pairs[1::2]).astype(int)
-
-
-def compact(histogram: bytes) -> bytes:
-    """With each score once."""
-    return pack((score, count) for score, count in enumerate(unpack(histogram).tolist()) if count)
+    return np.bincount(pairs[::2], pairs[1::2])
 
 
 def percentile(histogram: bytes, percent: float) -> int | None:

@@ -5,6 +5,8 @@ import sqlite3
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
+import numpy as np
+
 from monitor.faults.table import FAULTS
 from monitor.service.labels import StreamLabels
 from monitor.service.schemas import StreamReport
@@ -16,14 +18,12 @@ OFF_AIR_FAULTS = ("black", "freeze", "silence")
 
 CLIPPED = "max(started_at, :start), min(coalesce(ended_at, (SELECT at FROM heartbeat)), :end)"
 OVERLAPPING = "series = :series AND started_at < :end AND coalesce(ended_at, (SELECT at FROM heartbeat)) > :start"
-# Each gives a whole score, how often it was seen, and the exact sum.
-BY_SCORE = f"SELECT (score + {SCALE // 2}) / {SCALE} AS whole, count(*), sum(score) FROM"
-SCORED = "series = :series AND ms >= :start * 1000 AND ms < :end * 1000 AND score IS NOT NULL GROUP BY whole"
-ARRIVALS = f"{BY_SCORE} arrivals WHERE shard = :series % {SHARDS} AND {SCORED}"
-SECONDS = f"{BY_SCORE} seconds WHERE {SCORED}"
+# As one text, which is far quicker than a row a score.
+SCORED = "series = :series AND ms >= :start * 1000 AND ms < :end * 1000"
+ARRIVALS = f"SELECT group_concat(score) FROM arrivals WHERE shard = :series % {SHARDS} AND {SCORED}"
+SECONDS = f"SELECT group_concat(score) FROM seconds WHERE {SCORED}"
 MOSTLY_INSIDE = "step = :step AND series = :series AND t >= :start - :step / 2 AND t < :end - :step / 2"
-MINUTES = f"""SELECT (total / count + {SCALE // 2}) / {SCALE} AS whole, sum(count), sum(total)
-              FROM rollups WHERE {MOSTLY_INSIDE} GROUP BY whole"""
+MINUTES = f"SELECT count, total FROM rollups WHERE {MOSTLY_INSIDE}"
 HOURS = f"SELECT histogram, count, total FROM rollups WHERE {MOSTLY_INSIDE}"
 
 
@@ -75,8 +75,8 @@ def length(spans: Iterable[Span]) -> float:
     """Time that several cover counts once."""
     total = reached = 0.0
     for start, end in sorted(spans):
-        if end > max(start, reached):
-            total += end - max(start, reached)
+        if end > reached and end > start:
+            total += end - (start if start > reached else reached)  # max() is slow here
             reached = end
     return total
 
@@ -106,10 +106,16 @@ def read_scores(
         where = {"series": series, "step": step, "start": start, "end": end}
         if step == HOUR:
             rows += db.execute(HOURS, where)
-        for query in {1: (ARRIVALS, SECONDS), MINUTE: (ARRIVALS, MINUTES), HOUR: (ARRIVALS,)}[step]:
-            rows += [(histogram.pack([(whole, n)]), n, total) for whole, n, total in db.execute(query, where)]
+        elif step == MINUTE and (minutes := db.execute(MINUTES, where).fetchall()):
+            counts, totals = np.array(minutes).T
+            rows.append((histogram.of(totals / counts / SCALE, counts), counts.sum(), totals.sum()))
+        for query in (ARRIVALS, SECONDS) if step == 1 else (ARRIVALS,):
+            if listed := db.execute(query, where).fetchone()[0]:
+                scores = np.fromstring(listed, dtype=int, sep=",")
+                rows.append((histogram.of(scores / SCALE), len(scores), scores.sum()))
     if not rows:
         return None, None
-    histograms, counts, totals = zip(*rows, strict=True)
+    histograms, all_counts, all_totals = zip(*rows, strict=True)
+    mean = round(float(sum(all_totals) / sum(all_counts)) / SCALE, 2)
     # Hours from schema 1 have no histogram.
-    return round(sum(totals) / sum(counts) / SCALE, 2), histogram.percentile(b"".join(filter(None, histograms)), 5)
+    return mean, histogram.percentile(b"".join(filter(None, histograms)), 5)

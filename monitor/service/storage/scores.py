@@ -5,7 +5,7 @@ appended to `arrivals`, and each flush files away one shard of the streams: ever
 """
 
 import sqlite3
-from collections import Counter, defaultdict
+from collections import defaultdict
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from functools import partial
@@ -144,14 +144,14 @@ def roll_up(connection: sqlite3.Connection, shard: int) -> None:
 
 def add_to_histograms(connection: sqlite3.Connection, shard: int) -> None:
     """Each hour has one, so that a report finds a month's worst scores without reading a month of seconds."""
-    hours: dict[tuple[int, int], Counter[int]] = defaultdict(Counter)
+    hours: dict[tuple[int, int], list[float]] = defaultdict(list)
     query = "SELECT series, ms / 1000, score FROM arrivals WHERE shard = ? AND score IS NOT NULL"
     for series, t, score in connection.execute(query, (shard,)):
-        hours[series, t // HOUR * HOUR][(score + SCALE // 2) // SCALE] += 1
+        hours[series, t // HOUR * HOUR].append(score / SCALE)
     that_hour = f"WHERE step = {HOUR} AND series = ? AND t = ?"
-    for key, counts in hours.items():
+    for key, scores in hours.items():
         (stored,) = connection.execute(f"SELECT histogram FROM rollups {that_hour}", key).fetchone()
-        joined = histogram.compact((stored or b"") + histogram.pack(counts.items()))
+        joined = histogram.pack(histogram.unpack((stored or b"") + histogram.of(scores)))
         connection.execute(f"UPDATE rollups SET histogram = ? {that_hour}", (joined, *key))
 
 

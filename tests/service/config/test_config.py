@@ -56,6 +56,8 @@ BAD_CONFIGS = {
     "defaults: {variant: best}": "defaults.variant: ",
     "defaults: {title: All}": "defaults.title: it belongs to one stream",
     f"defaults: {{tags: [{'x' * 65}]}}": "defaults.tags.0: must be at most 64 characters",
+    'data_dir: "a\\0b"': "line 1: an escape here spells no usable character",
+    'data_dir: "\\ud800"': "line 1: an escape here spells no usable character",
     "port: !!bool maybe": "impossible date, number or tagged value",
     "port: !!timestamp soon": "impossible date, number or tagged value",
     "notifications: {receivers: {a b: {webhook: 'http://localhost'}}}": "receivers.a b: a receiver's name is up to 64",
@@ -100,6 +102,11 @@ def test_a_config_reads_the_same_however_it_was_saved(load, encoding, newline):
     text = "port: 81  \n# café\ndata_dir: données\n".replace("\n", newline)
     config = load(text.encode(encoding)).config
     assert (config.port, config.data_dir) == (81, Path("données"))
+
+
+def test_a_config_written_as_json_keeps_its_emoji(load):
+    resolver = load(json.dumps({"streams": {"news": {"url": URL, "title": "News 📺"}}}))
+    assert resolver.configured["news"].labels.title == "News 📺"
 
 
 def test_a_legacy_code_page_is_not_guessed(load):
