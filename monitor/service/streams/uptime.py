@@ -42,7 +42,8 @@ class Uptime:
             self._live_at = self._video_until = reading.at
         if reading.fresh:
             self._video_until = reading.at
-            self._change(min(self._live_at, reading.at - 1), True)
+            # A first segment is dated into the past, which may reach to before the monitor started.
+            self._change(self._live_at if self._up is None else min(self._live_at, reading.at - 1), True)
         elif reading.at - self._live_at > FIRST_SECOND_TIMEOUT:
             self._change(self._live_at, True)
 

@@ -79,10 +79,10 @@ def test_outages_faults_and_a_killed_monitor_are_counted_to_the_second(tmp_path)
         second.live(5)
         report, outages = second.report(), second.database.read(lambda db: read_outages(db, "news", (0, 2 * START)))
         part = second.report(START + 25, START + 45)
-    assert (report.watched_seconds, report.not_watched_seconds, report.down_seconds) == (70, 103, 11)
+    assert (report.watched_seconds, report.not_watched_seconds, report.down_seconds) == (68, 105, 11)
     faults = {kind: seconds for kind, seconds in report.fault_seconds.items() if seconds}
     assert faults == {"black": 8, "silence": 8, "stutter": 6, "freeze": 10}
-    assert report.availability == pytest.approx((70 - 11 - 8 - 10) / 70)
+    assert report.availability == pytest.approx((68 - 11 - 8 - 9) / 68)
     assert [(each.started_at - START, each.ended_at - START, each.reason) for each in outages] == [
         (23, 30, "no picture"),
         (54, 58, "refused"),
@@ -102,7 +102,7 @@ def test_the_monitors_own_troubles_are_neither_up_nor_down(tmp_path):
         run.live(5)
         run.wait(5, "ended")
         report = run.report(end=run.now + DAY)
-    assert (report.watched_seconds, report.not_watched_seconds, report.availability) == (20, 615, 1)
+    assert (report.watched_seconds, report.not_watched_seconds, report.availability) == (16, 619, 1)
 
 
 def test_a_time_whose_faults_are_forgotten_is_not_watched(tmp_path):
