@@ -23,7 +23,6 @@ from tests.support.publishers import encode_clip
 from tests.support.service import serving
 
 WATCH_SECONDS = 10
-TARGET_SECONDS = 30
 CALLS, IN_FLIGHT = 2000, 20
 
 
@@ -40,7 +39,7 @@ def print_outage(title, harm, recovery):
     start = time.monotonic()
     harm()
     recovery()
-    print(f"{title}: scored again after {time.monotonic() - start:.1f} s (target: {TARGET_SECONDS})", flush=True)
+    print(f"{title}: scored again after {time.monotonic() - start:.1f} s", flush=True)
 
 
 def print_cost_of_a_call(address):

@@ -16,7 +16,7 @@ from tests.support.service import SIMULATED
 SCRAPE_SECONDS = 5
 TROUBLES = {0: "fault=black", 50: "state=stalled"}
 PATHS = {
-    "/metrics (target 1,000 ms)": "/metrics",
+    "/metrics": "/metrics",
     "a page of 100 streams": "/api/v1/streams?limit=100&offset=1000",
     "the worst 100": "/api/v1/streams?limit=100&sort=worst",
     "those that are alerting": "/api/v1/streams?alerting=true",

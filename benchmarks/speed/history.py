@@ -59,20 +59,20 @@ def main():
             assert all(
                 row["watched_seconds"] > (DAYS - 2) * DAY for row in service.get("report", **{"from": 0})["streams"]
             )
-            for what, path, target in (
-                ("/healthz, for comparison", "/healthz", None),
-                ("the stream list", "/api/v1/streams", 50),
-                ("/metrics", "/metrics", 50),
-                ("a 30-day chart", f"{chart}{now - DAYS * DAY}", 300),
-                ("a 1-day chart", f"{chart}{now - DAY}", None),
-                ("a 30-day report", f"/api/v1/report?from={now - DAYS * DAY}", 1000),
-                ("the same, ending at :59", report.format(minute_to - DAYS * DAY, minute_to), 1000),
-                ("the alert list", "/api/v1/alerts", None),
+            for what, path in (
+                ("/healthz, for comparison", "/healthz"),
+                ("the stream list", "/api/v1/streams"),
+                ("/metrics", "/metrics"),
+                ("a 30-day chart", f"{chart}{now - DAYS * DAY}"),
+                ("a 1-day chart", f"{chart}{now - DAY}"),
+                ("a 30-day report", f"/api/v1/report?from={now - DAYS * DAY}"),
+                ("the same, ending at :59", report.format(minute_to - DAYS * DAY, minute_to)),
+                ("the alert list", "/api/v1/alerts"),
             ):
                 before = cpu_seconds(service.processes())
                 times = [milliseconds(service, path.format(name)) for name in NAMES[:REPEATS]]
                 cpu = 1000 * (cpu_seconds(service.processes()) - before) / REPEATS
-                print(f"{what:26}{summary(times)}, CPU {cpu:6.1f} ms" + (f"   (target {target} ms)" if target else ""))
+                print(f"{what:26}{summary(times)}, CPU {cpu:6.1f} ms")
 
 
 if __name__ == "__main__":

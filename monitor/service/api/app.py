@@ -5,10 +5,10 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
 
-from monitor.service.api import alerts, clips, events, history, operations, receivers, report, streams
-from monitor.service.api.common import problems
 from monitor.service.api.guard import Guard
-from monitor.service.api.pages import add_pages
+from monitor.service.api.responses import problems
+from monitor.service.api.routes import alerts, clips, events, history, operations, receivers, report, silences, streams
+from monitor.service.api.routes.pages import add_pages
 from monitor.service.config.settings import SettingsError, explain
 from monitor.service.service import VERSION, ConflictError, Service
 from monitor.service.storage.database import StorageError
@@ -37,7 +37,7 @@ def make_app(service: Service) -> FastAPI:
     app.state.service = service
     app.add_middleware(Guard, config=lambda: service.config)
     documented_token = Depends(HTTPBearer(auto_error=False))  # the Guard checks it
-    for routes in (streams, history, alerts, clips, receivers, report, events, operations):
+    for routes in (streams, history, alerts, silences, clips, receivers, report, events, operations):
         app.include_router(routes.router, dependencies=[documented_token])
     add_pages(app)
     for kind in STATUSES:
@@ -60,5 +60,5 @@ async def refuse_invalid(request: Request, error: RequestValidationError) -> JSO
         return JSONResponse({"detail": "the body is not valid JSON"}, 422)
     if errors[0]["type"] == "string_pattern_mismatch" and (rule := RULES.get(errors[0]["loc"][0])):
         return JSONResponse({"detail": f"{errors[0]['loc'][0]}: {rule}"}, 422)
-    body = streams.StreamRequest if request.method == "PUT" else alerts.SilenceRequest
+    body = streams.StreamRequest if request.method == "PUT" else silences.SilenceRequest
     return JSONResponse({"detail": explain(errors, body)}, 422)

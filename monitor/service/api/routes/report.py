@@ -6,7 +6,8 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Response
 
 from monitor.faults.table import FAULTS
-from monitor.service.api.common import Csv, From, TagFilter, TheService, To, as_csv, as_json, choose_span, iso, problems
+from monitor.service.api.parameters import From, TagFilter, TheService, To, choose_span
+from monitor.service.api.responses import Csv, as_csv, as_json, iso, problems
 from monitor.service.labels import StreamLabels, has_any
 from monitor.service.schemas import Report
 from monitor.service.storage.report import read_report

@@ -7,8 +7,9 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 
 from monitor.service.api import metrics
-from monitor.service.api.common import TheService, service_status
 from monitor.service.api.guard import COOKIE, SESSION_PATH, access_of, cookie_for, token_of
+from monitor.service.api.parameters import TheService
+from monitor.service.api.status import service_status
 from monitor.service.schemas import Problem, Session, Status
 
 router = APIRouter(tags=["service"])

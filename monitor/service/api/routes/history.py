@@ -6,7 +6,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Response
 
-from monitor.service.api.common import Csv, From, TheService, TheStream, To, as_csv, as_json, choose_span, iso, problems
+from monitor.service.api.parameters import From, TheService, TheStream, To, choose_span
+from monitor.service.api.responses import Csv, as_csv, as_json, iso, problems
 from monitor.service.schemas import History
 from monitor.service.storage.alerts import find_alerts
 from monitor.service.storage.history import read_faults, read_points

@@ -11,7 +11,7 @@ from fastapi.staticfiles import StaticFiles
 from monitor.pipeline.gauges import GAUGES
 from monitor.service.alerts.records import ALERT_KINDS
 
-WEB = Path(__file__).parents[1] / "web"
+WEB = Path(__file__).parents[2] / "web"
 REFERENCE = """<!doctype html>
 <html lang="en">
 <meta charset="utf-8">

@@ -8,20 +8,9 @@ from pydantic import Field
 
 from monitor.ingest.network.urls import HIDDEN, redact
 from monitor.pipeline.records import State
-from monitor.service.api.common import (
-    Body,
-    Jpeg,
-    Limit,
-    Name,
-    Offset,
-    TagFilter,
-    TheService,
-    TheStream,
-    as_json,
-    find_stream,
-    problems,
-    whole_stream,
-)
+from monitor.service.api.parameters import Body, Limit, Name, Offset, TagFilter, TheService, TheStream, find_stream
+from monitor.service.api.responses import Jpeg, as_json, problems
+from monitor.service.api.status import whole_stream
 from monitor.service.config.settings import StreamConfig
 from monitor.service.labels import has_any
 from monitor.service.schemas import Stream, StreamList

@@ -10,7 +10,9 @@ from fastapi import APIRouter, HTTPException, Query
 from fastapi.responses import StreamingResponse
 from pydantic_core import to_json
 
-from monitor.service.api.common import TheService, problems, service_status, stream_status
+from monitor.service.api.parameters import TheService
+from monitor.service.api.responses import problems
+from monitor.service.api.status import service_status, stream_status
 from monitor.service.events import MAX_LISTENERS
 from monitor.service.service import Service
 

@@ -1,12 +1,13 @@
 """Each alert's clip."""
 
 import asyncio
-from typing import Annotated, Any
+from typing import Any
 
-from fastapi import APIRouter, HTTPException, Path
+from fastapi import APIRouter, HTTPException
 from fastapi.responses import FileResponse
 
-from monitor.service.api.common import TheService, problems
+from monitor.service.api.parameters import Id, TheService
+from monitor.service.api.responses import problems
 from monitor.service.clips.collector import RECORDING
 
 router = APIRouter(prefix="/api/v1", tags=["alerts"])
@@ -16,7 +17,7 @@ VIDEO: dict[str, Any] = {"content": {"video/mp4": {}, "multipart/byteranges": {}
 
 @router.head(PATH, include_in_schema=False)
 @router.get(PATH, response_class=FileResponse, responses={200: VIDEO, 206: VIDEO} | problems(404))
-async def get_alert_clip(service: TheService, id: Annotated[str, Path(pattern="^[0-9a-f]{32}$")]) -> FileResponse:
+async def get_alert_clip(service: TheService, id: Id) -> FileResponse:
     """From about 5 s before `began_at` to 5 s after it fired. Until it is ready, the 404 has `Retry-After`."""
     path, reason = service.clips.files.path(id), service.clips.why_missing(id)
     try:

@@ -8,7 +8,8 @@ from fastapi import APIRouter, HTTPException, Path
 from monitor.service import schemas
 from monitor.service.alerts.delivery.message import DeliveryError
 from monitor.service.alerts.delivery.senders import send_test
-from monitor.service.api.common import TheService, problems
+from monitor.service.api.parameters import TheService
+from monitor.service.api.responses import problems
 
 router = APIRouter(prefix="/api/v1/receivers", tags=["receivers"])
 MAX_TESTS = 2

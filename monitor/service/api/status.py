@@ -1,0 +1,93 @@
+"""The state of the service and of its streams, as the API shows it."""
+
+import time
+from collections import Counter
+from typing import Any, get_args
+
+from monitor.ingest.network.urls import redact
+from monitor.pipeline.gauges import GAUGES
+from monitor.pipeline.records import State
+from monitor.scoring.bands import band
+from monitor.service.schemas import Node, Rung, Status, Stream, StreamStatus
+from monitor.service.service import VERSION, Service
+from monitor.service.streams.stream import MonitoredStream
+
+VIDEO_FIELDS = ("codec", "width", "height")
+SECRET_SETTINGS = ("url", "headers")
+
+
+def stream_status(service: Service, stream: MonitoredStream) -> StreamStatus:
+    return StreamStatus(**status_fields(service, stream))
+
+
+def whole_stream(service: Service, stream: MonitoredStream) -> Stream:
+    definition, rung = stream.definition, None
+    if variant := definition.rung:
+        rung = Rung(
+            variant=variant.label,
+            bandwidth=variant.bandwidth or None,
+            width=variant.width,
+            height=variant.height,
+            codecs=",".join(variant.codecs) or None,
+        )
+    return Stream(
+        **status_fields(service, stream),
+        title=definition.labels.title,
+        tags=list(definition.labels.tags),
+        url=redact(definition.settings.url),
+        origin=definition.origin,
+        editable=definition.origin == "api" and not rung,
+        rung=rung,
+        reference=definition.settings.reference,
+        settings={key: value for key, value in definition.own.items() if key not in SECRET_SETTINGS},
+        header_names=list(definition.settings.headers),
+        recent=list(stream.recent),
+    )
+
+
+def status_fields(service: Service, stream: MonitoredStream) -> dict[str, Any]:
+    reading, second, score = stream.reading, stream.second, rounded(stream.score)
+    video = second.transport if second else None
+    return {
+        "name": stream.name,
+        "ladder": stream.definition.labels.ladder,
+        "state": stream.state,
+        "score": score,
+        "score_stddev": rounded(second.score.stddev) if second else None,
+        "band": None if score is None else band(score),
+        "reason": stream.reason,
+        "faults": list(stream.faults),
+        "alerts": service.engine.firing(stream.name),
+        "silenced": bool(service.engine.silenced_kinds(stream.name)),
+        "monitor_fault": stream.trouble is not None,
+        "node": stream.node,
+        "profile": stream.profile,
+        "relief": stream.relief,
+        "behind": rounded(reading.behind) if reading else 0,
+        **{field: getattr(video, field, None) for field in VIDEO_FIELDS},
+        **{gauge.name: second.gauge(gauge.name) if second else None for gauge in GAUGES},
+        "hdr": bool(video and video.hdr),
+        "playlist": reading.playlist if reading else None,
+        "comparison": stream.comparison,
+        "counters": stream.counters,
+        "snapshot_at": stream.snapshot_at,
+        "updated_at": stream.updated_at,
+    }
+
+
+def service_status(service: Service) -> Status:
+    states = Counter(stream.state for stream in service.streams.values())
+    nodes = sorted(service.supervisor.nodes().items())
+    return Status(
+        version=VERSION,
+        time=time.time(),
+        streams=len(service.streams),
+        states={state: states[state] for state in get_args(State)},
+        alerts_firing=len(service.engine.alerts()),
+        nodes=[Node(name=name, streams=count, relief=relief) for name, (count, relief) in nodes],
+        problems=service.problems(),
+    )
+
+
+def rounded(value: float | None) -> float | None:
+    return None if value is None else round(value, 2)
