@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 SHARED ?= ../shared
+TORCH ?= torch>=2.6
 BIN := $(VENV)/bin
 
 .PHONY: demo test lint bench model models dashboards
@@ -46,7 +47,7 @@ $(VENV)/.product: pyproject.toml | $(BIN)/uv
 
 # By pip, so that its own settings can choose a build without CUDA.
 $(VENV)/.network: | $(BIN)/uv
-	$(BIN)/pip install --quiet --disable-pip-version-check "torch>=2.6"
+	$(BIN)/pip install --quiet --disable-pip-version-check "$(TORCH)"
 	touch $@
 
 $(VENV)/.tools: pyproject.toml | $(BIN)/uv
