@@ -86,9 +86,9 @@ def degraded(tmp_path_factory):
     """An RTMP stream that was clean and is now starved, beside a clean HLS copy that is its reference."""
     folder = tmp_path_factory.mktemp("stack")
     clip = encode_clip(folder / "clip.mp4", needs.footage("bear"), size="854x480", fps=15, crf=16, audio=False)
-    loop = reel.encode(reel.start_of(str(clip)))
+    [loop] = reel.encode(reel.start_of(str(clip)), starvable=True)
     with ExitStack() as stack:
-        published = stack.enter_context(feeds.publishing(loop, loop))
+        published = stack.enter_context(feeds.publishing(loop, [loop]))
         config = {
             "security": {"token": TOKEN, "read_token": READ_TOKEN},
             "defaults": {"alerts": {"quality_drop": {"clear_seconds": 2}}},

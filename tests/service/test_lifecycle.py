@@ -79,7 +79,7 @@ def test_a_kill_loses_nothing_that_was_acknowledged(tmp_path):
     with serving(tmp_path, config, command=SIMULATED) as service:
         assert [stream["name"] for stream in service.get("streams")["streams"]] == ["last", "lost", "news"]
         assert service.scored("news")["profile"] == "light"
-        assert (service.get("silences")["silences"], service.alerts()) == ([silence], [alert])
+        assert (service.get("silences")["silences"], service.alerts()) == ([silence], [alert | {"silenced": True}])
         kept = [point["score"] for point in scores(service, "news") if point["t"] < killed_at]
         assert kept[: len(shown) - 2] == pytest.approx(shown[:-2], abs=0.06)
 

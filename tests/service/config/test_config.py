@@ -160,7 +160,7 @@ def test_an_explicit_opt_out_allows_any_address(load):
 
 
 def test_a_model_that_needs_a_reference_is_refused_for_a_stream(load, tmp_path):
-    (tmp_path / "pair.json").write_text(json.dumps(json.loads(read_model("default")) | {"feature_set": "onestep"}))
+    (tmp_path / "pair.json").write_bytes(read_model("onestep"))
     with pytest.raises(SettingsError, match="cannot judge a stream alone"):
         load(f"defaults: {{model: {tmp_path}/pair.json}}")
 

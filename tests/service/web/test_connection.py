@@ -23,7 +23,7 @@ def test_a_hung_or_dead_service_is_shown_plainly_and_no_score_lingers(browser, t
         def expect_contact(present):
             expect(page.get_by_text("Contact with the monitor is lost")).to_be_visible(visible=not present)
             expect(page.locator(".score")).to_be_visible(visible=present)
-            expect(page.locator(".badge")).to_be_visible(visible=present)
+            expect(page.locator(".badge", has_text="Live")).to_be_visible(visible=present)
             assert page.title().startswith("No contact") != present
 
         expect_contact(True)

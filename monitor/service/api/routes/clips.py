@@ -25,6 +25,4 @@ async def get_alert_clip(service: TheService, id: Id) -> FileResponse:
     except OSError:
         headers = {"Retry-After": "2"} if reason == RECORDING else None
         raise HTTPException(404, f"there is no clip of this alert: {reason}", headers) from None
-    return FileResponse(
-        path, media_type="video/mp4", stat_result=stat, filename=path.name, content_disposition_type="inline"
-    )
+    return FileResponse(path, media_type="video/mp4", stat_result=stat)  # a file name here would override the page's
