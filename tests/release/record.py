@@ -38,6 +38,11 @@ def record_model(folder):
     save("model-score.json", monitor.score(CLIP, model=FIXTURES / "model.json").score)
 
 
+def record_features(_):
+    found = monitor.extract_features(CLIP)
+    save("features.json", dict(zip(found.names, found.values, strict=True)))
+
+
 def record_surface(folder):
     (FIXTURES / "config.yaml").write_text(yaml.safe_dump(yaml.safe_load(EXAMPLE.read_text()), sort_keys=False))
     with services.live_service(folder) as seen:
@@ -81,6 +86,6 @@ def record_database(folder):
 
 if __name__ == "__main__":
     FIXTURES.mkdir(exist_ok=True)
-    for record in record_model, record_surface, record_database:
+    for record in record_model, record_features, record_surface, record_database:
         with tempfile.TemporaryDirectory() as temporary:
             record(Path(temporary))

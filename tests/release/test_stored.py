@@ -28,6 +28,12 @@ def test_model_gives_the_score_that_it_gave():
     assert monitor.score(CLIP, model=FIXTURES / "model.json").score == pytest.approx(released, abs=0.05)
 
 
+def test_features_have_the_values_that_they_had():
+    """Those were held to the authors' own. The clip is generated, so this needs no ../shared."""
+    found, released = monitor.extract_features(CLIP), json.loads((FIXTURES / "features.json").read_text())
+    assert dict(zip(found.names, found.values, strict=True)) == pytest.approx(released, rel=2e-3, abs=1e-4)
+
+
 def test_database_opens_whole_and_its_unsent_messages_go_out_once(tmp_path):
     url = services.copy_database(tmp_path)
     with services.web_server(tmp_path) as web:

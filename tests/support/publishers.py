@@ -13,6 +13,7 @@ import socket
 import subprocess
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib.metadata import distribution
 from pathlib import Path
 
 import psutil
@@ -32,6 +33,13 @@ def encode_clip(path, source=None, *, seconds=4, size="640x360", fps=25, gop=1, 
         "-c:v", "libx264", "-preset", "veryfast", "-crf", crf, "-g", round(gop * fps), "-sc_threshold", 0,
         *options, path,
     )  # fmt: skip
+    return path
+
+
+def pan(path):
+    """Two seconds over the demo's photograph: a natural picture that needs no ../shared."""
+    photograph = distribution("scikit-learn").locate_file("sklearn/datasets/images/china.jpg")
+    ffmpeg("-loop", 1, "-i", photograph, "-t", 2, "-vf", "crop=640:360:0:n,format=yuv420p", "-qp", 0, path)
     return path
 
 

@@ -13,9 +13,8 @@ from monitor.pipeline.records import Job, Relief, StreamSettings
 from monitor.scoring.catalogue import read_model
 from monitor.service.runners.local.runner import LocalRunner
 from tests.support.cluster import ray_cluster
-from tests.support.needs import footage
 from tests.support.origins import LivePlaylist, Origin, cut_segments
-from tests.support.publishers import encode_clip
+from tests.support.publishers import encode_clip, pan
 from tests.support.tools import eventually, is_alive
 
 PATIENCE = 120
@@ -74,7 +73,7 @@ def ends(process):
 @pytest.fixture(scope="module")
 def segments(tmp_path_factory):
     folder = tmp_path_factory.mktemp("clip")
-    return cut_segments(encode_clip(folder / "clip.mp4", footage("bear"), size="320x180"), folder / "hls")
+    return cut_segments(encode_clip(folder / "clip.mp4", pan(folder / "pan.mp4"), size="320x180"), folder / "hls")
 
 
 @pytest.fixture(scope="module", params=["local", "ray"])

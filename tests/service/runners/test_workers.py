@@ -5,9 +5,8 @@ import signal
 import psutil
 import pytest
 
-from tests.support.needs import footage
 from tests.support.origins import LivePlaylist, Origin, cut_segments
-from tests.support.publishers import encode_clip
+from tests.support.publishers import encode_clip, pan
 from tests.support.service import serving
 from tests.support.tools import eventually, free_port, is_alive
 
@@ -18,7 +17,7 @@ QUICK_TO_BLAME = {"alerts": {"down": {"hold_seconds": 0.5}}}
 @pytest.fixture(scope="module")
 def playlist(tmp_path_factory):
     folder = tmp_path_factory.mktemp("clip")
-    segments = cut_segments(encode_clip(folder / "clip.mp4", footage("bear"), size="320x180"), folder / "hls")
+    segments = cut_segments(encode_clip(folder / "clip.mp4", pan(folder / "pan.mp4"), size="320x180"), folder / "hls")
     with Origin() as origin:
         yield LivePlaylist(origin, segments)
 
