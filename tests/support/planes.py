@@ -15,9 +15,7 @@ def lumas(path, count=None):
 
 
 def packed_rgb(pixels):
-    rgb = np.empty(pixels.shape, np.uint32)
-    pixels.rgb(range(len(rgb)), rgb)
-    return rgb
+    return pixels[:, :]
 
 
 def drifting_texture(seed, frames, height, width):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from monitor.features.common import fits
+from monitor.features.common.mscn import RADIUS
 from monitor.features.common.strips import MARGIN
 from monitor.features.common.sums import BlockSides
 from monitor.jit import helper, lean_kernel
@@ -67,6 +68,11 @@ class Chips:
         _tile(self._samples, self._candidates, self._kurtosis, self._tiles)
         [sums] = self._sides(self._tiles)
         return np.concatenate([fits.ggd(sums[0]), fits.pair16(sums[1:])])
+
+
+def rows_for_chips(band: range) -> range:
+    """The rows of a plane that the chips of its MSCN samples in this band depend on."""
+    return range(band.start, max(band.stop - SPACING + _FIRST + SIDE + RADIUS, band.start))
 
 
 @helper

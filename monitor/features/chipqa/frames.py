@@ -1,7 +1,7 @@
 """What ChipQA asks of a frame, and how much of it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -18,8 +18,8 @@ class Frame(Protocol):
     def luma(self, rows: range, out: np.ndarray, left: int) -> None:
         """BT.601's grey of its 8-bit RGB, into float32 rows from the column `left` on."""
 
-    def rgb(self, rows: range, out: np.ndarray) -> None:
-        """As 0x00RRGGBB."""
+    def mapped(self, function: Callable[[np.ndarray], np.ndarray], rows: range, out: np.ndarray, left: int) -> None:
+        """The same, with a function of each pixel's 0x00RRGGBB."""
 
 
 class Sample(NamedTuple):

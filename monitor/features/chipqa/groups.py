@@ -7,8 +7,8 @@ from itertools import product
 
 import numpy as np
 
-from monitor.features.chipqa.chips import SPACING, Chips
-from monitor.features.chipqa.colour import to_chroma
+from monitor.features.chipqa.chips import SPACING, Chips, rows_for_chips
+from monitor.features.chipqa.colour import chroma_of
 from monitor.features.chipqa.frames import WHOLE, Frame, Sample
 from monitor.features.chipqa.names import GROUP, NAMES, PER_FRAME, block_of
 from monitor.features.chipqa.niqe import Niqe, Pristine
@@ -66,10 +66,6 @@ class ChipQA:
         self._sums["gradient"] = np.zeros((GROUP, 2, 4, SIDES))
 
     @cached_property
-    def _rgb(self) -> np.ndarray:
-        return np.empty((len(self._scanners[0].plane.buffer), self.size[1]), np.uint32)
-
-    @cached_property
     def _niqe(self) -> Niqe:
         return Niqe(*self.size)
 
@@ -97,15 +93,17 @@ class ChipQA:
     def _scan(self, frame: Frame, index: int, band: range, plane: str, every_band: bool) -> None:
         """One band of the luma or the chroma of the frame with that index, at both scales."""
         full, half = self._scanners
-        rows = full.plane.move_to(widened(band, full.reach))
+        only_chips = self._blocks & _OUTPUTS[plane].keys() == {"luma_chips"}
+        # Halving reads one row above.
+        rows = full.plane.move_to(widened(rows_for_chips(band), 1) if only_chips else widened(band, full.reach))
         if plane == "luma":
             frame.luma(rows, full.plane[rows], MARGIN)
         else:
-            frame.rgb(rows, rgb := self._rgb[: len(rows)])
-            to_chroma(rgb, full.plane[rows])
+            frame.mapped(chroma_of, rows, full.plane[rows], MARGIN)
         full(band, self._outputs(plane, index, 0, band), every_band)
         if band := _halved(band):
-            self._halve(full.plane, half.plane, half.plane.move_to(widened(band, half.reach)))
+            rows = half.plane.move_to(rows_for_chips(band) if only_chips else widened(band, half.reach))
+            self._halve(full.plane, half.plane, rows)
             half(band, self._outputs(plane, index, 1, band), every_band)
 
     def _outputs(self, plane: str, index: int, scale: int, band: range) -> Outputs:

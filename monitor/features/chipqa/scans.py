@@ -1,6 +1,7 @@
 """One fused pass down a band of a plane, for ChipQA's per-frame statistics.
 
 The σ-map and the gradient pass through rings of rows that stay in cache, so no plane of results is ever written.
+numba looks at this file's date alone, so touch it after changing a helper that it takes from another.
 """
 
 from typing import NamedTuple

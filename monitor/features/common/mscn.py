@@ -70,6 +70,8 @@ def normalise(
             + W2 * (v[x - 2] + v[x + 2] + a2 * a2 + b2 * b2)
             + W3 * (v[x - 3] + v[x + 3] + a3 * a3 + b3 * b3)
         )
-        deviation = np.sqrt(abs(square - shift * shift))
-        mscn[x] = (plane[centre, x] - c - shift) / (deviation + floor)
-        sigma[x] = deviation
+        mscn[x], sigma[x] = plane[centre, x] - c - shift, square - shift * shift
+    for step in range(width):  # apart, since one loop's chain of operations is too long for the processor to overlap
+        x = step + MARGIN
+        deviation = np.sqrt(abs(sigma[x]))
+        mscn[x], sigma[x] = mscn[x] / (deviation + floor), deviation

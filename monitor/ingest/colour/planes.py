@@ -18,7 +18,7 @@ from PIL import Image
 
 from monitor.errors import UnusableSourceError
 from monitor.ingest.colour import hdr
-from monitor.ingest.colour.yuv import BT709, Yuv, gains, to_grey, to_rgb
+from monitor.ingest.colour.yuv import BT709, OfRgb, Yuv, gains, look_up, to_grey, to_rgb
 from monitor.jit import kernel
 
 _LUMA_COMES_FIRST = re.compile(r"(?:yuv[aj]?\d{3}p|gray|nv\d\d)(?:(\d+)le)?")
@@ -88,9 +88,9 @@ class Pixels:
         """BT.601's grey of those rows, into float32 rows from the column `left` on."""
         to_grey(*self._band(rows), self._columns.start, len(self._columns), out, left)
 
-    def rgb(self, rows: range, out: np.ndarray) -> None:
-        """Those rows, as 0x00RRGGBB."""
-        to_rgb(*self._band(rows), self._columns.start, out)
+    def mapped(self, function: OfRgb, rows: range, out: np.ndarray, left: int) -> None:
+        """The same, with any function of the colour. Its values are remembered."""
+        look_up(function, *self._band(rows), self._columns.start, len(self._columns), out, left)
 
     def __getitem__(self, index: tuple[slice, slice]) -> np.ndarray:
         """Scattered pixels, as 0x00RRGGBB."""
@@ -98,8 +98,7 @@ class Pixels:
         rows, chroma_rows, wanted_rows = _whole_pairs(self._rows[index[0]], coded.y.shape[0])
         columns, chroma_columns, wanted_columns = _whole_pairs(self._columns[index[1]], coded.y.shape[1])
         u, v = (plane[chroma_rows[:, None], chroma_columns] for plane in (coded.u, coded.v))
-        rgb = np.empty((len(rows), len(columns)), np.uint32)
-        to_rgb(self._in_sdr(coded.y[rows[:, None], columns], u, v), 0, 0, rgb)
+        rgb = to_rgb(self._in_sdr(coded.y[rows[:, None], columns], u, v))
         return rgb[wanted_rows[:, None], wanted_columns]
 
     def yuv(self) -> Yuv:
@@ -109,6 +108,8 @@ class Pixels:
     def _band(self, rows: range) -> tuple[Yuv, int]:
         """A picture that holds those rows, and where in it they begin."""
         top, coded = self._rows[rows.start], self._coded
+        if self._depth == 8 and not hdr.is_hdr(self._transfer):
+            return coded, top
         pairs = slice(top // 2, (top + len(rows) + 1) // 2)
         return self._in_sdr(coded.y[2 * pairs.start : 2 * pairs.stop], coded.u[pairs], coded.v[pairs]), top % 2
 

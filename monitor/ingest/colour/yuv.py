@@ -1,8 +1,8 @@
 """From 8-bit 4:2:0 to RGB or its grey, with the very values that FFmpeg's scaler gives on x86, on any processor."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -10,6 +10,11 @@ from monitor.jit import flattened, helper, lean_kernel
 
 BT709, BT601, BT2020 = 1, 5, 9
 """Matrices, by the numbers of ITU-T H.273 that frames are tagged with."""
+
+OfRgb = Callable[[np.ndarray], np.ndarray]
+"""Gives a value for each colour in an array of 0x00RRGGBB."""
+
+_UNKNOWN, _WANTED, _KNOWN = range(3)
 
 # V to red, U to blue, U to green and V to green, for limited range, times 65536.
 _GAINS = {
@@ -22,7 +27,7 @@ _GAINS = {
 }
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Yuv:
     """The planes of a 4:2:0 picture. Rows may be padded."""
 
@@ -31,6 +36,11 @@ class Yuv:
     v: np.ndarray
     matrix: int
     full_range: bool
+
+    @cached_property
+    def flat(self) -> tuple[np.ndarray, int, np.ndarray, int, np.ndarray, int]:
+        """As the kernels take them."""
+        return *flattened(self.y), *flattened(self.u), *flattened(self.v)
 
 
 @cache
@@ -42,28 +52,54 @@ def gains(matrix: int, full_range: bool) -> tuple[int, ...]:
     return 65536 * 255 // 219, *chroma
 
 
-def to_rgb(picture: Yuv, top: int, left: int, out: np.ndarray) -> None:
-    """Fills `out` with 0x00RRGGBB, from that corner of the picture on."""
-    _run(picture, top, left, len(out), out.shape[1], out, _NO_GREY, 0)
+def to_rgb(picture: Yuv) -> np.ndarray:
+    """As 0x00RRGGBB. For a few pixels: to_grey and look_up are for whole pictures."""
+    height, width = picture.y.shape
+    u, v = (plane.repeat(2, 0).repeat(2, 1)[:height, :width] for plane in (picture.u, picture.v))
+    return _rgb(picture.y, u, v, _short_gains(picture.matrix, picture.full_range))
 
 
-def to_grey(picture: Yuv, top: int, left: int, width: int, out: np.ndarray, out_left: int) -> None:
-    """The same pixels' grey by BT.601, in one pass, into float32 rows from their column `out_left` on."""
-    _run(picture, top, left, len(out), width, _NO_RGB, out, out_left)
-
-
-_NO_RGB, _NO_GREY = np.empty((0, 0), np.uint32), np.empty((0, 0), np.float32)
-
-
-def _run(picture: Yuv, *where: Any) -> None:
-    gain, tints = _short_gains(picture.matrix, picture.full_range), np.empty((3, 2 * picture.u.shape[1]), np.int16)
-    _convert(*flattened(picture.y), *flattened(picture.u), *flattened(picture.v), gain, tints, *where)
+def _rgb(y: np.ndarray, u: np.ndarray, v: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    black, luma_gain, v_red, u_blue, u_green, v_green = gain.tolist()
+    luma, u, v = (y.astype(np.int32) - black) * luma_gain >> 13, u.astype(np.int32) - 128, v.astype(np.int32) - 128
+    tints = v * v_red >> 13, (u * u_green >> 13) + (v * v_green >> 13), u * u_blue >> 13
+    red, green, blue = (np.clip(luma + tint, 0, 255) for tint in tints)
+    return (red << 16 | green << 8 | blue).view(np.uint32)
 
 
 @cache
 def _short_gains(matrix: int, full_range: bool) -> np.ndarray:
     """Black, and then the gains times 8192."""
     return np.array([0 if full_range else 16, *((gain + 4) >> 3 for gain in gains(matrix, full_range))], np.int16)
+
+
+def to_grey(picture: Yuv, top: int, left: int, width: int, out: np.ndarray, out_left: int) -> None:
+    """BT.601's grey of the RGB from that corner on, into float32 rows from their column `out_left` on."""
+    gain, pairs = _short_gains(picture.matrix, picture.full_range), np.empty((4, picture.u.shape[1]), np.uint32)
+    _grey(*picture.flat, top, left, width, gain, pairs, pairs.view(np.int16), out, out_left)
+
+
+def look_up(function: OfRgb, picture: Yuv, top: int, left: int, width: int, out: np.ndarray, out_left: int) -> None:
+    """As to_grey, for any function of the RGB."""
+    values, states = _table(function, picture.matrix, picture.full_range)
+    starts = np.empty(picture.u.shape[1], np.uint64)
+    while not _look_up(
+        *picture.flat, top, left, width, values.ravel(), states, starts, starts.view(np.uint32), out, out_left
+    ):
+        wanted, gain = np.flatnonzero(states == _WANTED), _short_gains(picture.matrix, picture.full_range)
+        for some in np.split(wanted, range(256, len(wanted), 256)):  # so that the work stays in cache
+            values[some] = function(_rgb(np.arange(256), some[:, None] >> 8, some[:, None] & 255, gain))
+            states[some] = _KNOWN
+
+
+@cache
+def _table(function: OfRgb, matrix: int, full_range: bool) -> tuple[np.ndarray, np.ndarray]:
+    """For each U and V: a row of values by Y, and whether it is filled yet.
+
+    Video has few of these rows, so little of the 64 MB is ever touched. Neighbouring pixels mostly differ in Y alone,
+    so they find their values in cache, as they would not in a table by RGB. Two threads at worst fill a row twice.
+    """
+    return np.empty((1 << 16, 256), np.float32), np.full(1 << 16, _UNKNOWN, np.uint8)
 
 
 @helper
@@ -73,47 +109,87 @@ def _times(sample: int, zero: int, gain: int) -> np.int16:
 
 
 @helper
-def _byte(value: int) -> np.uint8:
-    return np.uint8(min(max(np.int16(value), np.int16(0)), np.int16(255)))
+def _byte(value: int) -> np.int16:
+    return min(max(np.int16(value), np.int16(0)), np.int16(255))
+
+
+@helper
+def _twice(value: np.int16) -> np.uint32:
+    """In both halves, for the two pixels that share it."""
+    return np.uint32(np.uint16(value) * 0x10001)
 
 
 @lean_kernel
-def _convert(
+def _grey(
     y: np.ndarray,
     y_pitch: int,
     u: np.ndarray,
     u_pitch: int,
     v: np.ndarray,
     v_pitch: int,
-    gain: np.ndarray,
-    tints: np.ndarray,
     top: int,
     left: int,
-    height: int,
     width: int,
-    rgb: np.ndarray,
-    grey: np.ndarray,
-    grey_left: int,
+    gain: np.ndarray,
+    pairs: np.ndarray,
+    pixels: np.ndarray,
+    out: np.ndarray,
+    out_left: int,
 ) -> None:
-    """Into whichever of rgb and grey has rows. Indices are unsigned, so that they need no check for a negative."""
+    """`pairs` and `pixels` are the same memory: a row of what chroma adds to red, green and blue, and one of grey.
+
+    Indices are unsigned, so that they need no check for a negative.
+    """
     black, luma_gain, v_red, u_blue, u_green, v_green = gain[0], gain[1], gain[2], gain[3], gain[4], gain[5]
-    first, first_grey = np.uint64(left), np.uint64(grey_left)
-    for row in range(height):
+    first, first_out = np.uint64(left), np.uint64(out_left)
+    for row in range(len(out)):
         if row == 0 or (top + row) % 2 == 0:
             us, vs = np.uint64((top + row) // 2 * u_pitch), np.uint64((top + row) // 2 * v_pitch)
-            for pair in range(tints.shape[1] // 2):
-                cb, cr = u[us + np.uint64(pair)], v[vs + np.uint64(pair)]
-                r, g, b = _times(cr, 128, v_red), _times(cb, 128, u_green), _times(cb, 128, u_blue)
-                tints[0, 2 * pair] = tints[0, 2 * pair + 1] = r
-                tints[1, 2 * pair] = tints[1, 2 * pair + 1] = g + _times(cr, 128, v_green)
-                tints[2, 2 * pair] = tints[2, 2 * pair + 1] = b
+            for pair in range(np.uint64(pairs.shape[1])):
+                cb, cr = u[us + pair], v[vs + pair]
+                pairs[0, pair] = _twice(_times(cr, 128, v_red))
+                pairs[1, pair] = _twice(_times(cb, 128, u_green) + _times(cr, 128, v_green))
+                pairs[2, pair] = _twice(_times(cb, 128, u_blue))
         ys = np.uint64((top + row) * y_pitch + left)
-        for x in range(np.uint64(width if rgb.size else 0)):
+        for x in range(np.uint64(width)):
             luma, at = _times(y[ys + x], black, luma_gain), first + x
-            rgb[row, x] = (
-                _byte(luma + tints[0, at]) << 16 | _byte(luma + tints[1, at]) << 8 | _byte(luma + tints[2, at])
-            )
-        for x in range(np.uint64(width if grey.size else 0)):
-            luma, at = _times(y[ys + x], black, luma_gain), first + x
-            red, green, blue = _byte(luma + tints[0, at]), _byte(luma + tints[1, at]), _byte(luma + tints[2, at])
-            grey[row, first_grey + x] = np.int32(np.int32(9798 * red + 19235 * green + 3735 * blue + 16384) >> 15)
+            r, g, b = _byte(luma + pixels[0, at]), _byte(luma + pixels[1, at]), _byte(luma + pixels[2, at])
+            # (9798 r + 19235 g + 3735 b + 16384) >> 15, by each weight's two bytes, since 16 bits fill a vector better.
+            high, low = np.uint16(38 * r + 75 * g + 14 * b + 64), np.uint16(70 * r + 35 * g + 151 * b)
+            pixels[3, x] = np.uint16(high + (low >> 8)) >> 7
+        for x in range(np.uint64(width)):
+            out[row, first_out + x] = pixels[3, x]
+
+
+@lean_kernel
+def _look_up(
+    y: np.ndarray,
+    y_pitch: int,
+    u: np.ndarray,
+    u_pitch: int,
+    v: np.ndarray,
+    v_pitch: int,
+    top: int,
+    left: int,
+    width: int,
+    values: np.ndarray,
+    states: np.ndarray,
+    pairs: np.ndarray,
+    pixels: np.ndarray,
+    out: np.ndarray,
+    out_left: int,
+) -> bool:
+    """False if the table lacks rows, which it marks. `pairs` and `pixels` are one memory: where each row starts."""
+    first, first_out, whole = np.uint64(left), np.uint64(out_left), True
+    for row in range(len(out)):
+        if row == 0 or (top + row) % 2 == 0:
+            us, vs = np.uint64((top + row) // 2 * u_pitch), np.uint64((top + row) // 2 * v_pitch)
+            for pair in range(np.uint64(pairs.size)):
+                tint = np.uint16(u[us + pair] << 8 | v[vs + pair])
+                pairs[pair] = tint * 0x10000000100
+                if states[tint] != _KNOWN:
+                    states[tint], whole = _WANTED, False
+        ys = np.uint64((top + row) * y_pitch + left)
+        for x in range(np.uint64(width if whole else 0)):
+            out[row, first_out + x] = values[np.uint32(pixels[first + x] + y[ys + x])]
+    return whole

@@ -52,6 +52,7 @@ class ChipQAExtractor(FeatureSet):
         """An estimate of measure(), from bands that move with each turn. A small picture is measured whole.
 
         It is not this set's sample(), because the models on this set learnt from whole pictures, and keep their scores.
+        It leaves it to the caller to refuse blank pictures.
         """
         return self._inside_bars(run, turn)
 
@@ -67,7 +68,7 @@ class ChipQAExtractor(FeatureSet):
             nonlocal reason
             for index, frame in enumerate(run):
                 picture = (Pixels(frame) if index else first).cropped(*inside)
-                if reason := blankness(picture):
+                if turn is None and (reason := blankness(picture)):
                     return
                 yield picture
 

@@ -81,6 +81,15 @@ def test_a_block_alone_gives_the_same_values(block):
     np.testing.assert_array_equal(alone[columns], with_all[columns])
 
 
+@pytest.mark.parametrize("height", [361, 401, 447, 479])
+@pytest.mark.parametrize("sample", [Sample(1, 0), Sample(0.3, 0.1), Sample(0.3, 0.99)])
+def test_luma_chips_need_no_rows_but_their_own(height, sample):
+    frames, names = textured_frames(height, 96), in_blocks(["luma_chips"])
+    columns = [NAMES.index(name) for name in names]
+    alone, with_all = (ChipQA(height, 96, wanted)(frames, sample).vector() for wanted in (names, LUMA))
+    np.testing.assert_array_equal(alone[columns], with_all[columns])
+
+
 @pytest.mark.parametrize("colour", [(16, 128, 128), (126, 128, 128), (235, 128, 128), (110, 90, 60)])
 def test_flat_frames_give_finite_features_and_no_rounding_noise(colour):
     flat = frame_of(np.ones((3, 96, 120)) * np.reshape(colour, (3, 1, 1)))
@@ -95,13 +104,13 @@ def test_niqe_distance_is_mahalanobis_under_the_mean_covariance():
 
 
 def test_no_plane_is_allocated_for_a_frame():
-    frames, chipqa = textured_frames(480, 640), ChipQA(480, 640)
+    frames, chipqa = textured_frames(1200, 256), ChipQA(1200, 256)
     chipqa(frames)
     tracemalloc.start()
     chipqa(frames)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert peak < 480 * 640
+    assert peak < 1200 * 256
 
 
 def test_threads_do_not_change_the_features():

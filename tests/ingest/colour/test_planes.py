@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from monitor.errors import UnusableSourceError
 from monitor.ingest.colour import hdr
 from monitor.ingest.colour.planes import Pixels, coded_luma, has_full_range
+from monitor.ingest.colour.yuv import Yuv, to_grey, to_rgb
 from tests.support.needs import footage
 from tests.support.planes import packed_rgb
 from tests.support.tools import ffmpeg
@@ -154,6 +155,23 @@ def test_any_part_is_converted_as_the_whole_is(picture, name, transfer, top, lef
     part.luma(range(row, row + 25), luma, 3)
     red, green, blue = (whole[row : row + 25] >> shift & 255 for shift in (16, 8, 0))
     assert (luma[:, 3:] == (9798 * red + 19235 * green + 3735 * blue + 16384) >> 15).all()
+    part.mapped(colour_number, range(row, row + 25), luma, 3)
+    assert (luma[:, 3:] == whole[row : row + 25]).all()
+
+
+def colour_number(rgb):
+    return rgb
+
+
+@pytest.mark.parametrize("full_range", [False, True])
+def test_grey_is_exact_for_colours_beyond_the_gamut(full_range):
+    noise = np.random.default_rng(0)
+    picture = Yuv(
+        noise.integers(0, 256, (200, 301), np.uint8), *noise.integers(0, 256, (2, 100, 151), np.uint8), 1, full_range
+    )
+    to_grey(picture, 0, 0, 301, grey := np.empty((200, 301), np.float32), 0)
+    red, green, blue = (to_rgb(picture) >> shift & 255 for shift in (16, 8, 0))
+    assert (grey == (9798 * red + 19235 * green + 3735 * blue + 16384) >> 15).all()
 
 
 @pytest.mark.parametrize("transfer", ["smpte2084", "arib-std-b67"])
