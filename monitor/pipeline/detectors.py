@@ -32,17 +32,23 @@ class FaultDetectors:
                     self._detectors[kind] = FAULTS[kind](section)
 
     def expect_sound(self) -> None:
-        self._observe(SoundDue(0.0))
+        self.observe(SoundDue(0.0))
 
     def feed(self, event: Event) -> None:
+        if seen := self.reduce(event):
+            self.observe(seen)
+
+    def reduce(self, event: Event) -> Observation | None:
+        """What the detectors need of it. That holds no frame, so it can wait to be observed."""
         if isinstance(event, Picture):
-            self._observe(self._summarise(event))
+            return self._summarise(event)
         elif isinstance(event, Sound):
-            self._observe(SoundLevel(event.time, event.time + event.duration, event.level, event.stereo, event.offset))
+            return SoundLevel(event.time, event.time + event.duration, event.level, event.stereo, event.offset)
         elif isinstance(event, BitstreamError):
-            self._observe(DataLoss(event.time))
+            return DataLoss(event.time)
         elif isinstance(event, PictureGap):
-            self._observe(NoPicture(event.time, event.end))
+            return NoPicture(event.time, event.end)
+        return None
 
     def _summarise(self, picture: Picture) -> FrameSummary:
         cells, combs = observations.measure(*deep_luma(picture.frame), has_full_range(picture.frame))
@@ -50,12 +56,12 @@ class FaultDetectors:
         redrawn = picture.keyframe and not self._after_keyframe
         self._cells, self._after_keyframe = cells, picture.keyframe
         end, step = picture.time + picture.duration, observations.distance(cells, previous)
-        frame = FrameSummary(picture.time, end, redrawn, picture.after_gap, cells, combs, previous, step)
-        frame.cut = self._cuts.see(frame)
-        self._cut |= frame.cut
-        return frame
+        return FrameSummary(picture.time, end, redrawn, picture.after_gap, cells, combs, previous, step)
 
-    def _observe(self, seen: Observation) -> None:
+    def observe(self, seen: Observation) -> None:
+        if isinstance(seen, FrameSummary):
+            seen.cut = self._cuts.see(seen)
+            self._cut |= seen.cut
         for kind, detector in self._detectors.items():
             for evidence in detector.observe(seen):
                 self._debouncers[kind].add(evidence)

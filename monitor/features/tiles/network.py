@@ -7,6 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 VARIANCE_FLOOR = 1e-4
+_TILES_AT_ONCE = 5
+"""Enough for BLAS to reach its speed, and few enough for their windows to stay in cache."""
 
 
 class Layer(Protocol):
@@ -41,16 +43,18 @@ class Network:
 
     def cells(self, inputs: np.ndarray) -> np.ndarray:
         """From tiles × rows × columns × channels, to a row for each cell of each tile."""
-        maps = inputs
+        starts = range(0, len(inputs), _TILES_AT_ONCE)
+        return np.concatenate([self._convolve(inputs[start : start + _TILES_AT_ONCE]) for start in starts])
+
+    def _convolve(self, maps: np.ndarray) -> np.ndarray:
         for (weights, biases), stride in self._convolutions:
             padded = np.zeros((len(maps), maps.shape[1] + 2, maps.shape[2] + 2, maps.shape[3]), np.float32)
             padded[:, 1:-1, 1:-1] = maps
             windows = sliding_window_view(padded, weights.shape[:3], (1, 2, 3))[:, ::stride, ::stride]
-            # A product for each row of a tile. Larger ones would wake BLAS's threads, which then spin.
-            maps = windows.reshape(*windows.shape[:3], -1) @ weights.reshape(-1, len(biases))
-            maps += biases
-            np.maximum(maps, 0, out=maps)
-        return np.maximum(_apply(self._mix, maps), 0).reshape(len(inputs), -1, maps.shape[-1])
+            rows = windows.reshape(-1, weights[..., 0].size) @ weights.reshape(-1, len(biases))
+            rows += biases
+            maps = np.maximum(rows, 0, out=rows).reshape(*windows.shape[:3], -1)
+        return np.maximum(_apply(self._mix, rows), 0).reshape(len(maps), -1, len(self._mix[1]))
 
     def judge(self, cells: np.ndarray) -> Outputs:
         """Pools the cells of some tiles by their mean, their deviation and the attention that each gets."""

@@ -2,10 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from monitor.errors import MonitorError
 from monitor.features.chipqa.names import MIN_SIDE
@@ -14,6 +16,13 @@ from monitor.ingest.decode.ring import Ring
 from monitor.ingest.events import Picture
 
 TOO_SMALL = f"the picture is under {MIN_SIDE} pixels a side"
+_BLAS = ThreadpoolController().select(user_api="blas")
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """Around measuring. Its products are small, and BLAS's other threads would spin for longer than they take."""
+    limit: AbstractContextManager[object] = _BLAS.limit(limits=1)
+    return limit
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,8 +66,9 @@ class FeatureSet(ABC):
         """The mean over all its runs, or None if it has none."""
         ring: Ring[Any] = Ring(self.run_length)
         pooled = RunningMoments(len(self.wanted))
-        for picture in pictures:
-            ring.push(picture, self.take(picture))
-            if ring.full and (values := self.measure_whole(ring.take())) is not None:
-                pooled.add(values)
+        with one_blas_thread():
+            for picture in pictures:
+                ring.push(picture, self.take(picture))
+                if ring.full and (values := self.measure_whole(ring.take())) is not None:
+                    pooled.add(values)
         return pooled.mean if pooled.count else None
