@@ -38,12 +38,10 @@ class Reader:
         self._keep_port = keep_port
         self.run_frames: int | None = None
         """When set, only this many pictures are decoded after a keyframe, at least once in 5 s. May change."""
-        self.on_packet: Callable[[VideoPacket], None] | None = None
-        """Is given each video packet, in decoding order, before its pictures are yielded."""
         self.on_audio: OnAudio | None = None
         """Is given each frame of sound, from the first. Set it before iterating."""
         self.on_item: Callable[[Item], None] | None = None
-        """The same, with the sound's packets too."""
+        """Is given each packet, in decoding order, before its pictures or sound are yielded."""
         self.on_stall: Callable[[str | None], None] | None = None
         """When set, a stalled connection that is worth keeping is kept. It is given the reason, and None at the end."""
         self.reads_remains = False
@@ -98,11 +96,8 @@ class Reader:
                 self.heartbeat = time.monotonic()
                 if self.on_item:
                     self.on_item(item)
-                if isinstance(item, VideoPacket):
-                    if self.source.programme and not connection.programme:
-                        raise UnusableSourceError(_NO_PROGRAMMES)
-                    if self.on_packet:
-                        self.on_packet(item)
+                if self.source.programme and not connection.programme and isinstance(item, VideoPacket):
+                    raise UnusableSourceError(_NO_PROGRAMMES)
                 yield from decoder.feed(item, self.run_frames)
                 if connection.sound_expected and decoder.pictures:
                     connection.sound_expected = False

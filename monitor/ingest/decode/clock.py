@@ -7,6 +7,7 @@ MAX_GAP = 10.0
 """Timestamps that leap further than this have jumped. A shorter leap is time in which there were no pictures."""
 MAX_REORDER = 17  # pictures
 _MAX_DIP_SECONDS = 60.0
+_MAX_STATED_GAP = 100.0
 _ROUNDING = 1e-6
 
 
@@ -18,6 +19,8 @@ class PacketClock:
         """The highest time so far."""
         self.wrap = math.inf
         """The period after which the container's timestamps begin again."""
+        self.stated_seconds = 0.0
+        """How long an index or a manifest says that this stretch lasts. A leap within that is no jump."""
         self._offset: float | None = None
         self._started = self._stamped = False
         self._last_pts: float | None = None
@@ -72,7 +75,8 @@ class PacketClock:
         if self._offset is None:
             return None
         time = self.latest + math.remainder(stamp + self._offset - self.latest, self.wrap)
-        return time if self.latest - MAX_GAP <= time <= max(self.latest, self._heard) + MAX_GAP else None
+        gap = max(MAX_GAP, min(self.stated_seconds + 1, _MAX_STATED_GAP))
+        return time if self.latest - MAX_GAP <= time <= max(self.latest, self._heard) + gap else None
 
     def _returns(self, leap: float, step: float) -> bool:
         """Whether a leap forwards only undoes a recent fall, and so leaves no hole."""

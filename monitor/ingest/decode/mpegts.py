@@ -51,10 +51,19 @@ class TransportStreamScanner:
         """The PIDs of a programme that has changed. We cut where its next picture begins, so that none is broken."""
         self._watch()
 
+    @property
+    def tables(self) -> bytes:
+        """The packets of the latest PAT and PMTs."""
+        return self._pat.packets + b"".join(pmt.packets for pmt in self._pmts.values())
+
+    @property
+    def knows_all_programmes(self) -> bool:
+        return 0 < len(self._pmts) >= len(self._pat.entries)
+
     def restart(self) -> bytes:
         self.programmes = {}
         self._note_programmes()
-        return self._pat.packets + b"".join(pmt.packets for pmt in self._pmts.values())
+        return self.tables
 
     def scan(self, data: bytes) -> tuple[int, bool]:
         at, size = 0, self._size
@@ -70,7 +79,7 @@ class TransportStreamScanner:
             pid = _pid(packet, 1)
             if pid not in self._changed:
                 self._gather(pid, packet)
-            elif packet[1] & 0x40 and _VIDEO_PES.match(_payload(packet)):
+            elif packet[1] & 0x40 and _VIDEO_PES.match(payload_of(packet)):
                 self._changed = []
                 self._watch()
                 return at, True
@@ -88,7 +97,7 @@ class TransportStreamScanner:
         self._others = re.compile(rb"(?:\x47(?!%b).{%d})*+" % (watched, self._size - 1), re.DOTALL)
 
     def _gather(self, pid: int, packet: bytes) -> None:
-        starts, payload = packet[1] & 0x40, _payload(packet)
+        starts, payload = packet[1] & 0x40, payload_of(packet)
         if starts and self._last_payload.get(pid) == payload:
             return
         packets = self._unfinished.pop(pid, [])
@@ -103,8 +112,8 @@ class TransportStreamScanner:
 
     def _read_sections(self, pid: int, packets: list[bytes], last_payload: bytes) -> bool:
         """Whether the last of them is whole."""
-        first = _payload(packets[0])
-        data = first[1 + first[0] :] + b"".join(map(_payload, packets[1:-1])) + last_payload if first else b""
+        first = payload_of(packets[0])
+        data = first[1 + first[0] :] + b"".join(map(payload_of, packets[1:-1])) + last_payload if first else b""
         while data and data[0] != 0xFF:
             length = 3 + (int.from_bytes(data[1:3]) & 0xFFF)
             if len(data) < length:
@@ -144,7 +153,7 @@ def _pid(data: bytes, at: int) -> int:
     return int.from_bytes(data[at : at + 2]) & 0x1FFF
 
 
-def _payload(packet: bytes) -> bytes:
+def payload_of(packet: bytes) -> bytes:
     if not packet[3] & 0x10:
         return b""
     return packet[5 + packet[4] if packet[3] & 0x20 else 4 : 188]

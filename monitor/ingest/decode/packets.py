@@ -23,6 +23,7 @@ _TIME_BASE = Fraction(1, TICKS)
 _MP4 = "mov,mp4,m4a,3gp,3g2,mj2"
 _WRAPS = {"mpegts": 2**33 / 90_000, "mpeg": 2**33 / 90_000, "flv": 2**31 / 1000}
 _STORE_DTS = ("mpegts", "flv", _MP4)  # for the rest FFmpeg guesses it, sometimes backwards
+_INDEXED = (_MP4, "matroska,webm")  # their timestamps cannot jump: a player sits through any leap
 _ERRORS_IN_A_ROW = 20
 _EMPTY_TRACK_SECONDS = 2.0
 
@@ -140,8 +141,9 @@ class Demuxer:
         self._track = None
 
     def packets(
-        self, container: InputContainer, video: av.VideoStream, pids: Collection[int] | None = None
+        self, container: InputContainer, video: av.VideoStream, pids: Collection[int] | None = None, seconds: float = 0
     ) -> Iterator[Item]:
+        """`seconds` is the longest that a manifest allows between two of these pictures."""
         track, audio = self._track_for(video), audio_streams(container, pids)
         self._audio.begin(audio, self.seconds)
         wanted = [video, *audio]
@@ -150,6 +152,8 @@ class Demuxer:
                 stream.discard = Discard.all
         clock, video_index = self._clock, video.index
         clock.wrap = _WRAPS.get(container.format.name, float("inf"))
+        indexed = container.format.name in _INDEXED
+        clock.stated_seconds = seconds or indexed * (container.duration or 0) / av.time_base
         stores_dts = container.format.name in _STORE_DTS
         tick = float(video.time_base or _TIME_BASE)
         sounds = {each.index: (each.codec_context, float(each.time_base or _TIME_BASE)) for each in audio}

@@ -14,7 +14,7 @@ from monitor.ingest.decode.drm import refuse_drm
 from monitor.ingest.decode.packets import Demuxer, Item, VideoPacket, video_stream
 from monitor.ingest.decode.parts import HEAD_BYTES, Opened, Parts, scanner_for
 from monitor.ingest.settings import MEGABYTE
-from monitor.ingest.sources.mjpeg import is_motion_jpeg, timed_by_arrival
+from monitor.ingest.sources.mjpeg import motion_jpeg_format, timed_by_arrival
 
 _NO_TIMESTAMPS = 0x80  # FFmpeg's AVFMT_NOTIMESTAMPS
 _PROBE_SECONDS = 1.0
@@ -92,9 +92,9 @@ def demux_bytes(stream: ByteStream, connection: Connection, format: str | None =
             opened, connection.timestamped = True, not container.format.flags & _NO_TIMESTAMPS
             items = demuxer.packets(container, video, pids)
             if connection.finite:
-                yield from items
-            else:
-                yield from timed_by_arrival(items) if is_motion_jpeg(head) else in_batches(items, connection)
+                yield from items if known_length else _until_overrun(items, connection)
+            if not connection.finite:
+                yield from timed_by_arrival(items) if motion_jpeg_format(head) else in_batches(items, connection)
     except av.FFmpegError:
         stream.check()
         if opened:
@@ -112,6 +112,15 @@ def demux_bytes(stream: ByteStream, connection: Connection, format: str | None =
         raise SourceError("the other side closed the connection")
 
 
+def _until_overrun(items: Iterator[Item], connection: Connection) -> Iterator[Item]:
+    """What plays on past its stated duration is live, such as MP4 whose duration is that of its first fragment."""
+    for item in items:
+        yield item
+        if isinstance(item, VideoPacket) and item.time > 1.05 * (connection.duration or math.inf) + 1:
+            connection.finite, connection.duration, connection.source_state.was_live = False, None, True
+            return
+
+
 def _containers(stream: ByteStream, head: bytes, connection: Connection, format: str | None) -> Iterator[Opened]:
     if scanner := scanner_for(head, format, connection.source.programme):
         parts = Parts(stream.read, scanner)
@@ -119,8 +128,9 @@ def _containers(stream: ByteStream, head: bytes, connection: Connection, format:
         return
     if is_mp4(head):
         refuse_drm(lambda at, size: stream.peek(min(at + size, MEGABYTE))[at:] if at < MEGABYTE else b"")
-    if is_motion_jpeg(head):
-        container = open_remote(stream, "mpjpeg", _PROBE_SECONDS, probesize="32")  # probed pictures would come late
+    if (jpeg := motion_jpeg_format(head)) and not (jpeg == "mjpeg" and connection.finite):  # or it is one photograph
+        # Probed pictures would come late.
+        container = open_remote(stream, jpeg, _PROBE_SECONDS, probesize="32", format_whitelist=jpeg)
     else:
         container = open_remote(stream, None, _PROBE_SECONDS)
     with container:

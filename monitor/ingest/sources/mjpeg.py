@@ -11,8 +11,11 @@ _PAUSE_SECONDS = 1.0
 _MAX_CORRECTION = 0.1  # of a step
 
 
-def is_motion_jpeg(head: bytes) -> bool:
-    return head.lstrip().startswith(b"--") and b"image/jpeg" in head.lower()
+def motion_jpeg_format(head: bytes) -> str | None:
+    """FFmpeg's name for it: the pictures come as the parts of a multipart answer, or one straight after another."""
+    if head.lstrip().startswith(b"--") and b"image/jpeg" in head.lower():
+        return "mpjpeg"
+    return "mjpeg" if head.startswith(b"\xff\xd8\xff") else None
 
 
 class ArrivalClock:

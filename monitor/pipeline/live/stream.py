@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.colour.planes import snapshot
 from monitor.ingest.connection import LIVE_ENDED, StalledError
+from monitor.ingest.decode.packets import Item, VideoPacket
 from monitor.ingest.events import BitstreamError, Picture, Sound
 from monitor.ingest.network.urls import scrub
 from monitor.ingest.reader import Reader
@@ -55,12 +56,9 @@ class LiveStream:
         self.thread = threading.Thread(target=self._run, name=f"decode {name}", daemon=True)
         self._settings, self._model, self._pairs = settings, model, pairs
         self._reader = Reader(settings, policy, keep_port=True)
-        if pairs:
-            self._reader.on_packet = lambda item: pairs.packet(name, item)
         self._status = LiveStatus(name, self._complete, emit)
         self.clips = ClipRecorder(settings.clips, self._status.send_clip)
-        if settings.clips.enabled:
-            self._reader.on_item = self.clips.buffer.add
+        self._reader.on_item = self._on_item
         self._reader.on_stall = lambda reason: self._status.change("stalled" if reason else "live", reason)
         self._stopped = threading.Event()
         self._reading = self._had_sound = False
@@ -187,6 +185,12 @@ class LiveStream:
                 analysis.close()
             finally:
                 self._analysis = (None, analysed + analysis.groups_analysed, skipped + analysis.groups_skipped)
+
+    def _on_item(self, item: Item) -> None:
+        if self._settings.clips.enabled:
+            self.clips.buffer.add(item)
+        if self._pairs and isinstance(item, VideoPacket):
+            self._pairs.packet(self.name, item)
 
     def _on_second(self, second: Second) -> None:
         reader = self._reader

@@ -1,6 +1,7 @@
 """Ordinary ways of coding and timing pictures, none of which is a fault; and holes, which are."""
 
 import io
+from itertools import pairwise
 
 import av
 import numpy as np
@@ -10,7 +11,7 @@ from PIL import Image
 import monitor
 from monitor.ingest.colour.planes import snapshot
 from tests.support.fields import write_fields
-from tests.support.origins import playlist
+from tests.support.origins import Origin, playlist
 from tests.support.publishers import encode_clip
 from tests.support.tools import ffmpeg
 from tests.support.watching import error_of, read
@@ -59,9 +60,9 @@ def without_pictures(tmp_path_factory):
     folder = tmp_path_factory.mktemp("holes")
     whole = encode_clip(folder / "whole.ts", seconds=18, size="192x108", options=["-c:a", "libmp3lame"])
 
-    def cut(name, first, last):
+    def cut(name, first, last, *options):
         drop = f"noise=drop='between(n,{first * 25},{last * 25 - 1})'"
-        ffmpeg("-i", whole, "-c", "copy", "-bsf:v", drop, folder / name)
+        ffmpeg("-i", whole, "-c", "copy", "-bsf:v", drop, *options, folder / name)
         return folder / name
 
     return cut
@@ -74,6 +75,33 @@ def test_a_long_hole_in_the_picture_is_kept_while_sound_goes_on(without_pictures
     assert events.times[74:76] == pytest.approx([2.96, 16], abs=0.01)
     assert not events.pictures[75].after_gap
     assert all(abs(sound.offset or 0) < 1.5 for sound in events.sounds)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("a.mp4", ["-an"]),
+        ("a.mkv", ["-an"]),
+        ("a.m3u8", ["-an", "-hls_list_size", 0]),
+        ("a.mpd", ["-c:a", "aac", "-tag:v", "avc1"]),
+    ],
+)
+def test_a_long_hole_is_kept_where_an_index_or_a_manifest_vouches_for_it(without_pictures, name, options):
+    path = without_pictures(name, 3, 16, *options)
+    with Origin(path.parent) as origin:
+        times = read(origin.url(name)).times
+    assert max(later - time for time, later in pairwise(times)) == pytest.approx(13, abs=0.1)
+
+
+@pytest.mark.parametrize("end", [16, 18])
+def test_a_recordings_segments_may_hold_sound_alone(without_pictures, origin, end):
+    data = without_pictures("c.ts", 3, end).read_bytes()
+    size = 188 * 60
+    pieces = {f"{at}.ts": data[at : at + size] for at in range(0, len(data) - size, size)}
+    origin.routes |= {**pieces, "a.m3u8": playlist(*pieces)}
+    events = read(origin.url("a.m3u8"))
+    holes = [later - time for time, later in pairwise(events.times)] + [gap.end - gap.time for gap in events.gaps]
+    assert max(holes) == pytest.approx(end - 3, abs=1.5)
 
 
 @pytest.mark.parametrize(("profile", "end"), [("default", 16), ("light", 16), ("default", 18)])

@@ -56,6 +56,13 @@ def test_a_segment_may_hold_several_programmes(multiplex, origin):
     assert [heard(read(origin.url("a.m3u8"), programme=number)) for number in (None, 10)] == [(0, 4), (4, 0)]
 
 
+def test_a_radio_programme_in_a_segment_is_not_the_pictures_sound(clip, origin, tmp_path):
+    tracks = ["-map", "0:a", "-map", "0:v", "-map", "0:a", "-filter:a:1", "volume=0", "-c:v", "copy"]
+    ffmpeg("-i", clip, *tracks, "-program", "st=0", "-program", "st=1:st=2", tmp_path / "a.ts")
+    origin.routes["a.m3u8"] = playlist("a.ts")
+    assert heard(read(origin.url("a.m3u8"))) == (0, 4)
+
+
 def test_a_wrong_programme_gets_the_list(multiplex, source, clip):
     assert str(error_of(source(multiplex), programme=2)) == "there is no programme 2, only 10, 20, 30"
     assert "not an MPEG transport stream" in str(error_of(source(clip.read_bytes()), programme=1))

@@ -65,6 +65,11 @@ def test_every_picture_and_the_sound_of_a_recording_are_read(clip, origin, tmp_p
     assert (events.reader.connection.finite, len(origin.asked_for("a.mpd"))) == (True, 1)
 
 
+def test_a_recording_may_keep_its_sources_clock(clip, origin, tmp_path):
+    package(clip, tmp_path, "-output_ts_offset", 1000)
+    assert_whole(read(origin.url("a.mpd")))
+
+
 def test_webm_segments(clip, origin, tmp_path):
     package(clip, tmp_path, "-an", "-c:v", "libvpx-vp9", "-deadline", "realtime", "-cpu-used", 8, "-g", 25)
     assert_whole(read(origin.url("a.mpd")))

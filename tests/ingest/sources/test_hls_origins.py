@@ -182,6 +182,17 @@ def test_promised_audio_that_never_comes_is_a_silence(clip, with_audio, origin, 
     assert "silence" in {fault.kind for fault in report.faults}
 
 
+def test_an_audio_rendition_that_repeats_one_segment_is_not_heard(with_audio, origin, tracks):
+    LivePlaylist(origin, tracks[0], "index.m3u8"), LivePlaylist(origin, tracks[1][:1], "a.m3u8")
+    origin.routes["master.m3u8"] = origin.routes["master.m3u8"].replace("audio/index", "a")
+    assert 0 < seconds_heard(read(with_audio, seconds=4, stall_seconds=30)) < 1.2
+
+
+def test_a_recording_whose_first_segment_is_missing_is_damaged(origin, tracks):
+    url = publish(origin, [404, *tracks[0][1:]])
+    assert [each.cause for each in read(url).damage] == ["a segment is missing"]
+
+
 def test_a_slow_audio_segment_is_heard_at_its_own_time(with_audio, origin, tracks):
     LivePlaylist(origin, tracks[0], "index.m3u8")
     audio, delays = LivePlaylist(origin, tracks[1], "a.m3u8"), [0, 2.2]

@@ -31,15 +31,16 @@ def test_a_pause_shows_and_a_new_rate_is_followed():
     assert all(earlier < later for earlier, later in pairwise(times))
 
 
-def test_a_camera_is_timed_by_the_clock(origin):
+@pytest.mark.parametrize("multipart", [True, False])
+def test_a_camera_is_timed_by_the_clock(origin, multipart):
     jpeg = io.BytesIO()
     Image.effect_noise((160, 90), 50).save(jpeg, "JPEG")
 
     def camera(request):
         request.begin()
         while not origin.closing.wait(0.2 - time.monotonic() % 0.2):
-            request.wfile.write(b"--next\r\nContent-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n" % jpeg.tell())
-            request.wfile.write(jpeg.getvalue() + b"\r\n")
+            header = b"--next\r\nContent-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n" % jpeg.tell()
+            request.wfile.write(header + jpeg.getvalue() + b"\r\n" if multipart else jpeg.getvalue())
 
     origin.routes["camera"] = camera
     events = read(origin.url("camera"), 4)

@@ -114,6 +114,14 @@ def test_with_no_stated_length_only_the_whole_duration_is_an_end(clip, origin, t
     assert "closed the connection" in str(error_of(origin.url("half")))
 
 
+def test_what_plays_on_past_its_stated_duration_is_live(clip, origin, tmp_path):
+    ffmpeg("-i", clip, "-c", "copy", "-movflags", "frag_keyframe+empty_moov", tmp_path / "a.mp4")
+    origin.routes["live"] = lambda request: (
+        request.begin() or (request.wfile.write((tmp_path / "a.mp4").read_bytes()) and request.hang())
+    )
+    assert not read(origin.url("live"), 3.5).reader.connection.finite
+
+
 def test_a_download_that_breaks_off_is_resumed(clip, origin, tmp_path):
     body = remuxed(clip, tmp_path / "a.ts").read_bytes()
 

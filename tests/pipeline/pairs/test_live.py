@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from monitor.ingest.colour.planes import coded_luma
+from monitor.ingest.decode.packets import VideoPacket
 from monitor.ingest.events import Picture
 from monitor.pipeline.live.worker import Worker
 from monitor.pipeline.pairs import live, recording
@@ -47,7 +48,7 @@ class Playback:
 
     def connect(self, name, path):
         reader = reader_of(path)
-        reader.on_packet = lambda item: self.tap.packet(name, item)
+        reader.on_item = lambda item: isinstance(item, VideoPacket) and self.tap.packet(name, item)
         self.tap.connected(name)
         self.pictures[name] = (event for event in reader if isinstance(event, Picture))
 

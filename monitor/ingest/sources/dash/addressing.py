@@ -69,6 +69,8 @@ class Addressing:
     def _runs(self, until: float | None) -> Iterator[Run]:
         period, scale, zero = self._period, self._timescale, self._offset
         end = math.inf if period.duration is None else zero + period.duration * scale
+        if self._timeline and until is None and (begins := number(self._timeline[0].get("t"))) >= end:
+            end += begins - zero  # FFmpeg keeps its input's clock, and states no offset
         complete = math.inf if until is None else zero + (until - period.start) * scale
         last_number = self._attribute("endNumber")
         most = len(self._listed) or (number(last_number) - self._start_number + 1 if last_number else math.inf)
@@ -137,7 +139,7 @@ class Addressing:
             duration=duration,
             part=part,
             init=init,
-            discontinuity=start < duration / 2,
+            discontinuity=start < min(duration, 1) / 2,  # the period's first
             span=max(1, round(duration * 1000)),
             end=begins + duration,
         )

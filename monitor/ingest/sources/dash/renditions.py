@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from monitor.errors import SourceError
 from monitor.ingest.connection import Connection
+from monitor.ingest.decode.drm import drm_refusal
 from monitor.ingest.decode.packets import Item
 from monitor.ingest.network.http_client import Client
 from monitor.ingest.settings import PLAYLIST_BYTES, PLAYLIST_LINES
@@ -13,7 +14,6 @@ from monitor.ingest.sources.dash.addressing import Addressing
 from monitor.ingest.sources.dash.manifest import Manifest, Period, Representation, malformed, parse
 from monitor.ingest.sources.dash.utc_timing import PackagerClock
 from monitor.ingest.sources.segmented.download import fetch_entry
-from monitor.ingest.sources.segmented.drm import drm_refusal
 from monitor.ingest.sources.segmented.player import LATE_TARGETS, Player
 from monitor.ingest.sources.segmented.records import MediaPlaylist, Part, Segment, checked_target
 from monitor.ingest.sources.segmented.variants import Variant, choose

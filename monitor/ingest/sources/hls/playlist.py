@@ -9,9 +9,9 @@ import m3u8
 
 from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.decode.containers import CHANNEL_LIST
+from monitor.ingest.decode.drm import drm_refusal
 from monitor.ingest.settings import PLAYLIST_LINE_BYTES, PLAYLIST_LINES
 from monitor.ingest.sources.hls.variables import substituted
-from monitor.ingest.sources.segmented.drm import drm_refusal
 from monitor.ingest.sources.segmented.records import Key, MediaPlaylist, Part, Segment, checked_target
 from monitor.ingest.sources.segmented.variants import MAX_BANDWIDTH, Variant, ladder_of
 

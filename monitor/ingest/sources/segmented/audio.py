@@ -13,8 +13,9 @@ from monitor.ingest.sources.segmented.cursor import Cursor
 from monitor.ingest.sources.segmented.debug_log import log_reload
 from monitor.ingest.sources.segmented.download import Downloader
 from monitor.ingest.sources.segmented.records import Rendition, Segment, backup_copies
+from monitor.ingest.sources.segmented.repeats import Repeats
 
-_WAIT_SECONDS = 0.5  # for which live video is held up
+_WAIT_SECONDS, _WAIT_TARGETS = 0.5, 0.25  # live video is held up for the longer of these
 _MAX_LATE_SECONDS = 12.0
 _MAX_PACKETS = 20_000
 _MAX_LIVE_SEGMENTS = 16
@@ -28,7 +29,7 @@ class SeparateAudio:
 
     def __init__(self, connection: Connection, client: Client, rendition: Rendition) -> None:
         self._connection, self._rendition, self._downloader = connection, rendition, Downloader(client)
-        self._cursor = Cursor()
+        self._cursor, self._repeats = Cursor(), Repeats()
         self._segments: deque[Segment] = deque()
         self._listed = self._ended = False
         self._packets: deque[tuple[AudioPacket | None, float]] = deque()
@@ -43,7 +44,8 @@ class SeparateAudio:
         connection = self._connection
         # A recording can wait, within the watchdog's limit, but not for a server that has failed.
         patient = connection.finite and not self._failed
-        deadline = time.monotonic() + (0.8 * connection.timeout if patient else _WAIT_SECONDS)
+        briefly = max(_WAIT_SECONDS, _WAIT_TARGETS * connection.burst_seconds * (not self._failed))
+        deadline = time.monotonic() + (0.8 * connection.timeout if patient else briefly)
         if self._thread:
             self._thread.join(deadline - time.monotonic() if patient else 0)
             if self._thread.is_alive():
@@ -93,7 +95,12 @@ class SeparateAudio:
     def _packets_of(self, segment: Segment) -> list[AudioPacket]:
         for last_try in (False, True):
             try:
-                with self._downloader.opened(self._downloader.download(segment)) as (container, _):
+                data = self._downloader.download(segment)
+                if not (self._connection.finite or last_try) and self._repeats.is_repeat(
+                    data, None, segment.discontinuity
+                ):
+                    return []
+                with self._downloader.opened(data) as (container, _):
                     self._failed = False
                     if (stream := audio_stream(container)) is None:
                         return []

@@ -7,7 +7,6 @@ import av
 from monitor.errors import SourceError
 from monitor.ingest.connection import Connection
 from monitor.ingest.decode.containers import NO_VIDEO
-from monitor.ingest.decode.mpegts import TransportStreamScanner
 from monitor.ingest.decode.packets import AudioPacket, Demuxer, Item, Loss, VideoPacket
 from monitor.ingest.decode.parts import choose_video
 from monitor.ingest.sources.segmented.download import Downloader
@@ -32,6 +31,8 @@ class SegmentDemuxer:
         self._demuxer = Demuxer()
         self._held: VideoPacket | None = None
         """A transport stream's last picture, whose end may be in the next segment."""
+        self._previous: Segment | None = None
+        """The last one that held pictures."""
         self._end: float | None = None
         """The time by which the next segment must begin. A cut between two pictures shows in no other way."""
 
@@ -42,11 +43,9 @@ class SegmentDemuxer:
     def packets(self, data: bytes, segment: Segment, repeats: Repeats | None) -> list[Item]:
         discontinuity = segment.discontinuity
         with self._downloader.opened(data) as (container, transport_stream):
-            tables = None
-            if transport_stream and (self._connection.source.programme or len(container.streams.video) > 1):
-                tables = TransportStreamScanner()
-                tables.scan(transport_stream)
-            video, pids = choose_video(container, tables, self._connection)
+            tables = self._downloader.transport_stream.scanner
+            must_choose = transport_stream and (self._connection.source.programme or len(tables.programmes) > 1)
+            video, pids = choose_video(container, tables if must_choose else None, self._connection)
             if video is None:
                 raise SourceError(NO_VIDEO)
             start = None if video.start_time is None else float(video.start_time * (video.time_base or 0))
@@ -55,10 +54,15 @@ class SegmentDemuxer:
             if discontinuity:
                 self._demuxer.discontinuity()
             rest = rest_of_picture(transport_stream, video.id) if transport_stream and not discontinuity else b""
-            items = list(self._demuxer.packets(container, video, pids))
+            items = list(self._demuxer.packets(container, video, pids, _longest_hole(self._previous, segment)))
         places = [place for place, item in enumerate(items) if isinstance(item, VideoPacket)]
         if not places:
-            raise SourceError(NO_VIDEO)
+            if not (self._connection.finite and self.seconds):
+                raise SourceError(NO_VIDEO)
+            # Part of a hole in a recording's picture, or the sound that outlasts it.
+            self._held, self._end = self._held and _completed(self._held, rest), None
+            return items
+        self._previous = segment
         before: list[Item] = [_completed(self._held, rest)] if self._held else []
         if self._is_cut_before(items):
             before.append(Loss("a segment is cut short"))
@@ -81,6 +85,14 @@ class SegmentDemuxer:
         slack = _SEAM_SECONDS + 2 * (max(times) - first) / len(times)
         self._end = max(*times, heard) + slack if len(times) > 1 else None
         return cut
+
+
+def _longest_hole(previous: Segment | None, segment: Segment) -> float:
+    """By the manifest. Sound that comes as a rendition of its own cannot show that time has passed."""
+    if previous is None:
+        return segment.duration
+    apart = (segment.sequence - previous.sequence) / segment.span * segment.duration
+    return max(previous.duration, apart, segment.duration)
 
 
 def _completed(picture: VideoPacket, rest: bytes) -> VideoPacket:

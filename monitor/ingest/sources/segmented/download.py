@@ -55,7 +55,7 @@ class Downloader:
         self._client = client
         self._key: tuple[str, bytes] | None = None
         self._init: tuple[object, bytes] | None = None
-        self._transport_stream = TransportStream()
+        self.transport_stream = TransportStream()
 
     def download(self, segment: Segment) -> bytes:
         """Decrypted, and with its init segment in front."""
@@ -75,7 +75,7 @@ class Downloader:
     @contextlib.contextmanager
     def opened(self, data: bytes) -> Iterator[tuple[InputContainer, bytes | None]]:
         """Also its packets, if it is a transport stream. The format is told by the content, never by the name."""
-        packets = None if is_mp4(data) else self._transport_stream.readable(data)
+        packets = None if is_mp4(data) else self.transport_stream.readable(data)
         format = "mpegts" if packets else "mp4" if is_mp4(data) else None
         if format == "mp4":
             refuse_drm(lambda at, size: data[at : at + size])

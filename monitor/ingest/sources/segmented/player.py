@@ -44,12 +44,23 @@ class Player:
         connection.burst_seconds = playlist.target_duration
         if playlist.ended and not connection.source_state.was_live:
             connection.finite, connection.duration = True, sum(segment.duration for segment in playlist.segments)
-            for segment in playlist.segments:
-                yield from self._segment(segment, playlist)
+            yield from self._play_recording(playlist)
         else:
             connection.source_state.was_live = True
             yield from self._follow(playlist)
         yield from self._demuxer.flush()
+
+    def _play_recording(self, playlist: MediaPlaylist) -> Iterator[Item]:
+        """A loss before the first picture is told after it, or it would be put down to joining in mid-stream."""
+        early: list[Loss] = []
+        for segment in playlist.segments:
+            for item in self._segment(segment, playlist):
+                if isinstance(item, Loss) and not self._demuxer.seconds:
+                    early.append(item)
+                else:
+                    yield item
+            while early and self._demuxer.seconds:
+                yield early.pop()
 
     def _follow(self, playlist: MediaPlaylist) -> Iterator[Item]:
         connection, clock = self._connection, self._connection.clock
