@@ -87,7 +87,7 @@ def test_no_piece_of_a_password_or_token_is_shown_however_the_url_is_mangled(wra
     try:
         source_for(url, HostPolicy(allowed_hosts=("127.0.0.1",)))
     except UnusableSourceError as error:
-        shown.append(scrub(str(error), url))
+        shown.append(str(error))
     assert "zq" not in " ".join(shown).lower()
 
 
