@@ -75,7 +75,10 @@ def test_each_bad_source_gets_one_line_and_the_rest_are_done(encoded, tmp_path):
     assert "Score" in result.stdout and " 60 " in result.stdout
 
 
-@pytest.mark.parametrize(("option", "cause"), [("--model=nope", "no model 'nope'"), ("--duration=0", "more than 0")])
+@pytest.mark.parametrize(
+    ("option", "cause"),
+    [("--model=nope", "no model 'nope'"), ("--duration=0", "more than 0"), ("--variant=720x", "such as 720p")],
+)
 def test_a_bad_option_gets_one_line(option, cause):
     result = chipqa("score", option, "any.mp4")
     assert result.returncode == 1 and cause in result.stderr and result.stderr.count("\n") == 1

@@ -68,7 +68,10 @@ def settings_for(source: str, profile: str = "default", **options: object) -> St
         return StreamSettings.model_validate({"url": source, "profile": profile, **options})
     except ValidationError as error:
         problem = error.errors()[0]
-        raise MonitorError(f"bad {problem['loc'][0]}: {problem['msg']}") from None
+        name, message = str(problem["loc"][0]), problem["msg"]
+        if problem["type"] == "string_pattern_mismatch":  # its message is a regular expression
+            message = f"it is not one of the forms that it takes. {StreamSettings.model_fields[name].description}"
+        raise MonitorError(f"bad {name}: {message}") from None
 
 
 def events_of(reader: Reader, duration: float | None = None, on_progress: OnProgress | None = None) -> Iterator[Event]:
