@@ -19,7 +19,7 @@ export function searchFilter(name, label, refresh) {
 }
 
 export function choiceFilter(name, label, choices, refresh) {
-  return select({ "aria-label": label, oninput: onInput(name, refresh) }, choices, currentRoute().query[name]);
+  return select({ "aria-label": label, oninput: onInput(name, refresh) }, choices, chosen(name, choices) ?? "");
 }
 
 /** The address's value for `name` if it is one of `choices`: an old bookmark must not break the page. */

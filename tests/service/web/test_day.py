@@ -142,6 +142,7 @@ def silence_it(page):
 
 def read_the_report(page):
     go(page, "Report")
+    expect(page.get_by_label("Span").locator("option:checked")).to_have_text("Last 7 days")
     expect(page.get_by_role("rowheader")).to_have_text(f"{TITLE}news · uk · hd")
     titles = page.get_by_role("columnheader").all_inner_texts()[1:]
     row = dict(zip(titles, page.get_by_role("cell").all_inner_texts(), strict=True))
