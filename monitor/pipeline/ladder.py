@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from monitor.errors import UnusableSourceError
+from monitor.ingest.connection import SourceState
 from monitor.ingest.events import Transport
 from monitor.ingest.settings import HostPolicy
 from monitor.ingest.sources.http import list_variants
@@ -22,9 +23,11 @@ _CODECS = {
 }
 
 
-def list_rungs(settings: StreamSettings, policy: HostPolicy | None = None) -> list[Variant]:
+def list_rungs(
+    settings: StreamSettings, policy: HostPolicy | None = None, state: SourceState | None = None
+) -> list[Variant]:
     """Best first. Empty for a single stream."""
-    variants = list_variants(settings, policy)
+    variants = list_variants(settings, policy, state)
     if len(variants) > MAX_RUNGS:
         raise UnusableSourceError(f"it lists {len(variants)} renditions, past the limit of {MAX_RUNGS} for one ladder")
     return variants

@@ -41,11 +41,16 @@ def http_packets(connection: Connection, _: SplitResult) -> Iterator[Item]:
         yield from demux_bytes(stream, connection)
 
 
-def list_variants(source: SourceSettings, policy: HostPolicy | None = None) -> list[Variant]:
-    """The video renditions that a URL offers, best first. None if it is a single stream. Errors hold no secret."""
+def list_variants(
+    source: SourceSettings, policy: HostPolicy | None = None, state: SourceState | None = None
+) -> list[Variant]:
+    """The video renditions that a URL offers, best first. None if it is a single stream. Errors hold no secret.
+
+    Give each call the same `state`, so that a Retry-After is kept to.
+    """
     if scheme_of(source.url) not in ("http", "https"):
         return []
-    connection = Connection(source, policy or HostPolicy(), SourceState())
+    connection = Connection(source, policy or HostPolicy(), state or SourceState())
     try:
         with contextlib.closing(Client(connection)) as client:
             response, stream, head = _open(client, connection)

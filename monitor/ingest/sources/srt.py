@@ -48,7 +48,7 @@ def srt_options(url: SplitResult) -> SrtOptions:
     if latency and not (latency.isdecimal() and len(latency) < 9 and int(latency) <= 1000 * _MAX_LATENCY_MS):
         raise UnusableSourceError(f"SRT's latency must be a number of milliseconds, up to {_MAX_LATENCY_MS}")
     if importlib.util.find_spec("imageio_ffmpeg") is None:
-        raise UnusableSourceError('SRT needs an extra: pip install "chipqa-monitor[srt]"')
+        raise UnusableSourceError('SRT needs an extra: run pip install ".[srt]"')
     delay = int(latency or 120)
     delay = delay if delay <= _MAX_LATENCY_MS else delay // 1000  # FFmpeg and OBS write microseconds
     return SrtOptions(mode == "listener" or url.scheme == "srt+listen", streamid, passphrase, delay)

@@ -6,6 +6,7 @@ from concurrent.futures import Future
 from urllib.parse import urlsplit
 
 from monitor.errors import SourceError, UnusableSourceError
+from monitor.ingest.connection import SourceState
 from monitor.ingest.settings import HostPolicy
 from monitor.ingest.sources.segmented.variants import Variant
 from monitor.pipeline.ladder import list_rungs
@@ -26,6 +27,7 @@ class MasterPlaylist:
         self.single = False
         """The URL has turned out to be one stream."""
         self._error: SourceError | None = None
+        self._state = SourceState()
         self._ever_read = False
         self._failures = 0
         self._due = 0.0
@@ -45,7 +47,8 @@ class MasterPlaylist:
         """Starts to read it, if that is due."""
         if self._pending is None and now >= self._due:
             self._pending, self._due = Future(), now + min(REFRESH_SECONDS, settings.max_retry_seconds)
-            threading.Thread(target=_read, args=(self._pending, settings, policy), name="master", daemon=True).start()
+            arguments = self._pending, settings, policy, self._state
+            threading.Thread(target=_read, args=arguments, name="master", daemon=True).start()
 
     def advance(self, now: float, forget_seconds: float) -> None:
         """Takes in an answer that has come, and forgets rungs that have long been unlisted."""
@@ -78,9 +81,9 @@ def _replaces(new: Variant, old: Variant) -> bool:
     return bool(paths[0] & paths[1]) or (new.height is not None and new.height == old.height)
 
 
-def _read(answer: Future[list[Variant]], settings: StreamSettings, policy: HostPolicy) -> None:
+def _read(answer: Future[list[Variant]], settings: StreamSettings, policy: HostPolicy, state: SourceState) -> None:
     try:
-        answer.set_result(list_rungs(settings, policy))
+        answer.set_result(list_rungs(settings, policy, state))
     except SourceError as error:
         answer.set_exception(error)
     except Exception as error:  # with no answer, it would never be read again

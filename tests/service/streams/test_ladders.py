@@ -1,7 +1,12 @@
 """`variant: all` in the running service: a real master playlist, and workers that make up their readings."""
 
+import itertools
+
 import pytest
 
+from monitor.ingest.settings import HostPolicy
+from monitor.pipeline.records import StreamSettings
+from monitor.service.streams.master import MasterPlaylist
 from tests.support.origins import Origin
 from tests.support.service import SIMULATED, serving
 from tests.support.tools import eventually
@@ -73,6 +78,19 @@ def test_it_follows_the_master_playlist_and_never_vanishes(tmp_path, origin):
         origin.routes["master.m3u8"] = "#EXTM3U\n#EXT-X-TARGETDURATION:2\n#EXTINF:2,\n0.ts\n"
         wait_for_streams(service, news="live")
         assert service.stream("news")["ladder"] is None
+
+
+def test_the_master_playlist_is_left_alone_for_as_long_as_retry_after_asks(origin):
+    origin.routes["master.m3u8"] = lambda request: request.answer(b"", 429, {"Retry-After": 200})
+    playlist, settings, clock = MasterPlaylist(), StreamSettings(url=origin.url("master.m3u8")), itertools.count()
+
+    def rests():
+        playlist.refresh(settings, HostPolicy(), now := next(clock))
+        playlist.advance(now, 30)
+        return "asks for a rest" in (playlist.trouble[1] or "")
+
+    eventually(rests, 30)
+    assert len(origin.requests) == 1
 
 
 def test_the_api_acts_on_the_whole_ladder_and_its_rungs_count_against_the_limit(tmp_path, origin):
