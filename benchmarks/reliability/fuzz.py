@@ -53,7 +53,7 @@ URLS = [
     "https://[fe80::1%25a]:443/a//b/../c.m3u8?x=%41",
     '"rtsp://0x7f.1/main"',
     "udp://239.1.1.1:5000?localaddr=127.0.0.1",
-    "srt://host:9000?passphrase=abc",
+    "srt://host:9000?passphrase=0123456789&mode=listener&latency=200&streamid=#!::r=a",
 ]
 
 

@@ -17,6 +17,21 @@ from tests.support.needs import program
 from tests.support.tools import FFMPEG, ffmpeg
 
 RATE = 48_000
+INTEGRATED_CASES = [
+    ([(-23, 20)], -23),
+    ([(-33, 20)], -33),
+    ([(-36, 10), (-23, 60), (-36, 10)], -23),
+    ([(-72, 10), (-36, 10), (-23, 60), (-36, 10), (-72, 10)], -23),
+    ([(-26, 20), (-20, 20.1), (-26, 20)], -23),
+]
+STEADY_CASES = [([(-20, 1.34), (-30, 1.66)] * 5, "short_term", 29), ([(-20, 0.18), (-30, 0.22)] * 25, "momentary", 3)]
+SOUNDS = [
+    ("speech", "-ac 1 -c:a aac"),
+    ("speech", "-ac 2 -ar 48000 -c:a ac3"),
+    ("pink", "-ac 2 -ar 44100 -c:a aac"),
+    ("white", "-af pan=5.1|c0=c0|c1=c0|c2=c0|c3=c0|c4=c0|c5=c0 -c:a pcm_s16le"),
+    ("brown", "-af pan=16c|c0=c0|c9=c0 -c:a pcm_s24le"),
+]
 
 
 def sine(*parts, hertz=1000, degrees=0, channels=2):
@@ -45,32 +60,43 @@ def with_picture(path, *sound):
     return path
 
 
-@pytest.mark.parametrize(
-    ("parts", "expected"),
-    [
-        ([(-23, 20)], -23),
-        ([(-33, 20)], -33),
-        ([(-36, 10), (-23, 60), (-36, 10)], -23),
-        ([(-72, 10), (-36, 10), (-23, 60), (-36, 10), (-72, 10)], -23),
-        ([(-26, 20), (-20, 20.1), (-26, 20)], -23),
-    ],
-)
+def case_6():
+    return np.vstack([sine((level, 5), channels=1) for level in (-28, -28, -24, -10, -30, -30)])
+
+
+def levels_of(parts, window):
+    return [getattr(step, window) for step in LoudnessMeter().measure(list(frames(sine(*parts))))]
+
+
+def sound_clip(folder, sound, options):
+    source = ["-f", "lavfi", "-i", f"anoisesrc=c={sound}:a=0.2:d=8:seed=1"]
+    if sound == "speech":
+        text = "Good evening. Here is the news. Rain is expected in the north, and later, perhaps, some snow. " * 2
+        subprocess.run([program("espeak-ng"), "-w", folder / "speech.wav", text], check=True)
+        source = ["-i", folder / "speech.wav"]
+    return with_picture(folder / "clip.mkv", *source, *options.split())
+
+
+def by_ffmpeg(path):
+    """Integrated loudness, range and true peak."""
+    command = [FFMPEG, "-nostdin", "-i", path, "-vn", "-af", "ebur128=peak=true", "-f", "null", "-"]
+    summary = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split("Summary:")[-1]
+    return [float(re.search(rf" {name}: +(\S+)", summary)[1]) for name in ("I", "LRA", "Peak")]
+
+
+@pytest.mark.parametrize(("parts", "expected"), INTEGRATED_CASES)
 def test_integrated_loudness_of_tech_3341_cases_1_to_5(parts, expected):
     assert programme(frames(sine(*parts))).integrated == pytest.approx(expected, abs=0.1)
 
 
 @pytest.mark.parametrize("layout", ["5.1", "5.1(side)", "6 channels"])
 def test_case_6_weights_the_surrounds_and_leaves_out_the_lfe(layout):
-    samples = np.vstack([sine((level, 5), channels=1) for level in (-28, -28, -24, -10, -30, -30)])
-    assert programme(frames(samples, layout)).integrated == pytest.approx(-23, abs=0.1)
+    assert programme(frames(case_6(), layout)).integrated == pytest.approx(-23, abs=0.1)
 
 
-@pytest.mark.parametrize(
-    ("parts", "window", "settled"),
-    [([(-20, 1.34), (-30, 1.66)] * 5, "short_term", 29), ([(-20, 0.18), (-30, 0.22)] * 25, "momentary", 3)],
-)
+@pytest.mark.parametrize(("parts", "window", "settled"), STEADY_CASES)
 def test_cases_9_and_12_are_steady_once_the_window_is_full(parts, window, settled):
-    levels = [getattr(step, window) for step in LoudnessMeter().measure(list(frames(sine(*parts))))]
+    levels = levels_of(parts, window)
     assert set(levels[:settled]) == {None}
     assert levels[settled:] == pytest.approx([-23] * (len(levels) - settled), abs=0.1)
 
@@ -101,26 +127,10 @@ def test_a_sample_that_is_not_a_number_spoils_only_its_moment():
     assert (found.integrated, found.true_peak) == pytest.approx((-23, -23), abs=0.3)
 
 
-@pytest.mark.parametrize(
-    ("sound", "options"),
-    [
-        ("speech", "-ac 1 -c:a aac"),
-        ("speech", "-ac 2 -ar 48000 -c:a ac3"),
-        ("pink", "-ac 2 -ar 44100 -c:a aac"),
-        ("white", "-af pan=5.1|c0=c0|c1=c0|c2=c0|c3=c0|c4=c0|c5=c0 -c:a pcm_s16le"),
-        ("brown", "-af pan=16c|c0=c0|c9=c0 -c:a pcm_s24le"),
-    ],
-)
+@pytest.mark.parametrize(("sound", "options"), SOUNDS)
 def test_a_file_agrees_with_ffmpeg(tmp_path, sound, options):
-    source = ["-f", "lavfi", "-i", f"anoisesrc=c={sound}:a=0.2:d=8:seed=1"]
-    if sound == "speech":
-        text = "Good evening. Here is the news. Rain is expected in the north, and later, perhaps, some snow. " * 2
-        subprocess.run([program("espeak-ng"), "-w", tmp_path / "speech.wav", text], check=True)
-        source = ["-i", tmp_path / "speech.wav"]
-    path = with_picture(tmp_path / "clip.mkv", *source, *options.split())
-    command = [FFMPEG, "-nostdin", "-i", path, "-vn", "-af", "ebur128=peak=true", "-f", "null", "-"]
-    summary = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split("Summary:")[-1]
-    integrated, spread, peak = (float(re.search(rf" {name}: +(\S+)", summary)[1]) for name in ("I", "LRA", "Peak"))
+    path = sound_clip(tmp_path, sound, options)
+    integrated, spread, peak = by_ffmpeg(path)
     for profile in ("default", "light"):
         found = monitor.score(path, profile=profile).loudness
         assert (found.integrated, found.true_peak) == pytest.approx((integrated, peak), abs=0.2)
