@@ -46,7 +46,7 @@ class RollingScore:
         self._size = size
         if second.measurements:
             self._measured_at = second.t
-        if reason := second.unjudgeable or (second.measurements and second.measurements[-1].reason):
+        if reason := (second.measurements and second.measurements[-1].reason) or second.unjudgeable:
             self._restart(reason)
         elif second.measurements:
             return self._add(second)

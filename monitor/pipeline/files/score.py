@@ -176,6 +176,8 @@ def _report(seconds: Sequence[Second], frames: int, loudness: Loudness | None) -
 
 def _in_hindsight(second: Second, blind: Sequence[Fault]) -> Second:
     """Black and freeze take a while to be sure of, and their first seconds were scored meanwhile."""
+    if second.score.reason not in (None, TOO_FEW_PICTURES):
+        return second
     for fault in blind:
         start = fault.start if fault.start > _SETTLING_SECONDS else 0
         if start <= max(second.t - 0.5, 0) and (fault.end is None or second.t <= fault.end + 0.01):
