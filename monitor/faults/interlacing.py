@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from monitor.faults.detector import Debounce, Detector, DetectorSettings, Evidence, Verdict, evidence
-from monitor.faults.observations import FrameSummary, Observation
+from monitor.faults.observations import BANDS, COLUMNS, FrameSummary, Observation
 from monitor.jit import kernel
 
 _MOVED = 1.0
@@ -20,6 +20,8 @@ _CHANCE_CELLS = 40
 """So few cells, as those of a clock, may correlate by chance. Their word counts half."""
 _FAINTEST = 0.04
 """Combs weaker than this share of the motion cannot be seen. Untouched ones are about a half."""
+_EDGE_BANDS, _SPREAD_BANDS = 2.0, 3.5
+"""The level edge of a moving graphic looks like a comb in a band or two. Real combs are spread over more."""
 _NEWEST_WEIGHT = 0.2
 
 
@@ -64,11 +66,19 @@ def _combs_against_motion(
     """How many cells moved, and over those, the correlation of their change with their combs."""
     f32 = np.float32
     moved = together = motion = combing = f32(0)
-    for at in range(cells.size):
-        counts = f32(abs(cells[at] - previous[at]) > f32(_MOVED))
-        change, comb = counts * (cells[at] - previous[at]), counts * (combs[at] + previous_combs[at]) * f32(0.5)
-        moved += counts
-        together += change * comb
-        motion += change * change
-        combing += comb * comb
-    return float(moved), together / np.sqrt(motion * combing) if abs(together) > _FAINTEST * motion else 0.0
+    sizes = squares = f32(0)
+    for band in range(BANDS):
+        in_band = f32(0)
+        for column in range(COLUMNS):
+            at = band * COLUMNS + column
+            counts = f32(abs(cells[at] - previous[at]) > f32(_MOVED))
+            change, comb = counts * (cells[at] - previous[at]), counts * (combs[at] + previous_combs[at]) * f32(0.5)
+            moved += counts
+            in_band += change * comb
+            motion += change * change
+            combing += comb * comb
+        together, sizes, squares = together + in_band, sizes + abs(in_band), squares + in_band * in_band
+    if abs(together) <= _FAINTEST * motion:
+        return float(moved), 0.0
+    spread = (float(sizes * sizes / squares) - _EDGE_BANDS) / (_SPREAD_BANDS - _EDGE_BANDS)
+    return float(moved), min(max(spread, 0.0), 1.0) * together / np.sqrt(motion * combing)

@@ -38,10 +38,15 @@ def test_each_fault_is_named_with_its_edges(clean, tmp_path, rate):
     assert scored >= {1, 5, 11}
 
 
+@pytest.mark.parametrize("size", ["192x108", "320x240", "640x360"])
 @pytest.mark.parametrize("pattern", ["testsrc", "testsrc2"])
-def test_moving_test_patterns_raise_nothing(tmp_path, pattern):
-    ffmpeg("-f", "lavfi", "-i", f"{pattern}=s=640x360:d=5", "-preset", "superfast", tmp_path / "a.mp4")
-    assert json.loads(chipqa("score", "--json", tmp_path / "a.mp4", check=True).stdout)["faults"] == []
+def test_moving_test_patterns_raise_nothing(tmp_path, pattern, size):
+    file = tmp_path / "a.mp4"
+    ffmpeg(
+        "-f", "lavfi", "-i", f"{pattern}=s={size}:d=13", "-preset", "veryfast", "-pix_fmt", "yuv420p", "-g", 50, file
+    )
+    for profile in ("default", "light"):
+        assert Scorer.named("default", profile, None)(str(file)).faults == ()
 
 
 def test_the_light_profile_sees_long_faults(clean, tmp_path):
