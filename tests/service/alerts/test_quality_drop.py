@@ -26,22 +26,35 @@ def test_an_hour_of_clean_scenes_that_differ_by_40_points_raises_nothing(news):
     assert news.changes == []
 
 
-def test_one_poor_scene_raises_nothing_but_poor_scene_after_poor_scene_does(news):
-    play_scenes(news, 30, 70, 95)
-    news.live(20, 40, cut=True)
-    play_scenes(news, 10, 70, 95)
+@pytest.mark.parametrize("quantiser", [25, None])
+def test_a_soft_scene_raises_nothing_but_one_far_below_the_others_does(news, quantiser):
+    play_scenes(news, 30, 78, 92)
+    news.live(20, 66, cut=True, quantiser=quantiser)
+    play_scenes(news, 10, 78, 92)
     assert news.changes == []
-    for _ in range(3):
-        news.live(8, 40, cut=True)
+    news.live(4, 50, cut=True, quantiser=quantiser)
     [alert] = news.changes
-    assert (alert.kind, alert.score_after) == ("quality_drop", 40)
-    assert "already poor when it reached this encoder" in alert.cause
+    assert (alert.kind, alert.score_after) == ("quality_drop", 50)
+    assert ("already poor when it reached" if quantiser else "look first at the encoder's input") in alert.cause
 
 
 @pytest.mark.parametrize(("cut", "firing"), [(False, ["quality_drop"]), (True, [])])
 def test_a_fall_with_no_cut_says_more_than_one_at_a_cut(news, cut, firing):
+    news.live(120, 85, quantiser=None)
+    news.live(4, 67, cut=cut, quantiser=None)
+    assert news.firing == firing
+
+
+def test_a_young_baseline_is_slow_to_judge_a_new_scene(news):
+    news.live(25, 92)
+    news.live(20, 55, cut=True)
+    assert news.changes == []
+
+
+@pytest.mark.parametrize(("quantiser", "firing"), [(36, ["quality_drop"]), (28, [])])
+def test_a_risen_quantiser_makes_a_small_fall_count(news, quantiser, firing):
     news.live(120, 85)
-    news.live(20, 45, cut=cut)
+    news.live(4, 73, quantiser=quantiser)
     assert news.firing == firing
 
 

@@ -1,20 +1,42 @@
 """The quality_drop rule: has the picture become worse than is usual for this stream, and what is the likely cause?"""
 
+from typing import NamedTuple
+
 from monitor.faults.table import FAULTS
 from monitor.pipeline.records import Second
-from monitor.service.alerts.rules.evidence import Baseline, Evidence, Sample
+from monitor.service.alerts.rules.baseline import Baseline, MovingAverage, Sample
 from monitor.service.alerts.rules.quantiser import from_h264, to_h264
 from monitor.service.alerts.rules.settings import Latch, QualityDropRule
 
 
+class _Limit(NamedTuple):
+    """How far a value may stray: so many of its usual spreads, and never less than `least`."""
+
+    spreads: float
+    least: float
+    assumed_spread: float
+
+    def given(self, usual: MovingAverage) -> float:
+        return max(self.spreads * usual.spread(self.assumed_spread), self.least)
+
+
+# Chosen with `python -m benchmarks.detection.alerts --tuning`.
+_UNDER_BASELINE = _Limit(spreads=3.5, least=24, assumed_spread=20)
+_UNDER_SCENE = _Limit(spreads=4, least=14, assumed_spread=6)
+_OVER_QUANTISER = _Limit(spreads=3, least=8, assumed_spread=5)
+_SCENE_MEMORY = 20.0
+
+
 class DropDetector:
+    """Clean scenes differ more from each other than from themselves, so a fall with no cut has a limit of its own."""
+
     def __init__(self) -> None:
         self.baseline = Baseline()
         self.before = self.after = 0.0
-        self._evidence = Evidence(self.baseline)
         self.latch = Latch()
-        self._well_at = 0.0
-        """Unix time of the last second that gave no cause for doubt."""
+        self._scene = MovingAverage()
+        self._wander = MovingAverage()
+        """Of scores about their scene's mean."""
         self._unscored = 0.0
         """Seconds since the last sample. The light profile and an overloaded worker take few."""
 
@@ -31,35 +53,43 @@ class DropDetector:
         """Whether `firing` changed. `at` is the Unix time of the second's end."""
         score, rolling = second.score.newest, second.score.before_ceiling
         self._unscored = min(self._unscored + seconds, 5)
-        if second.cut:
-            self._evidence.cut()
+        if second.cut or self.firing:
+            self._scene = MovingAverage()
         if score is None or rolling is None:
             return False
         transport = second.transport
         sample = Sample(self._unscored, score, to_h264(transport.codec, transport.quantiser), transport.bitrate)
         self._unscored = 0.0
-        if not (second.cut and sample.seconds < 2):  # its frames may lie on both sides of the cut
-            self._evidence.add(sample)
-        changed = self.latch.update(rule, self._is_bad(rule, rolling), sample.seconds, self._well_at)
-        if self.latch.idle and not self._evidence.total:
-            self._well_at = at
+        if self.firing:
+            bad = self._is_starved(rule, sample) or self.baseline.score.mean - rolling >= rule.min_points
+        elif bad := self._has_dropped(rule, sample):
+            self.before, self.after = self.baseline.score.mean, rolling
+        changed = self.latch.update(rule, bad, sample.seconds, at - sample.seconds)
         if self.firing:
             self.baseline.discard_unsettled()
         elif all(FAULTS[fault.kind].needs_sound for fault in second.faults):
             self.baseline.offer(sample, rule.baseline_seconds)
-        if changed:
-            self._evidence.reset()
+        if not bad and not (second.cut and sample.seconds < 2):  # its frames may lie before the cut
+            if self._scene.seconds:
+                self._wander.add(score - self._scene.mean, sample.seconds, rule.baseline_seconds)
+            self._scene.add(score, sample.seconds, _SCENE_MEMORY)
         return changed
 
-    def _is_bad(self, rule: QualityDropRule, rolling: float) -> bool:
-        usual, evidence = self.baseline.score, self._evidence
-        if self.firing:
-            return evidence.encoder_is_starved or min(self.before, usual.mean) - rolling >= rule.min_points
-        if usual.seconds < rule.warm_up_seconds:
-            evidence.reset()
+    def _has_dropped(self, rule: QualityDropRule, sample: Sample) -> bool:
+        usual, scene = self.baseline.score, self._scene
+        if usual.seconds < rule.warm_up_seconds or usual.mean - sample.score < rule.min_points:
             return False
-        self.before, self.after = max(evidence.expected_score, usual.mean), rolling
-        return evidence.total * rule.sensitivity >= 1 and self.before - self.after >= rule.min_points
+        return (
+            (usual.mean - sample.score) * rule.sensitivity > _UNDER_BASELINE.given(usual)
+            or (scene.mean - sample.score) * rule.sensitivity > _UNDER_SCENE.given(self._wander)
+            or self._is_starved(rule, sample)
+        )
+
+    def _is_starved(self, rule: QualityDropRule, sample: Sample) -> bool:
+        usual = self.baseline.quantiser
+        if sample.quantiser is None or not usual.seconds:
+            return False
+        return (sample.quantiser - usual.mean) * rule.sensitivity > _OVER_QUANTISER.given(usual)
 
 
 QUANTISER_RISE = 4.0
