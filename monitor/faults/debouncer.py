@@ -20,6 +20,9 @@ class Presence(NamedTuple):
 
     present: float = 0.0
     absent: float = 0.0
+    moving: float = 0.0
+    lost: float = 0.0
+    """The sums of those of its evidence."""
 
 
 class Debouncer:
@@ -31,12 +34,13 @@ class Debouncer:
         self._sightings = 0
         self._start = self._end = self._absent_for = 0.0
         self._ended: list[Fault] = []
-        self._judged_until = self._present = self._absent = 0.0
+        self._judged_until = self._present = self._absent = self._moving = self._lost = 0.0
         self._unconfirmed = 0.0
         """Time present that counts only if it becomes a fault."""
 
     def add(self, evidence: Evidence) -> None:
-        (verdict, start, end), rule = evidence, self._rule
+        (verdict, start, end, moving, lost), rule = evidence, self._rule
+        self._moving, self._lost = self._moving + moving, self._lost + lost
         unjudged, self._judged_until = max(end - self._judged_until, 0), max(end, self._judged_until)
         if verdict is Verdict.PRESENT:
             if not self._sightings:
@@ -62,7 +66,8 @@ class Debouncer:
 
     def take_presence(self) -> Presence:
         """Since the last call. The wait for a fault to end is not time present."""
-        presence, self._present, self._absent = Presence(self._present, self._absent), 0.0, 0.0
+        presence = Presence(self._present, self._absent, self._moving, self._lost)
+        self._present = self._absent = self._moving = self._lost = 0.0
         return presence
 
     def take(self) -> list[Fault]:

@@ -17,6 +17,10 @@ class Evidence(NamedTuple):
     verdict: Verdict
     start: float
     end: float
+    moving: float = 0.0
+    """Seconds of motion that it shows. Only stutter and freeze tell it."""
+    lost: float = 0.0
+    """Those of them that were lost."""
 
 
 def evidence(present: bool, start: float, end: float) -> Evidence:

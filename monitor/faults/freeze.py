@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from monitor.faults.detector import ROUNDING, Detector, DetectorSettings, Evidence, Verdict, evidence
+from monitor.faults.drift import Drift
 from monitor.faults.observations import OVERLAY_WEIGHTS, FrameSummary, NoPicture, Observation, share_changed
 from monitor.jit import kernel
 
@@ -17,6 +18,9 @@ _REDRAW_NOISE_AFTER_GAP = 1.5
 """Less, because the pictures in the gap have not shown that nothing moves."""
 _SETTLING_SECONDS, _SETTLING_NOISE = 0.75, 2
 """A coarse encoder goes on sharpening a picture for this long after it has stopped, by so many times the noise."""
+_SETTLED_SECONDS = 1.0
+_READING_SECONDS = 15.0
+"""A slide or a desktop passes for alive this long after it has stopped moving."""
 _ANCHORS = 16
 """How many are dropped in the time that makes a freeze."""
 
@@ -65,6 +69,7 @@ class Freeze(Detector):
         self._overlay_share = settings.overlay_share
         self._moved_at = 0.0
         self._has_moved = False
+        self._drift: Drift | None = None
         self._anchors: deque[_Anchor] = deque(maxlen=4 * _ANCHORS)
 
     def observe(self, seen: Observation) -> Iterator[Evidence]:
@@ -82,11 +87,22 @@ class Freeze(Detector):
         while anchors and anchors[0].share_moved(seen, self._noise) > self._overlay_share:
             anchors.popleft()
             self._has_moved = True
+        moving = self._is_alive(seen) * (seen.end - seen.time)
         if self._is_frozen_at(seen.end):
-            yield evidence(True, anchors[0].since, seen.end)
+            yield Evidence(Verdict.PRESENT, anchors[0].since, seen.end, moving)
         else:  # a freeze may be going on from before this connection
-            yield Evidence(Verdict.ABSENT if self._has_moved else Verdict.UNKNOWN, seen.time, seen.end)
+            yield Evidence(Verdict.ABSENT if self._has_moved else Verdict.UNKNOWN, seen.time, seen.end, moving)
         self._update_anchors(seen)
+
+    def _is_alive(self, frame: FrameSummary) -> bool:
+        """Whether a still picture gives a sign that its source has not stopped."""
+        still = frame.time - self._anchors[0].time if self._anchors else 0
+        if still < _SETTLED_SECONDS:
+            self._drift = None
+            return False
+        self._drift = self._drift or Drift(frame)
+        being_read = self._drift.is_page and self._has_moved and frame.time - self._drift.since < _READING_SECONDS
+        return self._drift.see(frame) or being_read
 
     def _update_anchors(self, frame: FrameSummary) -> None:
         anchors, cells = self._anchors, frame.cells

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from monitor.faults.detector import Debounce, Detector, DetectorSettings, Evidence, evidence
+from monitor.faults.cadence import Cadence
+from monitor.faults.detector import Debounce, Detector, DetectorSettings, Evidence, Verdict, evidence
 from monitor.faults.observations import OVERLAY_WEIGHTS, FrameSummary, Observation, share_changed
 
 _VISIBLE_LEVELS, _VISIBLE_SHARE = 4.0, 0.03
@@ -28,6 +29,8 @@ _UNEVEN_SECONDS = 0.025
 _SLIDE_SECONDS = 0.6
 """Pictures that are each shown for longer than this are slides."""
 _MIN_SCENE_SECONDS = 0.3
+_MOVING_STEP = 0.1
+"""A picture that changes by less says nothing of how smooth the stream's motion is."""
 
 
 class _Change(NamedTuple):
@@ -60,6 +63,7 @@ class Stutter(Detector):
         """The newest first."""
         self._leap: FrameSummary | None = None
         """The last picture, if it leapt. It counts if ordinary motion follows, in the same places."""
+        self._cadence = Cadence()
 
     def observe(self, seen: Observation) -> Iterator[Evidence]:
         if not isinstance(seen, FrameSummary):
@@ -70,14 +74,22 @@ class Stutter(Detector):
             yield evidence(False, seen.time, seen.end)
             return
         changes.appendleft(_Change(seen.time, seen.step, seen.cut))
+        frame_seconds = seen.end - seen.time
+        held = self._held(frame_seconds)
+        if seen.cut and not held:  # the leap that ends a hold can pass for a cut
+            self._cadence.cut_at = seen.time
         if leap and 1 / _MAX_LEAP < seen.step / leap.step < 1 / 2 and _overlap(leap, seen) > _SAME_PLACES:
-            yield evidence(True, changes[2].time, changes[1].time)
-        elif (held := self._held(seen.end - seen.time)) and _is_motion(seen):
-            yield evidence(True, seen.time - held, seen.time)
+            start, end = changes[2].time, changes[1].time
+            lost = self._cadence.lost(start, start + _LEAP * frame_seconds, frame_seconds)
+            yield Evidence(Verdict.PRESENT, start, end, frame_seconds, lost)
+        elif held and _is_motion(seen):
+            lost = self._cadence.lost(seen.time - held, seen.time, frame_seconds)
+            yield Evidence(Verdict.PRESENT, seen.time - held, seen.time, held, lost)
         else:
             if not seen.cut and not seen.redrawn and self._leaps() and _is_motion(seen):
                 self._leap = seen
-            yield evidence(False, seen.time, seen.end)
+            moving = seen.step > _MOVING_STEP and not seen.redrawn
+            yield Evidence(Verdict.ABSENT, seen.time, seen.end, frame_seconds * moving)
 
     def _held(self, frame_seconds: float) -> float:
         """For how long the last picture was shown, by repeats or by its timestamp, if that was too long. Else 0."""

@@ -4,26 +4,44 @@ from monitor.faults.debouncer import Presence
 from monitor.faults.table import FAULTS
 from monitor.pipeline.records import Reading, Second
 from monitor.service.alerts.rules.settings import Latch, Rule
+from monitor.service.alerts.rules.usual import USUAL, Usual
 
 MAX_UNKNOWN_SECONDS = 600.0
 """An alert ends once its fault has not been looked for in so much video, or it might stay open for ever."""
 
 
-class FaultLatch(Latch):
-    unknown = 0.0
-    """Seconds since the fault was last known to be present or absent."""
+class FaultRule:
+    def __init__(self, kind: str) -> None:
+        self.kind, self.latch = kind, Latch()
+        self.unknown = 0.0
+        """Seconds since the fault was last known to be present or absent."""
+        self._usual = USUAL.get(kind, Usual)()
+        self._usual_until = 0.0
+        """Unix time. A fault that was usual until then has been trouble only since."""
 
-    def see(self, rule: Rule, kind: str, second: Second, seconds: float, at: float) -> None:
-        """`at` is the Unix time of the second's end."""
-        fault = next((each for each in second.faults if each.kind == kind), None)
-        present, absent = second.presence.get(kind, Presence(seconds, 0) if fault else Presence(0, seconds))
-        self.unknown = 0.0 if fault or absent else self.unknown + seconds
-        if fault and present:
-            self.update(rule, True, present, began_at=at - max(second.t - fault.start, 0))
-        elif absent and not (fault and self.firing):  # an alert lasts as long as its fault
-            self.update(rule, False, absent, began_at=at)
-        elif self.unknown >= (MAX_UNKNOWN_SECONDS if self.firing else rule.clear_seconds):
-            self.firing, self.trouble = False, 0.0
+    def resume(self) -> None:
+        self.latch = Latch(firing=True)
+        self._usual.resume()
+
+    def update(self, rule: Rule, second: Second, seconds: float, at: float) -> bool:
+        """Whether it started or stopped firing. `at` is the Unix time of the second's end."""
+        latch, was_firing = self.latch, self.latch.firing
+        fault = next((each for each in second.faults if each.kind == self.kind), None)
+        seen = second.presence.get(self.kind) or (Presence(seconds, 0) if fault else Presence(0, seconds))
+        self.unknown = 0.0 if fault or seen.absent else self.unknown + seconds
+        if self._usual.covers(seen, fault, second.t, was_firing):
+            self._usual_until = at
+            if was_firing or not self._usual.starts_over:
+                latch.update(rule, False, seconds, at)
+            else:
+                latch.trouble = 0.0
+        elif fault and seen.present:
+            latch.update(rule, True, seen.present, began_at=max(at - max(second.t - fault.start, 0), self._usual_until))
+        elif seen.absent and not (fault and was_firing):  # an alert lasts as long as its fault
+            latch.update(rule, False, seen.absent, at)
+        elif self.unknown >= (MAX_UNKNOWN_SECONDS if was_firing else rule.clear_seconds):
+            latch.firing, latch.trouble = False, 0.0
+        return latch.firing != was_firing
 
 
 def why_unknown(kind: str, reading: Reading) -> str:

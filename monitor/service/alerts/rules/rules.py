@@ -8,9 +8,10 @@ from monitor.faults.table import FAULTS
 from monitor.pipeline.records import Comparison, Reading, Score, Second
 from monitor.service.alerts.records import Alert, AlertKind
 from monitor.service.alerts.rules.drop import DropDetector, quality_cause
-from monitor.service.alerts.rules.faults import FaultLatch, why_unknown
+from monitor.service.alerts.rules.faults import FaultRule, why_unknown
 from monitor.service.alerts.rules.loudness import LOUDNESS_CAUSE, LoudnessWindow
 from monitor.service.alerts.rules.settings import AlertSettings, Latch, PairQualityRule
+from monitor.service.alerts.rules.usual import USUAL
 
 MAX_STEP = 5.0
 """A longer step of either clock is a jump or a pause of the monitor's, and counts for no more than this."""
@@ -49,7 +50,7 @@ class AlertRules:
         self._on_change = on_change
         self._latches: dict[AlertKind, Latch] = {}
         """Only of the kinds that are firing or on their way to it, so that a healthy stream costs next to nothing."""
-        self._faults: dict[str, FaultLatch] = {}
+        self._faults = {kind: FaultRule(kind) for kind in FAULTS}
         self._drop = DropDetector()
         self._loudness = LoudnessWindow()
         self._rung: Finding | None = None
@@ -68,7 +69,7 @@ class AlertRules:
     @property
     def trouble_since(self) -> float | None:
         """Unix time of the earliest trouble that may yet fire an alert."""
-        latches = (*self._latches.values(), *self._faults.values(), self._drop.latch)
+        latches = (*self._latches.values(), *(each.latch for each in self._faults.values()), self._drop.latch)
         return min((each.began_at for each in latches if each.trouble and not each.firing), default=None)
 
     def resume(self, alert: Alert) -> None:
@@ -76,14 +77,15 @@ class AlertRules:
         if alert.kind == "quality_drop":
             self._resumed_drop = alert
         elif alert.kind in FAULTS:
-            self._faults[alert.kind] = FaultLatch(firing=True)
+            self._faults[alert.kind].resume()
         else:
             self._latches[alert.kind] = Latch(firing=True)
 
     def reset(self, kind: AlertKind) -> None:
         """Its alert has been ended. A drop that had not cleared takes its baseline with it."""
         self._latches.pop(kind, None)
-        self._faults.pop(kind, None)
+        if kind in self._faults and self._faults[kind].latch.firing:
+            self._faults[kind] = FaultRule(kind)
         if kind == "quality_drop" and (self._drop.firing or self._resumed_drop):
             self._drop, self._resumed_drop = DropDetector(), None
 
@@ -129,9 +131,7 @@ class AlertRules:
         self._follow_model(second.model, now)
         if score.value is not None:
             self._scores.append((reading.at, score.value))
-        if second.faults or self._faults:
-            for kind in FAULTS:
-                self._judge_fault(kind, reading, second, seconds, now)
+        self._judge_faults(reading, second, seconds, now)
         if score.before_ceiling is not None:
             if alert := self._resumed_drop:
                 shown, self._resumed_drop = _ceiling_factor(score), None
@@ -162,19 +162,17 @@ class AlertRules:
         self._drop, self._resumed_drop = DropDetector(), None
         self._scores.clear()
 
-    def _judge_fault(self, kind: str, reading: Reading, second: Second, seconds: float, now: float) -> None:
-        rule = getattr(self.settings, kind)
-        if not rule.enabled or not (kind in self._faults or any(fault.kind == kind for fault in second.faults)):
-            return
-        latch = self._faults.setdefault(kind, FaultLatch())
-        was_firing = latch.firing
-        latch.see(rule, kind, second, seconds, reading.at)
-        if latch.idle:
-            del self._faults[kind]
-        if was_firing and not latch.firing and latch.unknown:
-            self._on_change(kind, why_unknown(kind, reading), now)
-        elif latch.firing != was_firing:
-            self._announce(kind, latch.began_at if latch.firing else None, now)
+    def _judge_faults(self, reading: Reading, second: Second, seconds: float, now: float) -> None:
+        for kind, fault in self._faults.items():
+            if not second.faults and fault.latch.idle and kind not in USUAL:
+                continue
+            rule = getattr(self.settings, kind)
+            if not rule.enabled or not fault.update(rule, second, seconds, reading.at):
+                continue
+            if fault.unknown:
+                self._on_change(kind, why_unknown(kind, reading), now)
+            else:
+                self._announce(kind, fault.latch.began_at if fault.latch.firing else None, now)
 
     def _firing(self, kind: AlertKind) -> bool:
         return kind in self._latches and self._latches[kind].firing
