@@ -1,8 +1,5 @@
-"""Puts known faults into clean footage, and asks FFmpeg's own detectors what they see. Both are cached on disk."""
+"""Puts known faults into clean footage, and keeps the clips on disk."""
 
-import json
-import re
-import subprocess
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -17,7 +14,6 @@ from PIL import Image, ImageDraw, ImageFont
 
 from benchmarks.accuracy.folds import source_folds
 from tests.support.needs import footage
-from tests.support.tools import FFMPEG
 
 CRFS = (23, 35)
 TUNING_FOLDS = (0, 1)
@@ -33,7 +29,7 @@ KIND_OF = {
     "woven": "interlacing",
 }
 FULL_SIZE, SMALL_SIDE = ("clean", "woven"), 360
-"""A small run shrinks the other variants, and puts black into every fourth source. Combs depend on the size."""
+"""A small run has the higher CRF alone, and shrinks the other variants. Combs depend on the size of the picture."""
 
 Planes = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -49,12 +45,10 @@ class Clip:
 def clips(folder: Path, folds: tuple[int, ...], *, small: bool) -> Iterator[Clip]:
     """Every variant of every source in these folds, made if it is not there yet."""
     folder.mkdir(parents=True, exist_ok=True)
-    for index, name in enumerate(name for name, fold in source_folds().items() if fold in folds):
-        for variant, kind in KIND_OF.items():
-            if small and kind == "black" and index % 4:
-                continue
+    for name in (name for name, fold in source_folds().items() if fold in folds):
+        for variant in KIND_OF:
             shrunk = small and variant not in FULL_SIZE
-            paths = {crf: folder / f"{name}.{variant}{'-small' * shrunk}.{crf}.mp4" for crf in CRFS}
+            paths = {crf: folder / f"{name}.{variant}{'-small' * shrunk}.{crf}.mp4" for crf in CRFS[small:]}
             if missing := {crf: path for crf, path in paths.items() if not path.exists()}:
                 frames, fps = read(footage(name), shrunk)
                 encode(missing, damaged(variant, frames, fps, name), fps / 2 if variant == "woven" else fps)
@@ -132,25 +126,3 @@ def encode(paths: dict[int, Path], frames: Iterator[Planes], fps: Fraction) -> N
             stream.container.mux(stream.encode())
     for path in paths.values():
         path.with_suffix(".part").rename(path)
-
-
-def peer_faults(clip: Clip) -> list[tuple[str, float, float]]:
-    """What blackdetect, freezedetect and idet report with their default settings, as (kind, start, end)."""
-    kept = clip.path.with_suffix(".peers.json")
-    if not kept.exists():
-        command = [FFMPEG, "-nostdin", "-nostats", "-threads", "1", "-filter_threads", "1", "-i", str(clip.path)]
-        # idet costs several times the rest. Sparing it the other clips can only lower FFmpeg's count of false faults.
-        idet = ",idet" if clip.variant in ("clean", "woven") else ""
-        command += ["-vf", f"blackdetect,freezedetect{idet}", "-f", "null", "-"]
-        log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
-        kept.write_text(json.dumps([line for line in log.splitlines() if re.search("detect|Duration", line)]))
-    log = "\n".join(json.loads(kept.read_text()))
-    length = float(re.findall(r"Duration: 00:00:([\d.]+)", log)[0])
-    found = [("black", float(a), float(b)) for a, b in re.findall(r"black_start:([\d.]+) black_end:([\d.]+)", log)]
-    ends = [*map(float, re.findall(r"freeze_end: ([\d.]+)", log)), length]
-    found += [("freeze", float(a), b) for a, b in zip(re.findall(r"freeze_start: ([\d.]+)", log), ends, strict=False)]
-    for counts in re.findall(r"Multi frame detection: TFF: *(\d+) BFF: *(\d+) Progressive: *(\d+)", log)[-1:]:
-        top_first, bottom_first, progressive = map(int, counts)
-        if top_first + bottom_first > progressive:
-            found.append(("interlacing", 0.0, length))
-    return found

@@ -1,6 +1,6 @@
 """How many of the faults put into clean footage are named, against FFmpeg's detectors, and what looking costs.
 
-The first run encodes about 640 clips, which takes a quarter of an hour. Later runs take a few minutes.
+The first run encodes about 1,000 clips, which takes half an hour, or a third of that with --small.
 """
 
 import json
@@ -14,7 +14,8 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from benchmarks.detection.fault_clips import CRFS, END, KIND_OF, START, TUNING_FOLDS, Clip, clips, peer_faults, read
+from benchmarks.detection.fault_clips import END, KIND_OF, START, TUNING_FOLDS, Clip, clips, read
+from benchmarks.detection.peers import PEERS, Found, Peer, run_peers
 from benchmarks.support import CACHE
 from monitor.faults.table import FaultSettings
 from monitor.ingest.reader import Reader
@@ -24,8 +25,6 @@ from tests.support.needs import footage
 
 EDGE_SECONDS = 0.5
 NEEDS_MOTION = ("stutter", "woven")
-
-Found = list[tuple[str, float, float]]
 
 
 def watch(path: Path) -> tuple[Found, float]:
@@ -57,12 +56,34 @@ def named(clip: Clip, found: Found) -> bool:
     return any(abs(start - START) <= EDGE_SECONDS and abs(end - END) <= EDGE_SECONDS for start, end in spans)
 
 
+def tuned_peers(tuning: list[Clip]) -> list[Peer]:
+    """Each filter's setting with the most finds, less its false alarms, on the clips that ours were tuned on."""
+    merit = Counter(dict.fromkeys(PEERS, 0))
+    for clip in tuning:
+        kind = KIND_OF[clip.variant]
+        for peer, found in run_peers(clip, PEERS).items():
+            if peer.kind == kind:
+                merit[peer] += named(clip, found)
+            elif (peer.kind, kind) != ("freeze", "black"):
+                merit[peer] -= bool(found)
+    kinds = dict.fromkeys(peer.kind for peer in PEERS)
+    return [max((peer for peer in PEERS if peer.kind == kind), key=merit.__getitem__) for kind in kinds]
+
+
+def peer_faults(clip: Clip, peers: list[Peer]) -> Found:
+    """Black is a freeze to freezedetect. That is not held against it where blackdetect names it."""
+    found = [fault for faults in run_peers(clip, peers).values() for fault in faults]
+    black = any(kind == "black" for kind, *_ in found)
+    return [fault for fault in found if not (black and fault[0] == "freeze")]
+
+
 def report(results: list[tuple[Clip, Found, Found]]) -> None:
-    print("| Named | " + " | ".join(f"CRF {crf}: ours | FFmpeg" for crf in CRFS) + " |")
+    crfs = sorted({clip.crf for clip, *_ in results})
+    print("| Named | " + " | ".join(f"CRF {crf}: ours | FFmpeg" for crf in crfs) + " |")
     rows = [(variant, variant in NEEDS_MOTION) for variant in KIND_OF if variant != "clean"]
     for variant, moving_only in [*rows, *((variant, False) for variant in NEEDS_MOTION)]:
         cells = []
-        for crf in CRFS:
+        for crf in crfs:
             chosen = [r for r in results if (r[0].variant, r[0].crf) == (variant, crf)]
             chosen = [r for r in chosen if not moving_only or moves(r[0])]
             cells += [f"{sum(named(r[0], r[side]) for r in chosen)}/{len(chosen)}" for side in (1, 2)]
@@ -86,14 +107,17 @@ def report(results: list[tuple[Clip, Found, Found]]) -> None:
 
 def main(
     tuning: Annotated[bool, typer.Option(help="Use folds 0-1, which are for tuning, instead of 2-4.")] = False,
+    small: Annotated[bool, typer.Option(help="CRF 35 alone, and fewer and smaller clips but for combing.")] = False,
     cost: Annotated[Path | None, typer.Option(help="Only measure the detectors' CPU time, on this file.")] = None,
 ) -> None:
     if cost:
         shares = [watch(cost)[1] for _ in range(4)][1:]  # the first loads the kernels
         print(f"The detectors take {statistics.median(shares):.1%} of the CPU time of reading and decoding")
         return
-    chosen = clips(CACHE / "faults", TUNING_FOLDS if tuning else (2, 3, 4))
-    report([(clip, watch(clip.path)[0], peer_faults(clip)) for clip in chosen])
+    peers = tuned_peers(list(clips(CACHE / "faults", TUNING_FOLDS, small=small)))
+    print("FFmpeg's best settings:", *peers, sep="\n  ")
+    chosen = clips(CACHE / "faults", TUNING_FOLDS if tuning else (2, 3, 4), small=small)
+    report([(clip, watch(clip.path)[0], peer_faults(clip, peers)) for clip in chosen])
 
 
 if __name__ == "__main__":

@@ -21,9 +21,9 @@ from tests.support.needs import shared
 
 WIDTH, HEIGHT, FPS = 640, 360, 25
 GOP = 2 * FPS
-GENERATIONS = {"clean": (23,), "step": (40,), "hidden": (40, 20)}
+GENERATIONS = {"clean": (23,), "step": (40,), "hidden": (40, 20), "freeze": (23,), "stutter": (23,)}
 """The x264 CRF of each encode that the video goes through."""
-DEADLINES = {"step": 8, "hidden": 8}
+DEADLINES = {"step": 8, "hidden": 8, "freeze": 25, "stutter": 25}
 LEAD_IN = 4
 """Whole seconds of clean video that a trial starts with, so that the analysis meets the step as it would live."""
 FIRST_STEP = 60
@@ -36,6 +36,12 @@ class Shot(NamedTuple):
     clip: Path
     start: int
     length: int
+    fault: str | None = None
+
+    def shown(self, place: int) -> int:
+        if self.fault == "stutter":  # every other quarter second is held
+            return place if place * 4 // FPS % 2 == 0 else self.shown(place - 1)
+        return self.start if self.fault == "freeze" else place
 
 
 class Coded(NamedTuple):
@@ -51,10 +57,10 @@ class Programme:
     seconds: int
     directory: Path
 
-    def steps(self, count: int) -> list[int]:
+    def steps(self, kind: str, count: int) -> list[int]:
         """The first damaged frame of each trial."""
         chance = random.Random(f"steps {self.fold} {self.seed}")
-        last = self.seconds - max(DEADLINES.values()) - 1
+        last = self.seconds - DEADLINES[kind] - 1
         return [chance.randrange(FIRST_STEP * FPS, last * FPS) for _ in range(count)]
 
     def whole(self, kind: str) -> Path:
@@ -77,7 +83,7 @@ class Programme:
 
     def _gops(self, first: int, last: int) -> Iterator[Shot]:
         at = 0
-        for clip, start, length in self.scenes():
+        for clip, start, length, _ in self.scenes():
             if at >= last:
                 return
             places = (start + offset for offset in range(max(first - at, 0), min(last - at, length)))
@@ -86,11 +92,16 @@ class Programme:
                 yield Shot(clip, frames[0], len(frames))
             at += length
 
+    def _shots(self, kind: str, first: int, last: int) -> Iterable[Shot]:
+        gops = self._gops(first, last)
+        if kind == "freeze":
+            return [next(gops)._replace(length=last - first, fault=kind)]
+        return (gop._replace(fault=kind) for gop in gops) if kind == "stutter" else gops
+
     def _video(self, name: str, parts: list[tuple[str, int, int]]) -> Path:
         path = self.directory / f"fold{self.fold}-seed{self.seed}-{self.seconds}s-{name}.ts"
         if not path.exists():
-            gops = (_encoded(gop, GENERATIONS[kind]) for kind, first, last in parts for gop in self._gops(first, last))
-            _write(path, gops)
+            _write(path, (_encoded(shot, GENERATIONS[part[0]]) for part in parts for shot in self._shots(*part)))
         return path
 
 
@@ -150,7 +161,7 @@ def _encoded(shot: Shot, generations: tuple[int, ...]) -> list[Coded]:
 
 def _played(shot: Shot) -> Iterator[av.VideoFrame]:
     pictures = _pictures(shot.clip)
-    for place in range(shot.start, shot.start + shot.length):
+    for place in map(shot.shown, range(shot.start, shot.start + shot.length)):
         yield av.VideoFrame.from_ndarray(pictures[min(place, _period(shot.clip) - place)], format="yuv420p")
 
 
