@@ -193,6 +193,14 @@ def test_a_recording_whose_first_segment_is_missing_is_damaged(origin, tracks):
     assert [each.cause for each in read(url).damage] == ["a segment is missing"]
 
 
+def test_audio_that_has_paused_does_not_stay_late(with_audio, origin, tracks):
+    LivePlaylist(origin, tracks[0], "index.m3u8")
+    audio, clock = LivePlaylist(origin, tracks[1], "a.m3u8"), iter([3] * 4 + list(range(4, 99)))
+    origin.routes["master.m3u8"] = origin.routes["master.m3u8"].replace("audio/index", "a")
+    origin.routes["a.m3u8"] = lambda request: setattr(audio, "frozen_at", next(clock)) or audio(request)
+    assert read(with_audio, seconds=9, stall_seconds=30).sounds[-1].time > 7
+
+
 def test_a_slow_audio_segment_is_heard_at_its_own_time(with_audio, origin, tracks):
     LivePlaylist(origin, tracks[0], "index.m3u8")
     audio, delays = LivePlaylist(origin, tracks[1], "a.m3u8"), [0, 2.2]

@@ -16,7 +16,7 @@ from monitor.ingest.sources.segmented.records import Rendition, Segment, backup_
 from monitor.ingest.sources.segmented.repeats import Repeats
 
 _WAIT_SECONDS, _WAIT_TARGETS = 0.5, 0.25  # live video is held up for the longer of these
-_MAX_LATE_SECONDS = 12.0
+_ON_TIME_SECONDS, _MAX_LATE_SECONDS = 1.0, 12.0
 _MAX_PACKETS = 20_000
 _MAX_LIVE_SEGMENTS = 16
 
@@ -37,7 +37,7 @@ class SeparateAudio:
         self._time: float | None = None
         """Of the next packet."""
         self._thread: threading.Thread | None = None
-        self._failed = False
+        self._failed = self._late = False
 
     def stock(self, until: float) -> None:
         """Fetch enough to reach that time of the video, if it is there."""
@@ -50,10 +50,13 @@ class SeparateAudio:
             self._thread.join(deadline - time.monotonic() if patient else 0)
             if self._thread.is_alive():
                 return
-        wanted = until - (self._time or 0.0) - sum(duration for _, duration in self._packets)
-        self._thread = threading.Thread(target=self._fetch, args=(wanted,), name="audio", daemon=True)
+        self._thread = threading.Thread(target=self._fetch, args=(self._short_of(until),), name="audio", daemon=True)
         self._thread.start()
         self._thread.join(deadline - time.monotonic())
+        # Audio that flows but does not catch up, as after a packager's restart, would stay late for good.
+        was_late, self._late = self._late, bool(self._packets) and self._short_of(until) > _ON_TIME_SECONDS
+        if was_late and self._late and self._time is not None and not connection.finite:
+            self._time += max(0.0, self._short_of(until))
 
     def release(self, until: float) -> Iterator[AudioPacket]:
         if self._time is None or (self._time < until - _MAX_LATE_SECONDS and self._packets and not self._ended):
@@ -64,6 +67,9 @@ class SeparateAudio:
                 item.time = self._time
                 yield item
             self._time += duration
+
+    def _short_of(self, until: float) -> float:
+        return until - (self._time or 0.0) - sum(duration for _, duration in self._packets.copy())
 
     def _fetch(self, seconds: float) -> None:
         try:
