@@ -76,6 +76,18 @@ def test_a_long_live_window_is_read_from_near_its_end_with_the_tags_in_force():
     assert (len(whole), live) == (900, whole[-100:])
 
 
+def test_what_we_do_not_use_may_be_malformed():
+    master = b'#EXTM3U\n#EXT-X-STREAM-INF:PROGRAM-ID="a",BANDWIDTH=9,FRAME-RATE=30000/1001,AVERAGE-BANDWIDTH=\nv'
+    assert [variant.bandwidth for variant in parse(master).variants] == [9]
+    media = b'#EXTM3U\n#EXT-X-TARGETDURATION:2\n#EXTINF:1.5 tvg-id="a",b\na.ts'
+    assert [segment.duration for segment in parse(media).segments] == [1.5]
+
+
+def test_a_variables_value_may_use_an_earlier_one():
+    defined = '#EXT-X-DEFINE:NAME="a",VALUE="x"\n#EXT-X-DEFINE:NAME="b",VALUE="{$a}y"'
+    assert parse(f"#EXTM3U\n{defined}\n#EXTINF:2,\n{{$b}}".encode()).segments[0].uri == "xy"
+
+
 def test_a_fractional_target_duration_is_accepted():
     assert parse(b"#EXTM3U\n#EXT-X-TARGETDURATION:6.0\n#EXTINF:4,\na.ts\n").target_duration == 6
 

@@ -20,6 +20,8 @@ _NEEDED = re.compile(
     r"[^#]|#EXTINF:|#EXT-X-(DISCONTINUITY|ENDLIST|GAP)$"
     r"|#EXT-X-(TARGETDURATION|(MEDIA|DISCONTINUITY)-SEQUENCE|PLAYLIST-TYPE|BYTERANGE|KEY|MAP|STREAM-INF|MEDIA|DEFINE):"
 )
+# Nor do these, which packagers write in many forms: a segment's title, and a variant's attributes that we do not use.
+_UNUSED = re.compile(r"^(#EXTINF: *[0-9.]+)[ ,].*|(?<=[:,]) *(?:PROGRAM-ID|FRAME-RATE|AVERAGE-BANDWIDTH)=[^,]*,?")
 _AUDIO_CODECS = ("mp4a", "ac-3", "ec-3", "ac-4", "opus", "flac", "alac")
 _ONLY_IN_HLS = ("#EXT-X-TARGETDURATION", "#EXT-X-MEDIA-SEQUENCE", "#EXT-X-STREAM-INF")
 _SEGMENT_INFO = re.compile(r"#EXTINF: *[0.]*[1-9][0-9.]* *(,|$)")  # a channel has -1 or 0, and attributes
@@ -44,6 +46,7 @@ def parse(body: bytes, url: str = "", imported: dict[str, str] | None = None) ->
     try:
         lines, variables = substituted(lines, url, imported or {})
         lines, segments, discontinuities = _without_old_segments(lines)
+        lines = [_UNUSED.sub(r"\1", line) if line[:1] == "#" else line for line in lines]
         parsed = m3u8.parse("\n".join(lines), custom_tags_parser=_before_line)
         if parsed["is_variant"]:
             return MasterPlaylist(url, _variants(parsed), variables)

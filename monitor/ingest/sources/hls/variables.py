@@ -31,7 +31,7 @@ def substituted(lines: list[str], url: str, imported: dict[str, str]) -> tuple[l
     for line in lines:
         if line.startswith(DEFINE):
             given = dict(_ATTRIBUTE.findall(line))
-            own = {given.get("NAME", ""): given.get("VALUE", "")}
+            own = {given.get("NAME", ""): _REFERENCE.sub(value_of, given.get("VALUE", ""))}
             for attribute, values in (("NAME", own), ("IMPORT", imported), ("QUERYPARAM", query)):
                 # A line break in a value would add lines to the playlist.
                 if (name := given.get(attribute, "")) in values and values[name].isprintable():
