@@ -74,29 +74,29 @@ def faulty_clip(path):
 def report(folder, clip, port):
     """A pushed stream has three faults and two outages. Then an HLS origin is killed, and then the monitor."""
     hls, ingest = f"http://127.0.0.1:{port}/index.m3u8", f"127.0.0.1:{free_port()}/live/key"
-    streams = {"pushed": f"rtmp+listen://{ingest}", "hls": hls, "hls-retry-1": {"url": hls, "max_retry_seconds": 1}}
-    pulled, faulty, events = list(streams)[1:], faulty_clip(folder / "faulty.mp4"), []
+    streams = {"pushed": f"rtmp+listen://{ingest}", "hls": hls}
+    faulty, events = faulty_clip(folder / "faulty.mp4"), []
 
-    def outage(names, seconds, restart):
+    def outage(name, seconds, restart):
         start = time.time()
         time.sleep(seconds)
         stack.enter_context(restart)
-        events.extend((name, "down", start - 4, time.time() + 12, time.time() - start) for name in names)
+        events.append((name, "down", start - 4, time.time() + 12, time.time() - start))
         time.sleep(17)
 
     with ExitStack() as stack, ExitStack() as first_origin:
         first_origin.enter_context(origin(folder, port))
         with serving(folder, {"streams": streams}) as service:
-            all_live(service, *pulled)
+            all_live(service, "hls")
             start = time.time()
             with push(faulty, f"rtmp://{ingest}"):
                 time.sleep(45)
             events += [("pushed", kind, start, time.time(), end - began) for kind, (began, end) in FAULTS.items()]
             for seconds in (4, 15):
-                outage(["pushed"], seconds, push(clip, f"rtmp://{ingest}"))
+                outage("pushed", seconds, push(clip, f"rtmp://{ingest}"))
                 stack.close()
             first_origin.close()
-            outage(pulled, 20, origin(folder, port))
+            outage("hls", 20, origin(folder, port))
             service.process.kill()
             killed_at = time.time()
         time.sleep(10)

@@ -21,6 +21,7 @@ from monitor.ingest.reader import Reader
 from monitor.ingest.settings import HostPolicy
 from monitor.pipeline.analysis import Analysis
 from monitor.pipeline.clips.recorder import ClipRecorder
+from monitor.pipeline.live.backoff import Backoff
 from monitor.pipeline.live.status import LiveStatus
 from monitor.pipeline.records import Counters, Playlist, Reading, Relief, Second, State, StreamSettings
 from monitor.scoring.model import Model
@@ -28,17 +29,11 @@ from monitor.scoring.model import Model
 if TYPE_CHECKING:
     from monitor.pipeline.pairs.live import Pairs
 
-FIRST_RETRY_SECONDS = 0.5
 FAILED_RETRY_SECONDS = 60.0
 SNAPSHOT_SECONDS = 3.0
 _SCORE_GRACE_SECONDS = 10.0
 
 log = logging.getLogger(__name__)
-
-
-def retry_delay(failures: int, longest: float) -> float:
-    """Doubles with each failure in a row. The jitter keeps streams that fell together from returning together."""
-    return min(longest, FIRST_RETRY_SECONDS * 2 ** min(failures, 20)) * random.uniform(0.5, 1)
 
 
 class LiveStream:
@@ -85,7 +80,7 @@ class LiveStream:
         return max(silent, self._reader.stuck_seconds)
 
     def _run(self) -> None:
-        failures = 0
+        backoff = Backoff(self._settings.max_retry_seconds)
         while not self._stopped.is_set():
             started, frames = time.monotonic(), self._frames
             state, reason = self._attempt()
@@ -95,9 +90,7 @@ class LiveStream:
             lasted = time.monotonic() - started
             awaited = self._reader.connection.pushed  # its encoder may be calling again already
             steady = self._frames > frames and (awaited or lasted > self._settings.max_retry_seconds)
-            failures = 0 if steady else failures + 1
-            # An attempt that hung has done its waiting already.
-            delay = max(retry_delay(failures, self._settings.max_retry_seconds) - lasted, retry_delay(0, 1))
+            delay = backoff.after(lasted, steady, time.monotonic())
             if state == "stalled":
                 delay += 1  # long enough to be seen
             if state == "failed" and not self._frames:  # one that has worked before is likely to again
