@@ -22,6 +22,8 @@ RATE_CONTROLS = {
     "constant quality": {"crf": "23"},
     "capped bitrate": {"b": "900k", "maxrate": "900k", "bufsize": "1800k"},
     "constant bitrate": {"b": "900k", "maxrate": "900k", "bufsize": "900k", "nal-hrd": "cbr"},
+    "look-ahead": {"crf": "26", "preset": "veryfast"},
+    "low latency": {"b": "900k", "maxrate": "900k", "bufsize": "900k", "tune": "zerolatency"},
 }
 
 
@@ -59,13 +61,13 @@ def trial(scene, variant, control, start):
 def main(fold):
     scenes = [name for name, its_fold in source_folds().items() if its_fold == fold][:SCENES]
     starts, controls = np.random.default_rng(fold), itertools.cycle(RATE_CONTROLS)
-    trials, named, false, decoded = Counter(), Counter(), 0, []
+    trials, named, false, decoded = Counter(), Counter(), [], []
     for scene, variant in itertools.product(scenes, VARIANTS):
         control, start, kind = next(controls), starts.uniform(4, 8), variant.partition("_")[0]
         report = trial(scene, variant, control, start)
-        seen = [fault for fault in report.faults if fault.kind in ("black", "freeze")]
+        seen = report.faults
         right = [each for each in seen if each.kind == kind and each.start < start + FAULT_SECONDS and each.end > start]
-        false += len(seen) - len(right)
+        false += [f"{each.kind} in {scene} ({variant})" for each in seen if each not in right]
         if variant == "clean":
             decoded.append(report.frames / (SECONDS * FPS))
             continue
@@ -75,9 +77,8 @@ def main(fold):
             print(f"missed: {variant} in {scene} from {start:.1f} s, at {control}", flush=True)
     for group in (*VARIANTS[1:], *RATE_CONTROLS, "all"):
         print(f"{group:17} named in {named[group]} of {trials[group]}")
-    print(
-        f"{false} false; clean clips had {np.mean(decoded):.0%} of their frames decoded, and {max(decoded):.0%} at most"
-    )
+    print(f"{len(false)} other faults of any kind", *false, sep="; ")
+    print(f"Clean clips had {np.mean(decoded):.0%} of their frames decoded, and {max(decoded):.0%} at most")
 
 
 if __name__ == "__main__":

@@ -37,7 +37,7 @@ class Reader:
         self.source = source
         self._keep_port = keep_port
         self.run_frames: int | None = None
-        """When set, only this many pictures are decoded after a keyframe, at least once in 5 s. May change."""
+        """When set, only this many pictures are decoded after a keyframe, about once in 5 s. May change."""
         self.on_audio: OnAudio | None = None
         """Is given each frame of sound, from the first. Set it before iterating."""
         self.on_item: Callable[[Item], None] | None = None

@@ -17,8 +17,8 @@ from monitor.ingest.decode.transport import TransportMeter
 from monitor.ingest.events import BitstreamError, Event, Picture, PictureGap
 from monitor.ingest.settings import PICTURE_PIXELS, check_picture_size
 
-RUN_INTERVAL = 5.0
-"""The longest time between two short runs, where the keyframes allow it."""
+RUN_INTERVAL, RUN_SLACK = 5.0, 1.0
+"""The mean time between two short runs, and how much longer they may be apart, where the keyframes allow it."""
 PIXEL_LIMIT = {"max_pixels": str(PICTURE_PIXELS * 21 // 20)}  # FFmpeg counts the padding too
 
 _ONE_THREAD_PIXELS = 2048 * 1152  # frame threads cost CPU, memory and delay: only larger pictures need them
@@ -43,7 +43,7 @@ class Decoder:
         self._resting = False
         """Between two short runs."""
         self._waited = 0
-        self._run_start = 0.0
+        self._run_start, self._run_due = 0.0, -math.inf
         self._run_pictures = 0
         self._leading = False
         """No picture that is shown after the run's keyframe has come yet."""
@@ -98,6 +98,8 @@ class Decoder:
         self._pending.clear()
         self._decoding, self._resting, self._run_start, self._run_pictures = True, False, item.time, 0
         self._leading, self._shown_until = True, -math.inf
+        late = item.time - self._run_due
+        self._run_due = item.time + RUN_INTERVAL - (late if 0 < late <= RUN_SLACK + 0.02 else 0)
 
     def finish(self) -> list[Event]:
         events: list[Event] = []
@@ -152,7 +154,7 @@ class Decoder:
         if run_frames is None or not self._resting:
             return True
         next_keyframe = item.time + (self._meter.keyframe_interval or RUN_INTERVAL)
-        return next_keyframe - self._run_start > RUN_INTERVAL + 0.02
+        return item.time > self._run_due - 0.02 or next_keyframe - self._run_start > RUN_INTERVAL + RUN_SLACK + 0.02
 
     def _decode(self, item: VideoPacket, run_frames: int | None, events: list[Event]) -> None:
         context, packet = item.track.context, item.packet

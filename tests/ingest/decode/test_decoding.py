@@ -96,13 +96,13 @@ def test_gauges(tmp_path, run_frames):
     ids=["0.4 s", "2 s", "3 s", "5 s", "open GOP", "HEVC"],
 )
 def test_short_runs_are_the_true_pictures_and_come_once_in_five_seconds(tmp_path, coding):
-    clip = encode_clip(tmp_path / "a.ts", seconds=16, size="128x96", audio=False, **coding)
+    clip = encode_clip(tmp_path / "a.ts", seconds=22, size="128x96", audio=False, **coding)
     whole = {round(picture.time * 25): picture.frame.to_ndarray() for picture in read(clip).pictures}
     events = read(clip, run_frames=RUN)
     runs = runs_of(events.pictures)
     assert not events.damage
-    assert len(runs) >= 4
-    assert all(2.5 < later[0].time - earlier[0].time <= 5.01 for earlier, later in pairwise(runs))
+    assert len(runs) == (4 if coding["gop"] == 3 else 5)
+    assert all(3.99 < later[0].time - earlier[0].time < 6.01 for earlier, later in pairwise(runs))
     for run in runs:
         first = round(run[0].time * 25)
         assert run[0].keyframe

@@ -4,6 +4,7 @@ import pytest
 
 import monitor
 from monitor.ingest.events import Picture
+from tests.support.needs import footage
 from tests.support.publishers import encode_clip
 from tests.support.watching import reader_of
 
@@ -20,17 +21,26 @@ def times_decoded(clip):
 
 
 @pytest.mark.parametrize(
-    ("kind", "fault", "options"),
+    ("kind", "end", "fault", "options"),
     [
-        ("black", BLACK.format(4.7), []),
-        ("freeze", "loop=75:1:130,setpts=N/25/TB", []),
-        ("black", BLACK.format(5.3), CONSTANT_BITRATE),
+        ("black", 7.7, BLACK.format(4.7), []),
+        ("freeze", 8.2, "loop=75:1:130,setpts=N/25/TB", []),
+        ("black", 8.3, BLACK.format(5.3), CONSTANT_BITRATE),
     ],
 )
-def test_light_names_a_fault_that_falls_between_its_runs(tmp_path, kind, fault, options):
+def test_light_names_a_fault_that_falls_between_its_runs(tmp_path, kind, end, fault, options):
     [found] = monitor.score(clip_with(tmp_path / "a.ts", fault, options=options), profile="light").faults
     assert found.kind == kind
-    assert found.end - found.start == pytest.approx(3, abs=0.5)
+    assert found.end == pytest.approx(end, abs=0.3)
+    assert -0.3 < found.start - (end - 3) < 1  # it cannot look back past a run that began before it grew suspicious
+
+
+def test_light_names_a_freeze_that_the_encoder_goes_on_spending_bits_on(tmp_path):
+    frozen = ["-vf", "scale=640:360,setpts=N/25/TB,loop=75:1:45,setpts=N/25/TB", "-r", 25, "-preset", "superfast"]
+    rate = ["-crf", -1, "-b:v", "900k", "-maxrate", "900k", "-bufsize", "900k", "-x264-params", "nal-hrd=cbr"]
+    clip = encode_clip(tmp_path / "a.ts", footage("ballet"), seconds=6, gop=2, audio=False, options=frozen + rate)
+    [found] = monitor.score(clip, profile="light").faults
+    assert (found.kind, found.start, found.end) == ("freeze", pytest.approx(1.8, abs=0.4), pytest.approx(4.8, abs=0.3))
 
 
 def test_looking_back_gives_no_picture_twice(tmp_path):
