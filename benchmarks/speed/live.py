@@ -1,18 +1,23 @@
 """What the whole service costs on live streams from nginx: CPU against decoding alone, memory and delay.
 
-python -m benchmarks.speed.live [1080p] [2160p] [light] [delay]      about four minutes for them all
+python -m benchmarks.speed.live [1080p] [2160p] [light] [delay]      about five minutes for them all
 """
 
 import os
+import re
+import statistics
 import sys
 import time
 from contextlib import contextmanager
+from functools import partial
 
 import av
+import numpy as np
 import psutil
 
 from benchmarks.serving import cpu_seconds, pss_megabytes, scratch, serving_on_one_core
-from benchmarks.support import FPS, ffmpeg_cpu, own_cpu, tiled_clip
+from benchmarks.support import FPS, own_cpu, tiled_clip
+from monitor.pipeline.clips.buffer import USUAL_SECONDS
 from monitor.pipeline.warmup import compile_kernels
 from monitor.scoring.catalogue import load_model
 from tests.support.publishers import nginx, push, wait_until_bound
@@ -20,9 +25,10 @@ from tests.support.service import serving
 from tests.support.tools import FFMPEG, eventually, free_port, running
 
 SECONDS = int(os.environ.get("BENCHMARK_SECONDS", "20"))
-"""A multiple of 4, so that it holds whole loops of the clip, whole segments and whole runs of the light profile."""
+"""A multiple of 20 holds whole loops of the clip, and as many runs of the light profile as any other stretch."""
 LIGHT_STREAMS = int(os.environ.get("BENCHMARK_LIGHT_STREAMS", "25"))
-ADDED_STREAMS = 2
+SETTLING_SECONDS = 6
+"""For what a server sends at once to a newcomer to be worked off."""
 
 
 @contextmanager
@@ -39,19 +45,44 @@ def watching(folder, url, count=1, profile="default"):
     with serving(folder, {"streams": streams}) as service:
         for name in streams:
             service.scored(name)
-        time.sleep(5)  # what a server sends at once to a newcomer has been worked off
         yield service
 
 
-def measure(service, *others):
-    """The share of a core of all the service's processes, then of each other process, and what the streams did."""
-    groups = [service.processes(), *([psutil.Process(other.pid)] for other in others)]
-    before, cpu, start = service.get("streams")["streams"], list(map(cpu_seconds, groups)), time.monotonic()
+@contextmanager
+def ffmpeg_decoding(folder, url):
+    """Yields a function that gives its CPU seconds, and the seconds of video that it has decoded."""
+    progress = folder / "progress.txt"
+    progress.write_text("")
+    options = ["-v", "fatal", "-progress", progress, "-stats_period", 0.1, "-threads", 1, "-i", url]
+    with running(FFMPEG, *options, "-f", "null", "-") as process:
+
+        def spent():
+            frames = re.findall(r"^frame=(\d+)\n", progress.read_text(), re.MULTILINE)
+            return np.array([cpu_seconds([psutil.Process(process.pid)]), int(frames[-1]) / FPS if frames else 0])
+
+        try:
+            yield spent
+        finally:
+            process.kill()
+
+
+def mark(service):
+    """The workers' CPU seconds, the others', the time and the streams, just as a lone stream's counters have moved."""
+    workers = service.workers()
+    others = cpu_seconds(set(service.processes()) - set(workers))  # before the asking adds to it
+    stale, deadline = service.stream("s0")["counters"], time.monotonic() + 10
+    while len(workers) == 1 and service.stream("s0")["counters"] == stale and time.monotonic() < deadline:
+        time.sleep(0.02)
+    return cpu_seconds(workers), others, time.monotonic(), service.get("streams")["streams"]
+
+
+def measure(service):
+    """The CPU seconds of all its processes for a second of one stream's video, and what the streams did."""
+    workers_cpu, _, start, before = mark(service)
+    others_cpu = cpu_seconds(set(service.processes()) - set(service.workers()))
     time.sleep(SECONDS)
-    shares = [
-        (cpu_seconds(group) - spent) / (time.monotonic() - start) for group, spent in zip(groups, cpu, strict=True)
-    ]
-    after = service.get("streams")["streams"]
+    *spent, end, after = mark(service)
+    cpu = sum(spent) - workers_cpu - others_cpu
 
     def gained(counter):
         return [new["counters"][counter] - old["counters"][counter] for old, new in zip(before, after, strict=True)]
@@ -60,70 +91,71 @@ def measure(service, *others):
     scored = sum(stream["score"] is not None for stream in after)
     work = (
         f"{scored} of {len(after)} scored; at least {min(gained('frames_decoded'))} frames and"
-        f" {min(gained('groups_analysed'))} groups each in {SECONDS} s; {skipped} skipped; {behind:.1f} s behind"
+        f" {min(gained('groups_analysed'))} groups each in {end - start:.0f} s;"
+        f" {skipped} skipped; {behind:.1f} s behind"
     )
     if behind or skipped or scored < len(after):
-        work += ". IT DID NOT KEEP UP, so it did less work than its peers"
-    return *shares, work
+        work += ". IT DID NOT KEEP UP, so it may have done less work than its peers"
+    # HLS comes in bursts, so the clock is a poor measure of the video. Under light it is the only one.
+    seconds = (end - start) * len(after) if after[0]["profile"] == "light" else sum(gained("frames_decoded")) / FPS
+    return cpu / seconds, work
 
 
-def decoding_the_file(clip):
-    """The share of a core that FFmpeg takes, start-up left out, and that our own decoder takes."""
-    with av.open(clip) as container:
-        stream = container.streams.video[0]
-        stream.codec_context.thread_count, seconds = 1, stream.frames / FPS
-        own = own_cpu(lambda: sum(1 for _ in container.decode(stream))) / seconds
-    ffmpeg = (ffmpeg_cpu(clip) - ffmpeg_cpu(clip, "-frames:v", 1)) / (seconds - 1 / FPS)
-    return {"FFmpeg on the file": ffmpeg, "our own decoder on the file": own}
+def own_decoder_share(clip):
+    """What PyAV takes for the file's pictures alone: with no network, no sound, and caches that stay warm."""
+
+    def once():
+        with av.open(clip) as container:
+            stream = container.streams.video[0]
+            stream.codec_context.thread_count = 1
+            return own_cpu(lambda: sum(1 for _ in container.decode(stream))) / (stream.frames / FPS)
+
+    return statistics.median(once() for _ in range(3))
 
 
-def report(title, share, peers, work):
-    ratios = ", ".join(f"{share / peer:.3f} x {name} ({peer:.1%})" for name, peer in peers.items())
-    print(f"{title}: {share:.1%} of a core; {ratios}\n    {work}", flush=True)
-
-
-def at_1080p(folder):
+def against_decoding(title, folder, clip, url, *, count=1, profile="default", then=None):
     """FFmpeg decodes the same stream meanwhile, because a shared machine's speed drifts."""
-    clip = tiled_clip(1080)
-    with publishing(folder, clip) as urls:
-        for protocol, url in urls.items():
-            with (
-                running(FFMPEG, "-v", "fatal", "-threads", 1, "-i", url, "-f", "null", "-") as peer,
-                watching(folder / protocol, url) as service,
-            ):
-                ours, theirs, work = measure(service, peer)
-                peer.kill()
-                peers = {"FFmpeg on the stream": theirs, **decoding_the_file(clip)}
-                report(f"One 1080p30 stream over {protocol}", ours, peers, work)
-                memory(service, url, protocol)
+    with watching(folder, url, count, profile) as service:
+        with ffmpeg_decoding(folder, url) as peer:
+            eventually(lambda: peer()[1], 60, "FFmpeg's first picture")
+            time.sleep(SETTLING_SECONDS)
+            before = peer()
+            ours, work = measure(service)
+            cpu, video_seconds = peer() - before
+        memory = pss_megabytes(service.processes())
+        more = then(service, url) if then else ""
+    ffmpeg, own = cpu / video_seconds, own_decoder_share(clip)
+    print(
+        f"{title}: {ours:.1%} of a core; {ours / ffmpeg:.3f} x FFmpeg on the stream ({ffmpeg:.1%}),"
+        f" {ours / own:.3f} x our own decoder on the file ({own:.1%})\n"
+        f"    {work}\n    Memory (PSS): {memory:.0f} MB in all{more}",
+        flush=True,
+    )
 
 
-def memory(service, url, protocol):
-    one, names = pss_megabytes(service.processes()), [f"added{index}" for index in range(ADDED_STREAMS)]
-    for name in names:
-        service.put(name, url=url).raise_for_status()
+def added_memory(service, url):
+    def added(name, **settings):
+        before = pss_megabytes(service.processes())
+        service.put(name, url=url, **settings).raise_for_status()
         service.scored(name)
-    time.sleep(8)
-    added = (pss_megabytes(service.processes()) - one) / len(names)
-    print(f"Memory (PSS) over {protocol}: {added:.0f} MB for each added stream; {one:.0f} MB with one", flush=True)
+        time.sleep(USUAL_SECONDS + 4)  # until it holds all the video that it keeps for clips
+        return pss_megabytes(service.processes()) - before
+
+    usual, bare = added("usual"), added("bare", clips={"enabled": False})
+    return f"; {usual:.0f} MB for an added stream, and {bare:.0f} MB for one that keeps no clips"
 
 
-def at_2160p(folder):
-    """The peers run afterwards, on the file: one thread of FFmpeg may not keep up, nor two cores with both."""
-    clip = tiled_clip(2160)
+def one_stream(folder, height, then=None):
+    clip = tiled_clip(height)
     with publishing(folder, clip) as urls:
         for protocol, url in urls.items():
-            with watching(folder / protocol, url) as service:
-                ours, work = measure(service)
-            report(f"One 2160p30 stream over {protocol}", ours, decoding_the_file(clip), work)
+            against_decoding(f"One {height}p30 stream over {protocol}", folder / protocol, clip, url, then=then)
 
 
 def light(folder):
-    clip = tiled_clip(1080)
-    with publishing(folder, clip) as urls, watching(folder / "light", urls["RTMP"], LIGHT_STREAMS, "light") as service:
-        ours, work = measure(service)
-        work += f"; {pss_megabytes(service.processes()):.0f} MB in all"
-    report(f"Each of {LIGHT_STREAMS} light streams over RTMP", ours / LIGHT_STREAMS, decoding_the_file(clip), work)
+    clip, title = tiled_clip(1080), f"Each of {LIGHT_STREAMS} light streams over RTMP"
+    with publishing(folder, clip) as urls:
+        against_decoding(title, folder / "light", clip, urls["RTMP"], count=LIGHT_STREAMS, profile="light")
 
 
 def delay(folder):
@@ -146,7 +178,12 @@ def delay(folder):
     print(f"The next {len(seen) - 1} at most {later:.1f} s after their oldest frame left it")
 
 
-PARTS = {"1080p": at_1080p, "2160p": at_2160p, "light": light, "delay": delay}
+PARTS = {
+    "1080p": partial(one_stream, height=1080, then=added_memory),
+    "2160p": partial(one_stream, height=2160),
+    "light": light,
+    "delay": delay,
+}
 
 if __name__ == "__main__":
     compile_kernels(load_model("default"))  # so that the workers share them, as on any start but the first
