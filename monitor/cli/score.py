@@ -73,9 +73,12 @@ def score(
 ) -> None:
     """Score files or streams from 0 to 100, and name their faults."""
     from monitor.pipeline.files.score import Scorer
+    from monitor.pipeline.warmup import load_kernels, start_compiling
 
     gate, failures = Gate.from_flags(min_score, fail_on or []), Failures()
     scorer = Scorer.named(model, profile, duration, variant=variant, programme=programme)
+    if not ray and jobs != 1 and not load_kernels(scorer.model):
+        start_compiling(scorer.model)
     groups = (_tasks(source, scorer, failures) for source in sources)
     misses, singles = [], []
     for results in _on_cluster(list(groups), ray, jobs) if ray else (_here(tasks, jobs) for tasks in groups):
