@@ -7,6 +7,8 @@ import threading
 from contextlib import suppress
 from typing import cast
 
+import httpcore  # noqa: F401  httpx would import it in each worker
+
 from monitor import jit
 from monitor.pipeline.clips.records import ClipRequest
 from monitor.pipeline.live.worker import Worker
