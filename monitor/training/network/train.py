@@ -44,8 +44,8 @@ def train_network(
             raise MonitorError(f"{job[0].path or job[0].name}: {error}") from None
     files = list(places.values())
     learner = Learner(cache.place("network", [file.name for file in files], steps, suffix=".pt"), seed)
-    for _ in track(learner.train(Batches(files), steps), steps - learner.step, "Training the network"):
-        pass
+    if learner.step < steps:
+        list(track(learner.train(Batches(files), steps), steps - learner.step, "Training the network"))
     return learner.network.export()
 
 
