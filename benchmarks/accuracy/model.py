@@ -1,6 +1,7 @@
 """The default model on a fold that neither its network nor its SVR saw, beside `chipqa`, by `chipqa score`'s code.
 
-python -m benchmarks.accuracy.model [FOLD [PLOT.png]]     0 is for the report and 1 for tuning; run `make model` first
+python -m benchmarks.accuracy.model [PLOT.png]     run `make model` first
+It is for the report: tune by cross-validation inside fold 1.
 """
 
 import itertools
@@ -18,7 +19,7 @@ from monitor.pipeline.analysis import RollingScore
 from monitor.pipeline.extraction import Extraction
 from monitor.pipeline.feature_sets.table import extractor_of
 from monitor.pipeline.files.batch import local_workers
-from monitor.pipeline.files.score import Scorer, mean_score, measure_source, settings_for, timeline_of
+from monitor.pipeline.files.score import mean_score, measure_source, settings_for, timeline_of
 from monitor.scoring.catalogue import load_model
 from monitor.scoring.model import Ceiling
 from monitor.training import default
@@ -26,17 +27,12 @@ from monitor.training.data.cache import Cache, write_whole
 from monitor.training.data.corpus import build_corpus, plan_corpus
 from monitor.training.data.damage import CODEC_RUNGS, SHORT_SET
 from monitor.training.data.examples import CORPUS, Example, Scale
-from monitor.training.data.ratings import read_table
-from monitor.training.dataset import recipe_for
+from monitor.training.dataset import Material, gather, recipe_for
 from monitor.training.evaluation import scatter_plot, srocc
 from monitor.training.fitting import fit
 from tests.support.needs import shared
 
 CODECS = ("hevc", "av1", "vp9")
-
-
-def unseen_score(video, fold, profile="default"):
-    return Scorer(fold_model(fold), profile)(str(video), threads=1).score
 
 
 def scores_of(video, models):
@@ -93,37 +89,50 @@ def report(found):
         share(f"{step}: lower", falling, "plain", step)
 
 
-def main(fold="0", plot=None):
-    data, cache, fold = shared("data"), Cache(CACHE), int(fold)
-    others = set(default.SVR_FOLDS) - {fold}
-    clips = default.svr_clips(default.read_footage(data), [fold])
+def chipqa_examples(data, recipe, cache, workers):
+    """Fold 1 and KoNViD, as for the default model, and also the other folds of sources and the LIVE table."""
+    clips = default.svr_clips(default.read_footage(data), range(1, FOLDS))
+    materials = [Material(rated=default.rated_clips(data), tables=[(data / "live-livestream.csv", Scale(15, 70))])]
+    materials += [Material([one.path], default.DAMAGES[one.folder]) for one in clips if one.fold == 1]
+    materials += [Material([one.path for one in clips if one.fold > 1 and one.folder == "sources"], SHORT_SET)]
+    return [one for material in materials for one in gather(material, recipe, cache, workers) if len(one.rows)]
+
+
+def compare(models, plan, workers):
+    """Reports on models that read the same features. Returns each clip, damaged copy and list of scores."""
+    scored = workers.run(plan, lambda case: partial(scores_of, case[1].video, list(models.values())))
+    found = [(*case, future.result()) for case, future in track(scored, len(plan), "Scoring")]
+    for at, title in enumerate(models):
+        print(title)
+        report([(clip, item, scores[at]) for clip, item, scores in found])
+    return found
+
+
+def main(plot=None):
+    data, cache = shared("data"), Cache(CACHE)
+    clips = default.svr_clips(default.read_footage(data), [default.TEST_FOLD])
     plan = [(clip, item) for clip in clips for item in plan_corpus([clip.path], default.DAMAGES[clip.folder], cache)]
     with local_workers() as workers:
         build_corpus([item for _, item in plan], cache, workers, track)
-        for recipe in default.default_recipe(data, cache, workers, track), recipe_for("chipqa"):
-            examples = default.svr_examples(data, others, recipe, cache, workers, track)
-            if not recipe.network:
-                examples += read_table(data / "live-livestream.csv", recipe.names, Scale(15, 70))
-            models = {f"{recipe.feature_set}, without fold {fold}": fit(examples, recipe)}
-            if recipe.network:
-                write_whole(fold_model_path(fold), next(iter(models.values())).to_bytes())
-            else:
-                released = load_model("chipqa").model_copy(update={"ceiling": Ceiling()})
-                models["chipqa as shipped, which saw every fold of sources"] = released
-            scored = workers.run(plan, partial(_task, list(models.values())))
-            found = [(*case, future.result()) for case, future in track(scored, len(plan), "Scoring")]
-            for at, title in enumerate(models):
-                print(title)
-                report([(clip, item, scores[at]) for clip, item, scores in found])
-            print(
-                f"{recipe.feature_set} on KoNViD, in five folds: SROCC {rated_srocc(examples, recipe):.3f}", flush=True
-            )
-            if plot and recipe.network:
-                write_whole(Path(plot), scatter_plot([_point(item, *scores) for _, item, scores in found if scores[0]]))
+        recipe = default.default_recipe(data, cache, workers, track)
+        examples = {}
+        for fold in default.SVR_FOLDS:
+            examples[fold] = default.svr_examples(data, set(default.SVR_FOLDS) - {fold}, recipe, cache, workers, track)
+            write_whole(fold_model_path(fold), fit(examples[fold], recipe).to_bytes())
+        found = compare({"default, without fold 0": fold_model(default.TEST_FOLD)}, plan, workers)
+        print(f"  KoNViD, in five folds: SROCC {rated_srocc(examples[default.TEST_FOLD], recipe):.3f}", flush=True)
+        if plot:
+            write_whole(Path(plot), scatter_plot([_point(item, *scores) for _, item, scores in found if scores[0]]))
 
-
-def _task(models, case):
-    return partial(scores_of, case[1].video, models)
+        recipe = recipe_for("chipqa")
+        examples = chipqa_examples(data, recipe, cache, workers)
+        released = load_model("chipqa").model_copy(update={"ceiling": Ceiling()})
+        models = {
+            "chipqa as shipped, which saw all of sources": released,
+            "chipqa, without fold 0": fit(examples, recipe),
+        }
+        compare(models, plan, workers)
+        print(f"  KoNViD, in five folds: SROCC {rated_srocc(examples, recipe):.3f}")
 
 
 def _point(item, score):

@@ -10,10 +10,10 @@ import numpy as np
 from monitor.pipeline.feature_sets.table import PAIR_SETS
 from monitor.pipeline.files.batch import TaskFile, Workers, unpacked
 from monitor.scoring.catalogue import load_model
-from monitor.scoring.model import Ceiling
+from monitor.scoring.model import Ceiling, Model
 from monitor.training.data.cache import Cache, fingerprint
 from monitor.training.data.corpus import Track, untracked
-from monitor.training.data.damage import View, shrink_to
+from monitor.training.data.damage import RUNG_SIDES, View, shrink_to
 from monitor.training.data.encoding import decoded, filtered, peek, viewed, vmaf
 
 SCREEN = 1080
@@ -38,6 +38,18 @@ def ceiling_for(
     means = np.mean([json.loads(place.read_bytes()) for place in places.values()], axis=0)
     shares = np.maximum.accumulate(np.minimum(means / means[-1], 1))
     return Ceiling(short_sides=SIDES, shares=tuple(shares.round(3).tolist()))
+
+
+def without_gain(ceiling: Ceiling, model: Model, rungs: np.ndarray) -> Ceiling:
+    """A soft picture looks sharper to a model once it is shrunk. This takes that gain off the ceiling.
+
+    The upper quartile is taken, because a rung that outscores a larger one misleads more than one that scores low.
+    `rungs` are the features of clean encodes, as clips × RUNG_SIDES × features.
+    """
+    scores = np.array([model.predict(clip) for clip in rungs])
+    gains = np.maximum(np.quantile(scores / scores[:, :1], 0.75, axis=0), 1)
+    shares = np.array(ceiling.shares) / np.interp(ceiling.short_sides, RUNG_SIDES[::-1], gains[::-1])
+    return Ceiling(short_sides=ceiling.short_sides, shares=tuple(shares.round(3).tolist()))
 
 
 def short_side(clip: Path) -> int:

@@ -22,7 +22,11 @@ from monitor.training.fitting import Recipe
 
 TILES_BLOCKS = ("luma_chips",)
 """Those of ChipQA's that a model on tiles reads too."""
-_TUNING: dict[str, dict[str, Any]] = {"sts": {"costs": (3, 10), "rated_weight": 8}}
+_TUNING: dict[str, dict[str, Any]] = {
+    "sts": {"costs": (3, 10), "rated_weight": 8},
+    # A projection fits the few scenes that it learns from, and spoils the network's estimate on others.
+    "tiles": {"dimensions": None, "costs": (4, 15, 50), "widths": (0.25,), "epsilon": 2, "most_rows": 3000},
+}
 
 
 def recipe_for(feature_set: str, blocks: Sequence[str] = ()) -> Recipe:
@@ -30,7 +34,7 @@ def recipe_for(feature_set: str, blocks: Sequence[str] = ()) -> Recipe:
         return Recipe(feature_set, _in_blocks(blocks, NAMES) or LUMA)
     if feature_set == "tiles":
         names = tiles.NAMES + _in_blocks(blocks or TILES_BLOCKS, LUMA)
-        return Recipe(feature_set, names, network=default_network(), base=tiles.ESTIMATE)
+        return Recipe(feature_set, names, network=default_network(), base=tiles.ESTIMATE, **_TUNING["tiles"])
     if blocks:
         raise MonitorError("only ChipQA's features come in blocks")
     if feature_set not in PAIR_SETS:

@@ -5,13 +5,15 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from monitor.errors import MonitorError
 from monitor.pipeline.files.batch import Workers
 from monitor.scoring.model import Model
-from monitor.training.ceiling import ceiling_for
+from monitor.training.ceiling import SCREEN, ceiling_for, short_side, without_gain
 from monitor.training.data.cache import Cache
 from monitor.training.data.corpus import Track, untracked
-from monitor.training.data.damage import ARTEFACTS, CODEC_RUNGS, SHORT_SET, Damage
+from monitor.training.data.damage import ARTEFACTS, CODEC_RUNGS, CROPPED_SET, SHORT_SET, SIZE_RUNGS, Damage
 from monitor.training.data.examples import Example, Scale
 from monitor.training.data.ratings import Rated, read_ratings
 from monitor.training.dataset import Material, describe, gather, recipe_for
@@ -24,7 +26,14 @@ SVR_FOLDS = (0, 1)
 TEST_FOLD = 0
 """The network sees none of its stills either, so one network serves the test and the release."""
 DAMAGES: dict[str, list[Damage]] = {"sources": SHORT_SET + CODEC_RUNGS + ARTEFACTS, "genres": SHORT_SET}
+PEOPLES_SCALE = Scale(1, 4.5)
+LENIENT_SCALE = Scale(0, 3.8)
+"""VMAF forgives a source its own flaws, and people do not. This puts their mean rating where the network's mean is.
+
+The ratings then teach the order of flawed sources, and do not drag down every clean picture that is dark or soft.
+"""
 DRAWN_SCENES, ROUNDS, STEPS, SEED = 30, 2, 11_000, 0
+SVR_COST = 4
 
 
 @dataclass(frozen=True)
@@ -52,12 +61,16 @@ def read_footage(data: Path) -> list[Footage]:
     return found
 
 
-def rated_clips(data: Path) -> list[Rated]:
-    return read_ratings(data / "konvid" / "mos.csv", Scale(1, 4.5))
+def rated_clips(data: Path, scale: Scale = PEOPLES_SCALE) -> list[Rated]:
+    return read_ratings(data / "konvid" / "mos.csv", scale)
 
 
 def svr_clips(footage: Sequence[Footage], folds: Collection[int] = SVR_FOLDS) -> list[Footage]:
     return [one for one in footage if one.folder in DAMAGES and one.fold in folds]
+
+
+def large_clips(footage: Sequence[Footage]) -> list[Footage]:
+    return [one for one in footage if one.folder in DAMAGES and short_side(one.path) >= SCREEN]
 
 
 def network_scenes(footage: Sequence[Footage]) -> list[Scene]:
@@ -69,21 +82,30 @@ def network_scenes(footage: Sequence[Footage]) -> list[Scene]:
 
 def default_recipe(data: Path, cache: Cache, workers: Workers, track: Track = untracked) -> Recipe:
     network = train_network(network_scenes(read_footage(data)), ROUNDS, STEPS, SEED, cache, workers, track)
-    return replace(recipe_for("tiles"), network=network)
+    return replace(recipe_for("tiles"), network=network, costs=(SVR_COST,))
 
 
 def svr_examples(
     data: Path, folds: Collection[int], recipe: Recipe, cache: Cache, workers: Workers, track: Track = untracked
 ) -> list[Example]:
-    clips, materials = svr_clips(read_footage(data), folds), [Material(rated=rated_clips(data))]
+    clips = svr_clips(read_footage(data), folds)
+    materials = [Material([one.path for one in clips], CROPPED_SET, rated_clips(data, LENIENT_SCALE))]
     materials += [Material([one.path for one in clips if one.folder == name], DAMAGES[name]) for name in DAMAGES]
     examples = (example for material in materials for example in gather(material, recipe, cache, workers, track))
     return [example for example in examples if len(example.rows)]
 
 
+def with_ceiling(model: Model, data: Path, cache: Cache, workers: Workers, track: Track = untracked) -> Model:
+    large, recipe = large_clips(read_footage(data)), Recipe("tiles", model.features, network=model.network)
+    ceiling = ceiling_for("tiles", [one.path for one in large if one.folder == "sources"], cache, workers, track)
+    ladders = (Material([one.path], SIZE_RUNGS) for one in large if one.fold != TEST_FOLD)
+    if rungs := [[rung.mean for rung in gather(ladder, recipe, cache, workers)] for ladder in ladders]:
+        ceiling = without_gain(ceiling, model, np.array(rungs))
+    return model.model_copy(update={"ceiling": ceiling})
+
+
 def train_default(data: Path, cache: Cache, workers: Workers, track: Track = untracked) -> Model:
     footage, recipe = read_footage(data), default_recipe(data, cache, workers, track)
     examples = svr_examples(data, SVR_FOLDS, recipe, cache, workers, track)
-    ceiling = ceiling_for("tiles", [one.path for one in footage if one.folder == "sources"], cache, workers, track)
     about = f"The network: {len(network_scenes(footage))} scenes, model-labelled. The SVR: {describe(examples)}"
-    return fit(examples, recipe).model_copy(update={"about": about, "ceiling": ceiling})
+    return with_ceiling(fit(examples, recipe), data, cache, workers, track).model_copy(update={"about": about})

@@ -106,8 +106,7 @@ def measure_videos(
 ) -> list[np.ndarray]:
     """For each video, a row for each run that could be judged."""
     # Measuring all of luma lets another choice of its blocks use the same cache.
-    others = tuple(name for name in names if name not in LUMA)
-    measured = others + LUMA if len(others) < len(names) else others
+    measured = LUMA if set(names) <= set(LUMA) else tuple(names)
     weights = network and hashlib.sha256(network.model_dump_json().encode()).hexdigest()
     method = feature_set, measured, weights, FEATURES_VERSION
     places = {video: cache.place(video.stem, fingerprint(video), method, suffix=".npy") for video in videos}

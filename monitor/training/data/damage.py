@@ -86,6 +86,11 @@ def distortions(view: View, preset: str = "veryfast") -> list[Damage]:
     ]
 
 
+def _for_tiles(view: View) -> list[Damage]:
+    """The network sees lost size well enough, but can take blur for a soft scene."""
+    return [replace(damage, penalty=8 if damage.kind == "blurred" else 0) for damage in distortions(view)]
+
+
 def harmless(step: str, *filters: str, pixel_format: str = "yuv420p") -> Damage:
     view = replace(RUNG_540, filters=RUNG_540.filters + filters)
     return Damage(view, step, "harmless", (replace(x264(18), pixel_format=pixel_format),))
@@ -103,15 +108,14 @@ DETAILS = (
 """A part of a picture has statistics of its own, so each teaches almost as much as another scene."""
 
 DISTORTIONS = distortions(WHOLE)
-SHORT_SET = [replace(damage, penalty=0) for damage in distortions(View("short", 30))]
+SHORT_SET, CROPPED_SET = _for_tiles(View("short", 30)), _for_tiles(DETAILS[0]) + _for_tiles(DETAILS[1])
 CODEC_RUNGS = [
     *(Damage(RUNG_540, f"hevc{crf}", "hevc", (x265(crf),)) for crf in (22, 28, 34, 42)),
     *(Damage(RUNG_540, f"av1-{crf}", "av1", (av1(crf),)) for crf in (24, 40, 52, 63)),
     *(Damage(RUNG_540, f"vp9-{crf}", "vp9", (vp9(crf),)) for crf in (24, 36, 48, 58)),
 ]
-SIZE_RUNGS = [
-    Damage(View(f"{side}p", 30, (shrink_to(side),)), "clean", "harmless", (x264(18),)) for side in (1080, 720, 360)
-]
+RUNG_SIDES = (1080, 720, 360)
+SIZE_RUNGS = [Damage(View(f"{side}p", 30, (shrink_to(side),)), "clean", "harmless", (x264(18),)) for side in RUNG_SIDES]
 _PLAIN = harmless("plain")
 _ALIASED = Damage(RUNG_540, "aliased", "aliasing", (x264(20, *there_and_back(3, "neighbor")),))
 _FLICKERING = Damage(RUNG_540, "flicker38", "flicker", (flicker(38, 5, RUNG_540.frames),))
