@@ -98,6 +98,17 @@ def test_tables_may_come_late(origin, segments, where):
     assert seconds_heard(events) > 3.4
 
 
+def test_the_tables_may_have_come_before_we_joined(clip, origin, tmp_path):
+    pieces = cut_segments(clip, tmp_path)
+    events = read(
+        publish(
+            origin, [b"".join(each for each in packets_of(piece) if pid_of(each) not in TABLE_PIDS) for piece in pieces]
+        )
+    )
+    assert_whole(events)
+    assert seconds_heard(events) > 3.4
+
+
 def test_an_open_gop_is_no_cut(origin, tmp_path):
     options = ["-x264-params", "open-gop=1:bframes=11:b-adapt=0:b-pyramid=none:keyint=24:min-keyint=24"]
     clip = encode_clip(tmp_path / "open.mp4", size="96x54", audio=False, options=options)

@@ -66,7 +66,7 @@ class SegmentDemuxer:
         before: list[Item] = [_completed(self._held, rest)] if self._held else []
         if self._is_cut_before(items):
             before.append(Loss("a segment is cut short"))
-        last = items.pop(places[-1]) if transport_stream and len(places) > 1 else None
+        last = items.pop(places[-1]) if transport_stream and (len(places) > 1 or self._connection.finite) else None
         self._held, self.start = last if isinstance(last, VideoPacket) else None, start
         return before + items
 

@@ -79,8 +79,10 @@ class Downloader:
         format = "mpegts" if packets else "mp4" if is_mp4(data) else None
         if format == "mp4":
             refuse_drm(lambda at, size: data[at : at + size])
+        # Some origins send the tables only once, before we join. FFmpeg guesses the tracks unless it merges tables.
+        options = {"merge_pmt_versions": "0"} if packets and not self.transport_stream.scanner.tables else {}
         try:
-            with open_remote(_Unseekable(packets) if packets else io.BytesIO(data), format, 1) as container:
+            with open_remote(_Unseekable(packets) if packets else io.BytesIO(data), format, 1, **options) as container:
                 yield container, packets
         except av.FFmpegError:
             hint = ": perhaps its key does not fit" if self._key else ""
