@@ -77,7 +77,7 @@ def score(
 
     gate, failures = Gate.from_flags(min_score, fail_on or []), Failures()
     scorer = Scorer.named(model, profile, duration, variant=variant, programme=programme)
-    if not ray and jobs != 1 and not load_kernels(scorer.model):
+    if not ray and jobs != 1 and not load_kernels(scorer.model, detectors=False):
         start_compiling(scorer.model)
     groups = (_tasks(source, scorer, failures) for source in sources)
     misses, singles = [], []

@@ -23,11 +23,12 @@ from monitor.scoring.model import Model
 _WIDTH, _HEIGHT, _FPS = 214, 120, 4
 
 
-def load_kernels(model: Model) -> bool:
+def load_kernels(model: Model, *, detectors: bool = True) -> bool:
     """From numba's cache. False if some are not there."""
     try:
         with jit.refusing_to_compile():
-            run_detectors()
+            if detectors:
+                run_detectors()
             _measure(model, [list(model.features)])
     except jit.NotCachedError:
         return False
