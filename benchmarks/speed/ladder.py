@@ -5,30 +5,17 @@ python -m benchmarks.speed.ladder --small --seconds 600   360p, 270p, 216p and 1
 """
 
 import argparse
-import resource
-import time
 
-from benchmarks.serving import cpu_seconds, scratch
+from benchmarks.serving import scratch
+from benchmarks.speed.live import beside_ffmpeg, measure
 from benchmarks.support import FPS, cached, tiled_clip
 from tests.support.ladders import encode_ladder, publish_ladder
 from tests.support.origins import Origin
 from tests.support.service import serving
-from tests.support.tools import eventually, ffmpeg
+from tests.support.tools import eventually
 
 FULL = (1080, 6000), (720, 3000), (480, 1400), (360, 800)
 SMALL = (360, 900), (270, 550), (216, 380), (144, 200)
-
-
-def decoding_share(url, seconds):
-    """One FFmpeg that decodes every rung and the sound of the same live ladder, a thread each, less its start-up."""
-
-    def cpu(length):
-        before = resource.getrusage(resource.RUSAGE_CHILDREN)
-        ffmpeg("-threads", 1, "-live_start_index", -1, "-i", url, "-map", 0, "-t", length, "-f", "null", "-")
-        after = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-
-    return (cpu(seconds + 0.1) - cpu(0.1)) / seconds
 
 
 def main():
@@ -45,19 +32,17 @@ def main():
             eventually(lambda: service.get("streams")["total"] == len(rungs), 60)
             for height, _ in rungs:
                 service.scored(f"tv-{height}p", 300)
-            time.sleep(8)
-            before, cpu, start = service.get("streams")["streams"], cpu_seconds(service.processes()), time.monotonic()
-            peer = time.sleep(asked.seconds) if asked.small else decoding_share(url, asked.seconds)
-            cpu, elapsed = cpu_seconds(service.processes()) - cpu, time.monotonic() - start
-            after, alerts = service.get("streams")["streams"], service.alerts()
-    for old, new in zip(before, after, strict=True):
-        frames, skipped = (new["counters"][key] - old["counters"][key] for key in ("frames_decoded", "groups_skipped"))
-        print(f"{new['name']:9} score {new['score']}, {frames / elapsed:.1f} frames a second, {skipped} groups skipped")
-    print(f"{cpu / elapsed:.1%} of a core; {len(alerts)} alerts of any kind in {elapsed:.0f} s")
+            if asked.small:
+                peer, (ours, work) = None, measure(service, asked.seconds)
+            else:  # one FFmpeg for every rung and the sound, with a thread for each
+                ours, peer, work = beside_ffmpeg(folder, service, url, "-map", 0, seconds=asked.seconds)
+            streams, alerts = service.get("streams")["streams"], service.alerts()
+    print(*(f"{stream['name']} scores {stream['score']}" for stream in streams), sep=", ")
+    print(f"{work}\n{ours:.1%} of a core; {len(alerts)} alerts of any kind")
     for alert in alerts:
         print(f"  {alert['stream']}: {alert['summary']}. {alert['cause']}")
     if peer:
-        print(f"{cpu / elapsed / peer:.2f} x FFmpeg decoding all four ({peer:.1%})")
+        print(f"{ours / peer:.2f} x FFmpeg decoding all four ({peer:.1%})")
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ import sys
 import time
 from contextlib import contextmanager
 from functools import partial
+from typing import NamedTuple
 
 import av
 import numpy as np
@@ -49,11 +50,11 @@ def watching(folder, url, count=1, profile="default"):
 
 
 @contextmanager
-def ffmpeg_decoding(folder, url):
+def ffmpeg_decoding(folder, url, *outputs):
     """Yields a function that gives its CPU seconds, and the seconds of video that it has decoded."""
     progress = folder / "progress.txt"
     progress.write_text("")
-    options = ["-v", "fatal", "-progress", progress, "-stats_period", 0.1, "-threads", 1, "-i", url]
+    options = ["-v", "fatal", "-progress", progress, "-stats_period", 0.1, "-threads", 1, "-i", url, *outputs]
     with running(FFMPEG, *options, "-f", "null", "-") as process:
 
         def spent():
@@ -66,39 +67,56 @@ def ffmpeg_decoding(folder, url):
             process.kill()
 
 
-def mark(service):
-    """The workers' CPU seconds, the others', the time and the streams, just as a lone stream's counters have moved."""
-    workers = service.workers()
-    others = cpu_seconds(set(service.processes()) - set(workers))  # before the asking adds to it
-    stale, deadline = service.stream("s0")["counters"], time.monotonic() + 10
-    while len(workers) == 1 and service.stream("s0")["counters"] == stale and time.monotonic() < deadline:
-        time.sleep(0.02)
-    return cpu_seconds(workers), others, time.monotonic(), service.get("streams")["streams"]
+class Mark(NamedTuple):
+    cpu: float
+    time: float
+    stream: dict
 
 
-def measure(service):
-    """The CPU seconds of all its processes for a second of one stream's video, and what the streams did."""
-    workers_cpu, _, start, before = mark(service)
-    others_cpu = cpu_seconds(set(service.processes()) - set(service.workers()))
-    time.sleep(SECONDS)
-    *spent, end, after = mark(service)
-    cpu = sum(spent) - workers_cpu - others_cpu
+def marks(service, workers):
+    """For each stream. They are taken just as its counters move, so that its worker's CPU time is for those frames."""
+    stale, found, deadline = service.get("streams")["streams"], {}, time.monotonic() + 10
+    while len(found) < len(stale):
+        for old, new in zip(stale, service.get("streams")["streams"], strict=True):
+            if new["counters"] != old["counters"] or new["profile"] == "light" or time.monotonic() > deadline:
+                found.setdefault(new["name"], Mark(cpu_seconds([workers[new["name"]]]), time.monotonic(), new))
+        time.sleep(0.03)
+    return [found[stream["name"]] for stream in stale]
 
-    def gained(counter):
-        return [new["counters"][counter] - old["counters"][counter] for old, new in zip(before, after, strict=True)]
 
-    behind, skipped = max(stream["behind"] for stream in after), sum(gained("groups_skipped"))
-    scored = sum(stream["score"] is not None for stream in after)
-    work = (
-        f"{scored} of {len(after)} scored; at least {min(gained('frames_decoded'))} frames and"
-        f" {min(gained('groups_analysed'))} groups each in {end - start:.0f} s;"
-        f" {skipped} skipped; {behind:.1f} s behind"
+def measure(service, seconds=SECONDS):
+    """The share of a core that all its processes take, and what the streams did."""
+    workers = {stream["name"]: service.worker(stream["name"]) for stream in service.get("streams")["streams"]}
+    others = set(service.processes()) - set(workers.values())
+    before, cpu = marks(service, workers), cpu_seconds(others)
+    time.sleep(seconds)
+    share, after = (cpu_seconds(others) - cpu) / seconds, marks(service, workers)
+    frames, groups, skipped = (
+        [new.stream["counters"][key] - old.stream["counters"][key] for old, new in zip(before, after, strict=True)]
+        for key in ("frames_decoded", "groups_analysed", "groups_skipped")
     )
-    if behind or skipped or scored < len(after):
+    for old, new, count in zip(before, after, frames, strict=True):
+        # HLS comes in bursts, so the clock is a poor measure of the video. Under light it is the only one.
+        share += (new.cpu - old.cpu) / (new.time - old.time if new.stream["profile"] == "light" else count / FPS)
+    behind, scored = max(new.stream["behind"] for new in after), sum(new.stream["score"] is not None for new in after)
+    work = (
+        f"{scored} of {len(after)} scored; at least {min(frames)} frames and {min(groups)} groups each in"
+        f" {after[0].time - before[0].time:.0f} s; {sum(skipped)} skipped; {behind:.1f} s behind"
+    )
+    if behind or sum(skipped) or scored < len(after):
         work += ". IT DID NOT KEEP UP, so it may have done less work than its peers"
-    # HLS comes in bursts, so the clock is a poor measure of the video. Under light it is the only one.
-    seconds = (end - start) * len(after) if after[0]["profile"] == "light" else sum(gained("frames_decoded")) / FPS
-    return cpu / seconds, work
+    return share, work
+
+
+def beside_ffmpeg(folder, service, url, *options, seconds=SECONDS):
+    """Its share of a core, FFmpeg's, and what the streams did. They run together, since a machine's speed drifts."""
+    with ffmpeg_decoding(folder, url, *options) as peer:
+        eventually(lambda: peer()[1], 60, "FFmpeg's first picture")
+        time.sleep(SETTLING_SECONDS)
+        before = peer()
+        ours, work = measure(service, seconds)
+        cpu, video_seconds = peer() - before
+    return ours, cpu / video_seconds, work
 
 
 def own_decoder_share(clip):
@@ -114,17 +132,11 @@ def own_decoder_share(clip):
 
 
 def against_decoding(title, folder, clip, url, *, count=1, profile="default", then=None):
-    """FFmpeg decodes the same stream meanwhile, because a shared machine's speed drifts."""
     with watching(folder, url, count, profile) as service:
-        with ffmpeg_decoding(folder, url) as peer:
-            eventually(lambda: peer()[1], 60, "FFmpeg's first picture")
-            time.sleep(SETTLING_SECONDS)
-            before = peer()
-            ours, work = measure(service)
-            cpu, video_seconds = peer() - before
+        ours, ffmpeg, work = beside_ffmpeg(folder, service, url)
         memory = pss_megabytes(service.processes())
         more = then(service, url) if then else ""
-    ffmpeg, own = cpu / video_seconds, own_decoder_share(clip)
+    ours, own = ours / count, own_decoder_share(clip)
     print(
         f"{title}: {ours:.1%} of a core; {ours / ffmpeg:.3f} x FFmpeg on the stream ({ffmpeg:.1%}),"
         f" {ours / own:.3f} x our own decoder on the file ({own:.1%})\n"
