@@ -55,7 +55,8 @@ def ffmpeg_decoding(folder, url, *outputs):
     progress = folder / "progress.txt"
     progress.write_text("")
     options = ["-v", "fatal", "-progress", progress, "-stats_period", 0.1, "-threads", 1, "-i", url, *outputs]
-    with running(FFMPEG, *options, "-f", "null", "-") as process:
+    # At 2160p two cores may not carry both. FFmpeg then waits, which does not change what a frame costs it.
+    with running("nice", "-n", 19, FFMPEG, *options, "-f", "null", "-") as process:
 
         def spent():
             frames = re.findall(r"^frame=(\d+)\n", progress.read_text(), re.MULTILINE)
