@@ -1,6 +1,7 @@
 """The pair models' accuracy, in five folds by scene: python -m benchmarks.accuracy.pairs"""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,6 +22,10 @@ def main():
         recipe = recipe_for(feature_set)
         examples = [as_example(origin, pair, recipe.names) for origin, pair in found]
         scores[title] = held_out(examples, recipe)
+        if recipe.base:
+            plain = replace(recipe_for("onestep-r"), names=tuple(name for name in recipe.names if name != recipe.base))
+            scores["the same with no base"] = held_out([as_example(*each, plain.names) for each in found], plain)
+    trained = set(scores)
     scores["GSTI"] = -np.array([pair.gsti for pair in pairs], float)
     scores["FSIM"] = 1 - np.array([pair.values[-1] for pair in pairs])
     scores["VMAF against the source"] = np.array([pair.vmaf for pair in pairs], float)
@@ -41,8 +46,8 @@ def main():
     for title, values in scores.items():
         figures = "".join(f"{srocc(values[chosen], labels[chosen]):7.3f}" for chosen in groups.values())
         ordered = sum((np.diff(values[rungs]) < 0).all() for rungs in ladders.values())
-        coarsely = sum((np.diff(np.delete(values[rungs], 1)) < 0).all() for rungs in ladders.values())
-        print(f"{title:24}{figures}   orders {ordered} of {len(ladders)} ladders; {coarsely} without CRF 26")
+        rmse = f"; RMSE {np.sqrt(np.mean((values - labels) ** 2)):.1f}" if title in trained else ""
+        print(f"{title:24}{figures}   orders {ordered} of {len(ladders)} ladders{rmse}")
 
 
 if __name__ == "__main__":

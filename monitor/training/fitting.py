@@ -38,6 +38,8 @@ class Recipe:
     network: NetworkWeights | None = None
     base: str | None = None
     """A feature that is a score already, so that only its errors are learnt."""
+    trust: float = 1
+    """The share of the labels' spread, around the base, that is learnt. Less keeps more of the base's order."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ def fit(examples: Sequence[Example], recipe: Recipe) -> Model:
         cost, width = _search(_rows_of(examples, recipe, min(len(examples), recipe.most_rows // 2)), recipe)
         regressor = _fit_svr(inputs.round(2), rows, recipe, cost, width)
     return Model(
-        version=2 if recipe.network else 1,
+        version=2 if recipe.network or recipe.base else 1,
         feature_set=recipe.feature_set,
         features=recipe.names,
         scaling=scaling,
@@ -83,9 +85,10 @@ def _rows_of(examples: Sequence[Example], recipe: Recipe, most: int) -> _Rows:
     chosen = [kind[index] for kind in (means, runs) for index in random.permutation(len(kind))][:most]
     values = np.array([row for _, row in chosen])
     bases = values[:, recipe.names.index(recipe.base)] if recipe.base else 0
+    labels = np.array([example.label - example.penalty for example, _ in chosen]) - bases
     return _Rows(
         values,
-        np.array([example.label - example.penalty for example, _ in chosen]) - bases,
+        labels - (1 - recipe.trust) * (labels - labels.mean()),
         np.array([1 if example.source == CORPUS else recipe.rated_weight for example, _ in chosen]),
         np.array([example.scene for example, _ in chosen]),
     )

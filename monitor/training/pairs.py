@@ -13,11 +13,12 @@ import av
 import numpy as np
 
 from monitor.errors import MonitorError
+from monitor.features.reference.onestep import LIKENESS
 from monitor.pipeline.files.batch import TaskFile, Workers, unpacked
 from monitor.pipeline.pairs.meter import NAMES, PairMeter, Step
 from monitor.training.data.cache import Cache, fingerprint
 from monitor.training.data.corpus import Track, build_corpus, plan_corpus, untracked
-from monitor.training.data.damage import DISTORTIONS, WHOLE, Encode, View, shrink_to, there_and_back, x264
+from monitor.training.data.damage import SHORT_SET, WHOLE, Encode, View, shrink_to, there_and_back, x264
 from monitor.training.data.encoding import decoded, encode, viewed, vmaf
 from monitor.training.data.examples import CORPUS, Example
 from monitor.training.data.ratings import Rated
@@ -54,9 +55,14 @@ class Pair:
 
 def recipe_for(feature_set: str) -> Recipe:
     # The output's own features follow from the reference's and the changes.
-    left_out = ("output_",) if feature_set == "onestep-r" else ("output_", "fsim")
+    left_out = ("output_", LIKENESS) if feature_set == "onestep-r" else ("output_", "fsim")
     names = tuple(name for name in NAMES if not name.startswith(left_out))
-    return Recipe(feature_set, names, costs=(15, 30), widths=(0.1, 0.25), epsilon=1, rated_weight=1)
+    if feature_set == "onestep-r":
+        return Recipe(feature_set, names, costs=(15, 30), widths=(0.1, 0.25), epsilon=1, rated_weight=1)
+    # With no FSIM to lean on, a free SVR puts a strange scene's rungs out of order.
+    return Recipe(
+        feature_set, names, costs=(7.5,), widths=(0.25,), epsilon=0.5, rated_weight=1, base=LIKENESS, trust=0.5
+    )
 
 
 def pair_examples(
@@ -85,7 +91,7 @@ def measure_pairs(
     jobs = [_Job(one, one.video, partial(_encodes_of_rated, one.label), one.label) for one in rated]
     jobs += [_Job(clip, clip, _two_generations, _FLAWS) for clip in clean]
     found = _finish(jobs, "Encoding flawed sources", cache, workers, track)
-    plan = plan_corpus(clean, DISTORTIONS, cache)
+    plan = plan_corpus(clean, SHORT_SET, cache)
     build_corpus(plan, cache, workers, track)
     jobs = []
     for clip in clean:

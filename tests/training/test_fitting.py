@@ -31,6 +31,15 @@ def test_it_predicts_unseen_scenes_and_is_seeded(options):
     assert model.to_bytes() == fit(scenes(30, seed=0), recipe).to_bytes()
 
 
+def test_half_the_trust_halves_the_correction_to_a_base():
+    examples = scenes(30, seed=0)
+    rows = np.array([example.mean for example in examples])
+    models = (fit(examples, Recipe("chipqa", NAMES, base="a", trust=trust)) for trust in (1, 0.5))
+    whole, half = (model.predict(rows) - rows[:, 0] for model in models)
+    assert half.std() / whole.std() == pytest.approx(0.5, abs=0.05)
+    assert half.mean() == pytest.approx(whole.mean(), abs=2)
+
+
 def test_too_few_scenes_are_refused():
     with pytest.raises(MonitorError, match="at least 3 scenes"):
         fit(scenes(2, seed=0), Recipe("chipqa", NAMES))

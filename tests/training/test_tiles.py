@@ -2,14 +2,17 @@ import json
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
+import pytest
 
 import monitor
 from monitor.features.tiles.features import ESTIMATE
 from monitor.pipeline.files.batch import local_workers
 from monitor.scoring.catalogue import default_network, load_model
-from monitor.scoring.model import NetworkWeights
+from monitor.scoring.model import Ceiling, NetworkWeights
+from monitor.training.ceiling import without_gain
 from monitor.training.data import corpus
 from monitor.training.data.cache import Cache
 from tests.support.tools import chipqa, ffmpeg
@@ -54,6 +57,11 @@ def test_cached_features_serve_only_the_weights_and_version_that_made_them(tmp_p
         np.testing.assert_allclose(measure(NetworkWeights(**fields)), shipped + 5, atol=1e-3)
         monkeypatch.setattr(corpus, "FEATURES_VERSION", corpus.FEATURES_VERSION + 1)
         np.testing.assert_array_equal(measure(default_network()), shipped)
+
+
+def test_the_ceiling_takes_off_what_shrinking_gains_and_gives_nothing_back():
+    ceiling, model = Ceiling(short_sides=(360, 720, 1080), shares=(0.8, 0.9, 1)), SimpleNamespace(predict=np.ravel)
+    assert without_gain(ceiling, model, np.array([[[80], [96], [40]]])).shares == pytest.approx((0.8, 0.75, 1))
 
 
 def test_the_default_models_data_is_checked_first(tmp_path):

@@ -17,6 +17,7 @@ _KINDS = ("spatial", "temporal")
 
 NAMES = tuple(f"{video}_{kind}_{part}" for kind in _KINDS for video in ("output", "reference") for part in _PARTS)
 CHANGE_NAMES = tuple(f"change_{kind}_{part}" for kind in _KINDS for part in _PARTS)
+LIKENESS = "likeness"
 
 H0, H1, H2, H3 = (np.float32(tap / 256) for tap in (111, 29, -9, -3))
 """Antialiased bicubic (a = -0.5), from the middle outwards."""
@@ -43,6 +44,11 @@ def changes(features: np.ndarray) -> np.ndarray:
     """
     logs = np.log(features.reshape(len(_KINDS), 2, -1) + 1e-4)
     return (logs[:, 0] - logs[:, 1]).ravel()
+
+
+def likeness(features: np.ndarray) -> float:
+    """100 for a copy, and less as the features move, whichever way that is."""
+    return 100 / (1 + float(np.linalg.norm(changes(features))))
 
 
 def _fit(video: Neighbours, displacement: tuple[int, int]) -> np.ndarray:

@@ -18,7 +18,7 @@ from monitor.pipeline.pairs.geometry import Scaler, aspect_of, upright, without_
 from monitor.scoring.catalogue import read_model
 from monitor.scoring.model import Model
 
-NAMES = (*onestep.NAMES, *onestep.CHANGE_NAMES, "fsim_loss")
+NAMES = (*onestep.NAMES, *onestep.CHANGE_NAMES, onestep.LIKENESS, "fsim_loss")
 """The last is 1 - FSIM, whose logarithm tells mild damage from none."""
 FSIM_SECONDS = 0.5
 _HELD_PIXELS = 15 * 1920 * 1080
@@ -82,7 +82,7 @@ class PairMeter:
         values = None
         if self._features:
             features = np.mean(self._features, axis=0)
-            values = np.concatenate([features, onestep.changes(features), [1 - np.mean(self._fsims)]])
+            values = np.r_[features, onestep.changes(features), onestep.likeness(features), 1 - np.mean(self._fsims)]
         indices = Indices(*np.mean(self._indices, axis=0).tolist()) if self._indices else None
         self._features, self._fsims, self._indices = [], [], []
         return Sample(values, indices)

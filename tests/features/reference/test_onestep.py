@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 from scipy.special import gamma
 
-from monitor.features.reference.onestep import CHANGE_NAMES, NAMES, changes, onestep_features
+from monitor.features.reference.onestep import CHANGE_NAMES, NAMES, changes, likeness, onestep_features
 from tests.support.needs import shared
 from tests.support.planes import drifting_texture, lumas, with_noise
 
@@ -72,6 +72,13 @@ def test_a_change_is_the_log_of_the_output_over_the_reference():
     values = dict.fromkeys(NAMES, 1.0) | {"output_temporal_half_shape": 2.0}
     expected = dict.fromkeys(CHANGE_NAMES, 0) | {"change_temporal_half_shape": np.log(2)}
     np.testing.assert_allclose(changes(np.array(list(values.values()))), list(expected.values()), atol=1e-3)
+
+
+def test_likeness_falls_whichever_way_a_feature_moves():
+    def of(value):
+        return likeness(np.array([value if name == "output_spatial_full_shape" else 1 for name in NAMES]))
+
+    assert [of(1), of(np.e), of(1 / np.e)] == pytest.approx([100, 50, 50], abs=0.01)
 
 
 def test_a_picture_of_zeros_has_finite_features():
