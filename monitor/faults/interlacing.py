@@ -23,13 +23,19 @@ _FAINTEST = 0.04
 _EDGE_BANDS, _SPREAD_BANDS = 2.0, 3.5
 """The level edge of a moving graphic looks like a comb in a band or two. Real combs are spread over more."""
 _NEWEST_WEIGHT = 0.2
+_GAIN = 1.5
+"""Makes up for the pictures whose combs are too faint or too few, which enter the average as 0."""
+_TO_GO_ON = 0.5
+"""Combing that has shown itself goes on down to this share of the limit: a coarse encoder smooths many frames."""
+_MIN_HEIGHT = 180
+"""No interlaced format is smaller, and the hard edges of tiny graphics pass for combs."""
 
 
 class InterlacingSettings(DetectorSettings):
     seconds: float = Field(default=1, gt=0, le=3600)
     """How long combing must go on."""
     min_correlation: float = Field(default=0.14, gt=0, lt=1)
-    """How closely combs must follow the motion. Progressive video is near 0, and interlaced video near 0.6."""
+    """How closely combs must follow the motion. Progressive video is near 0, and interlaced video over 0.6."""
 
     def debounce(self) -> Debounce:
         # Combing vanishes whenever motion does, so the fault outlasts a calm shot.
@@ -44,6 +50,7 @@ class Interlacing(Detector):
     _combs: np.ndarray | None = None
     _correlation = 0.0
     """Of the last few moving pictures. Its sign is the field order, and chance has no steady sign."""
+    _combed = False
 
     def observe(self, seen: Observation) -> Iterator[Evidence]:
         if not isinstance(seen, FrameSummary):
@@ -54,9 +61,10 @@ class Interlacing(Detector):
             return
         moved, correlation = _combs_against_motion(seen.cells, seen.previous, seen.combs, previous_combs)
         if moved >= _MIN_CELLS:
-            self._correlation += _NEWEST_WEIGHT * (correlation * moved / (moved + _CHANCE_CELLS) - self._correlation)
-        combed = moved >= _MIN_CELLS and abs(self._correlation) >= self.settings.min_correlation
-        yield evidence(combed, seen.time, seen.end)
+            trusted = _GAIN * correlation * moved / (moved + _CHANCE_CELLS)
+            self._correlation += _NEWEST_WEIGHT * (trusted - self._correlation)
+        self._combed = abs(self._correlation) >= self.settings.min_correlation * (_TO_GO_ON if self._combed else 1)
+        yield evidence(self._combed and moved >= _MIN_CELLS and seen.height >= _MIN_HEIGHT, seen.time, seen.end)
 
 
 @kernel

@@ -43,6 +43,8 @@ class FrameSummary:
     """The cells of the picture before. Of this one, if it is the first."""
     step: float
     """The mean distance between the two."""
+    height: int
+    """Of the picture, in pixels."""
     cut: bool = False
     """It starts another scene."""
     present: set[str] = field(default_factory=set)

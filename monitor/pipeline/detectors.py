@@ -56,7 +56,8 @@ class FaultDetectors:
         redrawn = picture.keyframe and not self._after_keyframe
         self._cells, self._after_keyframe = cells, picture.keyframe
         end, step = picture.time + picture.duration, observations.distance(cells, previous)
-        return FrameSummary(picture.time, end, redrawn, picture.after_gap, cells, combs, previous, step)
+        height = picture.frame.height
+        return FrameSummary(picture.time, end, redrawn, picture.after_gap, cells, combs, previous, step, height)
 
     def observe(self, seen: Observation) -> None:
         if isinstance(seen, FrameSummary):

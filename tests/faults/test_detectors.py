@@ -43,6 +43,10 @@ def redrawn_at_keyframes(plane):
     return [plane + errors[index // 50] * 0.9 ** (index % 50) * (index >= 50) for index in range(FPS, 4 * FPS)]
 
 
+def faintly_woven(planes):
+    return noisy([0.85 * plain + 0.15 * woven for plain, woven in zip(planes[::2], weave(planes), strict=True)], 3)
+
+
 def blinds(planes):
     return [plane + 30 * (np.arange(HEIGHT)[:, None] % 2 - 0.5) * np.sign(view(0, seed=4) - 120) for plane in planes]
 
@@ -70,6 +74,7 @@ THROUGHOUT = {
     "drops with even timestamps": ("stutter", lambda: shown_at(i for i in range(150) if i % 20 < 15)),
     "top field first": ("interlacing", lambda: weave(pan(6))),
     "bottom field first": ("interlacing", lambda: weave(pan(6), later_field=0)),
+    "combs that an encoder has smoothed": ("interlacing", lambda: faintly_woven(pan(6, speed=4))),
     "fast and interlaced": ("interlacing", lambda: weave(pan(6, speed=8))),
 }
 NO_FAULT = {

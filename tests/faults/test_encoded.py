@@ -38,7 +38,7 @@ def test_each_fault_is_named_with_its_edges(clean, tmp_path, rate):
     assert scored >= {1, 5, 11}
 
 
-@pytest.mark.parametrize("size", ["320x240", "640x360"])
+@pytest.mark.parametrize("size", ["192x108", "320x240", "640x360"])
 @pytest.mark.parametrize("pattern", ["testsrc", "testsrc2"])
 def test_moving_test_patterns_raise_nothing(tmp_path, pattern, size):
     file = tmp_path / "a.mp4"
