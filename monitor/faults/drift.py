@@ -12,7 +12,7 @@ _POINTER_LEVELS, _POINTER_CELLS = 6.0, 2
 """A pointer or a line of typing changes a few cells clearly. Only those in the middle count, where no clock is."""
 _MIDDLE = OVERLAY_WEIGHTS.max() == OVERLAY_WEIGHTS
 _LOOK_SECONDS = 0.2
-_PAGE_SHARES = (0.4, 0.97)
+_PAGE_SHARES = (0.33, 0.97)
 """So much of a slide or a desktop is its one background."""
 
 

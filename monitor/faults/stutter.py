@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from monitor.faults.cadence import Cadence
+from monitor.faults.cadence import MAX_COST_SECONDS, Cadence
 from monitor.faults.detector import Debounce, Detector, DetectorSettings, Evidence, Verdict, evidence
 from monitor.faults.observations import OVERLAY_WEIGHTS, FrameSummary, Observation, share_changed
 
@@ -77,14 +77,14 @@ class Stutter(Detector):
         frame_seconds = seen.end - seen.time
         held = self._held(frame_seconds)
         if seen.cut and not held:  # the leap that ends a hold can pass for a cut
-            self._cadence.cut_at = seen.time
+            self._cadence.cut(seen.time)
         if leap and 1 / _MAX_LEAP < seen.step / leap.step < 1 / 2 and _overlap(leap, seen) > _SAME_PLACES:
             start, end = changes[2].time, changes[1].time
             lost = self._cadence.lost(start, start + _LEAP * frame_seconds, frame_seconds)
             yield Evidence(Verdict.PRESENT, start, end, frame_seconds, lost)
         elif held and _is_motion(seen):
             lost = self._cadence.lost(seen.time - held, seen.time, frame_seconds)
-            yield Evidence(Verdict.PRESENT, seen.time - held, seen.time, held, lost)
+            yield Evidence(Verdict.PRESENT, seen.time - held, seen.time, min(held, MAX_COST_SECONDS), lost)
         else:
             if not seen.cut and not seen.redrawn and self._leaps() and _is_motion(seen):
                 self._leap = seen

@@ -58,10 +58,17 @@ def test_a_steady_cadence_is_a_fault_but_no_alert(cadence, smooth_seconds):
 
 @pytest.mark.parametrize("cadence", [int, film])
 def test_new_hitches_alert_whatever_was_usual_and_clear_when_it_is_back(cadence):
-    planes = moving(10, cadence) + moving(15, hitching(), seed=1) + moving(22, cadence, seed=2)
+    later = hitching()
+    planes = moving(25, lambda index: cadence(index) if index < 300 else cadence(300) + later(index - 300))
+    planes += moving(22, cadence, seed=2)
     news = Watched().connection(pictures(planes, fps=30))
     assert news.story == [("stutter", "fired"), ("stutter", "cleared")]
     assert news.changes[0][1].began_at - START == pytest.approx(10, abs=2)
+
+
+def test_heavy_hitches_alert_even_if_they_come_with_a_scene():
+    planes = moving(10) + moving(20, hitching(), seed=1)
+    assert Watched().connection(pictures(planes, fps=30)).story == [("stutter", "fired")]
 
 
 def test_a_frame_rate_that_collapses_in_the_middle_of_a_scene_alerts():

@@ -39,10 +39,10 @@ class UsualStutter(Usual):
             return False
         share = min(seen.lost / seen.moving, 1)
         self._recent.add(share, min(seen.moving, self.RECENT_SECONDS), self.RECENT_SECONDS)
-        warm = self._usual.seconds >= self.WARM_UP_SECONDS
-        is_new = warm and self._recent.mean > self.FACTOR * self._usual.mean + self.MARGIN
-        if not is_new and not firing:
-            self._usual.add(share, seen.moving, _MEMORY_SECONDS)
+        limit = self.FACTOR * self._usual.mean + self.MARGIN if self._usual.seconds >= self.WARM_UP_SECONDS else 1
+        is_new = self._recent.mean > limit
+        if not is_new and not firing:  # the first seconds of a fault must not raise the limit far
+            self._usual.add(min(share, limit), seen.moving, _MEMORY_SECONDS)
         return not is_new
 
 
