@@ -16,6 +16,7 @@ Address = ipaddress.IPv4Address | ipaddress.IPv6Address
 _MISTYPED = r"(?:rt[ms]ps?|https?|udp|srt)(?::/|//|:\\)"  # taken for a path, it would be shown with its secrets
 # Quotation marks, or a word such as `-i` or `url=`, may have been pasted in front.
 _URL = re.compile(rf"(?P<scheme>[^/?#@]*?://|[^\w/.]*{_MISTYPED})(?P<rest>.*)", re.IGNORECASE | re.DOTALL)
+_KNOWN_SCHEME = re.compile(r"(?:rt[ms]p|http|udp|srt)[a-z+]*(?:://?|//|:\\)$", re.IGNORECASE)
 _URL_WITHOUT_SCHEME = re.compile(r"(?!/[^/]|\.{1,2}/|~/)(?:[^:]*:[^@]*@|[^?]*\?[^=]*=)")
 _URL_IN_TEXT = re.compile(r"(?<![a-z0-9+.-])[a-z][a-z0-9+.-]*://\S*[^\s'\"<>),.:;]", re.IGNORECASE)
 _HOST_AND_PORT = re.compile(r"([^:]*|\[[^\]]*\])(:\d*)?")
@@ -58,6 +59,9 @@ def _part_with_secrets(url: str) -> tuple[str, list[str]]:
     if not found and not _URL_WITHOUT_SCHEME.match(url) and "://" not in url:
         return url, []
     scheme, rest = (found["scheme"], found["rest"]) if found else ("", url)
+    in_doubt = "@" in (rest if scheme.count(":") > 1 else rest[len(_authority_of(rest)) :])
+    if in_doubt and not _KNOWN_SCHEME.search(scheme):  # it may have none, and a password that holds ://
+        return HIDDEN, re.split(r"[:/?#@&=]", url)
     user = _login_of(rest, "rtmp" in scheme.lower()) if found else rest.rpartition("@")[0]
     if user is None or (not found and (user or "://" in url)):
         return scheme + HIDDEN, [rest, *re.split(r"[:/?#@&=]", rest)]
@@ -95,7 +99,8 @@ def _login_of(rest: str, has_stream_key: bool) -> str | None:
     login = rest.rpartition("@")[0]
     for piece in re.finditer(r"(?:^|@)([^/?#@]*)(?=[/?#])", login):
         path = login[piece.end() :]
-        if _HOST_AND_PORT.fullmatch(piece[1]) and (re.search("[?#]", path) or (has_stream_key and path.count("/") > 1)):
+        may_be_host = piece[0].startswith("@") or _HOST_AND_PORT.fullmatch(piece[1])
+        if may_be_host and (re.search("[?#]", path) or (has_stream_key and path.count("/") > 1)):
             return None
     return login
 
@@ -155,7 +160,10 @@ def check_url(url: str, policy: HostPolicy | None = None, *, needs_port: bool = 
         raise UnusableSourceError("the URL has no host")
     if port == 0 or (port is None and needs_port):
         raise UnusableSourceError(f"this {parts.scheme}:// URL needs a port from 1 to 65535")
-    check_host(host, policy or HostPolicy())
+    try:
+        check_host(host, policy or HostPolicy())
+    except UnusableSourceError as error:  # what it names as the host may be a piece of the password
+        raise UnusableSourceError(scrub(str(error), url)) from None
     return parts
 
 

@@ -8,7 +8,7 @@ from urllib.parse import SplitResult
 from monitor.errors import UnusableSourceError
 from monitor.ingest.connection import Connection
 from monitor.ingest.decode.packets import Item
-from monitor.ingest.network.urls import check_url, scheme_of, scrub
+from monitor.ingest.network.urls import check_url, scheme_of
 from monitor.ingest.settings import HostPolicy
 from monitor.ingest.sources import http, rtmp, rtsp, srt, udp
 
@@ -39,13 +39,10 @@ def source_for(url: str, policy: HostPolicy | None = None) -> tuple[Source, Spli
     if scheme is None:
         raise UnusableSourceError(f"not a network URL: it must begin with one of {supported}")
     if scheme not in _BY_SCHEME:
-        raise UnusableSourceError(f"{scheme[:40]!r} URLs are not supported: use one of {supported}")
+        raise UnusableSourceError(f"{scheme.partition(':')[0][:40]!r} URLs are not supported: use one of {supported}")
     source = _BY_SCHEME[scheme]
-    try:
-        parts = check_url(url, policy, needs_port=source.needs_port)
-        source.check(parts)
-    except UnusableSourceError as error:  # what it names as the host may be a piece of the password
-        raise UnusableSourceError(scrub(str(error), url)) from None
+    parts = check_url(url, policy, needs_port=source.needs_port)
+    source.check(parts)
     return source, parts
 
 

@@ -91,6 +91,13 @@ def test_no_piece_of_a_password_or_token_is_shown_however_the_url_is_mangled(wra
     assert "zq" not in " ".join(shown).lower()
 
 
+@pytest.mark.parametrize(
+    "url", ["rtsp://me:Zq7@camera:port/?token=x@Zq6", "me://Zq7/@camera/main", "me:Zq7://x@camera"]
+)
+def test_what_is_in_doubt_is_hidden(url):
+    assert "Zq" not in redact(url)
+
+
 def test_a_url_in_quotation_marks_is_not_taken_for_a_file():
     assert is_url('"rtsp://camera/main"')
     assert not any(map(is_url, ["a:b@c.mp4", "film.mp4?token=1", "./http/a.mp4"]))
