@@ -14,13 +14,14 @@ import yaml
 from monitor.demo import feeds, reel, show
 from tests.support import needs
 from tests.support.alerts import Mailbox
-from tests.support.publishers import encode_clip
+from tests.support.origins import Origin
+from tests.support.publishers import encode_clip, publish_hls
 from tests.support.service import RunningService, serving
 from tests.support.tools import ROOT, eventually, free_port, running
 
 DEPLOY = ROOT / "deploy"
 TOKEN, READ_TOKEN = "a-token-that-can-write", "a-token-that-only-reads"
-STREAMS = ("encoder", "origin")
+STREAMS = ("encoder", "origin", "tone")
 
 
 @dataclass
@@ -89,10 +90,16 @@ def degraded(tmp_path_factory):
     [loop] = reel.encode(reel.start_of(str(clip)), starvable=True)
     with ExitStack() as stack:
         published = stack.enter_context(feeds.publishing(loop, [loop]))
+        stack.enter_context(publish_hls(encode_clip(folder / "tone.mp4", size="192x108"), folder))
+        with_sound = stack.enter_context(Origin(folder)).url("index.m3u8")
         config = {
             "security": {"token": TOKEN, "read_token": READ_TOKEN},
             "defaults": {"alerts": {"quality_drop": {"clear_seconds": 2}}},
-            "streams": {"encoder": {"url": published.rtmp_url, "reference": "origin"}, "origin": published.hls_url},
+            "streams": {
+                "encoder": {"url": published.rtmp_url, "reference": "origin"},
+                "origin": published.hls_url,
+                "tone": with_sound,
+            },
         }
         service = stack.enter_context(serving(folder, config))
         mailbox = stack.enter_context(Mailbox())

@@ -18,6 +18,8 @@ from tests.support.watching import watching
 
 NOTICE, RECOVERY, START = 10, 20, 60
 """Seconds within which trouble is told, scores return, and a case may get going on a busy machine."""
+MODEL = "chipqa"
+"""Its cost falls with the picture's size, as the default's does not, and dozens of tiny streams share this process."""
 CASES = {}
 
 
@@ -44,7 +46,7 @@ class Stage:
         self.rtmp = media.nginx.rtmp(name.replace(" ", "_"))
 
     def watch(self, url):
-        return self.enter(watching(url))
+        return self.enter(watching(url, model=MODEL))
 
     def scored(self, url):
         watch = self.watch(url)
@@ -327,7 +329,7 @@ def media(clip, larger_clip, tmp_path_factory):
     moved = encode_clip(folder / "pid.mp4", size="208x108")
     pieces["pid"] = transport_stream_pieces(moved, folder / "pid", "-segment_format_options", "mpegts_start_pid=300")
     pieces["audio"] = [without_video(piece) for piece in pieces["usual"]]
-    Scorer.named("default", "default", None)(str(clip))  # no deadline should have to cover compiling the kernels
+    Scorer.named(MODEL, "default", None)(str(clip))  # no deadline should have to cover compiling the kernels
     with nginx(folder, hls=False) as server, push(clip, server.rtmp("steady")):
         yield SimpleNamespace(clips=clips, pieces=pieces, nginx=server)
 
