@@ -45,6 +45,15 @@ def test_a_fall_with_no_cut_says_more_than_one_at_a_cut(news, cut, firing):
     assert news.firing == firing
 
 
+def test_neither_the_cuts_around_a_glimpse_nor_seconds_with_no_score_count(news):
+    news.live(120, 85)
+    news.live(3, 40, cut=True)
+    news.live(6, None)
+    news.live(1, 40, cut=True)
+    news.live(20, 85)
+    assert news.changes == []
+
+
 def test_a_young_baseline_is_slow_to_judge_a_new_scene(news):
     news.live(25, 92)
     news.live(20, 55, cut=True)

@@ -37,6 +37,7 @@ class DropDetector:
         self._scene = MovingAverage()
         self._wander = MovingAverage()
         """Of scores about their scene's mean."""
+        self._was_bad = False
         self._unscored = 0.0
         """Seconds since the last sample. The light profile and an overloaded worker take few."""
 
@@ -55,6 +56,8 @@ class DropDetector:
         self._unscored = min(self._unscored + seconds, 5)
         if second.cut or self.firing:
             self._scene = MovingAverage()
+        if rolling is None:  # there was nothing to score, so no later sample stands for this time
+            self._unscored, self._was_bad = 0.0, False
         if score is None or rolling is None:
             return False
         transport = second.transport
@@ -64,12 +67,14 @@ class DropDetector:
             bad = self._is_starved(rule, sample) or self.baseline.score.mean - rolling >= rule.min_points
         elif bad := self._has_dropped(rule, sample):
             self.before, self.after = self.baseline.score.mean, rolling
-        changed = self.latch.update(rule, bad, sample.seconds, at - sample.seconds)
+        astride = second.cut and sample.seconds < 2  # its frames may lie on either side of the cut
+        doubtful, self._was_bad = bad and astride and not self._was_bad, bad
+        changed = not doubtful and self.latch.update(rule, bad, sample.seconds, at - sample.seconds)
         if self.firing:
             self.baseline.discard_unsettled()
         elif all(FAULTS[fault.kind].needs_sound for fault in second.faults):
             self.baseline.offer(sample, rule.baseline_seconds)
-        if not bad and not (second.cut and sample.seconds < 2):  # its frames may lie before the cut
+        if not bad and not astride:
             if self._scene.seconds:
                 self._wander.add(score - self._scene.mean, sample.seconds, rule.baseline_seconds)
             self._scene.add(score, sample.seconds, _SCENE_MEMORY)
