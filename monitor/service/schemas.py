@@ -60,7 +60,7 @@ class StreamStatus(_Gauges):
     hdr: bool
     """The picture is HDR, and was mapped to SDR before it was scored."""
     playlist: Playlist | None
-    """HLS only."""
+    """HLS and DASH only."""
     comparison: Comparison | None
     """Only for a stream that has a `reference`."""
     counters: Counters

@@ -25,7 +25,7 @@ TILES_BLOCKS = ("luma_chips",)
 _TUNING: dict[str, dict[str, Any]] = {
     "sts": {"costs": (3, 10), "rated_weight": 8},
     # A projection fits the few scenes that it learns from, and spoils the network's estimate on others.
-    "tiles": {"dimensions": None, "costs": (4, 15, 50), "widths": (0.25,), "epsilon": 2, "most_rows": 3000},
+    "tiles": {"dimensions": None, "costs": (4, 15, 50), "widths": (0.25,), "epsilon": 2, "max_rows": 3000},
 }
 
 

@@ -31,7 +31,7 @@ class Recipe:
     """The kernel's gamma, times the inputs' total variance. Each is tried with each cost."""
     epsilon: float = 3
     rated_weight: float = 2
-    most_rows: int = 5500
+    max_rows: int = 5500
     """Bounds the time to fit, and the model's size."""
     hidden_layers: tuple[int, ...] = (64, 32)
     seed: int = 0
@@ -57,13 +57,13 @@ def fit(examples: Sequence[Example], recipe: Recipe) -> Model:
     """The SVR's parameters are searched by cross-validation over these examples' scenes, and nothing else."""
     if (scenes := len({example.scene for example in examples})) < MIN_SCENES:
         raise MonitorError(f"training needs at least {MIN_SCENES} scenes, and there are {scenes}")
-    rows = _rows_of(examples, recipe, recipe.most_rows)
+    rows = _rows_of(examples, recipe, recipe.max_rows)
     scaling, projection, inputs = _prepare(rows, rows.values, recipe)
     regressor: Svr | Mlp
     if recipe.regressor == "mlp":
         regressor = _fit_mlp(inputs, rows, recipe)
     else:
-        cost, width = _search(_rows_of(examples, recipe, min(len(examples), recipe.most_rows // 2)), recipe)
+        cost, width = _search(_rows_of(examples, recipe, min(len(examples), recipe.max_rows // 2)), recipe)
         regressor = _fit_svr(inputs.round(2), rows, recipe, cost, width)
     return Model(
         version=2 if recipe.network or recipe.base else 1,

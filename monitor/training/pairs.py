@@ -97,8 +97,8 @@ def measure_pairs(
     for clip in clean:
         rungs = [item for item in plan if item.clean == clip]
         labels = [(item.damage.step, item.damage.kind, item.vmaf) for item in rungs]
-        jobs.append(_Job(clip, clip, partial(_ladder, labels), labels, tuple(item.video for item in rungs)))
-    return found + _finish(jobs, "Comparing the ladders", cache, workers, track)
+        jobs.append(_Job(clip, clip, partial(_distortions, labels), labels, tuple(item.video for item in rungs)))
+    return found + _finish(jobs, "Comparing the distortions", cache, workers, track)
 
 
 @dataclass(frozen=True)
@@ -119,8 +119,8 @@ def _finish(
         return cache.place(f"{job.video.stem}-pairs", fingerprint(job.video), method, suffix=".json")
 
     def task(job: _Job) -> Callable[[], list[Pair]]:
-        parcels = [workers.task_file(video) for video in (job.video, *job.others)]
-        return partial(_run, job.make, parcels, seed=int(fingerprint(job.video), 16))
+        files = [workers.task_file(video) for video in (job.video, *job.others)]
+        return partial(_run, job.make, files, seed=int(fingerprint(job.video), 16))
 
     missing = [job for job in jobs if not place(job).exists()]
     for job, future in track(workers.run(missing, task), len(missing), title):
@@ -131,14 +131,14 @@ def _finish(
     return [(job.origin, Pair(**fields)) for job in jobs for fields in json.loads(place(job).read_bytes())]
 
 
-def _run(make: Callable[..., Iterator[Pair]], parcels: Sequence[TaskFile], seed: int) -> list[Pair]:
+def _run(make: Callable[..., Iterator[Pair]], files: Sequence[TaskFile], seed: int) -> list[Pair]:
     with ExitStack() as stack:
-        return list(
-            make([stack.enter_context(unpacked(task_file)) for task_file in parcels], np.random.default_rng(seed))
-        )
+        return list(make([stack.enter_context(unpacked(file)) for file in files], np.random.default_rng(seed)))
 
 
-def _ladder(labels: Sequence[tuple[str, str, float]], videos: Sequence[Path], _: np.random.Generator) -> Iterator[Pair]:
+def _distortions(
+    labels: Sequence[tuple[str, str, float]], videos: Sequence[Path], _: np.random.Generator
+) -> Iterator[Pair]:
     clean = list(viewed(videos[0], replace(WHOLE, frames=_FRAMES)))
     yield _measured("copy", COPY, 100, clean, clean)
     for (step, kind, label), video in zip(labels, videos[1:], strict=True):

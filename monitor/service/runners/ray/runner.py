@@ -32,7 +32,7 @@ class RayRunner:
         self._cluster = RayCluster(self._connection.enter_context(joined(address)))
         self._wanted: dict[str, RemoteWorker] = {}
         self._latest: dict[str, RemoteWorker] = {}
-        """By stream: the post that has, or last had, it."""
+        """By stream: the worker that has, or last had, it."""
         self._workers: set[RemoteWorker] = set()
         """The thread's own: all that are not gone."""
         self._due: SimpleQueue[RemoteWorker] = SimpleQueue()
