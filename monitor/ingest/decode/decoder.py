@@ -17,7 +17,7 @@ from monitor.ingest.decode.transport import TransportMeter
 from monitor.ingest.events import BitstreamError, Event, Picture, PictureGap
 from monitor.ingest.settings import PICTURE_PIXELS, check_picture_size
 
-RUN_INTERVAL, RUN_SLACK = 5.0, 1.0
+RUN_INTERVAL, RUN_SLACK = 5.0, 1.2
 """The mean time between two short runs, and how much longer they may be apart, where the keyframes allow it."""
 PIXEL_LIMIT = {"max_pixels": str(PICTURE_PIXELS * 21 // 20)}  # FFmpeg counts the padding too
 
@@ -99,7 +99,7 @@ class Decoder:
         self._decoding, self._resting, self._run_start, self._run_pictures = True, False, item.time, 0
         self._leading, self._shown_until = True, -math.inf
         late = item.time - self._run_due
-        self._run_due = item.time + RUN_INTERVAL - (late if 0 < late <= RUN_SLACK + 0.02 else 0)
+        self._run_due = item.time + RUN_INTERVAL - (late if 0 < late <= RUN_SLACK else 0)
 
     def finish(self) -> list[Event]:
         events: list[Event] = []
@@ -154,7 +154,7 @@ class Decoder:
         if run_frames is None or not self._resting:
             return True
         next_keyframe = item.time + (self._meter.keyframe_interval or RUN_INTERVAL)
-        return item.time > self._run_due - 0.02 or next_keyframe - self._run_start > RUN_INTERVAL + RUN_SLACK + 0.02
+        return item.time > self._run_due - 0.02 or next_keyframe - self._run_start > RUN_INTERVAL + RUN_SLACK
 
     def _decode(self, item: VideoPacket, run_frames: int | None, events: list[Event]) -> None:
         context, packet = item.track.context, item.packet

@@ -88,12 +88,13 @@ def test_gauges(tmp_path, run_frames):
     [
         {"gop": 0.4},
         {"gop": 2},
+        {"gop": 2.04},
         {"gop": 3},
         {"gop": 5},
         {"gop": 2, "options": ["-x264-params", "open-gop=1"]},
         {"gop": 2, "options": ["-c:v", "libx265", "-x265-params", "log-level=error:pools=none:scenecut=0"]},
     ],
-    ids=["0.4 s", "2 s", "3 s", "5 s", "open GOP", "HEVC"],
+    ids=["0.4 s", "2 s", "a little over 2 s", "3 s", "5 s", "open GOP", "HEVC"],
 )
 def test_short_runs_are_the_true_pictures_and_come_once_in_five_seconds(tmp_path, coding):
     clip = encode_clip(tmp_path / "a.ts", seconds=22, size="128x96", audio=False, **coding)
@@ -102,7 +103,7 @@ def test_short_runs_are_the_true_pictures_and_come_once_in_five_seconds(tmp_path
     runs = runs_of(events.pictures)
     assert not events.damage
     assert len(runs) == (4 if coding["gop"] == 3 else 5)
-    assert all(3.99 < later[0].time - earlier[0].time < 6.01 for earlier, later in pairwise(runs))
+    assert all(3.99 < later[0].time - earlier[0].time < 6.2 for earlier, later in pairwise(runs))
     for run in runs:
         first = round(run[0].time * 25)
         assert run[0].keyframe
