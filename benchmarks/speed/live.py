@@ -21,7 +21,7 @@ from benchmarks.support import FPS, own_cpu, tiled_clip
 from monitor.pipeline.clips.buffer import USUAL_SECONDS
 from monitor.pipeline.warmup import compile_kernels
 from monitor.scoring.catalogue import load_model
-from tests.support.publishers import nginx, push, wait_until_bound
+from tests.support.publishers import nginx, publish_hls, push, wait_until_bound
 from tests.support.service import serving
 from tests.support.tools import FFMPEG, eventually, free_port, running
 
@@ -34,10 +34,13 @@ SETTLING_SECONDS = 6
 
 @contextmanager
 def publishing(folder, clip):
-    """The stream's URL by each protocol."""
-    with nginx(folder / "nginx") as server, push(clip, server.rtmp("news")):
-        eventually((folder / "nginx/hls/news.m3u8").exists, 30, "a playlist")
-        yield {"RTMP": server.rtmp("news"), "HLS": server.hls("news")}
+    """The stream's URL by each protocol. FFmpeg cuts the segments, since nginx drops a keyframe of over 1 MB."""
+    with (
+        nginx(folder / "nginx", hls=False) as server,
+        push(clip, server.rtmp("news")),
+        publish_hls(clip, folder / "nginx/hls", segment_seconds=2),
+    ):
+        yield {"RTMP": server.rtmp("news"), "HLS": server.hls("index")}
 
 
 @contextmanager

@@ -116,7 +116,7 @@ def nginx(folder, *, segment_seconds=2, hls=True):
         {"user root;" if os.geteuid() == 0 else ""}
         daemon off; master_process off; pid {folder}/nginx.pid; error_log {folder}/nginx.log;
         events {{}}
-        rtmp {{ access_log off; server {{
+        rtmp {{ access_log off; max_message 16M; server {{
             listen 127.0.0.1:{rtmp_port};
             application live {{
                 live on; hls {"on" if hls else "off"}; hls_path {folder}/hls;
