@@ -99,7 +99,7 @@ class Decoder:
         self._decoding, self._resting, self._run_start, self._run_pictures = True, False, item.time, 0
         self._leading, self._shown_until = True, -math.inf
         late = item.time - self._run_due
-        self._run_due = item.time + RUN_INTERVAL - (late if 0 < late <= RUN_SLACK else 0)
+        self._run_due = item.time + RUN_INTERVAL - (min(late, RUN_SLACK) if 0 < late < RUN_INTERVAL else 0)
 
     def finish(self) -> list[Event]:
         events: list[Event] = []
