@@ -3,8 +3,8 @@
 from monitor.faults.debouncer import Presence
 from monitor.faults.table import FAULTS
 from monitor.pipeline.records import Reading, Second
+from monitor.service.alerts.rules.fault_baselines import FAULT_BASELINES, FaultBaseline
 from monitor.service.alerts.rules.settings import Latch, Rule
-from monitor.service.alerts.rules.usual import USUAL, Usual
 
 MAX_UNKNOWN_SECONDS = 600.0
 """An alert ends once its fault has not been looked for in so much video, or it might stay open for ever."""
@@ -15,13 +15,13 @@ class FaultRule:
         self.kind, self.latch = kind, Latch()
         self.unknown = 0.0
         """Seconds since the fault was last known to be present or absent."""
-        self._usual = USUAL.get(kind, Usual)()
+        self._baseline = FAULT_BASELINES.get(kind, FaultBaseline)()
         self._usual_until = 0.0
         """Unix time. A fault that was usual until then has been trouble only since."""
 
     def resume(self) -> None:
         self.latch = Latch(firing=True)
-        self._usual.resume()
+        self._baseline.resume()
 
     def update(self, rule: Rule, second: Second, seconds: float, at: float) -> bool:
         """Whether it started or stopped firing. `at` is the Unix time of the second's end."""
@@ -29,9 +29,9 @@ class FaultRule:
         fault = next((each for each in second.faults if each.kind == self.kind), None)
         seen = second.presence.get(self.kind) or (Presence(seconds, 0) if fault else Presence(0, seconds))
         self.unknown = 0.0 if fault or seen.absent else self.unknown + seconds
-        if self._usual.covers(seen, fault, second.t, was_firing):
+        if self._baseline.covers(seen, fault, second.t, was_firing):
             self._usual_until = at
-            if was_firing or not self._usual.starts_over:
+            if was_firing or not self._baseline.starts_over:
                 latch.update(rule, False, seconds, at)
             else:
                 latch.trouble = 0.0

@@ -8,10 +8,10 @@ from monitor.faults.table import FAULTS
 from monitor.pipeline.records import Comparison, Reading, Score, Second
 from monitor.service.alerts.records import Alert, AlertKind
 from monitor.service.alerts.rules.drop import DropDetector, quality_cause
+from monitor.service.alerts.rules.fault_baselines import FAULT_BASELINES
 from monitor.service.alerts.rules.faults import FaultRule, why_unknown
 from monitor.service.alerts.rules.loudness import LOUDNESS_CAUSE, LoudnessWindow
 from monitor.service.alerts.rules.settings import AlertSettings, Latch, PairQualityRule
-from monitor.service.alerts.rules.usual import USUAL
 
 MAX_STEP = 5.0
 """A longer step of either clock is a jump or a pause of the monitor's, and counts for no more than this."""
@@ -164,7 +164,7 @@ class AlertRules:
 
     def _judge_faults(self, reading: Reading, second: Second, seconds: float, now: float) -> None:
         for kind, fault in self._faults.items():
-            if not second.faults and fault.latch.idle and kind not in USUAL:
+            if not second.faults and fault.latch.idle and kind not in FAULT_BASELINES:
                 continue
             rule = getattr(self.settings, kind)
             if not rule.enabled or not fault.update(rule, second, seconds, reading.at):

@@ -8,7 +8,7 @@ from monitor.service.alerts.rules.baseline import MovingAverage
 _MEMORY_SECONDS = 600.0
 
 
-class Usual:
+class FaultBaseline:
     """Of most faults, none is usual."""
 
     starts_over = False
@@ -22,7 +22,7 @@ class Usual:
         return False
 
 
-class UsualStutter(Usual):
+class StutterBaseline(FaultBaseline):
     """Judges the share of the motion that hitches cost."""
 
     WARM_UP_SECONDS, RECENT_SECONDS = 3.0, 4.0
@@ -46,7 +46,7 @@ class UsualStutter(Usual):
         return not is_new
 
 
-class UsualStillness(Usual):
+class StillnessBaseline(FaultBaseline):
     """A picture that drifts is alive. A stream that is mostly still, as slides are, may stay still a while."""
 
     MOSTLY, FACTOR = 0.5, 2
@@ -74,4 +74,4 @@ class UsualStillness(Usual):
         return bool(seen.moving) or habit
 
 
-USUAL: dict[str, type[Usual]] = {"stutter": UsualStutter, "freeze": UsualStillness}
+FAULT_BASELINES: dict[str, type[FaultBaseline]] = {"stutter": StutterBaseline, "freeze": StillnessBaseline}
