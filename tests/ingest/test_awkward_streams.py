@@ -16,6 +16,7 @@ from tests.support.publishers import encode_clip, nginx, push
 from tests.support.tools import FFMPEG, running
 from tests.support.watching import watching
 
+pytestmark = pytest.mark.alone
 NOTICE, RECOVERY, START = 10, 20, 60
 """Seconds within which trouble is told, scores return, and a case may get going on a busy machine."""
 MODEL = "chipqa"
