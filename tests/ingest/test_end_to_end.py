@@ -15,6 +15,7 @@ from tests.support.publishers import encode_clip, nginx, publish_hls, push, serv
 from tests.support.service import serving
 from tests.support.tools import free_port
 
+pytestmark = pytest.mark.alone
 SECRET = "hunter2hunter2"
 STREAMS = ("ffmpeg-rtmp", "ffmpeg-hls", "nginx-rtmp", "nginx-hls", "pushed")
 

@@ -68,8 +68,8 @@ def test_a_corpus_is_built_and_measured_as_on_one_machine(cluster, clip):
     good, poor = plan = plan_corpus([clip], [DISTORTIONS[0], DISTORTIONS[4]], cache)
     with workers_for(cluster.address, None) as workers:
         build_corpus(plan, cache, workers)
-        [rows] = measure_videos([poor.video], "chipqa", names, cache, workers)
+        [rows] = measure_videos([poor.video], "chipqa", names, None, cache, workers)
     assert good.vmaf > poor.vmaf + 10
     assert [(poor.video.read_bytes(), poor.vmaf)] == damage_and_label(clip, [poor.damage])
     assert rows.size
-    assert rows == pytest.approx(measure_video(poor.video, "chipqa", names))
+    assert rows == pytest.approx(measure_video(poor.video, "chipqa", names, None))
