@@ -61,7 +61,7 @@ def test_the_readme_commands_score_a_file_and_a_stream(tmp_path):
     demo, test, install, serve, publish, curl, score = commands("README.md", [("1935", str(rtmp)), ("8080", str(port))])
     for make in (demo, test):  # tests/demo runs the first, and this is the second
         subprocess.run([*make, "--dry-run"], cwd=ROOT, check=True, capture_output=True)
-    assert install == ["pip", "install", "."]  # tests/test_packaging.py builds and runs the wheel
+    assert install == ["pip", "install", "."]  # tests/test_packaging.py builds the wheel
 
     assert "clip.mp4" in subprocess.check_output(score, cwd=tmp_path, text=True)
     [program] = blocks("README.md", "python")

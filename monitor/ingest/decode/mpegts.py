@@ -76,7 +76,7 @@ class TransportStreamScanner:
                 at = len(data) if found < 0 else found
                 continue
             packet = data[at : at + size]
-            pid = _pid(packet, 1)
+            pid = pid_at(packet, 1)
             if pid not in self._changed:
                 self._gather(pid, packet)
             elif packet[1] & 0x40 and _VIDEO_PES.match(payload_of(packet)):
@@ -127,7 +127,7 @@ class TransportStreamScanner:
     def _read_table(self, pid: int, section: bytes, packets: bytes) -> None:
         if (pid, section[0]) == (_PAT_PID, _PAT):
             entries = ((int.from_bytes(section[at : at + 2]), at + 2) for at in range(8, len(section) - 3, 4))
-            self._pat = _Table(tuple((number, _pid(section, at)) for number, at in entries if number), packets)
+            self._pat = _Table(tuple((number, pid_at(section, at)) for number, at in entries if number), packets)
             self._pmts = {number: self._pmts[number] for number, _ in self._pat.entries if number in self._pmts}
             self._last_payload.clear()
             self._note_programmes()
@@ -145,11 +145,11 @@ class TransportStreamScanner:
 def _tracks(pmt: bytes) -> Iterator[tuple[int, int]]:
     at = 12 + (int.from_bytes(pmt[10:12]) & 0xFFF)
     while at + 5 <= len(pmt):
-        yield pmt[at], _pid(pmt, at + 1)
+        yield pmt[at], pid_at(pmt, at + 1)
         at += 5 + (int.from_bytes(pmt[at + 3 : at + 5]) & 0xFFF)
 
 
-def _pid(data: bytes, at: int) -> int:
+def pid_at(data: bytes, at: int) -> int:
     return int.from_bytes(data[at : at + 2]) & 0x1FFF
 
 

@@ -1,6 +1,6 @@
 """Makes each MPEG-TS segment readable by itself, though segments are only pieces of one stream, cut anywhere."""
 
-from monitor.ingest.decode.mpegts import TransportStreamScanner, payload_of
+from monitor.ingest.decode.mpegts import TransportStreamScanner, payload_of, pid_at
 
 PACKET_BYTES = 188
 _SYNC = b"G"
@@ -33,7 +33,7 @@ def rest_of_picture(data: bytes, pid: int) -> bytes:
     """What comes on that PID before its first PES header: the end of the last segment's last picture."""
     rest = bytearray()
     for at in range(0, len(data), PACKET_BYTES):
-        if int.from_bytes(data[at + 1 : at + 3]) & 0x1FFF == pid:
+        if pid_at(data, at + 1) == pid:
             if data[at + 1] & 0x40:
                 break
             rest += payload_of(data[at : at + PACKET_BYTES])
