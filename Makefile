@@ -12,7 +12,7 @@ demo: $(VENV)/.product
 # Most tests wait on live streams, so more of them run at once than there are cores. Those marked `alone` hold many
 # streams to the deadlines that the docs promise, and go first. Status 5 means that ARGS chose none of them.
 test: lint
-	$(BIN)/pytest -m alone --numprocesses 2 --dist loadfile $(ARGS) || [ $$? = 5 ]
+	$(BIN)/pytest -m alone $(ARGS) || [ $$? = 5 ]
 	$(BIN)/pytest -m "not alone" --numprocesses 4 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.tools

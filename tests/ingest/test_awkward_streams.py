@@ -1,26 +1,23 @@
-"""A worker with default settings, against origins that misbehave. The cases mostly wait, so they all run at once."""
+"""A worker with default settings, against origins that misbehave. The cases mostly wait, so several run at once."""
 
-import gc
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from functools import partial
 from types import SimpleNamespace
 
 import pytest
 
-from monitor.pipeline.files.score import Scorer
 from tests.support.origins import EndlessStream, LivePlaylist, Origin, transport_stream_pieces
 from tests.support.origins_tcp import Relay
 from tests.support.publishers import encode_clip, nginx, push
 from tests.support.tools import FFMPEG, running
-from tests.support.watching import watching
+from tests.support.watching import Workers
 
 pytestmark = pytest.mark.alone
 NOTICE, RECOVERY, START = 10, 20, 60
 """Seconds within which trouble is told, scores return, and a case may get going on a busy machine."""
-MODEL = "chipqa"
-"""Its cost falls with the picture's size, as the default's does not, and dozens of tiny streams share this process."""
+AT_ONCE = 12
 CASES = {}
 
 
@@ -46,8 +43,8 @@ class Stage:
         self.origin = self.enter(Origin())
         self.rtmp = media.nginx.rtmp(name.replace(" ", "_"))
 
-    def watch(self, url):
-        return self.enter(watching(url, model=MODEL))
+    def watch(self, url, **settings):
+        return self.enter(self.media.workers.watching(url, **settings))
 
     def scored(self, url):
         watch = self.watch(url)
@@ -62,8 +59,8 @@ class Stage:
         return LivePlaylist(self.origin, self.media.pieces["usual"])
 
 
-def assert_down(watch, because, state=None):
-    reading = watch.down(NOTICE, because)
+def assert_down(watch, because, state=None, seconds=NOTICE):
+    reading = watch.down(seconds, because)
     assert reading.second is None
     assert state in (None, reading.state)
     assert "failed" not in dict(watch.story())
@@ -113,7 +110,7 @@ def pictures_come_at_a_trickle(stage):
     stream = EndlessStream(stage.origin, stage.media.pieces["usual"])
     watch = stage.scored(stream.url)
     stream.seconds_a_piece = 20
-    assert_down(watch, "too slowly", "stalled")
+    assert_down(watch, "too slowly", "stalled", NOTICE + 4)  # pace is judged as pictures come, here 2 s apart
     stream.seconds_a_piece = 1
     watch.scored(RECOVERY)
 
@@ -271,7 +268,7 @@ def live_playlist_ends_and_comes_back(stage):
 @case()
 def one_off_event_ends(stage):
     live = stage.playlist()
-    watch = stage.enter(watching(live.url, one_off=True))
+    watch = stage.watch(live.url, one_off=True)
     watch.scored(START)
     stage.origin.routes[live.path] = lambda request: live(request) + "#EXT-X-ENDLIST\n"
     assert watch.down(NOTICE).state == "ended"
@@ -307,7 +304,7 @@ def what_is_not_video_has_failed_and_is_left_alone(stage):
 
 @case()
 def light_profile_rests_without_stalling(stage):
-    watch = stage.enter(watching(stage.media.nginx.rtmp("steady"), profile="light"))
+    watch = stage.watch(stage.media.nginx.rtmp("steady"), profile="light")
     first = watch.scored(START)
     last = watch.until(lambda reading: reading.fresh and reading.second.t > first.second.t + 12, START)
     assert last.counters.frames_decoded < 0.15 * 25 * last.second.t + 25
@@ -330,9 +327,10 @@ def media(clip, larger_clip, tmp_path_factory):
     moved = encode_clip(folder / "pid.mp4", size="208x108")
     pieces["pid"] = transport_stream_pieces(moved, folder / "pid", "-segment_format_options", "mpegts_start_pid=300")
     pieces["audio"] = [without_video(piece) for piece in pieces["usual"]]
-    Scorer.named(MODEL, "default", None)(str(clip))  # no deadline should have to cover compiling the kernels
-    with nginx(folder, hls=False) as server, push(clip, server.rtmp("steady")):
-        yield SimpleNamespace(clips=clips, pieces=pieces, nginx=server)
+    with nginx(folder, hls=False) as server, push(clip, server.rtmp("steady")), closing(Workers()) as workers:
+        with workers.watching(server.rtmp("steady")) as watch:
+            watch.scored(300)  # no deadline should have to cover compiling the kernels
+        yield SimpleNamespace(clips=clips, pieces=pieces, nginx=server, workers=workers)
 
 
 def without_video(piece):
@@ -343,14 +341,8 @@ def without_video(piece):
 @pytest.fixture(scope="module")
 def outcomes(request, media):
     selected = [item.callspec.params["name"] for item in request.session.items if item.path == request.path]
-    gc.freeze()  # as in a worker's process: each reconnect collects, and would hold up every case
-    request.addfinalizer(gc.unfreeze)
-    with ThreadPoolExecutor(len(CASES)) as pool:
-        futures = {}
-        for name in selected:
-            futures[name] = pool.submit(CASES[name], media, name)
-            time.sleep(0.4)  # all in one process, they would otherwise queue for its interpreter
-        yield futures
+    with ThreadPoolExecutor(AT_ONCE) as pool:
+        yield {name: pool.submit(CASES[name], media, name) for name in selected}
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -1,4 +1,4 @@
-"""Reading a source in this process: as a Reader's events, or as a Worker's Readings."""
+"""Reading a source: as a Reader's events, or as a Worker's Readings."""
 
 import re
 import threading
@@ -13,6 +13,7 @@ from monitor.ingest.settings import HostPolicy, SourceSettings
 from monitor.pipeline.live.worker import Worker
 from monitor.pipeline.records import Job, StreamSettings
 from monitor.scoring.catalogue import read_model
+from monitor.service.runners.local.runner import LocalRunner
 from tests.support.tools import eventually
 
 
@@ -90,12 +91,38 @@ class Watch:
         return {fault.kind for reading in self.readings if reading.second for fault in reading.second.faults}
 
 
+def job_of(name, url, **settings):
+    stream = StreamSettings(url=str(url), **settings)
+    return Job({name: stream}, {stream.model: read_model(stream.model)})
+
+
+class Workers:
+    """A process for each stream, as in the service. Many streams in one process would queue for its interpreter."""
+
+    def __init__(self):
+        self._watches, self._lock = {}, threading.Lock()
+        self._runner = LocalRunner(lambda one: self._watches[one.stream].readings.append(one), lambda *_: None)
+        self.close = self._runner.close
+
+    @contextmanager
+    def watching(self, url, **settings):
+        with self._lock:
+            name = f"stream{len(self._watches)}"
+            self._watches[name] = Watch()
+            self._runner.start(name, job_of(name, url, **settings))
+        try:
+            eventually(lambda: self._watches[name].readings, 60, "the worker's start")
+            yield self._watches[name]
+        finally:
+            with self._lock:
+                self._runner.stop(name)
+
+
 @contextmanager
 def watching(url, **settings):
+    """In this process."""
     watch = Watch()
-    stream = StreamSettings(url=str(url), **settings)
-    job = Job({"stream": stream}, {stream.model: read_model(stream.model)})
-    worker = Worker(job, watch.readings.append)
+    worker = Worker(job_of("stream", url, **settings), watch.readings.append)
     thread = threading.Thread(target=worker.run, daemon=True)
     thread.start()
     try:
