@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.errors import MonitorError
 from monitor.pipeline.files.batch import Workers
-from monitor.scoring.model import Model
+from monitor.scoring.model import Model, NetworkWeights
 from monitor.training.ceiling import SCREEN, ceiling_for, short_side, without_gain
 from monitor.training.data.cache import Cache
 from monitor.training.data.corpus import Track, untracked
@@ -80,8 +80,7 @@ def network_scenes(footage: Sequence[Footage]) -> list[Scene]:
     return scenes + [Scene(f"drawn-{index}") for index in range(DRAWN_SCENES)]
 
 
-def default_recipe(data: Path, cache: Cache, workers: Workers, track: Track = untracked) -> Recipe:
-    network = train_network(network_scenes(read_footage(data)), ROUNDS, STEPS, SEED, cache, workers, track)
+def svr_recipe(network: NetworkWeights) -> Recipe:
     return replace(recipe_for("tiles"), network=network, costs=(SVR_COST,))
 
 
@@ -105,7 +104,8 @@ def with_ceiling(model: Model, data: Path, cache: Cache, workers: Workers, track
 
 
 def train_default(data: Path, cache: Cache, workers: Workers, track: Track = untracked) -> Model:
-    footage, recipe = read_footage(data), default_recipe(data, cache, workers, track)
+    footage = read_footage(data)
+    recipe = svr_recipe(train_network(network_scenes(footage), ROUNDS, STEPS, SEED, cache, workers, track))
     examples = svr_examples(data, SVR_FOLDS, recipe, cache, workers, track)
     about = f"The network: {len(network_scenes(footage))} scenes, model-labelled. The SVR: {describe(examples)}"
     return with_ceiling(fit(examples, recipe), data, cache, workers, track).model_copy(update={"about": about})
