@@ -72,8 +72,9 @@ def _decode(content: bytes, encoding: str | None) -> str:
 def _streams(text: str, base: str | Path, list_name: str) -> dict[str, dict[str, Any]]:
     from monitor.ingest.network.urls import scrub
     from monitor.ingest.settings import SourceSettings
+    from monitor.pipeline.validation import validate
     from monitor.service.config.channel_list import Names, read_channels
-    from monitor.service.config.settings import Config, validate
+    from monitor.service.config.settings import Config
 
     streams, names = {}, Names()
     for channel in read_channels(text):

@@ -9,12 +9,13 @@ from typing import Any
 
 from monitor.errors import MonitorError
 from monitor.pipeline.clips.records import ClipRequest
+from monitor.pipeline.validation import SettingsError
 from monitor.service.alerts.delivery.notifier import Notifier
 from monitor.service.alerts.engine import AlertEngine
 from monitor.service.alerts.records import Alert
 from monitor.service.clips.collector import ClipCollector
 from monitor.service.clips.files import NoClipError
-from monitor.service.config.settings import Config, SettingsError
+from monitor.service.config.settings import Config
 from monitor.service.events import Events
 from monitor.service.overload import CpuMeter
 from monitor.service.runners.runner import OnPlacement, OnReading, Runner

@@ -6,8 +6,6 @@ from contextlib import closing
 from dataclasses import dataclass, field, replace
 from statistics import fmean
 
-from pydantic import ValidationError
-
 from monitor.errors import MonitorError, SourceError, UnusableSourceError
 from monitor.faults.debouncer import Fault
 from monitor.faults.table import FAULTS
@@ -22,6 +20,7 @@ from monitor.pipeline.feature_sets.feature_set import TOO_SMALL
 from monitor.pipeline.feature_sets.table import extractor_for, extractor_of
 from monitor.pipeline.files.batch import TaskFile, unpacked, usable_cores
 from monitor.pipeline.records import Score, Second, StreamSettings
+from monitor.pipeline.validation import validate
 from monitor.scoring.catalogue import load_model
 from monitor.scoring.model import Model
 
@@ -64,14 +63,7 @@ class EndedEarlyError(SourceError):
 
 
 def settings_for(source: str, profile: str = "default", **options: object) -> StreamSettings:
-    try:
-        return StreamSettings.model_validate({"url": source, "profile": profile, **options})
-    except ValidationError as error:
-        problem = error.errors()[0]
-        name, message = str(problem["loc"][0]), problem["msg"]
-        if problem["type"] == "string_pattern_mismatch":  # its message is a regular expression
-            message = f"it is not one of the forms that it takes. {StreamSettings.model_fields[name].description}"
-        raise MonitorError(f"bad {name}: {message}") from None
+    return validate(StreamSettings, {"url": source, "profile": profile, **options})
 
 
 def events_of(reader: Reader, duration: float | None = None, on_progress: OnProgress | None = None) -> Iterator[Event]:

@@ -5,11 +5,11 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
 
+from monitor.pipeline.validation import SettingsError, explain
 from monitor.service.api.guard import Guard
 from monitor.service.api.responses import problems
 from monitor.service.api.routes import alerts, clips, events, history, operations, receivers, report, silences, streams
 from monitor.service.api.routes.pages import add_pages
-from monitor.service.config.settings import SettingsError, explain
 from monitor.service.service import VERSION, ConflictError, Service
 from monitor.service.storage.database import StorageError
 from monitor.service.streams.definitions import NAME_RULE

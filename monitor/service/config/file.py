@@ -12,7 +12,8 @@ import yaml
 from pydantic import BaseModel
 
 from monitor.ingest.network.urls import scrub
-from monitor.service.config.settings import Config, SettingsError, StreamConfig, overlay, validate
+from monitor.pipeline.validation import SettingsError, validate
+from monitor.service.config.settings import Config, StreamConfig, overlay
 
 log = logging.getLogger(__name__)
 PREFIX = "CHIPQA_"

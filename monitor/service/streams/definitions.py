@@ -13,10 +13,11 @@ from monitor.ingest.sources.segmented.variants import Variant
 from monitor.ingest.sources.table import source_for
 from monitor.pipeline.feature_sets.table import FEATURE_SETS
 from monitor.pipeline.records import StreamSettings
+from monitor.pipeline.validation import SettingsError, validate
 from monitor.scoring.catalogue import read_model, shipped_models
 from monitor.scoring.model import Model
 from monitor.service.alerts.rules.settings import AlertSettings
-from monitor.service.config.settings import Config, SettingsError, StreamConfig, overlay, validate
+from monitor.service.config.settings import Config, StreamConfig, overlay
 from monitor.service.labels import StreamLabels
 from monitor.service.schemas import Origin
 

@@ -3,7 +3,8 @@
 import httpx
 import pytest
 
-from monitor.service.config.settings import Config, SettingsError
+from monitor.pipeline.validation import SettingsError
+from monitor.service.config.settings import Config
 from monitor.service.streams.definitions import StreamResolver
 from tests.support.service import SIMULATED, serving
 

@@ -8,9 +8,10 @@ import yaml
 
 from monitor.cli.serve import parse_streams
 from monitor.errors import MonitorError
+from monitor.pipeline.validation import SettingsError
 from monitor.scoring.catalogue import read_model
 from monitor.service.config.file import load_config
-from monitor.service.config.settings import Config, SettingsError, StreamConfig
+from monitor.service.config.settings import Config, StreamConfig
 from monitor.service.server import listen
 from monitor.service.streams.definitions import StreamResolver
 from tests.support.tools import ROOT, chipqa

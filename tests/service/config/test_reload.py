@@ -4,8 +4,8 @@ import signal
 
 import pytest
 
+from monitor.pipeline.validation import SettingsError
 from monitor.service.config.file import ConfigLoader
-from monitor.service.config.settings import SettingsError
 from tests.support.service import SIMULATED, serving
 from tests.support.tools import eventually
 
