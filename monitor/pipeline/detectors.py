@@ -11,9 +11,14 @@ from monitor.faults.table import FAULTS, FaultSettings
 from monitor.ingest.colour.planes import deep_luma, has_full_range
 from monitor.ingest.events import BitstreamError, Event, Picture, PictureGap, Sound
 
+_BATCH = 64
+
 
 class FaultDetectors:
-    """One for each connection, used from one thread."""
+    """One for each connection, used from one thread.
+
+    It observes in batches: decoding a picture empties the caches, and the detectors take twice as long on cold ones.
+    """
 
     def __init__(self, settings: FaultSettings) -> None:
         self._settings = {kind: section for kind, section in settings if section.enabled}
@@ -22,9 +27,11 @@ class FaultDetectors:
         self._cuts = Cuts()
         self._cut = self._after_keyframe = False
         self._cells: np.ndarray | None = None
+        self._waiting: list[Observation] = []
 
     def set_every_frame(self, every_frame: bool) -> None:
         """Detectors that need every frame stop while pictures come in short runs, and then start afresh."""
+        self._catch_up()
         for kind, section in self._settings.items():
             if FAULTS[kind].needs_every_frame and every_frame != (kind in self._detectors):
                 self._debouncers[kind].close()
@@ -32,21 +39,23 @@ class FaultDetectors:
                     self._detectors[kind] = FAULTS[kind](section)
 
     def expect_sound(self) -> None:
-        self.observe(SoundDue(0.0))
+        self._waiting.append(SoundDue(0.0))
 
     def feed(self, event: Event) -> None:
-        if seen := self.reduce(event):
-            self.observe(seen)
+        if seen := self._reduce(event):
+            self._waiting.append(seen)
+        if len(self._waiting) >= _BATCH:
+            self._catch_up()
 
-    def reduce(self, event: Event) -> Observation | None:
-        """What the detectors need of it. That holds no frame, so it can wait to be observed."""
+    def _reduce(self, event: Event) -> Observation | None:
+        """What the detectors need of it. That holds no frame, so it can wait."""
         if isinstance(event, Picture):
             return self._summarise(event)
-        elif isinstance(event, Sound):
+        if isinstance(event, Sound):
             return SoundLevel(event.time, event.time + event.duration, event.level, event.stereo, event.offset)
-        elif isinstance(event, BitstreamError):
+        if isinstance(event, BitstreamError):
             return DataLoss(event.time)
-        elif isinstance(event, PictureGap):
+        if isinstance(event, PictureGap):
             return NoPicture(event.time, event.end)
         return None
 
@@ -59,7 +68,12 @@ class FaultDetectors:
         height = picture.frame.height
         return FrameSummary(picture.time, end, redrawn, picture.after_gap, cells, combs, previous, step, height)
 
-    def observe(self, seen: Observation) -> None:
+    def _catch_up(self) -> None:
+        for seen in self._waiting:
+            self._observe(seen)
+        self._waiting.clear()
+
+    def _observe(self, seen: Observation) -> None:
         if isinstance(seen, FrameSummary):
             seen.cut = self._cuts.see(seen)
             self._cut |= seen.cut
@@ -71,24 +85,29 @@ class FaultDetectors:
 
     def take(self) -> tuple[Fault, ...]:
         """The faults that are active, and those that ended since the last call."""
+        self._catch_up()
         return tuple(fault for debouncer in self._debouncers.values() for fault in debouncer.take())
 
     def take_presence(self) -> dict[str, Presence]:
         """Of every kind. Nothing is known of one whose detector is off."""
+        self._catch_up()
         return dict.fromkeys(FAULTS, Presence()) | {k: each.take_presence() for k, each in self._debouncers.items()}
 
     def take_cut(self) -> bool:
         """Whether the scene changed since the last call."""
+        self._catch_up()
         cut, self._cut = self._cut, False
         return cut
 
     @property
     def unjudgeable(self) -> str | None:
         """Why there is no score, while a fault leaves nothing to judge."""
+        self._catch_up()
         reasons = (FAULTS[kind].no_score for kind, debouncer in self._debouncers.items() if debouncer.active)
         return next(filter(None, reasons), None)
 
     def close(self) -> None:
         """Ends the active faults, as at the end of a file."""
+        self._catch_up()
         for debouncer in self._debouncers.values():
             debouncer.close()

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, replace
 
 from monitor import jit
 from monitor.faults.debouncer import Fault, Presence
-from monitor.faults.observations import Observation
 from monitor.ingest.decode.ring import Ring
 from monitor.ingest.events import Event, Picture, Sound, Transport
 from monitor.pipeline.detectors import FaultDetectors
@@ -20,7 +19,6 @@ from monitor.pipeline.sampling import Sampler
 
 COMPILING = "the analysis is being compiled, as on any first start; faults are already watched"
 _POLL_SECONDS = 0.5
-_MAX_UNOBSERVED = 64
 _KEEP_ONE_IN = {Relief.HALF_THE_GROUPS: 2, Relief.QUARTER_OF_THE_GROUPS: 4}
 _WAITING_PIXELS = 5_000_000
 """How many runs may wait, times the pixels of a picture: two at 1080p, and more of a small picture's quick bursts."""
@@ -62,7 +60,6 @@ class Extraction:
         self._ring: Ring[object] = Ring(extractor.run_length)
         self._sampler = Sampler(extractor.run_length, dense_start=dense_start and not live)
         self._faults = FaultDetectors(settings.faults)
-        self._unobserved: list[Observation] = []
         self._every_frame = True
         self._threads, self._waiting, self._room = threads, 0, threading.Condition()
         self._open = ExitStack()
@@ -104,11 +101,10 @@ class Extraction:
             self._latest.transport = event
         elif isinstance(event, Sound):
             self._latest.sound = event
-        self._show_detectors(event)
+        self._faults.feed(event)
 
     def close(self) -> None:
         """Report what is left, and end the threads."""
-        self._observe()
         self._faults.close()
         if self._seen_until:
             self._end_second(self._seen_until)
@@ -126,10 +122,9 @@ class Extraction:
         self._second, self._seen_until = second, picture.time + picture.duration
         self._latest.picture = picture
         if (every_frame := profile != "light") != self._every_frame:
-            self._observe()
             self._faults.set_every_frame(every_frame)
             self._every_frame = every_frame
-        self._show_detectors(picture)
+        self._faults.feed(picture)
         if self._live and self._sampler.far_from_due(picture, profile):
             self._ring.take()  # holding no frame lets the decoder use the same few again and again
         else:
@@ -141,18 +136,6 @@ class Extraction:
             self._start(run, pixels=size[0] * size[1])
         if profile == "light":  # the next picture may be seconds away
             self._end_second(self._seen_until)
-
-    def _show_detectors(self, event: Event) -> None:
-        """In batches: decoding a picture empties the caches, and the detectors take twice as long on cold ones."""
-        if seen := self._faults.reduce(event):
-            self._unobserved.append(seen)
-        if len(self._unobserved) >= _MAX_UNOBSERVED:
-            self._observe()
-
-    def _observe(self) -> None:
-        for seen in self._unobserved:
-            self._faults.observe(seen)
-        self._unobserved.clear()
 
     def _start(self, run: list[object], pixels: int) -> None:
         most = max(self._threads + 1, min(_WAITING_PIXELS // pixels, 30) if self._live else 0)
@@ -179,7 +162,6 @@ class Extraction:
                 self._room.notify()
 
     def _end_second(self, t: float) -> None:
-        self._observe()
         faults, gauges = self._faults, measure_gauges(self._latest)
         second = SecondFeatures(
             t,

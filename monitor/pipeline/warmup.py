@@ -78,6 +78,7 @@ def run_detectors() -> None:
     detectors = FaultDetectors(FaultSettings())
     for picture in _noise(2 * _FPS):
         detectors.feed(picture)
+    detectors.close()
     snapshot(picture.frame)
 
 
