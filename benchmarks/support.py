@@ -35,11 +35,6 @@ def tiled_clip(height):
     return cached(f"tiled{height}.mp4", lambda path: ffmpeg(*inputs, *tone, *graph, "-t", seconds, *video, path))
 
 
-def looped(clip, times):
-    copies = ["-stream_loop", times - 1, "-i", clip, "-c", "copy"]
-    return cached(f"{clip.stem}x{times}.mp4", lambda path: ffmpeg(*copies, path))
-
-
 def ffmpeg_cpu(clip, *options, input_options=()):
     """The CPU seconds of `ffmpeg -threads 1 -i CLIP OPTIONS -f null -`, start-up included."""
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
