@@ -51,7 +51,7 @@ def test_slow_trouble_keeps_its_beginning_and_a_dead_stream_its_last_seconds(tmp
             assert (part.status_code, part.content) == (206, b"ftyp")
 
             playlist.frozen_at = playlist.newest
-            assert 5 <= seconds_of(clip_of(service, "news", "down")[1]) <= 8
+            assert 5 <= seconds_of(clip_of(service, "news", "down")[1]) <= 10  # a worker's clock may trail by 3 s
             refused = clip_of(service, "off", "down")[1]
             assert (refused.status_code, "turned off" in refused.text) == (404, True)
             log = service.log()
