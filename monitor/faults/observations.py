@@ -58,6 +58,13 @@ class NoPicture(NamedTuple):
     end: float
 
 
+class Unseen(NamedTuple):
+    """The monitor skipped this time, so nothing is known of it."""
+
+    time: float
+    end: float
+
+
 class SoundLevel(NamedTuple):
     time: float
     end: float
@@ -81,7 +88,7 @@ class DataLoss(NamedTuple):
     time: float
 
 
-Observation = FrameSummary | NoPicture | SoundLevel | SoundDue | DataLoss
+Observation = FrameSummary | NoPicture | Unseen | SoundLevel | SoundDue | DataLoss
 
 
 def measure(luma: np.ndarray, depth: int, full_range: bool) -> tuple[np.ndarray, np.ndarray]:

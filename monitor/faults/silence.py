@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pydantic import Field
 
 from monitor.faults.detector import Debounce, Detector, DetectorSettings, Evidence, Verdict, evidence
-from monitor.faults.observations import FrameSummary, Observation, SoundDue, SoundLevel
+from monitor.faults.observations import FrameSummary, Observation, SoundDue, SoundLevel, Unseen
 
 _LATEST_SOUND_SECONDS = 15
 """How far sound may trail the pictures before it counts as missing. A separate HLS rendition comes a segment late."""
@@ -27,15 +27,19 @@ class AudioSilence(Detector):
     Settings = SilenceSettings
     hold_seconds, needs_sound = 10, True
     _heard_until: float | None = None
+    _unseen = 0.0
+    """Seconds since then."""
 
     def observe(self, seen: Observation) -> Iterator[Evidence]:
         if isinstance(seen, SoundLevel):
-            self._heard_until = seen.end
+            self._heard_until, self._unseen = seen.end, 0.0
             yield evidence(seen.level <= self.settings.max_level, seen.time, seen.end)
         elif isinstance(seen, SoundDue) and self._heard_until is None:
-            self._heard_until = seen.time
+            self._heard_until, self._unseen = seen.time, 0.0
+        elif isinstance(seen, Unseen):
+            self._unseen += seen.end - seen.time
         elif isinstance(seen, FrameSummary):
             if self._heard_until is None:
                 yield Evidence(Verdict.UNKNOWN, seen.time, seen.end)
-            elif seen.time - self._heard_until > _LATEST_SOUND_SECONDS:
+            elif seen.time - self._heard_until - self._unseen > _LATEST_SOUND_SECONDS:
                 yield evidence(True, self._heard_until, seen.time)

@@ -31,6 +31,14 @@ class PictureGap:
 
 
 @dataclass(frozen=True, slots=True)
+class Skip:
+    """Pictures and sound that we left out, for lack of time."""
+
+    time: float
+    end: float
+
+
+@dataclass(frozen=True, slots=True)
 class Sound:
     time: float
     duration: float
@@ -70,4 +78,4 @@ class Transport:
     pixel_aspect: float = 1.0
 
 
-Event = Picture | PictureGap | Sound | BitstreamError | Transport
+Event = Picture | PictureGap | Skip | Sound | BitstreamError | Transport

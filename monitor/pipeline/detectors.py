@@ -6,10 +6,10 @@ from monitor.faults import observations
 from monitor.faults.cuts import Cuts
 from monitor.faults.debouncer import Debouncer, Fault, Presence
 from monitor.faults.detector import Verdict
-from monitor.faults.observations import DataLoss, FrameSummary, NoPicture, Observation, SoundDue, SoundLevel
+from monitor.faults.observations import DataLoss, FrameSummary, NoPicture, Observation, SoundDue, SoundLevel, Unseen
 from monitor.faults.table import FAULTS, FaultSettings
 from monitor.ingest.colour.planes import deep_luma, has_full_range
-from monitor.ingest.events import BitstreamError, Event, Picture, PictureGap, Sound
+from monitor.ingest.events import BitstreamError, Event, Picture, PictureGap, Skip, Sound
 
 _BATCH = 64
 
@@ -57,6 +57,8 @@ class FaultDetectors:
             return DataLoss(event.time)
         if isinstance(event, PictureGap):
             return NoPicture(event.time, event.end)
+        if isinstance(event, Skip):
+            return Unseen(event.time, event.end)
         return None
 
     def _summarise(self, picture: Picture) -> FrameSummary:

@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 import pytest
 
 from monitor.errors import SourceError
-from monitor.ingest.events import BitstreamError, Picture, PictureGap, Sound, Transport
+from monitor.ingest.events import BitstreamError, Picture, PictureGap, Skip, Sound, Transport
 from monitor.ingest.reader import Reader
 from monitor.ingest.settings import HostPolicy, SourceSettings
 from monitor.pipeline.live.worker import Worker
@@ -22,8 +22,8 @@ class Events:
 
     def __init__(self, reader, seconds=None):
         self.reader = reader
-        kinds = {Picture: [], Sound: [], BitstreamError: [], Transport: [], PictureGap: []}
-        self.pictures, self.sounds, self.damage, self.transports, self.gaps = kinds.values()
+        kinds = {Picture: [], Sound: [], BitstreamError: [], Transport: [], PictureGap: [], Skip: []}
+        self.pictures, self.sounds, self.damage, self.transports, self.gaps, self.skips = kinds.values()
         with closing(iter(reader)) as events:
             for event in events:
                 if seconds and isinstance(event, Picture) and event.time >= seconds - 1e-3:

@@ -14,7 +14,7 @@ from monitor.ingest.decode.packets import TICKS, AudioPacket, Item, Track, Video
 from monitor.ingest.decode.sound import OnAudio, SoundMeter
 from monitor.ingest.decode.suspicion import Suspicion
 from monitor.ingest.decode.transport import TransportMeter
-from monitor.ingest.events import BitstreamError, Event, Picture, PictureGap
+from monitor.ingest.events import BitstreamError, Event, Picture, PictureGap, Skip
 from monitor.ingest.settings import PICTURE_PIXELS, check_picture_size
 
 RUN_INTERVAL, RUN_SLACK = 5.0, 1.2
@@ -109,6 +109,9 @@ class Decoder:
         return events
 
     def _video(self, item: VideoPacket, run_frames: int | None, events: list[Event]) -> None:
+        if item.after_drop and self.pictures:
+            events.append(Skip(self.position, self._clock.since_start(item.time)))
+            self._sound.interrupt()
         if item.track is not self._track:
             self._stop_decoding(events)
             self._begin_track(item)

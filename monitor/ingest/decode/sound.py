@@ -52,6 +52,10 @@ class SoundMeter:
         sparingly = sparingly and not self._on_audio
         return [sound for frame in self._decode(item) if (sound := self._add(frame, time, sparingly))]
 
+    def interrupt(self) -> None:
+        """The next packet does not follow on from the last."""
+        self._frames = []
+
     def _decode(self, item: AudioPacket) -> list[av.AudioFrame]:
         try:
             frames = [frame for frame in item.context.decode(item.packet) if frame.samples and frame.sample_rate]

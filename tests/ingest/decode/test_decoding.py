@@ -9,12 +9,15 @@ import numpy as np
 import pytest
 
 from monitor.errors import SourceError
+from monitor.faults.table import FaultSettings
 from monitor.ingest import backlog
 from monitor.ingest.connection import Connection, SourceState
 from monitor.ingest.decode.decoder import Decoder
+from monitor.ingest.decode.packets import VideoPacket
 from monitor.ingest.events import BitstreamError, Picture, Transport
 from monitor.ingest.settings import HostPolicy, SourceSettings
 from monitor.ingest.sources.file import file_packets
+from monitor.pipeline.detectors import FaultDetectors
 from tests.support.origins import EndlessStream, transport_stream_pieces
 from tests.support.publishers import encode_clip
 from tests.support.tools import ffmpeg
@@ -182,3 +185,17 @@ def test_a_monitor_that_is_behind_skips_ahead_and_blames_nothing_on_the_stream(c
     for run in runs:
         assert np.diff([picture.time for picture in run]) == pytest.approx(0.04, abs=0.002)
     assert rates == pytest.approx([25] * len(rates), rel=0.02)
+
+
+@pytest.mark.parametrize(("sound_ends", "faults"), [(60, []), (3, ["silence"])])
+def test_what_a_monitor_skips_is_not_missing_sound(tmp_path, sound_ends, faults):
+    clip = encode_clip(tmp_path / "a.ts", seconds=50, size="128x96")
+    decoder, detectors, skipping = Decoder(), FaultDetectors(FaultSettings()), False
+    for item in file_packets(Connection(SourceSettings(url=str(clip)), HostPolicy(), SourceState())):
+        is_video = isinstance(item, VideoPacket)
+        if is_video and item.keyframe and item.time > 2.5:
+            item.after_drop, skipping = skipping and item.time > 29.5, item.time < 29.5
+        if not skipping and (is_video or item.time < sound_ends):
+            for event in decoder.feed(item, None):
+                detectors.feed(event)
+    assert [fault.kind for fault in detectors.take()] == faults
