@@ -31,6 +31,8 @@ class SourceState:
     edge: LiveEdge | None = None
     was_live: bool = False
     """It has been seen live, so it is never again taken for a recording."""
+    is_leftover: bool = False
+    """What had ended when we first opened it was the last window of a live playlist, which may start again."""
     _kept: dict[type, Any] = field(default_factory=dict)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 

@@ -266,6 +266,35 @@ def live_playlist_ends_and_comes_back(stage):
 
 
 @case()
+def live_playlist_had_ended_before_we_started_and_comes_back(stage):
+    live = stage.playlist()
+    live.frozen_at = live.newest
+    stage.origin.routes[live.path] = lambda request: live(request) + "#EXT-X-ENDLIST\n"
+    watch = stage.watch(live.url, max_retry_seconds=1)
+    ended = watch.until(lambda reading: reading.state == "ended", START)
+    watch.until(lambda reading: reading.at > ended.at + 4, START)
+    assert watch.story()[-2:] == [("live", None), ("ended", None)]
+    assert watch.readings[-1].counters == ended.counters
+    live.frozen_at, live.first_sequence, stage.origin.routes[live.path] = None, 0, live
+    watch.scored(RECOVERY)
+    live.frozen_at = live.newest
+    stage.origin.routes[live.path] = lambda request: live(request) + "#EXT-X-ENDLIST\n"
+    assert_down(watch, "the live stream has ended", "connecting")
+
+
+@case()
+def recorded_playlist_ends_and_is_left_alone(stage):
+    live = stage.playlist()
+    live.frozen_at, live.first_sequence = 3, 0
+    stage.origin.routes[live.path] = lambda request: live(request) + "#EXT-X-ENDLIST\n"
+    watch = stage.watch(live.url, max_retry_seconds=1)
+    ended = watch.until(lambda reading: reading.state == "ended", START)
+    requests = len(stage.origin.requests)
+    assert watch.until(lambda reading: reading.at > ended.at + 4, START).state == "ended"
+    assert len(stage.origin.requests) == requests
+
+
+@case()
 def one_off_event_ends(stage):
     live = stage.playlist()
     watch = stage.watch(live.url, one_off=True)

@@ -85,7 +85,7 @@ class LiveStream:
             started, frames = time.monotonic(), self._frames
             state, reason = self._attempt()
             gc.collect()  # the error's traceback ties the old decoder's pictures into cycles, which could wait minutes
-            if state == "ended":
+            if state == "ended" and not self._awaits_return():
                 return
             lasted = time.monotonic() - started
             awaited = self._reader.connection.pushed  # its encoder may be calling again already
@@ -97,9 +97,15 @@ class LiveStream:
                 delay = max(delay, FAILED_RETRY_SECONDS * random.uniform(0.8, 1))
             if self._stopped.wait(delay):
                 return
-            self._reconnects += 1
+            self._reconnects += state != "ended"
             if state == "stalled":
                 self._status.change("connecting", reason)
+
+    def _awaits_return(self) -> bool:
+        """We may have started while a channel was off the air, and must not stop watching it for that."""
+        source_state = self._reader.source_state
+        source_state.was_live = source_state.is_leftover and not self._settings.one_off
+        return source_state.was_live
 
     def _attempt(self) -> tuple[State, str | None]:
         state: State
@@ -125,7 +131,9 @@ class LiveStream:
                 "%s: %s", self.name, "\n".join(scrub(line, *secrets) for line in traceback.format_exc().splitlines())
             )
             state, reason = "connecting", f"the monitor met an error of its own ({type(error).__name__}): see its log"
-        if not self._stopped.is_set():
+        if self._status.state == "ended":  # and it has not come back
+            state = "ended"
+        elif not self._stopped.is_set():
             self._status.change(state, reason)
         with contextlib.suppress(Exception):  # the attempt has failed already
             self._close_analysis()

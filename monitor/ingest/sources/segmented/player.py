@@ -44,6 +44,7 @@ class Player:
         connection.burst_seconds = playlist.target_duration
         if playlist.ended and not connection.source_state.was_live:
             connection.finite, connection.duration = True, sum(segment.duration for segment in playlist.segments)
+            connection.source_state.is_leftover = playlist.has_slid
             yield from self._play_recording(playlist)
         else:
             connection.source_state.was_live = True

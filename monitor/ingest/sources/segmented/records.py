@@ -52,6 +52,11 @@ class MediaPlaylist:
     predicted: bool = False
     """Its segments were worked out from the clock, so the newest may not be there yet."""
 
+    @property
+    def has_slid(self) -> bool:
+        """It has let its first segments go, as only a live one does. Some count from 1."""
+        return bool(self.segments) and self.segments[0].sequence > self.segments[0].span
+
 
 class Rendition(Protocol):
     """One rendition's part of a manifest."""
