@@ -60,7 +60,7 @@ class BitstreamError:
     cause: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Transport:
     """What the packets say. Yielded before the first picture, then about once a media second."""
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 _TIMESTAMP_WRAP = 2**33 / 90_000
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class LiveEdge:
     position: float
     """The end of the newest segment, in seconds on the clock that the renditions share."""

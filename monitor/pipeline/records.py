@@ -1,4 +1,7 @@
-"""The settings and the small plain records that cross between the service and a stream's worker."""
+"""The settings and the small plain records that cross between the service and a stream's worker.
+
+A Reading and its parts have no slots, with which Python unpickles them several times slower.
+"""
 
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -51,7 +54,7 @@ class Relief(IntEnum):
     LIGHT = 3
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Score:
     """The rolling score, or the reason why there is none."""
 
@@ -63,7 +66,7 @@ class Score:
     reason: str | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Second:
     """What the analysis found in one second of video."""
 
@@ -86,7 +89,7 @@ class Second:
         return self.gauges[name] if name in self.gauges else getattr(self.transport, name, None)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Counters:
     """Totals since the worker started."""
 
@@ -98,14 +101,14 @@ class Counters:
     http_errors: int = 0
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Playlist:
     age: float
     """Seconds since it last gained a segment."""
     segment_download_seconds: float | None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Comparison:
     """An output against its reference. While they are not aligned there is a reason and no number."""
 
@@ -120,7 +123,7 @@ class Comparison:
     """The share of the reference's frames that the output shows, from 0 to 1."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Reading:
     """Sent for each Second, at each change of state, and at least once a second by the clock."""
 
