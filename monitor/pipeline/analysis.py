@@ -9,7 +9,7 @@ from monitor.features.common.pooling import RollingMoments, RunningMoments
 from monitor.pipeline.extraction import Extraction, SecondFeatures
 from monitor.pipeline.feature_sets.table import extractor_of
 from monitor.pipeline.records import Score, Second, StreamSettings
-from monitor.scoring.model import Model
+from monitor.scoring.model import Model, Part
 
 TOO_FEW_PICTURES = "too few consecutive pictures to judge"
 _STALE_SECONDS = 12
@@ -18,8 +18,16 @@ _STALE_SECONDS = 12
 
 def fingerprint(model: Model) -> str:
     """The same for as long as the model's scores are, whatever its file is called."""
-    content = model.model_dump_json(exclude={"about"}, exclude_unset=True)
-    return f"{model.feature_set}:{zlib.crc32(content.encode()):08x}"
+    return f"{model.feature_set}:{zlib.crc32(repr(_digest(model)).encode()):08x}"
+
+
+def _digest(part: object) -> object:
+    """Not by way of JSON, whose lists of numbers would cost each worker 6 MB."""
+    if isinstance(part, np.ndarray):
+        return part.shape, zlib.crc32(np.ascontiguousarray(part, "<f8").data)
+    if isinstance(part, Part):
+        return [(name, _digest(value)) for name, value in part if name in part.model_fields_set - {"about"}]
+    return [_digest(each) for each in part] if isinstance(part, tuple) else part
 
 
 class RollingScore:

@@ -37,6 +37,7 @@ def work(connection: socket.socket) -> None:
         return
     set_process_name("cq:" + min(job.streams, key=lambda name: job.streams[name].reference is not None))
     worker = Worker(job, emit)
+    job.models.clear()  # megabytes, which have been parsed
     threading.Thread(target=take_commands, args=(channel, worker), daemon=True).start()
     worker.run()
 

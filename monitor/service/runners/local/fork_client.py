@@ -21,6 +21,7 @@ SMALL_PROCESS = {
     "OPENBLAS_NUM_THREADS": "1",
     "MKL_NUM_THREADS": "1",
     "VECLIB_MAXIMUM_THREADS": "1",
+    "NUMPY_MADVISE_HUGEPAGE": "0",  # bands touch only a part of each work array
     "MALLOC_ARENA_MAX": "2",
     # Segments and pictures go back to the system when freed, and the analysis's small arrays do not.
     "MALLOC_MMAP_THRESHOLD_": str(1 << 20),
