@@ -239,11 +239,21 @@ def test_what_counts_as_a_repeat(segments, repeats):
     assert "".join("x" if repeat else "-" for repeat in found) == repeats
 
 
-def test_a_window_that_slides_without_raising_its_number_is_alive():
-    cursor = Cursor()
-    windows = [parse(playlist(*names, ended=False).encode()) for names in ("abc", "xyz", "bcd", "abc", "def")]
-    taken = [segment for now, window in enumerate(windows) for segment in cursor.take(window, now)]
-    assert [(segment.uri, segment.discontinuity) for segment in taken] == [("d", False), ("e", False), ("f", False)]
+@pytest.mark.parametrize(
+    ("windows", "played"),
+    [
+        ("abc xyz bcd abc def", "def"),
+        ("abc bcd mno nop opq", "dPq"),  # we were away for longer than a window lasts
+        ("abcde bcdef m mn mno mnop mnopq nopqr opqrs", "fNopRs"),  # restarted, and back at the number that it had
+        ("abc bcd cde def bcd cde def bcd cde def", "def"),  # dead, behind caches that lag
+        ("abc def ghi jkl", ""),  # dead, and renamed for each request
+    ],
+)
+def test_a_window_that_slides_without_raising_its_number_is_alive(windows, played):
+    """Each letter is a segment, and a capital follows a discontinuity."""
+    cursor, lists = Cursor(), [parse(playlist(*names, ended=False).encode()) for names in windows.split()]
+    taken = [each for at, one in enumerate(lists) for each in cursor.take(one, at * one.segments[0].duration)]
+    assert "".join(each.uri.upper() if each.discontinuity else each.uri for each in taken) == played
 
 
 def test_a_short_segment_is_no_peak_and_an_old_peak_is_forgotten():

@@ -21,8 +21,10 @@ class Cursor:
         """When the playlist last gained a segment, or was first seen."""
         self._edge: Segment | None = None
         self._edge_seen_at = 0.0
-        self._other_edges: dict[int, float] = {}
-        """The newest sequence number of each other playlist, and when it was last seen."""
+        self._window: tuple[Segment, ...] = ()
+        """The playlist in which the edge was found."""
+        self._other_edges: dict[int, tuple[Segment, float]] = {}
+        """The newest segment of each other playlist, by its sequence number, and when it was last seen."""
 
     def is_at_end_of(self, playlist: MediaPlaylist) -> bool:
         return bool(self._edge and playlist.segments and playlist.segments[-1].sequence == self._edge.sequence)
@@ -34,13 +36,13 @@ class Cursor:
         if not playlist.segments:
             return []
         if self._edge is None:
-            self._edge, self._edge_seen_at = playlist.segments[-1], now
+            self._edge, self._edge_seen_at, self._window = playlist.segments[-1], now, playlist.segments
             return []
         edge = self._edge
         new, switched = self._unseen(playlist, edge, now, now - self.grown_at)
         if not new:
             return []
-        self._edge, self._edge_seen_at, self.grown_at = new[-1], now, now
+        self._edge, self._edge_seen_at, self.grown_at, self._window = new[-1], now, now, playlist.segments
         first, seconds = len(new) - 1, new[-1].duration
         while first and not joining and seconds < _CATCH_UP_TARGETS * playlist.target_duration:
             first -= 1
@@ -54,33 +56,38 @@ class Cursor:
     def _unseen(self, playlist: MediaPlaylist, edge: Segment, now: float, age: float) -> tuple[list[Segment], bool]:
         """Also whether they are another playlist's than the one that we followed."""
         segments, others = playlist.segments, self._other_edges
-        newest = segments[-1].sequence
+        newest, grown = segments[-1].sequence, []
         if newest == edge.sequence:
             self._edge_seen_at = now
-            # Some origins slide their window without ever raising its number.
-            names = [segment.name for segment in segments]
-            slid = names[-1] != edge.name and edge.name in names
-            later = segments[names.index(edge.name) + 1 :] if slid else ()
-            return list(later), False
-        if newest not in others:
+            if (later := _slid_past(edge, segments)) or any(each.name == segments[-1].name for each in self._window):
+                return later, False
+        elif newest not in others:
             if _grew_from(edge.sequence, playlist, now - self._edge_seen_at):
                 return [segment for segment in segments if segment.sequence > edge.sequence], False
             if 0 < edge.sequence - newest < (_CACHE_LAG + 0.5) * edge.span:
                 return [], False
-            grown = [other for other, seen_at in others.items() if _grew_from(other, playlist, now - seen_at)]
-            if grown:
-                del others[max(grown)]
-                if age > 1.5 * segments[-1].duration:
-                    self._note(edge.sequence, self._edge_seen_at)
-                    return [segments[-1]], True
-        self._note(newest, now)
+            grown = [other for other, (_, seen_at) in others.items() if _grew_from(other, playlist, now - seen_at)]
+        if newest in others and _slid_past(others[newest][0], segments):
+            grown = [newest]
+        if grown:
+            del others[max(grown)]
+            if age > 1.5 * segments[-1].duration:
+                self._note(edge, self._edge_seen_at)
+                return [segments[-1]], True
+        self._note(segments[-1], now)
         return [], False
 
-    def _note(self, sequence: int, seen_at: float) -> None:
+    def _note(self, edge: Segment, seen_at: float) -> None:
         others = self._other_edges
-        others[sequence] = seen_at
+        others[edge.sequence] = edge, seen_at
         if len(others) > _MAX_OTHER_EDGES:
-            del others[min(others, key=others.__getitem__)]
+            del others[min(others, key=lambda sequence: others[sequence][1])]
+
+
+def _slid_past(edge: Segment, segments: tuple[Segment, ...]) -> list[Segment]:
+    """Those after it, by name. FFmpeg's single-file playlists slide their window and never raise its number."""
+    names = [segment.name for segment in segments]
+    return list(segments[names.index(edge.name) + 1 :]) if edge.name in names and names[-1] != edge.name else []
 
 
 def _grew_from(sequence: int, playlist: MediaPlaylist, elapsed: float) -> bool:
