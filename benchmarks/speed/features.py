@@ -12,7 +12,7 @@ from benchmarks.serving import scratch
 from benchmarks.support import ffmpeg_cpu, own_cpu, tiled_clip
 from monitor.features.chipqa.names import GROUP, NAMES
 from monitor.pipeline.feature_sets.chipqa import ChipQAExtractor
-from monitor.training.data.encoding import add_input, decoded, drain, new_graph
+from monitor.training.data.encoding import decoded, drain, vmaf_graph
 from tests.support.tools import chipqa
 
 FRAMES, ROUNDS = 15, 3
@@ -42,12 +42,7 @@ def ffmpeg_libvmaf_cpu(clip):
 
 def pyav_libvmaf_cpu(frames):
     """The same, by the build in PyAV's wheel."""
-    graph = new_graph()
-    meter, inputs = graph.add("libvmaf"), [add_input(graph, frames[0]), add_input(graph, frames[0])]
-    for pad, source in enumerate(inputs):
-        source.link_to(meter, 0, pad)
-    meter.link_to(graph.add("buffersink"))
-    graph.configure()
+    graph, inputs = vmaf_graph(frames[0])
 
     def compare(some):
         for frame in some:

@@ -136,15 +136,20 @@ def vmaf_log(
         return json.loads(log.read_text())
 
 
-def _compare(reference: Iterable[av.VideoFrame], distorted: Iterable[av.VideoFrame], log: Path, every: int) -> None:
-    like, reference = peek(reference)
+def vmaf_graph(like: av.VideoFrame, **options: str) -> tuple[Graph, list[FilterContext]]:
+    """Also its inputs: for the distorted frames, and for the reference."""
     graph = new_graph()
-    meter = graph.add("libvmaf", log_path=str(log), log_fmt="json", n_subsample=str(every))
-    inputs = [add_input(graph, like), add_input(graph, like)]
+    meter, inputs = graph.add("libvmaf", **options), [add_input(graph, like), add_input(graph, like)]
     for pad, source in enumerate(inputs):
         source.link_to(meter, 0, pad)
     meter.link_to(graph.add("buffersink"))
     graph.configure()
+    return graph, inputs
+
+
+def _compare(reference: Iterable[av.VideoFrame], distorted: Iterable[av.VideoFrame], log: Path, every: int) -> None:
+    like, reference = peek(reference)
+    graph, inputs = vmaf_graph(like, log_path=str(log), log_fmt="json", n_subsample=str(every))
     for ours, theirs in zip(distorted, reference, strict=False):
         ours.time_base, ours.pts = theirs.time_base, theirs.pts
         ours.colorspace, ours.color_range = like.colorspace, like.color_range
