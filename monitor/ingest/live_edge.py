@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-_TIMESTAMP_WRAP = 2**33 / 90_000
+TIMESTAMP_WRAP = 2**33 / 90_000
 
 
 @dataclass(frozen=True)
@@ -22,4 +22,4 @@ class LiveEdge:
         """Seconds by which this rendition trails the other. Negative if it leads."""
         if self.discontinuities != other.discontinuities:
             return other.listed_position - self.listed_position
-        return math.remainder(other.position - self.position, _TIMESTAMP_WRAP)
+        return math.remainder(other.position - self.position, TIMESTAMP_WRAP)

@@ -4,6 +4,7 @@ from typing import Any, cast
 
 import av
 from av.container import InputContainer
+from av.stream import Stream
 
 from monitor.ingest.decode.decoder import PIXEL_LIMIT
 
@@ -46,6 +47,10 @@ def open_remote(data: Any, format: str | None, probe_seconds: float, **more: str
 
 def stated_duration(container: InputContainer) -> float | None:
     return container.duration / av.time_base if container.duration and container.duration > 0 else None
+
+
+def first_timestamp(stream: Stream) -> float | None:
+    return None if stream.start_time is None else float(stream.start_time * (stream.time_base or 0))
 
 
 def is_mp4(head: bytes) -> bool:

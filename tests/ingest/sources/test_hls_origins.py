@@ -193,6 +193,19 @@ def test_promised_audio_that_never_comes_is_a_silence(clip, with_audio, origin, 
     assert "silence" in {fault.kind for fault in report.faults}
 
 
+@pytest.mark.parametrize(("live", "shift", "faults"), [(False, 9, 1), (False, 1, 0), (True, 3600, 1), (True, 0, 0)])
+def test_an_audio_rendition_on_another_clock_is_out_of_sync(clip, with_audio, origin, tmp_path, live, shift, faults):
+    video = cut_segments(clip, tmp_path / "long", "-an", seconds=20)
+    audio = cut_segments(clip, tmp_path / "shifted", "-vn", "-output_ts_offset", shift, seconds=20)
+    origin.routes["master.m3u8"] = origin.routes["master.m3u8"].replace("audio/index", "shifted/index")
+    publish(origin, video)
+    if live:
+        LivePlaylist(origin, video[:20], "index.m3u8"), LivePlaylist(origin, audio[:20], "a.m3u8")
+        origin.routes["master.m3u8"] = origin.routes["master.m3u8"].replace("shifted/index", "a")
+    report = Scorer.named("default", "default", 10, stall_seconds=30)(with_audio)
+    assert [fault.kind for fault in report.faults] == ["out_of_sync"] * faults
+
+
 def test_an_audio_rendition_that_repeats_one_segment_is_not_heard(with_audio, origin, tracks):
     LivePlaylist(origin, tracks[0], "index.m3u8"), LivePlaylist(origin, tracks[1][:1], "a.m3u8")
     origin.routes["master.m3u8"] = origin.routes["master.m3u8"].replace("audio/index", "a")

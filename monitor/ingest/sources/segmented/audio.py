@@ -1,5 +1,6 @@
 """Audio that comes as a rendition of its own."""
 
+import math
 import threading
 import time
 from collections import deque
@@ -7,7 +8,9 @@ from collections.abc import Iterator
 
 from monitor.errors import SourceError
 from monitor.ingest.connection import Connection
+from monitor.ingest.decode.containers import first_timestamp, is_mp4
 from monitor.ingest.decode.packets import AudioPacket, audio_stream
+from monitor.ingest.live_edge import TIMESTAMP_WRAP
 from monitor.ingest.network.http_client import Client
 from monitor.ingest.sources.segmented.cursor import Cursor
 from monitor.ingest.sources.segmented.debug_log import log_reload
@@ -19,6 +22,7 @@ _WAIT_SECONDS, _WAIT_TARGETS = 0.5, 0.25  # live video is held up for the longer
 _ON_TIME_SECONDS, _MAX_LATE_SECONDS = 1.0, 12.0
 _MAX_PACKETS = 20_000
 _MAX_LIVE_SEGMENTS = 16
+_UNALIGNED_TARGETS = 2  # the newest segments of two healthy renditions may end this far apart
 
 
 class SeparateAudio:
@@ -38,6 +42,8 @@ class SeparateAudio:
         """Of the next packet."""
         self._thread: threading.Thread | None = None
         self._failed = self._late = False
+        self._fetched: tuple[Segment, float] | None = None
+        """The last segment, and its first timestamp."""
 
     def stock(self, until: float) -> None:
         """Fetch enough to reach that time of the video, if it is there."""
@@ -58,13 +64,26 @@ class SeparateAudio:
         if was_late and self._late and self._time is not None and not connection.finite:
             self._time += max(0.0, self._short_of(until))
 
-    def release(self, until: float) -> Iterator[AudioPacket]:
+    def offset_from(self, video: Segment, start: float | None) -> float | None:
+        """The least by which its clock differs from that of a video segment with that first timestamp, if known."""
+        placed_by_manifest = video.end is not None  # in DASH each rendition may have a clock of its own
+        if placed_by_manifest or start is None or not self._fetched or (self._thread and self._thread.is_alive()):
+            return None
+        audio, audio_start = self._fetched
+        if audio.discontinuities != video.discontinuities:
+            return None
+        waiting = 0 if self._connection.finite else sum(segment.duration for segment in self._segments)
+        lead = math.remainder(audio_start + audio.duration + waiting - start - video.duration, TIMESTAMP_WRAP)
+        slack = _UNALIGNED_TARGETS * max(audio.duration, self._connection.burst_seconds)
+        return math.copysign(max(abs(lead) - slack, 0), lead)
+
+    def release(self, until: float, offset: float | None) -> Iterator[AudioPacket]:
         if self._time is None or (self._time < until - _MAX_LATE_SECONDS and self._packets and not self._ended):
             self._time = until
         while self._packets and self._time <= until:
             item, duration = self._packets.popleft()
             if item:
-                item.time = self._time
+                item.time, item.offset = self._time, offset
                 yield item
             self._time += duration
 
@@ -81,7 +100,7 @@ class SeparateAudio:
             self._rendition.fail_over()
         while self._segments and seconds > -0.5 and len(self._packets) < _MAX_PACKETS:
             segment = self._segments.popleft()
-            seconds -= segment.duration
+            seconds, self._fetched = seconds - segment.duration, None
             packets = [] if segment.gap else self._packets_of(segment)
             share = segment.duration / max(1, len(packets))
             self._packets.extend([(packet, share) for packet in packets] or [(None, share)])
@@ -106,10 +125,12 @@ class SeparateAudio:
                     data, None, segment.discontinuity
                 ):
                     return []
-                with self._downloader.opened(data) as (container, _):
+                with self._downloader.opened(data) as (container, transport_stream):
                     self._failed = False
                     if (stream := audio_stream(container)) is None:
                         return []
+                    if (start := first_timestamp(stream)) is not None and (transport_stream or is_mp4(data)):
+                        self._fetched = segment, start  # packed audio's clock starts afresh in each segment
                     context = stream.codec_context
                     return [AudioPacket(packet, context, None) for packet in container.demux(stream) if packet.size]
             except SourceError:

@@ -6,7 +6,7 @@ import av
 
 from monitor.errors import SourceError
 from monitor.ingest.connection import Connection
-from monitor.ingest.decode.containers import NO_VIDEO
+from monitor.ingest.decode.containers import NO_VIDEO, first_timestamp
 from monitor.ingest.decode.packets import AudioPacket, Demuxer, Item, Loss, VideoPacket
 from monitor.ingest.decode.parts import choose_video
 from monitor.ingest.sources.segmented.download import Downloader
@@ -48,7 +48,7 @@ class SegmentDemuxer:
             video, pids = choose_video(container, tables if must_choose else None, self._connection)
             if video is None:
                 raise SourceError(NO_VIDEO)
-            start = None if video.start_time is None else float(video.start_time * (video.time_base or 0))
+            start = first_timestamp(video)
             if repeats and repeats.is_repeat(data, start, discontinuity, segment.after_missed):
                 raise RepeatError("the origin repeats old segments under new numbers")
             if discontinuity:

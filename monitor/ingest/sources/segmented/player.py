@@ -120,7 +120,7 @@ class Player:
         connection.trouble, self._losses = None, 0
         if not connection.finite:
             connection.source_state.edge = self._edge(segment, playlist.target_duration)
-        yield from self._with_audio(items, self._audio) if self._audio else items
+        yield from self._with_audio(items, segment, self._audio) if self._audio else items
 
     def _lost(self, segment: Segment, error: SourceError) -> Iterator[Item]:
         connection, repeat = self._connection, isinstance(error, RepeatError)
@@ -165,13 +165,14 @@ class Player:
         copy = self._copies.get(segment.sequence)
         return replace(copy, discontinuity=segment.discontinuity) if copy else segment
 
-    def _with_audio(self, items: list[Item], audio: SeparateAudio) -> Iterator[Item]:
+    def _with_audio(self, items: list[Item], segment: Segment, audio: SeparateAudio) -> Iterator[Item]:
         audio.stock(self._demuxer.seconds)
+        offset = audio.offset_from(segment, self._demuxer.start)
         for item in items:
             if not isinstance(item, AudioPacket):
                 yield item
                 if isinstance(item, VideoPacket):
-                    yield from audio.release(item.time)
+                    yield from audio.release(item.time, offset)
 
     def _edge(self, segment: Segment, target_duration: float) -> LiveEdge:
         listed = (segment.sequence + 1) * target_duration if segment.end is None else segment.end
