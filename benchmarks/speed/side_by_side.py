@@ -23,7 +23,7 @@ from tests.support.tools import chipqa, eventually
 
 
 def clips(folder):
-    """Two streams each way. Then the publisher goes, and the alert for that gives a clip to weigh."""
+    """Two streams each way. Then the clips to weigh: of an alert with the shortest default hold, and of an outage."""
     names = {enabled: [f"{'on' if enabled else 'off'}{index}" for index in range(2)] for enabled in (True, False)}
     with ExitStack() as source:
         url = source.enter_context(publishing(folder, tiled_clip(1080)))["RTMP"]
@@ -35,13 +35,20 @@ def clips(folder):
             on, off = (
                 statistics.mean(pss_megabytes([service.worker(name)]) for name in each) for each in names.values()
             )
+            streams["on1"]["alerts"] = {"quality_low": {"floor": 100, "hold_seconds": 3}}
+            service.reload({"streams": streams})
+            usual = clip_megabytes(service, "on1")
             source.close()
-            alert, *_ = eventually(lambda: service.alerts(stream="on0"), 60, "an alert")
-            path = f"/api/v1/alerts/{alert['id']}/clip.mp4"
-            eventually(lambda: service.http.get(path).is_success, 60, "its clip")
-            weight = len(service.http.get(path).content) / 1e6
+            lost = clip_megabytes(service, "on0")
     print(f"A worker's memory (PSS): {on:.1f} MB with clips, {off:.1f} MB without: {on - off:.1f} MB more")
-    print(f"The clip of a lost stream weighs {weight:.1f} MB")
+    print(f"The clip of an alert with a 3 s hold weighs {usual:.1f} MB, and that of a lost stream {lost:.1f} MB")
+
+
+def clip_megabytes(service, stream):
+    alert, *_ = eventually(lambda: service.alerts(stream=stream), 60, "an alert")
+    path = f"/api/v1/alerts/{alert['id']}/clip.mp4"
+    eventually(lambda: service.http.get(path).is_success, 60, "its clip")
+    return len(service.http.get(path).content) / 1e6
 
 
 def release(folder, checkout):
