@@ -79,6 +79,10 @@ class FaultDetectors:
         if isinstance(seen, FrameSummary):
             seen.cut = self._cuts.see(seen)
             self._cut |= seen.cut
+        elif isinstance(seen, Unseen):  # a pause on either side of it is no lasting fault
+            for debouncer in self._debouncers.values():
+                if not debouncer.active:
+                    debouncer.close()
         for kind, detector in self._detectors.items():
             for evidence in detector.observe(seen):
                 self._debouncers[kind].add(evidence)

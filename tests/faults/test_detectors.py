@@ -5,7 +5,7 @@ import pytest
 
 from monitor.faults.debouncer import Fault
 from monitor.faults.table import FaultSettings
-from monitor.ingest.events import BitstreamError, Sound
+from monitor.ingest.events import BitstreamError, Skip, Sound
 from monitor.pipeline.detectors import FaultDetectors
 from tests.faults.scenes import (
     BLACK,
@@ -186,6 +186,13 @@ def test_silence_has_edges_and_outlasts_a_click():
 def test_pauses_quiet_sound_and_having_no_audio_are_not_silence():
     for level_at in (lambda t: -90 if t % 3 < 2 else -20, lambda t: -50, lambda t: None):
         assert faults_in(with_sound(20, level_at)) == []
+
+
+def test_pauses_on_both_sides_of_a_skip_are_not_one_silence():
+    events = with_sound(12, lambda t: -90 if 2 <= t < 9 else -20)
+    before, after = [each for each in events if each.time < 3], [each for each in events if each.time >= 8]
+    assert "silence" in kinds_in(before + after)
+    assert "silence" not in kinds_in([*before, Skip(3, 8), *after])
 
 
 def test_sound_that_stops_coming_is_silence():
