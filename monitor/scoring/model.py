@@ -99,6 +99,13 @@ class Ceiling(Part):
 
 FORMAT, VERSIONS = "chipqa-model", (1, 2)
 _SINCE_VERSION_2 = {"network", "base"}
+_KNEE = 95
+
+
+def _eased(scores: np.ndarray) -> np.ndarray:
+    """A very sharp picture can be estimated at over 100. Cut off there, its score would not show a first decline."""
+    over = np.maximum(scores - _KNEE, 0)
+    return scores - over + over / (1 + over / (100 - _KNEE))
 
 
 class Model(Part):
@@ -132,7 +139,9 @@ class Model(Part):
         rows = np.atleast_2d(rows)
         inputs = self.scaling(rows)
         scores = self.regressor(inputs if self.projection is None else inputs @ self.projection)
-        return np.clip(scores + rows[:, self.features.index(self.base)] if self.base else scores, 0, 100)
+        if self.base:
+            scores = scores + rows[:, self.features.index(self.base)]
+        return np.clip(_eased(scores) if self.network else scores, 0, 100)
 
     def to_bytes(self) -> bytes:
         return self.model_dump_json(exclude=_SINCE_VERSION_2 if self.version < 2 else None).encode() + b"\n"

@@ -40,6 +40,15 @@ def test_version_2_adds_the_regressor_to_a_base():
     assert load(version=2, base="luma_chips.full.rms").predict([1, 2]).tolist() == [62]
 
 
+def test_a_model_on_tiles_nears_100_and_still_tells_sharp_pictures_apart():
+    fields = json.loads(read_model("default"))
+    fields["regressor"] |= {"intercept": 0, "coefficients": [0] * len(fields["regressor"]["coefficients"])}
+    model = Model.from_bytes(json.dumps(fields).encode())
+    estimates = np.array([-5, 60, 95, 100, 110, 140])
+    scores = model.predict(np.tile(estimates[:, None], len(model.features)))
+    assert scores == pytest.approx([0, 60, 95, 97.5, 98.75, 99.5])
+
+
 def test_the_model_chipqa_is_the_first_releases_default():
     assert hashlib.sha256(read_model("chipqa")).hexdigest().startswith("0ce155790e0ba014")
 
