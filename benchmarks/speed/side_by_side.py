@@ -5,7 +5,6 @@ python -m benchmarks.speed.side_by_side release FOLDER    CPU and memory against
 """
 
 import os
-import statistics
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -23,29 +22,26 @@ from tests.support.tools import chipqa, eventually
 
 
 def clips(folder):
-    """Two streams each way. Then the clips to weigh: of an alert with the shortest default hold, and of an outage."""
-    names = {enabled: [f"{'on' if enabled else 'off'}{index}" for index in range(2)] for enabled in (True, False)}
+    """A stream each way. Then the clips to weigh: of an alert with the shortest default hold, and of an outage."""
     with ExitStack() as source:
         url = source.enter_context(publishing(folder, tiled_clip(1080)))["RTMP"]
-        streams = {name: {"url": url, "clips": {"enabled": on}} for on in names for name in names[on]}
+        streams = {"on": {"url": url}, "off": {"url": url, "clips": {"enabled": False}}}
         with serving(folder / "service", {"streams": streams}) as service:
             for name in streams:
                 service.scored(name)
             time.sleep(2 * USUAL_SECONDS)
-            on, off = (
-                statistics.mean(pss_megabytes([service.worker(name)]) for name in each) for each in names.values()
-            )
-            streams["on1"]["alerts"] = {"quality_low": {"floor": 100, "hold_seconds": 3}}
+            on, off = (pss_megabytes([service.worker(name)]) for name in streams)
+            streams["on"]["alerts"] = {"quality_low": {"floor": 100, "hold_seconds": 3}}
             service.reload({"streams": streams})
-            usual = clip_megabytes(service, "on1")
+            usual = clip_megabytes(service, "quality_low")
             source.close()
-            lost = clip_megabytes(service, "on0")
+            lost = clip_megabytes(service, "down")
     print(f"A worker's memory (PSS): {on:.1f} MB with clips, {off:.1f} MB without: {on - off:.1f} MB more")
     print(f"The clip of an alert with a 3 s hold weighs {usual:.1f} MB, and that of a lost stream {lost:.1f} MB")
 
 
-def clip_megabytes(service, stream):
-    alert, *_ = eventually(lambda: service.alerts(stream=stream), 60, "an alert")
+def clip_megabytes(service, kind):
+    alert, *_ = eventually(lambda: service.alerts(stream="on", kind=kind), 60, "an alert")
     path = f"/api/v1/alerts/{alert['id']}/clip.mp4"
     eventually(lambda: service.http.get(path).is_success, 60, "its clip")
     return len(service.http.get(path).content) / 1e6
