@@ -14,6 +14,7 @@ from av.stream import Discard, Disposition
 from monitor.errors import UnusableSourceError
 from monitor.ingest.decode.clock import PacketClock
 from monitor.ingest.decode.drm import NO_DRM
+from monitor.ingest.live_edge import TIMESTAMP_WRAP
 from monitor.ingest.settings import check_picture_size
 
 TICKS = 90_000
@@ -21,7 +22,7 @@ TICKS = 90_000
 
 _TIME_BASE = Fraction(1, TICKS)
 _MP4 = "mov,mp4,m4a,3gp,3g2,mj2"
-_WRAPS = {"mpegts": 2**33 / 90_000, "mpeg": 2**33 / 90_000, "flv": 2**31 / 1000}
+_WRAPS = {"mpegts": TIMESTAMP_WRAP, "mpeg": TIMESTAMP_WRAP, "flv": 2**31 / 1000}
 _STORE_DTS = ("mpegts", "flv", _MP4)  # for the rest FFmpeg guesses it, sometimes backwards
 _INDEXED = (_MP4, "matroska,webm")  # their timestamps cannot jump: a player sits through any leap
 _ERRORS_IN_A_ROW = 20
