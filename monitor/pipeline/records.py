@@ -1,6 +1,6 @@
 """The settings and the small plain records that cross between the service and a stream's worker.
 
-A Reading and its parts have no slots, with which Python unpickles them several times slower.
+A Reading and its parts have no slots, with which Python takes half as long again to unpickle them.
 """
 
 from dataclasses import dataclass, field
