@@ -39,6 +39,9 @@ def test_a_fleet_outlives_its_nodes_and_its_service(tmp_path):
                 return len(found := scores(service, name, start, time.time())[:-2]) > 2 and found
 
             before = {name: eventually(lambda name=name: settled(name), PATIENCE) for name in ("one", "two")}
+            # A worker that is slow to load its kernels scores its first seconds late, and then skips ahead.
+            loaded_at = time.time()
+            warm_at, _ = eventually(lambda: scores(service, "two", loaded_at, time.time() + 1), PATIENCE)[-1]
 
             # A node dies, and the other has no room.
             cluster.kill(doomed)
@@ -47,10 +50,12 @@ def test_a_fleet_outlives_its_nodes_and_its_service(tmp_path):
             eventually(lambda: cluster.waiting_cpus() == 1, PATIENCE, "the autoscaler seeing the demand")
             spare = cluster.add_node(cpus=2)
             assert node_of(scored_elsewhere(service, "one", doomed), [spare])
+            moved_at = time.time()
+            eventually(lambda: scores(service, "two", moved_at, time.time() + 1), PATIENCE, "the other's scores")
             assert service.metric("chipqa_worker_restarts_total", stream="one") == 1, service.log()
             assert service.metric("chipqa_worker_restarts_total", stream="two") == 0, service.log()
-            times = [t for t, _ in scores(service, "two", start, time.time())]
-            assert max(later - earlier for earlier, later in itertools.pairwise(times)) <= 10
+            times = [t for t, _ in scores(service, "two", warm_at, time.time())]
+            assert max(later - earlier for earlier, later in itertools.pairwise([warm_at, *times])) <= 10
 
             # A node goes quiet, which Ray itself is slow to notice.
             cluster.freeze(survivor)
