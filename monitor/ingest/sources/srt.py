@@ -54,6 +54,10 @@ def srt_options(url: SplitResult) -> SrtOptions:
     return SrtOptions(mode == "listener" or url.scheme == "srt+listen", streamid, passphrase, delay)
 
 
+def listens(url: SplitResult) -> bool:
+    return srt_options(url).listens
+
+
 def srt_packets(connection: Connection, url: SplitResult) -> Iterator[Item]:
     srt = srt_options(url)
     host = min(resolve(url.hostname or "", connection.policy), key=lambda address: ":" in address)

@@ -1,9 +1,8 @@
 """The table of network sources."""
 
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from urllib.parse import SplitResult
+from urllib.parse import SplitResult, urlsplit
 
 from monitor.errors import UnusableSourceError
 from monitor.ingest.connection import Connection
@@ -20,15 +19,16 @@ class Source:
     needs_port: bool = False
     check: Callable[[SplitResult], object] = lambda url: None
     """Refuses what is wrong with the URL's own options."""
+    listens: Callable[[SplitResult], bool] = lambda url: False
 
 
 SOURCES = (
     Source(("rtmp", "rtmps"), rtmp.rtmp_packets),
-    Source(("rtmp+listen",), rtmp.pushed_packets, needs_port=True),
+    Source(("rtmp+listen",), rtmp.pushed_packets, needs_port=True, listens=lambda url: True),
     Source(("http", "https"), http.http_packets),
     Source(("rtsp", "rtsps"), rtsp.rtsp_packets),
     Source(("udp",), udp.udp_packets, needs_port=True),
-    Source(("srt", "srt+listen"), srt.srt_packets, needs_port=True, check=srt.srt_options),
+    Source(("srt", "srt+listen"), srt.srt_packets, needs_port=True, check=srt.srt_options, listens=srt.listens),
 )
 _BY_SCHEME = {scheme: source for source in SOURCES for scheme in source.schemes}
 
@@ -47,6 +47,6 @@ def source_for(url: str, policy: HostPolicy | None = None) -> tuple[Source, Spli
 
 
 def is_listener(url: str) -> bool:
-    """An encoder calls us there."""
-    scheme = scheme_of(url) or ""
-    return scheme.endswith("+listen") or (scheme == "srt" and bool(re.search("[?&]mode=listener(&|$)", url)))
+    """Whether an encoder calls us at a URL that source_for() has accepted."""
+    parts = urlsplit(url)
+    return _BY_SCHEME[parts.scheme].listens(parts)
