@@ -162,6 +162,33 @@ def test_the_live_edge_is_found_by_the_packagers_clock(clip, origin, tmp_path, s
     assert re.search(r"0000[234]\.m4s", origin.asked_for("chunk")[0][0])
 
 
+@pytest.mark.parametrize(("shift", "stated_offset", "apart"), [(0, 0, False), (600, 0, True), (600, 600, False)])
+def test_live_sound_on_another_clock_is_apart_unless_the_manifest_maps_it(
+    origin, tmp_path, shift, stated_offset, apart
+):
+    clip = encode_clip(tmp_path / "clip.mp4", size="192x108", seconds=30)
+    package(clip, tmp_path / "video", "-an")
+    package(clip, tmp_path / "audio", "-vn", "-output_ts_offset", shift, "-format_options", "movflags=+frag_discont")
+    began = time.monotonic()
+
+    def track(kind, first, offset):
+        timeline = f'<SegmentTimeline><S t="{first}" d="1" r="{int(time.monotonic() - began)}"/></SegmentTimeline>'
+        template = TEMPLATE.replace('duration="1"', f'presentationTimeOffset="{offset}"').replace("/>", ">")
+        inside = f"<BaseURL>{kind}/</BaseURL>{template}{timeline}</SegmentTemplate>"
+        return f'<AdaptationSet mimeType="{kind}/mp4"><Representation id="0" bandwidth="1">{inside}</Representation>'
+
+    def manifest(request):
+        tracks = track("video", 0, 0), track("audio", shift, stated_offset)
+        inside = "".join(f"{each}</AdaptationSet>" for each in tracks)
+        return mpd(
+            f'<Period start="PT0S">{inside}</Period>', 'type="dynamic" availabilityStartTime="2020-01-01T00:00:00Z"'
+        )
+
+    origin.routes["a.mpd"] = manifest
+    sounds = read(origin.url("a.mpd"), seconds=4, stall_seconds=30).sounds
+    assert {abs(sound.offset) > 2 for sound in sounds if sound.offset is not None} == {apart}
+
+
 def test_a_clip_scores_the_same_as_a_file_and_over_hls_and_dash(origin, tmp_path):
     clip = encode_clip(tmp_path / "clip.mp4", footage("bear"), size="480x270")
     package(clip, tmp_path), cut_segments(clip, tmp_path)

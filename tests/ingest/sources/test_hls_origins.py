@@ -206,6 +206,22 @@ def test_an_audio_rendition_on_another_clock_is_out_of_sync(clip, with_audio, or
     assert [fault.kind for fault in report.faults] == ["out_of_sync"] * faults
 
 
+@pytest.mark.parametrize(("first", "step", "faults"), [(1.4, 1, 0), (3600, 1, 1), (0, 0, 0)])
+def test_packed_audio_is_timed_by_its_id3_tag(clip, with_audio, origin, tmp_path, first, step, faults):
+    publish(origin, cut_segments(clip, tmp_path / "long", "-an", seconds=20))
+    ffmpeg("-f", "lavfi", "-i", "sine=d=20", "-f", "segment", "-segment_time", 1, tmp_path / "%d.aac")
+
+    def tagged(number):
+        ticks = round(90_000 * (first + step * number))
+        frame = b"PRIV\0\0\0\x35\0\0com.apple.streaming.transportStreamTimestamp\0" + ticks.to_bytes(8)
+        return b"ID3\4\0\0" + len(frame).to_bytes(4) + frame + (tmp_path / f"{number}.aac").read_bytes()
+
+    publish(origin, [tagged(number) for number in range(20)], "audio/")
+    report = Scorer.named("default", "default", 12)(with_audio)
+    assert [fault.kind for fault in report.faults] == ["out_of_sync"] * faults
+    assert report.loudness
+
+
 def test_an_audio_rendition_that_repeats_one_segment_is_not_heard(with_audio, origin, tracks):
     LivePlaylist(origin, tracks[0], "index.m3u8"), LivePlaylist(origin, tracks[1][:1], "a.m3u8")
     origin.routes["master.m3u8"] = origin.routes["master.m3u8"].replace("audio/index", "a")

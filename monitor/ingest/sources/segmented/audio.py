@@ -23,6 +23,7 @@ _ON_TIME_SECONDS, _MAX_LATE_SECONDS = 1.0, 12.0
 _MAX_PACKETS = 20_000
 _MAX_LIVE_SEGMENTS = 16
 _UNALIGNED_TARGETS = 2  # the newest segments of two healthy renditions may end this far apart
+_ID3_OWNER = b"com.apple.streaming.transportStreamTimestamp\0"
 
 
 class SeparateAudio:
@@ -66,14 +67,16 @@ class SeparateAudio:
 
     def offset_from(self, video: Segment, start: float | None) -> float | None:
         """The least by which its clock differs from that of a video segment with that first timestamp, if known."""
-        placed_by_manifest = video.end is not None  # in DASH each rendition may have a clock of its own
-        if placed_by_manifest or start is None or not self._fetched or (self._thread and self._thread.is_alive()):
+        if start is None or not self._fetched or (self._thread and self._thread.is_alive()):
             return None
         audio, audio_start = self._fetched
         if audio.discontinuities != video.discontinuities:
             return None
         waiting = 0 if self._connection.finite else sum(segment.duration for segment in self._segments)
         lead = math.remainder(audio_start + audio.duration + waiting - start - video.duration, TIMESTAMP_WRAP)
+        if audio.end is not None and video.end is not None:
+            # DASH may map a rendition's own clock onto the presentation's, and a recording's sound may start late.
+            lead = 0 if self._connection.finite else min(lead, audio.end + waiting - video.end, key=abs)
         slack = _UNALIGNED_TARGETS * max(audio.duration, self._connection.burst_seconds)
         return math.copysign(max(abs(lead) - slack, 0), lead)
 
@@ -129,8 +132,8 @@ class SeparateAudio:
                     self._failed = False
                     if (stream := audio_stream(container)) is None:
                         return []
-                    if (start := first_timestamp(stream)) is not None and (transport_stream or is_mp4(data)):
-                        self._fetched = segment, start  # packed audio's clock starts afresh in each segment
+                    start = first_timestamp(stream) if transport_stream or is_mp4(data) else _id3_timestamp(data)
+                    self._fetched = None if start is None else (segment, start)
                     context = stream.codec_context
                     return [AudioPacket(packet, context, None) for packet in container.demux(stream) if packet.size]
             except SourceError:
@@ -139,3 +142,9 @@ class SeparateAudio:
                     self._segments = deque(copies.get(each.sequence, each) for each in self._segments)
         self._failed = True
         return []
+
+
+def _id3_timestamp(packed_audio: bytes) -> float | None:
+    """RFC 8216 3.4. Some packagers write 0 in every segment, which tells nothing."""
+    _, _, rest = packed_audio[:4096].partition(_ID3_OWNER)
+    return int.from_bytes(rest[:8]) / 90_000 or None
