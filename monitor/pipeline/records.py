@@ -43,6 +43,8 @@ class Job:
     models: dict[str, bytes] = field(repr=False)
     """The content of each model that the streams name, so that a worker needs no shared disk."""
     policy: HostPolicy = field(default_factory=HostPolicy)
+    seen_live: set[str] = field(default_factory=set, compare=False)
+    """Streams that were live for an earlier worker, so that what they left behind is no recording. It grows."""
 
 
 class Relief(IntEnum):
@@ -137,6 +139,8 @@ class Reading:
     """The latest one. None unless the stream is live."""
     fresh: bool = False
     """No earlier Reading held this Second."""
+    recording: bool = False
+    """What is being played is finite."""
     profile: Profile = "default"
     """The one in force, which relief may have lowered."""
     behind: float = 0.0

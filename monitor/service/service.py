@@ -21,6 +21,7 @@ from monitor.service.overload import CpuMeter
 from monitor.service.runners.runner import OnPlacement, OnReading, Runner
 from monitor.service.storage.alerts import AlertTables
 from monitor.service.storage.database import Database, StreamTable
+from monitor.service.storage.live_sources import LiveSources
 from monitor.service.storage.scores import DAY, ScoreWriter
 from monitor.service.streams.definitions import Definition, StreamResolver, check_reference
 from monitor.service.streams.ladders import Ladders
@@ -58,7 +59,8 @@ class Service:
         def with_clips(on_reading: OnReading, on_placement: OnPlacement) -> Runner:
             return make_runner(lambda reading: on_reading(self.clips.take(reading)), on_placement)
 
-        self.supervisor = Supervisor(with_clips, self.engine, self.history, self.events.stream_changed, cpu)
+        live_sources, on_change = LiveSources(database), self.events.stream_changed
+        self.supervisor = Supervisor(with_clips, self.engine, self.history, live_sources, on_change, cpu)
         self.streams = self.supervisor.streams
         self.ladders = Ladders(self.supervisor, self.engine, self.events.list_changed)
 

@@ -88,7 +88,7 @@ def test_groups_skipped_while_the_kernels_compile_are_no_sign_of_overload():
 def test_a_worker_that_never_starts_is_reported():
     async def wait_in_vain():
         engine = Mock()
-        supervisor = Supervisor(Mock(), engine, Mock(), Mock(), cpu=None)
+        supervisor = Supervisor(Mock(), engine, Mock(), Mock(), Mock(), cpu=None)
         supervisor.apply(StreamResolver(Config(streams={"news": {"url": URL}})).configured, HostPolicy())
         for _ in range(STARTING_SECONDS):
             supervisor.tick()

@@ -44,13 +44,15 @@ class LiveStream:
         model: Model,
         policy: HostPolicy,
         emit: Callable[[Reading], None],
-        pairs: "Pairs | None" = None,
+        pairs: "Pairs | None",
+        seen_live: bool,
     ) -> None:
         self.name = name
         self.relief = Relief.NONE
         self.thread = threading.Thread(target=self._run, name=f"decode {name}", daemon=True)
         self._settings, self._model, self._pairs = settings, model, pairs
         self._reader = Reader(settings, policy, keep_port=True)
+        self._reader.source_state.was_live = seen_live and not settings.one_off
         self._status = LiveStatus(name, self._complete, emit)
         self.clips = ClipRecorder(settings.clips, self._status.send_clip)
         self._reader.on_item = self._on_item
@@ -214,6 +216,7 @@ class LiveStream:
         return replace(
             reading,
             profile=analysis.profile if analysis else self._settings.profile,
+            recording=self._reader.connection.finite,
             behind=self._reader.behind,
             counters=counters,
             playlist=None if grown_at is None else Playlist(time.monotonic() - grown_at, download),

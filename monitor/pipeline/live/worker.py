@@ -35,8 +35,8 @@ class Worker:
 
             self.pairs = Pairs(job.streams)
         self._streams = [
-            LiveStream(name, settings, models[settings.model], job.policy, self._send, self.pairs)
-            for name, settings in job.streams.items()
+            LiveStream(name, each, models[each.model], job.policy, self._send, self.pairs, name in job.seen_live)
+            for name, each in job.streams.items()
         ]
 
     def run(self) -> None:

@@ -46,6 +46,7 @@ CREATE INDEX open_spans ON spans (series) WHERE ended_at IS NULL;
 CREATE TABLE heartbeat (at REAL NOT NULL);
 INSERT INTO heartbeat VALUES (0);
 ALTER TABLE rollups ADD COLUMN histogram BLOB;
+CREATE TABLE live_sources (stream TEXT PRIMARY KEY, redacted_url TEXT NOT NULL);
 
 ALTER TABLE alerts ADD COLUMN began_at REAL NOT NULL DEFAULT 0;
 ALTER TABLE alerts ADD COLUMN notified INT NOT NULL DEFAULT 0;

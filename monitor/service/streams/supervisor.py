@@ -11,6 +11,7 @@ from monitor.pipeline.records import Job, Reading, Relief
 from monitor.service.alerts.engine import AlertEngine
 from monitor.service.overload import CpuMeter, Load, OverloadController, OverloadSettings
 from monitor.service.runners.runner import Inbox, OnPlacement, OnReading, Placement, Runner
+from monitor.service.storage.live_sources import LiveSources
 from monitor.service.storage.scores import ScoreWriter
 from monitor.service.streams.definitions import Definition
 from monitor.service.streams.stream import MonitoredStream
@@ -37,6 +38,7 @@ class Supervisor:
         make_runner: MakeRunner,
         engine: AlertEngine,
         history: ScoreWriter,
+        live_sources: LiveSources,
         on_change: Callable[[str], None],
         cpu: CpuMeter | None,
     ) -> None:
@@ -47,6 +49,7 @@ class Supervisor:
         self.runner = make_runner(self.inbox.post_reading, self.inbox.post_placement)
         self._engine = engine
         self._history = history
+        self._live_sources = live_sources
         self._on_change = on_change
         self._cpu = cpu
         self._policy = HostPolicy()
@@ -76,8 +79,10 @@ class Supervisor:
         for name in changed:
             self._redefine(name, present.get(name), wanted.get(name))
         for key in sorted(jobs.keys() - self._assignments.keys()):
-            self._assignments[key] = Assignment(jobs[key])
-            self.runner.start(key, jobs[key])
+            job = jobs[key]
+            job.seen_live.update(name for name, each in job.streams.items() if self._live_sources.has(name, each.url))
+            self._assignments[key] = Assignment(job)
+            self.runner.start(key, job)
 
     def tick(self) -> None:
         """Call it once a second."""
@@ -121,6 +126,8 @@ class Supervisor:
         return found
 
     def _redefine(self, name: str, old: Definition | None, new: Definition | None) -> None:
+        if new is None or (old and old.settings.url != new.settings.url):
+            self._live_sources.forget(name)
         if new is None:
             del self.streams[name]
             self._engine.forget(name, time.time())
@@ -151,10 +158,19 @@ class Supervisor:
         last = stream.reading
         if last is None or last.state != reading.state or (reading.reason and not last.reason):
             log_state(stream.name, reading.state, reading.reason)
+        if reading.state == "live" and not reading.recording:
+            self._remember_live(stream)
         if skipped := stream.take(reading):
             self._assignments[stream.definition.job_key].load.skipped += skipped
         self._engine.observe(reading, time.time())
         self._on_change(stream.name)
+
+    def _remember_live(self, stream: MonitoredStream) -> None:
+        """A runner gives the same Job to a worker's replacement."""
+        seen_live = self._assignments[stream.definition.job_key].job.seen_live
+        if stream.name not in seen_live:
+            seen_live.add(stream.name)
+            self._live_sources.add(stream.name, stream.definition.settings.url)
 
     def _take_placement(self, key: str, placement: Placement) -> None:
         if not (assignment := self._assignments.get(key)):

@@ -1,0 +1,26 @@
+"""Which streams have been seen live. To a new worker, what a dead channel left behind looks like a recording."""
+
+from monitor.ingest.network.urls import redact
+from monitor.service.storage.database import Database
+
+
+class LiveSources:
+    """No method waits for the disk."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._urls: dict[str, str] = dict(database.read(lambda db: db.execute("SELECT * FROM live_sources").fetchall()))
+
+    def has(self, stream: str, url: str) -> bool:
+        return self._urls.get(stream) == redact(url)
+
+    def add(self, stream: str, url: str) -> None:
+        self._urls[stream] = redact(url)
+        self._write("INSERT OR REPLACE INTO live_sources VALUES (?, ?)", stream, self._urls[stream])
+
+    def forget(self, stream: str) -> None:
+        if self._urls.pop(stream, None):
+            self._write("DELETE FROM live_sources WHERE stream = ?", stream)
+
+    def _write(self, statement: str, *values: str) -> None:
+        self._database.write(lambda db: db.execute(statement, values).rowcount, durable=False)
