@@ -1,5 +1,7 @@
 """The chipqa command."""
 
+import atexit
+import gc
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -47,6 +49,7 @@ def options(
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # or Python would walk all of numba on its way out, for half a second
     try:
         app()
     except MonitorError as error:

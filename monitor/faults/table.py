@@ -2,12 +2,10 @@
 
 from typing import TYPE_CHECKING, Any, Literal
 
-from pydantic import create_model
-
 from monitor.faults import black, corruption, freeze, interlacing, silence, stutter
 from monitor.faults.detector import Detector
 from monitor.faults.sound import dead_channel, out_of_phase, out_of_sync
-from monitor.settings import Settings
+from monitor.settings import Settings, model_from_table
 
 DETECTORS: tuple[type[Detector], ...] = (
     black.Black,
@@ -28,4 +26,4 @@ if TYPE_CHECKING:
 else:
     FaultKind = Literal[tuple(FAULTS)]
     _sections: dict[str, Any] = {kind: (each.Settings, each.Settings()) for kind, each in FAULTS.items()}
-    FaultSettings = create_model("FaultSettings", __base__=Settings, __module__=__name__, **_sections)
+    FaultSettings = model_from_table("FaultSettings", Settings, __name__, _sections)

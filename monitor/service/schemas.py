@@ -2,13 +2,14 @@
 
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, create_model
+from pydantic import BaseModel, ConfigDict, Field
 
 from monitor.faults.table import FaultKind
 from monitor.pipeline.gauges import GAUGES
 from monitor.pipeline.records import Comparison, Counters, Playlist, Profile, State
 from monitor.service.alerts.records import Alert
 from monitor.service.alerts.silences import Recurrence
+from monitor.settings import model_from_table
 
 Origin = Literal["config", "command_line", "api"]
 Access = Literal["read", "write"]
@@ -22,7 +23,7 @@ _gauge_fields: dict[str, Any] = {
     gauge.name: (float | None, Field(description=gauge.help + (gauge.unit and f" In {gauge.unit}.")))
     for gauge in GAUGES
 }
-_Gauges: Any = create_model("Gauges", __base__=Answer, **_gauge_fields)
+_Gauges: Any = model_from_table("Gauges", Answer, __name__, _gauge_fields)
 
 
 class StreamStatus(_Gauges):

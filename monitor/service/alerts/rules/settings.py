@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from pydantic import Field, create_model
+from pydantic import Field
 
 from monitor.faults.detector import Detector
 from monitor.faults.table import FAULTS
 from monitor.pipeline.ladder import MAX_PEAK_PERCENT, MIN_POINTS
-from monitor.settings import Settings
+from monitor.settings import Settings, model_from_table
 
 Seconds = Annotated[float, Field(ge=0, le=86_400)]
 Points = Annotated[float, Field(ge=0, le=100)]
@@ -93,12 +93,12 @@ class UnwatchedRule(Rule):
 
 def _fault_rule(detector: type[Detector]) -> tuple[type[Rule], Rule]:
     hold = Field(default=detector.hold_seconds, description=Rule.model_fields["hold_seconds"].description)
-    rule = create_model(f"{detector.__name__}Rule", __base__=Rule, hold_seconds=(Seconds, hold))
+    rule = model_from_table(f"{detector.__name__}Rule", Rule, __name__, {"hold_seconds": (Seconds, hold)})
     return rule, rule()
 
 
 _fault_rules: dict[str, Any] = {kind: _fault_rule(detector) for kind, detector in FAULTS.items()}
-_FaultRules: Any = create_model("FaultRules", __base__=Settings, **_fault_rules)
+_FaultRules: Any = model_from_table("FaultRules", Settings, __name__, _fault_rules)
 
 
 class AlertSettings(_FaultRules):
