@@ -11,9 +11,10 @@ demo: $(VENV)/.product
 
 # Most tests wait on live streams, so more of them run at once than there are cores. Those marked `alone` hold many
 # streams to the deadlines that the docs promise, and go first. Status 5 means that ARGS chose none of them.
+# Files run in their own order, which keeps the Ray clusters apart.
 test: lint
 	$(BIN)/pytest -m alone $(ARGS) || [ $$? = 5 ]
-	$(BIN)/pytest -m "not alone" --numprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/pytest -m "not alone" --numprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

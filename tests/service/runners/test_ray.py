@@ -22,7 +22,7 @@ def scores(service, name, start, end):
 
 
 def test_a_fleet_outlives_its_nodes_and_its_service(tmp_path):
-    segments = cut_segments(encode_clip(tmp_path / "clip.mp4", size="192x108"), tmp_path / "hls")
+    segments = cut_segments(encode_clip(tmp_path / "clip.mp4", size="192x108", fps=10), tmp_path / "hls")
     with Origin() as origin, ray_cluster() as cluster:
         nodes = [cluster.add_node(), cluster.add_node()]
         with serving(tmp_path, CONFIG, "--ray", cluster.address) as service:
