@@ -84,7 +84,7 @@ def filtered(frames: Iterable[av.VideoFrame], filters: Filters) -> Frames:
 def encode(frames: Iterable[av.VideoFrame], how: Encode, target: Path) -> None:
     first, frames = peek(filtered(frames, (*how.filters, f"format={how.pixel_format}")))
     rate = 1 / (first.time_base or Fraction(1, 25))
-    options = dict(how.options)
+    options = repeatable(how.codec, how.options)
     if how.bits_per_pixel:
         options |= dict.fromkeys(
             ("b", "maxrate", "bufsize"), str(int(how.bits_per_pixel * first.width * first.height * rate))
@@ -101,6 +101,13 @@ def encode(frames: Iterable[av.VideoFrame], how: Encode, target: Path) -> None:
             frame.pict_type = av.video.frame.PictureType.NONE  # or the encoder copies the source's keyframes
             container.mux(stream.encode(frame))
         container.mux(stream.encode(None))
+
+
+def repeatable(codec: str, options: dict[str, str]) -> dict[str, str]:
+    """With AVX-512, x264 otherwise gives other bytes each time."""
+    if codec != "libx264":
+        return dict(options)
+    return options | {"x264-params": ":".join(filter(None, ["cpu-independent=1", options.get("x264-params")]))}
 
 
 @contextlib.contextmanager

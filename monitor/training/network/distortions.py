@@ -7,7 +7,7 @@ import av
 import numpy as np
 from av.video.reformatter import VideoReformatter
 
-from monitor.training.data.encoding import filtered, keeping_priority
+from monitor.training.data.encoding import filtered, keeping_priority, repeatable
 
 Random = np.random.Generator
 _DECODERS = {"libx264": "h264", "libx265": "hevc", "libvpx-vp9": "vp9", "libsvtav1": "libdav1d"}
@@ -43,7 +43,7 @@ def _coded(run: Run, codec: str, **options: object) -> Run:
     encoder.width, encoder.height, encoder.pix_fmt = run[0].width, run[0].height, "yuv420p"
     encoder.time_base, encoder.framerate, encoder.gop_size = _PERIOD, 1 / _PERIOD, 250
     encoder.thread_count = decoder.thread_count = 1
-    encoder.options = {name.replace("_", "-"): str(value) for name, value in options.items()}
+    encoder.options = repeatable(codec, {name.replace("_", "-"): str(value) for name, value in options.items()})
     with keeping_priority():
         encoder.open()
     packets = [packet for frame in [*run, None] for packet in encoder.encode(frame)]

@@ -1,4 +1,5 @@
 import io
+import zlib
 
 import numpy as np
 import pytest
@@ -36,7 +37,7 @@ def test_labels_belong_to_the_right_picture_and_cell():
 
 def test_samples_are_seeded():
     content = make_samples(Scene("drawn"), 0, 0)
-    assert content == make_samples(Scene("drawn"), 0, 0)
+    assert zlib.crc32(content) == zlib.crc32(make_samples(Scene("drawn"), 0, 0))
     assert np.load(io.BytesIO(content))["terms"][:, 0].std() > 1
 
 
