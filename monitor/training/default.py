@@ -28,11 +28,11 @@ TEST_FOLD = 0
 DAMAGES: dict[str, list[Damage]] = {"sources": SHORT_SET + CODEC_RUNGS + ARTEFACTS, "genres": SHORT_SET}
 PEOPLES_SCALE = Scale(1, 4.5)
 LENIENT_SCALE = Scale(0, 3.8)
-"""VMAF forgives a source its own flaws, and people do not. This puts their mean rating where the network's mean is.
+"""VMAF forgives a source its own flaws, and people do not. This puts their mean rating near the network's mean.
 
 The ratings then teach the order of flawed sources, and do not drag down every clean picture that is dark or soft.
 """
-DRAWN_SCENES, ROUNDS, STEPS, SEED = 30, 2, 11_000, 0
+DRAWN_SCENES, ROUNDS, STEPS, SEED = 30, 5, 44_000, 0
 SVR_COST = 4
 
 

@@ -115,15 +115,15 @@ def _interlaced(run: Run, random: Random) -> Run:
 
 
 DISTORTIONS: dict[str, tuple[float, Callable[[Run, Random], Run]]] = {
-    "h264": (0.33, _x264),
-    "clean": (0.05, lambda run, random: run if random.random() < 0.4 else _good(run, random)),
-    "hevc": (0.08, _x265),
-    "vp9": (0.07, _vp9),
-    "av1": (0.07, _av1),
-    "mpeg2": (0.04, _mpeg2),
-    "re-encoded": (0.08, _reencoded),
-    "upscaled": (0.16, _upscaled),
-    "blurred": (0.08, _blurred),
+    "h264": (0.26, _x264),
+    "clean": (0.04, lambda run, random: run if random.random() < 0.4 else _good(run, random)),
+    "hevc": (0.12, _x265),
+    "vp9": (0.12, _vp9),
+    "av1": (0.12, _av1),
+    "mpeg2": (0.03, _mpeg2),
+    "re-encoded": (0.07, _reencoded),
+    "upscaled": (0.13, _upscaled),
+    "blurred": (0.07, _blurred),
     "aliased": (0.02, _aliased),
     "interlaced": (0.02, _interlaced),
 }

@@ -10,6 +10,7 @@ from PIL import Image
 
 from monitor.pipeline.luma import inside_bars, standard_luma
 from monitor.training.data.encoding import decoded
+from monitor.training.network import camera
 from monitor.training.network.drawn import draw
 
 STILL_SUFFIXES = {".jpg", ".jpeg", ".png", ".webp"}
@@ -44,24 +45,31 @@ class Scene:
 
 
 def cut_run(frames: list[np.ndarray], size: tuple[int, int], random: np.random.Generator) -> np.ndarray:
-    """8 to 14 frames of that height and width, at a random place, zoom, flip and gamma, now and then with grain."""
-    count, is_still = int(random.integers(8, 15)), len(frames) == 1
-    if is_still or len(frames) < 2 * count:
+    """8 to 14 frames of that height and width, as some other camera might have seen the scene."""
+    count = int(random.integers(8, 15))
+    run = _shot(frames, count, size, random)
+    if random.random() < 0.25:
+        run = camera.in_front_of(run, _shot(frames, count, size, random), random)
+    run = camera.through_lens(run, random)
+    if random.random() < 0.6:
+        run = camera.graded(run, random)
+    if random.random() < (0.25 if len(frames) == 1 else 0.08):
+        run = run + random.standard_normal(run.shape, np.float32) * random.uniform(0.5, 3)
+    return np.ascontiguousarray(np.clip(run + np.float32(0.5), 0, 255), np.uint8)
+
+
+def _shot(frames: list[np.ndarray], count: int, size: tuple[int, int], random: np.random.Generator) -> np.ndarray:
+    """At a random place, zoom, flip and pan."""
+    is_still = len(frames) < 2 * count
+    if is_still:
         chosen = [frames[0]] * count
     else:
-        step = 1 + (random.random() < 0.15)
+        step = 1 + (random.random() < 0.2)
         chosen = frames[random.integers(len(frames) - step * count + 1) :: step][:count]
     if random.random() < 0.25:
         chosen = [frame.T for frame in chosen]
-    pan = random.normal(0, random.choice([0, 0.7, 2, 5]) if is_still else 0, 2)
-    run = _zoomed(chosen, size, pan, random)[:, :: random.choice([1, -1]), :: random.choice([1, -1])]
-    if random.random() < 0.5:
-        levels = np.clip((np.arange(256) - 16) / 219, 0, 1) ** np.exp(random.normal(0, 0.25))
-        run = np.round(16 + 219 * random.uniform(0.6, 1) * levels).astype(np.uint8)[run]
-    if random.random() < (0.25 if is_still else 0.08):
-        grain = random.standard_normal(run.shape, np.float32) * random.uniform(0.5, 3)
-        run = np.clip(run + grain + 0.5, 0, 255).astype(np.uint8)
-    return np.ascontiguousarray(run)
+    pan = random.normal(0, random.choice([0, 0.7, 2, 5] if is_still else [0, 0, 0, 1.5]), 2)
+    return _zoomed(chosen, size, pan, random)[:, :: random.choice([1, -1]), :: random.choice([1, -1])]
 
 
 def _zoomed(

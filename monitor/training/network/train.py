@@ -16,7 +16,7 @@ from monitor.training.network.batches import Batches
 from monitor.training.network.samples import make_samples
 from monitor.training.network.scenes import Scene
 
-RECIPE_VERSION = 1
+RECIPE_VERSION = 2
 """In the cache's keys. Raise it when the samples, the layers or the learning change."""
 
 
