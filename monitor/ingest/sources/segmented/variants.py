@@ -76,6 +76,6 @@ def _labels(variant: Variant) -> list[str]:
     """From the shortest to the most exact."""
     parts = [f"{variant.height}p"] if variant.height else []
     parts.append(f"{round(variant.bandwidth / 1000)}k")
-    if codec := re.match(r"[a-z0-9]{1,8}", variant.codecs[0] if variant.codecs else ""):
+    if codec := re.match(r"[a-z][a-z0-9]{0,7}", variant.codecs[0] if variant.codecs else ""):  # a number is a place
         parts.append(codec[0])
     return ["-".join(parts[: count + 1]) for count in range(len(parts))]
