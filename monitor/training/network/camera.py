@@ -3,8 +3,10 @@
 import numpy as np
 from scipy import ndimage, signal
 
+from monitor.pipeline.luma import BLACK
+
 Random = np.random.Generator
-_BLACK, _RANGE, _GAMMA = 16, 219, 2.2
+_RANGE, _GAMMA = 219, 2.2
 
 
 def defocused(run: np.ndarray, radius: float) -> np.ndarray:
@@ -56,7 +58,7 @@ def graded(run: np.ndarray, random: Random) -> np.ndarray:
     """Through a curve of random slopes, which may crush the shadows and clip the highlights."""
     knots = np.linspace(0, 1, 6)
     curve = np.concatenate([[0], np.cumsum(np.exp(random.normal(0, 0.4, len(knots) - 1)))])
-    levels = np.interp((np.arange(256) - _BLACK) / _RANGE, knots, curve / curve[-1])
+    levels = np.interp((np.arange(256) - BLACK) / _RANGE, knots, curve / curve[-1])
     gain = random.uniform(0.6, 1.4)
     levels = np.clip(gain * levels - max(gain - 1, 0) * random.random(), 0, 1)
-    return np.asarray(np.interp(run, np.arange(256), _BLACK + _RANGE * levels), np.float32)
+    return np.asarray(np.interp(run, np.arange(256), BLACK + _RANGE * levels), np.float32)
