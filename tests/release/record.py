@@ -43,8 +43,8 @@ def record_features(_):
     save("features.json", dict(zip(found.names, found.values, strict=True)))
 
 
-def record_surface(folder):
-    (FIXTURES / "config.yaml").write_text(yaml.safe_dump(yaml.safe_load(EXAMPLE.read_text()), sort_keys=False))
+def record_surface(folder, fixtures=FIXTURES):
+    (fixtures / "config.yaml").write_text(yaml.safe_dump(yaml.safe_load(EXAMPLE.read_text()), sort_keys=False))
     with services.live_service(folder) as seen:
         eventually(lambda: "metric chipqa_pair_gsti{stream}" in seen(), 60, "the pair's scores")
         time.sleep(3)
@@ -56,7 +56,7 @@ def record_surface(folder):
         "json": surface.command_json(folder),
         "config": surface.config_defaults(EXAMPLE),
     }.items():
-        (FIXTURES / f"{name}.txt").write_text("".join(f"{fact}\n" for fact in sorted(set(facts))))
+        (fixtures / f"{name}.txt").write_text("".join(f"{fact}\n" for fact in sorted(set(facts))))
 
 
 def record_database(folder):

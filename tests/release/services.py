@@ -46,10 +46,11 @@ def web_server(folder):
 
 
 def write_hls(playlist, seconds, black):
-    """A test pattern that is black between the two times."""
+    """A tone, and a test pattern that is black between the two times."""
     picture = f"testsrc2=s=320x180:r=15:d={seconds},drawbox=c=black:t=fill:enable='between(t,{black[0]},{black[1]})'"
     encoding = ("-c:v", "libx264", "-preset", "ultrafast", "-g", 15)
-    ffmpeg("-f", "lavfi", "-i", picture, *encoding, "-hls_time", 1, "-hls_playlist_type", "vod", playlist)
+    inputs = ("-f", "lavfi", "-i", picture, "-f", "lavfi", "-i", f"sine=d={seconds}", "-ac", 2)
+    ffmpeg(*inputs, *encoding, "-hls_time", 1, "-hls_playlist_type", "vod", playlist)
 
 
 @contextmanager

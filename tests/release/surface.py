@@ -13,9 +13,12 @@ import monitor
 from tests.support.tools import chipqa
 
 FIXTURES = Path(__file__).with_name("fixtures")
+"""Those of the first release, commit 83bb1c4."""
+SECOND_FIXTURES = FIXTURES / "9a35d33"
+RELEASES = (FIXTURES, SECOND_FIXTURES)
 CLIP = FIXTURES / "clip.mp4"
 """Two seconds of a test pattern, then three of black."""
-COMMANDS = ("serve", "demo", "score", "features", "compare", "train", "evaluate")
+COMMANDS = ("serve", "demo", "score", "features", "compare", "train", "evaluate", "check", "import", "train-default")
 JSON_TYPES = {bool: "boolean", int: "number", float: "number", str: "string"}
 
 

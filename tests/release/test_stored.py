@@ -1,4 +1,4 @@
-"""What users stored with the release opens whole."""
+"""What users stored with a release opens whole."""
 
 import hmac
 import json
@@ -6,8 +6,8 @@ import json
 import pytest
 
 import monitor
-from tests.release import services
-from tests.release.surface import CLIP, FIXTURES
+from tests.release import schema_2, services
+from tests.release.surface import CLIP, FIXTURES, RELEASES, SECOND_FIXTURES
 from tests.support.service import serving
 from tests.support.tools import eventually
 
@@ -23,9 +23,10 @@ def without_additions(now, then):
     return now
 
 
-def test_model_gives_the_score_that_it_gave():
-    released = json.loads((FIXTURES / "model-score.json").read_text())
-    assert monitor.score(CLIP, model=FIXTURES / "model.json").score == pytest.approx(released, abs=0.05)
+@pytest.mark.parametrize("fixtures", RELEASES, ids=("version 1", "version 2"))
+def test_model_gives_the_score_that_it_gave(fixtures):
+    released = json.loads((fixtures / "model-score.json").read_text())
+    assert monitor.score(CLIP, model=fixtures / "model.json").score == pytest.approx(released, abs=0.05)
 
 
 def test_features_have_the_values_that_they_had():
@@ -51,3 +52,19 @@ def test_database_opens_whole_and_its_unsent_messages_go_out_once(tmp_path):
         assert (
             headers["X-ChipQA-Signature"] == "sha256=" + hmac.digest(services.SECRET.encode(), signed, "sha256").hex()
         )
+
+
+def test_schema_2_opens_with_its_ladder_silence_and_clips_and_its_grouped_messages_go_out_once(tmp_path):
+    released = json.loads((SECOND_FIXTURES / "database.json").read_text())
+    with services.web_server(tmp_path) as web:
+        schema_2.copy_data(tmp_path, web.url)
+        for _ in range(2):  # the second start opens what the first may have migrated
+            with serving(tmp_path, schema_2.keeping_everything(web.url)) as service:
+                answers = schema_2.stored_answers(service, released["span"])
+                assert without_additions(answers, released["answers"]) == released["answers"]
+                eventually(lambda: service.metric("chipqa_notifications_pending") == 0, 60, "an empty outbox")
+
+    sent = [json.loads(body) for _, body in web.messages]
+    assert [message["type"] for message in sent] == [message["type"] for message in released["unsent"]]
+    for message in sent:  # the wording is no promise
+        assert all(rung in message["message"] for rung in ("180p", "90p"))

@@ -1,4 +1,4 @@
-"""A program written against the release keeps working. Later versions may add to its surface, and remove nothing."""
+"""A program written against a release keeps working. Later versions may add to its surface, and remove nothing."""
 
 from contextlib import suppress
 
@@ -8,12 +8,13 @@ from tests.support.tools import ROOT, eventually
 
 
 def lost(name, facts):
-    return sorted(set((surface.FIXTURES / f"{name}.txt").read_text().splitlines()) - set(facts))
+    released = {fact for folder in surface.RELEASES for fact in (folder / f"{name}.txt").read_text().splitlines()}
+    return sorted(released - set(facts))
 
 
 def assert_kept(name, facts):
     gone = lost(name, facts)
-    assert not gone, "the release had these:\n" + "\n".join(gone)
+    assert not gone, "a release had these:\n" + "\n".join(gone)
 
 
 def test_python_functions_keep_their_arguments_and_result_fields():
@@ -30,6 +31,10 @@ def test_commands_keep_their_json_fields(tmp_path):
 
 def test_config_keeps_its_keys_and_defaults():
     assert_kept("config", surface.config_defaults(ROOT / "config.example.yaml"))
+
+
+def test_config_of_the_second_release_is_valid():
+    assert "is valid" in surface.output_of("check", "--config", surface.SECOND_FIXTURES / "config.yaml")
 
 
 def test_service_takes_the_released_config_and_keeps_its_routes_events_webhook_and_metrics(tmp_path):
