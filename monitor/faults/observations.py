@@ -1,5 +1,6 @@
 """What detectors are shown. A picture is reduced to a grid of cells, from a few rows of each band of it."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,9 +11,14 @@ from monitor.jit import flattened, helper, kernel, lean_kernel
 BANDS, COLUMNS = 36, 64
 WHITE = 219
 """Cells run from 0 for black to this, whatever the picture's range and depth."""
+MAX_CHROMA = 112
+"""Chroma cells run from minus this to this, with 0 for grey, whatever the picture's range and depth."""
 _ROWS = 7
 """Consecutive, so that combing shows in them."""
 _SPAN = 16
+_CHROMA_ROWS, _CHROMA_SPAN = 2, 8
+_MIN_CHROMA_WIDTH = 128
+"""Samples. A narrower plane is enlarged, or each cell would mix the colours of much of the picture."""
 
 
 def _overlay_weights() -> np.ndarray:
@@ -44,7 +50,10 @@ class FrameSummary:
     step: float
     """The mean distance between the two."""
     height: int
-    """Of the picture, in pixels."""
+    width: int
+    """The picture's size, in pixels."""
+    chroma: np.ndarray
+    """The mean Cb (row 0) and Cr (row 1) of each cell. See MAX_CHROMA."""
     cut: bool = False
     """It starts another scene."""
     present: set[str] = field(default_factory=set)
@@ -99,6 +108,17 @@ def measure(luma: np.ndarray, depth: int, full_range: bool) -> tuple[np.ndarray,
     gain, black = (WHITE / 255, 0.0) if full_range else (1.0, 16.0)
     _measure(*flattened(luma), len(luma), depth - 8, gain, black, np.empty((2, luma.shape[1]), np.int16), cells, combs)
     return cells, combs
+
+
+def measure_chroma(cb: np.ndarray, cr: np.ndarray, depth: int, full_range: bool) -> np.ndarray:
+    """A FrameSummary's chroma, from planes of any subsampling."""
+    chroma = np.empty((2, BANDS * COLUMNS), np.float32)
+    gain = 2 * MAX_CHROMA / 255 if full_range else 1.0
+    for plane, cells in zip((cb, cr), chroma, strict=True):
+        if plane.shape[0] < _CHROMA_ROWS or plane.shape[1] < _MIN_CHROMA_WIDTH:
+            plane = plane.repeat(_CHROMA_ROWS, 0).repeat(math.ceil(_MIN_CHROMA_WIDTH / plane.shape[1]), 1)
+        _measure_chroma(*flattened(plane), len(plane), plane.shape[1], depth - 8, gain, cells)
+    return chroma
 
 
 @kernel
@@ -159,3 +179,19 @@ def _down_the_rows(rows: np.ndarray, pitch: int, shift: int, sums: np.ndarray, t
         # Combs differ between every two rows. Graphics and doubled lines differ between every other two.
         most = i16(8 * min(i16(abs(i16(c - d)) + abs(i16(e - f))), i16(abs(i16(b - c)) + abs(i16(d - e)))))
         teeth[at] = min(max(i16(a + g - 4 * (b + f) + 7 * (c + e) - 8 * d), i16(-most)), most)
+
+
+@lean_kernel
+def _measure_chroma(
+    plane: np.ndarray, pitch: int, height: int, width: int, shift: int, gain: float, cells: np.ndarray
+) -> None:
+    scale, grey = np.float32(gain / (_CHROMA_ROWS * _CHROMA_SPAN << shift)), np.float32(128 * gain)
+    for band in range(BANDS):
+        top = band * (height - _CHROMA_ROWS) // (BANDS - 1)
+        upper, lower = plane[top * pitch :], plane[(top + 1) * pitch :]
+        for column in range(COLUMNS):
+            left = np.uint32(np.uint32(column * (width - _CHROMA_SPAN)) // np.uint32(COLUMNS - 1))
+            total = 0
+            for offset in range(_CHROMA_SPAN):
+                total += upper[left + offset] + lower[left + offset]
+            cells[band * COLUMNS + column] = np.int32(total) * scale - grey

@@ -8,7 +8,7 @@ from monitor.faults.debouncer import Debouncer, Fault, Presence
 from monitor.faults.detector import Verdict
 from monitor.faults.observations import DataLoss, FrameSummary, NoPicture, Observation, SoundDue, SoundLevel, Unseen
 from monitor.faults.table import FAULTS, FaultSettings
-from monitor.ingest.colour.planes import deep_luma, has_full_range
+from monitor.ingest.colour.planes import deep_planes, has_full_range
 from monitor.ingest.events import BitstreamError, Event, Picture, PictureGap, Skip, Sound
 
 _BATCH = 64
@@ -62,13 +62,15 @@ class FaultDetectors:
         return None
 
     def _summarise(self, picture: Picture) -> FrameSummary:
-        cells, combs = observations.measure(*deep_luma(picture.frame), has_full_range(picture.frame))
+        planes, full_range = deep_planes(picture.frame), has_full_range(picture.frame)
+        cells, combs = observations.measure(planes.y, planes.depth, full_range)
+        chroma = observations.measure_chroma(planes.u, planes.v, planes.depth, full_range)
         previous = cells if self._cells is None else self._cells
         redrawn = picture.keyframe and not self._after_keyframe
         self._cells, self._after_keyframe = cells, picture.keyframe
         end, step = picture.time + picture.duration, observations.distance(cells, previous)
-        height = picture.frame.height
-        return FrameSummary(picture.time, end, redrawn, picture.after_gap, cells, combs, previous, step, height)
+        size = picture.frame.height, picture.frame.width
+        return FrameSummary(picture.time, end, redrawn, picture.after_gap, cells, combs, previous, step, *size, chroma)
 
     def _catch_up(self) -> None:
         for seen in self._waiting:

@@ -10,6 +10,7 @@ import math
 import re
 import threading
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import av
 import numpy as np
@@ -23,6 +24,7 @@ from monitor.jit import kernel
 
 _LUMA_COMES_FIRST = re.compile(r"(?:yuv[aj]?\d{3}p|gray|nv\d\d)(?:(\d+)le)?")
 _PLANAR_420 = re.compile(r"yuv[aj]?420p(\d+le)?")
+_PLANAR_YUV = re.compile(r"yuv[aj]?\d{3}p(\d+le)?")
 _GREYS = ("gray", "ya", "mono")
 
 
@@ -38,16 +40,33 @@ _SCALERS = _Scalers()
 
 def coded_luma(frame: av.VideoFrame) -> np.ndarray:
     """The Y plane as it was coded, in 8 bits: (height, width), with rows that may be padded. Usually not a copy."""
-    luma, depth = deep_luma(frame)
+    depth = _luma_depth(frame.format.name)
+    if depth is None:
+        return _plane(_rescaled(frame, "yuv420p"), 0, 8)
+    luma = _plane(frame, 0, depth)
     return luma if depth == 8 else _in_8_bits(luma, depth, has_full_range(frame))
 
 
-def deep_luma(frame: av.VideoFrame) -> tuple[np.ndarray, int]:
-    """The Y plane and its bit depth. Not a copy for any planar YUV format, however deep."""
-    depth = _luma_depth(frame.format.name)
-    if depth is None:
-        return _plane(_rescaled(frame, "yuv420p"), 0, 8), 8
-    return _plane(frame, 0, depth), depth
+class CodedPlanes(NamedTuple):
+    """A frame's planes at their own depth and subsampling. Rows may be padded."""
+
+    y: np.ndarray
+    u: np.ndarray
+    v: np.ndarray
+    depth: int
+
+
+def deep_planes(frame: av.VideoFrame) -> CodedPlanes:
+    """The Y, U and V planes. Not a copy for any planar YUV format. A grey frame gets one neutral sample of chroma."""
+    name = frame.format.name
+    depth = _luma_depth(name)
+    if depth and name.startswith(_GREYS):
+        luma = _plane(frame, 0, depth)
+        neutral = np.full((1, 1), 1 << depth - 1, luma.dtype)
+        return CodedPlanes(luma, neutral, neutral, depth)
+    if not depth or not _PLANAR_YUV.fullmatch(name):
+        frame, depth = _rescaled(frame, "yuv420p"), 8
+    return CodedPlanes(_plane(frame, 0, depth), _plane(frame, 1, depth), _plane(frame, 2, depth), depth)
 
 
 def has_full_range(frame: av.VideoFrame) -> bool:
