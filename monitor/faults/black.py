@@ -29,6 +29,7 @@ class Black(Detector):
     cause = "The encoder's input has no signal, or playout has nothing to play."
     Settings = BlackSettings
     no_score = "the picture is black"
+    off_air = spoils_picture = True
 
     def observe(self, seen: Observation) -> Iterator[Evidence]:
         if isinstance(seen, FrameSummary):

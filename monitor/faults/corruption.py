@@ -22,6 +22,7 @@ class CorruptionSettings(DetectorSettings):
 class Corruption(Detector):
     kind, label, summary = "corruption", "Corruption", "The video is corrupt"
     cause = "Packets are being lost or damaged between the encoder and the monitor."
+    spoils_picture = explains_low_score = True
     Settings = CorruptionSettings
     _frame_seconds = 0.04
 

@@ -58,13 +58,20 @@ class Detector(ABC):
     """The page shows the label. An alert gives the summary, and this as the likely cause."""
     Settings: ClassVar[type[DetectorSettings]] = DetectorSettings
     hold_seconds: ClassVar[float] = 5
-    """Its alert's default."""
+    alert_enabled: ClassVar[bool] = True
+    """The defaults of its alert: the seconds of the fault that fire it, and whether it is on."""
     needs_every_frame: ClassVar[bool] = False
     """Otherwise it also runs while pictures come in short runs."""
     needs_sound: ClassVar[bool] = False
     """It judges the sound, and says nothing of the picture."""
     no_score: ClassVar[str | None] = None
     """The reason, if the fault leaves nothing to score."""
+    off_air: ClassVar[bool] = False
+    """The viewer gets no programme while the fault lasts, so it counts against availability."""
+    spoils_picture: ClassVar[bool] = False
+    """A picture that is taken during the fault is never shown as the last good one."""
+    explains_low_score: ClassVar[bool] = False
+    """A quality alert that fires during the fault gives the fault's cause as its own."""
 
     def __init__(self, settings: Any) -> None:
         self.settings = settings

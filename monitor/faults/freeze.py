@@ -63,6 +63,7 @@ class Freeze(Detector):
     cause = "The encoder or playout is repeating one frame: its input has stopped."
     Settings = FreezeSettings
     no_score = "the picture is frozen"
+    off_air = True
 
     def __init__(self, settings: FreezeSettings) -> None:
         self._seconds, self._noise = settings.seconds, float(settings.noise)

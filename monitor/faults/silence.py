@@ -26,6 +26,7 @@ class AudioSilence(Detector):
     cause = "The encoder's audio input is muted, unplugged or mapped to an empty channel."
     Settings = SilenceSettings
     hold_seconds, needs_sound = 10, True
+    off_air = True
     _heard_until: float | None = None
     _unseen = 0.0
     """Seconds since then."""

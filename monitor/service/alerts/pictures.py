@@ -1,8 +1,9 @@
 """A few of a stream's recent pictures, from which an alert takes the last good one."""
 
+from monitor.faults.table import FAULTS
 from monitor.pipeline.records import Reading
 
-SPOILING_FAULTS = ("black", "corruption")
+SPOILING_FAULTS = {kind for kind, detector in FAULTS.items() if detector.spoils_picture}
 RECENT, OLDER = 3, 3
 OLDER_SPACING_SECONDS = 20
 """So that six pictures reach back past the longest of the usual holds."""

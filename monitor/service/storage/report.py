@@ -14,7 +14,7 @@ from monitor.service.storage import histogram
 from monitor.service.storage.scores import DAY, HOUR, MINUTE, SCALE, SHARDS, Retention
 
 Span = tuple[float, float]
-OFF_AIR_FAULTS = ("black", "freeze", "silence")
+OFF_AIR_FAULTS = [kind for kind, detector in FAULTS.items() if detector.off_air]
 
 CLIPPED = "max(started_at, :start), min(coalesce(ended_at, (SELECT at FROM heartbeat)), :end)"
 OVERLAPPING = "series = :series AND started_at < :end AND coalesce(ended_at, (SELECT at FROM heartbeat)) > :start"
