@@ -33,6 +33,10 @@ class StreamSettings(SourceSettings):
 
 
 State = Literal["connecting", "live", "stalled", "ended", "failed"]
+Health = Literal["up", "down", "unknown"]
+
+_OVERLOADED_SECONDS = 2.0
+"""A worker that is this far behind may have caused a stall itself."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -152,3 +156,15 @@ class Reading:
     snapshot: bytes | None = field(default=None, repr=False)
     """A small JPEG, every few seconds."""
     clip: ClipPart | None = None
+
+    @property
+    def health(self) -> Health:
+        """Whether the stream is up. Alerts, uptime, ladders and the page all read this, and none works it out again.
+
+        It is unknown during the first attempt to connect, after an expected end, and in an overloaded worker's stall.
+        """
+        if self.state == "live":
+            return "up"
+        first_attempt = self.state == "connecting" and self.reason is None
+        overloaded = self.state == "stalled" and self.behind >= _OVERLOADED_SECONDS
+        return "unknown" if first_attempt or overloaded or self.state == "ended" else "down"

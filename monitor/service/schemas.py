@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from monitor.faults.table import FaultKind
 from monitor.pipeline.gauges import GAUGES
-from monitor.pipeline.records import Comparison, Counters, Playlist, Profile, State
+from monitor.pipeline.records import Comparison, Counters, Health, Playlist, Profile, State
 from monitor.service.alerts.records import Alert
 from monitor.service.alerts.silences import Recurrence
 from monitor.settings import model_from_table
@@ -33,6 +33,8 @@ class StreamStatus(_Gauges):
     ladder: str | None
     """The stream with `variant: all` that it was found under. That one is listed only while it is in trouble itself."""
     state: State
+    health: Health
+    """Unknown during the first attempt to connect, after an expected end, and while the monitor cannot watch it."""
     score: float | None
     """0 to 100. Null while the picture cannot be judged; `reason` then says why."""
     score_stddev: float | None

@@ -52,6 +52,7 @@ def status_fields(service: Service, stream: MonitoredStream) -> dict[str, Any]:
         "name": stream.name,
         "ladder": stream.definition.labels.ladder,
         "state": stream.state,
+        "health": stream.health,
         "score": score,
         "score_stddev": rounded(second.score.stddev) if second else None,
         "band": None if score is None else band(score),

@@ -6,7 +6,7 @@ from dataclasses import fields
 from operator import add, attrgetter, lt
 
 from monitor.faults.table import FaultKind
-from monitor.pipeline.records import Comparison, Counters, Profile, Reading, Relief, Second, State
+from monitor.pipeline.records import Comparison, Counters, Health, Profile, Reading, Relief, Second, State
 from monitor.service.storage.scores import ScoreWriter
 from monitor.service.streams.definitions import Definition
 from monitor.service.streams.uptime import Uptime
@@ -44,6 +44,11 @@ class MonitoredStream:
     @property
     def state(self) -> State:
         return self.reading.state if self.reading else "failed" if self.definition.refusal else "connecting"
+
+    @property
+    def health(self) -> Health:
+        """Unknown while no worker reports on the stream. A stream whose settings were refused is down."""
+        return self.reading.health if self.reading else "down" if self.definition.refusal else "unknown"
 
     @property
     def profile(self) -> Profile:

@@ -8,7 +8,7 @@ import { levelMeter } from "./level-meter.js";
 /** `level` is critical, warning, good, silenced or plain; each has its own shape. */
 export const badge = (level, text) => el("span", { class: `badge ${level}` }, text);
 
-const isDown = (stream) => !["live", "ended"].includes(stream.state) && !stream.monitor_fault;
+const isDown = (stream) => stream.health === "down";
 
 /** A ladder has its `worst` rendition. A stream is `excused` while a silence covers all of its alerts. */
 export function severity(stream) {
@@ -31,7 +31,7 @@ export function trouble(stream) {
 
 function stateBadge(stream) {
   if (stream.monitor_fault) return badge("warning", "Not watched");
-  return badge(isDown(stream) ? "critical" : stream.state === "live" ? "good" : "plain", STATES[stream.state]);
+  return badge(isDown(stream) ? "critical" : stream.health === "up" ? "good" : "plain", STATES[stream.state]);
 }
 
 export function badges(stream) {
