@@ -22,7 +22,14 @@ class Presence(NamedTuple):
     absent: float = 0.0
     moving: float = 0.0
     lost: float = 0.0
-    """The sums of those of its evidence."""
+    """Seconds of motion shown, and seconds of motion lost, summed over the evidence."""
+    broken: float = 0.0
+    """Seconds present, each weighted by the share of the picture that was broken in it."""
+
+    @property
+    def area(self) -> float:
+        """The share of the picture that was broken, from 0 to 1, averaged over the time that was judged."""
+        return self.broken / (self.present + self.absent) if self.broken else 0.0
 
 
 class Debouncer:
@@ -37,20 +44,24 @@ class Debouncer:
         self._judged_until = self._present = self._absent = self._moving = self._lost = 0.0
         self._unconfirmed = 0.0
         """Time present that counts only if it becomes a fault."""
+        self._broken = self._unconfirmed_broken = 0.0
 
     def add(self, evidence: Evidence) -> None:
-        (verdict, start, end, moving, lost), rule = evidence, self._rule
+        (verdict, start, end, moving, lost, area), rule = evidence, self._rule
         self._moving, self._lost = self._moving + moving, self._lost + lost
         unjudged, self._judged_until = max(end - self._judged_until, 0), max(end, self._judged_until)
         if verdict is Verdict.PRESENT:
             if not self._sightings:
-                self._start, self._unconfirmed = max(start, self._end), 0  # faults of one kind never overlap
+                self._start = max(start, self._end)  # faults of one kind never overlap
+                self._unconfirmed = self._unconfirmed_broken = 0
+            self._unconfirmed_broken += area * max(end - max(start, self._end), 0)
             unbroken = self._sightings and self._absent_for <= rule.timeout
             self._unconfirmed += max(end - (self._end if unbroken else max(start, self._end)), 0)
             self._sightings, self._end, self._absent_for = self._sightings + 1, max(self._end, end), 0
             self.active |= self._sightings >= rule.count and self._end - self._start >= rule.seconds - ROUNDING
             if self.active:
                 self._present, self._unconfirmed = self._present + self._unconfirmed, 0
+                self._broken, self._unconfirmed_broken = self._broken + self._unconfirmed_broken, 0
         elif verdict is Verdict.ABSENT:
             self._absent += unjudged
             if not self._sightings:
@@ -66,8 +77,8 @@ class Debouncer:
 
     def take_presence(self) -> Presence:
         """Since the last call. The wait for a fault to end is not time present."""
-        presence = Presence(self._present, self._absent, self._moving, self._lost)
-        self._present = self._absent = self._moving = self._lost = 0.0
+        presence = Presence(self._present, self._absent, self._moving, self._lost, self._broken)
+        self._present = self._absent = self._moving = self._lost = self._broken = 0.0
         return presence
 
     def take(self) -> list[Fault]:

@@ -20,7 +20,9 @@ class Evidence(NamedTuple):
     moving: float = 0.0
     """Seconds of motion that it shows. Only stutter and freeze tell it."""
     lost: float = 0.0
-    """Those of them that were lost."""
+    """Seconds of motion that were lost."""
+    area: float = 0.0
+    """The share of the picture that was broken during the span, from 0 to 1. Only breakup tells it."""
 
 
 def evidence(present: bool, start: float, end: float) -> Evidence:
