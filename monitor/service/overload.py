@@ -5,11 +5,11 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from time import monotonic
 
 import psutil
 from pydantic import Field
 
+from monitor.clock import Clock
 from monitor.pipeline.records import Relief
 from monitor.settings import Settings
 
@@ -108,13 +108,14 @@ CGROUP = Path("/sys/fs/cgroup")
 
 
 class CpuMeter:
-    def __init__(self, cgroup: Path = CGROUP) -> None:
+    def __init__(self, clock: Clock, cgroup: Path = CGROUP) -> None:
+        self._clock = clock
         self._cgroup = cgroup
-        self._last = (monotonic(), idle_seconds(), self._quota_seconds())
+        self._last = (self._clock.monotonic(), idle_seconds(), self._quota_seconds())
 
     def busy(self) -> float:
         """From 0 to 1, since the last call: of the cores that we may run on, or of a container's quota if fuller."""
-        before, self._last = self._last, (monotonic(), idle_seconds(), self._quota_seconds())
+        before, self._last = self._last, (self._clock.monotonic(), idle_seconds(), self._quota_seconds())
         elapsed, idle, quota = (new - old for new, old in zip(self._last, before, strict=True))
         return min(1.0, max(elapsed - idle, quota, 0) / max(elapsed, 1e-6))
 

@@ -2,11 +2,11 @@
 
 import os
 import queue
-import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 
+from monitor.clock import REAL_CLOCK, Clock
 from monitor.ingest.settings import HostPolicy
 from monitor.pipeline.records import Job, Reading, Second, State
 from monitor.service.runners.local.runner import LocalRunner
@@ -36,10 +36,11 @@ class Probe:
     def score(self) -> float | None:
         return self.second.score.value if self.second and self.state in ("live", "ended") else None
 
-    def after(self, reading: Reading) -> "Probe":
+    def after(self, reading: Reading, now: float) -> "Probe":
+        """The probe with one more reading taken in. `now` is monotonic seconds."""
         second = reading.second or self.second
-        began = self.began or time.monotonic()
-        if time.monotonic() - began > (SCORE_SECONDS if reading.state == "live" else CONNECT_SECONDS):
+        began = self.began or now
+        if now - began > (SCORE_SECONDS if reading.state == "live" else CONNECT_SECONDS):
             return Probe(self.name, reading.state, reading.reason or "it gave no score in time", second, began, True)
         if reading.state == "live":
             finished = bool(second and second.t >= (MAX_VIDEO_SECONDS if second.score.value is None else VIDEO_SECONDS))
@@ -48,12 +49,12 @@ class Probe:
         return Probe(self.name, reading.state, reading.reason, second, began, finished)
 
 
-def probe(definitions: Iterable[Definition], policy: HostPolicy) -> Iterator[Probe]:
+def probe(definitions: Iterable[Definition], policy: HostPolicy, clock: Clock = REAL_CLOCK) -> Iterator[Probe]:
     """As each one finishes. A few run at a time, so that none seems slow for lack of CPU."""
     waiting = list(definitions)[::-1]
     running: dict[str, Probe] = {}
     news: queue.SimpleQueue[tuple[str, Reading | Placement]] = queue.SimpleQueue()
-    runner = LocalRunner(lambda reading: news.put((reading.stream, reading)), lambda *placed: news.put(placed))
+    runner = LocalRunner(lambda reading: news.put((reading.stream, reading)), lambda *placed: news.put(placed), clock)
     with closing(runner):
         while waiting or running:
             while waiting and len(running) < PROBES_A_CORE * (os.cpu_count() or 1):
@@ -64,7 +65,7 @@ def probe(definitions: Iterable[Definition], policy: HostPolicy) -> Iterator[Pro
             if name not in running:
                 continue
             if isinstance(record, Reading):
-                running[name] = running[name].after(record)
+                running[name] = running[name].after(record, clock.monotonic())
             elif record.lost:
                 reason = (record.reason or "").removesuffix("; starting another")
                 running[name] = replace(running[name], state="failed", reason=reason, finished=True)

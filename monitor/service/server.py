@@ -12,10 +12,12 @@ from functools import partial
 
 import uvicorn
 
+from monitor.clock import REAL_CLOCK
 from monitor.errors import MonitorError
 from monitor.service.api.app import make_app
 from monitor.service.config.settings import Config
 from monitor.service.logs import start_logging
+from monitor.service.overload import CpuMeter
 from monitor.service.runners.local.runner import LocalRunner
 from monitor.service.service import Service
 from monitor.service.storage.database import Database
@@ -47,7 +49,8 @@ def run(
     with listen(config.host, config.port) as listener, closing(Database(config.data_dir)) as database:
 
         async def main() -> None:
-            with closing(Service(resolver, database, choose_runner(config.ray))) as service:
+            cpu = None if config.ray else CpuMeter(REAL_CLOCK)
+            with closing(Service(resolver, database, choose_runner(config.ray), REAL_CLOCK, cpu)) as service:
                 await serve(service, listener, define, on_ready)
 
         asyncio.run(main())

@@ -2,17 +2,18 @@
 
 import asyncio
 import logging
-import time
 from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any
 
+from monitor.clock import Clock
 from monitor.errors import MonitorError
 from monitor.pipeline.clips.records import ClipRequest
 from monitor.pipeline.validation import SettingsError
 from monitor.service.alerts.delivery.notifier import Notifier
 from monitor.service.alerts.engine import AlertEngine
 from monitor.service.alerts.records import Alert
+from monitor.service.chores import Chore, Chores
 from monitor.service.clips.collector import ClipCollector
 from monitor.service.clips.files import NoClipError
 from monitor.service.config.settings import Config
@@ -30,7 +31,7 @@ from monitor.service.streams.supervisor import MakeRunner, Supervisor
 log = logging.getLogger(__name__)
 VERSION = version("chipqa-monitor")
 FIXED_AT_THE_START = ("host", "port", "data_dir", "ray")
-EXPIRY_TICKS = 60
+EXPIRY_SECONDS = 60
 
 
 class ConflictError(MonitorError):
@@ -40,7 +41,16 @@ class ConflictError(MonitorError):
 class Service:
     """Only the event loop's thread may use it."""
 
-    def __init__(self, resolver: StreamResolver, database: Database, make_runner: MakeRunner) -> None:
+    def __init__(
+        self,
+        resolver: StreamResolver,
+        database: Database,
+        make_runner: MakeRunner,
+        clock: Clock,
+        cpu: CpuMeter | None = None,
+    ) -> None:
+        """`cpu` measures this machine, and is given when the workers run on it."""
+        self.clock = clock
         self.resolver = resolver
         self.database = database
         self.reload_error: str | None = None
@@ -51,18 +61,18 @@ class Service:
         self.alert_tables = AlertTables(database)
         self.notifier = Notifier(self.alert_tables, self.config.notifications)
         self.engine = AlertEngine(self.alert_tables, self.notifier, self._alert_changed)
-        self.clips = ClipCollector(self.config.data_dir, self.config.history, self._ask_for_clip)
+        self.clips = ClipCollector(self.config.data_dir, self.config.history, self._ask_for_clip, clock)
         self._table = StreamTable(database)
         self._stored = self._table.load()
-        cpu = None if self.config.ray else CpuMeter()
 
         def with_clips(on_reading: OnReading, on_placement: OnPlacement) -> Runner:
             return make_runner(lambda reading: on_reading(self.clips.take(reading)), on_placement)
 
         live_sources, on_change = LiveSources(database), self.events.stream_changed
-        self.supervisor = Supervisor(with_clips, self.engine, self.history, live_sources, on_change, cpu)
+        self.supervisor = Supervisor(with_clips, self.engine, self.history, live_sources, on_change, cpu, clock)
         self.streams = self.supervisor.streams
-        self.ladders = Ladders(self.supervisor, self.engine, self.events.list_changed)
+        self.ladders = Ladders(self.supervisor, self.engine, self.events.list_changed, clock)
+        self._chores = self._list_chores()
 
     @property
     def config(self) -> Config:
@@ -72,33 +82,21 @@ class Service:
         self._apply(self.resolver.with_stored(self._stored))
 
     async def run_timer(self) -> None:
-        """The service's only timer."""
-        ticks = since_steering = 0
+        """The service's only timer: calls tick() on each whole second."""
         while True:
-            await asyncio.sleep(1 - time.monotonic() % 1)
-            now = time.time()
-            try:
-                self.history.flush(now)
-                self.supervisor.tick()
-                self.ladders.tick()
-                self.engine.tick(now)
-                self.alert_tables.flush()
-                self.clips.tick(now, self.engine.troubles(), disk_full="full" in (self.database.problem or ""))
-                if (since_steering := since_steering + 1) >= self.config.overload.check_seconds:
-                    since_steering = 0
-                    self.supervisor.steer(self.config.overload)
-                if ticks % EXPIRY_TICKS == 0:
-                    self.alert_tables.expire(now - self.config.history.event_days * DAY, now)
-            except Exception:  # with no timer, nothing would be stored and a dead stream could look healthy
-                log.exception("the service's timer met an error")
-            ticks += 1
+            await asyncio.sleep(1 - self.clock.monotonic() % 1)
+            self.tick()
+
+    def tick(self) -> None:
+        """Does one second's chores."""
+        self._chores.run()
 
     def close(self) -> None:
         self.supervisor.runner.close()
         self.supervisor.inbox.deliver()
         for stream in self.streams.values():
             stream.mark_unwatched(None)
-        self.history.flush(time.time(), last=True)
+        self.history.flush(self.clock.unix(), last=True)
         self.notifier.close()
         self.clips.close()
         self.alert_tables.flush()
@@ -148,12 +146,36 @@ class Service:
 
     def problems(self) -> list[str]:
         """What is wrong with the monitor itself."""
-        found = [self.database.problem, self.reload_error]
+        found = [self.database.problem, self.reload_error, *self._chores.problems()]
         if overloaded := [node for node, (_, relief) in self.supervisor.nodes().items() if relief]:
             found.append(f"overloaded, so analysing less: {', '.join(sorted(overloaded)[:10])}")
         if unwatched := sum(stream.trouble is not None for stream in self.streams.values()):
             found.append(f"{unwatched} of {len(self.streams)} streams are not being watched, for want of a worker")
         return [problem[0].upper() + problem[1:] + "." for problem in found if problem] + self.notifier.problems()
+
+    def _list_chores(self) -> Chores:
+        now = self.clock.unix
+        return Chores(
+            Chore("storing the history", lambda: self.history.flush(now())),
+            Chore("checking on the workers", lambda: self.supervisor.tick()),
+            Chore("following the ladders", lambda: self.ladders.tick()),
+            Chore("timing alerts and silences", lambda: self.engine.tick(now())),
+            Chore("storing alerts", lambda: self.alert_tables.flush()),
+            Chore("collecting clips", self._tend_clips),
+            Chore(
+                "overload control",
+                lambda: self.supervisor.steer(self.config.overload),
+                every_seconds=lambda: self.config.overload.check_seconds,
+            ),
+            Chore("deleting old alerts", self._expire_alerts, every_seconds=lambda: EXPIRY_SECONDS, at_once=True),
+        )
+
+    def _tend_clips(self) -> None:
+        self.clips.tick(self.clock.unix(), self.engine.troubles(), disk_full="full" in (self.database.problem or ""))
+
+    def _expire_alerts(self) -> None:
+        now = self.clock.unix()
+        self.alert_tables.expire(now - self.config.history.event_days * DAY, now)
 
     def _alert_changed(self, alert: Alert) -> None:
         self.events.alert_changed(alert)

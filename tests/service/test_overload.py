@@ -15,6 +15,7 @@ from monitor.service.runners import runner
 from monitor.service.streams.definitions import StreamResolver
 from monitor.service.streams.stream import MonitoredStream
 from monitor.service.streams.supervisor import STARTING_SECONDS, Supervisor
+from tests.support.clock import FakeClock
 from tests.support.service import SIMULATED, serving
 from tests.support.simulated import reading
 from tests.support.tools import eventually
@@ -79,7 +80,7 @@ def test_a_worker_that_is_catching_up_is_left_to_it():
 
 
 def test_groups_skipped_while_the_kernels_compile_are_no_sign_of_overload():
-    stream = MonitoredStream(StreamResolver(Config()).define("news", "api", {"url": URL}), history=Mock())
+    stream = MonitoredStream(StreamResolver(Config()).define("news", "api", {"url": URL}), Mock(), FakeClock())
     counts = [(0, 0), (0, 20), (1, 30), (2, 33)]
     readings = (Counters(groups_analysed=analysed, groups_skipped=skipped) for analysed, skipped in counts)
     assert [stream.take(reading("news", 0, state="connecting", counters=each)) for each in readings] == [0, 0, 0, 3]
@@ -88,7 +89,7 @@ def test_groups_skipped_while_the_kernels_compile_are_no_sign_of_overload():
 def test_a_worker_that_never_starts_is_reported():
     async def wait_in_vain():
         engine = Mock()
-        supervisor = Supervisor(Mock(), engine, Mock(), Mock(), Mock(), cpu=None)
+        supervisor = Supervisor(Mock(), engine, Mock(), Mock(), Mock(), None, FakeClock())
         supervisor.apply(StreamResolver(Config(streams={"news": {"url": URL}})).configured, HostPolicy())
         for _ in range(STARTING_SECONDS):
             supervisor.tick()
@@ -101,12 +102,12 @@ def test_a_worker_that_never_starts_is_reported():
 
 
 def test_a_containers_quota_counts_as_the_whole_machine(tmp_path, monkeypatch):
-    clock = iter((0, 10))
+    clock = FakeClock()
     monkeypatch.setattr(cpu, "idle_seconds", iter((0, 9)).__next__)
-    monkeypatch.setattr(cpu, "monotonic", clock.__next__)
     (tmp_path / "cpu.max").write_text("50000 100000\n")
     (tmp_path / "cpu.stat").write_text("usage_usec 0\n")
-    meter = cpu.CpuMeter(tmp_path)
+    meter = cpu.CpuMeter(clock, tmp_path)
+    clock.advance(10)
     (tmp_path / "cpu.stat").write_text("usage_usec 4500000\n")
     assert meter.busy() == pytest.approx(0.9)
 

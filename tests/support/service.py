@@ -19,7 +19,33 @@ SIMULATED = (sys.executable, "-m", "tests.support.simulated")
 """The same command, with workers that make up their readings and connect nowhere."""
 
 
-class RunningService:
+class ServiceClient:
+    """Questions to a service's API, through the subclass's `http`."""
+
+    def get(self, path, **params):
+        """The JSON at /api/v1/PATH."""
+        return self.http.get(f"/api/v1/{path}", params=params).raise_for_status().json()
+
+    def stream(self, name):
+        return self.get(f"streams/{name}")
+
+    def put(self, name, **settings):
+        return self.http.put(f"/api/v1/streams/{name}", json=settings)
+
+    def alerts(self, **filters):
+        return self.get("alerts", **filters)["alerts"]
+
+    def metric(self, name, **labels):
+        """The value of the first sample with those labels, or None."""
+        lines = [line for line in self.http.get("/metrics").text.splitlines() if line.startswith(name)]
+        for family in text_string_to_metric_families("\n".join(lines)):
+            for sample in family.samples:
+                if sample.name == name and labels.items() <= sample.labels.items():
+                    return sample.value
+        return None
+
+
+class RunningService(ServiceClient):
     def __init__(self, directory):
         self.config_file = directory / "config.yaml"
         self.log_file = directory / "service.log"
@@ -41,19 +67,6 @@ class RunningService:
     def log(self):
         return self.log_file.read_text()
 
-    def get(self, path, **params):
-        """The JSON at /api/v1/PATH."""
-        return self.http.get(f"/api/v1/{path}", params=params).raise_for_status().json()
-
-    def stream(self, name):
-        return self.get(f"streams/{name}")
-
-    def put(self, name, **settings):
-        return self.http.put(f"/api/v1/streams/{name}", json=settings)
-
-    def alerts(self, **filters):
-        return self.get("alerts", **filters)["alerts"]
-
     def wait_for(self, name, check, seconds=60):
         """The stream, once check(stream) holds."""
         try:
@@ -63,15 +76,6 @@ class RunningService:
 
     def scored(self, name, seconds=120):
         return self.wait_for(name, lambda stream: stream["score"] is not None, seconds)
-
-    def metric(self, name, **labels):
-        """The value of the first sample with those labels, or None."""
-        lines = [line for line in self.http.get("/metrics").text.splitlines() if line.startswith(name)]
-        for family in text_string_to_metric_families("\n".join(lines)):
-            for sample in family.samples:
-                if sample.name == name and labels.items() <= sample.labels.items():
-                    return sample.value
-        return None
 
     def workers(self):
         """Of the local runner, which forks them from its template process."""

@@ -35,7 +35,7 @@ def make_app(service: Service) -> FastAPI:
         responses=problems(401, 403, 422),
     )
     app.state.service = service
-    app.add_middleware(Guard, config=lambda: service.config)
+    app.add_middleware(Guard, config=lambda: app.state.service.config)
     documented_token = Depends(HTTPBearer(auto_error=False))  # the Guard checks it
     for routes in (streams, history, alerts, silences, clips, receivers, report, events, operations):
         app.include_router(routes.router, dependencies=[documented_token])

@@ -1,6 +1,5 @@
 """Prometheus's text format. Streams' lines are written here: prometheus_client takes 12 times as long over 5,000."""
 
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache, lru_cache
 from typing import get_args
@@ -104,7 +103,7 @@ def flag_metrics(service: Service, streams: Sequence[MonitoredStream]) -> Iterat
 
 
 def service_metrics(service: Service) -> Iterator[str]:
-    supervisor, notifier, now = service.supervisor, service.notifier, time.time()
+    supervisor, notifier, now = service.supervisor, service.notifier, service.clock.unix()
     nodes = [(labels(node=node), count, int(relief)) for node, (count, relief) in supervisor.nodes().items()]
     yield labelled("node_streams", "Streams on the node.", ((node, count) for node, count, _ in nodes))
     yield labelled(

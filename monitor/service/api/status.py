@@ -1,6 +1,5 @@
 """The state of the service and of its streams, as the API shows it."""
 
-import time
 from collections import Counter
 from typing import Any, get_args
 
@@ -81,7 +80,7 @@ def service_status(service: Service) -> Status:
     nodes = sorted(service.supervisor.nodes().items())
     return Status(
         version=VERSION,
-        time=time.time(),
+        time=service.clock.unix(),
         streams=len(service.streams),
         states={state: states[state] for state in get_args(State)},
         alerts_firing=len(service.engine.alerts()),

@@ -2,13 +2,13 @@
 
 import asyncio
 import logging
-import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from monitor.clock import Clock
 from monitor.ingest.settings import MEGABYTE
 from monitor.pipeline.clips.records import MARGIN_SECONDS, ClipPart, ClipRequest
 from monitor.pipeline.records import Reading
@@ -27,7 +27,8 @@ RECORDING = "it is still being recorded"
 class ClipCollector:
     """For the event loop's thread. `ask` passes a request to the stream's worker, or raises NoClipError."""
 
-    def __init__(self, data_dir: Path, retention: Retention, ask: Callable[[ClipRequest], None]) -> None:
+    def __init__(self, data_dir: Path, retention: Retention, ask: Callable[[ClipRequest], None], clock: Clock) -> None:
+        self._clock = clock
         self.retention = retention
         self.files = ClipFiles(data_dir, retention.clip_megabytes * MEGABYTE)
         self._ask = ask
@@ -38,7 +39,7 @@ class ClipCollector:
 
     def alert_changed(self, alert: Alert) -> None:
         until = alert.started_at + MARGIN_SECONDS
-        if alert.ended_at is None and time.time() < until and alert.id not in self._awaited:
+        if alert.ended_at is None and self._clock.unix() < until and alert.id not in self._awaited:
             request = self._awaited[alert.id] = ClipRequest(alert.stream, alert.began_at, until, alert.id)
             try:
                 self._ask(request)

@@ -1,10 +1,10 @@
 """Turns each stream with `variant: all` into a stream for each rung, and keeps those equal to its master playlist."""
 
 import re
-import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
+from monitor.clock import Clock
 from monitor.ingest.settings import VARIANT_LABEL, HostPolicy
 from monitor.ingest.sources.segmented.variants import Variant
 from monitor.pipeline.ladder import rung_options
@@ -56,7 +56,10 @@ class Ladder:
 class Ladders:
     """Stands between the streams as they were declared and the supervisor. Only the event loop's thread may use it."""
 
-    def __init__(self, supervisor: Supervisor, engine: AlertEngine, on_change: Callable[[], None]) -> None:
+    def __init__(
+        self, supervisor: Supervisor, engine: AlertEngine, on_change: Callable[[], None], clock: Clock
+    ) -> None:
+        self._clock = clock
         self.declared: dict[str, Definition] = {}
         self._supervisor, self._engine, self._on_change = supervisor, engine, on_change
         self._ladders: dict[str, Ladder] = {}
@@ -73,7 +76,7 @@ class Ladders:
                 if name not in self.declared:
                     self._recall_rungs(ladder, declared)
                 if not same:
-                    ladder.master.refresh(definition.settings, policy, time.monotonic())
+                    ladder.master.refresh(definition.settings, policy, self._clock.monotonic())
         self.declared, self._ladders, self._policy, self._limit = dict(declared), ladders, policy, limit
         self._put_in_force(self._streams())
 
@@ -82,13 +85,13 @@ class Ladders:
         changed = False
         for ladder in self._ladders.values():
             before = ladder.outline
-            ladder.master.advance(time.monotonic(), ladder.definition.alerts.ladder.forget_seconds)
+            ladder.master.advance(self._clock.monotonic(), ladder.definition.alerts.ladder.forget_seconds)
             changed |= ladder.outline != before
         if changed:
             streams = self._streams()
             for name in self._supervisor.streams.keys() - streams.keys():
                 why = "Its rungs are being watched." if name in self.declared else "The ladder no longer has this rung."
-                self._engine.forget(name, time.time(), why)
+                self._engine.forget(name, self._clock.unix(), why)
             self._put_in_force(streams)
         for ladder in self._ladders.values():
             self._follow(ladder)
@@ -148,7 +151,7 @@ class Ladders:
         self._on_change()
 
     def _follow(self, ladder: Ladder) -> None:
-        streams, master, whole, now = self._supervisor.streams, ladder.master, ladder.definition, time.time()
+        streams, master, whole, now = self._supervisor.streams, ladder.master, ladder.definition, self._clock.unix()
         itself = streams.get(whole.name)
         if itself and not itself.definition.needs_worker:
             state, reason = ("failed", ladder.refusal) if ladder.refusal and not master.in_doubt else master.trouble
@@ -162,4 +165,4 @@ class Ladders:
         # A single stream may allow only one connection, and a recording's rungs do not change.
         states = {each.state for each in (itself, *(streams[rung.name] for rung in rungs)) if each}
         if not states <= ({"live", "ended"} if master.single else {"ended"}):
-            master.refresh(whole.settings, self._policy, time.monotonic())
+            master.refresh(whole.settings, self._policy, self._clock.monotonic())

@@ -1,10 +1,10 @@
 """What the service knows of one stream now. Nothing here outlasts the reading that told of it."""
 
-import time
 from collections import deque
 from dataclasses import fields
 from operator import add, attrgetter, lt
 
+from monitor.clock import Clock
 from monitor.faults.table import FaultKind
 from monitor.pipeline.records import Comparison, Counters, Health, Profile, Reading, Relief, Second, State
 from monitor.service.storage.scores import ScoreWriter
@@ -17,7 +17,8 @@ NOTHING_COUNTED = counted(Counters())
 
 
 class MonitoredStream:
-    def __init__(self, definition: Definition, history: ScoreWriter) -> None:
+    def __init__(self, definition: Definition, history: ScoreWriter, clock: Clock) -> None:
+        self._clock = clock
         self.name = definition.name
         self.definition = definition
         self.reading: Reading | None = None
@@ -30,7 +31,7 @@ class MonitoredStream:
         self.relief = Relief.NONE
         self.restarts = 0
         self.silent_ticks = 0
-        self.updated_at = time.time()
+        self.updated_at = self._clock.unix()
         self.recent: deque[float | None] = deque(maxlen=RECENT)
         self.snapshot: bytes | None = None
         self.snapshot_at: float | None = None
@@ -107,7 +108,7 @@ class MonitoredStream:
     def mark_unwatched(self, trouble: str | None) -> None:
         self._uptime.stop()
         self._end_picture(self.updated_at + 0.001)
-        self.reading, self.trouble, self.silent_ticks, self.updated_at = None, trouble, 0, time.time()
+        self.reading, self.trouble, self.silent_ticks, self.updated_at = None, trouble, 0, self._clock.unix()
 
     def carry_counters_over(self) -> None:
         """The next worker counts from zero."""

@@ -1,11 +1,11 @@
 """Keeps the runner's jobs equal to the streams that are wanted, and passes each reading on."""
 
 import logging
-import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+from monitor.clock import Clock
 from monitor.ingest.settings import HostPolicy
 from monitor.pipeline.records import Job, Reading, Relief
 from monitor.service.alerts.engine import AlertEngine
@@ -41,6 +41,7 @@ class Supervisor:
         live_sources: LiveSources,
         on_change: Callable[[str], None],
         cpu: CpuMeter | None,
+        clock: Clock,
     ) -> None:
         """`cpu` is given when the workers run on this machine."""
         self.streams: dict[str, MonitoredStream] = {}
@@ -52,6 +53,7 @@ class Supervisor:
         self._live_sources = live_sources
         self._on_change = on_change
         self._cpu = cpu
+        self._clock = clock
         self._policy = HostPolicy()
         self._assignments: dict[str, Assignment] = {}
         self._controllers: dict[str, OverloadController] = {}
@@ -109,7 +111,7 @@ class Supervisor:
         for node, assignments in nodes.items():
             loads = [assignment.load for assignment in assignments.values()]
             before = [load.relief for load in loads]
-            self._controllers[node].steer(loads, busy, time.monotonic(), settings)
+            self._controllers[node].steer(loads, busy, self._clock.monotonic(), settings)
             for (key, assignment), relief in zip(assignments.items(), before, strict=True):
                 if assignment.load.relief != relief:
                     self._relieve(key, assignment)
@@ -130,16 +132,16 @@ class Supervisor:
             self._live_sources.forget(name)
         if new is None:
             del self.streams[name]
-            self._engine.forget(name, time.time())
+            self._engine.forget(name, self._clock.unix())
             return
         if old is None:
-            self.streams[name] = MonitoredStream(new, self._history)
+            self.streams[name] = MonitoredStream(new, self._history, self._clock)
         stream = self.streams[name]
         stream.definition = new
         self._engine.watch(
             name,
             new.alerts,
-            time.time(),
+            self._clock.unix(),
             new_source=old is not None and source_of(old) != source_of(new),
             paired=new.settings.reference is not None,
             labels=new.labels,
@@ -162,7 +164,7 @@ class Supervisor:
             self._remember_live(stream)
         if skipped := stream.take(reading):
             self._assignments[stream.definition.job_key].load.skipped += skipped
-        self._engine.observe(reading, time.time())
+        self._engine.observe(reading, self._clock.unix())
         self._on_change(stream.name)
 
     def _remember_live(self, stream: MonitoredStream) -> None:
@@ -199,7 +201,7 @@ class Supervisor:
         if stream.reading:
             log_state(stream.name, "unwatched", trouble)
         stream.mark_unwatched(trouble)
-        self._engine.unwatched(stream.name, trouble, time.time())
+        self._engine.unwatched(stream.name, trouble, self._clock.unix())
         self._on_change(stream.name)
 
     def _measure(self, assignment: Assignment) -> None:

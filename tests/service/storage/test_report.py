@@ -18,6 +18,7 @@ from monitor.service.storage.spans import read_outages
 from monitor.service.streams.definitions import StreamResolver
 from monitor.service.streams.stream import MonitoredStream
 from tests.release.surface import FIXTURES
+from tests.support.clock import FakeClock
 from tests.support.simulated import reading
 
 START = 20_000 * DAY
@@ -28,7 +29,7 @@ class Run:
     def __init__(self, database, now):
         self.database, self.now, self.t = database, now, 0
         self.writer = ScoreWriter(database, Retention())
-        self.stream = MonitoredStream(NEWS, self.writer)
+        self.stream = MonitoredStream(NEWS, self.writer, FakeClock())
 
     def live(self, seconds, *faults):
         began = self.t

@@ -47,8 +47,8 @@ async def news(service: Service, wanted: frozenset[str] | None) -> AsyncIterator
         heartbeat_at = 0.0
         while not listener.closed:
             listener.news.clear()
-            if time.monotonic() >= heartbeat_at:
-                heartbeat_at = time.monotonic() + HEARTBEAT_SECONDS
+            if service.clock.monotonic() >= heartbeat_at:
+                heartbeat_at = service.clock.monotonic() + HEARTBEAT_SECONDS
                 yield event("status", service_status(service))
             if listener.must_refetch:
                 listener.must_refetch = False
@@ -66,7 +66,7 @@ async def news(service: Service, wanted: frozenset[str] | None) -> AsyncIterator
                 await asyncio.sleep(cost * len(service.events.listeners) / SHARE_OF_A_CORE)
             await asyncio.sleep(PAUSE_SECONDS)
             with suppress(TimeoutError):
-                await asyncio.wait_for(listener.news.wait(), max(heartbeat_at - time.monotonic(), 0))
+                await asyncio.wait_for(listener.news.wait(), max(heartbeat_at - service.clock.monotonic(), 0))
 
 
 def event(name: str, data: object) -> str:

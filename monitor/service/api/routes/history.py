@@ -1,7 +1,6 @@
 """A stream's past, as JSON or CSV. FastAPI runs these routes on threads, so a long read holds up nothing."""
 
 import sqlite3
-import time
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Response
@@ -25,7 +24,7 @@ def read_history(
     to: To = None,
     step: Annotated[float | None, Query(gt=0, le=366 * DAY, description="Seconds a point.")] = None,
 ) -> History:
-    now = time.time()
+    now = service.clock.unix()
     span = choose_span(start, to, now, HOUR)
 
     def read(db: sqlite3.Connection) -> History:

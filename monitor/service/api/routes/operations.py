@@ -1,7 +1,6 @@
 """The service itself: its status, its metrics, its probes, and a browser's session with it."""
 
 import asyncio
-import time
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
@@ -24,12 +23,12 @@ async def get_status(service: TheService) -> Status:
 
 @router.get("/metrics", response_class=PlainTextResponse)
 async def get_metrics(service: TheService) -> Response:
-    parts, rested_at = [], time.monotonic()
+    parts, rested_at = [], service.clock.monotonic()
     for part in metrics.render(service):
         parts.append(part)
-        if time.monotonic() - rested_at > MAX_TURN_SECONDS:
+        if service.clock.monotonic() - rested_at > MAX_TURN_SECONDS:
             await asyncio.sleep(0)
-            rested_at = time.monotonic()
+            rested_at = service.clock.monotonic()
     return Response("".join(parts), media_type=metrics.CONTENT_TYPE)
 
 

@@ -1,6 +1,5 @@
 """How each stream fared over a span of time, as JSON or CSV. The routes run on threads."""
 
-import time
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Response
@@ -38,7 +37,7 @@ def make_report(
     start: From = None,
     to: To = None,
 ) -> Report:
-    now = time.time()
+    now = service.clock.unix()
     span = choose_span(start, to, now, 7 * DAY)
     rows = service.database.read(lambda db: read_report(db, streams, span, now, service.config.history))
     return Report(start=span[0], to=span[1], streams=rows)

@@ -1,7 +1,6 @@
 """List, add and remove silences."""
 
 import asyncio
-import time
 from dataclasses import asdict
 from typing import Self
 
@@ -51,14 +50,14 @@ def shown(silence: Silence, now: float) -> schemas.Silence:
 @router.get("/silences")
 async def list_silences(service: TheService) -> schemas.SilenceList:
     """Those in force, and those to come."""
-    now = time.time()
+    now = service.clock.unix()
     return schemas.SilenceList(silences=[shown(silence, now) for silence in service.engine.silences(now)])
 
 
 @router.post("/silences", status_code=201, responses=problems(400, 404, 409, 413, 503))
 async def add_silence(service: TheService, request: SilenceRequest) -> schemas.Silence:
     """Hold back messages for a time. The alerts still fire, and still show."""
-    now, name = time.time(), request.stream
+    now, name = service.clock.unix(), request.stream
     is_one_name = name is not None and "*" not in name and "?" not in name
     if is_one_name and not any(is_named(key, s.definition.labels, name or "") for key, s in service.streams.items()):
         raise HTTPException(404, f"there is no stream named {name}")
@@ -73,7 +72,7 @@ async def add_silence(service: TheService, request: SilenceRequest) -> schemas.S
     silence = Silence(new_id(), name, request.kind, start, end, request.comment, request.tags, request.repeat)
     await asyncio.wrap_future(service.alert_tables.save_silence(silence))
     service.engine.add_silence(silence)
-    service.engine.tick(time.time())
+    service.engine.tick(service.clock.unix())
     return shown(silence, now)
 
 
@@ -82,4 +81,4 @@ async def delete_silence(service: TheService, id: Id) -> None:
     await asyncio.wrap_future(service.alert_tables.delete_silence(id))
     if not service.engine.remove_silence(id):
         raise HTTPException(404, "there is no such silence")
-    service.engine.tick(time.time())
+    service.engine.tick(service.clock.unix())

@@ -3,13 +3,13 @@
 import signal
 import socket
 import threading
-import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import cast
 
+from monitor.clock import REAL_CLOCK, Clock
 from monitor.pipeline.clips.records import ClipRequest
 from monitor.pipeline.records import Job, Reading, Relief
 from monitor.service.runners.local.channel import Channel
@@ -26,7 +26,8 @@ MAX_PAUSE_SECONDS = 15
 
 
 class LocalRunner:
-    def __init__(self, on_reading: OnReading, on_placement: OnPlacement) -> None:
+    def __init__(self, on_reading: OnReading, on_placement: OnPlacement, clock: Clock = REAL_CLOCK) -> None:
+        self._clock = clock
         self._reporter = partial(reporter, on_reading, on_placement)
         self._fork_client = ForkClient()
         self._threads: dict[str, JobThread] = {}
@@ -36,7 +37,7 @@ class LocalRunner:
         self.stop(key)
         # A stream may have moved between jobs, and its old worker may hold a port that the new one needs.
         earlier = [old for old in self._leaving if old.key == key or old.job.streams.keys() & job.streams.keys()]
-        self._threads[key] = thread = JobThread(key, job, earlier, self._fork_client, self._reporter(key))
+        self._threads[key] = thread = JobThread(key, job, earlier, self._fork_client, self._reporter(key), self._clock)
         thread.start()
 
     def stop(self, key: str) -> None:
@@ -55,9 +56,9 @@ class LocalRunner:
     def close(self) -> None:
         for key in list(self._threads):
             self.stop(key)
-        deadline = time.monotonic() + STOP_SECONDS
+        deadline = self._clock.monotonic() + STOP_SECONDS
         for thread in self._leaving:
-            thread.join(max(deadline - time.monotonic(), 0))
+            thread.join(max(deadline - self._clock.monotonic(), 0))
         self._fork_client.close()
         for thread in self._leaving:
             thread.join()
@@ -73,6 +74,7 @@ class JobThread(threading.Thread):
         earlier: list["JobThread"],
         fork_client: ForkClient,
         tell: Callable[[Reading | Placement], None],
+        clock: Clock,
     ) -> None:
         super().__init__(name=f"job {key}", daemon=True)
         self.key = key
@@ -82,6 +84,7 @@ class JobThread(threading.Thread):
         self._earlier = earlier
         self._fork_client = fork_client
         self._tell = tell
+        self._clock = clock
         self._cancelled = threading.Event()
         self._reporting = threading.Lock()
         self._connection: socket.socket | None = None
@@ -98,13 +101,13 @@ class JobThread(threading.Thread):
             self._earlier.pop().join()
         pause = 0.0
         while not self._cancelled.wait(pause):
-            began = time.monotonic()
+            began = self._clock.monotonic()
             try:
                 ending = self._run_one_process()
             except OSError as error:
                 ending = f"could not be started: {error.strerror}"
             self._report(Placement(None, f"the monitor's worker {ending}; starting another", lost=True))
-            steady = time.monotonic() - began > STEADY_SECONDS
+            steady = self._clock.monotonic() - began > STEADY_SECONDS
             pause = 0.0 if steady else min(2 * pause + 0.5, MAX_PAUSE_SECONDS)
 
     def _report(self, record: Reading | Placement) -> None:

@@ -4,7 +4,6 @@ import gc
 import os
 import socket
 import threading
-import time
 import uuid
 from collections import deque
 from contextlib import suppress
@@ -14,6 +13,7 @@ from pathlib import Path
 from tempfile import NamedTemporaryFile
 from typing import TYPE_CHECKING
 
+from monitor.clock import REAL_CLOCK, Clock
 from monitor.pipeline.clips.records import ClipRequest
 from monitor.pipeline.records import Job, Reading, Relief
 from monitor.service.logs import log_crash, start_logging
@@ -42,9 +42,10 @@ class Report:
 
 
 class StreamActor:
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock = REAL_CLOCK) -> None:
         import ray
 
+        self._clock = clock
         self._life = uuid.uuid4().hex
         self._node_id = ray.get_runtime_context().get_node_id()
         self._readings: deque[Reading] = deque(maxlen=READINGS_KEPT)
@@ -70,9 +71,9 @@ class StreamActor:
         if life == self._life and heard > self._heard:
             if self._thread is None:
                 raise RuntimeError("the job never arrived")
-            self._heard, self._lease_ends = heard, time.monotonic() + LEASE_SECONDS
+            self._heard, self._lease_ends = heard, self._clock.monotonic() + LEASE_SECONDS
             if self._thread.ident is None:
-                self._hung_at = time.monotonic() + START_SECONDS
+                self._hung_at = self._clock.monotonic() + START_SECONDS
                 self._thread.start()
                 threading.Thread(target=self._guard, name="guard", daemon=True).start()
             if self._worker and relief != self._relief:
@@ -107,13 +108,13 @@ class StreamActor:
             os._exit(1)
 
     def _keep(self, reading: Reading) -> None:
-        self._hung_at = time.monotonic() + HUNG_SECONDS
+        self._hung_at = self._clock.monotonic() + HUNG_SECONDS
         self._readings.append(reading)
         self._arrived.set()
 
     def _guard(self) -> None:
-        while (left := min(self._lease_ends, self._hung_at) - time.monotonic()) > 0:
-            time.sleep(left)
+        while (left := min(self._lease_ends, self._hung_at) - self._clock.monotonic()) > 0:
+            self._clock.wait(left)
         why = "it has not heard from the service" if self._lease_ends <= self._hung_at else "it gives no readings"
         with suppress(OSError):  # not through logging, whose lock a hung thread may hold
             os.write(2, f"The worker ends itself: {why}.\n".encode())

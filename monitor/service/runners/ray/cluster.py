@@ -1,7 +1,6 @@
 """Everything that the runner asks of Ray."""
 
 import math
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -10,6 +9,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from monitor.clock import Clock
 from monitor.ingest.sources.table import is_listener
 from monitor.pipeline.records import Job, Profile
 from monitor.service.logs import logging_environment
@@ -22,7 +22,8 @@ KEEP_PRIORITY = {"RAY_worker_niceness": "0"}
 
 
 class RayCluster:
-    def __init__(self, ray: ModuleType) -> None:
+    def __init__(self, ray: ModuleType, clock: Clock) -> None:
+        self._clock = clock
         self._ray = ray
         environment = {"env_vars": KEEP_PRIORITY | logging_environment()}
         self._actor_class = ray.remote(max_restarts=-1, runtime_env=environment)(StreamActor)
@@ -49,8 +50,8 @@ class RayCluster:
         self._ray.kill(actor, no_restart=True)
 
     def is_full(self, job: Job) -> bool:
-        if time.monotonic() - self._surveyed_at > SURVEY_SECONDS:
-            self._free_cpus, self._surveyed_at = self._ray.available_resources().get("CPU", 0), time.monotonic()
+        if self._clock.monotonic() - self._surveyed_at > SURVEY_SECONDS:
+            self._free_cpus, self._surveyed_at = self._ray.available_resources().get("CPU", 0), self._clock.monotonic()
         return self._free_cpus < cpu_share(job)
 
     def _node_cpus(self) -> dict[str, float]:

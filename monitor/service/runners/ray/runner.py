@@ -2,11 +2,11 @@
 
 import logging
 import threading
-import time
 from contextlib import ExitStack, suppress
 from functools import partial
 from queue import Empty, SimpleQueue
 
+from monitor.clock import REAL_CLOCK, Clock
 from monitor.pipeline.clips.records import ClipRequest
 from monitor.pipeline.records import Job, Relief
 from monitor.ray_cluster import joined
@@ -26,10 +26,13 @@ CLOSING_SECONDS = 5.0
 class RayRunner:
     """Make it on the main thread: Linux ends a private cluster when the thread that started it ends."""
 
-    def __init__(self, address: str, on_reading: OnReading, on_placement: OnPlacement) -> None:
+    def __init__(
+        self, address: str, on_reading: OnReading, on_placement: OnPlacement, clock: Clock = REAL_CLOCK
+    ) -> None:
+        self._clock = clock
         self._reporter = partial(reporter, on_reading, on_placement)
         self._connection = ExitStack()
-        self._cluster = RayCluster(self._connection.enter_context(joined(address)))
+        self._cluster = RayCluster(self._connection.enter_context(joined(address)), clock)
         self._wanted: dict[str, RemoteWorker] = {}
         self._latest: dict[str, RemoteWorker] = {}
         """By stream: the worker that has, or last had, it."""
@@ -67,15 +70,15 @@ class RayRunner:
     def close(self) -> None:
         for key in list(self._wanted):
             self.stop(key)
-        self._closing_at = time.monotonic()
+        self._closing_at = self._clock.monotonic()
         self._thread.join(2 * CLOSING_SECONDS)
         self._connection.close()
 
     def _run(self) -> None:
         while not self._finished():
-            round_ends = time.monotonic() + ROUND_SECONDS
+            round_ends = self._clock.monotonic() + ROUND_SECONDS
             with suppress(Empty):
-                while (left := round_ends - time.monotonic()) > 0:
+                while (left := round_ends - self._clock.monotonic()) > 0:
                     self._step(self._due.get(timeout=left))
             for worker in list(self._workers):
                 self._step(worker)
@@ -83,12 +86,12 @@ class RayRunner:
     def _finished(self) -> bool:
         if self._closing_at is None:
             return False
-        return (not self._workers and self._due.empty()) or time.monotonic() - self._closing_at > CLOSING_SECONDS
+        return (not self._workers and self._due.empty()) or self._clock.monotonic() - self._closing_at > CLOSING_SECONDS
 
     def _step(self, worker: RemoteWorker) -> None:
         rest = min(len(self._workers) / CALLS_A_SECOND, MAX_REST_SECONDS)
         try:
-            if call := worker.step(time.monotonic(), rest if rest > ROUND_SECONDS else 0):
+            if call := worker.step(self._clock.monotonic(), rest if rest > ROUND_SECONDS else 0):
                 call.add_done_callback(lambda _: self._due.put(worker))
         except Exception:  # one job's trouble must not stop the others' readings; the next round tries again
             log.exception("Ray could not run %s", ", ".join(worker.job.streams))

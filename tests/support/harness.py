@@ -1,0 +1,182 @@
+"""A whole Service in the test's own thread, on a fake clock, with workers that report what the test scripts.
+
+    with Harness(tmp_path, {"streams": {"news": URL}}) as service:
+        service.run(20)
+        service.script("news", state="stalled")
+        service.run(15)
+        assert service.stream("news")["alerts"] == ["down"]
+
+The database, the alert engine and the API are the real ones. Time passes only in `run`.
+"""
+
+import asyncio
+from dataclasses import dataclass, field, replace
+
+import httpx
+
+from monitor.faults.debouncer import Fault
+from monitor.pipeline.validation import validate
+from monitor.service.api.app import make_app
+from monitor.service.config.settings import Config
+from monitor.service.runners.runner import Placement
+from monitor.service.service import Service
+from monitor.service.storage.database import Database
+from monitor.service.streams.definitions import StreamResolver
+from tests.support.clock import FakeClock
+from tests.support.service import ServiceClient
+from tests.support.simulated import reading
+
+URL = "rtmp://localhost/live"
+
+
+@dataclass(frozen=True)
+class Feed:
+    """What any worker finds on one stream."""
+
+    state: str = "live"
+    score: float | None = 80.0
+    fault: str | None = None
+    behind: float = 0.0
+    """Seconds that the worker is late by."""
+    silent: bool = False
+    """The worker sends no readings."""
+    fields: dict = field(default_factory=dict)
+    """More fields of each Reading."""
+
+
+class ScriptedWorker:
+    """One stream's share of a worker."""
+
+    def __init__(self, name, settings):
+        self.name, self.settings, self.seconds, self._fault = name, settings, 0, None
+
+    def next_reading(self, feed, now):
+        self.seconds += feed.state == "live"
+        if feed.fault != (self._fault and self._fault.kind):
+            self._fault = feed.fault and Fault(feed.fault, self.seconds - 1)
+        faults = [self._fault] if self._fault else []
+        made = reading(self.name, now, self.seconds, feed.score, feed.state, faults, behind=feed.behind)
+        return replace(made, **{"profile": self.settings.profile} | feed.fields)
+
+
+class ScriptedRunner:
+    """A Runner with no thread and no process."""
+
+    def __init__(self, on_reading, on_placement):
+        self._on_reading, self._on_placement = on_reading, on_placement
+        self.workers = {}
+        """By job, then by stream."""
+        self.started = []
+        """The key of each job that was given a new worker, in order."""
+        self.relief, self.clip_requests = {}, []
+
+    def start(self, key, job):
+        self.workers[key] = {name: ScriptedWorker(name, settings) for name, settings in job.streams.items()}
+        self.started.append(key)
+        self._on_placement(key, Placement("node"))
+
+    def stop(self, key):
+        self.workers.pop(key, None)
+        self.relief.pop(key, None)
+
+    def relieve(self, key, relief):
+        self.relief[key] = relief
+
+    def request_clip(self, key, request):
+        self.clip_requests.append(request)
+
+    def close(self):
+        self.workers.clear()
+
+    def crash(self, key):
+        """The job's worker dies, and another takes its place."""
+        self._on_placement(key, Placement(None, "the monitor's worker died; starting another", lost=True))
+        self.workers[key] = {name: ScriptedWorker(name, old.settings) for name, old in self.workers[key].items()}
+        self._on_placement(key, Placement("node"))
+
+    def report(self, feeds, now):
+        for workers in self.workers.values():
+            for name, worker in workers.items():
+                if not (feed := feeds.get(name, Feed())).silent:
+                    self._on_reading(worker.next_reading(feed, now))
+
+
+class Harness(ServiceClient):
+    """It answers the same questions as a RunningService. `service` is the Service itself."""
+
+    def __init__(self, directory, config=None, clock=None):
+        self.clock = clock or FakeClock()
+        self.feeds = {}
+        self.data_dir = directory / "data"
+        self.http = httpx.Client(base_url="http://localhost", transport=httpx.MockTransport(self._answer))
+        self._config, self._loop, self._app = config or {}, asyncio.Runner(), None
+        self.service = None
+
+    def __enter__(self):
+        self._loop.run(self._start())
+        return self
+
+    def __exit__(self, *_):
+        self._stop()
+        self._loop.close()
+
+    @property
+    def runner(self):
+        return self.service.supervisor.runner
+
+    def script(self, name, **feed):
+        """From now on the stream's worker finds this Feed. With no keyword, the stream is healthy again."""
+        self.feeds[name] = Feed(**feed)
+
+    def run(self, seconds):
+        """Each second brings a reading of every stream, and then the service's chores."""
+        self._loop.run(self._run(seconds))
+
+    def reload(self, config):
+        """Whether the new config was taken."""
+        self._loop.run(self.service.reload(lambda: self._resolver(config)))
+        if self.service.reload_error is None:
+            self._config = config
+        return self.service.reload_error is None
+
+    def restart(self, after_seconds=0, config=None):
+        """Stops the service, lets time pass, and starts another on the same data."""
+        self._stop()
+        self.clock.advance(after_seconds)
+        self._config = self._config if config is None else config
+        self._loop.run(self._start())
+
+    def _resolver(self, config):
+        usual = {"data_dir": str(self.data_dir), "overload": {"enabled": False}}
+        streams = {
+            name: {"url": own} if isinstance(own, str) else own for name, own in config.get("streams", {}).items()
+        }
+        return StreamResolver(validate(Config, usual | config | {"streams": streams}))
+
+    async def _start(self):
+        self.service = Service(self._resolver(self._config), Database(self.data_dir), ScriptedRunner, self.clock)
+        self.service.start()
+        if self._app:  # making the routes takes far longer than starting a service
+            self._app.state.service = self.service
+
+    def _stop(self):
+        self.service.close()
+        self.service.database.close()
+
+    async def _run(self, seconds):
+        for _ in range(seconds):
+            self.clock.advance(1)
+            self.runner.report(self.feeds, self.clock.unix())
+            self.service.supervisor.inbox.deliver()
+            self.service.tick()
+            self.service.database.settle()
+            await asyncio.sleep(0)
+
+    def _answer(self, request):
+        async def ask():
+            answer = await httpx.ASGITransport(self._app).handle_async_request(request)
+            return httpx.Response(answer.status_code, headers=answer.headers, content=await answer.aread())
+
+        self._app = self._app or make_app(self.service)
+        self.service.database.settle()
+        return self._loop.run(ask())
