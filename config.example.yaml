@@ -37,7 +37,7 @@ defaults:
   headers: {}             # extra HTTP request headers; streams added through the API do not inherit them
   variant: highest        # of an HLS or DASH ladder: highest, lowest, all, or a label such as 720p or 720p-3000k
   separate_audio: true    # fetch the audio too, where it is a rendition of its own
-  one_off: false          # an event: when its playlist ends it is `ended`, and not down
+  one_off: false          # an event: when its playlist ends or its sender hangs up it is `ended`, and not down
   programme: null         # its number in a transport stream that holds several; by default the largest picture's
   verify_tls: true
   ca_file: null           # a private certificate authority, in PEM form

@@ -1,13 +1,12 @@
-"""What the thread that fetches a source shares with the thread that decodes it."""
+"""One attempt to read a source: what the source is given, where it reports, and the errors that end it."""
 
 import threading
-import time
 from collections.abc import Callable, Generator
-from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from monitor.clock import REAL_CLOCK, Clock
 from monitor.errors import SourceError
-from monitor.ingest.live_edge import LiveEdge
+from monitor.ingest.notices import Notice, SourceFacts
 from monitor.ingest.settings import HostPolicy, SourceSettings
 
 Chunks = Generator[bytes, None, None]
@@ -17,24 +16,25 @@ LIVE_ENDED = "the live stream has ended (set one_off if it is meant to)"
 
 
 class StalledError(SourceError):
-    """Connected, but pictures have stopped."""
+    """The connection is open, but pictures have stopped."""
 
 
-@dataclass
+class HungUpError(SourceError):
+    """The sender closed the connection. Over RTMP, SRT and RTSP that is the only sign of an event's end."""
+
+
+class LiveEndedError(SourceError):
+    """A source that was live says that it has ended, or now serves a recording."""
+
+
 class SourceState:
-    """What outlasts a connection."""
+    """What a source keeps from one connection to the next."""
 
-    http_errors: int = 0
-    segment_download_seconds: float | None = None
-    playlist_grown_at: float | None = None
-    """On the monotonic clock. None unless a live playlist is being followed."""
-    edge: LiveEdge | None = None
-    was_live: bool = False
-    """It has been seen live, so it is never again taken for a recording."""
-    is_leftover: bool = False
-    """What had ended when we first opened it was the last window of a live playlist, which may start again."""
-    _kept: dict[type, Any] = field(default_factory=dict)
-    _lock: threading.Lock = field(default_factory=threading.Lock)
+    def __init__(self) -> None:
+        self.http_errors = 0
+        self.segment_download_seconds: float | None = None
+        self._kept: dict[type, Any] = {}
+        self._lock = threading.Lock()
 
     def kept(self, kind: type[Kept], make: Callable[[], Kept]) -> Kept:
         """The protocol's own object of that kind, such as a place in a playlist or a port. It is made on first use."""
@@ -49,49 +49,80 @@ class SourceState:
                 self._kept.pop(kind).close()
 
 
-@dataclass
 class Connection:
-    """One connection. The fetching side writes its fields, but for gather_seconds."""
+    """One attempt to read a source. The source calls `report` from its thread, and other threads read `facts`."""
 
-    source: SourceSettings
-    policy: HostPolicy
-    source_state: SourceState
-    finite: bool = False
-    """A file or a recording, so none of it is dropped however slowly it is read. Known from the first event on."""
-    duration: float | None = None
-    burst_seconds: float = 0.0
-    """How much video arrives at once: an HLS target duration."""
-    gather_seconds: float = 0.0
-    """How long to let a steady flow gather. Handling it in batches finds the caches warm, and saves waking up."""
-    timestamped: bool = True
-    """False for formats such as Motion JPEG, whose frame rate FFmpeg makes up."""
-    listening: bool = False
-    """Waiting for an encoder to connect, which may take for ever."""
-    sound_expected: bool = False
-    """The manifest promises audio. The reader clears it once it has told so."""
-    pushed: bool = False
-    """The encoder called us, and may not call again if we hang up."""
-    programme: int | None = None
-    """The one being read, if the source has programmes."""
-    trouble: str | None = None
-    """The latest thing that went wrong without ending the connection."""
-    received_bytes: int = 0
-    closed: threading.Event = field(default_factory=threading.Event)
-    on_close: Callable[[], None] | None = None
-    """Interrupts a blocked read, where that can be done safely."""
-    clock: Callable[[], float] = time.monotonic
+    def __init__(
+        self,
+        source: SourceSettings,
+        policy: HostPolicy,
+        source_state: SourceState,
+        clock: Clock = REAL_CLOCK,
+        *,
+        was_live: bool = False,
+        facts: SourceFacts | None = None,
+    ) -> None:
+        """`was_live` says that the stream has been live before, so that what it left behind is no recording."""
+        self.source, self.policy, self.source_state, self.clock = source, policy, source_state, clock
+        self.was_live = was_live
+        self.gather_seconds = 0.0
+        """Seconds for which the reader asks a steady flow to gather. Batches find the caches warm, and wake it less."""
+        self.closed = threading.Event()
+        self._facts = facts or SourceFacts()
+        self._received_bytes = 0
+        self._interrupt: Callable[[], None] | None = None
+
+    def report(self, notice: Notice) -> None:
+        self._facts = self._facts.after(notice)
+
+    def count_received(self, size: int) -> None:
+        """Reports so many bytes from the network, by which the watchdog tells silence from undecodable data."""
+        self._received_bytes += size
+
+    @property
+    def facts(self) -> SourceFacts:
+        return self._facts
+
+    @property
+    def received_bytes(self) -> int:
+        return self._received_bytes
+
+    @property
+    def finite(self) -> bool:
+        """The source has an end, so none of it is dropped however slowly it is read. Known from the first packet on."""
+        opened = self._facts.opened
+        return opened is not None and opened.content != "live"
+
+    @property
+    def duration(self) -> float | None:
+        """Seconds that a finite source lasts, if it states them."""
+        opened = self._facts.opened
+        return opened.duration if opened else None
+
+    @property
+    def burst_seconds(self) -> float:
+        """Seconds of video that arrive at once. It is 0 for a steady flow."""
+        return self._facts.burst_seconds
 
     @property
     def timeout(self) -> float:
-        """How long pictures may stop for."""
+        """Seconds for which pictures may stop before the stream has stalled."""
         return max(self.source.stall_seconds, 3 * self.burst_seconds)
 
     @property
     def first_timeout(self) -> float:
-        """How long the first picture may take: it needs a keyframe, and those can be ten seconds apart."""
+        """Seconds that the first picture may take: it needs a keyframe, and those can be ten seconds apart."""
         return max(2.4 * self.source.stall_seconds, self.timeout)
+
+    def wait(self, seconds: float) -> bool:
+        """Sleeps for `seconds`, or until the connection is closed. Returns whether it is closed."""
+        return self.clock.wait(seconds, self.closed)
+
+    def on_close(self, interrupt: Callable[[], None]) -> None:
+        """Sets the function with which close() ends a blocked read. It must be safe to call from another thread."""
+        self._interrupt = interrupt
 
     def close(self) -> None:
         self.closed.set()
-        if self.on_close:
-            self.on_close()
+        if self._interrupt:
+            self._interrupt()

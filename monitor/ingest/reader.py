@@ -1,15 +1,15 @@
 """One pass over a file or one connection to a stream."""
 
 import threading
-import time
 from collections.abc import Callable, Generator, Iterator
 from itertools import islice
 
 import av
 
+from monitor.clock import REAL_CLOCK, Clock
 from monitor.errors import MonitorError, SourceError, UnusableSourceError
 from monitor.ingest.backlog import Backlog
-from monitor.ingest.connection import LIVE_ENDED, Connection, SourceState, StalledError
+from monitor.ingest.connection import LIVE_ENDED, Connection, LiveEndedError, SourceState, StalledError
 from monitor.ingest.decode.decoder import Decoder
 from monitor.ingest.decode.packets import Item, VideoPacket
 from monitor.ingest.decode.sound import QUIETEST, OnAudio
@@ -32,26 +32,32 @@ class Reader:
     Iterating again reconnects. Error messages hold no secret, and do not name the source.
     """
 
-    def __init__(self, source: SourceSettings, policy: HostPolicy | None = None, *, keep_port: bool = False) -> None:
+    def __init__(
+        self,
+        source: SourceSettings,
+        policy: HostPolicy | None = None,
+        *,
+        keep_port: bool = False,
+        clock: Clock = REAL_CLOCK,
+    ) -> None:
         """With keep_port, the port that encoders push to stays open between iterations, until stop()."""
         self.source = source
-        self._keep_port = keep_port
+        self._keep_port, self._clock = keep_port, clock
         self.run_frames: int | None = None
         """When set, only this many pictures are decoded after a keyframe, about once in 5 s. May change."""
         self.on_audio: OnAudio | None = None
         """Is given each frame of sound, from the first. Set it before iterating."""
         self.on_item: Callable[[Item], None] | None = None
         """Is given each packet, in decoding order, before its pictures or sound are yielded."""
-        self.on_stall: Callable[[str | None], None] | None = None
-        """When set, a stalled connection that is worth keeping is kept. It is given the reason, and None at the end."""
-        self.reads_remains = False
-        """Decode all that a lost connection had brought, though the loss is then told late."""
+        self.on_flow: Callable[[str | None], None] | None = None
+        """Is told why no pictures come, and None when they come again. When set, a slow or pushed source is kept."""
+        self.drains_after_error = False
+        """Decode the packets that are still queued when a connection fails, though the error is then raised late."""
         self.source_state = SourceState()
-        self.heartbeat = time.monotonic()
-        """When the iterating thread last showed life."""
-        self.connection = Connection(source, policy or HostPolicy(), self.source_state)
+        self.heartbeat = self._clock.monotonic()
+        """Monotonic time at which the iterating thread last showed life."""
+        self.connection = Connection(source, policy or HostPolicy(), self.source_state, clock)
         self._backlog: Backlog | None = None
-        self._watchdog: Watchdog | None = None
         self._abandoned: list[tuple[threading.Thread, float]] = []
         self._stopped = False
         self._gave_pictures = False
@@ -69,15 +75,10 @@ class Reader:
         return backlog.behind if backlog and not self.connection.finite else 0.0
 
     @property
-    def waiting_for(self) -> str | None:
-        """Why there is no picture, once that is worth saying."""
-        watchdog = self._watchdog
-        return self._scrub(watchdog.reason) if watchdog and (self.connection.listening or watchdog.overdue) else None
-
-    @property
     def stuck_seconds(self) -> float:
-        """For how long a connection that we gave up has failed to end."""
-        return max((time.monotonic() - since for thread, since in self._abandoned if thread.is_alive()), default=0.0)
+        """Seconds for which the thread of a closed connection has failed to end."""
+        now = self._clock.monotonic()
+        return max((now - since for thread, since in self._abandoned if thread.is_alive()), default=0.0)
 
     def stop(self) -> None:
         """From any thread: end the iteration soon, and for good."""
@@ -86,25 +87,32 @@ class Reader:
         self.source_state.close_ports()
 
     def __iter__(self) -> Generator[Event, None, None]:
-        connection = self.connection = Connection(self.source, self.connection.policy, self.source_state)
+        return self.events()
+
+    def events(self, was_live: bool = False) -> Generator[Event, None, None]:
+        """Connects, and yields the events. With `was_live`, a recording at the URL raises LiveEndedError."""
+        policy, facts = self.connection.policy, self.connection.facts.for_next_connection()
+        connection = Connection(self.source, policy, self.source_state, self._clock, was_live=was_live, facts=facts)
+        self.connection, before_first_picture = connection, True
         decoder = Decoder(self.on_audio)
         items = self._watched(connection, decoder) if is_url(self.source.url) else file_packets(connection)
         try:
             for item in items:
                 if self._stopped:
                     return
-                self.heartbeat = time.monotonic()
+                self.heartbeat = self._clock.monotonic()
                 if self.on_item:
                     self.on_item(item)
-                if self.source.programme and not connection.programme and isinstance(item, VideoPacket):
+                if self.source.programme and not connection.facts.programme and isinstance(item, VideoPacket):
                     raise UnusableSourceError(_NO_PROGRAMMES)
                 yield from decoder.feed(item, self.run_frames)
-                if connection.sound_expected and decoder.pictures:
-                    connection.sound_expected = False
-                    yield Sound(0.0, 0.0, QUIETEST)  # from now on, having none is a silence
+                if before_first_picture and decoder.pictures:
+                    before_first_picture = False
+                    if (opened := connection.facts.opened) and opened.promises_sound:
+                        yield Sound(0.0, 0.0, QUIETEST)  # from now on, having none is a silence
             yield from decoder.finish()
             if not (decoder.pictures or self._gave_pictures or self._stopped):
-                raise UnusableSourceError(connection.trouble or "no picture could be decoded")
+                raise UnusableSourceError(connection.facts.trouble or "no picture could be decoded")
         except MonitorError as error:
             raise type(error)(self._scrub(str(error))) from None
         except av.FFmpegError as error:
@@ -118,9 +126,9 @@ class Reader:
     def _watched(self, connection: Connection, decoder: Decoder) -> Generator[Item, None, None]:
         """The source's packets, under a watchdog on decoded pictures."""
         backlog = self._backlog = Backlog(_network_packets(connection), connection)
-        watchdog = self._watchdog = Watchdog(connection)
+        watchdog = Watchdog(connection)
         fruitless = dropped = 0
-        progressed, stall, busy_since = False, None, time.monotonic()
+        progressed, told, busy_since = False, None, self._clock.monotonic()
         try:
             while not self._stopped and not backlog.finished:
                 if (item := backlog.take()) is not None:
@@ -131,37 +139,38 @@ class Reader:
                         raise StalledError("data arrives, but with no video that can be decoded")
                     continue
                 if progressed:
-                    watchdog.progress(decoder.position, time.monotonic() - busy_since)
+                    watchdog.progress(decoder.position, self._clock.monotonic() - busy_since)
                     progressed = False
-                if connection.listening or backlog.dropped != dropped:
+                if connection.facts.listening or backlog.dropped != dropped:
                     watchdog.reset()
                     dropped = backlog.dropped
-                if connection.pushed:
+                if connection.facts.pushed:
                     fruitless = 0
-                reason = self._scrub(watchdog.reason) if watchdog.stalled else None
-                if reason and not (self.on_stall and watchdog.worth_keeping):
-                    raise StalledError(reason)
-                if self.on_stall and reason != stall and decoder.pictures:
-                    self.on_stall(stall := reason)
+                if watchdog.stalled and not (self.on_flow and watchdog.worth_keeping):
+                    raise StalledError(self._scrub(watchdog.reason))
+                reason = self._scrub(watchdog.reason) if watchdog.worth_telling else None
+                if self.on_flow and reason != told and (reason or decoder.pictures):
+                    self.on_flow(reason)
+                    told = reason
                 watchdog.waited(self._wait(backlog, connection))
                 busy_since = self.heartbeat
-            while self.reads_remains and not self._stopped and (item := backlog.take()) is not None:
+            while self.drains_after_error and not self._stopped and (item := backlog.take()) is not None:
                 yield item
             if backlog.error and not self._stopped:
                 raise backlog.error
         finally:
-            self._backlog = self._watchdog = None
+            self._backlog = None
             connection.close()
             backlog.thread.join(_WAIT_SECONDS)  # usually enough for it to give up a UDP port
             still_running = [entry for entry in self._abandoned if entry[0].is_alive()]
-            self._abandoned = [*still_running, (backlog.thread, time.monotonic())]
+            self._abandoned = [*still_running, (backlog.thread, self._clock.monotonic())]
 
     def _wait(self, backlog: Backlog, connection: Connection) -> float:
-        """Returns how long the source kept us waiting."""
+        """Waits for packets. Returns the seconds of that wait which count against the source."""
         connection.gather_seconds = _GATHER_SECONDS if self.run_frames is None else _LIGHT_GATHER_SECONDS
-        before = time.monotonic()
+        before = self._clock.monotonic()
         backlog.wait(_WAIT_SECONDS)
-        self.heartbeat = time.monotonic()
+        self.heartbeat = self._clock.monotonic()
         longest = connection.gather_seconds + 1.5 * _WAIT_SECONDS  # any more, and we were held up
         return min(self.heartbeat - before, longest)
 
@@ -171,12 +180,9 @@ class Reader:
 
 def _network_packets(connection: Connection) -> Iterator[Item]:
     source, url = source_for(connection.source.url, connection.policy)
-    items, state = source.packets(connection, url), connection.source_state
+    items = source.packets(connection, url)
     for first in islice(items, 1):
-        if connection.finite and state.was_live:  # such as a slate, or the recording of what has just ended
-            if connection.source.one_off:
-                return
-            raise SourceError(LIVE_ENDED)
-        state.was_live = not connection.finite
+        if connection.finite and connection.was_live:  # such as a slate, or the recording of what has just ended
+            raise LiveEndedError(LIVE_ENDED)
         yield first
     yield from items

@@ -36,7 +36,7 @@ class SourceSettings(Settings):
     separate_audio: bool = True
     """Fetch the rendition's audio, where that comes apart from its video."""
     one_off: bool = False
-    """The stream is an event: when its playlist says that it has ended, it is `ended`, and not down."""
+    """The stream is an event: when its playlist ends or its sender hangs up, it is `ended`, and not down."""
     programme: int | None = Field(default=None, ge=1, le=65535)
     """Which programme of an MPEG transport stream to read. By default, the one with the largest picture."""
     verify_tls: bool = True

@@ -7,26 +7,27 @@ _LAG_SLACK = 1.0  # so that a dead stop is never reported as slowness
 
 
 class Watchdog:
-    """Only waiting for the source can make a stall, so our own slowness is never taken for the stream's."""
+    """Counts only the time spent waiting for the source, so a slow monitor is never taken for a stalled stream."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._waited = 0.0
-        """Since the last picture."""
+        """Seconds spent waiting since the last picture."""
         self._lag = 0.0
-        """Time that the video which came did not make up for: what a player's buffer would have lost."""
+        """Seconds by which the video trails real time: what a player's buffer would have lost."""
         self._worst_lag = self._since_worst = 0.0
         self._too_slow = False
         self._silent = 0.0
-        """Since the last byte."""
+        """Seconds spent waiting since the last byte."""
         self._received = 0
         self._position: float | None = None
 
     def progress(self, position: float, busy_seconds: float = 0.0) -> None:
-        """Pictures have come, up to that media time, and all that had arrived took us so long to handle."""
+        """Notes pictures up to the media time `position`. Decoding and analysing them took `busy_seconds`."""
         connection, last = self._connection, self._position
         self._position = max(position, last or 0.0)
-        if last is None or connection.finite or not connection.timestamped:
+        opened = connection.facts.opened
+        if last is None or connection.finite or (opened and not opened.timestamped):
             self.reset()
             return
         gained = self._position - last
@@ -46,7 +47,7 @@ class Watchdog:
         self._received = self._connection.received_bytes
 
     def reset(self) -> None:
-        """The waiting so far is not held against the stream."""
+        """Forgets the time waited so far, so that it cannot make a stall."""
         self._waited = self._lag = self._worst_lag = 0.0
         self._too_slow = False
 
@@ -62,18 +63,23 @@ class Watchdog:
 
     @property
     def worth_keeping(self) -> bool:
-        """A new connection to a slow source would only look well for a while, and few encoders call twice."""
-        return not self.overdue or (self._connection.pushed and self._silent < self._connection.timeout)
+        """Whether to keep a stalled connection. Reconnecting cures no slow source, and few encoders call twice."""
+        return not self.overdue or (self._connection.facts.pushed and self._silent < self._connection.timeout)
+
+    @property
+    def worth_telling(self) -> bool:
+        """Whether `reason` should be shown: in a stall, and also while the first picture is late or has no encoder."""
+        return self.stalled or self.overdue or self._connection.facts.listening
 
     @property
     def reason(self) -> str:
         connection = self._connection
-        if connection.listening and connection.trouble:
-            return connection.trouble
+        if connection.facts.listening and connection.facts.trouble:
+            return connection.facts.trouble
         if self._too_slow and not self.overdue:
             return "the video arrives too slowly to be played"
-        if connection.trouble:
-            cause = connection.trouble
+        if connection.facts.trouble:
+            cause = connection.facts.trouble
         elif not self._received:
             cause = "nothing has been received"
         elif self._silent > connection.timeout / 2:

@@ -10,8 +10,8 @@ import pytest
 
 from tests.support.origins import EndlessStream, LivePlaylist, Origin, transport_stream_pieces
 from tests.support.origins_tcp import Relay
-from tests.support.publishers import encode_clip, nginx, push
-from tests.support.tools import FFMPEG, running
+from tests.support.publishers import encode_clip, nginx, publish, push, wait_until_bound
+from tests.support.tools import FFMPEG, free_port, running
 from tests.support.watching import Workers
 
 pytestmark = pytest.mark.alone
@@ -191,17 +191,6 @@ def playlist_goes_stale(stage):
     assert watch.scored(RECOVERY).playlist.age < 5
 
 
-@case()
-def playlist_is_stale_from_the_start(stage):
-    live = stage.playlist()
-    live.frozen_at = 3
-    watch = stage.watch(live.url)
-    assert_down(watch, "gained no segment")
-    assert "live" not in dict(watch.story())
-    live.frozen_at = None
-    watch.scored(RECOVERY)
-
-
 @case(
     with_404=(404, "HTTP 404"),
     with_500=(500, "HTTP 500"),
@@ -252,55 +241,21 @@ def every_segment_is_missing(stage):
     watch.scored(RECOVERY)
 
 
-@case()
-def live_playlist_ends_and_comes_back(stage):
-    live = stage.playlist()
-    watch = stage.scored(live.url)
-    live.frozen_at = live.newest
-    stage.origin.routes[live.path] = lambda request: live(request) + "#EXT-X-ENDLIST\n"
-    down = assert_down(watch, "the live stream has ended", "connecting")
-    later = watch.until(lambda reading: reading.counters.reconnects >= 2, START)
-    assert (later.state, later.counters.frames_decoded) == ("connecting", down.counters.frames_decoded)
-    live.frozen_at, live.first_sequence, stage.origin.routes[live.path] = None, 0, live
-    watch.scored(RECOVERY)
-
-
-@case()
-def live_playlist_had_ended_before_we_started_and_comes_back(stage):
-    live = stage.playlist()
-    live.frozen_at = live.newest
-    stage.origin.routes[live.path] = lambda request: live(request) + "#EXT-X-ENDLIST\n"
-    watch = stage.watch(live.url, max_retry_seconds=1)
-    ended = watch.until(lambda reading: reading.state == "ended", START)
-    watch.until(lambda reading: reading.at > ended.at + 4, START)
+@case(
+    rtmp_pushed=("rtmp+listen://127.0.0.1:{}/live", "flv", "rtmp://127.0.0.1:{}/live/key"),
+    rtmp_pulled=("rtmp://127.0.0.1:{}/live/key", "flv", "rtmp://127.0.0.1:{}/live/key", "-listen", 1),
+    srt_pushed=("srt+listen://127.0.0.1:{}", "mpegts", "srt://127.0.0.1:{}", "-connect_timeout", 30_000),
+    srt_pulled=("srt://127.0.0.1:{}", "mpegts", "srt://127.0.0.1:{}?mode=listener"),
+)
+def one_off_event_ends_when_its_sender_hangs_up(stage, ours, container, theirs, *options):
+    port = free_port()
+    watch = stage.watch(ours.format(port), one_off=True, max_retry_seconds=1)
+    if ours.startswith("rtmp+listen"):
+        wait_until_bound(port)
+    with publish(stage.media.clips["usual"], *options, "-f", container, theirs.format(port), loop=False):
+        ended = watch.until(lambda reading: reading.state == "ended", START)
+    watch.until(lambda reading: reading.at > ended.at + 2, START)
     assert watch.story()[-2:] == [("live", None), ("ended", None)]
-    assert watch.readings[-1].counters == ended.counters
-    live.frozen_at, live.first_sequence, stage.origin.routes[live.path] = None, 0, live
-    watch.scored(RECOVERY)
-    live.frozen_at = live.newest
-    stage.origin.routes[live.path] = lambda request: live(request) + "#EXT-X-ENDLIST\n"
-    assert_down(watch, "the live stream has ended", "connecting")
-
-
-@case()
-def recorded_playlist_ends_and_is_left_alone(stage):
-    live = stage.playlist()
-    live.frozen_at, live.first_sequence = 3, 0
-    stage.origin.routes[live.path] = lambda request: live(request) + "#EXT-X-ENDLIST\n"
-    watch = stage.watch(live.url, max_retry_seconds=1)
-    ended = watch.until(lambda reading: reading.state == "ended", START)
-    requests = len(stage.origin.requests)
-    assert watch.until(lambda reading: reading.at > ended.at + 4, START).state == "ended"
-    assert len(stage.origin.requests) == requests
-
-
-@case()
-def one_off_event_ends(stage):
-    live = stage.playlist()
-    watch = stage.watch(live.url, one_off=True)
-    watch.scored(START)
-    stage.origin.routes[live.path] = lambda request: live(request) + "#EXT-X-ENDLIST\n"
-    assert watch.down(NOTICE).state == "ended"
 
 
 @case()
@@ -313,22 +268,10 @@ def endless_stream_turns_into_a_file(stage):
 
 
 @case()
-def file_over_http_ends_and_is_not_retried(stage):
+def file_over_http_ends(stage):
     stage.origin.routes["a.mp4"] = stage.media.clips["usual"].read_bytes()
-    watch = stage.scored(stage.origin.url("a.mp4"))
-    ended = watch.down(START)
-    assert (ended.state, ended.counters.frames_decoded) == ("ended", 100)
-    later = watch.until(lambda reading: reading.at > ended.at + 3, START)
-    assert (later.state, later.second, later.counters.reconnects) == ("ended", None, 0)
-
-
-@case()
-def what_is_not_video_has_failed_and_is_left_alone(stage):
-    stage.origin.routes["page"] = lambda _: time.sleep(0.5) or "<html></html>"
-    watch = stage.watch(stage.origin.url("page"))
-    failed = watch.down(NOTICE, "not video")
-    assert watch.until(lambda reading: reading.at > failed.at + 10, START).state == "failed"
-    assert len(stage.origin.requests) == 1
+    ended = stage.scored(stage.origin.url("a.mp4")).down(START)
+    assert (ended.state, ended.second, ended.counters.frames_decoded) == ("ended", None, 100)
 
 
 @case()

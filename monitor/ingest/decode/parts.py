@@ -1,7 +1,7 @@
 """A stream cut into parts wherever its tracks change, so that each part can be opened as a container of its own."""
 
 from collections.abc import Callable, Iterator
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import av
 from av.container import InputContainer
@@ -11,13 +11,19 @@ from monitor.ingest.connection import Connection
 from monitor.ingest.decode.flv import FlvScanner
 from monitor.ingest.decode.mpegts import TransportStreamScanner, packet_size
 from monitor.ingest.decode.packets import video_stream
+from monitor.ingest.notices import ProgrammeChosen, Trouble
 
 HEAD_BYTES = 1024
 """Enough to tell a format by."""
 _READ_BYTES = 256 * 1024
 
-Opened = tuple[InputContainer, av.VideoStream, set[int] | None]
-"""A container, the video to read, and the PIDs of that video's programme."""
+
+class VideoContainer(NamedTuple):
+    """An open container, the video stream to read from it, and the PIDs of that video's programme."""
+
+    container: InputContainer
+    video: av.VideoStream
+    pids: set[int] | None
 
 
 class Scanner(Protocol):
@@ -48,11 +54,12 @@ def choose_video(
     programmes, wanted = scanner.programmes, connection.source.programme
     if wanted and programmes and wanted not in programmes:
         raise UnusableSourceError(f"there is no programme {wanted}, only {', '.join(map(str, sorted(programmes)))}")
-    number = wanted or connection.programme or 0
+    number = wanted or connection.facts.programme or 0
     video = video_stream(container, programmes.get(number, set() if wanted else None))
     if video and number not in programmes:
         number = next((number for number, pids in programmes.items() if video.id in pids), 0)
-    connection.programme = scanner.programme = number or None
+    scanner.programme = number or None
+    connection.report(ProgrammeChosen(scanner.programme))
     scanner.opened = True
     return video, programmes.get(number)
 
@@ -66,7 +73,9 @@ class Parts:
         self._ready = self._unscanned = b""
         self._cut = self._ended = self._rescan = False
 
-    def with_video(self, open_part: Callable[["Parts"], InputContainer], connection: Connection) -> Iterator[Opened]:
+    def with_video(
+        self, open_part: Callable[["Parts"], InputContainer], connection: Connection
+    ) -> Iterator[VideoContainer]:
         while True:
             try:
                 container = open_part(self)
@@ -76,9 +85,9 @@ class Parts:
             else:
                 with container:
                     video, pids = choose_video(container, self.scanner, connection)
-                    connection.trouble = None if video else "data arrives, but it holds no video"
+                    connection.report(Trouble(None if video else "data arrives, but it holds no video"))
                     if video:
-                        yield container, video, pids
+                        yield VideoContainer(container, video, pids)
                         if not self._cut:
                             return
             if not self._next_part():

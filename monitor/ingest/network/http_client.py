@@ -3,7 +3,6 @@
 import contextlib
 import socket
 import threading
-import time
 import weakref
 import zlib
 from collections.abc import Iterator
@@ -33,13 +32,14 @@ class Client:
     def __init__(self, connection: Connection) -> None:
         self.signs_entries = False
         """The origin has shown that it wants a playlist's query on the playlist's entries."""
+        self.clock = connection.clock
         self._connection = connection
         self._credentials = Credentials(connection.source)
         self._retry_after = connection.source_state.kept(RetryAfter, RetryAfter)
         self._making_client = threading.Lock()  # separate audio is fetched on another thread
         self._clients: dict[str, httpx.Client] = {}
         self._sockets: weakref.WeakSet[socket.socket] = weakref.WeakSet()
-        connection.on_close = self._interrupt
+        connection.on_close(self._interrupt)
 
     def close(self) -> None:
         for client in list(self._clients.values()):
@@ -57,7 +57,7 @@ class Client:
                     return response
                 response.close()
                 message = f"HTTP {response.status_code} {httpx.codes.get_reason_phrase(response.status_code)}"
-                rest = self._retry_after.note(server, response, message, self._connection.clock())
+                rest = self._retry_after.note(server, response, message, self.clock)
                 if last_try or rest is None or rest > timeout:
                     break
             error = StatusError(message)
@@ -82,7 +82,7 @@ class Client:
         start, length = part or (0, 0)
         check_size(length, what, limit)
         response = self.open(url, f"{start}-{start + length - 1}" if part else None, timeout)
-        deadline = time.monotonic() + (timeout or self._connection.first_timeout)
+        deadline = self.clock.monotonic() + (timeout or self._connection.first_timeout)
         body: list[bytes] = []
         size = 0
         with contextlib.closing(response), contextlib.closing(self.chunks(response)) as chunks:
@@ -92,11 +92,11 @@ class Client:
             for chunk in without_first(unwanted, chunks):
                 body.append(chunk[: length - size] if part else chunk)
                 size += len(chunk)
-                self._connection.received_bytes += len(chunk)
+                self._connection.count_received(len(chunk))
                 if part and size > length:
                     break
                 check_size(size, what, limit)
-                if time.monotonic() > deadline:
+                if self.clock.monotonic() > deadline:
                     raise SourceError("it downloads too slowly")
         return b"".join(body), str(response.url)
 

@@ -1,10 +1,10 @@
 """Leaves a server alone for as long as its Retry-After asks (RFC 9110 10.2.3), across reconnections too."""
 
-import time
 from email.utils import mktime_tz, parsedate_tz
 
 import httpx
 
+from monitor.clock import Clock
 from monitor.errors import SourceError
 from monitor.ingest.connection import Connection
 
@@ -16,7 +16,7 @@ class RetryAfter:
     def __init__(self) -> None:
         self._rests: dict[object, tuple[float, str]] = {}
 
-    def note(self, server: object, response: httpx.Response, message: str, now: float) -> float | None:
+    def note(self, server: object, response: httpx.Response, message: str, clock: Clock) -> float | None:
         """The seconds of rest that the answer asks for, if any."""
         asked = response.headers.get("retry-after", "").strip()
         if response.status_code not in _STATUSES:
@@ -24,10 +24,11 @@ class RetryAfter:
         if asked.isascii() and asked.isdecimal():
             seconds = float(asked)
         elif (until := http_date(asked)) is not None:
-            seconds = until - (http_date(response.headers.get("date", "")) or time.time())
+            seconds = until - (http_date(response.headers.get("date", "")) or clock.unix())
         else:
             return None
         seconds = min(max(0.0, seconds), MAX_REST_SECONDS)
+        now = clock.monotonic()
         self._rests = {other: rest for other, rest in self._rests.copy().items() if rest[0] > now}
         self._rests[server] = (now + seconds, f"{message}: the server asks for a rest of {seconds:.0f} s")
         return seconds
@@ -35,14 +36,14 @@ class RetryAfter:
     def wait(self, server: object, timeout: float, connection: Connection) -> None:
         """Sits out a short rest, and raises SourceError during a long one."""
         until, message = self._rests.get(server, (None, ""))
-        if until is not None and (left := until - connection.clock()) > 0:
+        if until is not None and (left := until - connection.clock.monotonic()) > 0:
             if left > timeout:
                 raise SourceError(message)
-            connection.closed.wait(left)
+            connection.wait(left)
 
 
 def http_date(text: str) -> float | None:
-    """As Unix time."""
+    """The Unix time of a date in an HTTP header. None if it cannot be read."""
     try:
         return mktime_tz(parsed) if (parsed := parsedate_tz(text)) else None
     except (ValueError, OverflowError):

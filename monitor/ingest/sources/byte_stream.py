@@ -2,17 +2,18 @@
 
 import math
 import os
-import time
 from collections.abc import Callable, Iterator
 
 import av
+from av.container import InputContainer
 
 from monitor.errors import SourceError, UnusableSourceError
-from monitor.ingest.connection import Chunks, Connection
+from monitor.ingest.connection import Chunks, Connection, HungUpError
 from monitor.ingest.decode.containers import NO_VIDEO, is_mp4, open_remote, stated_duration, why_not_video
 from monitor.ingest.decode.drm import refuse_drm
 from monitor.ingest.decode.packets import Demuxer, Item, VideoPacket, video_stream
-from monitor.ingest.decode.parts import HEAD_BYTES, Opened, Parts, scanner_for
+from monitor.ingest.decode.parts import HEAD_BYTES, Parts, VideoContainer, scanner_for
+from monitor.ingest.notices import Opened
 from monitor.ingest.settings import MEGABYTE
 from monitor.ingest.sources.mjpeg import motion_jpeg_format, timed_by_arrival
 
@@ -77,39 +78,50 @@ class ByteStream:
         except Exception as error:
             self._error = self._error or error
             return b""
-        self._connection.received_bytes += len(chunk)
+        self._connection.count_received(len(chunk))
         return chunk
 
 
-def demux_bytes(stream: ByteStream, connection: Connection, format: str | None = None) -> Iterator[Item]:
-    """Ends without an error only if the source is finite."""
-    demuxer, known_length, head, opened = Demuxer(), connection.finite, stream.peek(HEAD_BYTES), False
+def demux_bytes(
+    stream: ByteStream, connection: Connection, format: str | None = None, known_length: bool = False
+) -> Iterator[Item]:
+    """Yields the packets in a stream of bytes. It ends without an error only at the end of a recording.
+
+    A protocol that is always live gives its `format`. `known_length` says that the server stated the size of a file.
+    """
+    demuxer, head, opened = Demuxer(), stream.peek(HEAD_BYTES), False
     try:
-        for container, video, pids in _containers(stream, head, connection, format):
-            if not (opened or format or connection.source_state.was_live):
-                connection.duration = stated_duration(container)
-                connection.finite = connection.finite or connection.duration is not None
-            opened, connection.timestamped = True, not container.format.flags & _NO_TIMESTAMPS
+        for container, video, pids in _containers(stream, head, connection, format, known_length):
+            if not opened:
+                opened, always_live = True, format is not None or connection.was_live
+                connection.report(_what_was_opened(container, known_length, always_live))
             items = demuxer.packets(container, video, pids)
             if connection.finite:
                 yield from items if known_length else _until_overrun(items, connection)
             if not connection.finite:
-                yield from timed_by_arrival(items) if motion_jpeg_format(head) else in_batches(items, connection)
+                is_jpeg = motion_jpeg_format(head) is not None
+                yield from timed_by_arrival(items, connection.clock) if is_jpeg else in_batches(items, connection)
     except av.FFmpegError:
         stream.check()
         if opened:
             raise
-        if not connection.finite and (format or not head):
+        if not known_length and (format or not head):
             raise SourceError("the connection ended before any video came") from None
         raise UnusableSourceError(why_not_video(head)) from None
     finally:
         stream.close()
     stream.check()
     if not opened:  # a live stream's video may come back
-        raise UnusableSourceError(NO_VIDEO) if connection.finite else SourceError(NO_VIDEO)
+        raise UnusableSourceError(NO_VIDEO) if known_length else SourceError(NO_VIDEO)
     # A live stream may carry the duration of a file that was played into it. It has ended only if that came true.
     if not (known_length or math.isclose(demuxer.seconds, connection.duration or math.inf, rel_tol=0.05, abs_tol=1)):
-        raise SourceError("the other side closed the connection")
+        raise HungUpError("the other side closed the connection")
+
+
+def _what_was_opened(container: InputContainer, known_length: bool, always_live: bool) -> Opened:
+    duration = None if always_live else stated_duration(container)
+    timestamped = not container.format.flags & _NO_TIMESTAMPS
+    return Opened("recording" if known_length or duration else "live", duration, timestamped)
 
 
 def _until_overrun(items: Iterator[Item], connection: Connection) -> Iterator[Item]:
@@ -117,27 +129,30 @@ def _until_overrun(items: Iterator[Item], connection: Connection) -> Iterator[It
     for item in items:
         yield item
         if isinstance(item, VideoPacket) and item.time > 1.05 * (connection.duration or math.inf) + 1:
-            connection.finite, connection.duration, connection.source_state.was_live = False, None, True
+            connection.report(Opened("live"))
             return
 
 
-def _containers(stream: ByteStream, head: bytes, connection: Connection, format: str | None) -> Iterator[Opened]:
+def _containers(
+    stream: ByteStream, head: bytes, connection: Connection, format: str | None, known_length: bool
+) -> Iterator[VideoContainer]:
     if scanner := scanner_for(head, format, connection.source.programme):
         parts = Parts(stream.read, scanner)
         yield from parts.with_video(lambda part: open_remote(part, scanner.format, _PROBE_SECONDS), connection)
         return
     if is_mp4(head):
         refuse_drm(lambda at, size: stream.peek(min(at + size, MEGABYTE))[at:] if at < MEGABYTE else b"")
-    if (jpeg := motion_jpeg_format(head)) and not (jpeg == "mjpeg" and connection.finite):  # or it is one photograph
+    if (jpeg := motion_jpeg_format(head)) and not (jpeg == "mjpeg" and known_length):  # or it is one photograph
         # Probed pictures would come late.
         container = open_remote(stream, jpeg, _PROBE_SECONDS, probesize="32", format_whitelist=jpeg)
     else:
         container = open_remote(stream, None, _PROBE_SECONDS)
     with container:
         if video := video_stream(container):
-            yield container, video, None
-        elif stated_duration(container):
-            connection.finite = True
+            yield VideoContainer(container, video, None)
+        elif stated_duration(container):  # a recording, whose video cannot come back
+            stream.check()
+            raise UnusableSourceError(NO_VIDEO)
 
 
 _BLOCKED_SECONDS = 0.004
@@ -151,14 +166,14 @@ def in_batches(items: Iterator[Item], connection: Connection) -> Iterator[Item]:
     A read that had to wait does not prove that we are at the edge, since a busy machine delays reads too. The
     timestamps must agree.
     """
-    edge, last = math.inf, time.monotonic()
+    edge, last = math.inf, connection.clock.monotonic()
     for item in items:
         yield item
         if isinstance(item, VideoPacket):
-            now = time.monotonic()
+            now = connection.clock.monotonic()
             lateness = now - item.time
             edge = min(edge + _DRIFT * (now - last), lateness)
             if now - last > _BLOCKED_SECONDS and lateness < edge + _NEAR_THE_EDGE_SECONDS:
-                connection.closed.wait(connection.gather_seconds)
-                now = time.monotonic()
+                connection.wait(connection.gather_seconds)
+                now = connection.clock.monotonic()
             last = now

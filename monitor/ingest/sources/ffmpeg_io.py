@@ -8,7 +8,7 @@ import av
 from av.container import InputContainer
 
 from monitor.errors import SourceError
-from monitor.ingest.connection import Chunks, Connection, StalledError
+from monitor.ingest.connection import Chunks, Connection, HungUpError, StalledError
 from monitor.ingest.decode.containers import open_container
 
 CANNOT_LISTEN = (errno.EADDRINUSE, errno.EADDRNOTAVAIL, errno.EACCES)
@@ -31,8 +31,8 @@ def chunks(opened: InputContainer, connection: Connection) -> Chunks:
                 yield bytes(packet)
         except (av.ExitError, av.TimeoutError):
             raise StalledError("no data arrives") from None
-        except av.FFmpegError:
-            raise SourceError("the connection was lost") from None
+        except av.FFmpegError:  # FFmpeg's RTMP gives an I/O error when the sender closes the connection
+            raise HungUpError("the connection was lost") from None
 
 
 def listening_error(error: OSError | av.FFmpegError, url: SplitResult) -> SourceError:

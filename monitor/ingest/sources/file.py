@@ -13,14 +13,14 @@ from monitor.ingest.connection import Connection
 from monitor.ingest.decode.containers import NO_VIDEO, NOT_VIDEO, is_mp4, open_container, stated_duration, why_not_video
 from monitor.ingest.decode.drm import refuse_drm
 from monitor.ingest.decode.packets import Demuxer, Item, video_stream
-from monitor.ingest.decode.parts import HEAD_BYTES, Opened, Parts, scanner_for
+from monitor.ingest.decode.parts import HEAD_BYTES, Parts, VideoContainer, scanner_for
+from monitor.ingest.notices import Opened
 
 _TEXT_AS_VIDEO = ("tty", "bin", "xbin", "adf", "idf")
 _OPTIONS = {"protocol_whitelist": "file,crypto", "pattern_type": "none"}
 
 
 def file_packets(connection: Connection) -> Generator[Item, None, None]:
-    connection.finite = True
     path, demuxer, opened = Path(connection.source.url), Demuxer(), False
     with _regular_file(path) as file:
         head = file.read(HEAD_BYTES)
@@ -49,18 +49,18 @@ def _regular_file(path: Path) -> BinaryIO:
         raise SourceError(f"the file cannot be read: {error.strerror}") from None
 
 
-def _containers(path: Path, file: BinaryIO, head: bytes, connection: Connection) -> Iterator[Opened]:
+def _containers(path: Path, file: BinaryIO, head: bytes, connection: Connection) -> Iterator[VideoContainer]:
     if is_mp4(head):
         refuse_drm(lambda at, size: os.pread(file.fileno(), size, at))
     # Without "file:", a name with a colon in it would be taken for a protocol.
     with open_container(f"file:{os.fspath(path)}", _OPTIONS) as container:
         if container.format.name in _TEXT_AS_VIDEO:
             raise UnusableSourceError(NOT_VIDEO)
-        connection.duration = stated_duration(container)
+        connection.report(Opened("recording", stated_duration(container)))
         scanner = scanner_for(head, container.format.name, connection.source.programme) if head else None
         if not scanner:
             if video := video_stream(container):
-                yield container, video, None
+                yield VideoContainer(container, video, None)
             return
     file.seek(0)
     parts = Parts(file.read, scanner)

@@ -3,6 +3,7 @@
 import contextlib
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 from urllib.parse import SplitResult
 
 import httpx
@@ -24,6 +25,14 @@ _MPD_WITHIN_BYTES = 16 * 1024  # comments may come first
 _MPD = re.compile(rb"<(\w+:|!DOCTYPE\s+)?MPD[\s>\[]")
 
 
+class _FirstResponse(NamedTuple):
+    """The response to the source's own URL, its unread body, and the first bytes of that body."""
+
+    response: httpx.Response
+    stream: ByteStream
+    head: bytes
+
+
 def http_packets(connection: Connection, _: SplitResult) -> Iterator[Item]:
     with contextlib.closing(Client(connection)) as client:
         response, stream, head = _open(client, connection)
@@ -34,17 +43,16 @@ def http_packets(connection: Connection, _: SplitResult) -> Iterator[Item]:
             yield from dash_packets(connection, client, _whole_manifest(stream), str(response.url))
             return
         size = stated_length(response)
-        connection.finite = size is not None
         # Without ranges each seek downloads the file again: worth it only for an MP4, whose index may come last.
         if size and (_takes_ranges(response) or is_mp4(head)):
             stream.allow_seeking(size, lambda start: _resuming(client, connection.source.url, start, size))
-        yield from demux_bytes(stream, connection)
+        yield from demux_bytes(stream, connection, known_length=size is not None)
 
 
 def list_variants(
     source: SourceSettings, policy: HostPolicy | None = None, state: SourceState | None = None
 ) -> list[Variant]:
-    """The video renditions that a URL offers, best first. None if it is a single stream. Errors hold no secret.
+    """The video renditions that a URL offers, best first, or none for a single stream. Errors hold no secret.
 
     Give each call the same `state`, so that a Retry-After is kept to.
     """
@@ -62,8 +70,8 @@ def list_variants(
         raise type(error)(scrub(str(error), source.url, source.headers.values())) from None
 
 
-def _open(client: Client, connection: Connection) -> tuple[httpx.Response, ByteStream, bytes]:
-    """Also the first bytes of the answer."""
+def _open(client: Client, connection: Connection) -> _FirstResponse:
+    """Requests the source's URL."""
     url = connection.source.url
     response = client.open(url, timeout=connection.first_timeout)
     size = stated_length(response)
@@ -73,7 +81,7 @@ def _open(client: Client, connection: Connection) -> tuple[httpx.Response, ByteS
     stream.check()
     if not head:
         raise SourceError("the server's answer is empty")
-    return response, stream, head
+    return _FirstResponse(response, stream, head)
 
 
 def _is_hls(head: bytes) -> bool:
@@ -85,7 +93,7 @@ def _takes_ranges(response: httpx.Response) -> bool:
 
 
 def _whole_manifest(stream: ByteStream) -> bytes:
-    """Refuses any other text."""
+    """Reads a DASH manifest to its end. Raises UnusableSourceError if the text is something else."""
     if not _MPD.search(head := stream.peek(_MPD_WITHIN_BYTES)):
         raise UnusableSourceError(why_not_video(head))
     return _whole_playlist(stream)

@@ -1,9 +1,9 @@
 """A camera's Motion JPEG over HTTP. It has no timestamps, so its pictures are timed as they arrive."""
 
-import time
 from collections import deque
 from collections.abc import Iterator
 
+from monitor.clock import Clock
 from monitor.ingest.decode.packets import TICKS, Item, VideoPacket
 
 _SHORTEST_STEP = 1 / 120
@@ -42,10 +42,10 @@ class ArrivalClock:
         return self._time
 
 
-def timed_by_arrival(items: Iterator[Item]) -> Iterator[Item]:
-    clock = ArrivalClock()
+def timed_by_arrival(items: Iterator[Item], clock: Clock) -> Iterator[Item]:
+    arrivals = ArrivalClock()
     for item in items:
         if isinstance(item, VideoPacket):
-            item.time, item.step = clock.place(time.monotonic()), clock.step
+            item.time, item.step = arrivals.place(clock.monotonic()), arrivals.step
             item.packet.pts = round(item.time * TICKS)
         yield item

@@ -11,6 +11,7 @@ from monitor.ingest.connection import Connection
 from monitor.ingest.decode.packets import Item
 from monitor.ingest.network.tls import ffmpeg_tls_options
 from monitor.ingest.network.urls import resolve
+from monitor.ingest.notices import EncoderConnected, Listening
 from monitor.ingest.sources.byte_stream import ByteStream, demux_bytes
 from monitor.ingest.sources.ffmpeg_io import CANNOT_LISTEN, chunks, connection_error, listening_error, open_bytes
 from monitor.ingest.sources.rtmp_listener import RtmpListener, hang_up, relayed
@@ -34,12 +35,11 @@ def rtmp_packets(connection: Connection, url: SplitResult) -> Iterator[Item]:
 def pushed_packets(connection: Connection, url: SplitResult) -> Iterator[Item]:
     listener, timeout = _listener(connection, url), connection.first_timeout
     options = {"protocol_whitelist": "rtmp,tcp", "listen": "1", "rw_timeout": str(round(timeout * 1e6))}
-    connection.pushed = True
-    connection.listening, connection.trouble = True, f"waiting for an encoder to connect to port {url.port}"
+    connection.report(Listening(url.port))
     while not connection.closed.is_set():
         if (encoder := listener.accept_encoder(_LISTEN_SECONDS)) is None:
             continue
-        connection.on_close = partial(hang_up, encoder)
+        connection.on_close(partial(hang_up, encoder))
         with relayed(encoder, timeout) as port:
             try:
                 opened = open_bytes(f"rtmp://127.0.0.1:{port}{url.path}", options, timeout, timeout)
@@ -47,7 +47,7 @@ def pushed_packets(connection: Connection, url: SplitResult) -> Iterator[Item]:
                 if error.errno in CANNOT_LISTEN:
                     raise SourceError(f"cannot open a loopback port for the encoder: {error.strerror}") from None
                 continue  # it left without publishing
-            connection.listening, connection.trouble = False, None
+            connection.report(EncoderConnected())
             yield from demux_bytes(ByteStream(chunks(opened, connection), connection), connection, "flv")
 
 
@@ -59,7 +59,8 @@ def _listener(connection: Connection, url: SplitResult) -> RtmpListener:
             raise SourceError("the reader has stopped")
         try:
             # Long enough for a dead connection to be given up, and for the delay after it.
-            return RtmpListener(host, url.port or 0, connection.first_timeout + connection.source.max_retry_seconds)
+            hold_seconds = connection.first_timeout + connection.source.max_retry_seconds
+            return RtmpListener(host, url.port or 0, hold_seconds, connection.clock)
         except OSError as error:
             raise listening_error(error, url) from None
 

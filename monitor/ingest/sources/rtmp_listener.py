@@ -3,9 +3,10 @@
 import selectors
 import socket
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+
+from monitor.clock import Clock
 
 _HELLO_BYTES = 1537  # RTMP's version byte and first handshake block
 _RTMP_VERSION = 3
@@ -20,12 +21,12 @@ class RtmpListener:
     refused, and most encoders do not try again.
     """
 
-    def __init__(self, host: str, port: int, hold_seconds: float) -> None:
+    def __init__(self, host: str, port: int, hold_seconds: float, clock: Clock) -> None:
         self._listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
         self._listener.settimeout(_LOOK_SECONDS)
-        self._hold_seconds = hold_seconds
+        self._hold_seconds, self._clock = hold_seconds, clock
         self._callers: dict[socket.socket, float] = {}
-        """Each with the time at which we hang up on it."""
+        """Each caller's socket, with the monotonic time at which it is hung up on."""
         self._encoders: list[socket.socket] = []
         self._changed = threading.Condition()
         self._closed = threading.Event()
@@ -33,7 +34,7 @@ class RtmpListener:
         self._thread.start()
 
     def accept_encoder(self, seconds: float) -> socket.socket | None:
-        """The one that has waited longest, with none of its bytes read. It is the taker's to close."""
+        """The socket of the encoder that has waited longest, with none of its bytes read. The caller closes it."""
         with self._changed:
             if not self._changed.wait_for(lambda: self._encoders, seconds):
                 return None
@@ -51,7 +52,7 @@ class RtmpListener:
                 caller = self._accept()
                 with self._changed:
                     if caller:
-                        self._callers[caller] = time.monotonic() + self._hold_seconds
+                        self._callers[caller] = self._clock.monotonic() + self._hold_seconds
                     self._sort_callers()
                     self._changed.notify_all()
         with self._changed:
@@ -72,7 +73,7 @@ class RtmpListener:
     def _sort_callers(self) -> None:
         for caller, deadline in list(self._callers.items()):
             hello = _hello_so_far(caller)
-            if hello is None or time.monotonic() > deadline:
+            if hello is None or self._clock.monotonic() > deadline:
                 self._hang_up(caller)
             elif len(hello) == _HELLO_BYTES and caller not in self._encoders:
                 self._encoders.append(caller)
@@ -123,7 +124,7 @@ def relayed(caller: socket.socket, timeout: float) -> Iterator[int]:
 
 
 def hang_up(connection: socket.socket) -> None:
-    """From any thread."""
+    """Shuts the socket down, which ends a read that another thread is blocked in."""
     with suppress(OSError):
         connection.shutdown(socket.SHUT_RDWR)
 
@@ -136,11 +137,11 @@ def _relay(caller: socket.socket, port: int, timeout: float, done: threading.Eve
             continue
         with server, suppress(OSError):  # either side's end reaches the other as a closed connection
             caller.settimeout(timeout)
-            _copy_both_ways(caller, server)
+            _copy_both_ways(caller, server, done)
         return
 
 
-def _copy_both_ways(caller: socket.socket, server: socket.socket) -> None:
+def _copy_both_ways(caller: socket.socket, server: socket.socket, done: threading.Event) -> None:
     with selectors.DefaultSelector() as selector:
         for source, target in ((caller, server), (server, caller)):
             source.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -152,4 +153,4 @@ def _copy_both_ways(caller: socket.socket, server: socket.socket) -> None:
                     return
                 target.sendall(data)
                 if source is caller and len(data) < _TRICKLE_BYTES:
-                    time.sleep(_GATHER_SECONDS)  # waking at each packet would cost a third as much as light scoring
+                    done.wait(_GATHER_SECONDS)  # waking at each packet would cost a third as much as light scoring

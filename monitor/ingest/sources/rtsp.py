@@ -9,11 +9,12 @@ from urllib.parse import SplitResult
 import av
 
 from monitor.errors import SourceError, UnusableSourceError
-from monitor.ingest.connection import Connection
+from monitor.ingest.connection import Connection, HungUpError
 from monitor.ingest.decode.containers import NO_VIDEO, open_container
 from monitor.ingest.decode.packets import Demuxer, Item, video_stream
 from monitor.ingest.network.tls import ffmpeg_tls_options, tls_context
 from monitor.ingest.network.urls import check_url, resolve, scheme_of
+from monitor.ingest.notices import Opened
 from monitor.ingest.settings import REDIRECTS
 from monitor.ingest.sources.ffmpeg_io import connection_error
 
@@ -38,10 +39,11 @@ def rtsp_packets(connection: Connection, url: SplitResult) -> Iterator[Item]:
     with container:
         if (video := video_stream(container)) is None:
             raise SourceError(NO_VIDEO)
+        connection.report(Opened("live"))
         for item in Demuxer().packets(container, video):
-            connection.received_bytes += 1  # FFmpeg does not say how many; only whether they flow matters
+            connection.count_received(1)  # FFmpeg does not say how many; only whether they flow matters
             yield item
-    raise SourceError("the other side closed the connection")
+    raise HungUpError("the other side closed the connection")
 
 
 def _after_redirects(connection: Connection, url: SplitResult) -> SplitResult:

@@ -11,6 +11,7 @@ from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.connection import Connection
 from monitor.ingest.decode.packets import Item, Loss
 from monitor.ingest.network.urls import resolve
+from monitor.ingest.notices import EncoderConnected, Listening, Trouble
 from monitor.ingest.sources.byte_stream import ByteStream, demux_bytes
 from monitor.ingest.sources.ffmpeg_io import listening_error
 from monitor.ingest.sources.srt_receiver import SrtReceiver
@@ -67,8 +68,7 @@ def srt_packets(connection: Connection, url: SplitResult) -> Iterator[Item]:
     if srt.listens:
         _check_port(host, url)
         options |= {"mode": "listener", "listen_timeout": _LISTEN_SECONDS * 1_000_000}
-        connection.pushed = connection.listening = True
-        connection.trouble = f"waiting for an encoder to connect to port {url.port}"
+        connection.report(Listening(url.port))
     else:
         options["streamid"] = srt.streamid
     while not connection.closed.is_set():
@@ -81,9 +81,9 @@ def srt_packets(connection: Connection, url: SplitResult) -> Iterator[Item]:
                 if not (receiver.timed_out or connection.closed.is_set()):
                     raise SourceError("the connection ended before any video came")
             elif srt.listens and srt.streamid and receiver.streamid != srt.streamid:
-                connection.trouble = f"an encoder called port {url.port} with another streamid"
+                connection.report(Trouble(f"an encoder called port {url.port} with another streamid"))
             else:
-                connection.listening, connection.trouble = False, None
+                connection.report(EncoderConnected())
                 for item in demux_bytes(stream, connection, "mpegts"):
                     yield item
                     if receiver.lost:

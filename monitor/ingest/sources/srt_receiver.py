@@ -9,6 +9,7 @@ from contextlib import suppress
 
 from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.connection import Chunks, Connection
+from monitor.ingest.notices import Trouble
 
 # A filter graph is the one place for an input's options that FFmpeg reads from a pipe, which keeps the passphrase out
 # of the process list. Taken for 8-bit samples, any bytes go through the graph unchanged.
@@ -26,7 +27,7 @@ class SrtReceiver:
 
     def __init__(self, address: str, options: Mapping[str, str | int], connection: Connection) -> None:
         self.streamid = ""
-        """The one that a caller gave."""
+        """The stream id that the calling encoder gave."""
         self.lost = self.rejected = self.wrong_passphrase = self.timed_out = False
         self._connection = connection
         self._log = b""
@@ -37,7 +38,7 @@ class SrtReceiver:
             self._process = subprocess.Popen(command, bufsize=0, stdin=pipe, stdout=pipe, stderr=pipe, env=environment)
         except OSError as error:
             raise SourceError(f"the FFmpeg that receives SRT cannot be started: {error.strerror}") from None
-        connection.on_close = self._process.kill
+        connection.on_close(self._process.kill)
         if connection.closed.is_set():
             self._process.kill()
         assert self._process.stdin
@@ -75,8 +76,8 @@ class SrtReceiver:
             raise UnusableSourceError("the FFmpeg that imageio-ffmpeg found was built without SRT")
         elif re.search("BADSECRET|UNSECURE|Incorrect passphrase|Password required", line):
             self.wrong_passphrase = True
-            if self._connection.listening:
-                self._connection.trouble = "an encoder called, but its passphrase does not match"
+            if self._connection.facts.listening:
+                self._connection.report(Trouble("an encoder called, but its passphrase does not match"))
         elif "REJECT" in line:
             self.rejected = True
         elif "timed out" in line:

@@ -88,7 +88,7 @@ def measure_source(
     """Returns the number of pictures decoded."""
     reader, frames = Reader(settings), 0
     reader.run_frames, reader.on_audio = extraction.run_frames, on_audio
-    reader.reads_remains = True
+    reader.drains_after_error = True
     with closing(extraction):
         try:
             for event in events_of(reader, duration, on_progress):

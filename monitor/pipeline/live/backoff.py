@@ -1,26 +1,26 @@
 """How long to wait before the next attempt to connect."""
 
 import math
-import random
+from random import Random
 
 FIRST_SECONDS = 0.5
 EAGER_SECONDS = 120.0
-"""A stream that was steady is tried each second for so long, or our own waiting would be counted as its outage."""
+"""Seconds for which a stream that was steady is tried each second. Longer waits would add to its outage."""
 
 
 class Backoff:
-    """Doubles with each failure in a row. The jitter keeps streams that fell together from returning together."""
+    """A wait that doubles with each failure in a row. Jitter spreads out the streams that fell together."""
 
-    def __init__(self, longest: float) -> None:
-        self._longest = longest
+    def __init__(self, longest: float, jitter: Random) -> None:
+        self._longest, self._jitter = longest, jitter
         self._failures = 0
         self._eager_until = -math.inf
 
     def after(self, lasted: float, steady: bool, now: float) -> float:
-        """For an attempt that lasted so long. One that hung has done its waiting already."""
+        """Seconds to wait after an attempt that took `lasted` seconds. Time that it spent hanging counts as waiting."""
         if steady:
             self._failures, self._eager_until = 0, now + EAGER_SECONDS
         else:
             self._failures = 1 if now < self._eager_until else min(self._failures + 1, 20)
-        wait = min(self._longest, FIRST_SECONDS * 2**self._failures) * random.uniform(0.5, 1)
-        return max(wait - lasted, FIRST_SECONDS * random.uniform(0.5, 1))
+        wait = min(self._longest, FIRST_SECONDS * 2**self._failures) * self._jitter.uniform(0.5, 1)
+        return max(wait - lasted, FIRST_SECONDS * self._jitter.uniform(0.5, 1))

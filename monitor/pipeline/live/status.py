@@ -1,10 +1,10 @@
-"""One stream's state, and the Readings that tell it."""
+"""Sends one stream's Readings: at each change of state, for each Second, and at least once a second."""
 
 import threading
-import time
 from collections.abc import Callable
 from dataclasses import replace
 
+from monitor.clock import Clock
 from monitor.pipeline.clips.records import ClipPart
 from monitor.pipeline.records import Reading, Second, State
 
@@ -15,12 +15,14 @@ _CLOCK_SLACK = 2.0
 class LiveStatus:
     """Several threads report here. One lock orders their Readings, so no late score follows the news of a death."""
 
-    def __init__(self, name: str, complete: Callable[[Reading], Reading], emit: Callable[[Reading], None]) -> None:
+    def __init__(
+        self, name: str, complete: Callable[[Reading], Reading], emit: Callable[[Reading], None], clock: Clock
+    ) -> None:
         """`complete` adds the counters and gauges."""
         self.state: State = "connecting"
         self.snapshot: bytes | None = None
-        """Goes out with the next Reading."""
-        self._name, self._complete, self._emit = name, complete, emit
+        """A JPEG that goes out with the next Reading."""
+        self._name, self._complete, self._emit, self._clock = name, complete, emit, clock
         self._lock = threading.Lock()
         self._reason: str | None = None
         self._second: Second | None = None
@@ -29,47 +31,46 @@ class LiveStatus:
         """The Unix time of this connection's first picture."""
 
     def change(self, state: State, reason: str | None = None) -> None:
+        """Sends the Lifecycle's state and reason, if they are new."""
         with self._lock:
             if (state, reason) != (self.state, self._reason):
                 self.state, self._reason, self._second, self._epoch = state, reason, None, None
-                self._send(time.time())
+                self._send(self._clock.unix())
 
     def add_second(self, second: Second, fetched_until: float, burst_seconds: float) -> None:
         """`fetched_until` is the media time of the newest video that has arrived."""
         with self._lock:
             if self.state != "live":
                 return
-            now = time.time()
+            now = self._clock.unix()
             epoch = now - max(fetched_until, second.t)
             # Keep to one epoch while it is plausible, so that Readings are as evenly spaced as their Seconds.
             if self._epoch is None or not 0 <= epoch - self._epoch <= _CLOCK_SLACK + burst_seconds:
                 self._epoch = epoch
             at = self._epoch + second.t
             self._last_fresh = max(at, self._last_fresh + 0.001) if self._last_fresh <= now + 1 else at
-            self._second, self._second_at, self._reason = second, time.monotonic(), None
+            self._second, self._second_at, self._reason = second, self._clock.monotonic(), None
             self._send(self._last_fresh, fresh=True)
 
-    def tick(self, waiting_for: str | None, score_lifetime: float) -> float:
+    def tick(self, score_lifetime: float) -> float:
         """Send a Reading if one is due by the clock. Returns the seconds until the next may be."""
         with self._lock:
-            now = time.monotonic()
+            now = self._clock.monotonic()
             if now - self._sent_at >= READING_SECONDS - 0.01:
-                if self.state == "connecting" and waiting_for:
-                    self._reason = waiting_for
                 if self._second and now - self._second_at > score_lifetime:
                     # Whatever has held it up, an old score says nothing of now.
                     self._second, self._reason = None, f"no new score for more than {score_lifetime:.0f} s"
-                self._send(time.time())
+                self._send(self._clock.unix())
             return self._sent_at + READING_SECONDS - now
 
     def send_clip(self, part: ClipPart) -> None:
         with self._lock:
-            self._send(time.time(), clip=part)
+            self._send(self._clock.unix(), clip=part)
 
     def _send(self, at: float, fresh: bool = False, clip: ClipPart | None = None) -> None:
         reading = Reading(self._name, at, self.state, self._reason, self._second, fresh, clip=clip)
         if self.snapshot:
             picture, self.snapshot = self.snapshot, None
             reading = replace(reading, snapshot=picture if self.state == "live" else None)
-        self._sent_at = time.monotonic()
+        self._sent_at = self._clock.monotonic()
         self._emit(self._complete(reading))

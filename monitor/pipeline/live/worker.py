@@ -2,9 +2,10 @@
 
 import sys
 import threading
-import time
 from collections.abc import Callable
 
+from monitor.clock import REAL_CLOCK, Clock
+from monitor.ingest.reader import Reader
 from monitor.pipeline.clips.records import ClipRequest
 from monitor.pipeline.live.stream import LiveStream
 from monitor.pipeline.records import Job, Reading, Relief
@@ -24,8 +25,8 @@ class WedgedError(RuntimeError):
 class Worker:
     """`emit` is called from several threads, one call at a time, and should return quickly."""
 
-    def __init__(self, job: Job, emit: Callable[[Reading], None]) -> None:
-        self._emit = emit
+    def __init__(self, job: Job, emit: Callable[[Reading], None], clock: Clock = REAL_CLOCK) -> None:
+        self._emit, self._clock = emit, clock
         self._emitting = threading.Lock()
         self._stopped = threading.Event()
         models = {name: Model.from_bytes(job.models[name]) for name in {each.model for each in job.streams.values()}}
@@ -34,10 +35,11 @@ class Worker:
             from monitor.pipeline.pairs.live import Pairs  # loads scipy, which a lone stream does without
 
             self.pairs = Pairs(job.streams)
-        self._streams = [
-            LiveStream(name, each, models[each.model], job.policy, self._send, self.pairs, name in job.seen_live)
-            for name, each in job.streams.items()
-        ]
+        self._streams: list[LiveStream] = []
+        for name, settings in job.streams.items():
+            reader = Reader(settings, job.policy, keep_port=True, clock=clock)
+            model, seen_live = models[settings.model], name in job.seen_live
+            self._streams.append(LiveStream(name, settings, model, reader, self._send, self.pairs, seen_live, clock))
 
     def run(self) -> None:
         """Blocks until stop(). Raises WedgedError if the process must be replaced."""
@@ -47,13 +49,13 @@ class Worker:
         if self.pairs:
             self.pairs.thread.start()
         try:
-            while not self._stopped.wait(min(stream.tick() for stream in self._streams)):
+            while not self._clock.wait(min(stream.tick() for stream in self._streams), self._stopped):
                 self._check()
         finally:
             self.stop()
-            deadline = time.monotonic() + _SHUTDOWN_SECONDS
+            deadline = self._clock.monotonic() + _SHUTDOWN_SECONDS
             for stream in self._streams:
-                stream.thread.join(max(0.0, deadline - time.monotonic()))
+                stream.thread.join(max(0.0, deadline - self._clock.monotonic()))
 
     def relieve(self, relief: Relief) -> None:
         for stream in self._streams:

@@ -384,7 +384,7 @@ def test_a_live_rendition_tells_its_edge_and_logs_each_request_without_secrets(o
     live = LivePlaylist(origin, segments)
     origin.routes[live.path] = lambda request: live(request).replace(".ts", ".ts?key=hunter2")
     url = live.url.replace("://", "://me:hunter2@") + "?token=hunter2"
-    edge = read(url, seconds=1.5, stall_seconds=30).reader.source_state.edge
+    edge = read(url, seconds=1.5, stall_seconds=30).reader.connection.facts.edge
     assert edge.target_duration == 1
     assert edge.peak_bitrate in [8 * len(segment) for segment in segments]
     lines = "\n".join(record.getMessage() for record in caplog.records if record.name.startswith("monitor"))

@@ -2,8 +2,6 @@
 
 import itertools
 import random
-from dataclasses import dataclass
-from datetime import UTC, datetime
 
 import pytest
 from hypothesis import example, given, settings
@@ -13,165 +11,49 @@ from monitor.errors import SourceError
 from monitor.ingest.connection import Connection, SourceState
 from monitor.ingest.decode.packets import Loss, VideoPacket
 from monitor.ingest.live_edge import LiveEdge
-from monitor.ingest.network.http_client import StatusError
 from monitor.ingest.settings import HostPolicy, SourceSettings
-from monitor.ingest.sources.dash.renditions import dash_packets
 from monitor.ingest.sources.hls.playlist import parse
-from monitor.ingest.sources.hls.renditions import hls_packets
 from monitor.ingest.sources.segmented.bitrate import PeakBitrate
 from monitor.ingest.sources.segmented.cursor import Cursor
 from monitor.ingest.sources.segmented.repeats import Repeats
+from monitor.pipeline.live.lifecycle import Lifecycle
 from tests.support.origins import playlist
-from tests.support.tools import ffmpeg
+from tests.support.segment_origin import OUTAGES, TARGET, URL, ScriptedOrigin, write_segments
 
-URL = "http://127.0.0.1/live"  # nothing connects to it
-TARGET, WINDOW, POOL = 2, 5, 150
 RETRY = 4
 NOTICE = 4.5 * TARGET + 0.5
 """Three target durations, after the wait for the last segment, and up to the next reload."""
 RECOVERY = RETRY + 5 * TARGET
-OUTAGES = ("stall", "error", "end", "repeat")
 KINDS = ("healthy", "discontinuity", "restart from zero", "restart further on", *OUTAGES)
 
 
-@dataclass(frozen=True)
-class Piece:
-    published_at: float
-    number: int
-    run: int
-    """How often the packager had been restarted."""
-    timeline: int
-    """How often its timestamps had started afresh."""
-    content: int
-    fresh: bool
-
-
-class FakeClock:
-    """It stands in for a connection's `closed` too, so that waiting is what makes time pass."""
-
-    def __init__(self, end):
-        self.now, self.end = 0.0, end
-
-    def __call__(self):
-        return self.now
-
-    def wait(self, seconds):
-        self.now += max(0.0, seconds)
-
-    def is_set(self):
-        return self.now >= self.end
-
-
-class Origin:
-    """Stands in for the HTTP client. `phases` are kinds of behaviour, each with its number of target durations."""
-
-    signs_entries = False
-    fresh_at = 0.0
-
-    def __init__(self, protocol, media, phases, lag=0, renames=False, dead_twin=False, seed=0):
-        self.protocol, self.media, self.lag, self.renames, self.dead_twin = protocol, media, lag, renames, dead_twin
-        self.random, self.kinds = random.Random(seed), [kind for kind, count in phases for _ in range(count)]
-        self.clock = FakeClock(len(self.kinds) * TARGET)
-        self.pieces = [Piece(-99, 200 + place, 0, 0, place, False) for place in range(WINDOW)]
-        ticks = itertools.count(0, TARGET)
-        for kind, count in phases:
-            for place in range(count):
-                self._publish(next(ticks), kind if place == 0 or kind in OUTAGES else "healthy")
-
-    def _publish(self, at, kind):
-        last = self.pieces[-1]
-        number, run, timeline, content = last.number + 1, last.run, last.timeline, last.content + (kind != "repeat")
-        if kind.startswith("restart"):
-            number, run = 0 if kind.endswith("zero") else number + 5000, run + 1
-        if kind.startswith(("restart", "discontinuity")):
-            timeline, content = timeline + 1, 0
-        if kind not in ("stall", "end"):
-            self.pieces.append(Piece(at, number, run, timeline, content, kind != "repeat"))
-
-    def kind_at(self, time):
-        return self.kinds[min(max(0, int(time // TARGET)), len(self.kinds) - 1)]
-
-    def get(self, url, *_):
-        self.clock.wait(0.01)
-        name = url.rpartition("/")[2]
-        if self.kind_at(self.clock.now) == "error":
-            raise StatusError("HTTP 500")
-        if name == "init":
-            return (self.media / "init.mp4").read_bytes(), url
-        if name != "live":
-            suffix = {"hls": "ts", "dash": "m4s"}[self.protocol]
-            return (self.media / f"s{name.rpartition('_')[2]}.{suffix}").read_bytes(), url
-        # Stale answers for three target durations on end would be a stall to any player.
-        stale = self.clock.now - self.fresh_at < 1.1 * TARGET and self.random.random() < 0.6
-        self.fresh_at = self.fresh_at if stale else self.clock.now
-        seen_at = self.clock.now - self.lag * stale
-        published = [piece for piece in self.pieces if piece.published_at <= seen_at]
-        listed = [piece for piece in published[-WINDOW:] if piece.run == published[-1].run]
-        ended = self.kind_at(seen_at) == "end" and seen_at > TARGET
-        if self.dead_twin and stale and self.random.random() < 0.5:
-            listed, ended = [Piece(-99, 3000 + place, 0, 0, 100 + place, False) for place in range(WINDOW)], False
-        session = self.random.randrange(10**6) if self.renames else 0
-        return getattr(self, self.protocol)(listed, ended, f"s{session}").encode(), url
-
-    def hls(self, listed, ended, session):
-        lines = ["#EXTM3U", f"#EXT-X-TARGETDURATION:{TARGET}", f"#EXT-X-MEDIA-SEQUENCE:{listed[0].number}"]
-        for before, piece in zip([listed[0], *listed], listed, strict=False):
-            lines += ["#EXT-X-DISCONTINUITY"] * (piece.timeline != before.timeline)
-            lines += [f"#EXTINF:{TARGET},", f"{session}_{piece.number}_{piece.content}"]
-        return "\n".join(lines + ["#EXT-X-ENDLIST"] * ended)
-
-    def dash(self, listed, ended, session):
-        periods = ""
-        for timeline, group in itertools.groupby(listed, lambda piece: piece.timeline):
-            pieces = list(group)
-            first = next((each for each in self.pieces if each.timeline == timeline), pieces[0]).number
-            urls = "".join(f'<SegmentURL media="{session}_{each.number}_{each.content}"/>' for each in pieces)
-            entry = f'<S t="{(pieces[0].number - first) * TARGET}" d="{TARGET}" r="{len(pieces) - 1}"/>'
-            periods += (
-                f'<Period start="PT{first * TARGET}S"><AdaptationSet contentType="video"><Representation id="v">'
-                f'<SegmentList><Initialization sourceURL="init"/><SegmentTimeline>{entry}</SegmentTimeline>{urls}'
-                "</SegmentList></Representation></AdaptationSet></Period>"
-            )
-        started = datetime.fromtimestamp(0, UTC).isoformat()
-        return f'<MPD type="{"static" if ended else "dynamic"}" availabilityStartTime="{started}">{periods}</MPD>'
-
-    def watch(self):
-        """Reconnects as a worker does. Returns the spans in which it was live, and the times of any losses."""
-        clock, state, spans, losses = self.clock, SourceState(), [], []
-        packets = {"hls": hls_packets, "dash": dash_packets}[self.protocol]
-        while not clock.is_set():
-            connection = Connection(SourceSettings(url=URL), HostPolicy(), state, closed=clock, clock=clock)
-            since = None
-            try:
-                for item in packets(connection, self, *self.get(URL)):
-                    since = clock.now if since is None and isinstance(item, VideoPacket) else since
-                    losses += [clock.now] * isinstance(item, Loss)
-            except SourceError as error:
-                assert type(error).__name__ != "UnusableSourceError"
-            assert not connection.finite
-            spans += [(since, min(clock.now, clock.end))] * (since is not None)
-            clock.wait(RETRY)
-        return spans, losses
+def watch(origin):
+    """Reconnects whenever the Lifecycle says. Returns the spans in which it was live, and the times of any losses."""
+    clock, state, spans, losses = origin.clock, SourceState(), [], []
+    source = SourceSettings(url=URL, max_retry_seconds=RETRY)
+    lifecycle = Lifecycle(source, False, random.Random(0))
+    while clock.now < clock.end:
+        connection = Connection(source, HostPolicy(), state, clock, was_live=lifecycle.was_live)
+        lifecycle.begin(clock.now)
+        since = failure = None
+        try:
+            for item in origin.packets(connection):
+                if since is None and isinstance(item, VideoPacket):
+                    since = clock.now
+                    lifecycle.playing()
+                losses += [clock.now] * isinstance(item, Loss)
+        except SourceError as error:
+            failure = error
+        delay = lifecycle.end(connection.facts, failure, clock.now)
+        assert lifecycle.state in ("connecting", "stalled")
+        spans += [(since, min(clock.now, clock.end))] * (since is not None)
+        clock.wait(delay)
+    return spans, losses
 
 
 @pytest.fixture(scope="module")
 def media(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("life")
-    source = [
-        "-f",
-        "lavfi",
-        "-i",
-        "testsrc2=s=32x32:r=2",
-        "-t",
-        POOL * TARGET,
-        "-preset",
-        "ultrafast",
-        "-g",
-        2 * TARGET,
-    ]
-    for kind in ("mpegts", "fmp4"):
-        ffmpeg(*source, "-f", "hls", "-hls_time", TARGET, "-hls_segment_type", kind, folder / "s.m3u8")
-    return folder
+    return write_segments(tmp_path_factory.mktemp("life"))
 
 
 @pytest.mark.parametrize("protocol", ["hls", "dash"])
@@ -190,8 +72,8 @@ def test_it_is_live_only_while_media_time_advances_and_comes_back_with_the_origi
     media, protocol, phases, lag, renames, dead_twin, seed
 ):
     phases = [("stall", 2), *phases, ("healthy", 22)]
-    origin = Origin(protocol, media, phases, lag, renames, dead_twin, seed)
-    spans, _ = origin.watch()
+    origin = ScriptedOrigin(protocol, media, phases, lag, renames, dead_twin, seed)
+    spans, _ = watch(origin)
     fresh = [piece.published_at for piece in origin.pieces if piece.fresh]
     repeats_from = [a.published_at for b, a in itertools.pairwise(origin.pieces) if not a.fresh and a.published_at > 0]
     luck = 2 * TARGET * (dead_twin or lag > 0)  # for as long, every answer may be a stale one
@@ -212,8 +94,10 @@ def test_it_is_live_only_while_media_time_advances_and_comes_back_with_the_origi
 @pytest.mark.parametrize("protocol", ["hls", "dash"])
 @pytest.mark.parametrize("lag", [0, 2 * TARGET])
 def test_renaming_lag_and_discontinuities_cost_a_healthy_stream_nothing(media, protocol, lag):
-    origin = Origin(protocol, media, [("healthy", 20), ("discontinuity", 1), ("discontinuity", 20)], lag, renames=True)
-    (span, *others), losses = origin.watch()
+    origin = ScriptedOrigin(
+        protocol, media, [("healthy", 20), ("discontinuity", 1), ("discontinuity", 20)], lag, renames=True
+    )
+    (span, *others), losses = watch(origin)
     assert (span[0] < 4 * TARGET, span[1], others, losses) == (True, origin.clock.end, [], [])
 
 

@@ -30,7 +30,7 @@ def listening(port, **settings):
     with ThreadPoolExecutor() as pool:
         events = pool.submit(Events, reader, 1)
         try:
-            eventually(lambda: reader.waiting_for, 30)
+            eventually(lambda: reader.connection.facts.listening, 30)
             yield reader, events
         finally:
             reader.stop()
@@ -46,7 +46,7 @@ def assert_takes_an_encoder(clip, port, events):
 def test_it_listens_only_where_told_and_only_while_it_reads(clip, closed_port):
     before = listeners()
     with listening(closed_port) as (reader, events):
-        assert reader.waiting_for == f"waiting for an encoder to connect to port {closed_port}"
+        assert reader.connection.facts.trouble == f"waiting for an encoder to connect to port {closed_port}"
         assert listeners() - before == {("127.0.0.1", closed_port)}
         assert_takes_an_encoder(clip, closed_port, events)
         assert listeners() <= before

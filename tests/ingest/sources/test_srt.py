@@ -112,7 +112,7 @@ def test_a_listener_takes_only_its_own_encoder_and_shows_no_passphrase(clip, clo
             assert "a:b" not in str([helper.cmdline(), list(helper.environ().values())]).replace("\\", "")
             for name, passphrase, reason in [("studio", "0123456789", "passphrase"), ("other", SECRET, "streamid")]:
                 with send(clip, closed_port, "-srt_streamid", name, "-passphrase", passphrase):
-                    eventually(lambda reason=reason: reason in (reader.waiting_for or ""), 30)
+                    eventually(lambda reason=reason: reason in (reader.connection.facts.trouble or ""), 30)
             with send(clip, closed_port, "-srt_streamid", "studio", "-passphrase", SECRET):
                 assert len(events.result(60).pictures) == 25
         finally:

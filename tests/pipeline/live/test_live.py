@@ -1,9 +1,9 @@
 import gc
-from types import SimpleNamespace
 
 from monitor.ingest.decode.decoder import Decoder
 from monitor.pipeline.live import status
 from monitor.pipeline.records import Score, Second
+from tests.support.clock import FakeClock
 from tests.support.origins import Origin
 from tests.support.publishers import encode_clip
 from tests.support.watching import watching
@@ -34,15 +34,14 @@ def test_lost_connections_leave_no_decoders_behind(tmp_path):
         gc.enable()
 
 
-def test_a_score_expires_with_a_reason_and_the_next_one_replaces_it(monkeypatch):
-    now, readings = [100.0], []
-    monkeypatch.setattr(status, "time", SimpleNamespace(monotonic=lambda: now[0], time=lambda: now[0]))
-    live, second = status.LiveStatus("news", lambda each: each, readings.append), Second(1, Score(80), None)
+def test_a_score_expires_with_a_reason_and_the_next_one_replaces_it():
+    clock, readings = FakeClock(), []
+    live, second = status.LiveStatus("news", lambda each: each, readings.append, clock), Second(1, Score(80), None)
     live.change("live")
     live.add_second(second, 1, 0)
     for _ in range(2):
-        now[0] += 10
-        live.tick(None, 15)
+        clock.advance(10)
+        live.tick(15)
     live.add_second(second, 1, 0)
     expired = (None, "no new score for more than 15 s")
     assert [(each.second, each.reason) for each in readings[-3:]] == [(second, None), expired, (second, None)]

@@ -1,7 +1,7 @@
 """The time by the packager's clock, from a manifest's UTCTiming."""
 
 import contextlib
-import time
+from typing import NamedTuple
 
 from monitor.errors import SourceError
 from monitor.ingest.connection import Connection
@@ -16,22 +16,30 @@ _MAX_SOURCES = 3
 _MAX_BYTES = 1024
 
 
+class PackagerTime(NamedTuple):
+    unix: float
+    synchronised: bool
+    """The time came from the packager, and not from this machine's clock."""
+
+
 class PackagerClock:
     def __init__(self, connection: Connection, client: Client) -> None:
         self._clock, self._client = connection.clock, client
         self._offset: float | None = None
         self._next_sync = float("-inf")
 
-    def now(self, manifest: Manifest) -> tuple[float, bool]:
-        """Unix time, and whether it is the packager's. If no source answers, it is this machine's."""
-        if self._clock() >= self._next_sync:
-            self._next_sync = self._clock() + _SYNC_SECONDS
+    def now(self, manifest: Manifest) -> PackagerTime:
+        """The time by the manifest's time sources. If none of them answers, it is the time by this machine."""
+        if self._clock.monotonic() >= self._next_sync:
+            self._next_sync = self._clock.monotonic() + _SYNC_SECONDS
             usable = [each for each in manifest.time_sources if "ntp" not in each[0]]
             for scheme, value in usable[:_MAX_SOURCES]:
                 with contextlib.suppress(SourceError, ValueError):
-                    self._offset = self._ask(scheme, value, manifest.url) - self._clock()
+                    self._offset = self._ask(scheme, value, manifest.url) - self._clock.monotonic()
                     break
-        return (time.time(), False) if self._offset is None else (self._clock() + self._offset, True)
+        if self._offset is None:
+            return PackagerTime(self._clock.unix(), synchronised=False)
+        return PackagerTime(self._clock.monotonic() + self._offset, synchronised=True)
 
     def _ask(self, scheme: str, value: str, base: str) -> float:
         if ":direct:" in scheme:

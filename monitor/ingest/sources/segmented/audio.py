@@ -2,7 +2,6 @@
 
 import math
 import threading
-import time
 from collections import deque
 from collections.abc import Iterator
 
@@ -46,20 +45,20 @@ class SeparateAudio:
         self._fetched: tuple[Segment, float] | None = None
         """The last segment, and its first timestamp."""
 
-    def stock(self, until: float) -> None:
-        """Fetch enough to reach that time of the video, if it is there."""
+    def fetch_until(self, until: float) -> None:
+        """Fetches audio up to the video's media time `until`, as far as the origin has it."""
         connection = self._connection
         # A recording can wait, within the watchdog's limit, but not for a server that has failed.
         patient = connection.finite and not self._failed
         briefly = max(_WAIT_SECONDS, _WAIT_TARGETS * connection.burst_seconds * (not self._failed))
-        deadline = time.monotonic() + (0.8 * connection.timeout if patient else briefly)
+        deadline = connection.clock.monotonic() + (0.8 * connection.timeout if patient else briefly)
         if self._thread:
-            self._thread.join(deadline - time.monotonic() if patient else 0)
+            self._thread.join(deadline - connection.clock.monotonic() if patient else 0)
             if self._thread.is_alive():
                 return
         self._thread = threading.Thread(target=self._fetch, args=(self._short_of(until),), name="audio", daemon=True)
         self._thread.start()
-        self._thread.join(deadline - time.monotonic())
+        self._thread.join(deadline - connection.clock.monotonic())
         # Audio that flows but does not catch up, as after a packager's restart, would stay late for good.
         was_late, self._late = self._late, bool(self._packets) and self._short_of(until) > _ON_TIME_SECONDS
         if was_late and self._late and self._time is not None and not connection.finite:
@@ -110,14 +109,14 @@ class SeparateAudio:
 
     def _reload(self) -> None:
         playlist, connection = self._rendition.load(), self._connection
-        new = self._cursor.take(playlist, connection.clock())
+        new = self._cursor.take(playlist, connection.clock.monotonic())
         log_reload(connection, "audio", f"{len(playlist.segments)} segments, {len(new)} new")
         if connection.finite:
             self._segments, self._ended = deque(playlist.segments), True
         else:
             self._segments.extend(new if self._listed else playlist.segments[-1:])
             self._segments, self._listed = deque(self._segments, _MAX_LIVE_SEGMENTS), True
-            if connection.clock() - (self._cursor.grown_at or 0) > 2 * playlist.target_duration:
+            if connection.clock.monotonic() - (self._cursor.grown_at or 0) > 2 * playlist.target_duration:
                 self._rendition.fail_over()
 
     def _packets_of(self, segment: Segment) -> list[AudioPacket]:

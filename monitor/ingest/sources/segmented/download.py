@@ -3,7 +3,6 @@
 import base64
 import contextlib
 import io
-import time
 from collections.abc import Iterator
 from urllib.parse import urlsplit
 
@@ -61,11 +60,11 @@ class Downloader:
         """Decrypted, and with its init segment in front."""
         if segment.discontinuity:
             self._forget()
-        started = time.monotonic()
+        started = self._client.clock.monotonic()
         try:
             data = fetch_entry(self._client, segment.base, segment.uri, "segment", SEGMENT_BYTES, segment.part)[0]
             self.size = len(data)
-            log_segment(segment, f"{self.size} bytes in {time.monotonic() - started:.3f} s")
+            log_segment(segment, f"{self.size} bytes in {self._client.clock.monotonic() - started:.3f} s")
             return self._init_of(segment) + self._decrypted(data, segment)
         except SourceError as error:
             log_segment(segment, str(error))

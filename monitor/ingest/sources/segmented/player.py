@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from monitor.errors import SourceError, UnusableSourceError
-from monitor.ingest.connection import LIVE_ENDED, Connection, StalledError
+from monitor.ingest.connection import LIVE_ENDED, Connection, LiveEndedError, StalledError
 from monitor.ingest.decode.containers import NO_VIDEO
 from monitor.ingest.decode.packets import AudioPacket, Item, Loss, VideoPacket
 from monitor.ingest.live_edge import LiveEdge
 from monitor.ingest.network.http_client import Client, StatusError
+from monitor.ingest.notices import Content, EdgeReached, Opened, PlaylistLoaded, Trouble
 from monitor.ingest.sources.segmented.audio import SeparateAudio
 from monitor.ingest.sources.segmented.bitrate import PeakBitrate
 from monitor.ingest.sources.segmented.cursor import Cursor
@@ -31,7 +32,7 @@ class Player:
         self._demuxer = SegmentDemuxer(self._downloader, connection)
         self._audio = None
         if audio and connection.source.separate_audio:
-            self._audio, connection.sound_expected = SeparateAudio(connection, client, audio), True
+            self._audio = SeparateAudio(connection, client, audio)
         self._peak = PeakBitrate()
         self._copies: dict[int, Segment] = {}
         """The backup's segments, since the playlist in hand turned out to be a failing origin's."""
@@ -40,14 +41,15 @@ class Player:
 
     def play(self, playlist: MediaPlaylist) -> Iterator[Item]:
         """`playlist` is the video's, just loaded. Ends without an error only when the manifest says that it has."""
-        connection = self._connection
-        connection.burst_seconds = playlist.target_duration
-        if playlist.ended and not connection.source_state.was_live:
-            connection.finite, connection.duration = True, sum(segment.duration for segment in playlist.segments)
-            connection.source_state.is_leftover = playlist.has_slid
+        connection, promises_sound = self._connection, self._audio is not None
+        if playlist.ended and not connection.was_live:
+            content: Content = "ended window" if playlist.has_slid else "recording"
+            duration = sum(segment.duration for segment in playlist.segments)
+            connection.report(Opened(content, duration, promises_sound=promises_sound))
+            connection.report(PlaylistLoaded(playlist.target_duration))
             yield from self._play_recording(playlist)
         else:
-            connection.source_state.was_live = True
+            connection.report(Opened("live", promises_sound=promises_sound))
             yield from self._follow(playlist)
         yield from self._demuxer.flush()
 
@@ -64,14 +66,14 @@ class Player:
                 yield early.pop()
 
     def _follow(self, playlist: MediaPlaylist) -> Iterator[Item]:
-        connection, clock = self._connection, self._connection.clock
+        connection, clock = self._connection, self._connection.clock.monotonic
         cursor = connection.source_state.kept(Cursor, Cursor)
         joined_at = loaded_at = clock()
         failure = None
         while not connection.closed.is_set():
-            target = connection.burst_seconds = playlist.target_duration
+            target = playlist.target_duration
             new = [] if failure else cursor.take(playlist, loaded_at, joining=not self._playing)
-            connection.source_state.playlist_grown_at = cursor.grown_at
+            connection.report(PlaylistLoaded(target, cursor.grown_at))
             outcome = failure or f"{len(playlist.segments)} segments, {len(new)} new"
             log_reload(connection, connection.source.variant, outcome)
             for segment in new:
@@ -79,19 +81,20 @@ class Player:
             age = loaded_at - (cursor.grown_at or 0.0)
             # A stale cache may still hold the end of an earlier run, beside a playlist that is alive.
             if playlist.ended and (cursor.is_at_end_of(playlist) or age > LATE_TARGETS * target):
-                if self._playing or connection.source.one_off:
+                if self._playing:
                     return
                 if not self._video.fail_over() or loaded_at - joined_at > connection.timeout:
-                    raise SourceError(LIVE_ENDED)
+                    raise LiveEndedError(LIVE_ENDED)
             # An ordinary wait between two segments must not hide what is wrong with the segments themselves.
             elif failure or age > LATE_TARGETS * target:
-                connection.trouble = failure or f"the playlist has gained no segment for {age:.0f} s"
+                cause = failure or f"the playlist has gained no segment for {age:.0f} s"
+                connection.report(Trouble(cause))
                 if min(age, loaded_at - joined_at) > connection.timeout:
-                    raise StalledError(connection.trouble)
+                    raise StalledError(cause)
                 self._video.fail_over()
             # RFC 8216 6.3.4. A little early for the next segment, so that we never drift a whole one behind.
             pause = max(target / 2, 0.9 * min(new[-1].duration, target) if new else 0)
-            connection.closed.wait(loaded_at + pause - clock())
+            connection.wait(loaded_at + pause - clock())
             loaded_at, self._copies = clock(), {}
             try:
                 playlist, failure = self._video.load(), None
@@ -104,7 +107,7 @@ class Player:
         connection = self._connection
         self._playing = True
         if segment.gap:
-            connection.trouble = _GAP
+            connection.report(Trouble(_GAP))
             yield from self._demuxer.flush()
             yield Loss(_GAP)
             return
@@ -117,26 +120,28 @@ class Player:
             yield from self._demuxer.flush()
             yield from self._lost(segment, error)
             return
-        connection.trouble, self._losses = None, 0
+        connection.report(Trouble(None))
+        self._losses = 0
         if not connection.finite:
-            connection.source_state.edge = self._edge(segment, playlist.target_duration)
+            connection.report(EdgeReached(self._edge(segment, playlist.target_duration)))
         yield from self._with_audio(items, segment, self._audio) if self._audio else items
 
     def _lost(self, segment: Segment, error: SourceError) -> Iterator[Item]:
         connection, repeat = self._connection, isinstance(error, RepeatError)
-        connection.trouble = str(error) if repeat else f"a segment: {error}"
+        cause = str(error) if repeat else f"a segment: {error}"
+        connection.report(Trouble(cause))
         log_segment(segment, f"left out: {error}")
         self._losses += 1
         if self._losses == _LOSSES_IN_A_ROW:
             hopeless = connection.finite and str(error) == NO_VIDEO
-            raise UnusableSourceError(NO_VIDEO) if hopeless else StalledError(connection.trouble) from None
+            raise UnusableSourceError(NO_VIDEO) if hopeless else StalledError(cause) from None
         if repeat:
             self._video.fail_over()
         else:
             yield Loss("a segment is missing")
 
     def _download(self, segment: Segment, playlist: MediaPlaylist) -> bytes:
-        connection, clock = self._connection, self._connection.clock
+        connection, clock = self._connection, self._connection.clock.monotonic
         started = clock()
         due_by = started + LATE_TARGETS * playlist.target_duration * playlist.predicted
         retried = False
@@ -147,17 +152,17 @@ class Player:
             except UnusableSourceError:
                 raise
             except SourceError as error:
-                connection.trouble = f"a segment: {error}"
+                connection.report(Trouble(f"a segment: {error}"))
                 if isinstance(error, StatusError) and error.status == 404 and clock() < due_by and not self._losses:
                     self._client.uncount_error()
-                    connection.closed.wait(playlist.target_duration / 4)
+                    connection.wait(playlist.target_duration / 4)
                     started = clock()
                 elif retried:
                     raise
                 else:
                     self._copies, retried = backup_copies(self._video), True
                     if segment.sequence not in self._copies:
-                        connection.closed.wait(_RETRY_SECONDS)
+                        connection.wait(_RETRY_SECONDS)
         connection.source_state.segment_download_seconds = clock() - started
         return data
 
@@ -166,7 +171,7 @@ class Player:
         return replace(copy, discontinuity=segment.discontinuity) if copy else segment
 
     def _with_audio(self, items: list[Item], segment: Segment, audio: SeparateAudio) -> Iterator[Item]:
-        audio.stock(self._demuxer.seconds)
+        audio.fetch_until(self._demuxer.seconds)
         offset = audio.offset_from(segment, self._demuxer.start)
         for item in items:
             if not isinstance(item, AudioPacket):
