@@ -17,7 +17,8 @@ from benchmarks.detection.replay import replay
 from benchmarks.support import CACHE
 from monitor.pipeline.records import Reading, Second
 from monitor.scoring.model import Model
-from monitor.service.alerts.rules.rules import AlertRules, Finding
+from monitor.service.alerts.driver import Fired, RuleDriver
+from monitor.service.alerts.rules.inputs import Subject
 from monitor.service.alerts.rules.settings import AlertSettings
 
 STEPS = ("step", "hidden")
@@ -65,12 +66,13 @@ def tuning_trials(programme: Programme, kind: str, model: Model) -> Iterator[Tri
 
 def fired(seconds: Iterable[Second], *, quantiser: bool) -> list[tuple[float, str]]:
     """When each alert started, and its kind."""
-    changes = []
-    rules = AlertRules(AlertSettings(), lambda *change: changes.append(change))
+    alerts, rules = [], RuleDriver()
+    rules.configure(AlertSettings(), Subject(picture=(), sound=(), reference=None, ladder=None))
     for second in seconds:
         seen = second if quantiser else replace(second, transport=replace(second.transport, quantiser=None))
-        rules.observe(Reading("programme", second.t, "live", second=seen, fresh=True), second.t)
-    return [(now, kind) for kind, news, now in changes if isinstance(news, Finding)]
+        changes = rules.observe(Reading("programme", second.t, "live", second=seen, fresh=True), second.t)
+        alerts += [(second.t, change.kind) for change in changes if isinstance(change, Fired)]
+    return alerts
 
 
 def report_clean(title: str, programmes: Sequence[Programme], model: Model) -> None:

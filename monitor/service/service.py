@@ -59,7 +59,7 @@ class Service:
         self.events = Events()
         self.history = ScoreWriter(database, self.config.history)
         self.alert_tables = AlertTables(database)
-        self.notifier = Notifier(self.alert_tables, self.config.notifications)
+        self.notifier = Notifier(self.alert_tables, self.config.notifications, clock)
         self.engine = AlertEngine(self.alert_tables, self.notifier, self._alert_changed)
         self.clips = ClipCollector(self.config.data_dir, self.config.history, self._ask_for_clip, clock)
         self._table = StreamTable(database)

@@ -7,13 +7,16 @@ from dataclasses import dataclass
 from email.message import Message
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+from monitor.clock import REAL_CLOCK
 from monitor.faults.debouncer import Fault
 from monitor.ingest.events import Transport
-from monitor.pipeline.records import Reading, Score, Second
+from monitor.pipeline.records import Reading, Score, Second, StreamSettings
 from monitor.service.alerts.delivery.notifier import Notifier
 from monitor.service.alerts.delivery.settings import NotificationSettings
 from monitor.service.alerts.engine import AlertEngine
+from monitor.service.alerts.rules.inputs import Subject
 from monitor.service.alerts.rules.settings import AlertSettings
+from monitor.service.labels import StreamLabels
 from monitor.service.storage.alerts import AlertTables
 from monitor.service.storage.database import Database
 from tests.support.tools import eventually
@@ -79,8 +82,10 @@ class Bench:
         self.engine = AlertEngine(store, notifier, self.changes.append)
         self.now, self.media_time = 4e9, 0.0  # never in the past, which would make its messages too old to retry
 
-    def watch(self, stream="news", *, new_source=False, paired=False, **rules):
-        self.engine.watch(stream, AlertSettings(**rules), self.now, new_source=new_source, paired=paired)
+    def watch(self, stream="news", *, reference=None, labels=None, **rules):
+        labels = labels or StreamLabels()
+        subject = Subject.of(StreamSettings(url="rtmp://origin/live", reference=reference), b"", labels)
+        self.engine.watch(stream, AlertSettings(**rules), subject, labels, self.now)
 
     def live(self, seconds, score=80, *, cut=False, fault=None, quantiser=25, bitrate=3e6, ceiling=1, pace=1, **more):
         """`score` may be a function that gives each second's."""
@@ -120,7 +125,7 @@ def bench(folder, *, watch=True, **notifications):
     database = Database(folder)
     store = AlertTables(database)
     notifier = Notifier(
-        store, NotificationSettings(**{"max_retry_seconds": 0.05, "group_seconds": 0.05, **notifications})
+        store, NotificationSettings(**{"max_retry_seconds": 0.05, "group_seconds": 0.05, **notifications}), REAL_CLOCK
     )
     try:
         running = Bench(store, notifier)

@@ -1,15 +1,17 @@
 """Every stream's alerts: it stores each change, and has messages sent unless a silence covers them."""
 
 import logging
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 
 from monitor.pipeline.records import Reading
 from monitor.service.alerts.delivery.notifier import Notifier
-from monitor.service.alerts.pictures import GoodPictures
+from monitor.service.alerts.driver import AlertChange, Fired, RuleDriver
+from monitor.service.alerts.pictures import RecentPictures
 from monitor.service.alerts.records import Alert, AlertKind, AlertStore, Message, Pictures, new_id
-from monitor.service.alerts.rules.rules import AlertRules, Finding
+from monitor.service.alerts.rules.inputs import Subject
+from monitor.service.alerts.rules.ladder import RungUpdate
+from monitor.service.alerts.rules.rule import Finding, Judgement
 from monitor.service.alerts.rules.settings import AlertSettings
 from monitor.service.alerts.silences import Silence, Silences
 from monitor.service.labels import StreamLabels
@@ -18,12 +20,23 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(slots=True)
-class Notice:
+class _WatchedStream:
+    subject: Subject
+    labels: StreamLabels
+    rules: RuleDriver = field(default_factory=RuleDriver)
+    pictures: RecentPictures = field(default_factory=RecentPictures)
+    no_worker: str | None = None
+    """Why the stream has no worker. None once a reading has come."""
+
+
+@dataclass(slots=True)
+class _Announcement:
     """What a firing alert's messages need besides the alert."""
 
     labels: StreamLabels
-    """As they were when it was announced, so that its end goes to the same receivers."""
-    before: bytes | None = None
+    """The stream's labels when the alert was announced, so that its end goes to the same receivers."""
+    pictures: Pictures = field(default_factory=Pictures)
+    """The alert's pictures, kept only while a silence holds its message back."""
 
 
 class AlertEngine:
@@ -31,11 +44,9 @@ class AlertEngine:
 
     def __init__(self, store: AlertStore, notifier: Notifier, on_alert: Callable[[Alert], None]) -> None:
         self._store, self._notifier, self._on_alert = store, notifier, on_alert
-        self._rules: dict[str, AlertRules] = {}
-        self._labels: dict[str, StreamLabels] = {}
-        self._without_worker: dict[str, str] = {}
-        self._pictures: dict[str, GoodPictures] = {}
-        self._notices: dict[str, Notice] = {}
+        self._streams: dict[str, _WatchedStream] = {}
+        self._announcements: dict[str, _Announcement] = {}
+        """By the id of a firing alert."""
         self._silences = Silences()
         for silence in store.silences():
             self.add_silence(silence)
@@ -43,107 +54,102 @@ class AlertEngine:
         for alert in store.firing_alerts():
             self._firing.setdefault(alert.stream, {})[alert.kind] = alert
 
-    def watch(
-        self,
-        stream: str,
-        settings: AlertSettings,
-        now: float,
-        *,
-        new_source: bool = False,
-        paired: bool = False,
-        labels: StreamLabels | None = None,
-    ) -> None:
-        """Add a stream, or change its rules. Alerts that were firing before a restart go on, with no second message."""
-        self._labels[stream] = labels or StreamLabels()
-        if new_source and stream in self._rules:
-            self._end_all(stream, now, "The stream's source or model was changed.")
-            del self._rules[stream]
-        if stream not in self._rules:
-            self._rules[stream] = AlertRules(settings, partial(self._change, stream))
-            self._pictures[stream] = GoodPictures()
-            for alert in self._firing.get(stream, {}).values():
-                self._notices[alert.id] = Notice(self._labels[stream])
-                self._rules[stream].resume(alert)
-        self._rules[stream].settings = settings
-        for kind in self.firing(stream):
-            alone = (kind.startswith("pair_") and not paired) or (kind == "ladder" and not self._labels[stream].ladder)
-            if alone or not getattr(settings, kind).enabled:
-                self._end(stream, kind, now, "Its rule no longer applies.")
+    def watch(self, stream: str, settings: AlertSettings, subject: Subject, labels: StreamLabels, now: float) -> None:
+        """Adds a stream, or changes its rules. Alerts that were firing before a restart go on, with no new message."""
+        is_new = stream not in self._streams
+        watched = self._streams.setdefault(stream, _WatchedStream(subject, labels))
+        if watched.subject.picture != subject.picture:
+            watched.pictures = RecentPictures()
+        watched.subject, watched.labels = subject, labels
+        changes = watched.rules.configure(settings, subject)
+        for alert in self._firing.get(stream, {}).values() if is_new else ():
+            self._announcements[alert.id] = _Announcement(labels)
+            finding = Finding(alert.summary, alert.cause, alert.score_before, alert.score_after, model=alert.model)
+            changes += watched.rules.resume(alert.kind, finding)
+        self._apply(stream, changes, now)
 
     def forget(self, stream: str, now: float, why: str = "The stream was removed.") -> None:
-        self._end_all(stream, now, why)
-        for by_stream in (self._rules, self._labels, self._pictures, self._without_worker):
-            by_stream.pop(stream, None)
+        """Stops watching a stream. Its alerts end, with `why` as their resolution."""
+        for kind in self.firing(stream):
+            self._end(stream, kind, now, why)
+        self._streams.pop(stream, None)
 
     def observe(self, reading: Reading, now: float) -> None:
-        if watch := self._rules.get(reading.stream):
-            self._without_worker.pop(reading.stream, None)
+        if watched := self._streams.get(reading.stream):
+            watched.no_worker = None
             if reading.state == "ended":
-                self._end_all(reading.stream, now, "The stream came to its end.")
-            self._pictures[reading.stream].observe(reading)
-            watch.observe(reading, now)
+                self._apply(reading.stream, watched.rules.end_all("The stream came to its end."), now)
+            watched.pictures.observe(reading)
+            self._apply(reading.stream, watched.rules.observe(reading, now), now)
 
-    def observe_rung(self, stream: str, finding: Finding | None, seconds: float, now: float) -> None:
-        self._rules[stream].observe_rung(finding, seconds, now)
+    def observe_rung(self, stream: str, judgement: Judgement, seconds: float, now: float) -> None:
+        """Takes what a ladder's judge found about one of its rungs in the last `seconds`."""
+        self._apply(stream, self._streams[stream].rules.judge(RungUpdate(judgement), seconds, now), now)
 
     def unwatched(self, stream: str, reason: str | None, now: float) -> None:
-        """The stream has no worker, from now until its next reading."""
-        if watch := self._rules.get(stream):
-            self._without_worker[stream] = reason or "Its worker is starting."
-            watch.lose_worker(self._without_worker[stream], now)
+        """Notes that the stream has no worker, from now until its next reading."""
+        if watched := self._streams.get(stream):
+            watched.no_worker = reason or "Its worker is starting."
+            self._apply(stream, watched.rules.observe_no_worker(watched.no_worker, now), now)
 
     def tick(self, now: float) -> None:
         """Call it about once a second, once every stream is watched."""
-        for stream, reason in self._without_worker.items():
-            self._rules[stream].lose_worker(reason, now)
-        for stream in self._firing.keys() - self._rules.keys():
+        for stream, watched in self._streams.items():
+            if watched.no_worker:
+                self.unwatched(stream, watched.no_worker, now)
+        for stream in self._firing.keys() - self._streams.keys():
             self.forget(stream, now)
         self._silences.advance(now)
         for alert in self.alerts():
             if alert.silenced != self._is_silenced(alert):
-                self._publish(replace(alert, silenced=not alert.silenced), now)
+                self._publish(replace(alert, silenced=not alert.silenced), now, Pictures())
 
     def firing(self, stream: str) -> list[AlertKind]:
         return list(self._firing.get(stream, ()))
 
     def alerts(self) -> list[Alert]:
-        """Those that are firing."""
+        """The alerts that are firing, on all streams."""
         return [alert for alerts in self._firing.values() for alert in alerts.values()]
 
     def troubles(self) -> list[tuple[str, float]]:
-        """The streams on their way to an alert, each with when its trouble began."""
-        return [(stream, since) for stream, rules in self._rules.items() if (since := rules.trouble_since) is not None]
+        """The streams on their way to an alert, each with the Unix time at which its trouble began."""
+        beginnings = ((stream, watched.rules.trouble_since) for stream, watched in self._streams.items())
+        return [(stream, since) for stream, since in beginnings if since is not None]
 
     def add_silence(self, silence: Silence) -> None:
-        """Alerts that are firing learn of it, as of a removal, at the next tick."""
+        """Alerts that are already firing are silenced at the next tick."""
         self._silences.by_id[silence.id] = silence
 
     def remove_silence(self, silence_id: str) -> bool:
         return self._silences.by_id.pop(silence_id, None) is not None
 
     def silences(self, now: float) -> list[Silence]:
-        """Those in force, and those to come."""
+        """The silences that are in force or still to come."""
         return [silence for silence in self._silences.by_id.values() if now < silence.ends_at]
 
     def silenced_kinds(self, stream: str) -> set[str | None]:
-        """None stands for every kind."""
-        return self._silences.kinds(stream, self._labels[stream])
+        """The kinds of alert that are silenced on the stream now. None stands for every kind."""
+        return self._silences.kinds(stream, self._streams[stream].labels)
 
     def _is_silenced(self, alert: Alert) -> bool:
         return not self.silenced_kinds(alert.stream).isdisjoint((None, alert.kind))
 
-    def _change(self, stream: str, kind: AlertKind, finding: Finding | str | None, now: float) -> None:
-        if not isinstance(finding, Finding):
-            self._end(stream, kind, now, finding or "It has cleared.")
-            return
-        began_at = finding.began_at or now
-        pictures = Pictures(self._rules[stream].snapshot, self._pictures[stream].before(began_at))
+    def _apply(self, stream: str, changes: Iterable[AlertChange], now: float) -> None:
+        for change in changes:
+            if isinstance(change, Fired):
+                self._fire(stream, change, now)
+            else:
+                self._end(stream, change.kind, now, change.resolution)
+
+    def _fire(self, stream: str, fired: Fired, now: float) -> None:
+        watched, finding = self._streams[stream], fired.finding
+        pictures = Pictures(watched.pictures.latest, watched.pictures.good_before(fired.began_at))
         alert = Alert(
             new_id(),
             stream,
-            kind,
+            fired.kind,
             started_at=now,
-            began_at=began_at,
+            began_at=fired.began_at,
             summary=finding.summary,
             cause=finding.cause,
             score_before=_rounded(finding.score_before),
@@ -154,38 +160,32 @@ class AlertEngine:
         )
         self._silences.advance(now)
         alert = replace(alert, silenced=self._is_silenced(alert))
-        self._notices[alert.id] = Notice(self._labels[stream], pictures.before)
+        self._announcements[alert.id] = _Announcement(watched.labels, pictures)
         cause = f". {alert.cause}" if alert.cause else ""
         _log(logging.WARNING, alert, "fired, silenced" if alert.silenced else "fired", alert.summary + cause)
         self._publish(alert, now, pictures)
 
-    def _end_all(self, stream: str, now: float, resolution: str) -> None:
-        for kind in self.firing(stream):
-            self._end(stream, kind, now, resolution)
-
     def _end(self, stream: str, kind: AlertKind, now: float, resolution: str) -> None:
-        """Whoever heard that it fired hears that it ended, even during a silence, or their incident would stay open."""
+        """Receivers that were told of the alert are told of its end even in a silence, so no incident stays open."""
         alert = self._firing[stream].pop(kind)
         if not self._firing[stream]:
             del self._firing[stream]
-        if watch := self._rules.get(stream):
-            watch.reset(kind)
         alert = replace(alert, ended_at=max(now, alert.started_at), resolution=resolution)
         _log(logging.INFO, alert, "resolved", resolution)
-        notice = self._notices.pop(alert.id, None)  # there is none if the stream was removed while we were off
-        labels = notice.labels if notice else None
+        announcement = self._announcements.pop(alert.id, None)  # none if the stream was removed between two runs
+        labels = announcement.labels if announcement else None
         self._save(alert, Pictures(), self._notifier.compose(alert, labels, Pictures(), now) if alert.notified else [])
 
-    def _publish(self, alert: Alert, now: float, new_pictures: Pictures | None = None) -> None:
-        """A firing alert is announced once, as soon as no silence covers it."""
+    def _publish(self, alert: Alert, now: float, new_pictures: Pictures) -> None:
+        """Stores a firing alert, and announces it once, as soon as no silence covers it."""
         messages = []
         if not (alert.silenced or alert.notified):
-            alert, notice = replace(alert, notified=True), self._notices[alert.id]
-            pictures = Pictures(self._rules[alert.stream].snapshot, notice.before)
-            self._notices[alert.id] = Notice(self._labels[alert.stream])
-            messages = self._notifier.compose(alert, self._labels[alert.stream], pictures, now)
+            watched, alert = self._streams[alert.stream], replace(alert, notified=True)
+            pictures = replace(self._announcements[alert.id].pictures, snapshot=watched.pictures.latest)
+            self._announcements[alert.id] = _Announcement(watched.labels)
+            messages = self._notifier.compose(alert, watched.labels, pictures, now)
         self._firing.setdefault(alert.stream, {})[alert.kind] = alert
-        self._save(alert, new_pictures or Pictures(), messages)
+        self._save(alert, new_pictures, messages)
 
     def _save(self, alert: Alert, pictures: Pictures, messages: list[Message]) -> None:
         self._store.save_alert(alert, pictures, messages)

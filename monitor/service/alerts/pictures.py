@@ -1,19 +1,23 @@
-"""A few of a stream's recent pictures, from which an alert takes the last good one."""
+"""A few of a stream's recent pictures, from which an alert takes the latest one and the last good one."""
 
 from monitor.faults.table import FAULTS
 from monitor.pipeline.records import Reading
 
 SPOILING_FAULTS = {kind for kind, detector in FAULTS.items() if detector.spoils_picture}
 RECENT, OLDER = 3, 3
+"""How many good pictures are kept as they come, and how many older ones besides."""
 OLDER_SPACING_SECONDS = 20
-"""So that six pictures reach back past the longest of the usual holds."""
+"""The older pictures lie this far apart, so that they reach back past the longest of the usual holds."""
 
 
-class GoodPictures:
+class RecentPictures:
     def __init__(self) -> None:
+        self.latest: bytes | None = None
         self._pictures: list[tuple[float, bytes]] = []
+        """JPEGs that no fault spoilt, each after its Unix time."""
 
     def observe(self, reading: Reading) -> None:
+        self.latest = reading.snapshot or self.latest
         second = reading.second
         spoiling = [fault.start for fault in second.faults if fault.kind in SPOILING_FAULTS] if second else []
         if second and spoiling:
@@ -23,7 +27,8 @@ class GoodPictures:
         elif reading.snapshot:
             self._add(reading.at, reading.snapshot)
 
-    def before(self, moment: float) -> bytes | None:
+    def good_before(self, moment: float) -> bytes | None:
+        """The last unspoilt picture from no later than the Unix time `moment`."""
         return next((jpeg for at, jpeg in reversed(self._pictures) if at <= moment), None)
 
     def _add(self, at: float, jpeg: bytes) -> None:

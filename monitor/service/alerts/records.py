@@ -2,24 +2,14 @@
 
 import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Literal, Protocol
 
-from monitor.faults.table import FAULTS
+from monitor.service.alerts.rules.table import RULES
 from monitor.service.alerts.silences import Silence
 
-ALERT_KINDS = {
-    "down": "Down",
-    "quality_drop": "Quality drop",
-    "quality_low": "Low quality",
-    **{kind: detector.label for kind, detector in FAULTS.items()},
-    "loudness": "Loudness",
-    "ladder": "Ladder",
-    "pair_quality": "Transcode quality",
-    "pair_unaligned": "Not aligned",
-    "unwatched": "Not watched",
-}
-"""Each with its label on the page."""
+ALERT_KINDS = {rule.kind: rule.label for rule in RULES}
+"""Each kind of alert, with its label on the page."""
 
 if TYPE_CHECKING:
     AlertKind = str
@@ -37,26 +27,27 @@ class Alert:
     stream: str
     kind: AlertKind
     started_at: float
-    """When it fired."""
+    """When the alert fired."""
     ended_at: float | None = None
-    """None while it fires."""
-    summary: str = ""
-    cause: str | None = None
-    """The likely one."""
-    score_before: float | None = None
-    score_after: float | None = None
-    silenced: bool = False
-    """A silence covers it, or did when it ended."""
-    has_snapshot: bool = False
-    resolution: str | None = None
-    """Why it ended."""
+    """When the alert resolved. None while it fires."""
+    _: KW_ONLY
     began_at: float = 0.0
     """When the trouble began."""
-    has_before: bool = False
-    notified: bool = False
-    """Its receivers, if it has any, have been told of it. False if it has been silenced all along."""
+    summary: str = ""
+    cause: str | None = None
+    """The likely cause of the trouble."""
+    resolution: str | None = None
+    """Why the alert ended."""
+    score_before: float | None = None
+    score_after: float | None = None
     model: str | None = None
-    """A fingerprint of the model that its scores came from."""
+    """A fingerprint of the model that the alert's scores came from."""
+    silenced: bool = False
+    """A silence covers the alert, or did when it ended."""
+    notified: bool = False
+    """The alert's receivers, if it has any, have been told of it. False if it has been silenced all along."""
+    has_snapshot: bool = False
+    has_before: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "began_at", min(self.began_at or self.started_at, self.started_at))
@@ -64,9 +55,12 @@ class Alert:
 
 @dataclass(frozen=True, slots=True)
 class Pictures:
+    """An alert's JPEGs."""
+
     snapshot: bytes | None = field(default=None, repr=False)
+    """The picture when the alert fired."""
     before: bytes | None = field(default=None, repr=False)
-    """The last good one."""
+    """The last good picture before the trouble."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,7 +69,7 @@ class Message:
 
     id: str
     receiver: str
-    """Its name in the config. Its address is a secret, and is never stored."""
+    """The receiver's name in the config. Its address is a secret, and is never stored."""
     created_at: float
     body: str = field(repr=False)
     """The webhook's JSON, which carries its own version."""
@@ -89,7 +83,7 @@ class AlertStore(Protocol):
     def silences(self) -> Sequence[Silence]: ...
 
     def outbox(self) -> Sequence[Message]:
-        """In the order in which they were saved."""
+        """The messages that are still to be sent, in the order in which they were saved."""
 
     def save_alert(self, alert: Alert, pictures: Pictures, messages: Sequence[Message]) -> None:
         """Add or replace the alert, and add its messages, in one transaction. Stored pictures are kept."""

@@ -37,10 +37,10 @@ TimeOfDay = Annotated[str, AfterValidator(_check_time_of_day), Field(examples=["
 class Recurrence(Settings):
     start: TimeOfDay
     end: TimeOfDay
-    """On the next day, unless it is after `start`."""
+    """The time at which it ends: on the same day if that is after `start`, or else on the next."""
     timezone: Annotated[str, Field(max_length=64, examples=["Europe/London"]), AfterValidator(_check_timezone)]
     days: tuple[Weekday, ...] = Field(default=WEEKDAYS, min_length=1, max_length=7)
-    """Those on which it starts."""
+    """The days on which it starts."""
 
     def includes(self, now: float) -> bool:
         today = datetime.fromtimestamp(now, ZoneInfo(self.timezone)).date()
@@ -52,7 +52,7 @@ class Recurrence(Settings):
         return False
 
     def _moments(self, day: date, clock: str) -> list[float]:
-        """A time that a change of the clocks repeats or skips can be read in two ways."""
+        """The two Unix times of a local time, which differ if a change of the clocks repeats or skips it."""
         local = datetime.combine(day, time.fromisoformat(clock), ZoneInfo(self.timezone))
         return [local.replace(fold=fold).timestamp() for fold in (0, 1)]
 
@@ -80,7 +80,7 @@ class Silence:
 
 
 class Silences:
-    """All that have not ended. Which of them cover a stream is asked at every reading, so the answer is kept."""
+    """The silences that have not ended. Which of them cover a stream is asked at every reading, so it is cached."""
 
     def __init__(self) -> None:
         self.by_id: dict[str, Silence] = {}
@@ -94,7 +94,7 @@ class Silences:
             self.active, self._kinds = active, {}
 
     def kinds(self, stream: str, labels: StreamLabels) -> set[str | None]:
-        """That are silenced on the stream. None stands for them all."""
+        """The kinds of alert that are silenced on the stream. None stands for them all."""
         if not self.active:
             return set()
         if stream not in self._kinds or self._kinds[stream][0] is not labels:

@@ -5,9 +5,9 @@ import json
 import sqlite3
 import threading
 from collections import deque
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from concurrent.futures import Future
-from dataclasses import astuple, fields, replace
+from dataclasses import asdict, fields
 from typing import Any
 
 from pydantic_core import to_json
@@ -17,8 +17,12 @@ from monitor.service.alerts.silences import Recurrence, Silence
 from monitor.service.storage.database import Database, Result, Work
 
 COLUMNS = [field.name for field in fields(Alert)]
-SAVE_ALERT = f"""INSERT INTO alerts ({", ".join(COLUMNS)}) VALUES ({", ".join("?" * len(COLUMNS))})
-                 ON CONFLICT DO UPDATE SET {", ".join(f"{name} = excluded.{name}" for name in COLUMNS[1:])}"""
+"""Each field of an Alert is stored in the column of the same name. Values are bound and read by name."""
+SAVE_ALERT = f"""INSERT INTO alerts ({", ".join(COLUMNS)}) VALUES ({", ".join(f":{name}" for name in COLUMNS)})
+                 ON CONFLICT DO UPDATE SET {", ".join(f"{name} = :{name}" for name in COLUMNS if name != "id")}"""
+SAVE_MESSAGE = (
+    "INSERT OR IGNORE INTO outbox (id, receiver, created_at, body) VALUES (:id, :receiver, :created_at, :body)"
+)
 FLAGS = [field.name for field in fields(Alert) if field.type is bool]
 PICTURE_TABLES = {"snapshot": "snapshots", "before": "snapshots_before"}
 MAX_WAITING = 20_000
@@ -37,24 +41,24 @@ class AlertTables:
         return self._database.read(lambda db: find_alerts(db, firing=True))
 
     def silences(self) -> Sequence[Silence]:
-        query = "SELECT id, stream, kind, started_at, ends_at, comment, tags, repeat FROM silences"
         silences = []
-        for *plain, tags, repeat in self._database.read(lambda db: db.execute(query).fetchall()):
-            recurrence = Recurrence(**times) if (times := json.loads(repeat)) else None
-            silences.append(replace(Silence(*plain), tags=tuple(json.loads(tags)), repeat=recurrence))
+        for row in self._database.read(lambda db: _named_rows(db.execute("SELECT * FROM silences"))):
+            repeat = json.loads(row["repeat"])
+            row.update(tags=tuple(json.loads(row["tags"])), repeat=Recurrence(**repeat) if repeat else None)
+            silences.append(Silence(**row))
         return silences
 
     def outbox(self) -> Sequence[Message]:
         query = "SELECT id, receiver, created_at, body FROM outbox ORDER BY place"
-        return self._database.read(lambda db: [Message(*row) for row in db.execute(query)])
+        return self._database.read(lambda db: [Message(**row) for row in _named_rows(db.execute(query))])
 
     def save_alert(self, alert: Alert, pictures: Pictures, messages: Sequence[Message]) -> None:
         def save(db: sqlite3.Connection) -> None:
-            db.execute(SAVE_ALERT, astuple(alert))
+            db.execute(SAVE_ALERT, asdict(alert))
             for which, table in PICTURE_TABLES.items():
                 if jpeg := getattr(pictures, which):
                     db.execute(f"INSERT OR REPLACE INTO {table} VALUES (?, ?)", (alert.id, jpeg))
-            db.executemany("INSERT OR IGNORE INTO outbox VALUES (NULL, ?, ?, ?, ?)", map(astuple, messages))
+            db.executemany(SAVE_MESSAGE, map(asdict, messages))
 
         self._change(save)
 
@@ -62,7 +66,7 @@ class AlertTables:
         self._change(lambda db: db.execute("DELETE FROM outbox WHERE id = ?", (message_id,)))
 
     async def read(self, work: Work[Result]) -> Result:
-        """Once what has been saved so far is written, so that an alert that has just ended is not missed."""
+        """Runs a query once all that has been saved is written, so that an alert that has just ended is not missed."""
 
         def read_when_written() -> Result:
             self._database.settle()
@@ -71,9 +75,9 @@ class AlertTables:
         return await asyncio.to_thread(read_when_written)
 
     def save_silence(self, silence: Silence) -> Future[int]:
-        *plain, tags, repeat = astuple(silence)
-        encoded = (to_json(part).decode() for part in (tags, repeat))
-        return self._database.execute("INSERT INTO silences VALUES (?, ?, ?, ?, ?, ?, ?, ?)", *plain, *encoded)
+        row = asdict(silence) | {"tags": to_json(silence.tags).decode(), "repeat": to_json(silence.repeat).decode()}
+        statement = f"INSERT INTO silences ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"
+        return self._database.execute(statement, *row.values())
 
     def delete_silence(self, silence_id: str) -> Future[int]:
         return self._database.execute("DELETE FROM silences WHERE id = ?", silence_id)
@@ -128,7 +132,7 @@ def find_alerts(
     limit: int = -1,
     offset: int = 0,
 ) -> list[Alert]:
-    """Newest first."""
+    """The alerts that match every filter that is given, newest first. `start` and `end` are Unix times."""
     filters = {
         "id = ?": id,
         "stream = ?": stream,
@@ -144,10 +148,19 @@ def find_alerts(
         f"SELECT {', '.join(COLUMNS)} FROM alerts WHERE {where} ORDER BY started_at DESC, id LIMIT ? OFFSET ?",
         (*chosen.values(), limit, offset),
     )
-    found: Iterable[dict[str, Any]] = (dict(zip(COLUMNS, row, strict=True)) for row in rows)
-    return [Alert(**dict(values, **{flag: bool(values[flag]) for flag in FLAGS})) for values in found]
+    return [_alert_from_row(row) for row in _named_rows(rows)]
 
 
 def find_picture(db: sqlite3.Connection, alert_id: str, which: str) -> bytes | None:
     row = db.execute(f"SELECT jpeg FROM {PICTURE_TABLES[which]} WHERE alert = ?", (alert_id,)).fetchone()
     return row[0] if row else None
+
+
+def _alert_from_row(row: dict[str, Any]) -> Alert:
+    row.update({flag: bool(row[flag]) for flag in FLAGS})
+    return Alert(**row)
+
+
+def _named_rows(cursor: sqlite3.Cursor) -> list[dict[str, Any]]:
+    names = [column[0] for column in cursor.description]
+    return [dict(zip(names, row, strict=True)) for row in cursor]

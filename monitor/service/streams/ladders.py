@@ -10,7 +10,7 @@ from monitor.ingest.sources.segmented.variants import Variant
 from monitor.pipeline.ladder import rung_options
 from monitor.pipeline.records import Reading
 from monitor.service.alerts.engine import AlertEngine
-from monitor.service.alerts.rules.ladder import LadderJudge, Rung
+from monitor.service.alerts.rules.ladder import LadderJudge, RungState
 from monitor.service.streams.definitions import NAME, Definition
 from monitor.service.streams.master import MasterPlaylist
 from monitor.service.streams.supervisor import Supervisor
@@ -157,11 +157,11 @@ class Ladders:
             state, reason = ("failed", ladder.refusal) if ladder.refusal and not master.in_doubt else master.trouble
             self._supervisor.inbox.post_reading(Reading(whole.name, now, state, reason))
         rungs = [
-            Rung(name, master.variants[label], label not in master.unlisted_at, streams[name].reading)
+            RungState(name, master.variants[label], label not in master.unlisted_at, streams[name].reading)
             for label, name in zip(ladder.watched, self.rungs(whole.name), strict=True)
         ]
-        for name, finding in ladder.judge.judge(whole.alerts.ladder, rungs, seconds=1):
-            self._engine.observe_rung(name, finding, 1, now)
+        for name, judgement in ladder.judge.judge(whole.alerts.ladder, rungs, seconds=1):
+            self._engine.observe_rung(name, judgement, 1, now)
         # A single stream may allow only one connection, and a recording's rungs do not change.
         states = {each.state for each in (itself, *(streams[rung.name] for rung in rungs)) if each}
         if not states <= ({"live", "ended"} if master.single else {"ended"}):

@@ -9,6 +9,7 @@ from monitor.clock import Clock
 from monitor.ingest.settings import HostPolicy
 from monitor.pipeline.records import Job, Reading, Relief
 from monitor.service.alerts.engine import AlertEngine
+from monitor.service.alerts.rules.inputs import Subject
 from monitor.service.overload import CpuMeter, Load, OverloadController, OverloadSettings
 from monitor.service.runners.runner import Inbox, OnPlacement, OnReading, Placement, Runner
 from monitor.service.storage.live_sources import LiveSources
@@ -138,14 +139,8 @@ class Supervisor:
             self.streams[name] = MonitoredStream(new, self._history, self._clock)
         stream = self.streams[name]
         stream.definition = new
-        self._engine.watch(
-            name,
-            new.alerts,
-            self._clock.unix(),
-            new_source=old is not None and source_of(old) != source_of(new),
-            paired=new.settings.reference is not None,
-            labels=new.labels,
-        )
+        subject = Subject.of(new.settings, new.model, new.labels)
+        self._engine.watch(name, new.alerts, subject, new.labels, self._clock.unix())
         if new.refusal:
             log.error("%s is not watched: %s", name, new.refusal)
             self._mark_unwatched(stream, new.refusal)
@@ -234,8 +229,3 @@ def group(definitions: Mapping[str, Definition], keys: set[str], policy: HostPol
             job.streams[name] = definition.settings
             job.models[definition.settings.model] = definition.model
     return jobs
-
-
-def source_of(definition: Definition) -> tuple[object, ...]:
-    """What, if it changes, makes earlier scores no guide to later ones."""
-    return definition.settings.url, definition.settings.variant, definition.model

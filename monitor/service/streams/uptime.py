@@ -1,7 +1,6 @@
 """Turns one stream's readings into the spans in which it was up, down or not watched."""
 
 from monitor.pipeline.records import Reading
-from monitor.service.alerts.rules.rules import OVERLOADED_SECONDS
 from monitor.service.storage.scores import ScoreWriter
 
 MAX_GAP_SECONDS = 10
@@ -27,10 +26,10 @@ class Uptime:
             return
         self._live_at = None
         at = self._video_until if self._up else reading.at
-        if reading.state == "ended" or (reading.state == "stalled" and reading.behind >= OVERLOADED_SECONDS):
-            self._change(at, None)
-        elif self._up is not None or reading.state != "connecting" or reading.reason:  # a first try is no outage
+        if reading.health == "down":
             self._change(at, False, reading.reason)
+        else:
+            self._change(at, None)
 
     def stop(self) -> None:
         """Nothing is known after the last reading."""

@@ -1,13 +1,13 @@
 """Pictures go through the real detectors to the rules."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import pytest
 
 from monitor.ingest.events import BitstreamError, Sound
 from monitor.pipeline.records import Reading
-from monitor.service.alerts.rules.rules import MODEL_CHANGED
+from monitor.service.alerts.rules.quality.drop import MODEL_CHANGED
+from monitor.service.alerts.rules.rule import Finding
 from tests.faults.scenes import BLACK, hold, pan, pictures, view, weave
 from tests.service.alerts.watched import START, TRANSPORT, Watched
 
@@ -92,7 +92,7 @@ def test_down_began_with_the_last_picture():
     news = Watched()
     news.scores(5, 80, None)
     for now in range(int(START) + 10, int(START) + 20):
-        news.rules.observe(Reading("news", now, "stalled", "no picture for 5 s"), now)
+        news.read(Reading("news", now, "stalled", "no picture for 5 s"))
     assert [(kind, finding.began_at) for kind, finding, _ in news.changes] == [("down", START + 5)]
 
 
@@ -124,7 +124,7 @@ def test_a_harsher_model_is_no_drop():
 )
 def test_a_resumed_drop_ends_if_another_model_found_it(stored, model, ends):
     news = Watched()
-    news.rules.resume(SimpleNamespace(kind="quality_drop", score_before=90, score_after=50, model=stored))
+    news.rules.resume("quality_drop", Finding("Quality fell", score_before=90, score_after=50, model=stored))
     news.scores(100, 50, model)
     assert news.story == [("quality_drop", MODEL_CHANGED)] * ends
 
@@ -139,7 +139,7 @@ def test_each_codecs_quantiser_is_read_on_its_own_scale(codec, usual, wavering, 
         news.scores(5, 73, None, replace(TRANSPORT, codec=codec, quantiser=wavering))
         assert news.story == []
         news.scores(30, 35, None, replace(TRANSPORT, codec=codec, quantiser=quantiser))
-        return news.changes[0][1].cause
+        return news.changes[0][1].finding.cause
 
     assert cause(starved) == f"The encoder is short of bits: its quantiser rose from {usual} to {starved}."
     assert cause(usual).endswith(f"already poor when it reached this encoder, whose quantiser is only {usual}.")

@@ -8,8 +8,9 @@ from monitor.ingest.events import Transport
 from monitor.ingest.live_edge import LiveEdge
 from monitor.ingest.sources.segmented.variants import Variant
 from monitor.pipeline.records import Reading, Score, Second
-from monitor.service.alerts.rules.ladder import LadderJudge, Rung
-from monitor.service.alerts.rules.rules import AlertRules
+from monitor.service.alerts.driver import Fired, RuleDriver
+from monitor.service.alerts.rules.inputs import Subject
+from monitor.service.alerts.rules.ladder import LadderJudge, RungState, RungUpdate
 from monitor.service.alerts.rules.settings import AlertSettings
 
 
@@ -20,25 +21,23 @@ def rung(
     transport = replace(Transport("h264", variant.width, height), **video)
     second = Second(1, Score(score or 50 + height / 30), transport) if state == "live" else None
     edge = LiveEdge(100 - late, 0, 100 - late, 2, peak * variant.bandwidth)
-    return Rung(variant.label, variant, True, Reading("", 0, state, reason, second, behind=behind, edge=edge))
+    return RungState(variant.label, variant, True, Reading("", 0, state, reason, second, behind=behind, edge=edge))
 
 
 def changes(*spells):
     """Each spell is its seconds, and the rungs that differ from a healthy ladder's."""
     found, judge, settings, now = [], LadderJudge(), AlertSettings(), 0
     healthy = {each.name: each for each in map(rung, (1080, 720, 540, 360))}
-    rules = {
-        name: AlertRules(
-            settings, lambda kind, finding, at, name=name: found.append((at, name, finding and finding.summary))
-        )
-        for name in healthy
-    }
+    rules = {name: RuleDriver() for name in healthy}
+    for driver in rules.values():
+        driver.configure(settings, Subject(picture=(), sound=(), reference=None, ladder="news"))
     for seconds, *rungs in spells:
         for _ in range(seconds):
             now += 1
             ladder = healthy | {each.name: each for each in rungs}
-            for name, finding in judge.judge(settings.ladder, list(ladder.values()), 1):
-                rules[name].observe_rung(finding, 1, now)
+            for name, judgement in judge.judge(settings.ladder, list(ladder.values()), 1):
+                for change in rules[name].judge(RungUpdate(judgement), 1, now):
+                    found.append((now, name, change.finding.summary if isinstance(change, Fired) else None))
     return found
 
 

@@ -9,12 +9,11 @@ import pytest
 from apprise.plugins import pagerduty
 
 from monitor.faults.debouncer import Fault
-from monitor.service.alerts.delivery.backlog import Backlog
+from monitor.service.alerts.delivery.backlog import MessageBatches
 from monitor.service.alerts.delivery.message import DeliveryError, without_secrets
 from monitor.service.alerts.delivery.senders import send_test
 from monitor.service.alerts.delivery.settings import NotificationSettings
 from monitor.service.alerts.records import Message
-from monitor.service.alerts.rules.settings import AlertSettings
 from monitor.service.labels import StreamLabels
 from tests.support.alerts import Mailbox, bench
 from tests.support.simulated import reading
@@ -23,7 +22,7 @@ from tests.support.tools import free_port
 
 def play(events, until=200):
     """Each event is (second, stream, status). Gives each batch as (second, status, streams, still firing)."""
-    backlog, sent = Backlog(), []
+    backlog, sent = MessageBatches(), []
     backlog.window = 6
     for now in range(until):
         for at, stream, status in events:
@@ -86,13 +85,13 @@ def test_people_hear_once_of_thirty_streams_and_webhooks_and_pagers_thirty_times
         with bench(tmp_path, watch=False, receivers=receivers, group_seconds=2) as fleet:
             for name in names:
                 labels = StreamLabels("One\n@everyone" if name == "s00" else None, ("sport", name), "cdn.example")
-                fleet.engine.watch(name, AlertSettings(), fleet.now, labels=labels)
+                fleet.watch(name, labels=labels)
             for state in ["failed"] * 12 + ["live"] * 12:
                 fleet.now += 1
                 for name in names:
                     fleet.engine.observe(reading(name, fleet.now, state=state), fleet.now)
                 if state == "live":  # whoever heard of it hears of its end
-                    fleet.engine.watch("s07", AlertSettings(), fleet.now, labels=StreamLabels())
+                    fleet.watch("s07")
             firing, resolved = chat.wait_for(2)
             hook.wait_for(60)
             assert [each["event_action"] for each in pager.wait_for(4)] == ["trigger"] * 2 + ["resolve"] * 2

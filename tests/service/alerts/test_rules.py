@@ -88,11 +88,6 @@ def test_a_lost_worker_does_not_make_a_dead_stream_look_well(news):
     assert len(news.changes) == 1
 
 
-def test_a_first_connection_that_never_says_why_is_down_in_the_end(news):
-    news.dead(45, reason=None)
-    assert news.firing == ["down"]
-
-
 def test_an_overloaded_worker_that_stalls_is_not_down_but_one_that_is_refused_is(news):
     news.live(5)
     news.dead(60, "stalled", "no picture for 5 s", behind=8)
@@ -103,6 +98,7 @@ def test_an_overloaded_worker_that_stalls_is_not_down_but_one_that_is_refused_is
 
 @pytest.mark.parametrize("kind", FAULTS)
 def test_each_fault_fires_with_the_score_from_before_it(news, kind):
+    news.watch(**{kind: {"enabled": True}})
     hold = int(getattr(AlertSettings(), kind).hold_seconds)
     news.live(20, 80)
     news.live(hold - 1, 78, fault=kind)
@@ -151,7 +147,7 @@ def test_quality_low_has_a_margin_and_ignores_the_size_ceiling(news):
 )
 def test_each_of_a_pairs_scores_can_fire(news, rule, poor, summary):
     good = Comparison(delay=2, onestep=80, onestep_r=80, gsti=0.1, frames_kept=0.99)
-    news.watch(paired=True, pair_quality=rule)
+    news.watch(reference="source", pair_quality=rule)
     news.live(60, comparison=good)
     news.live(30, comparison=replace(good, **poor))
     news.live(300, comparison=Comparison("not aligned"))
@@ -162,7 +158,7 @@ def test_each_of_a_pairs_scores_can_fire(news, rule, poor, summary):
 
 
 def test_a_pairs_alert_ends_when_it_is_no_longer_a_pair(news):
-    news.watch(paired=True, pair_unaligned={"enabled": True})
+    news.watch(reference="source", pair_unaligned={"enabled": True})
     news.live(120, comparison=Comparison("the pictures differ"))
     assert [(alert.kind, alert.cause) for alert in news.changes] == [("pair_unaligned", "the pictures differ")]
     news.watch(pair_unaligned={"enabled": True})
@@ -173,10 +169,9 @@ def test_a_pairs_alert_ends_when_it_is_no_longer_a_pair(news):
     "change",
     [
         lambda news: news.engine.forget("news", news.now),
-        lambda news: news.watch(new_source=True),
         lambda news: news.watch(down={"enabled": False}),
     ],
-    ids=["removed", "new source", "disabled"],
+    ids=["removed", "disabled"],
 )
 def test_an_alert_that_no_longer_applies_is_resolved(news, change):
     news.dead(15)
@@ -221,3 +216,29 @@ def test_silences_hold_back_messages_until_they_end(tmp_path):
         news.live(10)
         told = [(each["kind"], each["status"]) for each in mailbox.wait_for(4)]
     assert told == [("down", "firing"), ("black", "firing"), ("down", "resolved"), ("black", "resolved")]
+
+
+def test_trouble_from_before_an_outage_neither_shortens_a_hold_nor_dates_an_alert(news):
+    news.watch(down={"enabled": False})
+    news.live(25, 20)
+    news.dead(600)
+    back_at = news.now
+    news.live(29, 20)
+    assert news.firing == []
+    news.live(1, 20)
+    assert [(alert.kind, alert.began_at) for alert in news.changes] == [("quality_low", back_at)]
+
+
+def test_turning_a_rule_off_forgets_its_trouble(news):
+    news.live(5, 20)
+    assert news.engine.troubles() != []
+    news.watch(quality_low={"enabled": False})
+    assert news.engine.troubles() == []
+
+
+def test_a_standing_picture_fault_does_not_hide_a_drop(news):
+    news.watch(interlacing={"enabled": False})
+    news.live(2, 85)
+    news.live(120, 85, fault="interlacing")
+    news.live(4, 50, fault="interlacing")
+    assert news.firing == ["quality_drop"]

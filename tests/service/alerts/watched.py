@@ -7,7 +7,8 @@ from monitor.faults.table import FaultSettings
 from monitor.ingest.events import Picture, Transport
 from monitor.pipeline.detectors import FaultDetectors
 from monitor.pipeline.records import Reading, Score, Second
-from monitor.service.alerts.rules.rules import AlertRules, Finding
+from monitor.service.alerts.driver import CLEARED, Fired, RuleDriver
+from monitor.service.alerts.rules.inputs import Subject
 from monitor.service.alerts.rules.settings import AlertSettings
 
 START = 1000.0
@@ -17,7 +18,8 @@ TRANSPORT = Transport("h264", 320, 180)
 class Watched:
     def __init__(self, **rules):
         self.now, self.changes, self.faults = START, [], set()
-        self.rules = AlertRules(AlertSettings(**rules), lambda *change: self.changes.append(change))
+        self.rules = RuleDriver()
+        self.rules.configure(AlertSettings(**rules), Subject(picture=(), sound=(), reference=None, ladder=None))
 
     def connection(self, events, light_from=None, **faults):
         detectors, began = FaultDetectors(FaultSettings(**faults)), self.now
@@ -34,9 +36,14 @@ class Watched:
         return self
 
     def see(self, second, now, **fields):
-        self.now = now
         self.faults |= {fault.kind for fault in second.faults}
-        self.rules.observe(Reading("news", now, "live", second=second, fresh=True, **fields), now)
+        self.read(Reading("news", now, "live", second=second, fresh=True, **fields))
+
+    def read(self, reading):
+        """Keeps each change as its kind, the Fired record or the resolution, and its time."""
+        self.now = reading.at
+        for change in self.rules.observe(reading, self.now):
+            self.changes.append((change.kind, change if isinstance(change, Fired) else change.resolution, self.now))
 
     def scores(self, seconds, score, model, transport=TRANSPORT):
         for _ in range(seconds):
@@ -44,4 +51,5 @@ class Watched:
 
     @property
     def story(self):
-        return [(kind, "fired" if isinstance(news, Finding) else news or "cleared") for kind, news, _ in self.changes]
+        words = {CLEARED: "cleared"}
+        return [(kind, "fired" if isinstance(news, Fired) else words.get(news, news)) for kind, news, _ in self.changes]

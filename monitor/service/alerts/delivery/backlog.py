@@ -10,41 +10,41 @@ from dataclasses import dataclass, field
 from monitor.service.alerts.records import Message
 
 MAX_GATHERING = 5
-"""In windows: how long a steady trickle of alerts can hold back the first of them."""
+"""How long a steady trickle of alerts can hold back the first of them, in multiples of group_seconds."""
 MAX_STRAGGLING = 10
-"""In windows: how long good news waits for the rest of its group."""
+"""How long a resolution waits for the rest of its group, in multiples of group_seconds."""
 
 
 @dataclass(eq=False, slots=True)
 class Batch:
     opened_at: float
     due_at: float
-    """Both on the monotonic clock."""
+    """`opened_at` and `due_at` are seconds on the monotonic clock."""
     messages: list[Message] = field(default_factory=list)
     subjects: set[tuple[str, str]] = field(default_factory=set)
-    """The stream and kind of each. News of one subject is never reordered."""
+    """The stream and kind of each message. News of one subject is never reordered."""
     is_open: bool = True
     still_firing: int = 0
-    """Alerts of the same group that these resolutions leave."""
+    """For a batch of resolutions, how many alerts of the same group are still firing."""
 
 
 @dataclass(slots=True)
-class Group:
+class AlertGroup:
     firing: Batch
     unresolved: int = 0
     resolving: Batch | None = None
 
 
-class Backlog:
-    """Reads no clock, and takes no lock."""
+class MessageBatches:
+    """One receiver's waiting messages, in batches. It takes no lock, and is given `now` in monotonic seconds."""
 
     def __init__(self) -> None:
         self.window = 0.0
         """Seconds without a new alert that complete a group. With 0, each message is a batch, and due at once."""
         self.count = 0
         self.batches: deque[Batch] = deque()
-        self._groups: dict[str, Group] = {}
-        self._newest: Group | None = None
+        self._groups: dict[str, AlertGroup] = {}
+        self._newest: AlertGroup | None = None
         self._orphans: Batch | None = None
         """Resolutions of alerts whose groups a restart has forgotten."""
 
@@ -61,7 +61,7 @@ class Backlog:
         self.count += 1
 
     def take_due(self, now: float) -> Batch | None:
-        """It stays here, closed to newcomers, until it is removed."""
+        """The first batch that may be sent now. It takes no more messages, and stays here until it is removed."""
         held: set[tuple[str, str]] = set()
         for batch in self.batches:
             if batch.due_at <= now and held.isdisjoint(batch.subjects):
@@ -74,7 +74,7 @@ class Backlog:
         return min((batch.due_at - now for batch in self.batches if batch.due_at > now), default=None)
 
     def remove(self, batch: Batch) -> list[Message]:
-        """Its messages, unless it has gone already."""
+        """Removes a batch, and returns its messages. Returns none if it was removed already."""
         if batch not in self.batches:
             return []
         self.batches.remove(batch)
@@ -87,7 +87,7 @@ class Backlog:
         for batch in earlier:  # the end of its last alert must not hold this one back
             batch.due_at, batch.is_open = min(batch.due_at, now), False
         if not (self._newest and self._accepts(self._newest.firing, message, earlier)):
-            self._newest = Group(self._open(now))
+            self._newest = AlertGroup(self._open(now))
         self._groups[alert] = self._newest
         self._newest.unresolved += 1
         return self._prolong(self._newest.firing, now)
@@ -107,7 +107,7 @@ class Backlog:
         return batch
 
     def _accepts(self, batch: Batch, message: Message, must_follow: list[Batch]) -> bool:
-        """By when the news was made, so that what has waited out a receiver's outage still goes cause by cause."""
+        """Whether a message may join a batch. It goes by when messages were made, so old ones keep their groups."""
         if not batch.is_open or any(self.batches.index(other) > self.batches.index(batch) for other in must_follow):
             return False
         return message.created_at - batch.messages[-1].created_at <= self.window

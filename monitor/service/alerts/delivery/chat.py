@@ -59,7 +59,7 @@ def load_service(url: str) -> Any:
 
 
 def _resolving(url: str) -> str:
-    """Left to itself, Apprise would open a second PagerDuty incident to say that the first is over."""
+    """The URL, set so that a resolution closes its PagerDuty incident. By default Apprise opens a second one."""
     if url.startswith("pagerduty://") and "action" not in parse_qs(urlsplit(url).query):
         return f"{url}{'&' if '?' in url else '?'}action=map"
     return url
@@ -97,7 +97,7 @@ class Chat:
             notify(notify_type=TYPES["resolved"])
 
     def _reason(self, heard: list[logging.LogRecord]) -> str:
-        """Apprise tells it only in its log."""
+        """Why a message was not sent, from Apprise's log records, which are the only place where it says so."""
         said = []
         for record in heard:
             heading, _, detail = record.getMessage().partition(":")
@@ -113,7 +113,7 @@ class Chat:
 
 
 def _pictures(alerts: list[text.News]) -> list[AttachMemory]:
-    """Of one alert: the last good picture, then the bad one."""
+    """The attachments of a message: the last good picture and the bad one, from the alert that has the most."""
     alert = max(alerts, key=lambda alert: (bool(alert.get("before_jpeg")), bool(alert["snapshot_jpeg"])))
     names = {
         alert.get("before_jpeg"): f"{alert['stream']}-before.jpg",

@@ -2,11 +2,11 @@
 
 import logging
 import threading
-import time
 from collections import Counter
 from collections.abc import Iterable
 
-from monitor.service.alerts.delivery.backlog import Backlog, Batch
+from monitor.clock import Clock
+from monitor.service.alerts.delivery.backlog import Batch, MessageBatches
 from monitor.service.alerts.delivery.message import DeliveryError, RejectedError, message_body
 from monitor.service.alerts.delivery.senders import deliver, make_sender
 from monitor.service.alerts.delivery.settings import NotificationSettings
@@ -21,9 +21,9 @@ CLOSING_SECONDS = 2.0
 
 
 class Notifier:
-    def __init__(self, store: AlertStore, settings: NotificationSettings) -> None:
-        self._store = store
-        self.queues: dict[str, Queue] = {}
+    def __init__(self, store: AlertStore, settings: NotificationSettings, clock: Clock) -> None:
+        self._store, self._clock = store, clock
+        self.queues: dict[str, ReceiverQueue] = {}
         self.counts: Counter[str] = Counter()
         """Messages sent and dropped, and attempts that failed."""
         self.configure(settings)
@@ -38,7 +38,7 @@ class Notifier:
             if name in self.queues:
                 self.queues[name].configure(settings)
             else:
-                self.queues[name] = Queue(name, settings, self._store, self.counts)
+                self.queues[name] = ReceiverQueue(name, settings, self._store, self.counts, self._clock)
 
     def compose(self, alert: Alert, labels: StreamLabels | None, pictures: Pictures, now: float) -> list[Message]:
         """One message for each receiver that wants it. The caller stores them, then hands them to send()."""
@@ -55,12 +55,12 @@ class Notifier:
                 self._store.remove_message(message.id)
 
     def close(self) -> None:
-        """What is not delivered by now stays in the outbox, for the next start."""
-        deadline = time.monotonic() + CLOSING_SECONDS
+        """Stops the threads. What is not delivered by now stays in the outbox, for the next start."""
+        deadline = self._clock.monotonic() + CLOSING_SECONDS
         for queue in self.queues.values():
             queue.close()
         for queue in self.queues.values():
-            queue.thread.join(max(deadline - time.monotonic(), 0))
+            queue.thread.join(max(deadline - self._clock.monotonic(), 0))
 
     def problems(self) -> list[str]:
         return [
@@ -74,10 +74,14 @@ class Notifier:
         return sum(queue.backlog.count for queue in self.queues.values())
 
 
-class Queue:
-    def __init__(self, name: str, settings: NotificationSettings, store: AlertStore, counts: Counter[str]) -> None:
-        self._name, self._store, self._counts = name, store, counts
-        self.backlog = Backlog()
+class ReceiverQueue:
+    """One receiver's waiting messages, and the thread that sends them and tries again."""
+
+    def __init__(
+        self, name: str, settings: NotificationSettings, store: AlertStore, counts: Counter[str], clock: Clock
+    ) -> None:
+        self._name, self._store, self._counts, self._clock = name, store, counts, clock
+        self.backlog = MessageBatches()
         self.error: str | None = None
         self._closed = False
         self._changed = threading.Condition()
@@ -88,7 +92,7 @@ class Queue:
 
     def configure(self, settings: NotificationSettings) -> None:
         receiver = settings.receivers[self._name]
-        self._settings, self.sender = settings, make_sender(receiver, settings.timeout_seconds)
+        self._settings, self.sender = settings, make_sender(receiver, settings.timeout_seconds, self._clock)
         grouped = self.sender.is_for_people if receiver.grouped is None else receiver.grouped
         with self._changed:
             self.backlog.window = settings.group_seconds if grouped else 0
@@ -98,7 +102,7 @@ class Queue:
         with self._changed:
             if self.backlog.count >= QUEUE_LIMIT:
                 self._drop(self.backlog.batches[0], "too many are waiting")
-            self.backlog.add(message, time.monotonic())
+            self.backlog.add(message, self._clock.monotonic())
             self._changed.notify()
 
     def close(self) -> None:
@@ -122,7 +126,7 @@ class Queue:
                 continue
             failures += 1
             rejections += isinstance(error, RejectedError)
-            age = time.time() - batch.messages[-1].created_at
+            age = self._clock.unix() - batch.messages[-1].created_at
             if rejections >= REJECTIONS_ALLOWED or age > self._settings.give_up_seconds:
                 self._drop(batch, str(error))
                 failures = rejections = 0
@@ -130,10 +134,10 @@ class Queue:
                 self._retry_now.wait(min(2 ** min(failures - 1, 12), self._settings.max_retry_seconds))
 
     def _next(self) -> Batch | None:
-        """None once it is closed."""
+        """Waits for the next batch that is due. Returns None once the queue is closed."""
         with self._changed:
             while not self._closed:
-                now = time.monotonic()
+                now = self._clock.monotonic()
                 if batch := self.backlog.take_due(now):
                     self._retry_now.clear()
                     return batch

@@ -1,12 +1,12 @@
 """Chooses how a receiver is reached, and tries it with a test message."""
 
 import json
-import time
 from typing import Protocol
 
+from monitor.clock import REAL_CLOCK, Clock
 from monitor.service.alerts.delivery.backlog import Batch
 from monitor.service.alerts.delivery.message import DeliveryError, message_body
-from monitor.service.alerts.delivery.settings import NotificationSettings, Receiver
+from monitor.service.alerts.delivery.settings import NotificationSettings, ReceiverSettings
 from monitor.service.alerts.delivery.webhook import Webhook
 from monitor.service.alerts.records import Alert, Message, Pictures, new_id
 from monitor.service.labels import StreamLabels
@@ -14,25 +14,25 @@ from monitor.service.labels import StreamLabels
 
 class Sender(Protocol):
     service: str
-    """Such as Slack."""
+    """The name of the service that it sends to, such as Slack."""
     is_for_people: bool
-    """As opposed to a program or a pager, which tracks each alert by itself."""
+    """People read its messages. False for a program or a pager, which tracks each alert by itself."""
 
     def send(self, batch: Batch) -> None: ...
 
 
-def make_sender(receiver: Receiver, timeout: float) -> Sender:
+def make_sender(receiver: ReceiverSettings, timeout: float, clock: Clock) -> Sender:
     if receiver.apprise is not None:
         from monitor.service.alerts.delivery.chat import Chat  # Apprise takes a moment to import
 
         return Chat(receiver.apprise.get_secret_value())
     assert receiver.webhook is not None
     secret = receiver.secret.get_secret_value() if receiver.secret is not None else None
-    return Webhook(receiver.webhook.get_secret_value(), secret, timeout)
+    return Webhook(receiver.webhook.get_secret_value(), secret, timeout, clock)
 
 
 def deliver(sender: Sender, batch: Batch) -> None:
-    """Raises only DeliveryError."""
+    """Sends a batch once. Any failure is raised as a DeliveryError."""
     try:
         sender.send(batch)
     except DeliveryError:
@@ -41,11 +41,11 @@ def deliver(sender: Sender, batch: Batch) -> None:
         raise DeliveryError(type(error).__name__) from None
 
 
-def send_test(name: str, settings: NotificationSettings) -> None:
-    """One attempt, past any queue, with no need of a service. It blocks, and raises DeliveryError if it fails."""
-    now = time.time()
+def send_test(name: str, settings: NotificationSettings, clock: Clock = REAL_CLOCK) -> None:
+    """Sends the receiver `name` one test message, past any queue. It blocks, and raises DeliveryError if it fails."""
+    now = clock.unix()
     alert = Alert(new_id(), "chipqa-monitor", "test", now, summary=f"Messages to {name} get through")
     news = json.loads(message_body(alert, StreamLabels(), Pictures(), None))
     body = json.dumps(news | {"status": "test", "link": settings.public_url})
-    sender = make_sender(settings.receivers[name], settings.timeout_seconds)
+    sender = make_sender(settings.receivers[name], settings.timeout_seconds, clock)
     deliver(sender, Batch(0, 0, [Message(new_id(), name, now, body)]))

@@ -27,7 +27,7 @@ def _is_name(name: str) -> str:
     return name
 
 
-class Receiver(Settings):
+class ReceiverSettings(Settings):
     webhook: Annotated[SecretStr, AfterValidator(_is_http)] | None = None
     """An http(s) URL that is sent JSON."""
     secret: SecretStr | None = None
@@ -63,15 +63,15 @@ class Receiver(Settings):
         return self
 
     def wants(self, alert: Alert, labels: StreamLabels | None) -> bool:
-        """Where the labels are no longer known, a needless message is better than an incident left open."""
+        """Whether the receiver is told of an alert. With `labels` unknown, tags match, so no incident is left open."""
         named = any(is_named(alert.stream, labels or StreamLabels(), pattern) for pattern in self.streams)
         tagged = labels is None or has_any(labels.tags, self.tags)
         return named and tagged and (self.kinds is None or alert.kind in self.kinds)
 
 
 class NotificationSettings(Settings):
-    receivers: dict[Annotated[str, AfterValidator(_is_name)], Receiver] = Field(default={})
-    """By name."""
+    receivers: dict[Annotated[str, AfterValidator(_is_name)], ReceiverSettings] = Field(default={})
+    """Who is told of alerts, by name."""
     public_url: Annotated[str, AfterValidator(_is_http)] | None = None
     """Where people reach the web page. Messages link to it."""
     group_seconds: float = Field(default=6, ge=0, le=300)

@@ -15,7 +15,7 @@ MENTION = re.compile(r"@(?=everyone|here|channel|all|room)|(?<=<)[@!]", re.IGNOR
 
 
 def title(alerts: Sequence[News]) -> str:
-    """The same when it resolves, whatever the stream is titled by then: pagers find the incident by it."""
+    """A message's title. Pagers find the incident by it, so it holds nothing that can change before the alert ends."""
     streams, kinds = ({alert[key]: None for alert in alerts} for key in ("stream", "kind"))
     return f"{alerts[0]['stream'] if len(streams) == 1 else f'{len(streams)} streams'}: {', '.join(kinds)}"
 

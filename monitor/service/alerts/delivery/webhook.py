@@ -4,11 +4,11 @@ import hmac
 import logging
 import re
 import ssl
-import time
 from contextlib import suppress
 
 import httpx
 
+from monitor.clock import Clock
 from monitor.service.alerts.delivery.backlog import Batch
 from monitor.service.alerts.delivery.message import DeliveryError, RejectedError, without_secrets
 from monitor.service.alerts.records import Message
@@ -30,8 +30,8 @@ class Webhook:
     service = "Webhook"
     is_for_people = False
 
-    def __init__(self, url: str, secret: str | None, timeout: float) -> None:
-        self._url, self._secret, self._timeout = url, secret, timeout
+    def __init__(self, url: str, secret: str | None, timeout: float, clock: Clock) -> None:
+        self._url, self._secret, self._timeout, self._clock = url, secret, timeout, clock
         self._client: httpx.Client | None = None
 
     def send(self, batch: Batch) -> None:
@@ -39,7 +39,7 @@ class Webhook:
             self._post(message)
 
     def _post(self, message: Message) -> None:
-        body, timestamp = message.body.encode(), str(int(time.time()))
+        body, timestamp = message.body.encode(), str(int(self._clock.unix()))
         headers = {"Content-Type": "application/json", "X-ChipQA-Delivery": message.id, "X-ChipQA-Timestamp": timestamp}
         if self._secret is not None:
             headers["X-ChipQA-Signature"] = signature(self._secret, timestamp, body)
@@ -50,7 +50,8 @@ class Webhook:
             with self._client.stream("POST", self._url, content=body, headers=headers) as answer:
                 if answer.is_success:
                     return
-                status, words = answer.status_code, without_secrets(_first_words(answer), self._url, self._secret)
+                status = answer.status_code
+                words = without_secrets(_first_words(answer, self._clock), self._url, self._secret)
         except httpx.TimeoutException:
             raise DeliveryError(f"no answer within {self._timeout:g} s") from None
         except (httpx.HTTPError, httpx.InvalidURL) as error:
@@ -59,15 +60,15 @@ class Webhook:
         raise failure(f"it answered HTTP {status}: {words}".removesuffix(": "))
 
 
-def _first_words(answer: httpx.Response) -> str:
-    """Only what comes first, so that an endless answer costs nothing."""
+def _first_words(answer: httpx.Response, clock: Clock) -> str:
+    """The start of an answer's body. The rest is not read, so that an endless answer costs nothing."""
     if "content-encoding" in answer.headers:
         return ""
-    content, deadline = b"", time.monotonic() + ANSWER_SECONDS
+    content, deadline = b"", clock.monotonic() + ANSWER_SECONDS
     with suppress(httpx.HTTPError):
         for piece in answer.iter_raw():
             content += piece
-            if len(content) > MAX_ANSWER or time.monotonic() > deadline:
+            if len(content) > MAX_ANSWER or clock.monotonic() > deadline:
                 break
         else:
             return content.decode(errors="replace")

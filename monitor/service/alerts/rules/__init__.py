@@ -1,1 +1,1 @@
-"""Internal: when an alert fires and resolves."""
+"""The kinds of alert: one file each, and one row each in table.py."""

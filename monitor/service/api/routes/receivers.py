@@ -41,7 +41,7 @@ async def test_receiver(service: TheService, receiver: Annotated[str, Path(alias
         raise HTTPException(404, "there is no such receiver")
     try:
         async with testing:
-            await asyncio.to_thread(send_test, receiver, settings)
+            await asyncio.to_thread(send_test, receiver, settings, service.clock)
     except DeliveryError as error:
         raise HTTPException(502, f"{receiver} did not take the message: {error}") from None
     return schemas.Delivery(name=receiver, delivered=True)

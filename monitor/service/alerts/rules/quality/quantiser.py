@@ -11,11 +11,11 @@ _SCALES = {
     "vp9": _VP9,
     **dict.fromkeys(("mpeg1video", "mpeg2video", "mpeg4", "h263", "h263p", "flv", "flv1"), _MPEG),
 }
-"""A codec's own values, and H.264's with about the same step."""
+"""By codec: some of its own quantisers, and the H.264 quantisers that have about the same step."""
 
 
 def to_h264(codec: str, quantiser: float | None) -> float | None:
-    """None also for a codec whose scale is not known."""
+    """A codec's quantiser on H.264's scale. None if there is none, or the codec's scale is not known."""
     if quantiser is None or codec not in _SCALES:
         return None
     own, h264 = _SCALES[codec]

@@ -1,0 +1,198 @@
+"""Runs one stream's alert rules. It owns their latches, and when an alert fires, resumes, clears and expires."""
+
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from monitor.pipeline.records import Reading, Second
+from monitor.service.alerts.latch import Latch
+from monitor.service.alerts.rules.inputs import StateUpdate, Subject, VideoUpdate
+from monitor.service.alerts.rules.rule import Condition, Finding, Judgement, Rule
+from monitor.service.alerts.rules.settings import AlertSettings
+from monitor.service.alerts.rules.table import RULES
+
+MAX_STEP_SECONDS = 5.0
+"""A longer step of the service's clock or of media time is a jump or a pause, and counts for no more than this."""
+SCORES_KEPT = 60
+CLEARED = "It has cleared."
+NO_LONGER_APPLIES = "Its rule no longer applies."
+SUBJECT_CHANGED = "The stream's source or model was changed."
+CANNOT_TELL = "The monitor can no longer tell, and the fault may still be there: {}."
+
+
+class Fired(NamedTuple):
+    """An alert starts to fire."""
+
+    kind: str
+    finding: Finding
+    began_at: float
+    """Unix time at which the trouble began."""
+    about_picture: bool
+
+
+class Resolved(NamedTuple):
+    """An alert ends."""
+
+    kind: str
+    resolution: str
+    """A sentence that says why."""
+
+
+AlertChange = Fired | Resolved
+
+
+@dataclass(slots=True)
+class _RunningRule:
+    rule: Rule[Any]
+    watches: object
+    """What the rule's `watches` gave when it was made."""
+    latch: Latch = field(default_factory=Latch)
+    answered_unknown: float = 0.0
+    """Seconds for which the rule has answered unknown in a row. Time in which it was not asked is left out."""
+
+
+class RuleDriver:
+    """Each method returns the alerts that it fired or resolved. Times named `now` are Unix seconds."""
+
+    def __init__(self) -> None:
+        self._running: dict[str, _RunningRule] = {}
+        self._scores: deque[tuple[float, float]] = deque(maxlen=SCORES_KEPT)
+        """The latest scores, each after its Unix time."""
+        self._model: str | None = None
+        self._updated_at: float | None = None
+        self._media_time = 0.0
+        self._elapsed = 0.0
+        self._subject: Subject | None = None
+
+    @property
+    def trouble_since(self) -> float | None:
+        """Unix time of the earliest trouble that may yet fire an alert."""
+        latches = (running.latch for running in self._running.values())
+        return min((latch.began_at for latch in latches if latch.trouble and not latch.firing), default=None)
+
+    def configure(self, settings: AlertSettings, subject: Subject) -> list[AlertChange]:
+        """Starts and stops rules. A rule keeps its memory only while it stays on, and watches the same thing."""
+        if self._subject and self._subject.picture != subject.picture:
+            self._scores.clear()
+        self._subject = subject
+        changes: list[AlertChange] = []
+        previous, self._running = self._running, {}
+        for rule_type in RULES:
+            own, kept = getattr(settings, rule_type.kind), previous.get(rule_type.kind)
+            watches = rule_type.watches(subject) if own.enabled else None
+            if kept and kept.watches == watches:
+                kept.rule.settings = own
+                self._running[rule_type.kind] = kept
+                continue
+            if kept and kept.latch.firing:
+                changes.append(Resolved(rule_type.kind, NO_LONGER_APPLIES if watches is None else SUBJECT_CHANGED))
+            if watches is not None:
+                self._running[rule_type.kind] = _RunningRule(rule_type(own), watches)
+        return changes
+
+    def resume(self, kind: str, finding: Finding) -> list[AlertChange]:
+        """Takes over an alert that was firing before a restart. It resolves once the stream shows itself well."""
+        running = self._running.get(kind)
+        if running is None:
+            return [Resolved(kind, NO_LONGER_APPLIES)]
+        running.latch = Latch(firing=True)
+        running.rule.resume(finding)
+        return []
+
+    def end_all(self, resolution: str) -> list[AlertChange]:
+        """Ends the alerts that are firing. Their rules start afresh."""
+        firing = [running for running in self._running.values() if running.latch.firing]
+        for running in firing:
+            running.rule, running.latch = type(running.rule)(running.rule.settings), Latch()
+        return [Resolved(running.rule.kind, resolution) for running in firing]
+
+    def observe(self, reading: Reading, now: float) -> list[AlertChange]:
+        changes = self._observe_state(reading, None, now)
+        if reading.fresh and reading.second:
+            changes += self._observe_video(reading, reading.second)
+        return changes
+
+    def observe_no_worker(self, reason: str, now: float) -> list[AlertChange]:
+        """Call it about once a second while the stream has no worker."""
+        return self._observe_state(None, reason, now)
+
+    def judge(self, update: object, seconds: float, at: float, score: float | None = None) -> list[AlertChange]:
+        """Asks the rules that take this type of update. It covers `seconds`, up to the Unix time `at`."""
+        changes = []
+        for running in self._rules_for(type(update)):
+            judgement = running.rule.judge(update, running.latch.firing)
+            if judgement.condition is not Condition.BAD and running.latch.idle:
+                continue
+            if change := self._apply(running, judgement, seconds, at, score):
+                changes.append(change)
+        return changes
+
+    def _observe_state(self, reading: Reading | None, no_worker: str | None, now: float) -> list[AlertChange]:
+        step = 0.0 if self._updated_at is None else max(now - self._updated_at, 0.0)
+        self._updated_at = now
+        seconds = min(step, MAX_STEP_SECONDS)
+        if paused := step - seconds:
+            self._pass_unseen(self._running.values(), paused)
+        if reading is None or reading.second is None:
+            self._pass_unseen(self._rules_for(VideoUpdate), seconds)
+        return self.judge(StateUpdate(reading, no_worker, after_pause=paused > MAX_STEP_SECONDS), seconds, now)
+
+    def _observe_video(self, reading: Reading, second: Second) -> list[AlertChange]:
+        step = second.t - self._media_time
+        seconds = min(step, MAX_STEP_SECONDS) if step > 0 else 1.0  # a new connection starts again from 0
+        self._media_time = second.t
+        self._elapsed += seconds
+        if second.model != self._model:
+            self._model = second.model
+            self._scores.clear()
+        if second.score.value is not None:
+            self._scores.append((reading.at, second.score.value))
+        update = VideoUpdate(reading, second, seconds, self._elapsed)
+        return self.judge(update, seconds, reading.at, second.score.value)
+
+    def _rules_for(self, update_type: type) -> list[_RunningRule]:
+        return [running for running in self._running.values() if running.rule.judges is update_type]
+
+    def _pass_unseen(self, rules: Iterable[_RunningRule], seconds: float) -> None:
+        """Counts time in which the rules had nothing to judge as unknown. It makes no alert expire."""
+        self._elapsed += seconds
+        for running in rules:
+            running.latch.add_unknown(running.rule.settings, seconds)
+
+    def _apply(
+        self, running: _RunningRule, judgement: Judgement, seconds: float, at: float, score: float | None
+    ) -> AlertChange | None:
+        rule, latch, was_firing = running.rule, running.latch, running.latch.firing
+        if judgement.seconds is not None:
+            seconds = judgement.seconds
+        if judgement.condition is Condition.UNKNOWN:
+            return self._apply_unknown(running, judgement, seconds)
+        running.answered_unknown = 0.0
+        if finding := judgement.finding:
+            latch.add_bad(rule.settings, seconds, at - seconds if finding.began_at is None else finding.began_at)
+            return self._fire(running, finding, score) if latch.firing and not was_firing else None
+        latch.add_good(rule.settings, seconds)
+        return Resolved(rule.kind, CLEARED) if was_firing and not latch.firing else None
+
+    def _apply_unknown(self, running: _RunningRule, judgement: Judgement, seconds: float) -> Resolved | None:
+        rule, latch = running.rule, running.latch
+        latch.add_unknown(rule.settings, seconds)
+        running.answered_unknown += seconds
+        if judgement.voids_trouble:
+            resolution = judgement.reason or CLEARED
+        elif running.answered_unknown >= rule.max_unknown_seconds:
+            resolution = CANNOT_TELL.format(judgement.reason)
+        else:
+            return None
+        running.latch = Latch()
+        return Resolved(rule.kind, resolution) if latch.firing else None
+
+    def _fire(self, running: _RunningRule, finding: Finding, score: float | None) -> Fired:
+        began_at = running.latch.began_at
+        if finding.score_before is None:
+            before = next((earlier for at, earlier in reversed(self._scores) if at <= began_at), None)
+            finding = replace(finding, score_before=before)
+        if finding.score_after is None:
+            finding = replace(finding, score_after=score)
+        return Fired(running.rule.kind, replace(finding, model=self._model), began_at, running.rule.about_picture)

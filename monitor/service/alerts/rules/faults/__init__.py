@@ -1,0 +1,1 @@
+"""Rules that turn a detector's fault into an alert."""

@@ -1,0 +1,46 @@
+"""What alert rules are told: how a stream is set up, and each update about it."""
+
+from typing import NamedTuple, Self
+
+from monitor.pipeline.records import Reading, Second, StreamSettings
+from monitor.service.labels import StreamLabels
+
+
+class Subject(NamedTuple):
+    """The settings that decide what a stream's rules are looking at."""
+
+    picture: tuple[object, ...]
+    """The settings that choose the video, and the model that scores it."""
+    sound: tuple[object, ...]
+    """The settings that choose the sound."""
+    reference: str | None
+    """The stream that this one is compared with."""
+    ladder: str | None
+    """The ladder that this stream is a rung of."""
+
+    @classmethod
+    def of(cls, settings: StreamSettings, model: bytes, labels: StreamLabels) -> Self:
+        """`model` is the content of the model's file, which can change while its name stays."""
+        picture = (settings.url, settings.variant, settings.programme, model)
+        return cls(picture, (*picture, settings.separate_audio), settings.reference, labels.ladder)
+
+
+class StateUpdate(NamedTuple):
+    """A reading from the stream's worker, or one more second without a worker."""
+
+    reading: Reading | None
+    no_worker: str | None
+    """Why there is no reading."""
+    after_pause: bool
+    """The monitor itself was paused, or its clock jumped, since the last update."""
+
+
+class VideoUpdate(NamedTuple):
+    """A second of video that no earlier update held."""
+
+    reading: Reading
+    second: Second
+    seconds: float
+    """Media time since the last update."""
+    elapsed: float
+    """Seconds of video, and of outage, since the stream was first watched. It never goes back."""

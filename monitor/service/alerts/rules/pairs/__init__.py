@@ -1,0 +1,1 @@
+"""Rules that compare an output with its reference."""

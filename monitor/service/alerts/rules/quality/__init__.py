@@ -1,0 +1,1 @@
+"""Rules about a stream's score."""

@@ -1,0 +1,21 @@
+"""The table of alert rules. Config keys, the page's labels and the metrics follow from it, in its order."""
+
+from typing import Any
+
+from monitor.service.alerts.rules import down, ladder, loudness, unwatched
+from monitor.service.alerts.rules.faults import fault, freeze, stutter
+from monitor.service.alerts.rules.pairs import pair_quality, unaligned
+from monitor.service.alerts.rules.quality import drop, low
+from monitor.service.alerts.rules.rule import Rule
+
+RULES: tuple[type[Rule[Any]], ...] = (
+    down.DownRule,
+    drop.QualityDropRule,
+    low.QualityLowRule,
+    *fault.rule_for_each_detector(freeze.FreezeRule, stutter.StutterRule),
+    loudness.LoudnessRule,
+    ladder.LadderRule,
+    pair_quality.PairQualityRule,
+    unaligned.PairUnalignedRule,
+    unwatched.UnwatchedRule,
+)
