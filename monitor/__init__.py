@@ -25,7 +25,7 @@ def score(
     profile: str = "default",
     duration: float | None = None,
 ) -> Report:
-    """Score a file or URL. The result has `score`, `reason`, `frames`, `timeline` and `faults`, as `chipqa score`."""
+    """Score a file or URL. The result has `score`, `why`, `reason`, `frames`, `timeline` and `faults`."""
     from monitor.pipeline.files.score import Scorer
 
     return Scorer.named(fspath(model), profile, duration)(fspath(source))

@@ -20,7 +20,7 @@ from monitor.pipeline.extraction import Extraction
 from monitor.pipeline.feature_sets.table import extractor_of
 from monitor.pipeline.files.batch import local_workers
 from monitor.pipeline.files.score import mean_score, measure_source, settings_for, timeline_of
-from monitor.scoring.catalogue import default_network, load_model
+from monitor.scoring.catalogue import load_model, tiles_network
 from monitor.scoring.model import Ceiling
 from monitor.training import default
 from monitor.training.data.cache import Cache, write_whole
@@ -114,7 +114,7 @@ def main(plot=None):
     plan = [(clip, item) for clip in clips for item in plan_corpus([clip.path], default.DAMAGES[clip.folder], cache)]
     with local_workers() as workers:
         build_corpus([item for _, item in plan], cache, workers, track)
-        recipe = default.svr_recipe(default_network())
+        recipe = default.svr_recipe(tiles_network())
         examples = {}
         for fold in default.SVR_FOLDS:
             examples[fold] = default.svr_examples(data, set(default.SVR_FOLDS) - {fold}, recipe, cache, workers, track)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from rich.table import Column, Table
 
 from monitor.scoring.bands import band
+from monitor.scoring.why import in_words
 
 if TYPE_CHECKING:
     from monitor.ingest.sources.segmented.variants import Variant
@@ -74,7 +75,7 @@ def sources_table(rows: Sequence[Row]) -> Table:
         lowest = min((point.score for point in report.timeline if point.score is not None), default=None)
         word = NONE if report.score is None else band(report.score)
         figures = _points(report.score), _points(None if report.score is None else lowest), str(report.frames)
-        table.add_row(row.source, *figures, word, "; ".join(_notes(report) + _loudness(report)))
+        table.add_row(row.source, *figures, word, _with_why(_notes(report) + _loudness(report), report))
     return table
 
 
@@ -90,7 +91,9 @@ def ladder_table(rows: Sequence[Row]) -> Table:
         )
         rates = (f"{rate / 1000:,.0f}" if rate else NONE for rate in (row.variant.bandwidth, report.video.bitrate))
         notes = [*row.ladder_faults, *_notes(report)]
-        table.add_row(row.variant.label, report.video.codec, *rates, _points(report.score), gain, "; ".join(notes))
+        table.add_row(
+            row.variant.label, report.video.codec, *rates, _points(report.score), gain, _with_why(notes, report)
+        )
     table.caption = "; ".join(dict.fromkeys(note for row in rows for note in _loudness(row.report)))
     table.caption_justify = "left"
     return table
@@ -109,6 +112,10 @@ def _notes(report: Report) -> list[str]:
     notes += [f"{fault.kind} {fault.start:.1f}–{fault.end:.1f} s" for fault in report.faults[:MAX_FAULTS_SHOWN]]
     notes += [f"{len(report.faults) - MAX_FAULTS_SHOWN} more faults"] * (len(report.faults) > MAX_FAULTS_SHOWN)
     return notes + ["HDR, mapped to SDR"] * report.hdr
+
+
+def _with_why(notes: Sequence[str], report: Report) -> str:
+    return "\n".join(filter(None, ["; ".join(notes), in_words(report.why)]))
 
 
 def _loudness(report: Report) -> list[str]:

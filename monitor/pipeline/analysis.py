@@ -1,15 +1,20 @@
 """From a reader's events to a rolling score each second."""
 
+import math
 import zlib
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from monitor.features.common.pooling import RollingMoments, RunningMoments
+from monitor.features.tiles.features import BLUR_SHARE, MOTION
 from monitor.pipeline.extraction import Extraction, SecondFeatures
 from monitor.pipeline.feature_sets.table import extractor_of
+from monitor.pipeline.impairments import JERKINESS, FaultWindow, jerkiness
 from monitor.pipeline.records import Score, Second, StreamSettings
 from monitor.scoring.model import Model, Part
+from monitor.scoring.why import Share, losses, score_of
 
 TOO_FEW_PICTURES = "too few consecutive pictures to judge"
 _STALE_SECONDS = 12
@@ -30,16 +35,37 @@ def _digest(part: object) -> object:
     return [_digest(each) for each in part] if isinstance(part, tuple) else part
 
 
+class _Pooled(NamedTuple):
+    """The pictures of the score's window, before faults are counted."""
+
+    shares: list[Share]
+    stddev: float
+    """Of the runs' own scores."""
+    ceiling: float
+    log_motion: float
+
+
+def picture_shares(model: Model, row: np.ndarray) -> list[Share]:
+    """What compression, blur and each flaw in a row of features leave of the score."""
+    features = dict(zip(model.features, row.tolist(), strict=True))
+    kept = float(model.predict(row)[0]) / 100
+    # A model with no flaw head cannot tell blur from compression.
+    blur = (1 + math.tanh(features.get(BLUR_SHARE, -math.inf) / 2)) / 2
+    flaws = [penalty(features[penalty.measure]) for penalty in model.penalties if penalty.measure in features]
+    return [Share("compression", kept ** (1 - blur)), Share("blur", kept**blur), *flaws]
+
+
 class RollingScore:
-    """The model's score for the window's mean features, times the size ceiling."""
+    """The model's score for the window's mean features, times its penalties and the size ceiling."""
 
     def __init__(self, model: Model, window_seconds: float) -> None:
         self._model, self._fingerprint = model, fingerprint(model)
         # Each row is a run's features, then its own score and its ceiling.
         self._width = len(model.features) + 2
-        self._window = RollingMoments(self._width, window_seconds)
+        self._window, self._faults = RollingMoments(self._width, window_seconds), FaultWindow(window_seconds)
         self._size = (0, 0)
-        self._score, self._measured_at = Score(reason=TOO_FEW_PICTURES), 0.0
+        self._pooled: _Pooled | None = None
+        self._reason, self._measured_at = TOO_FEW_PICTURES, 0.0
 
     def second(self, found: SecondFeatures) -> Second:
         score = self.update(found)
@@ -48,36 +74,51 @@ class RollingScore:
         )
 
     def update(self, second: SecondFeatures) -> Score:
-        size = second.transport.width, second.transport.height
+        size, newest = (second.transport.width, second.transport.height), None
         if size != self._size or second.t - self._measured_at > _STALE_SECONDS:
             self._restart(TOO_FEW_PICTURES)
         self._size = size
+        self._faults.add(second.t, second.presence)
         if second.measurements:
             self._measured_at = second.t
         if reason := (second.measurements and second.measurements[-1].reason) or second.unjudgeable:
             self._restart(reason)
         elif second.measurements:
-            return self._add(second)
-        return self._score
+            newest = self._add(second)
+        return self._score(self._pooled, second.transport.fps, newest) if self._pooled else Score(reason=self._reason)
 
     def _restart(self, reason: str) -> None:
         self._window.clear()
-        self._score = Score(reason=reason)
+        self._pooled, self._reason = None, reason
 
-    def _add(self, second: SecondFeatures) -> Score:
-        judged = [one for one in second.measurements if one.values is not None]
-        rows = np.array([one.values for one in judged])
-        summary = RunningMoments(self._width)
-        for row in np.column_stack(
-            [rows, self._model.predict(rows), [self._model.ceiling(one.short_side) for one in judged]]
-        ):
-            summary.add(row)
+    def _add(self, second: SecondFeatures) -> float:
+        """Pools the second's runs into the window. Returns their own mean score."""
+        model, summary = self._model, RunningMoments(self._width)
+        for run in second.measurements:
+            if run.values is not None:
+                own_score = score_of(picture_shares(model, run.values))
+                summary.add(np.append(run.values, [own_score, model.ceiling(run.short_side)]))
         self._window.add(second.t, summary)
         pooled = self._window.pooled()
-        before_ceiling, ceiling = float(self._model.predict(pooled.mean[:-2])[0]), float(pooled.mean[-1])
-        value, stddev = before_ceiling * ceiling, float(pooled.stddev[-2]) * ceiling
-        self._score = Score(value, stddev, before_ceiling)
-        return Score(value, stddev, before_ceiling, newest=float(summary.mean[-2]))
+        features, ceiling = pooled.mean[:-2], float(pooled.mean[-1])
+        log_motion = features[model.features.index(MOTION)] if MOTION in model.features else 0
+        self._pooled = _Pooled(picture_shares(model, features), float(pooled.stddev[-2]), ceiling, float(log_motion))
+        return float(summary.mean[-2])
+
+    def _score(self, pooled: _Pooled, fps: float | None, newest: float | None) -> Score:
+        def measure(name: str) -> float:
+            return jerkiness(fps, pooled.log_motion) if name == JERKINESS else self._faults.share(name)
+
+        over_time = (penalty for penalty in self._model.penalties if penalty.measure not in self._model.features)
+        shares = pooled.shares + [penalty(measure(penalty.measure)) for penalty in over_time]
+        return Score(
+            value=score_of(shares) * pooled.ceiling,
+            stddev=pooled.stddev * pooled.ceiling,
+            before_ceiling=score_of(shares),
+            newest=newest,
+            before_faults=score_of(pooled.shares),
+            why=losses([*shares, Share("size", pooled.ceiling)]),
+        )
 
 
 class Analysis(Extraction):

@@ -15,6 +15,7 @@ from monitor.ingest.events import Transport
 from monitor.ingest.live_edge import LiveEdge
 from monitor.ingest.settings import HostPolicy, SourceSettings
 from monitor.pipeline.clips.records import ClipPart, ClipSettings
+from monitor.scoring.why import Loss
 
 Profile = Literal["default", "full", "light"]
 
@@ -68,8 +69,12 @@ class Score:
     stddev: float | None = None
     before_ceiling: float | None = None
     newest: float | None = None
-    """This second's groups alone, before the ceiling. None if it had none."""
+    """This second's groups alone, before faults and the ceiling. None if it had none."""
     reason: str | None = None
+    before_faults: float | None = None
+    """The window's pictures alone: before the ceiling, and before the penalties for lost motion and breakup."""
+    why: tuple[Loss, ...] = ()
+    """The points that `value` lacks, by cause, largest first."""
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator, ValidationError, model_validator
 
 from monitor.errors import MonitorError
+from monitor.scoring.why import Cause, Share
 
 
 def _finite_array(values: Any) -> np.ndarray:
@@ -79,6 +80,8 @@ class NetworkWeights(Part):
 
     strides: tuple[Annotated[int, Field(ge=1)], ...] = Field(min_length=1)
     layers: tuple[Layer, ...]
+    flaw_head: tuple[Layer, Layer] | None = None
+    """A hidden layer and an output layer that estimate noise, banding and the share of blur."""
 
 
 class Ceiling(Part):
@@ -97,8 +100,30 @@ class Ceiling(Part):
         return float(np.interp(short_side, self.short_sides, self.shares))
 
 
-FORMAT, VERSIONS = "chipqa-model", (1, 2)
-_SINCE_VERSION_2 = {"network", "base"}
+class Penalty(Part):
+    """The share of the score that a flaw leaves, as a curve over some measure of the flaw."""
+
+    cause: Cause
+    measure: str
+    """One of the model's features, or of monitor.pipeline.impairments.MEASURES."""
+    values: tuple[float, ...] = Field(min_length=1)
+    shares: tuple[Annotated[float, Field(ge=0, le=1)], ...]
+
+    @model_validator(mode="after")
+    def _is_a_curve(self) -> Self:
+        if len(self.shares) != len(self.values) or sorted(self.values) != list(self.values):
+            raise ValueError("needs rising values, and a share for each")
+        return self
+
+    def __call__(self, value: float) -> Share:
+        return Share(self.cause, float(np.interp(value, self.values, self.shares)))
+
+
+FORMAT, VERSIONS = "chipqa-model", (1, 2, 3)
+_UNKNOWN_TO_VERSION: dict[int, Any] = {
+    1: {"network", "base", "penalties"},
+    2: {"network": {"flaw_head"}, "penalties": True},
+}
 _KNEE = 95
 
 
@@ -123,6 +148,8 @@ class Model(Part):
     network: NetworkWeights | None = None
     base: str | None = None
     """A feature that is a score already. The regressor's output is added to it."""
+    penalties: tuple[Penalty, ...] = ()
+    """For the flaws that the regressor's labels do not count. The score is multiplied by each one's share."""
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -130,12 +157,14 @@ class Model(Part):
             raise ValueError("a model on tiles needs a network, and no other has one")
         if self.version < 2 and (self.network or self.base):
             raise ValueError("version 1 has no network and no base")
+        if self.version < 3 and (self.penalties or (self.network and self.network.flaw_head)):
+            raise ValueError("versions before 3 have no penalties and no flaw head")
         if self.base not in (None, *self.features):
             raise ValueError("the base must be one of its features")
         return self
 
     def predict(self, rows: np.ndarray) -> np.ndarray:
-        """Scores from 0 to 100, before the ceiling, for rows whose columns are `features`."""
+        """Scores from 0 to 100, before the penalties and the ceiling, for rows whose columns are `features`."""
         rows = np.atleast_2d(rows)
         inputs = self.scaling(rows)
         scores = self.regressor(inputs if self.projection is None else inputs @ self.projection)
@@ -144,7 +173,7 @@ class Model(Part):
         return np.clip(_eased(scores) if self.network else scores, 0, 100)
 
     def to_bytes(self) -> bytes:
-        return self.model_dump_json(exclude=_SINCE_VERSION_2 if self.version < 2 else None).encode() + b"\n"
+        return self.model_dump_json(exclude=_UNKNOWN_TO_VERSION.get(self.version)).encode() + b"\n"
 
     @staticmethod
     def from_bytes(content: bytes, name: str = "the model") -> "Model":

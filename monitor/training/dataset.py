@@ -12,7 +12,7 @@ from monitor.features.chipqa.names import BLOCKS, LUMA, NAMES, in_blocks
 from monitor.features.tiles import features as tiles
 from monitor.pipeline.feature_sets.table import PAIR_SETS, extractor_for
 from monitor.pipeline.files.batch import Workers
-from monitor.scoring.catalogue import default_network
+from monitor.scoring.catalogue import tiles_network
 from monitor.training.data.cache import Cache
 from monitor.training.data.corpus import Track, build_corpus, measure_videos, plan_corpus, untracked
 from monitor.training.data.damage import Damage
@@ -34,7 +34,7 @@ def recipe_for(feature_set: str, blocks: Sequence[str] = ()) -> Recipe:
         return Recipe(feature_set, _in_blocks(blocks, NAMES) or LUMA)
     if feature_set == "tiles":
         names = tiles.NAMES + _in_blocks(blocks or TILES_BLOCKS, LUMA)
-        return Recipe(feature_set, names, network=default_network(), base=tiles.ESTIMATE, **_TUNING["tiles"])
+        return Recipe(feature_set, names, network=tiles_network(), base=tiles.ESTIMATE, **_TUNING["tiles"])
     if blocks:
         raise MonitorError("only ChipQA's features come in blocks")
     if feature_set not in PAIR_SETS:

@@ -9,6 +9,7 @@ import numpy as np
 
 from monitor.errors import MonitorError
 from monitor.pipeline.files.batch import Workers
+from monitor.scoring.catalogue import tiles_network
 from monitor.scoring.model import Model, NetworkWeights
 from monitor.training.ceiling import SCREEN, ceiling_for, short_side, without_gain
 from monitor.training.data.cache import Cache
@@ -73,10 +74,14 @@ def large_clips(footage: Sequence[Footage]) -> list[Footage]:
     return [one for one in footage if one.folder in DAMAGES and short_side(one.path) >= SCREEN]
 
 
-def network_scenes(footage: Sequence[Footage]) -> list[Scene]:
+def without_test_scenes(footage: Sequence[Footage]) -> list[Footage]:
+    """What a network may learn from if it is to be tuned on the clips of fold 1 and tested on fold 0."""
     taken = {one.group for one in svr_clips(footage)}
-    left = (one for one in footage if one.fold != TEST_FOLD and one.group not in taken)
-    scenes = [Scene(f"{one.folder}-{one.path.stem}", one.path) for one in left]
+    return [one for one in footage if one.fold != TEST_FOLD and one.group not in taken]
+
+
+def network_scenes(footage: Sequence[Footage]) -> list[Scene]:
+    scenes = [Scene(f"{one.folder}-{one.path.stem}", one.path) for one in footage]
     return scenes + [Scene(f"drawn-{index}") for index in range(DRAWN_SCENES)]
 
 
@@ -105,7 +110,9 @@ def with_ceiling(model: Model, data: Path, cache: Cache, workers: Workers, track
 
 def train_default(data: Path, cache: Cache, workers: Workers, track: Track = untracked) -> Model:
     footage = read_footage(data)
-    recipe = svr_recipe(train_network(network_scenes(footage), ROUNDS, STEPS, SEED, cache, workers, track))
+    recipe = svr_recipe(
+        train_network(tiles_network(), network_scenes(footage), ROUNDS, STEPS, SEED, cache, workers, track)
+    )
     examples = svr_examples(data, SVR_FOLDS, recipe, cache, workers, track)
     about = f"The network: {len(network_scenes(footage))} scenes, model-labelled. The SVR: {describe(examples)}"
     return with_ceiling(fit(examples, recipe), data, cache, workers, track).model_copy(update={"about": about})

@@ -57,7 +57,9 @@ def test_the_model_chipqa_is_the_first_releases_default():
     ("changes", "message"),
     [
         ({"format": "other"}, "not a model file"),
-        ({"version": 3}, "format version 3; this release reads up to 2"),
+        ({"version": 4}, "format version 4; this release reads up to 3"),
+        ({"penalties": [{"cause": "noise", "measure": "x", "values": [0], "shares": [1]}]}, "before 3 have no"),
+        ({"version": 3, "penalties": [{"cause": "noise", "measure": "x", "values": [0], "shares": []}]}, "a share for"),
         ({"version": 2, "feature_set": "tiles"}, "needs a network"),
         ({"version": 2, "base": "other"}, "one of its features"),
         ({"base": "luma_chips.full.rms"}, "version 1 has no network and no base"),

@@ -11,11 +11,20 @@ TILES = 40
 """In a run, whatever the picture's size."""
 HIDDEN = 32
 ESTIMATE = "tiles.vmaf"
-TERMS = (ESTIMATE, "tiles.detail", *(f"tiles.vif{scale}" for scale in range(4)), "tiles.motion")
+MOTION = "tiles.motion"
+"""The network's estimate of log(1 + VMAF's motion)."""
+TERMS = (ESTIMATE, "tiles.detail", *(f"tiles.vif{scale}" for scale in range(4)), MOTION)
 CELL_LABELS = ("tiles.error", *(f"tiles.{part}{scale}" for scale in range(4) for part in ("kept", "lost")))
 LEVELS = ("tiles.brightness", "tiles.highlights", "tiles.contrast", "tiles.flat")
 EMBEDDING = tuple(f"tiles.hidden{index}" for index in range(HIDDEN))
 NAMES = (*TERMS, *CELL_LABELS, *LEVELS, *EMBEDDING)
+NOISE, BANDING, BLUR_SHARE = FLAWS = ("tiles.noise", "tiles.banding", "tiles.blur_share")
+"""Outputs of a network's flaw head: log(1 + σ), the log of the step between levels, and the log odds of blur."""
+WASHED_OUT = "tiles.washed_out"
+"""How far the darkest and the brightest parts both stay from black and white, in 8-bit levels."""
+_BLACK, _WHITE = 16, 235
+_LIFT_ALLOWED = 40
+"""Blacks that are raised by more than this look washed out even if the whites are right."""
 _GRID = 16
 """Tiles are chosen among so many by so many places."""
 _FLAT = 2
@@ -24,7 +33,10 @@ _PLASTIC = np.array([0.7548776662, 0.5698402910])
 
 
 def tile_features(network: Network, run: Sequence[np.ndarray], turn: int = 0) -> np.ndarray:
-    """Each picture but the first gives some of the tiles. Each turn has other places, so a window sees them all."""
+    """The values of NAMES, then WASHED_OUT, then FLAWS if the network has a flaw head.
+
+    Each picture but the first gives some of the tiles. Each turn has other places, so a window sees them all.
+    """
     corners = _places(run[0].shape, turn)
     probes = probe(run[len(run) // 2], corners)
     means, contrasts = probes.mean(axis=1), probes.std(axis=1)
@@ -33,13 +45,22 @@ def tile_features(network: Network, run: Sequence[np.ndarray], turn: int = 0) ->
     cells = [network.cells(network_inputs(earlier, later)) for earlier, later in tiles]
     outputs = network.judge(np.concatenate(cells))
     levels = means.mean(), np.sort(means)[-len(means) // 20], contrasts.mean(), np.mean(contrasts < _FLAT)
-    return np.concatenate([outputs.terms, outputs.cell_labels, levels, outputs.hidden], dtype=np.float64)
+    parts = outputs.terms, outputs.cell_labels, levels, outputs.hidden, [_washed_out(probes)], outputs.flaws
+    return np.concatenate(parts, dtype=np.float64)
+
+
+def _washed_out(pixels: np.ndarray) -> float:
+    stray = pixels.size // 500
+    darkest, brightest = np.partition(pixels.ravel(), [stray, -1 - stray])[[stray, -1 - stray]]
+    lift, shortfall = darkest - _BLACK, _WHITE - brightest
+    return float(max(min(lift, shortfall), lift - _LIFT_ALLOWED, 0))
 
 
 def check(network: Network) -> None:
     """Raises ValueError unless the layers fit the input, each other and the features."""
     outputs = network.judge(network.cells(np.zeros((1, TILE, TILE, CHANNELS), np.float32)))
-    if [part.shape for part in outputs] != [(len(TERMS),), (HIDDEN,), (len(CELL_LABELS),)]:
+    *shapes, flaws = (part.shape for part in outputs)
+    if shapes != [(len(TERMS),), (HIDDEN,), (len(CELL_LABELS),)] or flaws not in ((0,), (len(FLAWS),)):
         raise ValueError
 
 

@@ -27,18 +27,23 @@ class Weights(Protocol):
     def layers(self) -> Sequence[Layer]:
         """A convolution for each stride, and then those that mix, label cells, are hidden, and give the terms."""
 
+    @property
+    def flaw_head(self) -> Sequence[Layer] | None: ...
+
 
 class Outputs(NamedTuple):
     terms: np.ndarray
     hidden: np.ndarray
     cell_labels: np.ndarray
-    """Their means."""
+    """The mean of each label over the cells."""
+    flaws: np.ndarray
+    """Empty if the network has no flaw head."""
 
 
 class Network:
     def __init__(self, weights: Weights) -> None:
-        layers = [(layer.weights.astype(np.float32), layer.biases.astype(np.float32)) for layer in weights.layers]
-        *convolutions, self._mix, self._cells, self._hidden, self._terms = layers
+        *convolutions, self._mix, self._cells, self._hidden, self._terms = map(_single_precision, weights.layers)
+        self._flaw_head = [_single_precision(layer) for layer in weights.flaw_head or ()]
         self._convolutions = list(zip(convolutions, weights.strides, strict=True))
 
     def cells(self, inputs: np.ndarray) -> np.ndarray:
@@ -62,9 +67,18 @@ class Network:
         attention = np.exp(labels[..., -1:] - labels[..., -1].max())
         attended = (attention * cells).sum(axis=(0, 1)) / attention.sum()
         pooled = np.concatenate([cells.mean(axis=(0, 1)), np.sqrt(cells.var(axis=(0, 1)) + VARIANCE_FLOOR), attended])
-        hidden = _apply(self._hidden, pooled)
-        hidden *= (1 + np.tanh(hidden / 2)) / 2  # SiLU
-        return Outputs(_apply(self._terms, hidden), hidden, labels[..., :-1].mean(axis=(0, 1)))
+        hidden, flaws = _silu(_apply(self._hidden, pooled)), np.empty(0, np.float32)
+        if self._flaw_head:
+            flaws = _apply(self._flaw_head[1], _silu(_apply(self._flaw_head[0], pooled)))
+        return Outputs(_apply(self._terms, hidden), hidden, labels[..., :-1].mean(axis=(0, 1)), flaws)
+
+
+def _single_precision(layer: Layer) -> tuple[np.ndarray, np.ndarray]:
+    return layer.weights.astype(np.float32), layer.biases.astype(np.float32)
+
+
+def _silu(values: np.ndarray) -> np.ndarray:
+    return values * ((1 + np.tanh(values / 2)) / 2)
 
 
 def _apply(layer: tuple[np.ndarray, np.ndarray], values: np.ndarray) -> np.ndarray:

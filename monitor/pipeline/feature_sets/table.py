@@ -43,13 +43,18 @@ else:
 
 
 def extractor_of(model: Model) -> FeatureSet:
+    from monitor.pipeline.impairments import MEASURES
+
+    for penalty in model.penalties:
+        if penalty.measure not in (*model.features, *MEASURES):
+            raise MonitorError(f"the model has a penalty on a measure that this release lacks: {penalty.measure}")
     return extractor_for(model.feature_set, model.features, model.network)
 
 
 def extractor_for(
     feature_set: str, names: Sequence[str] | None = None, network: NetworkWeights | None = None
 ) -> FeatureSet:
-    """With no network, `tiles` takes the default model's."""
+    """With no network, the set `tiles` takes that of the shipped model `tiles`."""
     if feature_set in PAIR_SETS:
         raise MonitorError(f"a model on {feature_set} features cannot judge a stream alone; see chipqa compare")
     if feature_set not in FEATURE_SETS:

@@ -12,23 +12,27 @@ from monitor.features.tiles.network import Network
 from monitor.pipeline.feature_sets.chipqa import ChipQAExtractor
 from monitor.pipeline.feature_sets.feature_set import TOO_SMALL, FeatureSet, RunFeatures
 from monitor.pipeline.luma import blankness, inside_bars, standard_luma
-from monitor.scoring.catalogue import default_network
+from monitor.scoring.catalogue import tiles_network
 from monitor.scoring.model import NetworkWeights
 
 
 class TileExtractor(FeatureSet):
-    names, run_length = (*tiles.NAMES, *LUMA), GROUP
+    names, run_length = (*tiles.NAMES, tiles.WASHED_OUT, *tiles.FLAWS, *LUMA), GROUP
 
     def __init__(self, wanted: Sequence[str] | None = None, weights: NetworkWeights | None = None) -> None:
         super().__init__(wanted or tiles.NAMES)
+        weights = weights or tiles_network()
         try:
-            self._network = Network(weights or default_network())
+            self._network = Network(weights)
             tiles.check(self._network)
         except (ValueError, IndexError):
             raise MonitorError("the model is damaged: the sizes of its network's layers do not agree") from None
         beside = [name for name in self.wanted if name in LUMA]
         self._chipqa = ChipQAExtractor(beside) if beside else None
-        self.columns = [(*tiles.NAMES, *beside).index(name) for name in self.wanted]
+        measured = (*tiles.NAMES, tiles.WASHED_OUT, *(tiles.FLAWS if weights.flaw_head else ()), *beside)
+        if not set(self.wanted) <= set(measured):
+            raise MonitorError("the model is damaged: it reads flaws, and its network has no flaw head")
+        self.columns = [measured.index(name) for name in self.wanted]
 
     def measure(self, run: Sequence[av.VideoFrame]) -> RunFeatures:
         return self._measure(run, turn=None)

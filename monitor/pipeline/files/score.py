@@ -23,6 +23,7 @@ from monitor.pipeline.records import Score, Second, StreamSettings
 from monitor.pipeline.validation import validate
 from monitor.scoring.catalogue import load_model
 from monitor.scoring.model import Model
+from monitor.scoring.why import Loss, mean_losses
 
 LIVE_SECONDS = 30
 """How much of a live stream is read when no duration is given."""
@@ -53,6 +54,8 @@ class Report:
     """None with no sound."""
     video: Transport
     """As it was at the end, but with the mean bitrate."""
+    why: tuple[Loss, ...] = ()
+    """The points that the score lacks, by cause, largest first."""
 
 
 class EndedEarlyError(SourceError):
@@ -163,6 +166,7 @@ def _report(seconds: Sequence[Second], frames: int, loudness: Loudness | None) -
         hdr=any(second.transport.hdr for second in seconds),
         loudness=loudness,
         video=replace(last, bitrate=fmean(bitrates) if bitrates else None),
+        why=mean_losses([second.score.why for second in seconds[: len(timeline)] if second.score.value is not None]),
     )
 
 

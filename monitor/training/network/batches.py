@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from monitor.features.tiles.inputs import CHANNELS, TILE, choose, cut_tiles, network_inputs, probe
+from monitor.training.network.distortions import DISTORTIONS
 from monitor.training.network.labels import CELL
 from monitor.training.network.samples import HEIGHT, WIDTH
 
@@ -13,6 +15,15 @@ _CORNERS = np.mgrid[: HEIGHT - TILE + 1 : CELL, : WIDTH - TILE + 1 : CELL].resha
 _CELLS = TILE // CELL
 _REPEATED = 0.06
 """The share of pictures that are shown as a repeat of the one before, as after a change of frame rate."""
+
+
+class Batch(NamedTuple):
+    inputs: np.ndarray
+    terms: np.ndarray
+    cell_labels: np.ndarray
+    flaws: np.ndarray
+    is_familiar: np.ndarray
+    """For each picture, whether the network that training starts from has learnt its kind of damage."""
 
 
 class Batches:
@@ -23,12 +34,11 @@ class Batches:
     def __len__(self) -> int:
         return len(self._samples)
 
-    def draw(
-        self, chosen: np.ndarray, tiles: int, random: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The inputs, terms and cell labels of those samples, flipped and inverted at random."""
+    def draw(self, chosen: np.ndarray, tiles: int, random: np.random.Generator) -> Batch:
+        """So many tiles of each chosen sample, flipped and inverted at random, with their labels."""
         inputs, cells = np.empty((len(chosen), tiles, TILE, TILE, CHANNELS), np.float32), []
-        terms = np.array([self._samples[index]["terms"] for index in chosen])
+        terms, flaws = (np.array([self._samples[index][part] for index in chosen]) for part in ("terms", "flaws"))
+        is_familiar = np.array([self._samples[index]["kind"].decode() in DISTORTIONS for index in chosen])
         for at, index in enumerate(chosen):
             pictures, labels = self._samples[index]["pictures"], self._samples[index]["cells"]
             if index not in self._contrasts:
@@ -39,4 +49,5 @@ class Batches:
             earlier, later = (cut_tiles(picture, corners)[flip] ^ np.uint8(255 * inverted) for picture in pictures)
             inputs[at] = network_inputs(later if repeated else earlier, later)
             cells.append(np.array([labels[y : y + _CELLS, x : x + _CELLS] for y, x in corners // CELL])[flip])
-        return inputs, terms, np.array(cells, np.float32).reshape(len(chosen), tiles * _CELLS**2, -1)
+        cell_labels = np.array(cells, np.float32).reshape(len(chosen), tiles * _CELLS**2, -1)
+        return Batch(inputs, terms, cell_labels, flaws, is_familiar)

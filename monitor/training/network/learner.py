@@ -8,30 +8,42 @@ import numpy as np
 import torch
 from torch.nn import functional
 
+from monitor.scoring.model import NetworkWeights
 from monitor.training.data.cache import write_whole
-from monitor.training.network.batches import Batches
-from monitor.training.network.layers import CENTRES, SPREADS, TileNetwork
+from monitor.training.network.batches import Batch, Batches
+from monitor.training.network.layers import CENTRES, SPREADS, Estimates, TileNetwork
 
 PICTURES, TILES = 24, 6
 CHECKPOINT_STEPS = 250
-_WARM_STEPS, _MUON_RATE, _ADAM_RATE, _MOMENTUM, _DECAY = 100, 0.008, 0.003, 0.93, 0.04
-_TERM_WEIGHTS = torch.tensor([1, 0.3, 0.1, 0.1, 0.1, 0.1, 0.1])
-_CELL_WEIGHT = 2
+_WARM_STEPS, _MUON_RATE, _ADAM_RATE, _MOMENTUM = 100, 0.004, 0.002, 0.93
+_TERM_WEIGHTS = torch.tensor([2, 0.3, 0.1, 0.1, 0.1, 0.1, 0.1])
+_CELL_WEIGHT, _FLAW_WEIGHT, _CELL_FLAW_WEIGHT, _BLUR_WEIGHT = 2, 0.8, 0.15, 0.4
+_TEACHER_SHARE = 0.6
+"""On familiar damage, this share of a target is the starting network's own estimate, which keeps what it knew."""
 
 
 def targets(terms: np.ndarray) -> torch.Tensor:
-    """Standardised, and with the logarithm of the motion."""
+    """The terms standardised, with the logarithm of the motion."""
     return (torch.from_numpy(np.column_stack([terms[:, :-1], np.log1p(terms[:, -1])])) - CENTRES) / SPREADS
 
 
+def _flaw_loss(ours: torch.Tensor, batch: Batch) -> torch.Tensor:
+    """`ours` are pictures × places × flaws. The share of blur counts only as far as the picture is damaged."""
+    wanted = torch.from_numpy(batch.flaws)[:, None].expand_as(ours)
+    strengths = functional.smooth_l1_loss(ours[..., :-1], wanted[..., :-1], reduction="none", beta=0.5)
+    damage = torch.from_numpy(np.clip((100 - batch.terms[:, :1]) / 25, 0, 1)) * wanted[..., -1].isfinite()
+    blur = functional.binary_cross_entropy_with_logits(ours[..., -1], wanted[..., -1].nan_to_num(), damage)
+    return strengths.sum(dim=-1).mean() + _BLUR_WEIGHT * blur
+
+
 class Learner:
-    def __init__(self, checkpoint: Path, seed: int) -> None:
+    def __init__(self, start: NetworkWeights, checkpoint: Path, seed: int) -> None:
         torch.set_num_threads(1)  # the same weights on any number of cores
         torch.set_flush_denormal(True)
         torch.manual_seed(seed)
-        self.network, self.step = TileNetwork().to(memory_format=torch.channels_last), 0
-        self._checkpoint, self._seed = checkpoint, seed
-        inner = [*self.network.convolutions, self.network.mix, self.network.hidden]
+        self.network, self._teacher = (TileNetwork(start).to(memory_format=torch.channels_last) for _ in range(2))
+        self.step, self._checkpoint, self._seed = 0, checkpoint, seed
+        inner = [*self.network.convolutions, self.network.mix, self.network.hidden, self.network.flaw_hidden]
         self._momenta = {layer.weight: torch.zeros_like(layer.weight) for layer in inner}
         others = [values for values in self.network.parameters() if values not in self._momenta]
         self._adam = torch.optim.AdamW(others, betas=(0.9, 0.98), weight_decay=0, fused=True)
@@ -43,21 +55,32 @@ class Learner:
 
     def train(self, batches: Batches, steps: int) -> Iterator[float]:
         """Yields each remaining step's loss."""
-        self.network.train()
         while self.step < steps:
             random = np.random.default_rng([self._seed, self.step])
-            inputs, terms, cells = batches.draw(random.integers(len(batches), size=PICTURES), TILES, random)
-            our_terms, our_cells = self.network(torch.from_numpy(inputs))
-            errors = functional.smooth_l1_loss(our_terms, targets(terms), reduction="none", beta=0.5)
-            loss = errors.mean(dim=0) @ _TERM_WEIGHTS
-            loss = loss + _CELL_WEIGHT * functional.smooth_l1_loss(our_cells, torch.from_numpy(cells), beta=0.2)
+            batch = batches.draw(random.integers(len(batches), size=PICTURES), TILES, random)
+            loss = self._loss(self.network(torch.from_numpy(batch.inputs)), batch)
             self.network.zero_grad()
             loss.backward()
-            self._update(min((self.step + 1) / _WARM_STEPS, 1, 2 * (1 - self.step / steps)))
+            self._update(min((self.step + 1) / _WARM_STEPS, 1, 1.5 * (1 - self.step / steps)))
             self.step += 1
             if self.step % CHECKPOINT_STEPS == 0 or self.step == steps:
                 self._save()
             yield loss.item()
+
+    def _loss(self, ours: Estimates, batch: Batch) -> torch.Tensor:
+        terms, familiar = targets(batch.terms), torch.from_numpy(batch.is_familiar)
+        if familiar.any():
+            with torch.no_grad():
+                taught = self._teacher(torch.from_numpy(batch.inputs[batch.is_familiar])).terms
+            terms[familiar] = terms[familiar].lerp(taught, _TEACHER_SHARE)
+        term_errors = functional.smooth_l1_loss(ours.terms, terms, reduction="none", beta=0.5)
+        cell_error = functional.smooth_l1_loss(ours.cell_labels, torch.from_numpy(batch.cell_labels), beta=0.2)
+        return (
+            term_errors.mean(dim=0) @ _TERM_WEIGHTS
+            + _CELL_WEIGHT * cell_error
+            + _FLAW_WEIGHT * _flaw_loss(ours.flaws[:, None], batch)
+            + _CELL_FLAW_WEIGHT * _flaw_loss(ours.cell_flaws, batch)
+        )
 
     @torch.no_grad()
     def _update(self, pace: float) -> None:
@@ -67,7 +90,8 @@ class Learner:
         for weights, momentum in self._momenta.items():
             momentum.lerp_(weights.grad, 1 - _MOMENTUM)
             direction = _orthogonal(weights.grad.lerp(momentum, _MOMENTUM).flatten(1)).view_as(weights)
-            weights.mul_(1 - _MUON_RATE * pace * _DECAY).sub_(direction, alpha=_MUON_RATE * pace)
+            size = weights.norm() / min(weights.flatten(1).shape) ** 0.5  # the layers' scales differ widely
+            weights.sub_(direction * size, alpha=_MUON_RATE * pace)
 
     def _save(self) -> None:
         file = io.BytesIO()

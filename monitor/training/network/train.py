@@ -16,11 +16,12 @@ from monitor.training.network.batches import Batches
 from monitor.training.network.samples import make_samples
 from monitor.training.network.scenes import Scene
 
-RECIPE_VERSION = 2
+RECIPE_VERSION = 3
 """In the cache's keys. Raise it when the samples, the layers or the learning change."""
 
 
 def train_network(
+    start: NetworkWeights,
     scenes: Sequence[Scene],
     rounds: int,
     steps: int,
@@ -29,7 +30,7 @@ def train_network(
     workers: Workers,
     track: Track = untracked,
 ) -> NetworkWeights:
-    """Each round makes more samples of every scene."""
+    """Goes on from the weights of `start`. Each round makes more samples of every scene."""
     if not find_spec("torch"):
         raise MonitorError("training the tile network needs PyTorch: pip install 'chipqa-monitor[network]'")
     from monitor.training.network.learner import Learner
@@ -43,7 +44,8 @@ def train_network(
         except (MonitorError, FFmpegError, OSError) as error:
             raise MonitorError(f"{job[0].path or job[0].name}: {error}") from None
     files = list(places.values())
-    learner = Learner(cache.place("network", [file.name for file in files], steps, suffix=".pt"), seed)
+    method = start.model_dump_json(), [file.name for file in files], steps
+    learner = Learner(start, cache.place("network", method, suffix=".pt"), seed)
     if learner.step < steps:
         list(track(learner.train(Batches(files), steps), steps - learner.step, "Training the network"))
     return learner.network.export()

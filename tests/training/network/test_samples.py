@@ -4,8 +4,9 @@ import zlib
 import numpy as np
 import pytest
 
-from monitor.training.default import SVR_FOLDS, network_scenes, read_footage, svr_clips
+from monitor.training.default import SVR_FOLDS, network_scenes, read_footage, svr_clips, without_test_scenes
 from monitor.training.network.distortions import DISTORTIONS, as_frames
+from monitor.training.network.flaws import FLAWS
 from monitor.training.network.labels import cell_labels, picture_labels
 from monitor.training.network.samples import make_samples
 from monitor.training.network.scenes import Scene, cut_run
@@ -22,6 +23,14 @@ def run():
 def test_each_distortion_keeps_the_frames_and_their_size(run, kind):
     damaged = DISTORTIONS[kind][1](as_frames(run), np.random.default_rng(0))
     assert [(frame.height, frame.width) for frame in damaged] == [run.shape[1:]] * len(run)
+
+
+@pytest.mark.parametrize("kind", FLAWS)
+def test_each_flaw_changes_the_run_and_is_labelled_as_itself_alone(run, kind):
+    flawed = FLAWS[kind][1](run, np.random.default_rng(1))
+    assert flawed.damaged.shape == flawed.reference.shape == run.shape
+    assert np.abs(flawed.damaged.astype(int) - run).mean() > 0.5
+    assert (flawed.noise > 0, flawed.band_step > 1) == (kind == "noisy", kind == "banded")
 
 
 def test_labels_belong_to_the_right_picture_and_cell():
@@ -41,9 +50,9 @@ def test_samples_are_seeded():
     assert np.load(io.BytesIO(content))["terms"][:, 0].std() > 1
 
 
-def test_the_network_sees_nothing_that_the_svr_learns_or_the_test_holds():
+def test_a_network_for_testing_sees_nothing_that_it_is_tuned_or_tested_on():
     footage = read_footage(shared("data"))
-    paths = {scene.path for scene in network_scenes(footage)}
+    paths = {scene.path for scene in network_scenes(without_test_scenes(footage))}
     seen = [one for one in footage if one.path in paths]
     assert len(seen) > 150 and all(one.fold for one in seen)
     assert not {one.group for one in seen} & {one.group for one in svr_clips(footage, SVR_FOLDS)}

@@ -1,0 +1,41 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from monitor.scoring.why import CAUSES, Loss, Share, in_words, losses, mean_losses, score_of
+
+SHARES = st.lists(st.builds(Share, st.sampled_from(list(CAUSES)), st.floats(0, 1)), max_size=10)
+
+
+@given(SHARES)
+def test_the_points_sum_to_what_the_score_lacks_and_the_largest_comes_first(shares):
+    points = [loss.points for loss in losses(shares)]
+    assert sum(points) == pytest.approx(100 - score_of(shares), abs=2.5)
+    assert points == sorted(points, reverse=True)
+
+
+def test_a_cause_is_listed_once_and_equal_shares_cost_the_same():
+    why = losses([Share("size", 0.81), Share("motion", 0.9), Share("motion", 0.9), Share("noise", 1)])
+    assert {loss.cause: loss.points for loss in why} == {"size": 17.2, "motion": 17.2}
+
+
+def test_a_cause_that_comes_and_goes_counts_by_its_share_of_the_time():
+    assert mean_losses([[Loss("size", 8)], [Loss("breakup", 40), Loss("size", 6)]]) == (
+        Loss("breakup", 20),
+        Loss("size", 7),
+    )
+
+
+@pytest.mark.parametrize(
+    ("why", "words"),
+    [
+        ([Loss("compression", 4)], ""),
+        ([Loss("size", 22), Loss("compression", 4)], "Only its size counts much: it costs 22 points."),
+        (
+            [Loss("size", 22), Loss("noise", 15), Loss("blur", 2)],
+            f"It loses 22 points to its size, 15 to noise. {CAUSES['noise'].advice}",
+        ),
+    ],
+)
+def test_words_name_what_matters_and_advise_on_the_damage(why, words):
+    assert in_words(why) == words
