@@ -1,33 +1,50 @@
 """The bounded queue between the network and the decoder."""
 
 import threading
-import time
 from collections import deque
 from collections.abc import Iterator
+from typing import NamedTuple
 
+from monitor.clock import REAL_CLOCK, Clock
 from monitor.ingest.connection import Connection
+from monitor.ingest.decode.gate.keyframes import KeyframeWatch
 from monitor.ingest.decode.packets import Item, Loss, VideoPacket
 from monitor.ingest.settings import MEGABYTE
 
 _ON_TIME_SECONDS = 0.5
+"""A packet may wait this long in the queue before the decoder counts as behind."""
 _MAX_BEHIND_SECONDS = 4.0
+"""A live source's packets are dropped while the decoder is further behind than this."""
 _LIVE_BYTES = 64 * MEGABYTE
+"""A live source's packets are dropped while the queue is larger than this."""
 _FINITE_BYTES = 4 * MEGABYTE
+"""Fetching a recording pauses while the queue is larger than this."""
 _ITEM_BYTES = 512  # what an item costs beside its data
 
 
+class _Queued(NamedTuple):
+    item: Item
+    arrived: float
+    """Seconds on the monotonic clock."""
+    size: int
+    """Bytes of memory."""
+
+
 class Backlog:
-    """Fetches on a thread of its own, so the socket is drained however slow the decoder is.
+    """Fetches packets on a thread of its own, so that the socket is drained however slow the decoder is.
 
     A server therefore never drops packets on our account, which would look like the stream's fault. When the decoder
-    cannot keep up we drop them ourselves, up to a keyframe. A finite source is held up instead.
+    cannot keep up we drop them ourselves, up to a keyframe if the stream marks any. A finite source is held up instead.
     """
 
-    def __init__(self, items: Iterator[Item], connection: Connection) -> None:
+    def __init__(self, items: Iterator[Item], connection: Connection, clock: Clock = REAL_CLOCK) -> None:
         self.error: Exception | None = None
+        """What ended the fetching, if it failed."""
         self.dropped = 0
+        """The number of video packets dropped so far."""
+        self._clock = clock
         self._connection = connection
-        self._queue: deque[tuple[Item, float, int]] = deque()
+        self._queue: deque[_Queued] = deque()
         self._bytes_in = self._bytes_out = 0  # each has one writer, so no lock is needed
         self._ready = threading.Event()
         self._fetched_all = False
@@ -36,28 +53,29 @@ class Backlog:
 
     @property
     def finished(self) -> bool:
-        """A dead connection's remains are not worth being late for: its death would be told late too."""
+        """Whether to stop taking packets. After an error a late queue is given up, to report the outage at once."""
         if not self._fetched_all:
             return False
         return not self._queue or (self.error is not None and not self._connection.finite and self.behind > 0)
 
     @property
     def behind(self) -> float:
-        """Seconds for which the oldest packet has waited, beyond what its way of arriving explains."""
+        """Seconds for which the oldest packet has waited, beyond what segments and batching explain."""
         try:
-            _, arrived, _ = self._queue[0]
+            arrived = self._queue[0].arrived
         except IndexError:
             return 0.0
         explained = self._connection.burst_seconds + self._connection.gather_seconds + _ON_TIME_SECONDS
-        return max(0.0, time.monotonic() - arrived - explained)
+        return max(0.0, self._clock.monotonic() - arrived - explained)
 
     @property
     def seconds(self) -> float:
-        """Of video in the queue."""
+        """Seconds of video in the queue."""
         times = [item.time for item, _, _ in self._queue.copy() if isinstance(item, VideoPacket)]
         return max(times) - min(times) if times else 0.0
 
     def take(self) -> Item | None:
+        """The oldest packet, or None if the queue is empty."""
         if not self._queue:
             return None
         item, _, size = self._queue.popleft()
@@ -65,25 +83,26 @@ class Backlog:
         return item
 
     def wait(self, seconds: float) -> None:
-        """Until there is something to take, or for about that long."""
+        """Blocks until there is a packet to take, or for about `seconds`. A steady flow is first left to gather."""
         self._ready.clear()
         if not self._connection.finite and not self._connection.burst_seconds:
-            self._connection.closed.wait(self._connection.gather_seconds)
+            self._clock.wait(self._connection.gather_seconds, self._connection.closed)
         if not self._queue and not self._fetched_all:
-            self._ready.wait(seconds)
+            self._clock.wait(seconds, self._ready)
 
     def _fetch(self, items: Iterator[Item]) -> None:
-        connection, dropping = self._connection, False
+        connection, dropping, keyframes = self._connection, False, KeyframeWatch()
         try:
             for item in items:
                 if connection.closed.is_set():
                     break
+                if isinstance(item, VideoPacket):
+                    keyframes.count(item.keyframe)
                 if connection.finite:
-                    while self._bytes_in - self._bytes_out > _FINITE_BYTES and not connection.closed.wait(0.05):
-                        pass
+                    self._wait_for_room()
                 elif self._bytes_in - self._bytes_out > _LIVE_BYTES or self.behind > _MAX_BEHIND_SECONDS:
                     dropping = True
-                elif dropping and isinstance(item, VideoPacket) and item.keyframe:
+                elif dropping and isinstance(item, VideoPacket) and (item.keyframe or keyframes.overdue):
                     dropping, item.after_drop = False, True
                 if dropping:
                     self.dropped += isinstance(item, VideoPacket)
@@ -95,9 +114,14 @@ class Backlog:
             self._fetched_all = True
             self._ready.set()
 
+    def _wait_for_room(self) -> None:
+        while self._bytes_in - self._bytes_out > _FINITE_BYTES:
+            if self._clock.wait(0.05, self._connection.closed):
+                return
+
     def _put(self, item: Item) -> None:
         size = _ITEM_BYTES + (0 if isinstance(item, Loss) else item.packet.size)
         self._bytes_in += size
-        self._queue.append((item, time.monotonic(), size))
+        self._queue.append(_Queued(item, self._clock.monotonic(), size))
         if not self._ready.is_set():
             self._ready.set()

@@ -15,7 +15,7 @@ import numpy as np
 from monitor.errors import MonitorError
 from monitor.features.reference.onestep import LIKENESS
 from monitor.pipeline.files.batch import TaskFile, Workers, unpacked
-from monitor.pipeline.pairs.meter import NAMES, PairMeter, Step
+from monitor.pipeline.pairs.meter import NAMES, PairMeter, PairStep
 from monitor.training.data.cache import Cache, fingerprint
 from monitor.training.data.corpus import Track, build_corpus, plan_corpus, untracked
 from monitor.training.data.damage import SHORT_SET, WHOLE, Encode, View, shrink_to, there_and_back, x264
@@ -179,7 +179,7 @@ def _encoded(frames: Clip, how: Encode) -> Clip:
 def _measured(step: str, kind: str, label: float, source: Clip, output: Clip, peer: float | None = None) -> Pair:
     meter = PairMeter(_STRIDE)
     for theirs, ours in zip(source, output, strict=False):
-        meter.add(Step(theirs.time, ours, [theirs]))
+        meter.add(PairStep(theirs.time, ours, [theirs]))
     sample = meter.take()
     values = [] if sample.values is None else sample.values.tolist()
     return Pair(step, kind, label, values, sample.indices.gsti if sample.indices else None, peer)

@@ -6,7 +6,7 @@ import av
 from av.container import InputContainer
 from av.stream import Stream
 
-from monitor.ingest.decode.decoder import PIXEL_LIMIT
+from monitor.ingest.decode.video import PIXEL_LIMIT
 
 NOT_VIDEO = "not a video in any known format"
 CHANNEL_LIST = "it is a list of channels (M3U), not a stream: `chipqa import` turns it into a config"

@@ -1,260 +1,180 @@
-"""From packets to events, one packet at a time, so that a bad one costs only itself."""
+"""Turns a connection's packets into events, one packet at a time, so that a bad packet spoils no other.
 
-import heapq
-import math
-import os
-from collections.abc import Iterator, Sequence
+Video goes through the packet gate to the video decoder. Sound goes to the sound meter.
+"""
+
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
 
 import av
 
-from monitor.ingest.decode.clock import MAX_GAP, MAX_REORDER, PictureClock
-from monitor.ingest.decode.packets import TICKS, AudioPacket, Item, Track, VideoPacket
+from monitor.ingest.decode.clock import MAX_GAP, MAX_REORDER
+from monitor.ingest.decode.gate.gate import Admission, GateState, PacketGate
+from monitor.ingest.decode.packets import AudioPacket, Item, VideoPacket
 from monitor.ingest.decode.sound import OnAudio, SoundMeter
-from monitor.ingest.decode.suspicion import Suspicion
 from monitor.ingest.decode.transport import TransportMeter
+from monitor.ingest.decode.video import VideoDecoder
 from monitor.ingest.events import BitstreamError, Event, Picture, PictureGap, Skip
-from monitor.ingest.settings import PICTURE_PIXELS, check_picture_size
+from monitor.ingest.settings import check_picture_size
 
-RUN_INTERVAL, RUN_SLACK = 5.0, 1.2
-"""The mean time between two short runs, and how much longer they may be apart, where the keyframes allow it."""
-PIXEL_LIMIT = {"max_pixels": str(PICTURE_PIXELS * 21 // 20)}  # FFmpeg counts the padding too
-
-_ONE_THREAD_PIXELS = 2048 * 1152  # frame threads cost CPU, memory and delay: only larger pictures need them
-_MAX_PACKETS_TO_KEYFRAME = 600  # packets; after that, perhaps this stream marks no keyframes
-_MAX_REST = 30.0  # seconds between runs that still count as progress
-_MAX_PENDING = 256
+_MAX_UNDECODED_SECONDS = 30.0
+"""For how long after the last picture packets that we leave undecoded still count as progress."""
+_UNDECODABLE = "a picture could not be decoded"
 
 
 class Decoder:
-    """One connection's video and audio. Each call returns the events that it gave rise to."""
+    """Decodes one connection's video and audio."""
 
     def __init__(self, on_audio: OnAudio | None = None) -> None:
-        self.pictures = 0
         self.progressed = False
-        """The last packet gave a picture, or was left out on purpose."""
-        self._track: Track | None = None
-        self._clock = PictureClock(1 / 25)
+        """The last packet gave a picture, or gave none by our own choice. The stall watchdog reads this."""
         self._meter = TransportMeter()
+        self._gate = PacketGate(self._meter)
+        self._video = VideoDecoder()
+        self._clock = self._video.clock
         self._sound = SoundMeter(on_audio)
         self._next_transport = 0.0
-        self._decoding = False
-        self._resting = False
-        """Between two short runs."""
-        self._waited = 0
-        self._run_start, self._run_due = 0.0, -math.inf
-        self._run_pictures = 0
-        self._leading = False
-        """No picture that is shown after the run's keyframe has come yet."""
-        self._suspicion = Suspicion()
-        self._shown_until = -math.inf
-        """A run that looks back may begin with pictures that have been given already."""
+        """The media time at which the next video statistics are due."""
         self._pixel_aspect = 1.0
-        self._heard = 0.0
-        self._jumps: list[int] = []
-        self._pending: list[int] = []
-        """A heap of the timestamps that went into the decoder and have not come out."""
+        self._last_sound = 0.0
+        """The media time of the latest audio packet."""
+
+    @property
+    def pictures(self) -> int:
+        """The number of pictures given so far."""
+        return self._video.pictures
 
     @property
     def position(self) -> float:
-        """The media time that has been reached, also while pictures are left undecoded."""
-        clock = self._clock
-        return clock.time if self._decoding else max(clock.time, clock.since_start(self._meter.latest))
+        """The media time that has been reached, in seconds. It advances also while pictures are left undecoded."""
+        if self._gate.state is GateState.DECODING and not self._video.seeking:
+            return self._clock.time
+        return max(self._clock.time, self._clock.since_start(self._meter.latest))
 
     def feed(self, item: Item, run_frames: int | None) -> Iterator[Event]:
-        """With run_frames, it decodes only short runs, unless the packets raise suspicion."""
-        events: list[Event] = []
-        self.progressed, suspicion, sparingly = False, self._suspicion, run_frames is not None
+        """Yields the events of one packet. `run_frames` is the length of a short run, or None to decode everything."""
+        self.progressed = False
+        light = run_frames is not None
         if isinstance(item, VideoPacket):
-            if not sparingly or item.track is not self._track:
-                suspicion.forget_packets()
-            if sparingly:
-                suspicion.see(item)
-            self._video(item, None if sparingly and suspicion.raised else run_frames, events)
+            events = self._feed_video(item, run_frames)
         elif isinstance(item, AudioPacket):
-            self._audio(item, sparingly, events)
+            events = self._feed_audio(item, light)
         else:
-            self._damage(item.cause, events)
+            events = self._damage(item.cause)
         yield from events
-        if sparingly and events and any(isinstance(event, BitstreamError) for event in events):
-            suspicion.suspect()
-        if sparingly and self._resting and suspicion.raised and suspicion.kept:
-            yield from self._look_back(suspicion.kept)
-
-    def _look_back(self, packets: Sequence[VideoPacket]) -> Iterator[Event]:
-        """Decodes what was left out, from a keyframe up to the present. Its pictures are too many for one list."""
-        self._start_run(packets[0])
-        self._shown_until = self._clock.time
-        for item in packets:
-            events: list[Event] = []
-            self._leading &= item.time <= self._run_start
-            if not self._leads(item.time):
-                self._decode(item, None, events)
-            yield from events
-
-    def _start_run(self, item: VideoPacket) -> None:
-        item.track.context.flush_buffers()
-        self._pending.clear()
-        self._decoding, self._resting, self._run_start, self._run_pictures = True, False, item.time, 0
-        self._leading, self._shown_until = True, -math.inf
-        late = item.time - self._run_due
-        self._run_due = item.time + RUN_INTERVAL - (min(late, RUN_SLACK) if 0 < late < RUN_INTERVAL else 0)
+        if light:
+            if any(isinstance(event, BitstreamError) for event in events):
+                self._gate.suspect_damage()
+            for admission in self._gate.look_back():
+                yield from self._decode(admission)
 
     def finish(self) -> list[Event]:
-        events: list[Event] = []
-        self._stop_decoding(events)
-        if self.pictures and self._heard - self.position > MAX_GAP:  # sound often outlasts the picture by a little
-            events.append(PictureGap(self.position + self._clock.usual, self._heard))
+        """The last events of a source that has ended."""
+        events = self._drain()
+        if self.pictures and self._last_sound - self.position > MAX_GAP:  # sound often outlasts the picture a little
+            events.append(PictureGap(self.position + self._clock.usual, self._last_sound))
         return events
 
-    def _video(self, item: VideoPacket, run_frames: int | None, events: list[Event]) -> None:
+    def _feed_video(self, item: VideoPacket, run_frames: int | None) -> list[Event]:
+        events: list[Event] = []
         if item.after_drop and self.pictures:
             events.append(Skip(self.position, self._clock.since_start(item.time)))
             self._sound.interrupt()
-        if item.track is not self._track:
-            self._stop_decoding(events)
-            self._begin_track(item)
-        elif item.after_drop:
-            self._decoding = False
-        elif self._resting and item.time - self._meter.latest > max(1, MAX_REORDER * item.step):
+        if item.track is not self._video.track:
+            events += self._drain()
+            self._gate.new_track()
+            self._meter.new_track()
+            self._video.open(item)
+        after_hole = self._follows_unseen_hole(item)
+        if after_hole:
             events.append(PictureGap(self.position + item.step, self._clock.since_start(item.time)))
-            self._suspicion.forget_packets()
         self._meter.packet(item)
         if item.packet.is_corrupt:
-            self._damage("packets were lost", events)
-        looks_back = self._resting and self._suspicion.raised and self._suspicion.kept
-        if not self._decoding and not looks_back and self._should_start(item, run_frames):
-            self._start_run(item)
-        elif item.time > self._run_start:
-            self._leading = False
-        if not self._decoding:
-            self.progressed = self._resting and self.position - self._clock.time < _MAX_REST
-            if self._meter.ready and (time := self._clock.since_start(item.time)) >= self._next_transport:
-                self._transport(time, events)
-        elif run_frames is None or not self._leads(item.time) or item.packet.is_discard:
-            self._decode(item, run_frames, events)
+            events += self._damage("packets were lost")
+        if admission := self._gate.admit(item, run_frames, after_hole=after_hole):
+            events += self._decode(admission)
+        if self._video.seeking or (not admission and self._gate.state is not GateState.DECODING):
+            events += self._pass_over(item)
+        return events
 
-    def _leads(self, time: float) -> bool:
-        """Whether it is shown before the keyframe that we began at. It may then lean on a GOP that we never saw."""
-        return self._leading and time < self._run_start
-
-    def _begin_track(self, item: VideoPacket) -> None:
-        self._track, self._resting, self._waited = item.track, False, 0
-        self._meter.new_track()
-        if not self.pictures:
-            self._clock.usual = 1 / item.track.rate if item.track.rate else item.step
-        context = item.track.context
-        large = context.width * context.height > _ONE_THREAD_PIXELS
-        context.thread_count = min(4, os.cpu_count() or 1) if large else 1
-        context.thread_type = "AUTO"
-        context.options = {**PIXEL_LIMIT, "export_side_data": "venc_params"}
-
-    def _should_start(self, item: VideoPacket, run_frames: int | None) -> bool:
-        if not item.keyframe:
-            self._waited += 1
-            return not self.pictures and self._waited > _MAX_PACKETS_TO_KEYFRAME
-        if run_frames is None or not self._resting:
-            return True
-        next_keyframe = item.time + (self._meter.keyframe_interval or RUN_INTERVAL)
-        return item.time > self._run_due - 0.02 or next_keyframe - self._run_start > RUN_INTERVAL + RUN_SLACK
-
-    def _decode(self, item: VideoPacket, run_frames: int | None, events: list[Event]) -> None:
-        context, packet = item.track.context, item.packet
-        if (pts := packet.pts) is not None and len(self._pending) < _MAX_PENDING:
-            heapq.heappush(self._pending, pts)
-            if item.jumped:
-                self._jumps.append(pts)
-        try:
-            frames = context.decode(packet)
-        except av.FFmpegError:
-            check_picture_size(context.width, context.height)
-            if not self._leads(item.time):
-                self._damage("a picture could not be decoded", events)
-            return
-        self._pictures(frames, run_frames, events)
-        if run_frames is None or not self._decoding:
-            return
-        whole = item.step > 0.75 * self._clock.usual  # or it is a field, whose partner may be still to come
-        if whole and self._holds_next(run_frames - self._run_pictures):
-            self._stop_decoding(events, run_frames)
-
-    def _holds_next(self, count: int) -> bool:
-        """Whether the decoder has that many more pictures already, with none missing between them."""
-        if not 0 < count <= len(self._pending) or not self._run_pictures:
+    def _follows_unseen_hole(self, item: VideoPacket) -> bool:
+        """Whether the stream had no video before this packet, at a time when no decoded picture could show that."""
+        if self._gate.state is not GateState.BETWEEN_RUNS or item.after_drop:
             return False
-        times = [self._clock.time, *(self._clock.since_start(pts / TICKS) for pts in sorted(self._pending)[:count])]
-        return all(0.75 < (later - earlier) / self._clock.usual < 1.25 for earlier, later in pairwise(times))
+        return item.time - self._meter.latest > max(1, MAX_REORDER * item.step)
 
-    def _pictures(self, frames: list[av.VideoFrame], run_frames: int | None, events: list[Event]) -> None:
+    def _pass_over(self, item: VideoPacket) -> list[Event]:
+        """Keeps the progress and the video statistics up to date, for a packet from which no picture is expected."""
+        by_choice = self._gate.state is GateState.BETWEEN_RUNS or self._video.seeking
+        self.progressed = by_choice and self.position - self._clock.time < _MAX_UNDECODED_SECONDS
+        time = self._clock.since_start(item.time)
+        return [self._transport(time)] if self._meter.ready and time >= self._next_transport else []
+
+    def _decode(self, admission: Admission) -> list[Event]:
+        video, item, run_frames = self._video, admission.item, admission.run_frames
+        if admission.starts_run:
+            video.flush(item, replayed=admission.replayed)
+        try:
+            frames = video.decode(item)
+        except av.FFmpegError:
+            return [] if admission.leading or video.seeking else self._damage(_UNDECODABLE)
+        events = self._pictures(frames, run_frames)
+        whole = item.step > 0.75 * self._clock.usual  # or it is a field, whose partner may be still to come
+        if run_frames is not None and whole and video.holds_next(run_frames - video.run_pictures):
+            events += self._drain(run_frames)
+        return events
+
+    def _drain(self, run_frames: int | None = None) -> list[Event]:
+        """Ends the current run, if there is one, with the pictures that are held back for reordering."""
+        if self._gate.state is not GateState.DECODING:
+            return []
+        self._gate.end_run(complete=False)
+        try:
+            frames = self._video.drain()
+        except av.FFmpegError:
+            return self._damage(_UNDECODABLE)
+        return self._pictures(frames, run_frames)
+
+    def _pictures(self, frames: list[av.VideoFrame], run_frames: int | None) -> list[Event]:
+        """The events of decoded frames, up to the one that completes a short run."""
+        events: list[Event] = []
         for frame in frames:
-            if not self._run_pictures and frame.is_corrupt and (frame.pts or 0) < round(self._run_start * TICKS):
+            if self._video.is_unwanted(frame):
                 continue
-            if not self._run_pictures and self._clock.since_start((frame.pts or 0) / TICKS) < self._shown_until + 1e-3:
-                continue
-            self._picture(frame, events)
-            if run_frames is not None and self._run_pictures >= run_frames:
-                self._decoding, self._resting = False, True
-                return
+            events += self._picture(frame)
+            if run_frames is not None and self._video.run_pictures >= run_frames:
+                self._gate.end_run(complete=True)
+                break
+        return events
 
-    def _stop_decoding(self, events: list[Event], run_frames: int | None = None) -> None:
-        """Take out the pictures that the decoder holds back for reordering."""
-        if self._track and self._decoding:
-            self._decoding = False
-            try:
-                frames = self._track.context.decode(None)
-            except av.FFmpegError:
-                self._damage("a picture could not be decoded", events)
-                return
-            self._pictures(frames, run_frames, events)
-
-    def _picture(self, frame: av.VideoFrame, events: list[Event]) -> None:
-        clock, pts = self._clock, frame.pts
-        after_gap, passed_over = self._run_pictures == 0, None
-        if pts is None:
-            packet_time = self._run_start if after_gap else None
-        else:
-            packet_time = pts / TICKS
-            while self._jumps and self._jumps[0] <= pts:
-                after_gap = True
-                del self._jumps[0]
-            while self._pending and self._pending[0] <= pts:
-                if (sent := heapq.heappop(self._pending)) < pts:
-                    passed_over = sent
-        last = clock.time
-        time = clock.place(packet_time, follows_on=not after_gap)
-        if self._meter.picture(frame):
+    def _picture(self, frame: av.VideoFrame) -> list[Event]:
+        events: list[Event] = []
+        time, after_gap, damage = self._video.place(frame)
+        new_format = self._meter.picture(frame)
+        if new_format:
             check_picture_size(frame.width, frame.height)
-            self._transport(time, events)
-        elif time >= self._next_transport:
-            self._transport(time, events)
-        self.pictures += 1
-        self._run_pictures += 1
+        if new_format or time >= self._next_transport:
+            events.append(self._transport(time))
+        if damage:
+            events.append(BitstreamError(time, damage))
+        events.append(Picture(frame, time, self._clock.usual, frame.key_frame, after_gap, self._pixel_aspect))
         self.progressed = True
-        if frame.is_corrupt:
-            events.append(BitstreamError(time, "a picture was decoded with errors"))
-        elif passed_over is not None and not after_gap and self._is_missing(passed_over, last, time):
-            events.append(BitstreamError(time, "the decoder dropped damaged pictures"))  # HEVC does so without an error
-        events.append(Picture(frame, time, clock.usual, frame.key_frame, after_gap, self._pixel_aspect))
+        return events
 
-    def _is_missing(self, pts: int, last: float, time: float) -> bool:
-        """Whether a packet that gave no picture left a hole, as a picture's second field does not."""
-        clock = self._clock
-        whole_step = clock.since_start(pts / TICKS) - last > 0.75 * clock.usual
-        return clock.measured and whole_step and time - last > 1.5 * clock.usual
-
-    def _transport(self, time: float, events: list[Event]) -> None:
-        assert self._track
-        self._pixel_aspect = float(self._track.pixel_aspect or self._track.context.sample_aspect_ratio or 1)
+    def _transport(self, time: float) -> Event:
+        """The video statistics at this media time. The next are due at the next whole second."""
+        track = self._video.track
+        assert track
+        self._pixel_aspect = float(track.pixel_aspect or track.context.sample_aspect_ratio or 1)
         self._next_transport = int(time + 0.001) + 0.999
-        events.append(replace(self._meter.read(self._track, self._clock, time), pixel_aspect=self._pixel_aspect))
+        return replace(self._meter.read(track, self._clock, time), pixel_aspect=self._pixel_aspect)
 
-    def _damage(self, cause: str, events: list[Event]) -> None:
-        if self.pictures:  # errors before the first picture come from joining in mid-stream
-            events.append(BitstreamError(self.position, cause))
+    def _damage(self, cause: str) -> list[Event]:
+        """A bitstream error, except before the first picture: there errors come from joining in mid-stream."""
+        return [BitstreamError(self.position, cause)] if self.pictures else []
 
-    def _audio(self, item: AudioPacket, sparingly: bool, events: list[Event]) -> None:
+    def _feed_audio(self, item: AudioPacket, light: bool) -> list[Event]:
         if item.time is not None:
-            self._heard = self._clock.since_start(item.time)
+            self._last_sound = self._clock.since_start(item.time)
         time = self._clock.since_start(self._meter.latest if item.time is None else item.time)
-        events += self._sound.hear(item, time if self.pictures else None, sparingly)
+        return [*self._sound.hear(item, time if self.pictures else None, light)]

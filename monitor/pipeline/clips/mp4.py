@@ -12,18 +12,18 @@ from av.container import OutputContainer
 from av.stream import Stream
 
 from monitor.ingest.decode.packets import TICKS
-from monitor.pipeline.clips.buffer import AudioFormat, Gop, VideoFormat
-from monitor.pipeline.clips.parameter_sets import in_band
+from monitor.pipeline.clips.buffer import AudioFormat, ClipGop, VideoFormat
+from monitor.pipeline.clips.parameter_sets import in_band_parameter_sets
 
 PART_BYTES = 512 * 1024
 MAX_GAP_SECONDS = 2.0
-"""An outage shows as a picture that is held, for this long at most."""
+"""In a clip, an outage shows as a held picture that lasts at most this many seconds."""
 SOUND_CODECS = ("aac", "mp3", "mp2", "ac3", "eac3", "opus", "flac")
 _TIME_BASE = Fraction(1, TICKS)
 
 
 @dataclass(slots=True)
-class Sample:
+class _Mp4Sample:
     pts: int
     data: memoryview
     is_video: bool
@@ -31,20 +31,21 @@ class Sample:
     prefix: bytes = b""
 
 
-def one_track(gops: list[Gop], began_at: float) -> list[Gop]:
-    """A player cannot follow a change of codec, so this is the run of one codec that shows the most of the trouble."""
+def one_track(gops: list[ClipGop], began_at: float) -> list[ClipGop]:
+    """The consecutive GOPs of one codec that hold the most video after `began_at`. Players cannot change codec."""
 
-    def kind(gop: Gop) -> object:
-        return gop.video if in_band(gop.video) is None else (gop.video.codec, bool(in_band(gop.video)))
+    def kind(gop: ClipGop) -> object:
+        parameter_sets = in_band_parameter_sets(gop.video)
+        return gop.video if parameter_sets is None else (gop.video.codec, bool(parameter_sets))
 
-    def worth(run: list[Gop]) -> tuple[float, float]:
+    def worth(run: list[ClipGop]) -> tuple[float, float]:
         return sum(gop.seconds for gop in run if gop.starts_at >= began_at), sum(gop.seconds for gop in run)
 
     return max((list(run) for _, run in groupby(gops, kind)), key=worth)
 
 
-def write_mp4(gops: list[Gop], file: Any, *, sound: bool) -> None:
-    """`file` needs write, seek and tell. Raises FFmpegError or ValueError for what MP4 cannot hold."""
+def write_mp4(gops: list[ClipGop], file: Any, *, sound: bool) -> None:
+    """Writes GOPs to an object with write, seek and tell. Raises FFmpegError or ValueError if MP4 cannot hold them."""
     formats = [gop.audio for gop in gops if gop.audio and gop.audio.rate and gop.audio.codec in SOUND_CODECS]
     audio_format = formats[-1] if formats and sound else None
     samples = list(_samples(gops, audio_format))
@@ -60,8 +61,8 @@ def write_mp4(gops: list[Gop], file: Any, *, sound: bool) -> None:
             container.mux_one(packet)
 
 
-def _samples(gops: list[Gop], audio_format: AudioFormat | None) -> Iterator[Sample]:
-    """On one clock that starts at 0, across reconnections."""
+def _samples(gops: list[ClipGop], audio_format: AudioFormat | None) -> Iterator[_Mp4Sample]:
+    """The GOPs' packets, with timestamps that start at 0 and run on across reconnections."""
     changes = any(gop.video != gops[0].video for gop in gops)
     shift, last_sound, before = -gops[0].start, -1, None
     for gop in gops:
@@ -69,19 +70,19 @@ def _samples(gops: list[Gop], audio_format: AudioFormat | None) -> Iterator[Samp
         if before and not joined:
             gap = min(max(gop.starts_at - before.starts_at - before.seconds, 0.0), MAX_GAP_SECONDS)
             shift += before.end + gap - gop.start
-        prefix = (in_band(gop.video) or b"") if changes else b""
-        for place, (time, is_video, data) in enumerate(gop.packets()):
+        prefix = (in_band_parameter_sets(gop.video) or b"") if changes else b""
+        for place, (time, is_video, data) in enumerate(gop.unpacked()):
             pts = round((time + shift) * TICKS)
-            if is_video and (joined or time >= gop.start):  # an earlier picture leans on a GOP that is not here
-                yield Sample(pts, data, True, place == 0, b"" if place else prefix)
+            if is_video and (joined or time >= gop.start):  # an earlier picture refers to a GOP that is not here
+                yield _Mp4Sample(pts, data, True, place == 0, b"" if place else prefix)
             elif not is_video and audio_format and gop.audio == audio_format and pts > last_sound:
                 last_sound = pts + TICKS // 1000
-                yield Sample(pts, data, False, True)
+                yield _Mp4Sample(pts, data, False, True)
         before = gop
 
 
 def _decode_times(presented: list[int]) -> Iterator[tuple[int, int]]:
-    """Each picture's decoding time and duration: the times of showing in order, early enough for any reordering."""
+    """Each picture's DTS and duration, in ticks. The DTSs are the sorted PTSs, moved early enough for reordering."""
     ordered = sorted(presented)
     for index in range(1, len(ordered)):
         ordered[index] = max(ordered[index], ordered[index - 1] + 1)
@@ -105,7 +106,10 @@ def _audio_stream(container: OutputContainer, audio: AudioFormat) -> Stream:
 
 
 def _copied_stream(container: OutputContainer, codec: str, extradata: bytes | None, **properties: Any) -> Stream:
-    """PyAV opens an encoder for any stream but one made from a template, and the source's own is closed by now."""
+    """Adds a stream for packets that are already encoded.
+
+    PyAV opens an encoder unless a stream is made from a template. The source's is closed, so a scratch one serves.
+    """
     with av.open(io.BytesIO(), "w", format="mp4") as scratch:
         template = scratch.add_stream(codec, properties.get("rate"))
         stream = container.add_stream_from_template(template, opaque=True)

@@ -1,14 +1,28 @@
-"""H.264's and HEVC's parameter sets as part of a keyframe, which lets one track change its size or profile."""
+"""Turns H.264 and HEVC extradata into in-band parameter sets, so that one MP4 track can change size or profile."""
 
 import struct
+from typing import NamedTuple
 
 from monitor.pipeline.clips.buffer import VideoFormat
 
 _HVCC_ARRAYS = 22
+"""The offset, in bytes, at which an HEVC configuration record counts its arrays of NAL units."""
 
 
-def in_band(video: VideoFormat) -> bytes | None:
-    """What to put before a keyframe so that it stands alone. None if that cannot be done."""
+class _Configuration(NamedTuple):
+    length_size: int
+    """Bytes in the length field before each NAL unit of a packet."""
+    parameter_sets: list[bytes]
+
+
+class _NalUnits(NamedTuple):
+    units: list[bytes]
+    end: int
+    """The offset of the byte after the last unit."""
+
+
+def in_band_parameter_sets(video: VideoFormat) -> bytes | None:
+    """The bytes to put before a keyframe so that it decodes without extradata. None if that cannot be done."""
     extradata = video.extradata
     if video.codec not in ("h264", "hevc", "mpeg2video"):
         return None
@@ -21,24 +35,27 @@ def in_band(video: VideoFormat) -> bytes | None:
     return b"".join(len(unit).to_bytes(4) + unit for unit in units) if length_size == 4 else None
 
 
-def _avcc(record: bytes) -> tuple[int, list[bytes]]:
+def _avcc(record: bytes) -> _Configuration:
+    """Parses an AVCDecoderConfigurationRecord (ISO/IEC 14496-15)."""
     sequence, end = _units(record, 6, record[5] & 0x1F)
     picture, _ = _units(record, end + 1, record[end])
-    return (record[4] & 3) + 1, sequence + picture
+    return _Configuration((record[4] & 3) + 1, sequence + picture)
 
 
-def _hvcc(record: bytes) -> tuple[int, list[bytes]]:
+def _hvcc(record: bytes) -> _Configuration:
+    """Parses an HEVCDecoderConfigurationRecord (ISO/IEC 14496-15)."""
     units, place = [], _HVCC_ARRAYS + 1
     for _ in range(record[_HVCC_ARRAYS]):
         found, place = _units(record, place + 3, struct.unpack_from("!H", record, place + 1)[0])
         units += found
-    return (record[_HVCC_ARRAYS - 1] & 3) + 1, units
+    return _Configuration((record[_HVCC_ARRAYS - 1] & 3) + 1, units)
 
 
-def _units(record: bytes, place: int, count: int) -> tuple[list[bytes], int]:
+def _units(record: bytes, place: int, count: int) -> _NalUnits:
+    """Reads `count` NAL units, each after a 16-bit length, from the offset `place`."""
     units = []
     for _ in range(count):
         (length,) = struct.unpack_from("!H", record, place)
         units.append(record[place + 2 : place + 2 + length])
         place += 2 + length
-    return units, place
+    return _NalUnits(units, place)

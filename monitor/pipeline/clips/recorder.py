@@ -2,13 +2,13 @@
 
 import io
 import threading
-import time
 from collections.abc import Callable
 from dataclasses import replace
 
 import av
 
-from monitor.pipeline.clips.buffer import Gop, PacketBuffer
+from monitor.clock import REAL_CLOCK, Clock
+from monitor.pipeline.clips.buffer import ClipBuffer, ClipGop
 from monitor.pipeline.clips.mp4 import one_track, write_mp4
 from monitor.pipeline.clips.records import ClipPart, ClipRequest, ClipSettings
 
@@ -17,8 +17,11 @@ MAX_WAIT_SECONDS = 30.0
 
 
 class ClipRecorder:
-    def __init__(self, settings: ClipSettings, send: Callable[[ClipPart], None]) -> None:
-        self.buffer = PacketBuffer(round(settings.memory_megabytes * 2**20))
+    """Waits until a requested clip's video has arrived, and then sends it as an MP4 file, in parts."""
+
+    def __init__(self, settings: ClipSettings, send: Callable[[ClipPart], None], clock: Clock = REAL_CLOCK) -> None:
+        self._clock = clock
+        self.buffer = ClipBuffer(round(settings.memory_megabytes * 2**20))
         self._send = send
         self._requests: dict[str | None, ClipRequest] = {}
         self._lock = threading.Lock()
@@ -26,14 +29,14 @@ class ClipRecorder:
     def request(self, request: ClipRequest) -> None:
         with self._lock:
             self._requests[request.alert] = request
-            self._hold()
+            self._keep_requested()
 
     def tick(self, live: bool) -> None:
-        """Call it about once a second."""
+        """Starts writing each clip that is due. Call it about once a second, with whether the stream is live."""
         if not self._requests:
             return
-        now, gops = time.time(), self.buffer.gops.copy()
-        reached = gops[-1].starts_at + gops[-1].seconds if gops else 0.0
+        now, gops = self._clock.unix(), self.buffer.history.gops.copy()
+        reached = gops[-1].ends_at if gops else 0.0
         with self._lock:
             for alert, request in list(self._requests.items()):
                 late = now - request.until
@@ -41,15 +44,15 @@ class ClipRecorder:
                     del self._requests[alert]
                     if alert:
                         chosen = self.buffer.between(request.began_at, request.until)
-                        chosen = [_until(gop, request.until) for gop in chosen]
+                        chosen = [_cut_at(gop, request.until) for gop in chosen]
                         arguments = (alert, chosen, request.began_at)
                         threading.Thread(target=self._write, args=arguments, name="clip", daemon=True).start()
-            self._hold()
+            self._keep_requested()
 
-    def _hold(self) -> None:
+    def _keep_requested(self) -> None:
         self.buffer.keep_from = min((request.began_at for request in self._requests.values()), default=None)
 
-    def _write(self, alert: str, gops: list[Gop], began_at: float) -> None:
+    def _write(self, alert: str, gops: list[ClipGop], began_at: float) -> None:
         failure = "no video arrived around that time, or its keyframes are too far apart for clips.memory_megabytes"
         for sound in (True, False) if gops else ():  # sound that MP4 refuses should not cost the picture
             track, file = one_track(gops, began_at), PartWriter(alert, self._send)
@@ -63,21 +66,21 @@ class ClipRecorder:
         self._send(ClipPart(alert, 0, last=True, failure=failure))
 
 
-def _until(gop: Gop, until: float) -> Gop:
-    """A copy that no longer grows. It is cut before a picture that no earlier one leans on."""
+def _cut_at(gop: ClipGop, until: float) -> ClipGop:
+    """A copy of a GOP that ends soon after a Unix time, at a point where all its pictures can still be decoded."""
     limit, latest = until - (gop.epoch or 0.0), gop.start
-    count = len(gop.packed)
-    for place, (shown, is_video, _) in enumerate(gop.packets()):
+    count = len(gop.packets)
+    for place, (shown, is_video, _) in enumerate(gop.unpacked()):
         if is_video and shown > latest:
             if latest >= limit:
                 count = place
                 break
             latest = shown
-    return replace(gop, packed=gop.packed[:count])
+    return replace(gop, packets=gop.packets[:count])
 
 
 class PartWriter:
-    """A file for the muxer, whose every write is sent on."""
+    """A seekable file for the MP4 muxer. It stores nothing, and sends each write to the service as a ClipPart."""
 
     def __init__(self, alert: str, send: Callable[[ClipPart], None]) -> None:
         self.parts = 0

@@ -13,27 +13,27 @@ MARGIN_SECONDS = 5.0
 class ClipSettings(Settings):
     enabled: bool = True
     memory_megabytes: float = Field(default=64, gt=0, le=512)
-    """The most that a stream's worker keeps, and so the most that a clip weighs."""
+    """The memory that a stream's worker may use for recent packets. It is also the largest size of a clip."""
 
 
 @dataclass(frozen=True, slots=True)
 class ClipRequest:
-    """Times are Unix seconds."""
+    """Asks a worker for a stream's video from `began_at` to `until`, both in Unix seconds."""
 
     stream: str
     began_at: float
     until: float
     alert: str | None = None
-    """None asks for no clip yet: trouble is building up, so its beginning must be kept until then."""
+    """The alert's id. None asks only that the video be kept until `until`, because an alert may soon fire."""
 
 
 @dataclass(frozen=True, slots=True)
 class ClipPart:
-    """A clip travels in parts, so that no process holds a second copy of it."""
+    """Bytes to write at `offset` in an alert's clip. Clips travel in parts so that no process holds a second copy."""
 
     alert: str
     number: int
-    """Counts from 0, so that a lost part is noticed. A new 0 begins the clip again."""
+    """The part's number from 0, so that a lost part is noticed. Another part 0 begins the clip again."""
     offset: int = 0
     data: bytes = field(default=b"", repr=False)
     last: bool = False

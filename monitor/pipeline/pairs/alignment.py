@@ -13,15 +13,17 @@ from monitor.pipeline.pairs.meter import UNPAIRED
 
 SIDE = 32
 UNIT = 1000
-"""A thumbnail's standard deviation, unless its picture is nearly flat."""
+"""Thumbnails are scaled to this standard deviation, unless the picture is nearly flat."""
 _FLAT_VARIANCE = 4
 
 
 @dataclass(frozen=True)
 class Thumbnails:
+    """Tiny copies of a video's pictures, with their media times in seconds."""
+
     times: np.ndarray
     pictures: np.ndarray
-    """A row for each time. It may be mapped from a file."""
+    """One row of SIDE x SIDE values for each picture. The array may be mapped from a file."""
 
     def __len__(self) -> int:
         return len(self.times)
@@ -34,7 +36,7 @@ class Thumbnails:
 
     @property
     def period(self) -> float:
-        """The usual time between pictures."""
+        """The median seconds between pictures."""
         return float(np.median(np.diff(self.times[:200]))) if len(self) > 1 else 1 / 25
 
 
@@ -43,38 +45,41 @@ def shown_aspect(frame: av.VideoFrame) -> float:
 
 
 def thumbnail(frame: av.VideoFrame, aspect: float | None = None) -> np.ndarray:
-    """Brightness and contrast are taken out, so that levels do not matter. `aspect` is the reference's."""
+    """A tiny copy of a frame's luma, with normalised levels. Black bars outside the aspect ratio are cut off."""
     luma = upright(coded_luma(frame), frame)
     small = shrink_to(without_padding(luma, aspect) if aspect else luma, (SIDE, SIDE)).ravel()
     return np.rint((small - small.mean()) * (UNIT / np.sqrt(small.var() + _FLAT_VARIANCE))).astype(np.int16)
 
 
 _MIN_LIKENESS = 0.6
-"""The correlation of two pictures' edges. Unrelated pictures often share a layout, but not their edges."""
+"""The least correlation of edges in a match. Unrelated pictures often share a layout, but not their edges."""
 _MIN_AGREEMENT = 0.5
-"""The correlation of how two videos vary over time. It tells one moment of a scene from another."""
+"""The least correlation of changes over time in a match. It tells one moment of a scene from another."""
 _NO_MOTION, _FAINT_MOTION = 2e-5, 2e-3
-"""Variance over time, as a share of that within a picture. An encoder may erase faint motion altogether."""
+"""Limits on a video's variance over time, as a share of a picture's variance. Encoders may erase faint motion."""
 _LIKENESS_OF_STILLS = 0.9
 _STEPS_A_PICTURE = 4  # finer than a picture, since at uneven rates the phase decides which pictures were kept
 _AS_GOOD, _FAR_WORSE, _CLEARLY_BETTER = 1.25, 2.5, 0.5
+"""Ratios between the mean square differences of two ways to pair the pictures."""
 _MAX_LAG = 0.3
+"""Seconds on each side of the most alike offset in which the offset with the best motion is sought."""
 _COST_WEIGHT, _LOYALTY = 0.05, 0.03
+"""In ranking pairings: the weight of the pictures' difference, and the bonus for the expected pairing."""
 _NOISE = 1e-6
 
 
 @dataclass(frozen=True)
 class Match:
     offset: float
-    """The reference's time less the output's."""
+    """Seconds to add to an output picture's time to get the time of the same picture in the reference."""
     still: bool
-    """Nothing moves, so the offset is no more than the one that was expected."""
+    """Nothing moves, so the offset could not be measured, and is taken from the expected one."""
     repeats: bool
-    """Other offsets fit as well. This is the nearest to the expected one."""
+    """The content repeats, so several offsets fit. `offset` is the one nearest to the expected offset."""
 
 
 def locate(probe: Thumbnails, reference: Thumbnails, expected: float, least_overlap: int) -> Match | None:
-    """None unless at least `least_overlap` pictures of the probe show the reference."""
+    """Finds a short stretch of output in the reference. None unless `least_overlap` of its pictures are there."""
     offsets = np.arange(
         reference.times[0] - probe.times[-1],
         reference.times[-1] - probe.times[0] + 1e-6,
@@ -111,7 +116,7 @@ def locate(probe: Thumbnails, reference: Thumbnails, expected: float, least_over
 def _moving_together(
     probe: Thumbnails, reference: Thumbnails, pairings: np.ndarray, costs: np.ndarray, usual: np.ndarray
 ) -> np.ndarray:
-    """The pairing whose changes agree best.
+    """Of several ways to pair output pictures with reference pictures, the one in which their motion agrees best.
 
     A starved encoder leaves blocks stale, so its pictures are most like earlier ones. Its changes lag far less.
     """
@@ -128,7 +133,7 @@ def _moving_together(
 
 
 def shown_by(output: Thumbnails, reference: Thumbnails, offsets: Sequence[float]) -> np.ndarray:
-    """The number of the reference's picture that each of the output's shows, or UNPAIRED.
+    """For each output picture, the number of the reference picture that it shows, or UNPAIRED.
 
     It is the one at the first offset, unless a neighbour, or one at another offset, is clearly more alike.
     """
@@ -158,7 +163,7 @@ def _values(video: Thumbnails) -> np.ndarray:
 
 
 def _distances(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
-    """The mean square difference of each of ours from each of theirs."""
+    """A matrix of the mean square differences between each picture in `ours` and each picture in `theirs`."""
     centre = ours.mean(axis=0)  # without it, float32 would lose the small differences that matter
     ours, theirs = ours - centre, theirs - centre
     squares = (ours**2).sum(axis=1)[:, None] + (theirs**2).sum(axis=1)
@@ -173,7 +178,7 @@ def _valleys(costs: np.ndarray) -> list[np.ndarray]:
 
 
 def _edges(pictures: np.ndarray) -> np.ndarray:
-    """Mixed derivatives, which black bars and horizons do not have."""
+    """The thumbnails' mixed second derivatives. These ignore black bars and horizons, which many videos share."""
     return np.diff(np.diff(pictures.reshape(-1, SIDE, SIDE), axis=1), axis=2)
 
 

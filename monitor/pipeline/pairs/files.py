@@ -17,13 +17,13 @@ from monitor.ingest.network.urls import is_url, redact
 from monitor.ingest.reader import Reader
 from monitor.pipeline.files.score import OnProgress, settings_for
 from monitor.pipeline.pairs.alignment import SIDE, Thumbnails, shown_aspect, thumbnail
+from monitor.pipeline.pairs.frame_count import count_frames, share_kept
 from monitor.pipeline.pairs.geometry import MIN_SIDE, TOO_SMALL
-from monitor.pipeline.pairs.kept import count_frames, share_kept
-from monitor.pipeline.pairs.meter import NAMES, UNPAIRED, PairMeter, PairModels, Sample, Step, steps
+from monitor.pipeline.pairs.meter import NAMES, UNPAIRED, PairMeter, PairModels, PairSample, PairStep, steps
 from monitor.pipeline.pairs.plan import plan_for
 
 _FIRST_PASS = 0.15
-"""Its share of the work, for the progress bar."""
+"""The share of the progress bar that lining the files up takes."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class PairPoint:
 
 @dataclass(frozen=True)
 class PairReport:
-    """Each score is a mean over the frames compared, or None if there were too few."""
+    """The result of comparing two files. Each score is a mean over the frames, or None if there were too few."""
 
     offset_seconds: float
     """The reference's time at the distorted video's first frame."""
@@ -67,7 +67,7 @@ def compare_files(
         source, output = _both_thumbnails(reference, distorted, theirs, ours, lambda done: progress(done, 1))
         plan = plan_for(output, source)
     paired = np.flatnonzero(plan.shown != UNPAIRED)
-    seconds: dict[int, tuple[int, Sample]] = {}
+    seconds: dict[int, tuple[int, PairSample]] = {}
     with closing(_pictures(reference)) as references, closing(_pictures(distorted)) as outputs:
         numbered = enumerate(picture.frame for picture in references)
         wanted = zip(plan.shown[: paired[-1] + 1].tolist(), outputs, strict=False)
@@ -82,12 +82,12 @@ def compare_files(
     return replace(report, frames_kept=share_kept([count_frames(output, source, plan.shown)]))
 
 
-def _second_of(step: Step) -> int:
+def _second_of(step: PairStep) -> int:
     return int(step.time + 1e-3)
 
 
 def _pictures(source: str, progress: Callable[[float], None] | None = None) -> Generator[Picture, None, None]:
-    """Errors name the source, since there are two."""
+    """Yields a file's pictures. An error names the file, because a comparison reads two."""
     try:
         reader = Reader(settings_for(source))
         with closing(iter(reader)) as events:
@@ -115,7 +115,7 @@ def _both_thumbnails(
 
 
 def _thumbnails(pictures: Iterator[Picture], aspect: float | None, store: IO[bytes]) -> Thumbnails:
-    """They go to disk, so that a long file needs no more memory than a short one."""
+    """Writes the pictures' thumbnails to `store` and maps it, so that memory does not grow with a file's length."""
     times = array("d")
     try:
         for picture in pictures:
@@ -128,7 +128,7 @@ def _thumbnails(pictures: Iterator[Picture], aspect: float | None, store: IO[byt
 
 
 def _report(
-    seconds: dict[int, tuple[int, Sample]], models: PairModels, offset: float, notes: Sequence[str], end: float
+    seconds: dict[int, tuple[int, PairSample]], models: PairModels, offset: float, notes: Sequence[str], end: float
 ) -> PairReport:
     rows = {second: _figures(sample, models) for second, (_, sample) in seconds.items()}
     frames = np.array([count for count, _ in seconds.values()])
@@ -145,7 +145,7 @@ def _report(
     return PairReport(offset, onestep, onestep_r, gsti, gti, gsi, fsim, int(frames.sum()), tuple(notes), timeline)
 
 
-def _figures(sample: Sample, models: PairModels) -> tuple[float | None, ...]:
+def _figures(sample: PairSample, models: PairModels) -> tuple[float | None, ...]:
     scores = (None, None) if sample.values is None else models(sample.values)
     gti, gsi, gsti = sample.indices or (None, None, None)
     fsim = None if sample.values is None else 1 - float(sample.values[NAMES.index("fsim_loss")])

@@ -13,7 +13,7 @@ _SAME_SHAPE = 0.02
 
 
 def upright(luma: np.ndarray, frame: av.VideoFrame) -> np.ndarray:
-    """As it is shown. A transcoder applies a phone's rotation tag to the pixels."""
+    """The luma plane, turned as the frame's rotation tag says. A transcoder applies that tag to the pixels."""
     return np.rot90(luma, turns) if (turns := round(frame.rotation / 90) % 4) else luma
 
 
@@ -22,20 +22,20 @@ def aspect_of(luma: np.ndarray) -> float:
 
 
 def without_padding(luma: np.ndarray, aspect: float) -> np.ndarray:
-    """The middle, if all that lies outside this aspect ratio is black. Otherwise the picture was stretched."""
+    """Crops a luma plane to an aspect ratio if that cuts off only black bars. Otherwise returns it whole."""
     excess = aspect / aspect_of(luma)
     if abs(excess - 1) < _SAME_SHAPE:
         return luma
     lines = luma if excess > 1 else luma.T
     bar = round(len(lines) * (1 - min(excess, 1 / excess)) / 2)
-    clear = bar - 2  # of the edge, where an encoder rings
+    clear = bar - 2  # lines of the bar that are clear of its edge, where an encoder rings
     if clear < 1 or max(part[:, ::16].mean(axis=1).max() for part in (lines[:clear], lines[-clear:])) > BAR_LEVEL:
         return luma
     return luma[bar:-bar] if excess > 1 else luma[:, bar:-bar]
 
 
 class Scaler:
-    """Bicubic, as VMAF is usually measured. One for each thread."""
+    """Resizes luma planes with the bicubic filter, as is usual for VMAF. Each thread needs its own."""
 
     def __init__(self) -> None:
         self._reformatter = VideoReformatter()

@@ -5,30 +5,35 @@ import threading
 import time
 from collections import deque
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
+from monitor.clock import REAL_CLOCK, Clock
 from monitor.features.reference.gsti import MIN_FRAMES
 from monitor.ingest.decode.packets import VideoPacket
 from monitor.ingest.events import Picture
 from monitor.pipeline.pairs.alignment import Match, is_blank, locate, shown_by
+from monitor.pipeline.pairs.frame_count import FrameCount, count_frames, share_kept
 from monitor.pipeline.pairs.geometry import MIN_SIDE
-from monitor.pipeline.pairs.kept import FrameCount, count_frames, share_kept
-from monitor.pipeline.pairs.meter import UNPAIRED, PairMeter, PairModels, Sample, steps
+from monitor.pipeline.pairs.meter import UNPAIRED, PairMeter, PairModels, PairSample, steps
 from monitor.pipeline.pairs.recording import Excerpt, Recording
 from monitor.pipeline.records import Comparison, Relief, StreamSettings
 
 ROUND_SECONDS = 2.0
 CORE_SHARE = 0.1
-"""What one pair's measuring may take. A pair that costs more is sampled less often."""
+"""The share of one CPU core that measuring one pair may take. A pair that costs more is sampled less often."""
 POOLED_SAMPLES = 5
 RUN_FRAMES = MIN_FRAMES + 2
 _PROBE_SECONDS = 2.0
+"""The length of the stretch of the output that is looked for in the reference."""
 _MAX_DELAY = 30.0
-"""Either way: the output may also be ahead of its reference."""
+"""The most seconds by which an output can be found behind its reference, or ahead of it."""
 _MAX_COUNTED_SECONDS = 10.0
-_MAX_REST = 20.0
+_MAX_PAUSE_SECONDS = 20.0
+"""The longest time between two samples, however much they cost."""
 _SAME_OFFSET = 0.1
+"""Two offsets that differ by fewer seconds than this count as the same."""
 _STALE_SECONDS = 45.0
 _STRIDE = 6
 _WANDER_SECONDS, _GOLDEN_RATIO = 1.5, 0.618
@@ -45,21 +50,29 @@ REPEATS = "the content repeats, so the delay may be out by whole repeats"
 log = logging.getLogger(__name__)
 
 
-class Pair:
-    """One connection of an output, against one connection of its reference."""
+class _Alignment(NamedTuple):
+    match: Match
+    end: float
+    """The output's media time at the end of the stretch that matched."""
 
-    def __init__(self, output: Recording, reference: Recording, models: PairModels) -> None:
+
+class LivePair:
+    """Compares one connection of an output with one connection of its reference."""
+
+    def __init__(self, output: Recording, reference: Recording, models: PairModels, clock: Clock) -> None:
+        self._clock = clock
         self.output, self.reference = output, reference
         self.comparison = Comparison(reason=GATHERING)
         self.match: Match | None = None
-        self.updated_at = time.monotonic()
+        self.updated_at = self._clock.monotonic()
         self._models = models
-        self._samples: deque[Sample] = deque(maxlen=POOLED_SAMPLES)
+        self._samples: deque[PairSample] = deque(maxlen=POOLED_SAMPLES)
         self._counts: deque[FrameCount] = deque(maxlen=POOLED_SAMPLES)
         self._seen_until = self._next_sample = self._counted_until = 0.0
         self._taken = 0
 
     def update(self, core_share: float) -> None:
+        """Lines the two recordings up again, takes a sample if one is due, and renews `comparison`."""
         output, reference = self.output.excerpt(), self.reference.excerpt()
         if not output or not reference or output.thumbnails.times[-1] < self._seen_until + _PROBE_SECONDS / 2:
             return
@@ -72,17 +85,17 @@ class Pair:
             self._samples.clear()
             self._counts.clear()
         else:
-            steady = self.match and abs(self.match.offset - found[0].offset) < _SAME_OFFSET
+            steady = self.match and abs(self.match.offset - found.match.offset) < _SAME_OFFSET
             self.match, end = found
             start = max(self._counted_until, end - (_MAX_COUNTED_SECONDS if steady else _PROBE_SECONDS))
             self._count(output, reference, self.match.offset, start, end)
-            if time.monotonic() >= self._next_sample:
+            if self._clock.monotonic() >= self._next_sample:
                 self._sample(output, reference, self.match.offset, end, core_share)
             self.comparison = self._pooled(output.epoch - reference.epoch - self.match.offset, self.match.repeats)
-        self.updated_at = time.monotonic()
+        self.updated_at = self._clock.monotonic()
 
-    def _align(self, output: Excerpt, reference: Excerpt) -> tuple[Match, float] | str:
-        """The match and the output's time at its end, or the reason why there is none."""
+    def _align(self, output: Excerpt, reference: Excerpt) -> _Alignment | str:
+        """Finds the output's latest pictures in the reference, or returns the reason why they cannot be found."""
         ours, theirs = output.thumbnails, reference.thumbnails
         newest = ours.times[-1] + 1e-3
         expected = self.match.offset if self.match else output.epoch - reference.epoch
@@ -97,15 +110,15 @@ class Pair:
             elif (match := locate(probe, theirs, expected, len(probe))) is None:
                 reason = reason or NO_MATCH
             elif match.still:
-                return (self.match, end) if self.match else STILL
+                return _Alignment(self.match, end) if self.match else STILL
             elif end == ends[0] or match.offset + newest > theirs.times[-1] or self.match:
-                return match, end
+                return _Alignment(match, end)
         if reason == BLANK:
             return BLANK
         return NO_MATCH_YET if theirs.times[-1] < _MAX_DELAY + _PROBE_SECONDS else NO_MATCH
 
     def _count(self, output: Excerpt, reference: Excerpt, offset: float, start: float, end: float) -> None:
-        """What we left out ourselves is not held against the output."""
+        """Counts the frames that the output kept between two of its media times, if both sides were fully decoded."""
         ours = output.thumbnails.between(max(start, output.unbroken_since, reference.unbroken_since - offset), end)
         if len(ours) > 1:
             theirs = reference.thumbnails
@@ -122,7 +135,7 @@ class Pair:
         else:
             self._samples.append(sample)
         cost = time.thread_time() - started
-        self._next_sample = time.monotonic() + min(cost / core_share - cost, _MAX_REST)
+        self._next_sample = self._clock.monotonic() + min(cost / core_share - cost, _MAX_PAUSE_SECONDS)
 
     def _pooled(self, delay: float, repeats: bool) -> Comparison:
         if not self._samples:
@@ -132,8 +145,8 @@ class Pair:
         return Comparison(None, delay, onestep, onestep_r, gsti, REPEATS if repeats else None, share_kept(self._counts))
 
 
-def measure(output: Excerpt, reference: Excerpt, offset: float, end: float) -> Sample:
-    """Of the last run before `end`."""
+def measure(output: Excerpt, reference: Excerpt, offset: float, end: float) -> PairSample:
+    """Decodes and measures the output's last run of pictures before the media time `end`, against the reference."""
     times, meter = output.thumbnails.times, PairMeter(_STRIDE)
     last = int(np.searchsorted(times, end))
     numbers = np.arange(max(last - 5 * RUN_FRAMES, 0), last)
@@ -150,11 +163,12 @@ def measure(output: Excerpt, reference: Excerpt, offset: float, end: float) -> S
 
 
 class Pairs:
-    """Sees all the streams of a job as they are decoded, each from its own decoder thread, which it never holds up."""
+    """Records a job's streams, and compares each output with its reference on a thread apart from the decoders."""
 
-    def __init__(self, streams: Mapping[str, StreamSettings]) -> None:
+    def __init__(self, streams: Mapping[str, StreamSettings], clock: Clock = REAL_CLOCK) -> None:
+        self._clock = clock
         self.relief = Relief.NONE
-        self.pairs: dict[str, Pair] = {}
+        self.pairs: dict[str, LivePair] = {}
         self._references = {name: each.reference for name, each in streams.items() if each.reference}
         self._light = {name for name, each in streams.items() if each.profile == "light"}
         self._recordings: dict[str, Recording] = {}
@@ -166,7 +180,7 @@ class Pairs:
         self._stopped.set()
 
     def connected(self, name: str) -> None:
-        self._recordings[name] = Recording()
+        self._recordings[name] = Recording(self._clock)
 
     def packet(self, name: str, item: VideoPacket) -> None:
         self._recordings[name].add_packet(item)
@@ -184,11 +198,12 @@ class Pairs:
         if reason := self._obstacle(name):
             return Comparison(reason=reason)
         pair = self._current(name)
-        if pair is None or time.monotonic() - pair.updated_at > _STALE_SECONDS:
+        if pair is None or self._clock.monotonic() - pair.updated_at > _STALE_SECONDS:
             return Comparison(reason=GATHERING)
         return pair.comparison
 
     def _obstacle(self, name: str) -> str | None:
+        """Why this output cannot be compared at present, or None if it can."""
         reference = self._references[name]
         if self.relief == Relief.LIGHT or self._light & {name, reference}:
             return LIGHT
@@ -197,13 +212,13 @@ class Pairs:
                 return reason
         return None
 
-    def _current(self, name: str) -> Pair | None:
-        """None once either side has reconnected."""
+    def _current(self, name: str) -> LivePair | None:
+        """The pair of this output, or None if either side has reconnected since it was made."""
         pair, recordings = self.pairs.get(name), map(self._recordings.get, (name, self._references[name]))
         return pair if pair and [pair.output, pair.reference] == list(recordings) else None
 
     def _run(self) -> None:
-        while not self._stopped.wait(ROUND_SECONDS):
+        while not self._clock.wait(ROUND_SECONDS, self._stopped):
             for name in self._references:
                 try:
                     self.update(name)
@@ -216,5 +231,5 @@ class Pairs:
         if output is None or reference is None or self._obstacle(name):
             self.pairs.pop(name, None)
             return
-        pair = self.pairs[name] = self._current(name) or Pair(output, reference, self._models)
+        pair = self.pairs[name] = self._current(name) or LivePair(output, reference, self._models, self._clock)
         pair.update(CORE_SHARE / 2**self.relief)

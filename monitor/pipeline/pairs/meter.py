@@ -19,29 +19,31 @@ from monitor.scoring.catalogue import read_model
 from monitor.scoring.model import Model
 
 NAMES = (*onestep.NAMES, *onestep.CHANGE_NAMES, onestep.LIKENESS, "fsim_loss")
-"""The last is 1 - FSIM, whose logarithm tells mild damage from none."""
+"""The features of the pair models. `fsim_loss` is 1 - FSIM, whose logarithm tells mild damage from none."""
 FSIM_SECONDS = 0.5
 _HELD_PIXELS = 15 * 1920 * 1080
-"""1stepVQA chooses its direction over a run of frames, which must wait until then: 15 at 1080p."""
+"""The pixels of the frames that are held and measured together, because 1stepVQA picks one direction for a run."""
 
 
-class Step(NamedTuple):
+class PairStep(NamedTuple):
+    """One output picture, and the reference pictures that it stands for."""
+
     time: float
-    """The output's."""
+    """The output picture's media time, in seconds."""
     output: av.VideoFrame
     references: Sequence[av.VideoFrame]
-    """Those since the last step, ending with the one that the output shows."""
+    """The reference pictures since the last step. The last of them is the one that the output shows."""
     follows_on: bool = True
 
 
 @dataclass(frozen=True)
-class Sample:
-    """The means over some steps."""
+class PairSample:
+    """The pair models' features and GSTI's indices, as means over a run of steps."""
 
     values: np.ndarray | None
-    """In the order of NAMES. None if the reference was black or flat."""
+    """The features, in the order of NAMES. None if the reference was black or flat."""
     indices: Indices | None
-    """None until GSTI has had enough frames."""
+    """GSTI's indices, or None until it has had enough frames."""
 
 
 class _Lumas(NamedTuple):
@@ -50,7 +52,7 @@ class _Lumas(NamedTuple):
 
 
 class PairMeter:
-    """Measures at the reference's size. GSTI reads every step, and 1stepVQA one in `stride`."""
+    """Measures an output against its reference, at the reference's size. 1stepVQA reads one step in `stride`."""
 
     def __init__(self, stride: int = 1) -> None:
         self._stride, self._scale = stride, Scaler()
@@ -61,7 +63,7 @@ class PairMeter:
         self._indices: list[Indices] = []
         self._next_fsim = 0.0
 
-    def add(self, step: Step) -> None:
+    def add(self, step: PairStep) -> None:
         references = [upright(standard_luma(frame), frame) for frame in step.references]
         size = references[-1].shape
         output = without_padding(upright(standard_luma(step.output), step.output), aspect_of(references[-1]))
@@ -76,8 +78,8 @@ class PairMeter:
             lumas = self._hold(self._last, lumas, step.time)
         self._last, self._steps = lumas, self._steps + 1
 
-    def take(self) -> Sample:
-        """Of the steps since the last call."""
+    def take(self) -> PairSample:
+        """The means over the steps that were added since the last call."""
         self._measure_held()
         values = None
         if self._features:
@@ -85,7 +87,7 @@ class PairMeter:
             values = np.r_[features, onestep.changes(features), onestep.likeness(features), 1 - np.mean(self._fsims)]
         indices = Indices(*np.mean(self._indices, axis=0).tolist()) if self._indices else None
         self._features, self._fsims, self._indices = [], [], []
-        return Sample(values, indices)
+        return PairSample(values, indices)
 
     def _hold(self, last: _Lumas, lumas: _Lumas, time: float) -> _Lumas:
         last, lumas = (_Lumas(reference, self._scale(output, reference.shape)) for reference, output in (last, lumas))
@@ -108,17 +110,22 @@ class PairMeter:
         self._features += [onestep.onestep_features(reference, output)] * len(held)
 
 
+class PairScores(NamedTuple):
+    onestep: float
+    onestep_r: float
+
+
 class PairModels:
     def __init__(self, onestep: str = "onestep", onestep_r: str = "onestep-r") -> None:
-        """Each is a shipped model's name, or a model file."""
+        """Loads the two 1stepVQA models. Each argument is a shipped model's name, or a model file's path."""
         self._models = [_pair_model(name) for name in (onestep, onestep_r)]
 
-    def __call__(self, values: np.ndarray) -> tuple[float, float]:
-        """`values` are in the order of NAMES."""
+    def __call__(self, values: np.ndarray) -> PairScores:
+        """Scores features that are in the order of NAMES."""
         plain, with_fsim = (
             float(model.predict(values[[NAMES.index(name) for name in model.features]])[0]) for model in self._models
         )
-        return plain, with_fsim
+        return PairScores(plain, with_fsim)
 
 
 def _pair_model(name: str) -> Model:
@@ -130,14 +137,15 @@ def _pair_model(name: str) -> Model:
 
 UNPAIRED = -1
 _MAX_PASSED = 12
-"""Reference pictures between two steps. More than this is a gap, not a lower frame rate."""
+"""The most reference pictures between two steps that count as a lower frame rate. More are a gap."""
 
 
 def steps(
     references: Iterable[tuple[int, av.VideoFrame]], outputs: Iterable[tuple[float, av.VideoFrame, int]]
-) -> Iterator[Step]:
-    """References come with rising numbers. Each output comes with its time, and the number of the one that it shows.
+) -> Iterator[PairStep]:
+    """Pairs each output picture with the reference pictures up to the one that it shows.
 
+    References come with rising numbers. Each output comes with its time and the number of its reference picture.
     An output that shows no newer picture than the last is left out, so repeated frames count as a lower frame rate.
     """
     waiting, last = iter(references), UNPAIRED
@@ -155,5 +163,5 @@ def steps(
         if number == shown:
             size = frame.width, frame.height
             follows_on = follows_on and all((each.width, each.height) == size for each in passed)
-            yield Step(time, output, list(passed) if follows_on else [frame], follows_on)
+            yield PairStep(time, output, list(passed) if follows_on else [frame], follows_on)
         last = number

@@ -17,13 +17,15 @@ STILL = "nothing moves, so the offset cannot be told from the pictures"
 _WINDOW_SECONDS = 2.0
 _MIN_OVERLAP_SECONDS = 0.5
 _BLOCK_SECONDS = 60.0
-"""How much of the reference is searched at once."""
+"""Seconds of the reference that are searched at once."""
 
 
 @dataclass(frozen=True)
 class Plan:
+    """How two files line up."""
+
     shown: np.ndarray
-    """For each picture of the output, the number of the reference's that it shows, or UNPAIRED."""
+    """For each output picture, the number of the reference picture that it shows, or UNPAIRED."""
     offset: float
     """The reference's time at the output's first picture."""
     notes: tuple[str, ...]
@@ -72,7 +74,7 @@ def _matches(windows: Sequence[Thumbnails], reference: Thumbnails) -> list[Match
 
 
 def _search(window: Thumbnails, reference: Thumbnails, expected: float, everywhere: bool) -> Match | None:
-    """Block by block, the nearest to where it is expected first."""
+    """Looks for a window of output in the reference: near the expected offset, and then, if asked, everywhere."""
     if not len(reference) or is_blank(window):
         return None
     due, span = window.times[0] + expected, window.times[-1] - window.times[0] + 1
@@ -88,9 +90,9 @@ def _search(window: Thumbnails, reference: Thumbnails, expected: float, everywhe
 
 
 def _offsets(matches: Sequence[Match | None], tolerance: float) -> list[float | None]:
-    """A window with no match of its own is compared all the same if the video runs on steadily across it.
+    """Each window's offset in seconds, or None for a window that is left out.
 
-    It is then the transcoder that spoilt it, and that has to count.
+    A window with no match is still compared if the offsets on both sides agree: the transcoder spoilt it.
     """
     sure = [index for index, match in enumerate(matches) if match and not match.still]
     sure = sure or [index for index, match in enumerate(matches) if match][:1]
@@ -108,7 +110,7 @@ def _offsets(matches: Sequence[Match | None], tolerance: float) -> list[float | 
 def _shown(
     index: int, windows: Sequence[Thumbnails], offsets: Sequence[float | None], reference: Thumbnails
 ) -> np.ndarray:
-    """The offset may change inside a window, so its neighbours' offsets are tried too."""
+    """The reference picture that each picture of one window shows. The neighbouring windows' offsets are tried too."""
     if (own := offsets[index]) is None:
         return np.full(len(windows[index]), UNPAIRED)
     others = [offset for offset in offsets[max(index - 1, 0) : index + 2] if offset is not None]

@@ -1,7 +1,6 @@
 """The last minute of a live stream, as compressed packets and thumbnails. Any part of it can be decoded again."""
 
 import threading
-import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -12,16 +11,19 @@ from typing import NamedTuple, cast
 import av
 import numpy as np
 
-from monitor.ingest.decode.decoder import PIXEL_LIMIT
+from monitor.clock import Clock
 from monitor.ingest.decode.packets import Track, VideoPacket
+from monitor.ingest.decode.video import PIXEL_LIMIT
 from monitor.ingest.events import Picture
+from monitor.ingest.gops import Gop, GopBuffer
 from monitor.pipeline.pairs.alignment import SIDE, Thumbnails, shown_aspect, thumbnail
 
 KEPT_SECONDS = 60.0
-"""A delay of 30 s, plus an HLS burst, plus the pictures that are lined up, plus the way back to a keyframe."""
+"""Seconds of video kept: enough for a delay of 30 s, an HLS segment, the pictures being lined up, and a GOP."""
 KEPT_BYTES = 160_000_000
 _MAX_PICTURES = 8000
-_EDGE_SECONDS = 20.0
+_EPOCH_SECONDS = 20.0
+"""The arrival times of the pictures in this many recent seconds give a recording's epoch."""
 
 
 class Codec(NamedTuple):
@@ -31,7 +33,9 @@ class Codec(NamedTuple):
     height: int
 
 
-class Packet(NamedTuple):
+class RecordedPacket(NamedTuple):
+    """A copy of a video packet. `pts` is in ticks, and `time` in seconds."""
+
     data: bytes
     pts: int
     time: float
@@ -40,6 +44,8 @@ class Packet(NamedTuple):
 
 
 class _Seen(NamedTuple):
+    """A decoded picture: its media time, its timestamp in ticks, and its arrival on the monotonic clock."""
+
     time: float
     pts: int
     arrived: float
@@ -52,15 +58,15 @@ class Excerpt:
 
     thumbnails: Thumbnails
     stamps: list[int]
-    """Each thumbnail's timestamp among the packets."""
-    packets: list[Packet]
+    """For each thumbnail, the `pts` of its packet."""
+    packets: list[RecordedPacket]
     epoch: float
-    """When the connection's first picture would have arrived, to judge by the most punctual of the recent ones."""
+    """The monotonic time of media time 0, judged by the recent picture that arrived with the least delay."""
     unbroken_since: float
-    """Before this, we may have left pictures undecoded."""
+    """The media time from which every picture was decoded."""
 
     def replay(self, first: int, last: int) -> Iterator[tuple[int, av.VideoFrame]]:
-        """The pictures of these thumbnails, by number. None of them, if their keyframe is no longer kept."""
+        """Decodes the pictures numbered `first` to `last` again. Yields none if their keyframe is no longer kept."""
         numbers = {self.stamps[number]: number for number in range(first, last + 1)}
         start, end = self.stamps[first], self.stamps[last]
         keyframes = [index for index, packet in enumerate(self.packets) if packet.keyframe and packet.pts <= start]
@@ -72,14 +78,15 @@ class Excerpt:
 
 
 class Recording:
-    """Of one connection. Its decoder thread adds to it, and another thread takes excerpts."""
+    """One connection's recent packets and thumbnails. Its decoder thread adds them, and another takes excerpts."""
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock) -> None:
         self.aspect: float | None = None
+        """The picture's width over its height, once there is a picture."""
+        self.history: GopBuffer[Gop[RecordedPacket]] = GopBuffer(KEPT_BYTES)
+        self._clock = clock
         self._lock = threading.Lock()
-        self._packets: deque[Packet] = deque()
         self._seen: deque[_Seen] = deque(maxlen=_MAX_PICTURES)
-        self._bytes = 0
         self._unbroken_since = 0.0
         self._track: tuple[Track, Codec] | None = None
 
@@ -90,18 +97,18 @@ class Recording:
             context = item.track.context
             self._track = item.track, Codec(context.name, item.track.extradata, context.width, context.height)
         # A copy, because the packet itself would keep its container alive.
-        packet = Packet(bytes(item.packet), pts, item.time, item.keyframe, self._track[1])
+        packet = RecordedPacket(bytes(item.packet), pts, item.time, item.keyframe, self._track[1])
         with self._lock:
-            self._packets.append(packet)
-            self._bytes += len(packet.data)
-            while self._packets and (self._bytes > KEPT_BYTES or self._packets[0].time < item.time - KEPT_SECONDS):
-                self._bytes -= len(self._packets.popleft().data)
+            if item.keyframe:
+                self.history.begin(Gop(item.time, item.time))
+            self.history.add(packet, len(packet.data), item.time + item.step)
+            self.history.drop_oldest_while(lambda oldest: oldest.start < item.time - KEPT_SECONDS)
 
     def add_picture(self, picture: Picture, reference_aspect: float | None) -> None:
         self.aspect = shown_aspect(picture.frame)
         small, pts = thumbnail(picture.frame, reference_aspect), picture.frame.pts
         with self._lock:
-            self._seen.append(_Seen(picture.time, -1 if pts is None else pts, time.monotonic(), small))
+            self._seen.append(_Seen(picture.time, -1 if pts is None else pts, self._clock.monotonic(), small))
             if picture.after_gap:
                 self._unbroken_since = picture.time
             while self._seen[0].time < picture.time - KEPT_SECONDS:
@@ -109,16 +116,18 @@ class Recording:
 
     def excerpt(self) -> Excerpt | None:
         with self._lock:
-            seen, packets = list(self._seen), list(self._packets)
+            seen = list(self._seen)
+            packets = [packet for gop in self.history.gops for packet in gop.packets]
         if not seen:
             return None
         pictures = np.array([each.thumbnail for each in seen]).reshape(-1, SIDE * SIDE)
-        epoch = min(each.arrived - each.time for each in seen if each.time > seen[-1].time - _EDGE_SECONDS)
+        epoch = min(each.arrived - each.time for each in seen if each.time > seen[-1].time - _EPOCH_SECONDS)
         thumbnails = Thumbnails(np.array([each.time for each in seen]), pictures)
         return Excerpt(thumbnails, [each.pts for each in seen], packets, epoch, self._unbroken_since)
 
 
-def _decode(packets: Sequence[Packet], wanted_from: int) -> Iterator[av.VideoFrame]:
+def _decode(packets: Sequence[RecordedPacket], wanted_from: int) -> Iterator[av.VideoFrame]:
+    """Decodes packets from a keyframe on. Before the `pts` `wanted_from`, only reference frames are decoded."""
     for codec, run in groupby(packets, key=lambda packet: packet.codec):
         context = cast(av.VideoCodecContext, av.CodecContext.create(codec.name, "r"))
         context.extradata, context.width, context.height = codec.extradata, codec.width, codec.height

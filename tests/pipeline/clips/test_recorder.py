@@ -115,7 +115,7 @@ def test_little_is_kept_until_trouble_builds_up(long_video):
     troubled.ask(8.5, 1000, alert=None)
     healthy.play(long_video)
     sent = troubled.play(long_video)
-    assert len(healthy.recorder.buffer.gops) in (12, 13)
+    assert len(healthy.recorder.buffer.history.gops) in (12, 13)
     assert decoded(troubled.clip(8.5, 45))[0] == sent[30:]
 
 
@@ -133,7 +133,7 @@ def test_memory_stays_within_its_bound_and_near_the_weight_of_the_clip(long_vide
 def test_a_gop_past_the_bound_gives_a_reason(long_video):
     recording = Recording(memory_megabytes=0.001)
     recording.play(long_video)
-    assert recording.recorder.buffer.weight == 0
+    assert recording.recorder.buffer.history.size == 0
     assert "clips.memory_megabytes" in recording.clip(38, 45)
 
 

@@ -9,7 +9,7 @@ from monitor.ingest.colour.planes import coded_luma
 from monitor.ingest.decode.packets import VideoPacket
 from monitor.ingest.events import Picture
 from monitor.pipeline.live.worker import Worker
-from monitor.pipeline.pairs import live, recording
+from monitor.pipeline.pairs import live
 from monitor.pipeline.pairs.files import compare_files
 from monitor.pipeline.records import Comparison, Job, Relief, StreamSettings
 from monitor.scoring.catalogue import read_model
@@ -156,9 +156,9 @@ def test_what_is_kept_is_bounded_by_time_and_by_bytes(monkeypatch, source, outpu
     reference = playback.tap.pairs["output"].reference
     assert len(reference.excerpt().packets) == pytest.approx(1800, abs=5)
     assert len(reference.excerpt().thumbnails) == pytest.approx(1800, abs=5)
-    monkeypatch.setattr(recording, "KEPT_BYTES", 20_000)
+    bound = reference.history.max_bytes = reference.history.size // 10
     assert playback.until(source=72, output=42) == Comparison(live.NO_SAMPLE)
-    assert 0 < sum(len(packet.data) for packet in reference.excerpt().packets) <= 20_000
+    assert 0 < sum(len(packet.data) for packet in reference.excerpt().packets) <= bound
 
 
 def held_back(playlist, segments):

@@ -1,4 +1,4 @@
-"""Counts the reference's frames that an output kept. The pair models hardly notice those that it dropped."""
+"""Counts the reference's frames that an output kept. The pair models hardly notice dropped frames."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -9,21 +9,22 @@ from monitor.pipeline.pairs.alignment import UNIT, Thumbnails
 from monitor.pipeline.pairs.meter import UNPAIRED
 
 _REPEAT = 0.1
-"""A picture is a repeat if it changes by under this share of what the reference's did, as a mean square."""
+"""An output picture is a repeat if its mean square change is under this share of the reference's change."""
 _STILL = 1e-4
-"""A smaller change, as a share of a picture's variance, may be erased by coding."""
+"""A mean square change under this share of a picture's variance counts as no motion: coding may erase it."""
 _BLOCK = 2000  # pictures in memory at once
 
 
 class FrameCount(NamedTuple):
     kept: int
     passed: int
-    """The reference's frames in the same time."""
+    """The number of frames that the reference had in the same time."""
 
 
 def count_frames(output: Thumbnails, reference: Thumbnails, shown: np.ndarray) -> FrameCount:
-    """After the first that the two share. `shown` has the number of the reference's picture for each of the output's.
+    """Counts the frames that the output kept and that the reference had, after the first frame that they share.
 
+    `shown` has, for each output picture, the number of the reference picture that it shows.
     Where nothing moves, a repeat is as good as a new picture, so only the timestamps count.
     """
     ours = np.flatnonzero(shown != UNPAIRED)
@@ -41,7 +42,7 @@ def share_kept(counts: Iterable[FrameCount]) -> float | None:
 
 
 def _changes(video: Thumbnails, numbers: np.ndarray) -> np.ndarray:
-    """Of each of those pictures from the one before it."""
+    """The mean square change of each numbered picture from the one before it, as a share of a picture's variance."""
 
     def of(block: np.ndarray) -> np.ndarray:
         steps = np.subtract(video.pictures[block], video.pictures[np.maximum(block - 1, 0)], dtype=np.float32)

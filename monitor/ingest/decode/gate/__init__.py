@@ -1,0 +1,1 @@
+"""Internal: chooses which video packets are decoded."""

@@ -1,0 +1,135 @@
+"""The plain video decoder: it decodes whichever packets it is given, and puts their pictures on the media clock."""
+
+import heapq
+import math
+import os
+from itertools import pairwise
+from typing import NamedTuple
+
+import av
+
+from monitor.ingest.decode.clock import PictureClock
+from monitor.ingest.decode.packets import TICKS, Track, VideoPacket
+from monitor.ingest.settings import PICTURE_PIXELS, check_picture_size
+
+PIXEL_LIMIT = {"max_pixels": str(PICTURE_PIXELS * 21 // 20)}
+"""FFmpeg's option that refuses oversized pictures. It has 5% to spare, because FFmpeg counts the padding too."""
+
+_ONE_THREAD_PIXELS = 2048 * 1152  # frame threads cost CPU, memory and delay: only larger pictures need them
+_MAX_PENDING = 256
+
+
+class PictureTiming(NamedTuple):
+    """Where a decoded picture belongs."""
+
+    time: float
+    """Media seconds from the connection's first picture."""
+    after_gap: bool
+    """The picture does not follow on from the last one."""
+    damage: str | None
+    """What went wrong in decoding this picture or the ones just before it, if anything."""
+
+
+class VideoDecoder:
+    """Decodes one connection's video. A packet that it was never given does not count as a lost picture."""
+
+    def __init__(self) -> None:
+        self.track: Track | None = None
+        self.clock = PictureClock(1 / 25)
+        self.pictures = 0
+        """Pictures placed so far."""
+        self.run_pictures = 0
+        """Pictures placed since the last flush."""
+        self.seeking = False
+        """Decoding resumed at a packet that is not marked as a keyframe, and no intact picture has come since."""
+        self._run_start = 0.0
+        self._given_until = -math.inf
+        """The media time up to which pictures were given before this run, if the run goes over them again."""
+        self._jumps: list[int] = []
+        """The timestamps, in ticks, of pending packets at which the source's clock jumped."""
+        self._pending: list[int] = []
+        """A heap of the timestamps, in ticks, that went into the decoder and have not come out."""
+
+    def open(self, first: VideoPacket) -> None:
+        """Sets up the decoder for the track of this packet."""
+        track = self.track = first.track
+        if not self.pictures:
+            self.clock.usual = 1 / track.rate if track.rate else first.step
+        context = track.context
+        large = context.width * context.height > _ONE_THREAD_PIXELS
+        context.thread_count = min(4, os.cpu_count() or 1) if large else 1
+        context.thread_type = "AUTO"
+        context.options = {**PIXEL_LIMIT, "export_side_data": "venc_params"}
+
+    def flush(self, first: VideoPacket, *, replayed: bool) -> None:
+        """Prepares to decode from `first` on. If it is `replayed`, pictures that were given already are unwanted."""
+        first.track.context.flush_buffers()
+        self._pending.clear()
+        self.run_pictures = 0
+        self.seeking = self.pictures > 0 and not first.keyframe
+        self._run_start = first.time
+        self._given_until = self.clock.time if replayed else -math.inf
+
+    def decode(self, item: VideoPacket) -> list[av.VideoFrame]:
+        """The frames that this packet releases, in the order of showing. Raises FFmpegError for a bad packet."""
+        context, pts = item.track.context, item.packet.pts
+        if pts is not None and len(self._pending) < _MAX_PENDING:
+            heapq.heappush(self._pending, pts)
+            if item.jumped:
+                self._jumps.append(pts)
+        try:
+            return context.decode(item.packet)
+        except av.FFmpegError:
+            check_picture_size(context.width, context.height)
+            raise
+
+    def drain(self) -> list[av.VideoFrame]:
+        """The frames that are held back for reordering. Flush before decoding more. Can raise FFmpegError."""
+        return self.track.context.decode(None) if self.track else []
+
+    def holds_next(self, count: int) -> bool:
+        """Whether draining would give the next `count` pictures, with none missing between them."""
+        if not 0 < count <= len(self._pending) or not self.run_pictures:
+            return False
+        times = [self.clock.time, *(self.clock.since_start(pts / TICKS) for pts in sorted(self._pending)[:count])]
+        return all(0.75 < (later - earlier) / self.clock.usual < 1.25 for earlier, later in pairwise(times))
+
+    def is_unwanted(self, frame: av.VideoFrame) -> bool:
+        """Whether a frame at the start of a run was given before, or is corrupt only because of where we started."""
+        if self.run_pictures:
+            return False
+        pts = frame.pts or 0
+        if frame.is_corrupt and (self.seeking or pts < round(self._run_start * TICKS)):
+            return True
+        return self.clock.since_start(pts / TICKS) < self._given_until + 1e-3
+
+    def place(self, frame: av.VideoFrame) -> PictureTiming:
+        """Counts a decoded frame, and advances the media clock to it."""
+        after_gap, passed_over = self.run_pictures == 0, None
+        if (pts := frame.pts) is None:
+            packet_time = self._run_start if after_gap else None
+        else:
+            packet_time = pts / TICKS
+            while self._jumps and self._jumps[0] <= pts:
+                after_gap = True
+                del self._jumps[0]
+            while self._pending and self._pending[0] <= pts:
+                if (sent := heapq.heappop(self._pending)) < pts:
+                    passed_over = sent
+        last = self.clock.time
+        time = self.clock.place(packet_time, follows_on=not after_gap)
+        self.pictures += 1
+        self.run_pictures += 1
+        self.seeking = False
+        damage = None
+        if frame.is_corrupt:
+            damage = "a picture was decoded with errors"
+        elif passed_over is not None and not after_gap and self._left_a_hole(passed_over, last, time):
+            damage = "the decoder dropped damaged pictures"  # HEVC does so without an error
+        return PictureTiming(time, after_gap, damage)
+
+    def _left_a_hole(self, pts: int, last: float, time: float) -> bool:
+        """Whether a packet that gave no picture left a hole between two media times. A second field leaves none."""
+        clock = self.clock
+        whole_step = clock.since_start(pts / TICKS) - last > 0.75 * clock.usual
+        return clock.measured and whole_step and time - last > 1.5 * clock.usual
