@@ -102,7 +102,7 @@ class Recording:
             if item.keyframe:
                 self.history.begin(Gop(item.time, item.time))
             self.history.add(packet, len(packet.data), item.time + item.step)
-            self.history.drop_oldest_while(lambda oldest: oldest.start < item.time - KEPT_SECONDS)
+            self.history.drop_oldest_while(lambda oldest: oldest.end < item.time - KEPT_SECONDS)
 
     def add_picture(self, picture: Picture, reference_aspect: float | None) -> None:
         self.aspect = shown_aspect(picture.frame)
