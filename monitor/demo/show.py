@@ -101,7 +101,7 @@ def _show(url: str, feeds: Feeds, console: Console, duration: float | None, ende
 
 def _is_judged(stream: Stream) -> bool:
     """A user's clip may be black or tiny, and never get a score."""
-    return stream.score is not None or stream.counters.groups_analysed > 0 or bool(stream.faults)
+    return stream.score is not None or stream.figures["groups_analysed"] > 0 or bool(stream.faults)
 
 
 def is_starved(seconds: float) -> bool:

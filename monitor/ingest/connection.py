@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from monitor.clock import REAL_CLOCK, Clock
 from monitor.errors import SourceError
+from monitor.figures import FigureWriter
 from monitor.ingest.notices import Notice, SourceFacts
 from monitor.ingest.settings import HostPolicy, SourceSettings
 
@@ -31,8 +32,7 @@ class SourceState:
     """What a source keeps from one connection to the next."""
 
     def __init__(self) -> None:
-        self.http_errors = 0
-        self.segment_download_seconds: float | None = None
+        self.figures = FigureWriter()
         self._kept: dict[type, Any] = {}
         self._lock = threading.Lock()
 
@@ -64,7 +64,7 @@ class Connection:
     ) -> None:
         """`was_live` says that the stream has been live before, so that what it left behind is no recording."""
         self.source, self.policy, self.source_state, self.clock = source, policy, source_state, clock
-        self.was_live = was_live
+        self.figures, self.was_live = source_state.figures, was_live
         self.gather_seconds = 0.0
         """Seconds for which the reader asks a steady flow to gather. Batches find the caches warm, and wake it less."""
         self.closed = threading.Event()

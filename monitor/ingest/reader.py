@@ -54,6 +54,8 @@ class Reader:
         self.drains_after_error = False
         """Decode the packets that are still queued when a connection fails, though the error is then raised late."""
         self.source_state = SourceState()
+        self.figures = self.source_state.figures
+        """The stream's counters and gauges, over all of its connections."""
         self.heartbeat = self._clock.monotonic()
         """Monotonic time at which the iterating thread last showed life."""
         self.connection = Connection(source, policy or HostPolicy(), self.source_state, clock)

@@ -9,6 +9,7 @@ import numpy as np
 
 from monitor.features.common.pooling import RollingMoments, RunningMoments
 from monitor.features.tiles.features import BLUR_SHARE, MOTION
+from monitor.figures import FigureWriter
 from monitor.pipeline.extraction import Extraction, SecondFeatures
 from monitor.pipeline.feature_sets.table import extractor_of
 from monitor.pipeline.impairments import JERKINESS, FaultWindow, jerkiness
@@ -132,10 +133,11 @@ class Analysis(Extraction):
         *,
         live: bool,
         threads: int = 1,
+        figures: FigureWriter | None = None,
     ) -> None:
         rolling = RollingScore(model, settings.window_seconds)
 
         def score(second: SecondFeatures) -> None:
             on_second(rolling.second(second))
 
-        super().__init__(settings, extractor_of(model), score, live=live, threads=threads)
+        super().__init__(settings, extractor_of(model), score, live=live, threads=threads, figures=figures)

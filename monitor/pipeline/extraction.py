@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 
 from monitor import jit
 from monitor.faults.debouncer import Fault, Presence
+from monitor.figures import FigureWriter
 from monitor.ingest.decode.ring import Ring
 from monitor.ingest.events import Event, Picture, Sound, Transport
 from monitor.pipeline.detectors import FaultDetectors
@@ -53,9 +54,11 @@ class Extraction:
         live: bool,
         threads: int = 1,
         dense_start: bool = True,
+        figures: FigureWriter | None = None,
     ) -> None:
         self.relief = Relief.NONE
-        self.groups_analysed = self.groups_skipped = 0
+        self.figures = figures or FigureWriter()
+        self._measured_any = False
         self._settings, self._extractor, self._report, self._live = settings, extractor, report, live
         self._ring: Ring[object] = Ring(extractor.run_length)
         self._sampler = Sampler(extractor.run_length, dense_start=dense_start and not live)
@@ -85,7 +88,7 @@ class Extraction:
 
     @property
     def _compiling(self) -> bool:
-        return self._live and not self.groups_analysed and jit.compiling()
+        return self._live and not self._measured_any and jit.compiling()
 
     def expect_sound(self) -> None:
         """The stream has had sound or promises it, so to get none is a silence."""
@@ -143,7 +146,7 @@ class Extraction:
             return
         with self._room:
             if self._live and self._waiting >= most:
-                self.groups_skipped += 1
+                self.figures.count("groups_skipped")
                 return
             self._room.wait_for(lambda: self._waiting < most)
             self._waiting += 1
@@ -158,7 +161,8 @@ class Extraction:
             run.clear()  # gives the frames back to the decoder now
             with self._room:
                 self._waiting -= 1
-                self.groups_analysed += 1
+                self._measured_any = True
+                self.figures.count("groups_analysed")
                 self._room.notify()
 
     def _end_second(self, t: float) -> None:

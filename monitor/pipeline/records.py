@@ -11,6 +11,7 @@ from pydantic import Field
 
 from monitor.faults.debouncer import Fault, Presence
 from monitor.faults.table import FaultSettings
+from monitor.figures import FigureValues
 from monitor.ingest.events import Transport
 from monitor.ingest.live_edge import LiveEdge
 from monitor.ingest.settings import HostPolicy, SourceSettings
@@ -101,18 +102,6 @@ class Second:
 
 
 @dataclass(frozen=True)
-class Counters:
-    """Totals since the worker started."""
-
-    frames_decoded: int = 0
-    groups_analysed: int = 0
-    groups_skipped: int = 0
-    decode_errors: int = 0
-    reconnects: int = 0
-    http_errors: int = 0
-
-
-@dataclass(frozen=True)
 class Playlist:
     age: float
     """Seconds since it last gained a segment."""
@@ -154,7 +143,10 @@ class Reading:
     """The one in force, which relief may have lowered."""
     behind: float = 0.0
     """Seconds of video that the worker is late by, for lack of CPU."""
-    counters: Counters = Counters()
+    worker: int = 0
+    """A random number that names the worker. Counters start again from zero with each new one."""
+    figures: FigureValues = field(default_factory=dict)
+    """The worker's counters, and the gauges that its Second does not hold."""
     playlist: Playlist | None = None
     edge: LiveEdge | None = None
     comparison: Comparison | None = None

@@ -45,7 +45,7 @@ class Probe:
         if reading.state == "live":
             finished = bool(second and second.t >= (MAX_VIDEO_SECONDS if second.score.value is None else VIDEO_SECONDS))
         else:  # an attempt that is only slow, or a port that waits for its encoder, has a reason too
-            finished = reading.state != "connecting" or reading.counters.reconnects > 0
+            finished = reading.state != "connecting" or reading.figures.get("reconnects", 0) > 0
         return Probe(self.name, reading.state, reading.reason, second, began, finished)
 
 

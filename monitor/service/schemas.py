@@ -5,8 +5,8 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from monitor.faults.table import FaultKind
-from monitor.pipeline.gauges import GAUGES
-from monitor.pipeline.records import Comparison, Counters, Health, Playlist, Profile, State
+from monitor.figures import COUNTERS, GAUGES, Figure
+from monitor.pipeline.records import Comparison, Health, Playlist, Profile, State
 from monitor.service.alerts.records import Alert
 from monitor.service.alerts.silences import Recurrence
 from monitor.settings import model_from_table
@@ -19,11 +19,25 @@ class Answer(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True, from_attributes=True)
 
 
-_gauge_fields: dict[str, Any] = {
-    gauge.name: (float | None, Field(description=gauge.help + (gauge.unit and f" In {gauge.unit}.")))
-    for gauge in GAUGES
-}
-_Gauges: Any = model_from_table("Gauges", Answer, __name__, _gauge_fields)
+class LabelledValue(Answer):
+    """One series of a counter or gauge that has labels."""
+
+    labels: dict[str, str]
+    value: int | float
+
+
+def _figure_fields(figures: tuple[Figure, ...], plain_type: Any) -> dict[str, Any]:
+    return {
+        figure.name: (
+            list[LabelledValue] if figure.labels else plain_type,
+            Field(description=figure.help + (figure.unit and f" In {figure.unit}.")),
+        )
+        for figure in figures
+    }
+
+
+_Gauges: Any = model_from_table("Gauges", Answer, __name__, _figure_fields(GAUGES, float | None))
+Counters: Any = model_from_table("Counters", Answer, __name__, _figure_fields(COUNTERS, int))
 
 
 class StreamStatus(_Gauges):

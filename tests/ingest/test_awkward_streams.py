@@ -102,7 +102,7 @@ def rtmp_server(stage, mode, because, state):
     relay.mode = mode
     assert_down(watch, because, state)
     relay.mode = "pass"
-    assert watch.scored(RECOVERY).counters.reconnects >= 1
+    assert watch.scored(RECOVERY).figures["reconnects"] >= 1
 
 
 @case()
@@ -124,7 +124,7 @@ def rtmp_video_stops_while_audio_goes_on(stage):
     with running(FFMPEG, "-v", "fatal", "-nostdin", "-t", 6, *looped, *looped, *output):
         watch.until(lambda reading: reading.fresh and reading.second.t >= 2, START)
         watch.down(NOTICE + 4, "with no video")  # the video lasts up to 4 s more
-        watch.until(lambda reading: reading.counters.reconnects, NOTICE)
+        watch.until(lambda reading: reading.figures["reconnects"], NOTICE)
     stage.enter(push(stage.media.clips["usual"], stage.rtmp))
     watch.scored(RECOVERY)
 
@@ -184,8 +184,8 @@ def playlist_goes_stale(stage):
     watch = stage.scored(live.url)
     live.frozen_at = live.newest
     down = assert_down(watch, "gained no segment", "stalled")
-    later = watch.until(lambda reading: reading.counters.reconnects >= 2, START)
-    assert later.counters.frames_decoded == down.counters.frames_decoded
+    later = watch.until(lambda reading: reading.figures["reconnects"] >= 2, START)
+    assert later.figures["frames_decoded"] == down.figures["frames_decoded"]
     assert later.playlist.age > 5
     live.frozen_at = None
     assert watch.scored(RECOVERY).playlist.age < 5
@@ -205,7 +205,7 @@ def playlist_answers(stage, answer, because):
     watch = stage.scored(live.url)
     stage.origin.routes[live.path] = answer
     down = assert_down(watch, because, "stalled")
-    assert down.counters.http_errors or not isinstance(answer, int)
+    assert down.figures["http_errors"] or not isinstance(answer, int)
     stage.origin.routes[live.path] = live
     watch.scored(RECOVERY)
 
@@ -225,7 +225,7 @@ def one_segment_is(stage, spoil):
     watch = stage.scored(live.url)
     victim = f"-{live.newest + 1}.ts"
     live.serve = lambda request, body: spoil(body) if request.name.endswith(victim) else body
-    watch.until(lambda reading: reading.counters.decode_errors, NOTICE)
+    watch.until(lambda reading: reading.figures["decode_errors"], NOTICE)
     watch.until(lambda _: "corruption" in watch.faults(), NOTICE)
     watch.scored(RECOVERY)
     assert_never_down(watch)
@@ -271,7 +271,7 @@ def endless_stream_turns_into_a_file(stage):
 def file_over_http_ends(stage):
     stage.origin.routes["a.mp4"] = stage.media.clips["usual"].read_bytes()
     ended = stage.scored(stage.origin.url("a.mp4")).down(START)
-    assert (ended.state, ended.second, ended.counters.frames_decoded) == ("ended", None, 100)
+    assert (ended.state, ended.second, ended.figures["frames_decoded"]) == ("ended", None, 100)
 
 
 @case()
@@ -279,7 +279,7 @@ def light_profile_rests_without_stalling(stage):
     watch = stage.watch(stage.media.nginx.rtmp("steady"), profile="light")
     first = watch.scored(START)
     last = watch.until(lambda reading: reading.fresh and reading.second.t > first.second.t + 12, START)
-    assert last.counters.frames_decoded < 0.15 * 25 * last.second.t + 25
+    assert last.figures["frames_decoded"] < 0.15 * 25 * last.second.t + 25
     assert last.second.transport.fps == pytest.approx(25, rel=0.02)
     assert_never_down(watch)
 

@@ -102,8 +102,8 @@ def test_a_live_decoder_never_waits_for_the_analysis():
     feed(extraction, range(500))
     extractor.may_work.set()
     extraction.close()
-    assert extraction.groups_skipped > 0
-    assert extraction.groups_skipped + extraction.groups_analysed == 100
+    assert extraction.figures.values()["groups_skipped"] > 0
+    assert extraction.figures.values()["groups_skipped"] + extraction.figures.values()["groups_analysed"] == 100
 
 
 def second(t, value=None, side=1080, unjudgeable=None):

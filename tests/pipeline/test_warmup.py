@@ -39,7 +39,7 @@ def test_faults_are_watched_while_the_kernels_compile(tmp_path, compiler):
     analysis.close()
     assert (early[0].score.value, early[0].score.reason) == (None, COMPILING)
     assert "black" in {fault.kind for second in early for fault in second.faults}
-    assert analysis.groups_skipped == 0 < analysis.groups_analysed
+    assert analysis.figures.values()["groups_skipped"] == 0 < analysis.figures.values()["groups_analysed"]
 
 
 def test_a_kernel_that_is_not_cached_can_be_refused():

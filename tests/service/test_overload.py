@@ -5,7 +5,7 @@ from unittest.mock import Mock
 import pytest
 
 from monitor.ingest.settings import HostPolicy
-from monitor.pipeline.records import Counters, Relief
+from monitor.pipeline.records import Relief
 from monitor.service import overload as cpu
 from monitor.service.alerts.records import Alert
 from monitor.service.config.settings import Config
@@ -82,8 +82,8 @@ def test_a_worker_that_is_catching_up_is_left_to_it():
 def test_groups_skipped_while_the_kernels_compile_are_no_sign_of_overload():
     stream = MonitoredStream(StreamResolver(Config()).define("news", "api", {"url": URL}), Mock(), FakeClock())
     counts = [(0, 0), (0, 20), (1, 30), (2, 33)]
-    readings = (Counters(groups_analysed=analysed, groups_skipped=skipped) for analysed, skipped in counts)
-    assert [stream.take(reading("news", 0, state="connecting", counters=each)) for each in readings] == [0, 0, 0, 3]
+    readings = ({"groups_analysed": analysed, "groups_skipped": skipped} for analysed, skipped in counts)
+    assert [stream.take(reading("news", 0, state="connecting", figures=each)) for each in readings] == [0, 0, 0, 3]
 
 
 def test_a_worker_that_never_starts_is_reported():

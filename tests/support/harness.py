@@ -10,6 +10,7 @@ The database, the alert engine and the API are the real ones. Time passes only i
 """
 
 import asyncio
+import itertools
 from dataclasses import dataclass, field, replace
 
 import httpx
@@ -27,6 +28,7 @@ from tests.support.service import ServiceClient
 from tests.support.simulated import reading
 
 URL = "rtmp://localhost/live"
+WORKER_IDS = itertools.count(1)
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class ScriptedWorker:
 
     def __init__(self, name, settings):
         self.name, self.settings, self.seconds, self._fault = name, settings, 0, None
+        self._id = next(WORKER_IDS)
 
     def next_reading(self, feed, now):
         self.seconds += feed.state == "live"
@@ -56,7 +59,7 @@ class ScriptedWorker:
             self._fault = feed.fault and Fault(feed.fault, self.seconds - 1)
         faults = [self._fault] if self._fault else []
         made = reading(self.name, now, self.seconds, feed.score, feed.state, faults, behind=feed.behind)
-        return replace(made, **{"profile": self.settings.profile} | feed.fields)
+        return replace(made, **{"profile": self.settings.profile, "worker": self._id} | feed.fields)
 
 
 class ScriptedRunner:

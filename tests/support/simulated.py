@@ -18,7 +18,7 @@ from monitor.faults.debouncer import Fault
 from monitor.faults.table import FAULTS
 from monitor.ingest.events import Transport
 from monitor.pipeline.clips.records import ClipPart
-from monitor.pipeline.records import Comparison, Counters, Playlist, Reading, Score, Second
+from monitor.pipeline.records import Comparison, Playlist, Reading, Score, Second
 from monitor.service import server
 from monitor.service.runners.runner import Placement
 
@@ -35,7 +35,10 @@ def reading(name, at, t=1, score=80.0, state="live", faults=(), **more):
         tuple(faults),
     )
     live = state == "live"
-    more.setdefault("counters", Counters(frames_decoded=30 * int(t), groups_analysed=int(t)))
+    download = (
+        {"segment_download_seconds": playlist.segment_download_seconds} if (playlist := more.get("playlist")) else {}
+    )
+    more.setdefault("figures", {"frames_decoded": 30 * int(t), "groups_analysed": int(t), **download})
     return Reading(name, at, state, None if live else "no picture", second if live else None, fresh=live, **more)
 
 
@@ -50,6 +53,7 @@ class Script:
         self.faults = [Fault(kind, 0.5) for kind in FAULTS if kind == told.get("fault")]
         self.clip = None
         self.extras = {
+            "worker": random.getrandbits(60),
             "profile": settings.profile,
             "playlist": Playlist(1.5, 0.25) if ".m3u8" in settings.url else None,
             "comparison": Comparison(None, 4.5, 70.0, 71.0, 0.125) if settings.reference else None,

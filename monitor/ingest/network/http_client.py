@@ -5,8 +5,8 @@ import socket
 import threading
 import weakref
 import zlib
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Collection, Iterator
+from typing import Any, NamedTuple
 from urllib.parse import SplitResult
 
 import httpx
@@ -24,6 +24,13 @@ class StatusError(SourceError):
     """The server answered, but not with what was asked for."""
 
     status = 0
+
+
+class Fetched(NamedTuple):
+    """A downloaded body, and the URL that it came from after any redirects."""
+
+    body: bytes
+    url: str
 
 
 class Client:
@@ -45,8 +52,13 @@ class Client:
         for client in list(self._clients.values()):
             client.close()
 
-    def open(self, url: str, byte_range: str | None = None, timeout: float | None = None) -> httpx.Response:
-        """A successful response, after any redirects, with its body unread. The caller closes it."""
+    def open(
+        self, url: str, byte_range: str | None = None, timeout: float | None = None, expected: Collection[int] = ()
+    ) -> httpx.Response:
+        """A successful response, after any redirects, with its body unread. The caller closes it.
+
+        A status in `expected` raises StatusError like any other refusal, but is not counted as an HTTP error.
+        """
         timeout = timeout or self._connection.source.stall_seconds
         with self._translated():
             server = origin_of(self._checked(url))
@@ -60,6 +72,8 @@ class Client:
                 rest = self._retry_after.note(server, response, message, self.clock)
                 if last_try or rest is None or rest > timeout:
                     break
+            if response.status_code not in expected:
+                self._connection.figures.count("http_errors")
             error = StatusError(message)
             error.status = response.status_code
             raise error
@@ -76,12 +90,18 @@ class Client:
                     packed = inflater.unconsumed_tail
 
     def get(
-        self, url: str, what: str, limit: int, part: tuple[int, int] | None = None, timeout: float | None = None
-    ) -> tuple[bytes, str]:
-        """The body, or its `part` (start and length), and the URL that it came from in the end."""
+        self,
+        url: str,
+        what: str,
+        limit: int,
+        part: tuple[int, int] | None = None,
+        timeout: float | None = None,
+        expected: Collection[int] = (),
+    ) -> Fetched:
+        """Downloads a body of at most `limit` bytes, or its `part` (start and length). Errors call it `what`."""
         start, length = part or (0, 0)
         check_size(length, what, limit)
-        response = self.open(url, f"{start}-{start + length - 1}" if part else None, timeout)
+        response = self.open(url, f"{start}-{start + length - 1}" if part else None, timeout, expected)
         deadline = self.clock.monotonic() + (timeout or self._connection.first_timeout)
         body: list[bytes] = []
         size = 0
@@ -98,11 +118,7 @@ class Client:
                 check_size(size, what, limit)
                 if self.clock.monotonic() > deadline:
                     raise SourceError("it downloads too slowly")
-        return b"".join(body), str(response.url)
-
-    def uncount_error(self) -> None:
-        """The last refusal was only a way of finding out what the server wants."""
-        self._connection.source_state.http_errors -= 1
+        return Fetched(b"".join(body), str(response.url))
 
     def _after_redirects(self, url: str, byte_range: str | None, timeout: float) -> httpx.Response:
         for _ in range(REDIRECTS + 1):
@@ -164,9 +180,6 @@ class Client:
     def _translated(self) -> Iterator[None]:
         try:
             yield
-        except StatusError:
-            self._connection.source_state.http_errors += 1
-            raise
         except RuntimeError:
             if not any(client.is_closed for client in self._clients.values()):
                 raise
@@ -174,7 +187,8 @@ class Client:
         except (httpx.InvalidURL, ValueError):
             raise UnusableSourceError("a URL or a header is not valid") from None
         except (httpx.HTTPError, OSError, zlib.error) as error:
-            self._connection.source_state.http_errors += not self._connection.closed.is_set()
+            if not self._connection.closed.is_set():
+                self._connection.figures.count("http_errors")
             raise SourceError(_describe(error)) from None
 
 

@@ -42,6 +42,15 @@ class Transitions(NamedTuple):
     one_off: Transition
 
 
+class Outcome(NamedTuple):
+    """What the Lifecycle makes of an attempt that is over."""
+
+    delay: float | None
+    """Seconds to wait before the next attempt. None if there is to be none."""
+    interruption: Ending | None
+    """How the attempt ended, if it had given pictures and was not meant to end."""
+
+
 _FINISHED = Transition("ended", retries=False)
 _MAY_RETURN = Transition("ended", retries=True)
 _RECONNECT = Transition("connecting", retries=True)
@@ -97,8 +106,8 @@ class Lifecycle:
         elif self.state == "connecting":
             self.reason = reason
 
-    def end(self, facts: SourceFacts, error: SourceError | None, now: float) -> float | None:
-        """The attempt is over. Returns the seconds to wait before the next one, or None if there is to be none."""
+    def end(self, facts: SourceFacts, error: SourceError | None, now: float) -> Outcome:
+        """The attempt is over: with this error, or with None if the source was read to its end."""
         ending = self._ending(facts, error)
         transitions = TRANSITIONS[ending]
         state, retries = transitions.one_off if self._settings.one_off else transitions.continuous
@@ -108,7 +117,8 @@ class Lifecycle:
             self.state, self.reason = state, None
         elif self.state != "ended":  # an ended stream stays ended until it plays again
             self.state, self.reason = state, str(error or LIVE_ENDED)
-        return self._delay(facts.pushed, now) if retries else None
+        interruption = ending if self._attempt_played and state != "ended" else None
+        return Outcome(self._delay(facts.pushed, now) if retries else None, interruption)
 
     def _ending(self, facts: SourceFacts, error: SourceError | None) -> Ending:
         content = facts.opened.content if facts.opened else None

@@ -21,7 +21,7 @@ from monitor.pipeline.analysis import Analysis
 from monitor.pipeline.clips.recorder import ClipRecorder
 from monitor.pipeline.live.lifecycle import Lifecycle
 from monitor.pipeline.live.status import LiveStatus
-from monitor.pipeline.records import Counters, Playlist, Reading, Relief, Second, StreamSettings
+from monitor.pipeline.records import Playlist, Reading, Relief, Second, StreamSettings
 from monitor.scoring.model import Model
 
 if TYPE_CHECKING:
@@ -59,9 +59,8 @@ class LiveStream:
         self._reader.on_flow = self._on_flow
         self._stopped = threading.Event()
         self._reading = self._had_sound = False
-        self._frames = self._decode_errors = self._reconnects = 0
-        self._analysis: tuple[Analysis | None, int, int] = (None, 0, 0)
-        """The running one, and the groups analysed and skipped by those before it: one value, to be read at once."""
+        self._figures, self._worker = reader.figures, Random().getrandbits(60)
+        self._analysis: Analysis | None = None
         self._media_time = 0.0
 
     def stop(self) -> None:
@@ -70,7 +69,7 @@ class LiveStream:
 
     def tick(self) -> float:
         """Sends the Readings and clips that are due. Returns the seconds within which to call it again."""
-        if analysis := self._analysis[0]:
+        if analysis := self._analysis:
             analysis.relief = self.relief
         self.clips.tick(self._status.state == "live")
         return self._status.tick(self._reader.connection.timeout + _SCORE_GRACE_SECONDS)
@@ -89,7 +88,8 @@ class LiveStream:
                 gc.collect()  # the error's traceback ties the old decoder's pictures into cycles, which could wait long
             if delay is None or self._clock.wait(delay, self._stopped):
                 return
-            self._reconnects += self._lifecycle.state != "ended"
+            if self._lifecycle.state != "ended":
+                self._figures.count("reconnects")
 
     def _attempt(self) -> float | None:
         """Reads one connection to its end. Returns the seconds to wait before the next, or None if there is none."""
@@ -100,7 +100,10 @@ class LiveStream:
         if self._pairs:
             self._pairs.connected(self.name)
         error = self._read_to_end()
-        delay = self._lifecycle.end(self._reader.connection.facts, error, self._clock.monotonic())
+        delay, interruption = self._lifecycle.end(self._reader.connection.facts, error, self._clock.monotonic())
+        if interruption:
+            self._figures.count("interruptions", cause=interruption.value)
+        self._figures.clear_gauges()
         self._publish_state()
         with contextlib.suppress(Exception):  # the attempt has failed already
             self._close_analysis()
@@ -140,15 +143,11 @@ class LiveStream:
         with contextlib.closing(reader.events(self._lifecycle.was_live)) as events:
             for event in events:
                 if analysis is None:
-                    analysis = Analysis(self._settings, self._model, self._on_second, live=not reader.connection.finite)
-                    analysis.relief = self.relief
-                    if self._had_sound:
-                        analysis.expect_sound()
-                    self._analysis = (analysis, *self._analysis[1:])
+                    analysis = self._analysis = self._new_analysis()
                     self._media_time, start = 0.0, self._clock.monotonic()
                     self._on_flow(None)  # the first event comes with the first picture
                 if isinstance(event, Picture):
-                    self._frames += 1
+                    self._figures.count("frames_decoded")
                     self._media_time = event.time
                     if reader.connection.finite:
                         start = self._pace(start, event.time)
@@ -158,11 +157,19 @@ class LiveStream:
                     if self._pairs:
                         self._pairs.picture(self.name, event)
                 elif isinstance(event, BitstreamError):
-                    self._decode_errors += 1
+                    self._figures.count("decode_errors")
                 elif isinstance(event, Sound):
                     self._had_sound = True
                 analysis.feed(event)
                 reader.run_frames = analysis.run_frames
+
+    def _new_analysis(self) -> Analysis:
+        live = not self._reader.connection.finite
+        analysis = Analysis(self._settings, self._model, self._on_second, live=live, figures=self._figures)
+        analysis.relief = self.relief
+        if self._had_sound:
+            analysis.expect_sound()
+        return analysis
 
     def _pace(self, start: float, media_time: float) -> float:
         """Holds a recording to real time, or it would take a whole core.
@@ -175,12 +182,11 @@ class LiveStream:
         return start - early if early < -1 else start
 
     def _close_analysis(self) -> None:
-        analysis, analysed, skipped = self._analysis
-        if analysis:
+        if analysis := self._analysis:
             try:
                 analysis.close()
             finally:
-                self._analysis = (None, analysed + analysis.groups_analysed, skipped + analysis.groups_skipped)
+                self._analysis = None
 
     def _on_item(self, item: Item) -> None:
         if self._settings.clips.enabled:
@@ -195,24 +201,19 @@ class LiveStream:
     def _complete(self, reading: Reading) -> Reading:
         if reading.fresh and (second := reading.second):
             self.clips.buffer.set_clock(reading.at - second.t, (second.transport.width, second.transport.height))
-        analysis, analysed, skipped = self._analysis
-        source_state, facts = self._reader.source_state, self._reader.connection.facts
-        counters = Counters(
-            frames_decoded=self._frames,
-            groups_analysed=analysed + (analysis.groups_analysed if analysis else 0),
-            groups_skipped=skipped + (analysis.groups_skipped if analysis else 0),
-            decode_errors=self._decode_errors,
-            reconnects=self._reconnects,
-            http_errors=source_state.http_errors,
-        )
-        grown_at, download = facts.playlist_grown_at, source_state.segment_download_seconds
+        analysis, figures, facts = self._analysis, self._figures.values(), self._reader.connection.facts
+        playlist = None
+        if facts.playlist_grown_at is not None:
+            age = self._clock.monotonic() - facts.playlist_grown_at
+            playlist = Playlist(age, figures.get("segment_download_seconds"))
         return replace(
             reading,
             profile=analysis.profile if analysis else self._settings.profile,
             recording=self._reader.connection.finite,
             behind=self._reader.behind,
-            counters=counters,
-            playlist=None if grown_at is None else Playlist(self._clock.monotonic() - grown_at, download),
+            worker=self._worker,
+            figures=figures,
+            playlist=playlist,
             edge=facts.edge,
             comparison=self._pairs.comparison(self.name) if self._pairs else None,
         )

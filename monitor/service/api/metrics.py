@@ -7,7 +7,7 @@ from typing import get_args
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 
 from monitor.faults.table import FAULTS
-from monitor.pipeline.gauges import GAUGES
+from monitor.figures import FIGURES, Figure, FigureValues, labelled_values
 from monitor.pipeline.records import State
 from monitor.service.alerts.records import ALERT_KINDS
 from monitor.service.service import VERSION, Service
@@ -25,21 +25,12 @@ STREAM: dict[str, tuple[str, Callable[[MonitoredStream], Value]]] = {
     "worker_restarts_total": ("Workers that died or hung, and were replaced.", lambda s: s.restarts),
     "behind_seconds": ("How late the worker is, for lack of CPU.", lambda s: s.reading.behind if s.reading else None),
 }
-COUNTERS = {
-    "frames_decoded_total": ("Pictures decoded.", "frames_decoded"),
-    "groups_analysed_total": ("Groups of five frames analysed.", "groups_analysed"),
-    "groups_skipped_total": ("Groups left out for lack of time.", "groups_skipped"),
-    "decode_errors_total": ("Decode errors and lost packets.", "decode_errors"),
-    "reconnects_total": ("Attempts to connect after the first.", "reconnects"),
-    "http_errors_total": ("Failed requests for playlists, segments and keys.", "http_errors"),
-}
 VIDEO = {
     "video_width_pixels": ("Width of the picture.", "width"),
     "video_height_pixels": ("Height of the picture.", "height"),
 }
 PLAYLIST = {
     "hls_playlist_age_seconds": ("Time since the playlist gained a segment.", "age"),
-    "hls_segment_download_seconds": ("Time that the last segment took to fetch.", "segment_download_seconds"),
 }
 PAIR = {
     "pair_delay_seconds": ("How far the output runs behind its reference.", "delay"),
@@ -67,16 +58,12 @@ def stream_metrics(streams: Sequence[MonitoredStream]) -> Iterator[str]:
     videos = [(stream.name, stream.second.transport) for stream in streams if stream.second]
     playlists = [(s.name, s.reading.playlist) for s in streams if s.reading and s.reading.playlist]
     pairs = [(stream.name, pair) for stream in streams if (pair := stream.comparison)]
-    counters = [(stream.name, stream.counters) for stream in streams]
-    for table, records in ((COUNTERS, counters), (VIDEO, videos), (PLAYLIST, playlists), (PAIR, pairs)):
+    for table, records in ((VIDEO, videos), (PLAYLIST, playlists), (PAIR, pairs)):
         for name, (meaning, field) in table.items():
             yield by_stream(name, meaning, ((stream, getattr(record, field)) for stream, record in records))
-    seconds = [(stream.name, stream.second) for stream in streams if stream.second]
-    for gauge in GAUGES:
-        values = ((stream, second.gauge(gauge.name)) for stream, second in seconds)
-        yield by_stream(
-            gauge.metric, gauge.help, ((name, value and value * gauge.metric_scale) for name, value in values)
-        )
+    values = [(stream.name, stream.figures) for stream in streams]
+    for figure in FIGURES.values():
+        yield figure_metric(figure, values)
     yield by_stream(
         "pair_aligned",
         "1 while the output is matched to its reference.",
@@ -85,6 +72,19 @@ def stream_metrics(streams: Sequence[MonitoredStream]) -> Iterator[str]:
     yield labelled("stream_info", "Facts about the stream, as labels.", ((facts(stream), 1) for stream in streams))
     tags = ((f'stream="{s.name}",{labels(tag=tag)}', 1) for s in streams for tag in s.definition.labels.tags)
     yield labelled("stream_tag_info", "One series for each of the stream's tags.", tags)
+
+
+def figure_metric(figure: Figure, streams: Sequence[tuple[str, FigureValues]]) -> str:
+    name, scale = figure.name, figure.metric_scale
+    if not figure.labels:
+        samples = ((stream, values[name] * scale) for stream, values in streams if name in values)
+        return by_stream(figure.metric, figure.help, samples)
+    series = (
+        (f'stream="{stream}",{labels(**its_labels)}', value * scale)
+        for stream, values in streams
+        for its_labels, value in labelled_values(figure, values)
+    )
+    return labelled(figure.metric, figure.help, series)
 
 
 def flag_metrics(service: Service, streams: Sequence[MonitoredStream]) -> Iterator[str]:

@@ -3,8 +3,8 @@
 from collections import Counter
 from typing import Any, get_args
 
+from monitor.figures import COUNTERS, GAUGES, Figure, FigureValues, labelled_values
 from monitor.ingest.network.urls import redact
-from monitor.pipeline.gauges import GAUGES
 from monitor.pipeline.records import State
 from monitor.scoring.bands import band
 from monitor.service.schemas import Node, Rung, Status, Stream, StreamStatus
@@ -46,7 +46,7 @@ def whole_stream(service: Service, stream: MonitoredStream) -> Stream:
 
 def status_fields(service: Service, stream: MonitoredStream) -> dict[str, Any]:
     reading, second, score = stream.reading, stream.second, rounded(stream.score)
-    video = second.transport if second else None
+    video, figures = second.transport if second else None, stream.figures
     return {
         "name": stream.name,
         "ladder": stream.definition.labels.ladder,
@@ -65,14 +65,26 @@ def status_fields(service: Service, stream: MonitoredStream) -> dict[str, Any]:
         "relief": stream.relief,
         "behind": rounded(reading.behind) if reading else 0,
         **{field: getattr(video, field, None) for field in VIDEO_FIELDS},
-        **{gauge.name: second.gauge(gauge.name) if second else None for gauge in GAUGES},
+        **figure_fields(GAUGES, figures),
         "hdr": bool(video and video.hdr),
         "playlist": reading.playlist if reading else None,
         "comparison": stream.comparison,
-        "counters": stream.counters,
+        "counters": figure_fields(COUNTERS, figures),
         "snapshot_at": stream.snapshot_at,
         "updated_at": stream.updated_at,
     }
+
+
+def figure_fields(figures: tuple[Figure, ...], values: FigureValues) -> dict[str, Any]:
+    """Each figure's value by its name. That of a figure with labels is a list of its series."""
+    fields: dict[str, Any] = {}
+    for figure in figures:
+        if figure.labels:
+            series = labelled_values(figure, values)
+            fields[figure.name] = [{"labels": labels, "value": value} for labels, value in series]
+        else:
+            fields[figure.name] = values.get(figure.name)
+    return fields
 
 
 def service_status(service: Service) -> Status:

@@ -1,19 +1,17 @@
 """What the service knows of one stream now. Nothing here outlasts the reading that told of it."""
 
 from collections import deque
-from dataclasses import fields
-from operator import add, attrgetter, lt
 
 from monitor.clock import Clock
 from monitor.faults.table import FaultKind
-from monitor.pipeline.records import Comparison, Counters, Health, Profile, Reading, Relief, Second, State
+from monitor.figures import GAUGES, FigureValues
+from monitor.pipeline.records import Comparison, Health, Profile, Reading, Relief, Second, State
 from monitor.service.storage.scores import ScoreWriter
 from monitor.service.streams.definitions import Definition
+from monitor.service.streams.totals import CounterTotals
 from monitor.service.streams.uptime import Uptime
 
 RECENT = 60
-counted = attrgetter(*(field.name for field in fields(Counters)))
-NOTHING_COUNTED = counted(Counters())
 
 
 class MonitoredStream:
@@ -40,7 +38,7 @@ class MonitoredStream:
         self._history = history
         self._second_at = 0.0
         self._uptime = Uptime(self.name, history)
-        self._by_this_worker = self._by_earlier_workers = NOTHING_COUNTED
+        self._totals = CounterTotals()
 
     @property
     def state(self) -> State:
@@ -70,11 +68,15 @@ class MonitoredStream:
     @property
     def warm(self) -> bool:
         """Its worker has loaded or compiled the kernels. Being late until then is no sign of overload."""
-        return self.reading is not None and self.reading.counters.groups_analysed > 0
+        return self.reading is not None and self.reading.figures.get("groups_analysed", 0) > 0
 
     @property
-    def counters(self) -> Counters:
-        return Counters(*map(add, self._by_earlier_workers, self._by_this_worker))
+    def figures(self) -> FigureValues:
+        """The counters since the service started, and the gauges that have a value now."""
+        values = (self.reading.figures if self.reading else {}) | self._totals.values()
+        if second := self.second:
+            values |= {gauge.name: value for gauge in GAUGES if (value := second.gauge(gauge.name)) is not None}
+        return values
 
     @property
     def comparison(self) -> Comparison | None:
@@ -85,11 +87,10 @@ class MonitoredStream:
 
     def take(self, reading: Reading) -> int:
         """Returns how many groups were skipped since the last reading."""
-        counts = counted(reading.counters)
-        if any(map(lt, counts, self._by_this_worker)):
-            self.carry_counters_over()
-        skipped = self.reading and self.warm and reading.counters.groups_skipped - self.reading.counters.groups_skipped
-        self._by_this_worker = counts
+        last, skipped = self.reading, 0.0
+        if last and last.worker == reading.worker and self.warm:
+            skipped = reading.figures.get("groups_skipped", 0) - last.figures.get("groups_skipped", 0)
+        self._totals.take(reading)
         self._uptime.take(reading)
         if reading.state != "live":
             self._end_picture(reading.at)
@@ -103,16 +104,12 @@ class MonitoredStream:
         if reading.snapshot and reading.state == "live":
             self.snapshot, self.snapshot_at = reading.snapshot, reading.at
         self.reading, self.trouble, self.silent_ticks, self.updated_at = reading, None, 0, reading.at
-        return max(skipped or 0, 0)
+        return int(skipped)
 
     def mark_unwatched(self, trouble: str | None) -> None:
         self._uptime.stop()
         self._end_picture(self.updated_at + 0.001)
         self.reading, self.trouble, self.silent_ticks, self.updated_at = None, trouble, 0, self._clock.unix()
-
-    def carry_counters_over(self) -> None:
-        """The next worker counts from zero."""
-        self._by_earlier_workers, self._by_this_worker = counted(self.counters), NOTHING_COUNTED
 
     def _record(self, second: Second, at: float) -> None:
         score = second.score.value

@@ -180,7 +180,6 @@ class Supervisor:
             stream.node = placement.node
             if placement.lost:
                 stream.restarts += 1
-                stream.carry_counters_over()
             if placement.node is None:
                 self._mark_unwatched(stream, placement.reason or "the monitor has no worker for it yet")
         if placement.node and assignment.load.relief:
@@ -188,7 +187,6 @@ class Supervisor:
 
     def _unassign(self, stream: MonitoredStream) -> None:
         stream.mark_unwatched(None)
-        stream.carry_counters_over()
         stream.node, stream.relief = None, Relief.NONE
         self._on_change(stream.name)
 

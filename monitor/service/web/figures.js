@@ -4,7 +4,7 @@ import { badge } from "./condition.js";
 import { el, fill } from "./dom.js";
 import { bitrate, NONE, number, sentence, size } from "./format.js";
 import { ladderLink, streamLink } from "./route.js";
-import { GAUGES } from "./tables.js";
+import { FIGURES } from "./tables.js";
 
 const ORIGINS = { config: "The config file", command_line: "The command line", api: "This page or the API" };
 
@@ -40,31 +40,35 @@ function pair({ reference, comparison }) {
   ];
 }
 
+/** The rows of one group of the table of figures. A figure with labels has a row for each of its series. */
+function figureRows(stream, group) {
+  return FIGURES.filter((figure) => figure.group === group).flatMap(({ kind, name, title, unit, digits, labels }) => {
+    const text = (value) => (unit === "b/s" ? bitrate(value) : number(value, digits, unit));
+    const found = (kind === "counter" ? stream.counters : stream)[name];
+    if (!labels.length) return [[title, text(found)]];
+    return found.map((series) => [`${title}: ${Object.values(series.labels).join(", ").replaceAll("_", " ")}`, text(series.value)]);
+  });
+}
+
 function transport(stream) {
-  const { playlist, counters } = stream;
+  const { playlist } = stream;
   return [
     stream.ladder && ["Ladder", el("a", { href: ladderLink(stream.ladder) }, stream.ladder)],
     ["Picture", `${size(stream)}${stream.hdr ? " HDR" : ""}`],
     ["Codec", stream.codec ?? NONE],
-    ...GAUGES.map(({ name, label, unit, digits }) => [label, unit === "b/s" ? bitrate(stream[name]) : number(stream[name], digits, unit)]),
+    ...figureRows(stream, "transport"),
     playlist && ["Playlist age", number(playlist.age, 1, "s")],
-    playlist && ["Segment download", number(playlist.segment_download_seconds, 2, "s")],
-    playlist && ["HTTP errors", number(counters.http_errors)],
-    ["Decode errors", number(counters.decode_errors)],
-    ["Reconnects", number(counters.reconnects)],
+    ...(playlist ? figureRows(stream, "playlist") : []),
   ];
 }
 
 function monitoring(stream) {
-  const { counters } = stream;
   return [
     ["Node", stream.node ?? NONE],
     ["Profile", stream.profile],
     ["Spread of the score", stream.score_stddev == null ? NONE : `± ${number(stream.score_stddev, 1)}`],
     ["Behind live", number(stream.behind, 1, "s")],
-    ["Frames decoded", number(counters.frames_decoded)],
-    ["Groups analysed", number(counters.groups_analysed)],
-    ["Groups skipped", number(counters.groups_skipped)],
+    ...figureRows(stream, "monitoring"),
     ["Set up by", ORIGINS[stream.origin]],
   ];
 }

@@ -215,7 +215,7 @@ def test_a_live_packager_that_is_killed_or_stopped_is_down_and_comes_back(clip, 
                 lost_at = time.monotonic()
                 down = watch.down(10)
                 down_after = time.monotonic() - lost_at
-                later = watch.until(lambda reading: reading.counters.reconnects > down.counters.reconnects, 30)
+                later = watch.until(lambda reading: reading.figures["reconnects"] > down.figures["reconnects"], 30)
                 assert {down.state, later.state} <= {"stalled", "connecting"}
                 with publish(clip, *options):
                     back_at = time.monotonic()

@@ -29,7 +29,7 @@ def elsewhere(segments):
 def assert_whole(events, pictures=100):
     assert events.times == pytest.approx([count / 25 for count in range(pictures)], abs=0.002)
     assert not events.damage
-    assert events.reader.source_state.http_errors == 0
+    assert events.reader.figures.values()["http_errors"] == 0
 
 
 def master(uri, attributes="", *tags):
@@ -174,7 +174,7 @@ def test_a_segment_that_is_a_moment_late_is_no_damage(vod, origin, segments):
     answers = iter([404, segments[1]])
     origin.routes["1.ts"] = lambda _: next(answers)
     events = read(vod)
-    assert (len(events.pictures), events.damage, events.reader.source_state.http_errors) == (100, [], 1)
+    assert (len(events.pictures), events.damage, events.reader.figures.values()["http_errors"]) == (100, [], 1)
 
 
 def test_entries_are_relative_to_where_a_redirect_led(origin, elsewhere):
@@ -257,4 +257,4 @@ def test_a_live_playlist_is_joined_at_its_edge(origin, segments):
     assert fetched == list(range(fetched[0], fetched[0] + len(fetched)))
     assert fetched[0] >= 3
     assert not events.reader.connection.finite
-    assert events.reader.source_state.segment_download_seconds > 0
+    assert events.reader.figures.values()["segment_download_seconds"] > 0

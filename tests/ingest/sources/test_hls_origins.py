@@ -173,7 +173,7 @@ def test_a_playlist_is_reloaded_at_its_own_url_and_not_where_it_once_led(origin,
         request.redirect(tickets[-1])
 
     origin.routes |= {"start": start, live.path: lambda request: live if request.path == tickets.pop() else 403}
-    assert read(origin.url("start"), seconds=1.5, stall_seconds=30).reader.source_state.http_errors == 0
+    assert read(origin.url("start"), seconds=1.5, stall_seconds=30).reader.figures.values()["http_errors"] == 0
 
 
 def test_an_audio_rendition_gets_the_signature_too(with_audio, origin):
@@ -309,7 +309,7 @@ def test_digest_authentication(origin, segments, algorithm, qop):
     guard(origin, admits)
     events = read(url.replace("://", "://me:p%40ss@"))
     assert_whole(events)
-    assert (len(origin.requests), events.reader.source_state.http_errors) == (7, 0)
+    assert (len(origin.requests), events.reader.figures.values()["http_errors"]) == (7, 0)
     assert "HTTP 401" in str(error_of(url.replace("://", "://me:wrong@")))
 
 

@@ -44,7 +44,7 @@ def watch(origin):
                 losses += [clock.now] * isinstance(item, Loss)
         except SourceError as error:
             failure = error
-        delay = lifecycle.end(connection.facts, failure, clock.now)
+        delay = lifecycle.end(connection.facts, failure, clock.now).delay
         assert lifecycle.state in ("connecting", "stalled")
         spans += [(since, min(clock.now, clock.end))] * (since is not None)
         clock.wait(delay)

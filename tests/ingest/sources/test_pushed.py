@@ -104,7 +104,7 @@ def test_a_second_encoder_is_hung_up_on_and_the_first_goes_on(clip, larger_clip,
             watch.scored(120)
             with push(larger_clip, url) as second:
                 assert second.wait(60) != 0
-            assert watch.scored(30, width=192).counters.reconnects == 0
+            assert watch.scored(30, width=192).figures["reconnects"] == 0
 
 
 def test_a_port_that_is_taken_is_told():
@@ -132,4 +132,4 @@ def test_an_encoder_whose_screen_is_still_is_not_hung_up_on(clip, closed_port, o
         wait_until_bound(closed_port)
         with running(FFMPEG, "-v", "fatal", *relay, "-f", "flv", url):
             watch.until(lambda reading: reading.state == "stalled" and "no video" in reading.reason, 60)
-            assert watch.scored(60).counters.reconnects == 0
+            assert watch.scored(60).figures["reconnects"] == 0

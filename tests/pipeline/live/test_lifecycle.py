@@ -26,7 +26,7 @@ def attempt(lifecycle, content, error, played=True):
     lifecycle.begin(0)
     if played:
         lifecycle.playing()
-    return lifecycle.end(SourceFacts(content and Opened(content)), error, 0.1)
+    return lifecycle.end(SourceFacts(content and Opened(content)), error, 0.1).delay
 
 
 def test_every_ending_has_its_row():
@@ -81,7 +81,7 @@ def test_a_connection_that_is_kept_tells_why_it_waits_and_stalls_only_once_it_ha
     lifecycle.playing()
     lifecycle.no_pictures("too slow")
     assert (lifecycle.state, lifecycle.reason) == ("stalled", "too slow")
-    assert lifecycle.end(SourceFacts(Opened("live")), StalledError("no data"), 9) > 1
+    assert lifecycle.end(SourceFacts(Opened("live")), StalledError("no data"), 9).delay > 1
     lifecycle.begin(11)
     assert (lifecycle.state, lifecycle.reason) == ("connecting", "no data")
 
@@ -130,22 +130,24 @@ def test_a_playlist_that_is_stale_from_the_start_is_never_live_until_it_grows(pl
     states, watch, _ = play([("stall", 8), ("healthy", 8)])
     assert states == ["connecting", "live"]
     assert "gained no segment" in watch.readings[0].reason
-    assert watch.readings[0].counters.frames_decoded == 0
+    assert watch.readings[0].figures["frames_decoded"] == 0
 
 
 def test_a_live_playlist_that_ends_is_down_is_not_replayed_and_comes_back(play):
     states, watch, _ = play([("healthy", 5), ("end", 4), ("restart from zero", 8)])
     down, back = next(pair for pair in pairwise(watch.readings) if (pair[0].health, pair[1].health) == ("down", "up"))
     assert (states, down.reason) == (["live", "connecting", "live"], LIVE_ENDED)
-    assert back.counters.reconnects >= 2
-    assert back.counters.frames_decoded == down.counters.frames_decoded
+    assert back.figures["reconnects"] >= 2
+    assert back.figures["interruptions", "live_ended"] == 1
+    assert "segment_download_seconds" not in down.figures
+    assert back.figures["frames_decoded"] == down.figures["frames_decoded"]
 
 
 def test_a_playlist_that_had_ended_before_the_start_is_played_once_and_watched_for_its_return(play):
     states, watch, _ = play([("ended", 9), ("restart from zero", 8), ("end", 2)])
     assert states == ["live", "ended", "live", "connecting"]
     returned = next(each for each in watch.readings if each.state == "live" and not each.recording)
-    assert (watch.readings[0].recording, returned.counters.reconnects) == (True, 0)
+    assert (watch.readings[0].recording, returned.figures["reconnects"]) == (True, 0)
 
 
 def test_a_new_worker_does_not_take_what_a_dead_channel_left_for_a_recording(play):

@@ -27,8 +27,8 @@ def test_lost_connections_leave_no_decoders_behind(tmp_path):
             origin.routes["live.ts"] = hang_up_after_a_piece
             before = decoders()
             with watching(origin.url("live.ts"), max_retry_seconds=1) as watch:
-                reading = watch.until(lambda reading: reading.counters.reconnects >= 6, 120)
-                assert reading.counters.frames_decoded > 100
+                reading = watch.until(lambda reading: reading.figures["reconnects"] >= 6, 120)
+                assert reading.figures["frames_decoded"] > 100
                 assert decoders() - before <= 2
     finally:
         gc.enable()

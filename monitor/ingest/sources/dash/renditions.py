@@ -74,7 +74,7 @@ class Presentation:
         return now - self.manifest.started_at, synchronised
 
     def _fetch_index(self, url: str, part: Part) -> bytes:
-        return fetch_entry(self._client, self.manifest.url, url, "index", PLAYLIST_BYTES, part)[0]
+        return fetch_entry(self._client, self.manifest.url, url, "index", PLAYLIST_BYTES, part).body
 
 
 class DashRendition:

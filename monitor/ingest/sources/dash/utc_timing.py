@@ -46,7 +46,7 @@ class PackagerClock:
             return unix_time(value)
         url = checked_join(base, value.strip().partition(" ")[0])
         if ":http-head:" not in scheme:
-            return unix_time(self._client.get(url, "time", _MAX_BYTES, timeout=_TIMEOUT)[0].decode())
+            return unix_time(self._client.get(url, "time", _MAX_BYTES, timeout=_TIMEOUT).body.decode())
         with contextlib.closing(self._client.open(url, timeout=_TIMEOUT)) as response:
             if (date := http_date(response.headers.get("date", ""))) is None:
                 raise ValueError

@@ -12,7 +12,7 @@ from av.container import InputContainer
 from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.decode.containers import is_mp4, open_remote
 from monitor.ingest.decode.drm import refuse_drm
-from monitor.ingest.network.http_client import Client, StatusError
+from monitor.ingest.network.http_client import Client, Fetched, StatusError
 from monitor.ingest.network.urls import join, origin_of
 from monitor.ingest.settings import SEGMENT_BYTES
 from monitor.ingest.sources.segmented.debug_log import log_segment
@@ -20,12 +20,13 @@ from monitor.ingest.sources.segmented.records import Part, Segment
 from monitor.ingest.sources.segmented.transport_stream import PACKET_BYTES, TransportStream
 
 _BLOCK_BYTES = 16  # of AES-128, and so of its key
+_UNSIGNED_STATUSES = (401, 403)
 
 
 def fetch_entry(
-    client: Client, base: str, uri: str, what: str, limit: int, part: Part | None = None
-) -> tuple[bytes, str]:
-    """Something that the playlist at `base` names, and the URL that it came from in the end."""
+    client: Client, base: str, uri: str, what: str, limit: int, part: Part | None = None, expected: tuple[int, ...] = ()
+) -> Fetched:
+    """Downloads a URI that the playlist at `base` names. The other arguments are those of Client.get."""
     try:
         url = join(base, uri)
         playlist, entry = urlsplit(base), urlsplit(url)
@@ -33,14 +34,15 @@ def fetch_entry(
         signable = playlist.query and not entry.query and origin_of(entry) == origin_of(playlist)
     except ValueError:
         raise SourceError(f"the {what}'s URL is not valid") from None
-    if not (signable and client.signs_entries):
+    if not signable:
+        return client.get(url, what, limit, part, expected=expected)
+    if not client.signs_entries:
         try:
-            return client.get(url, what, limit, part)
+            return client.get(url, what, limit, part, expected=(*expected, *_UNSIGNED_STATUSES))
         except StatusError as error:
-            if not signable or error.status not in (401, 403):
+            if error.status not in _UNSIGNED_STATUSES:
                 raise
-        client.uncount_error()
-    answer = client.get(f"{url}?{playlist.query}", what, limit, part)
+    answer = client.get(f"{url}?{playlist.query}", what, limit, part, expected=expected)
     client.signs_entries = True
     return answer
 
@@ -50,19 +52,20 @@ class Downloader:
 
     def __init__(self, client: Client) -> None:
         self.size = 0
-        """Of the last segment, as it was sent."""
+        """Bytes of the last segment, as it was sent."""
         self._client = client
         self._key: tuple[str, bytes] | None = None
         self._init: tuple[object, bytes] | None = None
         self.transport_stream = TransportStream()
 
-    def download(self, segment: Segment) -> bytes:
-        """Decrypted, and with its init segment in front."""
+    def download(self, segment: Segment, expected: tuple[int, ...] = ()) -> bytes:
+        """The segment's bytes, decrypted, after those of its init segment. `expected` is as for Client.open."""
         if segment.discontinuity:
             self._forget()
         started = self._client.clock.monotonic()
         try:
-            data = fetch_entry(self._client, segment.base, segment.uri, "segment", SEGMENT_BYTES, segment.part)[0]
+            base, uri, part = segment.base, segment.uri, segment.part
+            data = fetch_entry(self._client, base, uri, "segment", SEGMENT_BYTES, part, expected).body
             self.size = len(data)
             log_segment(segment, f"{self.size} bytes in {self._client.clock.monotonic() - started:.3f} s")
             return self._init_of(segment) + self._decrypted(data, segment)
@@ -97,12 +100,12 @@ class Downloader:
             return b""
         if not self._init or self._init[0] != segment.init:
             uri, part = segment.init
-            data = fetch_entry(self._client, segment.base, uri, "init segment", SEGMENT_BYTES, part)[0]
+            data = fetch_entry(self._client, segment.base, uri, "init segment", SEGMENT_BYTES, part).body
             in_the_clear = is_mp4(data) or (data[:1] == b"G" and len(data) % PACKET_BYTES == 0)
             if segment.key and not in_the_clear:
                 if part and (extra := -part[1] % _BLOCK_BYTES):  # the range leaves out the padding
                     padded = (part[0], part[1] + extra)
-                    data = fetch_entry(self._client, segment.base, uri, "init segment", SEGMENT_BYTES, padded)[0]
+                    data = fetch_entry(self._client, segment.base, uri, "init segment", SEGMENT_BYTES, padded).body
                 data = self._decrypted(data, segment)
             self._init = (segment.init, data)
         return self._init[1]
@@ -124,7 +127,7 @@ class Downloader:
             if uri.startswith("data:"):
                 key = base64.b64decode(uri.partition(",")[2])
             else:
-                key = fetch_entry(self._client, base, uri, "key", 64 * 1024)[0]
+                key = fetch_entry(self._client, base, uri, "key", 64 * 1024).body
         except UnusableSourceError:
             raise
         except (SourceError, ValueError) as error:

@@ -27,7 +27,7 @@ _GAP = "a segment is marked as a gap"
 
 class Player:
     def __init__(self, connection: Connection, client: Client, video: Rendition, audio: Rendition | None) -> None:
-        self._connection, self._client, self._video = connection, client, video
+        self._connection, self._video = connection, video
         self._downloader = Downloader(client)
         self._demuxer = SegmentDemuxer(self._downloader, connection)
         self._audio = None
@@ -146,15 +146,16 @@ class Player:
         due_by = started + LATE_TARGETS * playlist.target_duration * playlist.predicted
         retried = False
         while True:
+            # A segment that was predicted from the clock may be asked for before it exists.
+            expected = (404,) if clock() < due_by and not self._losses else ()
             try:
-                data = self._downloader.download(self._copy_of(segment))
+                data = self._downloader.download(self._copy_of(segment), expected)
                 break
             except UnusableSourceError:
                 raise
             except SourceError as error:
                 connection.report(Trouble(f"a segment: {error}"))
-                if isinstance(error, StatusError) and error.status == 404 and clock() < due_by and not self._losses:
-                    self._client.uncount_error()
+                if isinstance(error, StatusError) and error.status in expected:
                     connection.wait(playlist.target_duration / 4)
                     started = clock()
                 elif retried:
@@ -163,7 +164,7 @@ class Player:
                     self._copies, retried = backup_copies(self._video), True
                     if segment.sequence not in self._copies:
                         connection.wait(_RETRY_SECONDS)
-        connection.source_state.segment_download_seconds = clock() - started
+        connection.figures.set("segment_download_seconds", clock() - started)
         return data
 
     def _copy_of(self, segment: Segment) -> Segment:

@@ -2,13 +2,14 @@
 
 import json
 import mimetypes
+from dataclasses import asdict
 from pathlib import Path
 
 from fastapi import APIRouter, FastAPI, Response
 from fastapi.responses import FileResponse, HTMLResponse
 from fastapi.staticfiles import StaticFiles
 
-from monitor.pipeline.gauges import GAUGES
+from monitor.figures import FIGURES
 from monitor.service.alerts.records import ALERT_KINDS
 
 WEB = Path(__file__).parents[2] / "web"
@@ -44,9 +45,9 @@ async def get_reference_script() -> Response:
 
 @router.get("/static/tables.js")
 async def get_tables() -> Response:
-    """The page's labels, so that it needs no change for a new detector or gauge."""
-    gauges = [{key: getattr(gauge, key) for key in ("name", "label", "unit", "digits")} for gauge in GAUGES]
-    script = f"export const KINDS = {json.dumps(ALERT_KINDS)};\nexport const GAUGES = {json.dumps(gauges)};\n"
+    """The page's labels, so that it needs no change for a new detector or figure."""
+    figures = [asdict(figure) for figure in FIGURES.values()]
+    script = f"export const KINDS = {json.dumps(ALERT_KINDS)};\nexport const FIGURES = {json.dumps(figures)};\n"
     return Response(script, media_type="text/javascript")
 
 
