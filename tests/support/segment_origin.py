@@ -5,7 +5,7 @@ import random
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from monitor.ingest.network.http_client import StatusError
+from monitor.ingest.network.http_client import Fetched, StatusError
 from monitor.ingest.sources.dash.renditions import dash_packets
 from monitor.ingest.sources.hls.renditions import hls_packets
 from tests.support.clock import FakeClock
@@ -100,10 +100,10 @@ class ScriptedOrigin:
         if self.kind_at(self.clock.now) == "error":
             raise StatusError("HTTP 500")
         if name == "init":
-            return (self.media / "init.mp4").read_bytes(), url
+            return Fetched((self.media / "init.mp4").read_bytes(), url)
         if name != "live":
             suffix = {"hls": "ts", "dash": "m4s"}[self.protocol]
-            return (self.media / f"s{name.rpartition('_')[2]}.{suffix}").read_bytes(), url
+            return Fetched((self.media / f"s{name.rpartition('_')[2]}.{suffix}").read_bytes(), url)
         # Stale answers for three target durations on end would be a stall to any player.
         stale = self.clock.now - self.fresh_at < 1.1 * TARGET and self.random.random() < 0.6
         self.fresh_at = self.fresh_at if stale else self.clock.now
@@ -115,7 +115,7 @@ class ScriptedOrigin:
         if self.dead_twin and stale and self.random.random() < 0.5:
             listed, ended = [Piece(-99, 3000 + place, 0, 0, 100 + place, False) for place in range(WINDOW)], False
         session = self.random.randrange(10**6) if self.renames else 0
-        return getattr(self, self.protocol)(listed, ended, f"s{session}").encode(), url
+        return Fetched(getattr(self, self.protocol)(listed, ended, f"s{session}").encode(), url)
 
     def hls(self, listed, ended, session):
         lines = ["#EXTM3U", f"#EXT-X-TARGETDURATION:{TARGET}", f"#EXT-X-MEDIA-SEQUENCE:{listed[0].number}"]
