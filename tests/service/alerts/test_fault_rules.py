@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import pytest
 
+from monitor.faults.debouncer import Fault
 from monitor.ingest.events import BitstreamError, Sound
-from monitor.pipeline.records import Reading
+from monitor.pipeline.records import Reading, Score, Second
 from monitor.service.alerts.rules.quality.drop import MODEL_CHANGED
 from monitor.service.alerts.rules.rule import Finding
 from tests.faults.scenes import BLACK, hold, pan, pictures, view, weave
@@ -143,3 +144,10 @@ def test_each_codecs_quantiser_is_read_on_its_own_scale(codec, usual, wavering, 
 
     assert cause(starved) == f"The encoder is short of bits: its quantiser rose from {usual} to {starved}."
     assert cause(usual).endswith(f"already poor when it reached this encoder, whose quantiser is only {usual}.")
+
+
+def test_holds_follow_the_video_when_it_comes_in_a_burst():
+    news = Watched()
+    for t in range(1, 7):
+        news.see(Second(t, Score(), TRANSPORT, (Fault("freeze", 0),)), START + t / 1000)
+    assert news.story == [("freeze", "fired")]

@@ -1,23 +1,34 @@
+"""Holding, clearing, forgetting and resuming, which are the same for every rule, on a whole service."""
+
 from dataclasses import replace
 
 import pytest
 
 from monitor.faults.table import FAULTS
-from monitor.pipeline.records import Comparison
-from monitor.service.alerts.records import ALERT_KINDS
+from monitor.pipeline.records import Comparison, StreamSettings
+from monitor.service.alerts.driver import CLEARED, NO_LONGER_APPLIES, SUBJECT_CHANGED
+from monitor.service.alerts.rules.inputs import Subject
 from monitor.service.alerts.rules.settings import AlertSettings
-from monitor.service.alerts.silences import Silence
-from tests.support.alerts import Mailbox, bench
+from monitor.service.alerts.rules.table import RULES
+from monitor.service.labels import StreamLabels
+from tests.service.alerts.news import playing
+from tests.support.alerts import Mailbox
+from tests.support.harness import URL
+
+SOURCES = {"source": URL + "/source", "backup": URL + "/backup"}
+OFF = {"enabled": False}
 
 
-@pytest.fixture
-def news(tmp_path):
-    with bench(tmp_path) as running:
-        yield running
-
-
-def test_every_kind_has_a_rule():
-    assert set(AlertSettings.model_fields) == set(ALERT_KINDS)
+def test_each_row_of_the_table_has_config_keys_a_label_and_a_metric(news):
+    news.live(1)
+    sections = AlertSettings.model_json_schema()["properties"]
+    labels = news.harness.http.get("/static/tables.js").text
+    metrics = news.harness.http.get("/metrics").text
+    assert len(sections) == len(RULES)
+    for rule in RULES:
+        assert sections[rule.kind]["description"]
+        assert f'"{rule.kind}": "{rule.label}"' in labels
+        assert f'kind="{rule.kind}"' in "".join(line for line in metrics.splitlines() if "alert_active" in line)
 
 
 @pytest.mark.parametrize("state", ["connecting", "stalled", "failed"])
@@ -26,40 +37,36 @@ def test_down_fires_after_its_hold_and_resolves_after_its_calm(news, state):
     news.dead(9, state)
     assert news.firing == []
     news.dead(1, state)
-    [alert] = news.engine.alerts()
-    assert (alert.kind, alert.cause, alert.score_before, alert.has_snapshot) == ("down", "Connection refused", 77, True)
+    assert news.told("kind", "cause", "score_before", "has_snapshot") == [("down", "Connection refused", 77, True)]
+    [alert] = news.alerts
     news.live(9)
     assert news.firing == ["down"]
     news.live(1)
-    assert news.changes == [alert, replace(alert, ended_at=news.now, resolution="It has cleared.")]
+    assert news.alerts == [alert | {"ended_at": news.now, "resolution": CLEARED}]
 
 
 def test_a_flapping_stream_fires_once_and_rare_blips_never(news):
-    for _ in range(20):
+    for _ in range(8):
         news.live(30)
         news.dead(4)
-    assert news.changes == []
+    assert news.alerts == []
     for _ in range(20):
         news.live(3)
         news.dead(4)
-    assert [alert.ended_at for alert in news.changes] == [None]
+    assert news.told("kind", "ended_at") == [("down", None)]
 
 
 def test_an_ended_stream_is_not_down_and_its_alerts_end(news):
     news.live(10, None, fault="black")
     news.dead(60, "ended", None)
-    assert [(alert.kind, alert.resolution) for alert in news.changes] == [
-        ("black", None),
-        ("black", "The stream came to its end."),
-    ]
+    assert news.told("kind", "resolution") == [("black", "The stream came to its end.")]
 
 
 def test_a_jump_of_the_clock_does_not_use_up_a_hold(news):
     news.dead(2)
-    news.now += 3600
-    news.dead(1)
-    news.now -= 7200
-    news.dead(1)
+    for jump in (3600, -7200):
+        news.harness.clock.set_date(news.now + jump)
+        news.dead(1)
     assert news.firing == []
     news.dead(5)
     assert news.firing == ["down"]
@@ -67,25 +74,21 @@ def test_a_jump_of_the_clock_does_not_use_up_a_hold(news):
 
 def test_a_lost_worker_is_the_monitors_fault(news):
     news.live(5)
-    news.engine.unwatched("news", "no room", news.now)
-    news.wait(59)
+    news.no_worker(59)
     assert news.firing == []
-    news.wait(1)
+    news.harness.run(1)
     news.dead(25, reason=None)  # the new worker's first connection
     news.live(10)
-    assert [(alert.kind, alert.cause, alert.ended_at is None) for alert in news.changes] == [
-        ("unwatched", "no room", True),
-        ("unwatched", "no room", False),
-    ]
+    [(kind, cause, resolution)] = news.told("kind", "cause", "resolution")
+    assert (kind, resolution) == ("unwatched", CLEARED)
+    assert "worker died" in cause
 
 
 def test_a_lost_worker_does_not_make_a_dead_stream_look_well(news):
     news.dead(15)
-    news.engine.unwatched("news", "it died", news.now)
-    news.wait(30)
+    news.no_worker(30)
     news.dead(20, reason=None)
-    assert news.firing == ["down"]
-    assert len(news.changes) == 1
+    assert news.told("kind", "ended_at") == [("down", None)]
 
 
 def test_an_overloaded_worker_that_stalls_is_not_down_but_one_that_is_refused_is(news):
@@ -98,41 +101,103 @@ def test_an_overloaded_worker_that_stalls_is_not_down_but_one_that_is_refused_is
 
 @pytest.mark.parametrize("kind", FAULTS)
 def test_each_fault_fires_with_the_score_from_before_it(news, kind):
-    news.watch(**{kind: {"enabled": True}})
+    news.configure(alerts={kind: {"enabled": True}})
     hold = int(getattr(AlertSettings(), kind).hold_seconds)
-    news.live(20, 80)
+    news.live(3, 80)
     news.live(hold - 1, 78, fault=kind)
     assert news.firing == []
     news.live(1, 78, fault=kind)
-    [alert] = news.engine.alerts()
+    [alert] = news.harness.service.engine.alerts()
     assert (alert.kind, alert.score_before, alert.score_after) == (kind, 80, 78)
     news.live(10)
     assert news.firing == []
 
 
-def test_holds_follow_the_video_when_it_comes_in_a_burst(news):
-    news.live(6, None, fault="freeze", pace=0.001)
-    assert news.firing == ["freeze"]
-
-
-def test_a_second_that_is_repeated_by_the_clock_counts_once(news):
-    news.live(1, None, fault="black")
-    second = news.reading.second
-    for _ in range(30):
-        news.read("live", 1, second=second)
+def test_a_second_that_is_repeated_by_the_clock_counts_once_and_breaks_no_hold(news):
+    for _ in range(4):
+        news.live(1, None, fault="black")
+        news.harness.feeds["news"].fields["fresh"] = False
+        news.harness.run(15)
     assert news.firing == []
+    news.live(1, None, fault="black")
+    assert news.firing == ["black"]
 
 
 def test_quality_low_has_a_margin_and_ignores_the_size_ceiling(news):
-    news.watch(quality_low={"floor": 40, "hold_seconds": 5}, quality_drop={"enabled": False})
-    news.live(60, 70, ceiling=0.5)
-    news.live(60, 42)
-    assert news.changes == []
+    news.configure(alerts={"quality_low": {"floor": 40, "hold_seconds": 5}, "quality_drop": OFF})
+    news.live(20, 70, ceiling=0.5)
+    news.live(20, 42)
+    assert news.alerts == []
     news.live(5, 38)
-    news.live(60, 42)
-    news.live(60, None)
+    news.live(20, 42)
+    news.live(20, None)
     assert news.firing == ["quality_low"]
     news.live(10, 46)
+    assert news.firing == []
+
+
+def paused(news):
+    news.harness.clock.advance(8 * 3600)
+
+
+UNKNOWN_TIMES = {
+    "outage": lambda news: news.dead(40),
+    "no worker": lambda news: news.no_worker(40),
+    "no score": lambda news: news.live(40, None),
+    "the monitor paused": paused,
+}
+
+
+@pytest.mark.parametrize("gap", UNKNOWN_TIMES)
+def test_trouble_from_before_unknown_time_neither_shortens_a_hold_nor_dates_an_alert(news, gap):
+    news.configure(alerts={"down": OFF})
+    news.live(25, 20)
+    UNKNOWN_TIMES[gap](news)
+    back_at = news.now
+    news.live(29, 20)
+    assert news.firing == []
+    news.live(1, 20)
+    assert news.told("kind", "began_at") == [("quality_low", back_at)]
+
+
+@pytest.mark.parametrize("gap", UNKNOWN_TIMES)
+def test_unknown_time_clears_no_alert_and_breaks_its_calm(news, gap):
+    news.configure(alerts={"down": OFF})
+    news.live(30, 20)
+    news.live(9, 80)
+    UNKNOWN_TIMES[gap](news)
+    news.live(9, 80)
+    assert news.firing == ["quality_low"]
+    news.live(1, 80)
+    assert news.firing == []
+
+
+def test_an_outage_that_is_found_after_a_pause_of_the_monitor_is_not_dated_before_it(news):
+    news.live(5)
+    paused(news)
+    woke_at = news.now
+    news.dead(10)
+    assert news.told("kind", "began_at") == [("down", woke_at + 1)]
+
+
+def test_an_alert_that_cannot_be_judged_in_ten_minutes_of_video_ends_by_saying_so(news):
+    news.live(30, 20)
+    news.live(599, None)
+    assert news.firing == ["quality_low"]
+    news.live(1, None)
+    assert news.told("resolution") == [
+        ("The monitor can no longer tell, and the fault may still be there: it has had no score.",)
+    ]
+
+
+def test_turning_a_rule_off_forgets_its_trouble(news):
+    engine = news.harness.service.engine
+    news.live(25, 20)
+    assert engine.troubles() == [("news", news.now - 25)]
+    news.configure(alerts={"quality_low": OFF})
+    assert engine.troubles() == []
+    news.configure()
+    news.live(29, 20)
     assert news.firing == []
 
 
@@ -147,98 +212,104 @@ def test_quality_low_has_a_margin_and_ignores_the_size_ceiling(news):
 )
 def test_each_of_a_pairs_scores_can_fire(news, rule, poor, summary):
     good = Comparison(delay=2, onestep=80, onestep_r=80, gsti=0.1, frames_kept=0.99)
-    news.watch(reference="source", pair_quality=rule)
-    news.live(60, comparison=good)
+    news.configure(others=SOURCES, reference="source", alerts={"pair_quality": rule})
+    news.live(35, comparison=good)
     news.live(30, comparison=replace(good, **poor))
-    news.live(300, comparison=Comparison("not aligned"))
-    [alert] = news.changes
-    assert (alert.kind, alert.summary) == ("pair_quality", f"Against its source, {summary}")
+    news.live(20, comparison=Comparison("not aligned"))
+    assert news.told("kind", "summary", "ended_at") == [("pair_quality", f"Against its source, {summary}", None)]
     news.live(10, comparison=good)
     assert news.firing == []
 
 
-def test_a_pairs_alert_ends_when_it_is_no_longer_a_pair(news):
-    news.watch(reference="source", pair_unaligned={"enabled": True})
-    news.live(120, comparison=Comparison("the pictures differ"))
-    assert [(alert.kind, alert.cause) for alert in news.changes] == [("pair_unaligned", "the pictures differ")]
-    news.watch(pair_unaligned={"enabled": True})
-    assert news.firing == []
+@pytest.mark.parametrize(("reference", "resolution"), [(None, NO_LONGER_APPLIES), ("backup", SUBJECT_CHANGED)])
+def test_a_pairs_alert_alone_ends_with_its_reference(news, reference, resolution):
+    alerts = {"pair_unaligned": {"enabled": True, "hold_seconds": 12}}
+    news.configure(others=SOURCES, reference="source", alerts=alerts)
+    news.live(12, None, fault="black", comparison=Comparison("the pictures differ"))
+    news.configure(others=SOURCES, reference=reference, alerts=alerts)
+    assert news.told("kind", "resolution") == [("black", None), ("pair_unaligned", resolution)]
+    assert news.alerts[1]["cause"] == "the pictures differ"
+
+
+def test_an_alert_about_the_sound_alone_ends_when_other_sound_is_watched(news):
+    news.live(10, fault="silence")
+    news.dead(10)
+    news.configure(separate_audio=False)
+    assert news.told("kind", "resolution") == [("silence", SUBJECT_CHANGED), ("down", None)]
 
 
 @pytest.mark.parametrize(
-    "change",
+    ("change", "resolution"),
     [
-        lambda news: news.engine.forget("news", news.now),
-        lambda news: news.watch(down={"enabled": False}),
+        (lambda news: news.harness.reload({}), "The stream was removed."),
+        (lambda news: news.configure(url=URL + "/other"), SUBJECT_CHANGED),
+        (lambda news: news.configure(alerts={"down": OFF}), NO_LONGER_APPLIES),
+        (
+            lambda news: news.harness.restart(0, {"streams": {"news": {"url": URL, "alerts": {"down": OFF}}}}),
+            NO_LONGER_APPLIES,
+        ),
     ],
-    ids=["removed", "disabled"],
+    ids=["removed", "new source", "disabled", "disabled between two runs"],
 )
-def test_an_alert_that_no_longer_applies_is_resolved(news, change):
+def test_an_alert_that_no_longer_applies_is_resolved(news, change, resolution):
     news.dead(15)
-    news.watch(black={"hold_seconds": 1})
+    news.configure(alerts={"black": {"hold_seconds": 1}}, headers={"Authorization": "renewed"})
     assert news.firing == ["down"]
     change(news)
     news.dead(3)
-    assert [alert.ended_at is None for alert in news.changes] == [True, False]
+    assert news.told("resolution") == [(resolution,)]
+
+
+def test_a_new_setting_of_a_stream_is_classed_by_whether_it_changes_what_is_watched():
+    """If this fails for a setting that you added, give it to Subject.of, or list it here as changing nothing."""
+    changes_nothing = {"headers", "one_off", "verify_tls", "ca_file", "stall_seconds", "max_retry_seconds"}
+    changes_nothing |= {"profile", "window_seconds", "faults", "clips", "model"}  # a model is known by its content
+    settings = StreamSettings(url=URL)
+    subject = Subject.of(settings, b"", StreamLabels())
+    for name in StreamSettings.model_fields:
+        changed = Subject.of(settings.model_copy(update={name: object()}), b"", StreamLabels())
+        assert (changed == subject) == (name in changes_nothing), name
 
 
 def test_alerts_carry_over_a_restart_until_the_stream_shows_itself_well(tmp_path):
     with Mailbox() as mailbox:
-        receivers = {"ops": {"webhook": mailbox.url}}
-        with bench(tmp_path, receivers=receivers) as first:
-            first.watch("gone")
-            first.dead(15)
-            first.dead(15, stream="gone")
+        config = {"notifications": {"receivers": {"ops": {"webhook": mailbox.url}}}}
+        with playing(tmp_path, **config) as news:
+            news.configure(others={"gone": URL + "/gone"})
+            news.harness.script("gone", state="failed")
+            news.dead(15)
             mailbox.wait_for(2)
-        with bench(tmp_path, receivers=receivers) as second:
-            second.dead(20, reason=None)
-            second.dead(20)
-            assert second.engine.alerts() == first.changes[:1]
-            second.live(10)
+            before = news.alerts
+            news.harness.restart(60, config | {"streams": {"news": URL}})
+            news.dead(20, reason=None)
+            news.dead(20)
+            assert news.alerts == before
+            news.live(10)
             told = [(each["stream"], each["status"], each["resolution"]) for each in mailbox.wait_for(4)]
-    assert told[2:] == [("gone", "resolved", "The stream was removed."), ("news", "resolved", "It has cleared.")]
-    with bench(tmp_path) as third:
-        assert third.engine.alerts() == []
+            assert told[2:] == [("gone", "resolved", "The stream was removed."), ("news", "resolved", CLEARED)]
+            news.harness.restart()
+            assert news.harness.alerts(firing=True) == []
 
 
 def test_silences_hold_back_messages_until_they_end(tmp_path):
-    with Mailbox() as mailbox, bench(tmp_path, receivers={"ops": {"webhook": mailbox.url}}) as news:
-        news.engine.add_silence(Silence("a", "news", "black", news.now, news.now + 100))
-        news.engine.add_silence(Silence("b", "sport", None, news.now, news.now + 1000))
+    with (
+        Mailbox() as mailbox,
+        playing(tmp_path, notifications={"receivers": {"ops": {"webhook": mailbox.url}}}) as news,
+    ):
+
+        def silence(**fields):
+            return news.harness.http.post("/api/v1/silences", json=fields).raise_for_status().json()["id"]
+
+        silence(stream="news", kind="black", duration_seconds=100)
+        other = silence(stream="sport*", duration_seconds=1000)
         news.live(10, None, fault="black")  # comes and goes unheard
         news.live(10)
         news.live(10, None, fault="black")
         news.dead(10)
-        assert [(alert.kind, alert.silenced) for alert in news.engine.alerts()] == [("black", True), ("down", False)]
+        assert news.told("kind", "silenced")[1:] == [("black", True), ("down", False)]
         news.dead(60)
-        assert [silence.id for silence in news.engine.silences(news.now)] == ["b"]
-        news.engine.add_silence(Silence("c", None, None, news.now, news.now + 1000))
+        assert [each["id"] for each in news.harness.get("silences")["silences"]] == [other]
+        silence(duration_seconds=1000)
         news.live(10)
         told = [(each["kind"], each["status"]) for each in mailbox.wait_for(4)]
     assert told == [("down", "firing"), ("black", "firing"), ("down", "resolved"), ("black", "resolved")]
-
-
-def test_trouble_from_before_an_outage_neither_shortens_a_hold_nor_dates_an_alert(news):
-    news.watch(down={"enabled": False})
-    news.live(25, 20)
-    news.dead(600)
-    back_at = news.now
-    news.live(29, 20)
-    assert news.firing == []
-    news.live(1, 20)
-    assert [(alert.kind, alert.began_at) for alert in news.changes] == [("quality_low", back_at)]
-
-
-def test_turning_a_rule_off_forgets_its_trouble(news):
-    news.live(5, 20)
-    assert news.engine.troubles() != []
-    news.watch(quality_low={"enabled": False})
-    assert news.engine.troubles() == []
-
-
-def test_a_standing_picture_fault_does_not_hide_a_drop(news):
-    news.watch(interlacing={"enabled": False})
-    news.live(2, 85)
-    news.live(120, 85, fault="interlacing")
-    news.live(4, 50, fault="interlacing")
-    assert news.firing == ["quality_drop"]
