@@ -1,6 +1,8 @@
 """What the renditions of one ladder are held to, in the service and by the score command alike."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 from monitor.errors import UnusableSourceError
 from monitor.ingest.connection import SourceState
@@ -31,6 +33,22 @@ def list_rungs(
     if len(variants) > MAX_RUNGS:
         raise UnusableSourceError(f"it lists {len(variants)} renditions, past the limit of {MAX_RUNGS} for one ladder")
     return variants
+
+
+@dataclass(frozen=True)
+class MasterPlaylistReader:
+    """Call it to list a ladder's rungs. It remembers an origin's Retry-After from one call to the next."""
+
+    settings: StreamSettings
+    policy: HostPolicy
+
+    def __call__(self) -> list[Variant]:
+        return list_rungs(self.settings, self.policy, self._state)
+
+    @cached_property
+    def _state(self) -> SourceState:
+        """Made on first use, in the worker, because its lock cannot be pickled."""
+        return SourceState()
 
 
 def rung_options(variants: Sequence[Variant]) -> dict[Variant, dict[str, object]]:

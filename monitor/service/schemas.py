@@ -11,7 +11,6 @@ from monitor.service.alerts.records import Alert
 from monitor.service.alerts.silences import Recurrence
 from monitor.settings import model_from_table
 
-Origin = Literal["config", "command_line", "api"]
 Access = Literal["read", "write"]
 
 
@@ -103,7 +102,8 @@ class Stream(StreamStatus):
     tags: list[str]
     url: str
     """Redacted."""
-    origin: Origin
+    origin: str
+    """Who set it up: `config`, `command_line` or `api`."""
     editable: bool
     """Whether PUT and DELETE may change it: only streams that came from the API."""
     rung: Rung | None

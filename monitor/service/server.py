@@ -18,6 +18,7 @@ from monitor.service.api.app import make_app
 from monitor.service.config.settings import Config
 from monitor.service.logs import start_logging
 from monitor.service.overload import CpuMeter
+from monitor.service.runners.local.lookups import LocalLookups
 from monitor.service.runners.local.runner import LocalRunner
 from monitor.service.service import Service
 from monitor.service.storage.database import Database
@@ -50,7 +51,9 @@ def run(
 
         async def main() -> None:
             cpu = None if config.ray else CpuMeter(REAL_CLOCK)
-            with closing(Service(resolver, database, choose_runner(config.ray), REAL_CLOCK, cpu)) as service:
+            with closing(
+                Service(resolver, database, choose_runner(config.ray), LocalLookups(), REAL_CLOCK, cpu)
+            ) as service:
                 await serve(service, listener, define, on_ready)
 
         asyncio.run(main())

@@ -2,30 +2,36 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections import ChainMap
+from collections.abc import Callable, Mapping
 from importlib.metadata import version
-from typing import Any
+from typing import Any, cast
 
 from monitor.clock import Clock
 from monitor.errors import MonitorError
 from monitor.pipeline.clips.records import ClipRequest
+from monitor.pipeline.records import State
 from monitor.pipeline.validation import SettingsError
 from monitor.service.alerts.delivery.notifier import Notifier
 from monitor.service.alerts.engine import AlertEngine
 from monitor.service.alerts.records import Alert
+from monitor.service.catalogue.catalogue import Catalogue
+from monitor.service.catalogue.provider import ProviderContext
 from monitor.service.chores import Chore, Chores
 from monitor.service.clips.collector import ClipCollector
 from monitor.service.clips.files import NoClipError
 from monitor.service.config.settings import Config
 from monitor.service.events import Events
 from monitor.service.overload import CpuMeter
+from monitor.service.runners.lookups import Lookups
 from monitor.service.runners.runner import OnPlacement, OnReading, Runner
 from monitor.service.storage.alerts import AlertTables
-from monitor.service.storage.database import Database, StreamTable
+from monitor.service.storage.database import Database
 from monitor.service.storage.live_sources import LiveSources
 from monitor.service.storage.scores import DAY, ScoreWriter
-from monitor.service.streams.definitions import Definition, StreamResolver, check_reference
+from monitor.service.streams.definitions import StreamResolver, check_reference
 from monitor.service.streams.ladders import Ladders
+from monitor.service.streams.stream import MonitoredStream
 from monitor.service.streams.supervisor import MakeRunner, Supervisor
 
 log = logging.getLogger(__name__)
@@ -46,6 +52,7 @@ class Service:
         resolver: StreamResolver,
         database: Database,
         make_runner: MakeRunner,
+        lookups: Lookups,
         clock: Clock,
         cpu: CpuMeter | None = None,
     ) -> None:
@@ -62,16 +69,19 @@ class Service:
         self.notifier = Notifier(self.alert_tables, self.config.notifications, clock)
         self.engine = AlertEngine(self.alert_tables, self.notifier, self._alert_changed)
         self.clips = ClipCollector(self.config.data_dir, self.config.history, self._ask_for_clip, clock)
-        self._table = StreamTable(database)
-        self._stored = self._table.load()
+        self._lookups = lookups
 
         def with_clips(on_reading: OnReading, on_placement: OnPlacement) -> Runner:
             return make_runner(lambda reading: on_reading(self.clips.take(reading)), on_placement)
 
         live_sources, on_change = LiveSources(database), self.events.stream_changed
         self.supervisor = Supervisor(with_clips, self.engine, self.history, live_sources, on_change, cpu, clock)
-        self.streams = self.supervisor.streams
-        self.ladders = Ladders(self.supervisor, self.engine, self.events.list_changed, clock)
+        self.ladders = Ladders(self.supervisor.streams, self.engine, self.history, on_change, clock)
+        troubled_ladders = cast(dict[str, MonitoredStream], self.ladders.troubled)
+        self.streams: Mapping[str, MonitoredStream] = ChainMap(troubled_ladders, self.supervisor.streams)
+        """What the API lists: every stream, and each ladder that has trouble of its own."""
+        context = ProviderContext(clock, database, lookups, self._state_of)
+        self.catalogue = Catalogue(context, alerting={alert.stream for alert in self.engine.alerts()})
         self._chores = self._list_chores()
 
     @property
@@ -79,7 +89,7 @@ class Service:
         return self.resolver.config
 
     def start(self) -> None:
-        self._apply(self.resolver.with_stored(self._stored))
+        self._apply_catalogue()
 
     async def run_timer(self) -> None:
         """The service's only timer: calls tick() on each whole second."""
@@ -92,10 +102,13 @@ class Service:
         self._chores.run()
 
     def close(self) -> None:
+        self.catalogue.close()
+        self._lookups.close()
         self.supervisor.runner.close()
         self.supervisor.inbox.deliver()
-        for stream in self.streams.values():
+        for stream in self.supervisor.streams.values():
             stream.mark_unwatched(None)
+        self.ladders.close()
         self.history.flush(self.clock.unix(), last=True)
         self.notifier.close()
         self.clips.close()
@@ -103,21 +116,19 @@ class Service:
 
     async def put_stream(self, name: str, own: dict[str, Any]) -> None:
         definition = self.resolver.define(name, "api", own)
-        wanted = self.ladders.declared | {name: definition}
-        if name not in self.ladders.declared and self.ladders.places_taken >= self.config.stream_limit:
+        wanted = self.catalogue.declared | {name: definition}
+        if name not in self.catalogue.declared and self.catalogue.places_taken >= self.config.stream_limit:
             raise ConflictError(f"the limit of {self.config.stream_limit} streams is reached; raise max_streams")
         check_reference(definition, wanted)
         if definition.settings.reference or definition.is_ladder:
             self._check_has_no_outputs(name)
-        await asyncio.wrap_future(self._table.save(name, own))
-        self._stored[name] = own
-        self._apply_change(wanted)
+        await self.catalogue.api.save(name, own)
+        self._apply_catalogue()
 
     async def delete_stream(self, name: str) -> None:
         self._check_has_no_outputs(name)
-        await asyncio.wrap_future(self._table.delete(name))
-        del self._stored[name]
-        self._apply_change({key: definition for key, definition in self.ladders.declared.items() if key != name})
+        await self.catalogue.api.delete(name)
+        self._apply_catalogue()
 
     async def reload(self, load: Callable[[], StreamResolver]) -> None:
         """All or nothing."""
@@ -129,7 +140,8 @@ class Service:
                         raise SettingsError(f"{key}: changing it takes a restart")
                 if self.config.security.needs_token and not resolver.config.security.needs_token:
                     raise SettingsError("security: it has no token, and turning authentication off takes a restart")
-                wanted = await asyncio.to_thread(resolver.with_stored, self._stored)
+                # Checking thousands of streams is slow. While these are held, the resolver will not do it again.
+                _checked = await asyncio.to_thread(self.catalogue.api.definitions, resolver)
             except Exception as error:  # whatever is in the file, it must not stop the running service
                 expected = isinstance(error, MonitorError)
                 cause = error if expected else "see the log"
@@ -141,12 +153,12 @@ class Service:
             self.resolver, self.reload_error = resolver, None
             self.history.retention = self.clips.retention = self.config.history
             self.notifier.configure(self.config.notifications)
-            self._apply(wanted)
+            self._apply_catalogue()
             log.info("the config was reloaded")
 
     def problems(self) -> list[str]:
         """What is wrong with the monitor itself."""
-        found = [self.database.problem, self.reload_error, *self._chores.problems()]
+        found = [self.database.problem, self.reload_error, *self._chores.problems(), *self.catalogue.problems()]
         if overloaded := [node for node, (_, relief) in self.supervisor.nodes().items() if relief]:
             found.append(f"overloaded, so analysing less: {', '.join(sorted(overloaded)[:10])}")
         if unwatched := sum(stream.trouble is not None for stream in self.streams.values()):
@@ -158,7 +170,8 @@ class Service:
         return Chores(
             Chore("storing the history", lambda: self.history.flush(now())),
             Chore("checking on the workers", lambda: self.supervisor.tick()),
-            Chore("following the ladders", lambda: self.ladders.tick()),
+            Chore("polling the providers of streams", self._poll_catalogue),
+            Chore("judging the ladders", lambda: self.ladders.tick()),
             Chore("timing alerts and silences", lambda: self.engine.tick(now())),
             Chore("storing alerts", lambda: self.alert_tables.flush()),
             Chore("collecting clips", self._tend_clips),
@@ -190,13 +203,22 @@ class Service:
         self.supervisor.runner.request_clip(stream.definition.job_key, request)
 
     def _check_has_no_outputs(self, name: str) -> None:
-        for other in self.streams.values():
-            if other.definition.settings.reference == name:
+        for other in self.catalogue.declared.values():
+            if other.settings.reference == name:
                 raise ConflictError(f"{name} is the reference of {other.name}; change or remove that stream first")
 
-    def _apply_change(self, wanted: dict[str, Definition]) -> None:
-        may_mend_another = any(definition.refusal for definition in wanted.values())
-        self._apply(self.resolver.with_stored(self._stored) if may_mend_another else wanted)
+    def _state_of(self, name: str) -> State | None:
+        stream = self.supervisor.streams.get(name)
+        return stream.state if stream else None
 
-    def _apply(self, wanted: dict[str, Definition]) -> None:
-        self.ladders.apply(wanted, self.config.security.policy, self.config.stream_limit)
+    def _poll_catalogue(self) -> None:
+        if self.catalogue.poll(self.resolver):
+            self._apply_catalogue()
+
+    def _apply_catalogue(self) -> None:
+        """Merges the providers' offers, and watches exactly what they come to."""
+        self.catalogue.merge(self.resolver)
+        self.ladders.release(self.catalogue.ladders, self.catalogue.streams)
+        self.supervisor.apply(self.catalogue.streams, self.config.security.policy)
+        self.ladders.adopt(self.catalogue.ladders)
+        self.events.list_changed()

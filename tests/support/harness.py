@@ -11,13 +11,16 @@ The database, the alert engine and the API are the real ones. Time passes only i
 
 import asyncio
 import itertools
+from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 
 import httpx
 
+from monitor.errors import SourceError
 from monitor.faults.debouncer import Fault
 from monitor.pipeline.validation import validate
 from monitor.service.api.app import make_app
+from monitor.service.config.file import tidy
 from monitor.service.config.settings import Config
 from monitor.service.runners.runner import Placement
 from monitor.service.service import Service
@@ -104,6 +107,31 @@ class ScriptedRunner:
                     self._on_reading(worker.next_reading(feed, now))
 
 
+class InlineLookup:
+    """Answers its question at once, in the test's own thread."""
+
+    def __init__(self, question):
+        self._question = question
+
+    def ask(self, deadline_seconds):
+        answer = Future()
+        try:
+            answer.set_result(self._question())
+        except SourceError as error:
+            answer.set_exception(error)
+        return answer
+
+    def close(self):
+        pass
+
+
+class InlineLookups:
+    open = InlineLookup
+
+    def close(self):
+        pass
+
+
 class Harness(ServiceClient):
     """It answers the same questions as a RunningService. `service` is the Service itself."""
 
@@ -151,13 +179,11 @@ class Harness(ServiceClient):
 
     def _resolver(self, config):
         usual = {"data_dir": str(self.data_dir), "overload": {"enabled": False}}
-        streams = {
-            name: {"url": own} if isinstance(own, str) else own for name, own in config.get("streams", {}).items()
-        }
-        return StreamResolver(validate(Config, usual | config | {"streams": streams}))
+        return StreamResolver(validate(Config, tidy(usual | config)))
 
     async def _start(self):
-        self.service = Service(self._resolver(self._config), Database(self.data_dir), ScriptedRunner, self.clock)
+        database = Database(self.data_dir)
+        self.service = Service(self._resolver(self._config), database, ScriptedRunner, InlineLookups(), self.clock)
         self.service.start()
         if self._app:  # making the routes takes far longer than starting a service
             self._app.state.service = self.service

@@ -34,3 +34,9 @@ def publish_ladder(clip, folder, count):
             yield process
         finally:
             process.kill()
+
+
+def master_playlist(*rungs):
+    """Each rung is a height and kb/s. They declare no width, since simulated pictures are all of one size."""
+    entries = (f"#EXT-X-STREAM-INF:BANDWIDTH={rate}000,RESOLUTION=0x{height}\n{rate}.m3u8\n" for height, rate in rungs)
+    return "#EXTM3U\n" + "".join(entries)

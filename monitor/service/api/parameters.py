@@ -63,9 +63,11 @@ def choose_span(start: float | None, to: float | None, now: float, usual_seconds
 
 
 async def find_stream(service: TheService, name: Name) -> MonitoredStream:
-    if name not in service.streams:
+    """The stream of that name, or the ladder."""
+    stream = service.streams.get(name) or service.ladders.by_name.get(name)
+    if stream is None:
         raise HTTPException(404, f"there is no stream named {name}")
-    return service.streams[name]
+    return stream
 
 
 TheStream = Annotated[MonitoredStream, Depends(find_stream)]

@@ -4,45 +4,48 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import urlsplit
+from weakref import WeakValueDictionary
 
 from monitor.errors import MonitorError
 from monitor.ingest.network.urls import is_url, redact, scheme_of, scrub
 from monitor.ingest.sources.segmented.variants import Variant
 from monitor.ingest.sources.table import source_for
 from monitor.pipeline.feature_sets.table import FEATURE_SETS
-from monitor.pipeline.records import StreamSettings
+from monitor.pipeline.records import State, StreamSettings
 from monitor.pipeline.validation import SettingsError, validate
 from monitor.scoring.catalogue import read_model, shipped_models
 from monitor.scoring.model import Model
 from monitor.service.alerts.rules.settings import AlertSettings
 from monitor.service.config.settings import Config, StreamConfig, overlay
 from monitor.service.labels import StreamLabels
-from monitor.service.schemas import Origin
 
 NAME = "[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
 NAME_RULE = (
     "a stream's name is up to 64 letters, digits, dots, dashes and underscores, and starts with a letter or digit"
 )
+OPERATORS_ORIGINS = ("config", "command_line")
+"""Only a stream from one of these may be a local file, and inherit the default headers."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, weakref_slot=True)
 class Definition:
+    """One stream, or one ladder, with its settings checked and the defaults filled in."""
+
     name: str
-    origin: Origin
+    origin: str
+    """Which kind of provider offered it, such as config or api."""
     own: dict[str, Any] = field(repr=False)
     """Its settings as they were given, without the defaults."""
     settings: StreamSettings
     alerts: AlertSettings
     model: bytes = field(repr=False)
     refusal: str | None = None
-    """Why a stored stream cannot run under the present config."""
+    """Why the stream cannot run under the present config."""
     labels: StreamLabels = field(default_factory=StreamLabels)
     rung: Variant | None = None
     """What its ladder's master playlist declares of it."""
-    needs_worker: bool = True
-    """Not so for one that stands for a ladder's master playlist."""
 
     @property
     def is_ladder(self) -> bool:
@@ -50,8 +53,28 @@ class Definition:
 
     @property
     def job_key(self) -> str:
-        """A source and its outputs share one worker."""
+        """The key of the worker that runs the stream. A source and its outputs share one."""
         return self.settings.reference or self.name
+
+
+class LadderTrouble(NamedTuple):
+    """A ladder's master playlist has not been read or cannot be, or one of its rungs may not run."""
+
+    state: State
+    reason: str | None
+    """None during the first attempt to read the master playlist."""
+
+
+@dataclass(frozen=True, slots=True)
+class LadderGroup:
+    """A ladder, and those of its rungs that run as streams."""
+
+    definition: Definition
+    rungs: tuple[Definition, ...]
+    """From the best down, and then the unlisted ones."""
+    unlisted: frozenset[str]
+    """The names of rungs that have left the master playlist, and are in their grace period."""
+    trouble: LadderTrouble | None
 
 
 class StreamResolver:
@@ -61,6 +84,7 @@ class StreamResolver:
         self.config = config
         self._policy = config.security.policy
         self._models: dict[str, bytes] = {}
+        self._defined: WeakValueDictionary[str, Definition] = WeakValueDictionary()
         self._check_defaults()
         self.configured: dict[str, Definition] = {}
         self.check_count(len(config.streams))
@@ -77,13 +101,15 @@ class StreamResolver:
             except SettingsError as error:
                 raise SettingsError(f"streams.{name}.{error}") from None
 
-    def define(self, name: str, origin: Origin, own: dict[str, Any]) -> Definition:
+    def define(self, name: str, origin: str, own: dict[str, Any]) -> Definition:
+        """Lays a stream's own settings over the defaults, and checks them. Raises SettingsError."""
         defaults = self.config.defaults
         if origin == "api":
             check_names_no_file(own)
+        if origin not in OPERATORS_ORIGINS:
             defaults = defaults | {"headers": {}}  # or whoever adds a stream could collect the config's secrets
         whole = validate(StreamConfig, overlay(defaults, own))
-        if origin == "api" or is_url(whole.url):
+        if origin not in OPERATORS_ORIGINS or is_url(whole.url):
             try:
                 source_for(whole.url, self._policy)
             except MonitorError as error:
@@ -96,25 +122,16 @@ class StreamResolver:
         labels = StreamLabels(whole.title or None, tuple(dict.fromkeys(whole.tags)), host_of(whole.url))
         return Definition(name, origin, own, settings, whole.alerts, self._model(whole.model), labels=labels)
 
-    def with_stored(self, stored: Mapping[str, dict[str, Any]]) -> dict[str, Definition]:
-        """All streams. A stored one that this config rules out is kept and shown, and stops nothing else."""
-        definitions = dict(self.configured)
-        # Sources come first, so that their outputs find them.
-        for name in sorted(
-            stored.keys() - definitions.keys(), key=lambda name: (stored[name].get("reference") or "", name)
-        ):
-            try:
-                self.check_count(len(definitions) + 1)
-                definitions[name] = self.define(name, "api", stored[name])
-                check_reference(definitions[name], definitions)
-            except SettingsError as error:
-                own = stored[name]
-                bare, labels = (
-                    StreamSettings(url=own["url"]),
-                    StreamLabels(own.get("title"), tuple(own.get("tags", ()))),
-                )
-                definitions[name] = Definition(name, "api", own, bare, AlertSettings(), b"", str(error), labels)
-        return definitions
+    def define_or_refuse(self, name: str, origin: str, own: dict[str, Any]) -> Definition:
+        """As define(), but settings that this config rules out give a refused stream. Repeating a call is cheap."""
+        known = self._defined.get(name)
+        if known and (known.origin, known.own) == (origin, own):
+            return known
+        try:
+            definition = self._defined[name] = self.define(name, origin, own)
+        except SettingsError as error:
+            return refused(name, origin, own, str(error))
+        return definition
 
     def check_count(self, count: int) -> None:
         if count > self.config.stream_limit:
@@ -140,6 +157,13 @@ class StreamResolver:
                 raise SettingsError(f"model: {name} cannot judge a stream alone; set reference to get its scores")
             self._models[name] = content
         return self._models[name]
+
+
+def refused(name: str, origin: str, own: dict[str, Any], reason: str) -> Definition:
+    """A stream that is listed with the reason why it cannot run, and is given no worker."""
+    labels = StreamLabels(own.get("title"), tuple(own.get("tags", ())))
+    settings = StreamSettings.model_construct(url=own.get("url", ""))
+    return Definition(name, origin, own, settings, AlertSettings(), b"", reason, labels)
 
 
 def check_names_no_file(own: dict[str, Any]) -> None:

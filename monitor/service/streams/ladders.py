@@ -1,168 +1,117 @@
-"""Turns each stream with `variant: all` into a stream for each rung, and keeps those equal to its master playlist."""
+"""Watches each ladder as a group: its own outages, and how each rung compares with the others."""
 
-import re
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
 
 from monitor.clock import Clock
-from monitor.ingest.settings import VARIANT_LABEL, HostPolicy
-from monitor.ingest.sources.segmented.variants import Variant
-from monitor.pipeline.ladder import rung_options
-from monitor.pipeline.records import Reading
+from monitor.pipeline.records import Health, Reading
 from monitor.service.alerts.engine import AlertEngine
+from monitor.service.alerts.rules.inputs import Subject
 from monitor.service.alerts.rules.ladder import LadderJudge, RungState
-from monitor.service.streams.definitions import NAME, Definition
-from monitor.service.streams.master import MasterPlaylist
-from monitor.service.streams.supervisor import Supervisor
+from monitor.service.storage.scores import ScoreWriter
+from monitor.service.streams.definitions import LadderGroup
+from monitor.service.streams.stream import MonitoredStream
+from monitor.service.streams.supervisor import log_state
 
 
-@dataclass
-class Ladder:
-    definition: Definition
-    master: MasterPlaylist = field(default_factory=MasterPlaylist)
-    judge: LadderJudge = field(default_factory=LadderJudge)
-    watched: list[str] = field(default_factory=list)
-    """The labels of the rungs that are streams."""
-    refusal: str | None = None
-    """Why the others are not."""
+class MonitoredLadder(MonitoredStream):
+    """A ladder under its own name. It has no worker and no score, and its `reading` is that of its master playlist."""
 
-    def name_of(self, label: str) -> str:
-        return f"{self.definition.name}-{label}"
+    def __init__(self, group: LadderGroup, history: ScoreWriter, clock: Clock) -> None:
+        super().__init__(group.definition, history, clock)
+        self.group = group
+        self.judge = LadderJudge()
 
-    @property
-    def outline(self) -> object:
-        """While this stays the same, so do its streams. Some origins give out new URIs at each request."""
-        master = self.master
-        listeners = {variant.audio: label for label, variant in master.variants.items()}
-        rungs = [(replace(each, uris=(), audio_uris=()), listeners[each.audio]) for each in master.variants.values()]
-        return rungs, master.in_doubt, master.single
+    def update(self, rungs: list[MonitoredStream], now: float) -> None:
+        """Records one second. The ladder is down while it has trouble of its own, or while every rung is down."""
+        trouble, self.updated_at = self.group.trouble, now
+        self.reading = Reading(self.name, now, trouble.state, trouble.reason) if trouble else None
+        if self.health == "down":
+            self._uptime.take_health(now, "down", self.reason)
+        else:
+            self._uptime.take_health(now, best_health(rungs), "every rung is down")
 
-    def streams(self) -> dict[str, Definition]:
-        """Its rungs; and itself while it has none or something is amiss, so that it never vanishes."""
-        whole, master, streams = self.definition, self.master, {}
-        labels = replace(whole.labels, ladder=whole.name)
-        # The unlisted come first, so that shared audio falls to a rung that is there.
-        order = sorted(self.watched, key=lambda label: label not in master.unlisted_at)
-        for variant, options in rung_options([master.variants[label] for label in order]).items():
-            name, settings = self.name_of(variant.label), whole.settings.model_copy(update=options)
-            streams[name] = replace(whole, name=name, settings=settings, labels=labels, rung=variant)
-        if master.single:
-            streams[whole.name] = whole
-        elif master.in_doubt or self.refusal or not streams:
-            streams[whole.name] = replace(whole, labels=labels, needs_worker=False)
-        return streams
+
+def best_health(streams: list[MonitoredStream]) -> Health:
+    """Up if any of the streams is up, and down if all of them are down."""
+    healths = {stream.health for stream in streams}
+    return "up" if "up" in healths else "down" if healths == {"down"} else "unknown"
 
 
 class Ladders:
-    """Stands between the streams as they were declared and the supervisor. Only the event loop's thread may use it."""
+    """All the ladders of the catalogue. For the event loop's thread."""
 
     def __init__(
-        self, supervisor: Supervisor, engine: AlertEngine, on_change: Callable[[], None], clock: Clock
+        self,
+        streams: Mapping[str, MonitoredStream],
+        engine: AlertEngine,
+        history: ScoreWriter,
+        on_change: Callable[[str], None],
+        clock: Clock,
     ) -> None:
-        self._clock = clock
-        self.declared: dict[str, Definition] = {}
-        self._supervisor, self._engine, self._on_change = supervisor, engine, on_change
-        self._ladders: dict[str, Ladder] = {}
-        self._policy, self._limit = HostPolicy(), 0
+        """`streams` is the supervisor's, in which the rungs are found."""
+        self.by_name: dict[str, MonitoredLadder] = {}
+        self.troubled: dict[str, MonitoredLadder] = {}
+        """Those with trouble of their own. They are listed among the streams and have alerts, so none vanishes."""
+        self._streams, self._engine, self._history = streams, engine, history
+        self._on_change, self._clock = on_change, clock
 
-    def apply(self, declared: Mapping[str, Definition], policy: HostPolicy, limit: int) -> None:
-        ladders = {}
-        for name, definition in declared.items():
-            if definition.is_ladder:
-                known = self._ladders.get(name)
-                same = known is not None and known.definition.settings.url == definition.settings.url
-                ladder = ladders[name] = known if known and same else Ladder(definition)
-                ladder.definition = definition
-                if name not in self.declared:
-                    self._recall_rungs(ladder, declared)
-                if not same:
-                    ladder.master.refresh(definition.settings, policy, self._clock.monotonic())
-        self.declared, self._ladders, self._policy, self._limit = dict(declared), ladders, policy, limit
-        self._put_in_force(self._streams())
+    def release(self, groups: Mapping[str, LadderGroup], streams: Mapping[str, object]) -> None:
+        """Lets go of what is not in the next catalogue. Call it before the supervisor takes up `streams`."""
+        now = self._clock.unix()
+        for name, ladder in list(self.by_name.items()):
+            group = groups.get(name)
+            if group is None:
+                self.by_name.pop(name).mark_unwatched(None)
+            if group or name in streams:
+                for rung in ladder.group.rungs:
+                    if rung.name not in streams:
+                        self._engine.forget(rung.name, now, "The ladder no longer has this rung.")
+            if name in self.troubled and not (group and group.trouble):
+                del self.troubled[name]
+                if group:
+                    self._engine.forget(name, now, "Its rungs are being watched.")
+                elif name not in streams:  # if it has become a plain stream, its alerts go on
+                    self._engine.forget(name, now)
+
+    def adopt(self, groups: Mapping[str, LadderGroup]) -> None:
+        """Takes up the catalogue's ladders. Call it once the supervisor has their rungs."""
+        now = self._clock.unix()
+        for name, group in groups.items():
+            if name not in self.by_name:
+                self.by_name[name] = MonitoredLadder(group, self._history, self._clock)
+            ladder, whole = self.by_name[name], group.definition
+            if group.trouble and group.trouble != ladder.group.trouble:
+                log_state(name, group.trouble.state, group.trouble.reason)
+            ladder.group, ladder.definition = group, whole
+            ladder.update(self._rungs_of(ladder), now)
+            if group.trouble:
+                self.troubled[name] = ladder
+                subject = Subject.of(whole.settings, whole.model, whole.labels)
+                self._engine.watch(name, whole.alerts, subject, whole.labels, now)
 
     def tick(self) -> None:
         """Call it once a second."""
-        changed = False
-        for ladder in self._ladders.values():
-            before = ladder.outline
-            ladder.master.advance(self._clock.monotonic(), ladder.definition.alerts.ladder.forget_seconds)
-            changed |= ladder.outline != before
-        if changed:
-            streams = self._streams()
-            for name in self._supervisor.streams.keys() - streams.keys():
-                why = "Its rungs are being watched." if name in self.declared else "The ladder no longer has this rung."
-                self._engine.forget(name, self._clock.unix(), why)
-            self._put_in_force(streams)
-        for ladder in self._ladders.values():
-            self._follow(ladder)
+        now = self._clock.unix()
+        for name, ladder in self.by_name.items():
+            ladder.update(self._rungs_of(ladder), now)
+            if ladder.reading:
+                self._engine.observe(ladder.reading, now)
+                self._on_change(name)
+            self._judge_rungs(ladder, now)
 
-    @property
-    def places_taken(self) -> int:
-        """Of max_streams."""
-        return len(self.declared) + sum(max(len(ladder.watched) - 1, 0) for ladder in self._ladders.values())
+    def close(self) -> None:
+        """Ends each ladder's open span in the history."""
+        for ladder in self.by_name.values():
+            ladder.mark_unwatched(None)
 
-    def rungs(self, name: str) -> list[str]:
-        """The names of a ladder's streams, from the best down."""
-        ladder = self._ladders.get(name)
-        return [ladder.name_of(label) for label in ladder.watched] if ladder else []
+    def _rungs_of(self, ladder: MonitoredLadder) -> list[MonitoredStream]:
+        return [self._streams[rung.name] for rung in ladder.group.rungs]
 
-    def _recall_rungs(self, ladder: Ladder, declared: Iterable[str]) -> None:
-        """After a restart, alerts that were firing keep their rungs, whatever the master playlist says by then."""
-        for name in sorted({alert.stream for alert in self._engine.alerts()}.difference(declared)):
-            found = re.fullmatch(f"{re.escape(ladder.name_of(''))}({VARIANT_LABEL})", name)
-            if found and name not in self._supervisor.streams:
-                ladder.master.variants[found[1]] = Variant((), 0, label=found[1])
-
-    def _streams(self) -> dict[str, Definition]:
-        """A ladder takes one place of max_streams, and one for each further rung. Rungs that run keep theirs."""
-        room, taken = self._limit - len(self.declared), set(self.declared)
-        for ladder in self._ladders.values():
-            running, ladder.watched = ladder.watched, []
-            room -= self._admit(ladder, [label for label in running if label in ladder.master.variants], room, taken)
-        for ladder in self._ladders.values():
-            room -= self._admit(
-                ladder, [each for each in ladder.master.variants if each not in ladder.watched], room, taken
-            )
-        streams = {name: definition for name, definition in self.declared.items() if name not in self._ladders}
-        for ladder in self._ladders.values():
-            streams |= ladder.streams()
-        return streams
-
-    def _admit(self, ladder: Ladder, labels: list[str], room: int, taken: set[str]) -> int:
-        """Returns how many more places the ladder takes."""
-        ladder.refusal, wanted = None, set(ladder.watched)
-        for label in labels:
-            if (name := ladder.name_of(label)) in taken:
-                ladder.refusal = f"its {label} rung cannot be watched, because another stream is named {name}"
-            elif not re.fullmatch(NAME, name):
-                ladder.refusal = f"its name is too long to have -{label} added; choose a shorter one"
-            else:
-                wanted.add(label)
-        places = max(len(wanted), 1) - max(len(ladder.watched), 1)
-        if places > max(room, 0):
-            ladder.refusal = f"its {len(wanted)} rungs would pass the limit of {self._limit} streams; raise max_streams"
-            return 0
-        ladder.watched = [label for label in ladder.master.variants if label in wanted]
-        taken.update(map(ladder.name_of, ladder.watched))
-        return places
-
-    def _put_in_force(self, streams: dict[str, Definition]) -> None:
-        self._supervisor.apply(streams, self._policy)
-        self._on_change()
-
-    def _follow(self, ladder: Ladder) -> None:
-        streams, master, whole, now = self._supervisor.streams, ladder.master, ladder.definition, self._clock.unix()
-        itself = streams.get(whole.name)
-        if itself and not itself.definition.needs_worker:
-            state, reason = ("failed", ladder.refusal) if ladder.refusal and not master.in_doubt else master.trouble
-            self._supervisor.inbox.post_reading(Reading(whole.name, now, state, reason))
-        rungs = [
-            RungState(name, master.variants[label], label not in master.unlisted_at, streams[name].reading)
-            for label, name in zip(ladder.watched, self.rungs(whole.name), strict=True)
+    def _judge_rungs(self, ladder: MonitoredLadder, now: float) -> None:
+        states = [
+            RungState(rung.name, rung.definition.rung, rung.name not in ladder.group.unlisted, rung.reading)
+            for rung in self._rungs_of(ladder)
+            if rung.definition.rung
         ]
-        for name, judgement in ladder.judge.judge(whole.alerts.ladder, rungs, seconds=1):
+        for name, judgement in ladder.judge.judge(ladder.definition.alerts.ladder, states, seconds=1):
             self._engine.observe_rung(name, judgement, 1, now)
-        # A single stream may allow only one connection, and a recording's rungs do not change.
-        states = {each.state for each in (itself, *(streams[rung.name] for rung in rungs)) if each}
-        if not states <= ({"live", "ended"} if master.single else {"ended"}):
-            master.refresh(whole.settings, self._policy, self._clock.monotonic())

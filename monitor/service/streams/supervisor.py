@@ -66,12 +66,12 @@ class Supervisor:
     def apply(self, wanted: Mapping[str, Definition], policy: HostPolicy) -> None:
         """Only workers whose job has changed are touched."""
         present = self.definitions
-        changed = [name for name in present | dict(wanted) if present.get(name) is not wanted.get(name)]
+        changed = [name for name in present | dict(wanted) if differ(present.get(name), wanted.get(name))]
         keys = {side[name].job_key for name in changed for side in (present, wanted) if name in side}
         if policy != self._policy:
             keys |= self._assignments.keys()
         self._policy = policy
-        jobs = group(wanted, keys, policy)
+        jobs = make_jobs(wanted, keys, policy)
         outdated = [key for key in keys & self._assignments.keys() if self._assignments[key].job != jobs.get(key)]
         for key in outdated:
             self.runner.stop(key)
@@ -81,6 +81,8 @@ class Supervisor:
                 self._unassign(self.streams[name])
         for name in changed:
             self._redefine(name, present.get(name), wanted.get(name))
+        for name, definition in wanted.items():
+            self.streams[name].definition = definition  # also an equal one: comparing an object with itself is quick
         for key in sorted(jobs.keys() - self._assignments.keys()):
             job = jobs[key]
             job.seen_live.update(name for name, each in job.streams.items() if self._live_sources.has(name, each.url))
@@ -132,7 +134,7 @@ class Supervisor:
         if new is None or (old and old.settings.url != new.settings.url):
             self._live_sources.forget(name)
         if new is None:
-            del self.streams[name]
+            self.streams.pop(name).mark_unwatched(None)
             self._engine.forget(name, self._clock.unix())
             return
         if old is None:
@@ -219,10 +221,14 @@ def log_state(name: str, state: str, reason: str | None) -> None:
     log.info("%s is %s%s", name, state, f": {reason}" if reason else "", extra=fields)
 
 
-def group(definitions: Mapping[str, Definition], keys: set[str], policy: HostPolicy) -> dict[str, Job]:
+def differ(old: Definition | None, new: Definition | None) -> bool:
+    return old is not new and old != new
+
+
+def make_jobs(definitions: Mapping[str, Definition], keys: set[str], policy: HostPolicy) -> dict[str, Job]:
     jobs: dict[str, Job] = {}
     for name, definition in definitions.items():
-        if definition.job_key in keys and definition.needs_worker and not definition.refusal:
+        if definition.job_key in keys and not definition.refusal:
             job = jobs.setdefault(definition.job_key, Job({}, {}, policy))
             job.streams[name] = definition.settings
             job.models[definition.settings.model] = definition.model

@@ -1,6 +1,6 @@
 """Turns one stream's readings into the spans in which it was up, down or not watched."""
 
-from monitor.pipeline.records import Reading
+from monitor.pipeline.records import Health, Reading
 from monitor.service.storage.scores import ScoreWriter
 
 MAX_GAP_SECONDS = 10
@@ -18,10 +18,8 @@ class Uptime:
         self._live_at: float | None = None
 
     def take(self, reading: Reading) -> None:
-        if reading.at - self._seen_at > MAX_GAP_SECONDS:
-            self.stop()
-        self._seen_at = max(self._seen_at, reading.at)
-        if reading.state == "live":
+        self._advance(reading.at)
+        if reading.health == "up":
             self._take_live(reading)
             return
         self._live_at = None
@@ -31,10 +29,23 @@ class Uptime:
         else:
             self._change(at, None)
 
+    def take_health(self, at: float, health: Health, reason_if_down: str | None) -> None:
+        """For something with no video of its own to date an outage by, such as a ladder. `at` is Unix time."""
+        self._advance(at)
+        if health == "down":
+            self._change(at, False, reason_if_down)
+        else:
+            self._change(at, True if health == "up" else None)
+
     def stop(self) -> None:
         """Nothing is known after the last reading."""
         self._live_at = None
         self._change(self._seen_at, None)
+
+    def _advance(self, at: float) -> None:
+        if at - self._seen_at > MAX_GAP_SECONDS:
+            self.stop()
+        self._seen_at = max(self._seen_at, at)
 
     def _take_live(self, reading: Reading) -> None:
         if self._live_at is None:

@@ -69,6 +69,6 @@ function monitoring(stream) {
     ["Spread of the score", stream.score_stddev == null ? NONE : `± ${number(stream.score_stddev, 1)}`],
     ["Behind live", number(stream.behind, 1, "s")],
     ...figureRows(stream, "monitoring"),
-    ["Set up by", ORIGINS[stream.origin]],
+    ["Set up by", ORIGINS[stream.origin] ?? stream.origin],
   ];
 }

@@ -10,6 +10,7 @@ from monitor.cli.serve import parse_streams
 from monitor.errors import MonitorError
 from monitor.pipeline.validation import SettingsError
 from monitor.scoring.catalogue import read_model
+from monitor.service.catalogue.admission import admit_declared
 from monitor.service.config.file import load_config
 from monitor.service.config.settings import Config, StreamConfig
 from monitor.service.server import listen
@@ -168,7 +169,9 @@ def test_a_model_that_needs_a_reference_is_refused_for_a_stream(load, tmp_path):
 
 def test_a_stored_stream_that_the_config_rules_out_is_kept_and_stops_no_other(load):
     stored = {"far": {"url": "rtmp://example.com/live"}, "near": {"url": URL}, "a": {"url": URL, "reference": "near"}}
-    found = load("security: {allowed_hosts: [localhost]}").with_stored(stored)
+    resolver = load("security: {allowed_hosts: [localhost]}")
+    offer = {name: resolver.define_or_refuse(name, "api", own) for name, own in sorted(stored.items())}
+    found = admit_declared([offer], resolver)
     assert {name: each.refusal for name, each in found.items() if each.refusal} == {
         "far": "url: the host example.com is not in allowed_hosts"
     }

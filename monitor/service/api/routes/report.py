@@ -26,8 +26,9 @@ FIGURES = (
 
 
 async def choose_streams(service: TheService, tag: TagFilter = ()) -> dict[str, StreamLabels]:
-    """On the event loop, which alone may walk the streams."""
-    labels = {name: stream.definition.labels for name, stream in sorted(service.streams.items())}
+    """The streams and ladders with any of the tags. It is async, because only the event loop may walk them."""
+    watched = {**service.streams, **service.ladders.by_name}
+    labels = {name: stream.definition.labels for name, stream in sorted(watched.items())}
     return {name: own for name, own in labels.items() if has_any(own.tags, tag)}
 
 
@@ -40,6 +41,8 @@ def make_report(
     now = service.clock.unix()
     span = choose_span(start, to, now, 7 * DAY)
     rows = service.database.read(lambda db: read_report(db, streams, span, now, service.config.history))
+    # A ladder's rungs speak for it, unless it has had an outage as a whole or is listed among the streams.
+    rows = [row for row in rows if streams[row.name].ladder != row.name or row.outages or row.name in service.streams]
     return Report(start=span[0], to=span[1], streams=rows)
 
 

@@ -61,7 +61,7 @@ async def list_streams(
 @router.get("/{name}", responses=problems(404))
 async def get_stream(service: TheService, name: Name) -> Stream:
     """A ladder answers with its own settings, and with the status of its worst rung."""
-    if name in service.streams or not (rungs := service.ladders.rungs(name)):
+    if name in service.streams or not (rungs := service.catalogue.members(name)):
         return whole_stream(service, await find_stream(service, name))
     worst = min((service.streams[rung] for rung in rungs), key=lambda stream: health(service, stream))
     own = {"name": name, "rung": None, "editable": worst.definition.origin == "api"}
@@ -134,14 +134,14 @@ def health(service: Service, stream: MonitoredStream) -> tuple[bool, bool, bool,
 
 
 def find_definition(service: Service, name: str) -> Definition | None:
-    return service.streams[name].definition if name in service.streams else service.ladders.declared.get(name)
+    return service.streams[name].definition if name in service.streams else service.catalogue.declared.get(name)
 
 
 def check_editable(stream: Definition) -> None:
     if stream.rung:
         raise HTTPException(409, f"{stream.name} is a rung of {stream.labels.ladder}; change that instead")
     if stream.origin != "api":
-        owner = "config" if stream.origin == "config" else "command line"
+        owner = stream.origin.replace("_", " ")
         raise HTTPException(409, f"{stream.name} comes from the {owner}, and can only be changed there")
 
 

@@ -16,7 +16,7 @@ from monitor.pipeline.records import Job, Reading, Relief
 from monitor.pipeline.warmup import load_kernels, run_detectors, start_compiling
 from monitor.scoring.catalogue import load_model
 from monitor.service.logs import start_logging
-from monitor.service.runners.local.channel import Channel, set_process_name
+from monitor.service.runners.local.pipe import RecordPipe, set_process_name
 
 GRACE_SECONDS = 1.0
 
@@ -25,27 +25,27 @@ log = logging.getLogger(__name__)
 
 def work(connection: socket.socket) -> None:
     start_logging()
-    channel = Channel(connection)
+    pipe = RecordPipe(connection)
 
     def emit(reading: Reading) -> None:
         with suppress(OSError):
-            channel.send(reading)
+            pipe.send(reading)
 
     try:
-        job = cast(Job, channel.receive())
+        job = cast(Job, pipe.receive())
     except (EOFError, OSError):
         return
     set_process_name("cq:" + min(job.streams, key=lambda name: job.streams[name].reference is not None))
     worker = Worker(job, emit)
     job.models.clear()  # megabytes, which have been parsed
-    threading.Thread(target=take_commands, args=(channel, worker), daemon=True).start()
+    threading.Thread(target=take_commands, args=(pipe, worker), daemon=True).start()
     worker.run()
 
 
-def take_commands(channel: Channel, worker: Worker) -> None:
+def take_commands(pipe: RecordPipe, worker: Worker) -> None:
     with suppress(EOFError, OSError):
         while True:
-            if isinstance(command := channel.receive(), ClipRequest):
+            if isinstance(command := pipe.receive(), ClipRequest):
                 worker.request_clip(command)
             else:
                 worker.relieve(cast(Relief, command))

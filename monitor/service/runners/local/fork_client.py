@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import psutil
 
-from monitor.service.runners.local.channel import FORK, NUMBER
+from monitor.service.runners.local.pipe import FORK, NUMBER
 
 CHECK_SECONDS = 2
 SMALL_PROCESS = {
@@ -30,7 +30,9 @@ SMALL_PROCESS = {
 
 
 class ForkServer:
-    def __init__(self) -> None:
+    """A running fork_server.py, whose children run the `work` of `child_module`."""
+
+    def __init__(self, child_module: str) -> None:
         # Workers parse untrusted video, and have no use for the service's tokens.
         environment = {name: value for name, value in os.environ.items() if not name.upper().startswith("CHIPQA_")}
         self._requests, theirs = socket.socketpair()
@@ -44,6 +46,7 @@ class ForkServer:
                     "monitor.service.runners.local.fork_server",
                     str(theirs.fileno()),
                     str(os.getpid()),
+                    child_module,
                 ],
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.DEVNULL,
@@ -78,7 +81,9 @@ class Child:
 class ForkClient:
     """Any thread may use it. One of its own does the work: Linux ties a child's life to the thread that started it."""
 
-    def __init__(self) -> None:
+    def __init__(self, child_module: str) -> None:
+        """`child_module` names a module with `preload` and `work`, such as child.py."""
+        self._child_module = child_module
         self._thread = ThreadPoolExecutor(1, "forker")
         self._server: ForkServer | None = None
         self._lock = threading.Lock()
@@ -115,7 +120,7 @@ class ForkClient:
             if self._closed:
                 raise OSError(0, "the service is stopping")
             if self._server is None or self._server.process.poll() is not None:
-                self._server = ForkServer()
+                self._server = ForkServer(self._child_module)
             return self._server
 
 

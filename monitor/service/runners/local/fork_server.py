@@ -10,42 +10,40 @@ import signal
 import socket
 import sys
 from contextlib import suppress
+from importlib import import_module
 
-from monitor.service.runners.local.channel import FORK, NUMBER, die_with
+from monitor.service.runners.local.pipe import FORK, NUMBER, die_with
 
 NICENESS = 5
 """Keeps the API quick on a full machine."""
 
 
-def main(requests: socket.socket, service: int) -> None:
+def main(requests: socket.socket, service: int, child_module: str) -> None:
     die_with(service)
     # macOS's media libraries do not survive a fork, so there each worker loads its own.
-    warm = sys.platform != "linux" or warm_up(may_compile=True)
+    warm = sys.platform != "linux" or warm_up(child_module, may_compile=True)
     with suppress(OSError):
         while (request := socket.recv_fds(requests, NUMBER.size, 1))[0]:
             (pid,) = NUMBER.unpack(request[0])
             if pid == FORK:
-                warm = warm or warm_up(may_compile=False)
+                warm = warm or warm_up(child_module, may_compile=False)
                 with socket.socket(fileno=request[1][0]) as connection:
-                    answer = fork(requests, connection)
+                    answer = fork(requests, connection, child_module)
             else:
                 os.kill(pid, signal.SIGKILL)
                 answer = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
             requests.sendall(NUMBER.pack(answer))
 
 
-def warm_up(*, may_compile: bool) -> bool:
-    from monitor.service.runners.local.child import (
-        preload,  # slow, so it waits until this process is tied to the service
-    )
-
-    loaded = preload(may_compile=may_compile)
+def warm_up(child_module: str, *, may_compile: bool) -> bool:
+    """Loads what the workers share. That is slow, so it waits until this process is tied to the service."""
+    loaded: bool = import_module(child_module).preload(may_compile=may_compile)
     gc.collect()
     gc.freeze()  # or each worker's collector would write to, and so copy, every shared page
     return loaded
 
 
-def fork(requests: socket.socket, connection: socket.socket) -> int:
+def fork(requests: socket.socket, connection: socket.socket, child_module: str) -> int:
     """The worker's pid, or minus the error's number."""
     server = os.getpid()
     try:
@@ -57,9 +55,7 @@ def fork(requests: socket.socket, connection: socket.socket) -> int:
         requests.close()
         die_with(server)
         os.nice(NICENESS)
-        from monitor.service.runners.local.child import work
-
-        work(connection)
+        import_module(child_module).work(connection)
         os._exit(0)  # a decoder thread may be stuck in a read
     except BaseException:
         sys.excepthook(*sys.exc_info())
@@ -68,4 +64,4 @@ def fork(requests: socket.socket, connection: socket.socket) -> int:
 
 
 if __name__ == "__main__":
-    main(socket.socket(fileno=int(sys.argv[1])), int(sys.argv[2]))
+    main(socket.socket(fileno=int(sys.argv[1])), int(sys.argv[2]), sys.argv[3])

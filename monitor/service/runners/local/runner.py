@@ -12,10 +12,11 @@ from typing import cast
 from monitor.clock import REAL_CLOCK, Clock
 from monitor.pipeline.clips.records import ClipRequest
 from monitor.pipeline.records import Job, Reading, Relief
-from monitor.service.runners.local.channel import Channel
 from monitor.service.runners.local.fork_client import CHECK_SECONDS, Child, ForkClient, is_stopped
+from monitor.service.runners.local.pipe import RecordPipe
 from monitor.service.runners.runner import MAX_CLIP_REQUESTS, OnPlacement, OnReading, Placement, reporter
 
+CHILD_MODULE = "monitor.service.runners.local.child"
 NODE = socket.gethostname()
 HUNG_SECONDS = 14
 START_SECONDS = 60
@@ -29,7 +30,7 @@ class LocalRunner:
     def __init__(self, on_reading: OnReading, on_placement: OnPlacement, clock: Clock = REAL_CLOCK) -> None:
         self._clock = clock
         self._reporter = partial(reporter, on_reading, on_placement)
-        self._fork_client = ForkClient()
+        self._fork_client = ForkClient(CHILD_MODULE)
         self._threads: dict[str, JobThread] = {}
         self._leaving: list[JobThread] = []
 
@@ -137,18 +138,18 @@ class JobThread(threading.Thread):
         """Returns how it hung. Raises EOFError when it ends."""
         if self._cancelled.is_set():
             return "was dismissed"
-        channel = Channel(connection)
+        pipe = RecordPipe(connection)
         connection.settimeout(START_SECONDS)
-        channel.send(self.job)
+        pipe.send(self.job)
         connection.settimeout(CHECK_SECONDS)
         timeout, relief = START_SECONDS, Relief.NONE
         while timeout > 0:
             if relief != self.relief:
-                channel.send(relief := self.relief)
+                pipe.send(relief := self.relief)
             while self.clip_requests:
-                channel.send(self.clip_requests.popleft())
+                pipe.send(self.clip_requests.popleft())
             try:
-                self._report(cast(Reading, channel.receive()))
+                self._report(cast(Reading, pipe.receive()))
                 timeout = HUNG_SECONDS
             except TimeoutError:
                 timeout -= CHECK_SECONDS

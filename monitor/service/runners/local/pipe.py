@@ -14,7 +14,7 @@ FORK = 0
 """Asks the template for a worker. Any other number is the pid of one to end."""
 
 
-class Channel:
+class RecordPipe:
     """Unlike multiprocessing's Connection, it can time out in mid-record, where a frozen peer may leave it."""
 
     def __init__(self, connection: socket.socket) -> None:

@@ -1,0 +1,68 @@
+"""Decides which of the offered streams may run: each needs a name of its own, and a place within `max_streams`."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+
+from monitor.pipeline.validation import SettingsError
+from monitor.service.streams.definitions import NAME, Definition, StreamResolver, check_reference, refused
+
+
+def admit_declared(offers: Iterable[Mapping[str, Definition]], resolver: StreamResolver) -> dict[str, Definition]:
+    """Merges the providers' offers, of which the earlier wins a name. A stream that cannot run is kept, as refused."""
+    admitted: dict[str, Definition] = {}
+    for offer in offers:
+        sources_first = sorted(offer.values(), key=lambda definition: definition.settings.reference is not None)
+        for definition in sources_first:
+            if definition.name in admitted:
+                continue
+            admitted[definition.name] = definition
+            try:
+                resolver.check_count(len(admitted))
+                check_reference(definition, admitted)
+            except SettingsError as error:
+                admitted[definition.name] = refused(definition.name, definition.origin, definition.own, str(error))
+    return admitted
+
+
+@dataclass(slots=True)
+class AdmittedRungs:
+    """The rungs of one ladder that may run."""
+
+    names: set[str] = field(default_factory=set)
+    refusal: str | None = None
+    """Why the ladder's other rungs may not."""
+
+
+def admit_rungs(
+    offers: Mapping[str, Collection[str]], declared: Collection[str], running: Collection[str], limit: int
+) -> dict[str, AdmittedRungs]:
+    """Shares out the places that the declared streams leave. `offers` has the names of each ladder's rungs.
+
+    A ladder's first rung takes the ladder's own place. Running rungs keep theirs, and new ones come all or none.
+    """
+    admitted = {ladder: AdmittedRungs() for ladder in offers}
+    room, taken = limit - len(declared), set(declared)
+    running_offers = {ladder: [name for name in names if name in running] for ladder, names in offers.items()}
+    for ladder, names in (*running_offers.items(), *offers.items()):
+        rungs = admitted[ladder]
+        refusals = {name: _refuse_name(ladder, name, taken) for name in names if name not in rungs.names}
+        rungs.refusal = next(filter(None, refusals.values()), None)
+        wanted = rungs.names | {name for name, refusal in refusals.items() if not refusal}
+        places = max(len(wanted), 1) - max(len(rungs.names), 1)
+        if places > max(room, 0):
+            rungs.refusal = f"its {len(wanted)} rungs would pass the limit of {limit} streams; raise max_streams"
+        else:
+            rungs.names = wanted
+            room -= places
+            taken |= wanted
+    return admitted
+
+
+def _refuse_name(ladder: str, name: str, taken: Collection[str]) -> str | None:
+    label = name.removeprefix(f"{ladder}-")
+    if name in taken:
+        return f"its {label} rung cannot be watched, because another stream is named {name}"
+    if not re.fullmatch(NAME, name):
+        return f"its name is too long to have -{label} added; choose a shorter one"
+    return None
