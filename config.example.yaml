@@ -75,6 +75,13 @@ defaults:
     dead_channel: {enabled: true, seconds: 6, max_level: -60}   # one stereo channel is up to this loud, in dBFS
     out_of_phase: {enabled: true, seconds: 5, min_loss: 12}     # decibels that a mix to mono loses
     out_of_sync: {enabled: true, seconds: 5, max_offset: 2}     # seconds between the sound's clock and the picture's
+    flashing: {enabled: true, min_share: 0.25}                  # more than this share of the picture must flash
+    test_pattern: {enabled: true, seconds: 1}
+    slate:
+      enabled: true
+      seconds: 1
+      images: []              # your slates' image files, such as [slates/back-soon.png]; the API cannot set them
+      overlay_share: 0.15     # how much of a slate a clock, a caption or a logo may cover
 
   # Each alert's clip is copied from the packets that the stream's worker keeps: docs/alerts.md.
   clips: {enabled: true, memory_megabytes: 64}
@@ -91,6 +98,9 @@ defaults:
     dead_channel: {enabled: true, hold_seconds: 10, clear_seconds: 10}
     out_of_phase: {enabled: true, hold_seconds: 10, clear_seconds: 10}
     out_of_sync: {enabled: true, hold_seconds: 10, clear_seconds: 10}
+    flashing: {enabled: false, hold_seconds: 1, clear_seconds: 10}
+    test_pattern: {enabled: true, hold_seconds: 5, clear_seconds: 10}
+    slate: {enabled: true, hold_seconds: 5, clear_seconds: 10}
     loudness:                 # the gated mean of the last window_seconds: docs/channels.md
       enabled: false
       hold_seconds: 30

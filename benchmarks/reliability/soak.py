@@ -23,7 +23,6 @@ import psutil
 import typer
 
 from benchmarks.support import tiled_clip
-from monitor.faults.table import FAULTS
 from tests.support import faulty
 from tests.support.needs import footage
 from tests.support.origins import LivePlaylist, Origin, cut_segments
@@ -32,6 +31,7 @@ from tests.support.publishers import Nginx, encode_clip, nginx, push
 from tests.support.service import RunningService, serving
 from tests.support.tools import ffmpeg, free_port
 
+CAUSED_FAULTS = {"black", "freeze", "stutter", "interlacing", "corruption", "silence"}
 FAULTY = ("pictures", "network", "playlist", "crashes", "pushed")
 SAMPLE_SECONDS = 2
 WARM_UP_SHARE = 1 / 6
@@ -175,7 +175,7 @@ def never_misses(history: Callable[[str], dict], seconds: float, unwell: int, sk
 
 
 def met_troubles(service: RunningService, history: Callable[[str], dict]) -> bool:
-    """Every kind of fault was named, streams reconnected, and all were still being scored near the end."""
+    """Every fault caused was named, streams reconnected, and all were still being scored near the end."""
     named, reconnects, recovered = set(), 0, True
     for name in FAULTY:
         past, again = history(name), service.stream(name)["counters"]["reconnects"]
@@ -184,7 +184,7 @@ def met_troubles(service: RunningService, history: Callable[[str], dict]) -> boo
         print(f"{name}: {len(scored)} scores, {len(kinds)} faults {sorted(set(kinds))}, {again} reconnects")
         named, reconnects = named | set(kinds), reconnects + again
         recovered &= max(scored, default=0) > time.time() - 60
-    return named == set(FAULTS) and reconnects > 0 and recovered
+    return named >= CAUSED_FAULTS and reconnects > 0 and recovered
 
 
 def main(minutes: Annotated[float, typer.Option(min=1)] = 30) -> None:

@@ -7,7 +7,7 @@ groups:
     rules:
       - alert: StreamOffAir
         expr: |
-          last_over_time(chipqa_alert_active{kind=~"down|black|freeze|silence"}[2m]) == 1
+          last_over_time(chipqa_alert_active{kind=~"down|black|freeze|silence|test_pattern|slate"}[2m]) == 1
           unless (last_over_time(chipqa_alert_silenced[2m]) == 1
                   unless on (job, instance, stream, kind) ALERTS{alertname="StreamOffAir"})
         labels:
@@ -17,7 +17,7 @@ groups:
 
       - alert: StreamDegraded
         expr: |
-          last_over_time(chipqa_alert_active{kind!~"down|black|freeze|silence|unwatched"}[2m]) == 1
+          last_over_time(chipqa_alert_active{kind!~"down|black|freeze|silence|test_pattern|slate|unwatched"}[2m]) == 1
           unless (last_over_time(chipqa_alert_silenced[2m]) == 1
                   unless on (job, instance, stream, kind) ALERTS{alertname="StreamDegraded"})
         labels:

@@ -67,6 +67,10 @@ def score(
     fail_on: Annotated[
         list[str] | None, typer.Option(metavar="KIND,...|any", help="Exit with 3 if a source has one of these faults.")
     ] = None,
+    slate: Annotated[
+        list[str] | None,
+        typer.Option(metavar="IMAGE", help="A picture like this image is a slate. Repeat it for more."),
+    ] = None,
     as_json: JsonFlag = False,
     jobs: JobsOption = None,
     ray: RayOption = None,
@@ -76,7 +80,8 @@ def score(
     from monitor.pipeline.warmup import load_kernels, start_compiling
 
     gate, failures = Gate.from_flags(min_score, fail_on or []), Failures()
-    scorer = Scorer.named(model, profile, duration, variant=variant, programme=programme)
+    faults = {"slate": {"images": slate or []}}
+    scorer = Scorer.named(model, profile, duration, variant=variant, programme=programme, faults=faults)
     if not ray and jobs != 1 and not load_kernels(scorer.model, detectors=False):
         start_compiling(scorer.model)
     groups = (_tasks(source, scorer, failures) for source in sources)

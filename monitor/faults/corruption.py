@@ -24,6 +24,7 @@ class Corruption(Detector):
     cause = "Packets are being lost or damaged between the encoder and the monitor."
     spoils_picture = explains_low_score = True
     Settings = CorruptionSettings
+    judges_programme = False
     _frame_seconds = 0.04
 
     def observe(self, seen: Observation) -> Iterator[Evidence]:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 from monitor.faults.observations import Observation
 from monitor.settings import Settings
@@ -43,10 +43,17 @@ class Debounce:
 
 
 class DetectorSettings(Settings):
+    file_keys: ClassVar[tuple[str, ...]] = ()
+    """The settings that name local files. The API may not set them."""
+
     enabled: bool = True
 
     def debounce(self) -> Debounce:
         return Debounce()
+
+    def with_files(self) -> Self:
+        """These settings with the content of the files that they name, so that a worker needs no shared disk."""
+        return self
 
 
 class Detector(ABC):
@@ -66,6 +73,10 @@ class Detector(ABC):
     """Otherwise it also runs while pictures come in short runs."""
     needs_sound: ClassVar[bool] = False
     """It judges the sound, and says nothing of the picture."""
+    replaces_programme: ClassVar[bool] = False
+    """It finds a picture that is shown on purpose in place of the programme."""
+    judges_programme: ClassVar[bool] = True
+    """Its fault is not reported while such a picture is shown. False for the faults of transport, which still count."""
     no_score: ClassVar[str | None] = None
     """The reason, if the fault leaves nothing to score."""
     off_air: ClassVar[bool] = False

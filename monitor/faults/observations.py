@@ -13,9 +13,8 @@ WHITE = 219
 """Cells run from 0 for black to this, whatever the picture's range and depth."""
 MAX_CHROMA = 112
 """Chroma cells run from minus this to this, with 0 for grey, whatever the picture's range and depth."""
-_ROWS = 7
-"""Consecutive, so that combing shows in them."""
-_SPAN = 16
+CELL_HEIGHT, CELL_WIDTH = 7, 16
+"""The pixels of luma that a cell is measured from. Its rows are consecutive, so that combing shows in them."""
 _CHROMA_ROWS, _CHROMA_SPAN = 2, 8
 _MIN_CHROMA_WIDTH = 128
 """Samples. A narrower plane is enlarged, or each cell would mix the colours of much of the picture."""
@@ -102,8 +101,8 @@ Observation = FrameSummary | NoPicture | Unseen | SoundLevel | SoundDue | DataLo
 
 def measure(luma: np.ndarray, depth: int, full_range: bool) -> tuple[np.ndarray, np.ndarray]:
     """A FrameSummary's cells and combs."""
-    if luma.shape[0] < _ROWS or luma.shape[1] < _SPAN:
-        luma = np.pad(luma, ((0, _ROWS), (0, _SPAN)), "edge")
+    if luma.shape[0] < CELL_HEIGHT or luma.shape[1] < CELL_WIDTH:
+        luma = np.pad(luma, ((0, CELL_HEIGHT), (0, CELL_WIDTH)), "edge")
     cells, combs = np.empty(BANDS * COLUMNS, np.float32), np.empty(BANDS * COLUMNS, np.float32)
     gain, black = (WHITE / 255, 0.0) if full_range else (1.0, 16.0)
     _measure(*flattened(luma), len(luma), depth - 8, gain, black, np.empty((2, luma.shape[1]), np.int16), cells, combs)
@@ -151,16 +150,18 @@ def _measure(
 ) -> None:
     sums, teeth = columns[0], columns[1]
     for band in range(BANDS):
-        top = band * (height - _ROWS) // (BANDS - 1) & ~1  # even, so that every band starts in the same field
+        top = band * (height - CELL_HEIGHT) // (BANDS - 1) & ~1  # even, so that every band starts in the same field
         _down_the_rows(luma[top * pitch :], pitch, shift, sums, teeth)
         for column in range(COLUMNS):
-            left = np.uint32(np.uint32(column * (sums.size - _SPAN)) // np.uint32(COLUMNS - 1))  # unsigned is quicker
+            left = np.uint32(
+                np.uint32(column * (sums.size - CELL_WIDTH)) // np.uint32(COLUMNS - 1)
+            )  # unsigned is quicker
             total = comb = 0
-            for offset in range(_SPAN):
+            for offset in range(CELL_WIDTH):
                 total += sums[left + offset]
                 comb += teeth[left + offset]
-            cells[band * COLUMNS + column] = np.int32(total) * (gain / (12 * _SPAN)) - black
-            combs[band * COLUMNS + column] = np.int32(comb) * (gain / (16 * _SPAN))
+            cells[band * COLUMNS + column] = np.int32(total) * (gain / (12 * CELL_WIDTH)) - black
+            combs[band * COLUMNS + column] = np.int32(comb) * (gain / (16 * CELL_WIDTH))
 
 
 @helper

@@ -2,7 +2,9 @@
 
 from typing import TYPE_CHECKING, Any, Literal
 
-from monitor.faults import black, corruption, freeze, interlacing, silence, stutter
+from monitor.errors import MonitorError
+from monitor.faults import black, corruption, flashing, freeze, interlacing, silence, stutter
+from monitor.faults.cards import colour_bars, slate
 from monitor.faults.detector import Detector
 from monitor.faults.sound import dead_channel, out_of_phase, out_of_sync
 from monitor.settings import Settings, model_from_table
@@ -17,6 +19,9 @@ DETECTORS: tuple[type[Detector], ...] = (
     dead_channel.DeadChannel,
     out_of_phase.OutOfPhase,
     out_of_sync.OutOfSync,
+    flashing.Flashing,
+    colour_bars.ColourBars,
+    slate.Slate,
 )
 FAULTS = {detector.kind: detector for detector in DETECTORS}
 
@@ -27,3 +32,25 @@ else:
     FaultKind = Literal[tuple(FAULTS)]
     _sections: dict[str, Any] = {kind: (each.Settings, each.Settings()) for kind, each in FAULTS.items()}
     FaultSettings = model_from_table("FaultSettings", Settings, __name__, _sections)
+
+
+def with_files(faults: FaultSettings) -> FaultSettings:
+    """The settings with the content of the files that they name. An error starts with the key at fault."""
+    sections = {}
+    for kind, section in faults:
+        try:
+            sections[kind] = section.with_files()
+        except MonitorError as error:
+            raise MonitorError(f"{kind}.{error}") from None
+    return faults.model_copy(update=sections)
+
+
+def keys_naming_files(given: object) -> list[str]:
+    """The keys, such as slate.images, that name local files in a `faults` section that has not been checked yet."""
+    sections = given if isinstance(given, dict) else {}
+    return [
+        f"{kind}.{key}"
+        for kind, detector in FAULTS.items()
+        for key in detector.Settings.file_keys
+        if isinstance(sections.get(kind), dict) and sections[kind].get(key)
+    ]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from monitor.faults import observations
+from monitor.faults.cards.card import Intermission
 from monitor.faults.cuts import Cuts
 from monitor.faults.debouncer import Debouncer, Fault, Presence
 from monitor.faults.detector import Verdict
@@ -21,10 +22,12 @@ class FaultDetectors:
     """
 
     def __init__(self, settings: FaultSettings) -> None:
-        self._settings = {kind: section for kind, section in settings if section.enabled}
+        # Cards are looked for first, since the other detectors' evidence depends on them.
+        in_order = sorted(settings, key=lambda row: not FAULTS[row[0]].replaces_programme)
+        self._settings = {kind: section for kind, section in in_order if section.enabled}
         self._detectors = {kind: FAULTS[kind](section) for kind, section in self._settings.items()}
         self._debouncers = {kind: Debouncer(kind, section.debounce()) for kind, section in self._settings.items()}
-        self._cuts = Cuts()
+        self._cuts, self._intermission = Cuts(), Intermission()
         self._cut = self._after_keyframe = False
         self._cells: np.ndarray | None = None
         self._waiting: list[Observation] = []
@@ -87,6 +90,10 @@ class FaultDetectors:
                     debouncer.close()
         for kind, detector in self._detectors.items():
             for evidence in detector.observe(seen):
+                if detector.replaces_programme:
+                    self._intermission.note(kind, evidence)
+                elif detector.judges_programme:
+                    evidence = self._intermission.excuse(evidence)
                 self._debouncers[kind].add(evidence)
                 if evidence.verdict is Verdict.PRESENT and isinstance(seen, FrameSummary):
                     seen.present.add(kind)

@@ -212,7 +212,7 @@ class StreamReport(Answer):
     not_watched_seconds: float
     """The rest of the span, as far as it has passed."""
     availability: float | None
-    """0 to 1: the share of the time watched in which it was live, and free of black, freeze and silence."""
+    """0 to 1: the share of the time watched that was live, with no black, freeze, silence, test pattern or slate."""
     down_seconds: float
     outages: int
     mean_score: float | None

@@ -25,6 +25,7 @@ class OutOfSync(Detector):
     cause = "The encoder stamps sound and pictures by different clocks, or one of them jumped at a restart."
     Settings = OutOfSyncSettings
     hold_seconds, needs_sound = 10, True
+    judges_programme = False
     _nearest: float | None = None
     """Since the last evidence."""
     _judged_until: float | None = None

@@ -8,7 +8,7 @@ from statistics import fmean
 
 from monitor.errors import MonitorError, SourceError, UnusableSourceError
 from monitor.faults.debouncer import Fault
-from monitor.faults.table import FAULTS
+from monitor.faults.table import FAULTS, with_files
 from monitor.features.chipqa.names import MIN_SIDE
 from monitor.ingest.decode.loudness import Loudness, ProgrammeMeter
 from monitor.ingest.decode.sound import OnAudio
@@ -121,9 +121,8 @@ class Scorer:
             raise MonitorError(f"the duration must be more than 0 seconds, not {duration:g}")
         loaded = load_model(model)
         extractor_of(loaded)  # refuses an unfit model once, not for each source
-        scorer = Scorer(loaded, profile, duration, options)
-        scorer.settings_for("any")
-        return scorer
+        faults = with_files(settings_for("any", profile, **options).faults)
+        return Scorer(loaded, profile, duration, options | {"faults": faults})
 
     def settings_for(self, source: str) -> StreamSettings:
         return settings_for(source, self.profile, **self.options)

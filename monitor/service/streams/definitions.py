@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 from weakref import WeakValueDictionary
 
 from monitor.errors import MonitorError
+from monitor.faults.table import FaultSettings, keys_naming_files, with_files
 from monitor.ingest.network.urls import is_url, redact, scheme_of, scrub
 from monitor.ingest.sources.segmented.variants import Variant
 from monitor.ingest.sources.table import source_for
@@ -85,6 +86,7 @@ class StreamResolver:
         self._policy = config.security.policy
         self._models: dict[str, bytes] = {}
         self._defined: WeakValueDictionary[str, Definition] = WeakValueDictionary()
+        self._faults: dict[FaultSettings, FaultSettings] = {}
         self._check_defaults()
         self.configured: dict[str, Definition] = {}
         self.check_count(len(config.streams))
@@ -118,7 +120,9 @@ class StreamResolver:
             raise SettingsError("url: it is neither a URL, such as rtmp://host/app/key, nor a file that exists")
         if whole.ca_file and not is_file(whole.ca_file):
             raise SettingsError(f"ca_file: there is no file {whole.ca_file}")
-        settings = StreamSettings.model_construct(**{key: getattr(whole, key) for key in StreamSettings.model_fields})
+        values = {key: getattr(whole, key) for key in StreamSettings.model_fields}
+        values["faults"] = self._with_files(whole.faults)
+        settings = StreamSettings.model_construct(**values)
         labels = StreamLabels(whole.title or None, tuple(dict.fromkeys(whole.tags)), host_of(whole.url))
         return Definition(name, origin, own, settings, whole.alerts, self._model(whole.model), labels=labels)
 
@@ -142,9 +146,20 @@ class StreamResolver:
             for key in ("url", "reference", "title"):
                 if key in self.config.defaults:
                     raise SettingsError(f"{key}: it belongs to one stream, and cannot be a default")
-            self._model(validate(StreamConfig, self.config.defaults | {"url": "rtmp://localhost/live"}).model)
+            defaults = validate(StreamConfig, self.config.defaults | {"url": "rtmp://localhost/live"})
+            self._model(defaults.model)
+            self._with_files(defaults.faults)
         except SettingsError as error:
             raise SettingsError(f"defaults.{error}") from None
+
+    def _with_files(self, faults: FaultSettings) -> FaultSettings:
+        """Each file is read once for all the streams that share these settings."""
+        if faults not in self._faults:
+            try:
+                self._faults[faults] = with_files(faults)
+            except MonitorError as error:
+                raise SettingsError(f"faults.{error}") from None
+        return self._faults[faults]
 
     def _model(self, name: str) -> bytes:
         if name not in self._models:
@@ -169,6 +184,8 @@ def refused(name: str, origin: str, own: dict[str, Any], reason: str) -> Definit
 def check_names_no_file(own: dict[str, Any]) -> None:
     if own.get("ca_file") is not None:
         raise SettingsError("ca_file: the API cannot name local files; set it in the config, or in its defaults")
+    for key in keys_naming_files(own.get("faults")):
+        raise SettingsError(f"faults.{key}: the API cannot name local files; set it in the config, or in its defaults")
     if "model" in own and own["model"] not in shipped_models():
         raise SettingsError(f"model: the API cannot name local files; choose one of {', '.join(shipped_models())}")
 

@@ -11,7 +11,8 @@ const DAY = 86400;
 const SPANS = [["1", "Last 24 hours"], ["", "Last 7 days"], ["30", "Last 30 days"], ["other", "From and to…"]];
 const TIMEOUT_MS = 60_000;
 const NOTE =
-  "Availability is the share of the time watched in which a stream was live, and free of black, freeze and silence. " +
+  "Availability is the share of the time watched in which a stream was live, and free of black, freeze, silence, " +
+  "test patterns and slates. " +
   "Time in which the monitor was not watching counts as neither up nor down. Times are h:mm:ss. " +
   "Scores run from 0 to 100; the worst 5% lie at or under the figure given.";
 

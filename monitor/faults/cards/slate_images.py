@@ -1,0 +1,98 @@
+"""Reads an operator's slate image, and works out the cells of a frame that shows it."""
+
+import io
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image, ImageOps, UnidentifiedImageError
+
+from monitor.errors import MonitorError
+from monitor.faults.observations import BANDS, CELL_HEIGHT, CELL_WIDTH, COLUMNS, MAX_CHROMA, WHITE
+
+_FORMATS = ("PNG", "JPEG", "WEBP", "BMP", "GIF", "TIFF")
+_MAX_PIXELS = 40_000_000
+_KEPT_SIDE = 640
+_SCREEN_ASPECTS = (16 / 9, 4 / 3)
+"""A frame whose pixels are not square is shown at one of these."""
+_RED_AND_BLUE_WEIGHTS = ((0.299, 0.114), (0.2126, 0.0722))
+"""Their shares of luma in BT.601 and BT.709. A stream's tags often name the wrong matrix, so both are tried."""
+
+
+def read_image(name: str) -> bytes:
+    """The image as a small JPEG, which is cheap to send to a worker. What is transparent in it becomes black."""
+    try:
+        if not Path(name).is_file():
+            raise MonitorError(f"there is no file {name}")
+        with warnings.catch_warnings(action="ignore"), Image.open(name, formats=_FORMATS) as image:
+            if image.width * image.height > _MAX_PIXELS:
+                raise Image.DecompressionBombError
+            picture = _over_black(ImageOps.exif_transpose(image))
+    except UnidentifiedImageError:
+        raise MonitorError(f"{name} is not an image; give a PNG, JPEG, WebP, BMP, GIF or TIFF file") from None
+    except Image.DecompressionBombError:
+        raise MonitorError(f"{name} has over {_MAX_PIXELS // 10**6} million pixels; make it smaller") from None
+    except (OSError, ValueError, SyntaxError) as error:  # Pillow raises all three for damaged files
+        raise MonitorError(f"cannot read {name}: {getattr(error, 'strerror', None) or error}") from None
+    picture.thumbnail((_KEPT_SIDE, _KEPT_SIDE), Image.Resampling.BOX)
+    jpeg = io.BytesIO()
+    picture.save(jpeg, "JPEG", quality=92, subsampling=0)
+    return jpeg.getvalue()
+
+
+def _over_black(image: Image.Image) -> Image.Image:
+    if image.mode.startswith("I;16"):  # Pillow would clip it to 8 bits, rather than scale it
+        image = Image.fromarray((np.asarray(image) >> 8).astype(np.uint8))
+    return Image.alpha_composite(Image.new("RGBA", image.size, "black"), image.convert("RGBA")).convert("RGB")
+
+
+class Template(NamedTuple):
+    """The cells of a frame that shows a slate in one way."""
+
+    planes: np.ndarray
+    """Luma, Cb and Cr, each on the scale of a FrameSummary's cells."""
+    covered: np.ndarray
+    """Which cells lie inside the image. The others are borders, of any colour."""
+
+
+class _Placement(NamedTuple):
+    """The size of an image in the middle of a frame, in shares of the frame. Over 1, it is cropped."""
+
+    width: float
+    height: float
+
+
+def templates_for(jpeg: bytes, width: int, height: int) -> list[Template]:
+    """One for each way in which a frame of this size may show the image."""
+    with Image.open(io.BytesIO(jpeg)) as image:
+        rgb = np.asarray(image, np.float32).transpose(2, 0, 1) / 255
+    templates = []
+    for placement in _placements(rgb.shape[2] / rgb.shape[1], width / height):
+        down = _cell_weights(BANDS, CELL_HEIGHT / height, placement.height, rgb.shape[1])
+        across = _cell_weights(COLUMNS, CELL_WIDTH / width, placement.width, rgb.shape[2])
+        red, green, blue = (down @ rgb @ across.T).reshape(3, -1)
+        covered = np.outer(down.sum(axis=1), across.sum(axis=1)).ravel() > 0.98
+        for red_weight, blue_weight in _RED_AND_BLUE_WEIGHTS:
+            luma = red_weight * red + (1 - red_weight - blue_weight) * green + blue_weight * blue
+            cb, cr = (blue - luma) / (1 - blue_weight), (red - luma) / (1 - red_weight)
+            templates.append(Template(np.stack([WHITE * luma, MAX_CHROMA * cb, MAX_CHROMA * cr]), covered))
+    return templates
+
+
+def _placements(image_aspect: float, frame_aspect: float) -> set[_Placement]:
+    """Stretched over the frame, fitted inside it, or cropped to fill it; also if it was first stretched to a screen."""
+    placements = {_Placement(1, 1)}
+    for shown_image in (image_aspect, *_SCREEN_ASPECTS):
+        for shown_frame in (frame_aspect, *_SCREEN_ASPECTS):
+            ratio = shown_image / shown_frame
+            placements |= {_Placement(round(ratio, 3), 1), _Placement(1, round(1 / ratio, 3))}
+    return {placement for placement in placements if min(placement) > 0}
+
+
+def _cell_weights(cells: int, cell_size: float, image_size: float, pixels: int) -> np.ndarray:
+    """Along one side: the share of each cell that each of the image's pixels covers. Sizes are shares of the frame."""
+    cell_size = min(cell_size, 1)
+    starts = np.linspace(0, 1 - cell_size, cells)[:, None]
+    edges = np.linspace(1 - image_size, 1 + image_size, pixels + 1) / 2
+    return (np.diff(np.clip(edges, starts, starts + cell_size)) / cell_size).astype(np.float32)
