@@ -83,6 +83,8 @@ class Detector(ABC):
     """The viewer gets no programme while the fault lasts, so it counts against availability."""
     spoils_picture: ClassVar[bool] = False
     """A picture that is taken during the fault is never shown as the last good one."""
+    marks_damage: ClassVar[bool] = False
+    """While the fault lasts, the worker sends pictures with the broken parts marked."""
     explains_low_score: ClassVar[bool] = False
     """A quality alert that fires during the fault gives the fault's cause as its own."""
 

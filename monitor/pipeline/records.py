@@ -152,6 +152,8 @@ class Reading:
     comparison: Comparison | None = None
     snapshot: bytes | None = field(default=None, repr=False)
     """A small JPEG, every few seconds."""
+    damage: bytes | None = field(default=None, repr=False)
+    """A JPEG with the broken parts marked, every few seconds while a fault that marks damage is active."""
     clip: ClipPart | None = None
 
     @property

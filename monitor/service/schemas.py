@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from monitor.faults.table import FaultKind
 from monitor.figures import COUNTERS, GAUGES, Figure
 from monitor.pipeline.records import Comparison, Health, Playlist, Profile, State
+from monitor.scoring.why import Loss
 from monitor.service.alerts.records import Alert
 from monitor.service.alerts.silences import Recurrence
 from monitor.settings import model_from_table
@@ -53,6 +54,10 @@ class StreamStatus(_Gauges):
     score_stddev: float | None
     band: str | None
     """The score in a word."""
+    why: list[Loss] | None
+    """The points that each cause costs the score, largest first. Null while there is no score."""
+    why_in_words: str | None
+    """The causes that matter, and what to do about the largest. Null if none matters."""
     reason: str | None
     faults: list[FaultKind]
     """The kinds that are active now."""
@@ -83,6 +88,8 @@ class StreamStatus(_Gauges):
     """Totals since the service started."""
     snapshot_at: float | None
     """When snapshot.jpg last changed. Null while there is none."""
+    damage_at: float | None
+    """When damage.jpg last changed. Null unless the picture is broken."""
     updated_at: float
 
 

@@ -10,7 +10,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from monitor.clock import REAL_CLOCK
 from monitor.faults.debouncer import Fault
 from monitor.ingest.events import Transport
-from monitor.pipeline.records import Reading, Score, Second, StreamSettings
+from monitor.pipeline.records import Reading, Second, StreamSettings
 from monitor.service.alerts.delivery.notifier import Notifier
 from monitor.service.alerts.delivery.settings import NotificationSettings
 from monitor.service.alerts.engine import AlertEngine
@@ -19,6 +19,7 @@ from monitor.service.alerts.rules.settings import AlertSettings
 from monitor.service.labels import StreamLabels
 from monitor.service.storage.alerts import AlertTables
 from monitor.service.storage.database import Database
+from tests.support.simulated import scored
 from tests.support.tools import eventually
 
 JPEG = b"\xff\xd8 a picture \xff\xd9"
@@ -82,21 +83,17 @@ class Bench:
         self.engine = AlertEngine(store, notifier, self.changes.append)
         self.now, self.media_time = 4e9, 0.0  # never in the past, which would make its messages too old to retry
 
-    def watch(self, stream="news", *, reference=None, labels=None, **rules):
+    def watch(self, stream="news", *, labels=None, **rules):
         labels = labels or StreamLabels()
-        subject = Subject.of(StreamSettings(url="rtmp://origin/live", reference=reference), b"", labels)
+        subject = Subject.of(StreamSettings(url="rtmp://origin/live"), b"", labels)
         self.engine.watch(stream, AlertSettings(**rules), subject, labels, self.now)
 
-    def live(self, seconds, score=80, *, cut=False, fault=None, quantiser=25, bitrate=3e6, ceiling=1, pace=1, **more):
-        """`score` may be a function that gives each second's."""
-        transport = Transport("h264", 1280, 720, 25, bitrate, quantiser=quantiser)
+    def live(self, seconds, score=80, *, fault=None, **more):
         faults = (Fault(fault, self.media_time),) if fault else ()
-        for index in range(seconds):
+        for _ in range(seconds):
             self.media_time += 1
-            value = score() if callable(score) else score
-            scored = Score(reason="black") if value is None else Score(value * ceiling, 2, value, value)
-            second = Second(self.media_time, scored, transport, faults, cut and index == 0)
-            self.read("live", pace, second=second, fresh=True, snapshot=JPEG, **more)
+            second = Second(self.media_time, scored(score), Transport("h264", 1280, 720), faults)
+            self.read("live", 1, second=second, fresh=True, snapshot=JPEG, **more)
 
     def dead(self, seconds, state="connecting", reason="Connection refused", **more):
         self.media_time = 0.0
@@ -108,15 +105,6 @@ class Bench:
         self.reading = Reading(stream, self.now, state, **fields)
         self.engine.observe(self.reading, self.now)
         self.engine.tick(self.now)
-
-    def wait(self, seconds):
-        for _ in range(seconds):
-            self.now += 1
-            self.engine.tick(self.now)
-
-    @property
-    def firing(self):
-        return self.engine.firing("news")
 
 
 @contextmanager

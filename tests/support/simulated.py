@@ -19,6 +19,7 @@ from monitor.faults.table import FAULTS
 from monitor.ingest.events import Transport
 from monitor.pipeline.clips.records import ClipPart
 from monitor.pipeline.records import Comparison, Playlist, Reading, Score, Second
+from monitor.scoring.why import Share, losses
 from monitor.service import server
 from monitor.service.runners.runner import Placement
 
@@ -27,10 +28,19 @@ SLICES = 20
 STREAMS_ON_A_NODE = 50
 
 
+def scored(picture, ceiling=1, kept_by_faults=1):
+    """The Score of pictures that compression has brought down to `picture`, less the shares for size and breakup."""
+    if picture is None:
+        return Score(reason="the picture is black")
+    why = losses([Share("compression", picture / 100), Share("size", ceiling), Share("breakup", kept_by_faults)])
+    before_ceiling = picture * kept_by_faults
+    return Score(before_ceiling * ceiling, 1.5, before_ceiling, picture, before_faults=picture, why=why)
+
+
 def reading(name, at, t=1, score=80.0, state="live", faults=(), **more):
     second = Second(
         t,
-        Score(score, 1.5, score, score) if score is not None else Score(reason="the picture is black"),
+        scored(score),
         Transport("h264", 1920, 1080, 30.0, 8e6, 2.0, 24.5),
         tuple(faults),
     )

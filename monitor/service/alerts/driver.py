@@ -5,8 +5,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from monitor.pipeline.records import Reading, Second
+from monitor.pipeline.records import Reading, Score, Second
+from monitor.scoring.why import Loss
 from monitor.service.alerts.latch import Latch
+from monitor.service.alerts.records import Alert
 from monitor.service.alerts.rules.inputs import StateUpdate, Subject, VideoUpdate
 from monitor.service.alerts.rules.rule import Condition, Finding, Judgement, Rule
 from monitor.service.alerts.rules.settings import AlertSettings
@@ -15,6 +17,7 @@ from monitor.service.alerts.rules.table import RULES
 MAX_STEP_SECONDS = 5.0
 """A longer step of the service's clock or of media time is a jump or a pause, and counts for no more than this."""
 SCORES_KEPT = 60
+NO_SCORE = Score()
 CLEARED = "It has cleared."
 NO_LONGER_APPLIES = "Its rule no longer applies."
 SUBJECT_CHANGED = "The stream's source or model was changed."
@@ -29,6 +32,8 @@ class Fired(NamedTuple):
     began_at: float
     """Unix time at which the trouble began."""
     about_picture: bool
+    why: tuple[Loss, ...] | None
+    """The points that each cause costs the score. None unless the alert is about a picture that has a score."""
 
 
 class Resolved(NamedTuple):
@@ -91,13 +96,17 @@ class RuleDriver:
                 self._running[rule_type.kind] = _RunningRule(rule_type(own), watches)
         return changes
 
-    def resume(self, kind: str, finding: Finding) -> list[AlertChange]:
+    def resume(self, alert: Alert) -> list[AlertChange]:
         """Takes over an alert that was firing before a restart. It resolves once the stream shows itself well."""
-        running = self._running.get(kind)
+        running = self._running.get(alert.kind)
         if running is None:
-            return [Resolved(kind, NO_LONGER_APPLIES)]
+            return [Resolved(alert.kind, NO_LONGER_APPLIES)]
+        if self._subject and alert.source not in (None, self._subject.source):
+            return [Resolved(alert.kind, SUBJECT_CHANGED)]
         running.latch = Latch(firing=True)
-        running.rule.resume(finding)
+        running.rule.resume(
+            Finding(alert.summary, alert.cause, alert.score_before, alert.score_after, model=alert.model)
+        )
         return []
 
     def end_all(self, resolution: str) -> list[AlertChange]:
@@ -117,7 +126,7 @@ class RuleDriver:
         """Call it about once a second while the stream has no worker."""
         return self._observe_state(None, reason, now)
 
-    def judge(self, update: object, seconds: float, at: float, score: float | None = None) -> list[AlertChange]:
+    def judge(self, update: object, seconds: float, at: float, score: Score = NO_SCORE) -> list[AlertChange]:
         """Asks the rules that take this type of update. It covers `seconds`, up to the Unix time `at`."""
         changes = []
         for running in self._rules_for(type(update)):
@@ -149,7 +158,7 @@ class RuleDriver:
         if second.score.value is not None:
             self._scores.append((reading.at, second.score.value))
         update = VideoUpdate(reading, second, seconds, self._elapsed)
-        return self.judge(update, seconds, reading.at, second.score.value)
+        return self.judge(update, seconds, reading.at, second.score)
 
     def _rules_for(self, update_type: type) -> list[_RunningRule]:
         return [running for running in self._running.values() if running.rule.judges is update_type]
@@ -161,7 +170,7 @@ class RuleDriver:
             running.latch.add_unknown(running.rule.settings, seconds)
 
     def _apply(
-        self, running: _RunningRule, judgement: Judgement, seconds: float, at: float, score: float | None
+        self, running: _RunningRule, judgement: Judgement, seconds: float, at: float, score: Score
     ) -> AlertChange | None:
         rule, latch, was_firing = running.rule, running.latch, running.latch.firing
         if judgement.seconds is not None:
@@ -188,11 +197,12 @@ class RuleDriver:
         running.latch = Latch()
         return Resolved(rule.kind, resolution) if latch.firing else None
 
-    def _fire(self, running: _RunningRule, finding: Finding, score: float | None) -> Fired:
-        began_at = running.latch.began_at
+    def _fire(self, running: _RunningRule, finding: Finding, score: Score) -> Fired:
+        rule, began_at = running.rule, running.latch.began_at
         if finding.score_before is None:
             before = next((earlier for at, earlier in reversed(self._scores) if at <= began_at), None)
             finding = replace(finding, score_before=before)
         if finding.score_after is None:
-            finding = replace(finding, score_after=score)
-        return Fired(running.rule.kind, replace(finding, model=self._model), began_at, running.rule.about_picture)
+            finding = replace(finding, score_after=score.value)
+        why = score.why if rule.about_picture and score.value is not None else None
+        return Fired(rule.kind, replace(finding, model=self._model), began_at, rule.about_picture, why)

@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 from monitor.pipeline.records import Reading
+from monitor.scoring.why import in_words
 from monitor.service.alerts.delivery.notifier import Notifier
 from monitor.service.alerts.driver import AlertChange, Fired, RuleDriver
-from monitor.service.alerts.pictures import RecentPictures
+from monitor.service.alerts.pictures import DatedJpeg, RecentPictures
 from monitor.service.alerts.records import Alert, AlertKind, AlertStore, Message, Pictures, new_id
 from monitor.service.alerts.rules.inputs import Subject
 from monitor.service.alerts.rules.ladder import RungUpdate
-from monitor.service.alerts.rules.rule import Finding, Judgement
+from monitor.service.alerts.rules.rule import Judgement
 from monitor.service.alerts.rules.settings import AlertSettings
 from monitor.service.alerts.silences import Silence, Silences
 from monitor.service.labels import StreamLabels
@@ -64,8 +65,7 @@ class AlertEngine:
         changes = watched.rules.configure(settings, subject)
         for alert in self._firing.get(stream, {}).values() if is_new else ():
             self._announcements[alert.id] = _Announcement(labels)
-            finding = Finding(alert.summary, alert.cause, alert.score_before, alert.score_after, model=alert.model)
-            changes += watched.rules.resume(alert.kind, finding)
+            changes += watched.rules.resume(alert)
         self._apply(stream, changes, now)
 
     def forget(self, stream: str, now: float, why: str = "The stream was removed.") -> None:
@@ -90,6 +90,7 @@ class AlertEngine:
         """Notes that the stream has no worker, from now until its next reading."""
         if watched := self._streams.get(stream):
             watched.no_worker = reason or "Its worker is starting."
+            watched.pictures.damage_now = None
             self._apply(stream, watched.rules.observe_no_worker(watched.no_worker, now), now)
 
     def tick(self, now: float) -> None:
@@ -110,6 +111,10 @@ class AlertEngine:
     def alerts(self) -> list[Alert]:
         """The alerts that are firing, on all streams."""
         return [alert for alerts in self._firing.values() for alert in alerts.values()]
+
+    def damage(self, stream: str) -> DatedJpeg | None:
+        """The stream's picture with its broken parts marked, while it is broken."""
+        return self._streams[stream].pictures.damage_now
 
     def troubles(self) -> list[tuple[str, float]]:
         """The streams on their way to an alert, each with the Unix time at which its trouble began."""
@@ -143,7 +148,8 @@ class AlertEngine:
 
     def _fire(self, stream: str, fired: Fired, now: float) -> None:
         watched, finding = self._streams[stream], fired.finding
-        pictures = Pictures(watched.pictures.latest, watched.pictures.good_before(fired.began_at))
+        damage = watched.pictures.damage_since(fired.began_at) if fired.about_picture else None
+        pictures = Pictures(watched.pictures.latest, watched.pictures.good_before(fired.began_at), damage)
         alert = Alert(
             new_id(),
             stream,
@@ -156,6 +162,10 @@ class AlertEngine:
             score_after=_rounded(finding.score_after),
             has_snapshot=pictures.snapshot is not None,
             has_before=pictures.before is not None,
+            has_damage=pictures.damage is not None,
+            why=fired.why,
+            why_in_words=in_words(fired.why or ()) or None,
+            source=watched.subject.source,
             model=finding.model,
         )
         self._silences.advance(now)

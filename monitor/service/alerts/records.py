@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Literal, Protocol
 
+from monitor.scoring.why import Loss
 from monitor.service.alerts.rules.table import RULES
 from monitor.service.alerts.silences import Silence
 
@@ -40,6 +41,12 @@ class Alert:
     """Why the alert ended."""
     score_before: float | None = None
     score_after: float | None = None
+    why: tuple[Loss, ...] | None = None
+    """The points that each cause cost the score when the alert fired. None unless it is about a scored picture."""
+    why_in_words: str | None = None
+    """The causes that mattered, and what to do about the largest."""
+    source: str | None = None
+    """A fingerprint of the settings that chose the video, by which a restart tells that they were changed."""
     model: str | None = None
     """A fingerprint of the model that the alert's scores came from."""
     silenced: bool = False
@@ -48,6 +55,7 @@ class Alert:
     """The alert's receivers, if it has any, have been told of it. False if it has been silenced all along."""
     has_snapshot: bool = False
     has_before: bool = False
+    has_damage: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "began_at", min(self.began_at or self.started_at, self.started_at))
@@ -61,6 +69,8 @@ class Pictures:
     """The picture when the alert fired."""
     before: bytes | None = field(default=None, repr=False)
     """The last good picture before the trouble."""
+    damage: bytes | None = field(default=None, repr=False)
+    """The picture with its broken parts marked."""
 
 
 @dataclass(frozen=True, slots=True)

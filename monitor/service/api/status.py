@@ -7,6 +7,7 @@ from monitor.figures import COUNTERS, GAUGES, Figure, FigureValues, labelled_val
 from monitor.ingest.network.urls import redact
 from monitor.pipeline.records import State
 from monitor.scoring.bands import band
+from monitor.scoring.why import in_words
 from monitor.service.schemas import Node, Rung, Status, Stream, StreamStatus
 from monitor.service.service import VERSION, Service
 from monitor.service.streams.stream import MonitoredStream
@@ -47,6 +48,8 @@ def whole_stream(service: Service, stream: MonitoredStream) -> Stream:
 def status_fields(service: Service, stream: MonitoredStream) -> dict[str, Any]:
     reading, second, score = stream.reading, stream.second, rounded(stream.score)
     video, figures = second.transport if second else None, stream.figures
+    why = second.score.why if second and score is not None else None
+    damage = service.engine.damage(stream.name)
     return {
         "name": stream.name,
         "ladder": stream.definition.labels.ladder,
@@ -55,6 +58,8 @@ def status_fields(service: Service, stream: MonitoredStream) -> dict[str, Any]:
         "score": score,
         "score_stddev": rounded(second.score.stddev) if second else None,
         "band": None if score is None else band(score),
+        "why": why,
+        "why_in_words": in_words(why or ()) or None,
         "reason": stream.reason,
         "faults": list(stream.faults),
         "alerts": service.engine.firing(stream.name),
@@ -71,6 +76,7 @@ def status_fields(service: Service, stream: MonitoredStream) -> dict[str, Any]:
         "comparison": stream.comparison,
         "counters": figure_fields(COUNTERS, figures),
         "snapshot_at": stream.snapshot_at,
+        "damage_at": damage.at if damage else None,
         "updated_at": stream.updated_at,
     }
 

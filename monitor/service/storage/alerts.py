@@ -12,6 +12,7 @@ from typing import Any
 
 from pydantic_core import to_json
 
+from monitor.scoring.why import Loss
 from monitor.service.alerts.records import Alert, Message, Pictures
 from monitor.service.alerts.silences import Recurrence, Silence
 from monitor.service.storage.database import Database, Result, Work
@@ -24,7 +25,7 @@ SAVE_MESSAGE = (
     "INSERT OR IGNORE INTO outbox (id, receiver, created_at, body) VALUES (:id, :receiver, :created_at, :body)"
 )
 FLAGS = [field.name for field in fields(Alert) if field.type is bool]
-PICTURE_TABLES = {"snapshot": "snapshots", "before": "snapshots_before"}
+PICTURE_TABLES = {"snapshot": "snapshots", "before": "snapshots_before", "damage": "snapshots_damage"}
 MAX_WAITING = 20_000
 
 
@@ -54,7 +55,7 @@ class AlertTables:
 
     def save_alert(self, alert: Alert, pictures: Pictures, messages: Sequence[Message]) -> None:
         def save(db: sqlite3.Connection) -> None:
-            db.execute(SAVE_ALERT, asdict(alert))
+            db.execute(SAVE_ALERT, _row_from_alert(alert))
             for which, table in PICTURE_TABLES.items():
                 if jpeg := getattr(pictures, which):
                     db.execute(f"INSERT OR REPLACE INTO {table} VALUES (?, ?)", (alert.id, jpeg))
@@ -156,8 +157,14 @@ def find_picture(db: sqlite3.Connection, alert_id: str, which: str) -> bytes | N
     return row[0] if row else None
 
 
+def _row_from_alert(alert: Alert) -> dict[str, Any]:
+    return asdict(alert) | {"why": None if alert.why is None else to_json(alert.why).decode()}
+
+
 def _alert_from_row(row: dict[str, Any]) -> Alert:
     row.update({flag: bool(row[flag]) for flag in FLAGS})
+    if row["why"] is not None:
+        row["why"] = tuple(Loss(**loss) for loss in json.loads(row["why"]))
     return Alert(**row)
 
 

@@ -58,13 +58,21 @@ CREATE TABLE snapshots_before (alert TEXT PRIMARY KEY REFERENCES alerts ON DELET
 ALTER TABLE silences ADD COLUMN tags TEXT NOT NULL DEFAULT '[]';
 ALTER TABLE silences ADD COLUMN repeat TEXT NOT NULL DEFAULT 'null';
 """
-STEPS = (VERSION_1, VERSION_2)
+VERSION_3 = """
+-- `why` is JSON. Alerts from before this step have none.
+ALTER TABLE alerts ADD COLUMN why TEXT;
+ALTER TABLE alerts ADD COLUMN why_in_words TEXT;
+ALTER TABLE alerts ADD COLUMN source TEXT;
+ALTER TABLE alerts ADD COLUMN has_damage INT NOT NULL DEFAULT 0;
+CREATE TABLE snapshots_damage (alert TEXT PRIMARY KEY REFERENCES alerts ON DELETE CASCADE, jpeg BLOB NOT NULL);
+"""
+STEPS = (VERSION_1, VERSION_2, VERSION_3)
 """A step that has been released is never edited."""
 VERSION = len(STEPS)
 
 
 def stored_version(connection: sqlite3.Connection, path: Path) -> int:
-    """0 for an empty database."""
+    """The database's schema version, which is 0 if it is empty. One from a later release is refused."""
     (version,) = connection.execute("PRAGMA user_version").fetchone()
     if version > VERSION:
         raise MonitorError(f"{path} has schema version {version}, and this release reads {VERSION}; upgrade chipqa")

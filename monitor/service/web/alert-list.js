@@ -36,7 +36,7 @@ function row(first) {
   const text = el("div", { class: "row-text" }, el("h3", {}, link, labels), summary, cause, timing);
 
   function update(alert) {
-    fill(snapshot, alert.has_snapshot ? snapshot.firstElementChild ?? thumbnail(alert, title) : "No picture");
+    fill(snapshot, alert.has_snapshot || alert.has_damage ? snapshot.firstElementChild ?? thumbnail(alert, title) : "No picture");
     fill(labels, alertBadges(alert));
     setText(summary, sentence(alert.summary));
     setText(cause, alert.cause ? `Likely cause: ${alert.cause}` : "");
@@ -47,7 +47,8 @@ function row(first) {
 }
 
 function thumbnail(alert, title) {
-  const image = el("img", { src: address(`${alertPath(alert.id)}/snapshot.jpg`), alt: `Picture: ${title}`, loading: "lazy" });
+  const file = alert.has_damage ? "damage.jpg" : "snapshot.jpg";
+  const image = el("img", { src: address(`${alertPath(alert.id)}/${file}`), alt: `Picture: ${title}`, loading: "lazy" });
   return el("a", { href: `#/${alertPath(alert.id)}`, tabindex: -1 }, image);
 }
 

@@ -1,4 +1,4 @@
-// One alert's page: what happened and when, the last good picture beside the bad one, and the clip.
+// One alert's page: what happened and when, the last good picture beside the bad one, the broken parts, and the clip.
 
 import { alertBadges, alertPath, alertTitle } from "./alert-list.js";
 import { address, call, get, streamPath } from "./api.js";
@@ -8,6 +8,7 @@ import { figureCard } from "./figures.js";
 import { duration, moment, number, sentence } from "./format.js";
 import { streamLink } from "./route.js";
 import { addSilence } from "./silence-form.js";
+import { whyCard } from "./why.js";
 
 const MARGIN_SECONDS = 120;
 
@@ -19,9 +20,15 @@ export function alertView(id, signal) {
   const missing = el("p", { class: "empty", hidden: true }, "There is no such alert. ", el("a", { href: "#/alerts" }, "See all alerts"));
   const facts = figureCard("What happened", factsOf);
   const [before, during] = [still(id, "before.jpg", "Last good picture"), still(id, "snapshot.jpg", "When it fired")];
-  const clip = clipCard(id);
+  const [marked, why, clip] = [still(id, "damage.jpg", "Broken parts, marked"), whyCard(), clipCard(id)];
+  const damage = el("section", { class: "card damage", hidden: true }, marked.element);
   const pictures = el("section", { class: "card stills" }, before.element, during.element);
-  const columns = el("div", { class: "incident", hidden: true }, el("div", { class: "wide" }, facts.element, pictures), clip.element);
+  const columns = el(
+    "div",
+    { class: "incident", hidden: true },
+    el("div", { class: "wide" }, facts.element, why.element, pictures),
+    el("div", { class: "wide" }, damage, clip.element),
+  );
   const orNull = (error) => (error.status === 404 ? null : Promise.reject(error));
 
   async function load() {
@@ -38,6 +45,9 @@ export function alertView(id, signal) {
     facts.update(alert);
     before.update(alert.has_before);
     during.update(alert.has_snapshot);
+    damage.hidden = !alert.has_damage;
+    marked.update(alert.has_damage);
+    why.update(alert);
     await clip.update(alert);
   }
   poll(load, 2, signal);

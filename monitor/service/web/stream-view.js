@@ -1,6 +1,6 @@
 // One stream's page.
 
-import { get, queryString, streamPath } from "./api.js";
+import { address, get, queryString, streamPath } from "./api.js";
 import { badges, picture, scoreReadout } from "./condition.js";
 import { poll } from "./contact.js";
 import { button, el, fill, setText } from "./dom.js";
@@ -9,10 +9,12 @@ import { figureCards } from "./figures.js";
 import { historyCards } from "./history.js";
 import { addSilence } from "./silence-form.js";
 import { silenceList } from "./silences.js";
+import { whyCard } from "./why.js";
 
 export function streamView(name, signal) {
   let stream;
   const [snapshot, score, figures] = [picture(), scoreReadout(), figureCards()];
+  const [damage, why] = [damageCard(), whyCard()];
   const history = historyCards(name, signal);
   const [heading, tags, url] = [el("h1", {}, name), el("p", { class: "tags" }), el("p", { class: "summary" })];
   const labels = el("p", { class: "badges current" });
@@ -24,7 +26,7 @@ export function streamView(name, signal) {
   const columns = el(
     "div",
     { class: "stream" },
-    el("div", { class: "side" }, present, figures.map((card) => card.element)),
+    el("div", { class: "side" }, present, damage.element, why.element, figures.map((card) => card.element)),
     el("div", { class: "wide" }, history.chart, silenceList(() => (stream ? [stream] : []), signal), history.outages, history.alerts),
   );
 
@@ -38,10 +40,24 @@ export function streamView(name, signal) {
     setText(heading, stream.title || name);
     fill(tags, stream.tags.map((tag) => el("a", { href: `#/${queryString({ tag })}` }, tag)));
     fill(labels, badges(stream));
-    for (const part of [snapshot, score, ...figures]) part.update(stream);
+    for (const part of [snapshot, score, damage, why, ...figures]) part.update(stream);
   }
   poll(load, 1, signal);
 
   const toolbar = el("div", { class: "toolbar" }, el("div", { class: "heading" }, heading, tags, url), silence, edit, remove);
   return { title: name, page: "wall", content: [toolbar, missing, columns] };
+}
+
+/** The picture with its broken parts marked. It is hidden while nothing is broken. */
+function damageCard() {
+  const caption = "Broken parts, marked";
+  const image = el("img", { alt: caption });
+  const figure = el("figure", {}, el("figcaption", {}, caption), el("div", { class: "thumbnail current" }, image));
+  const element = el("section", { class: "card damage", hidden: true }, figure);
+  function update({ name, damage_at }) {
+    element.hidden = damage_at == null;
+    const source = address(`${streamPath(name)}/damage.jpg`, { at: damage_at });
+    if (!element.hidden && image.getAttribute("src") !== source) image.src = source;
+  }
+  return { element, update };
 }

@@ -4,9 +4,10 @@ from contextlib import contextmanager
 
 from monitor.faults.debouncer import Fault
 from monitor.ingest.events import Transport
-from monitor.pipeline.records import Score, Second
+from monitor.pipeline.records import Second
 from tests.support.alerts import JPEG
 from tests.support.harness import URL, Harness
+from tests.support.simulated import scored
 
 
 class News:
@@ -18,15 +19,16 @@ class News:
         assert self.harness.reload(self._config | {"streams": {"news": {"url": URL} | settings} | (others or {})})
 
     def live(self, seconds, score=80, *, cut=False, fault=None, quantiser=25, bitrate=3e6, ceiling=1, **more):
-        """`score` may be a function that gives each second's. `more` holds `gauges`, or fields of the Reading."""
+        """`score` may be a function that gives each second's. `more`: gauges, kept_by_faults or a Reading's fields."""
         transport = Transport("h264", 1280, 720, 25, bitrate, quantiser=quantiser)
         faults = (Fault(fault, self.media_time),) if fault else ()
-        gauges = more.pop("gauges", {})
+        gauges, kept_by_faults = more.pop("gauges", {}), more.pop("kept_by_faults", 1)
         for index in range(seconds):
             self.media_time += 1
             value = score() if callable(score) else score
-            scored = Score(reason="black") if value is None else Score(value * ceiling, 2, value, value)
-            second = Second(self.media_time, scored, transport, faults, cut and index == 0, gauges)
+            second = Second(
+                self.media_time, scored(value, ceiling, kept_by_faults), transport, faults, cut and index == 0, gauges
+            )
             self.harness.script("news", fields={"second": second, "snapshot": JPEG} | more)
             self.harness.run(1)
 

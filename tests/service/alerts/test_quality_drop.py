@@ -4,8 +4,11 @@ import random
 
 import pytest
 
+from monitor.pipeline.records import Second
 from monitor.service.alerts.driver import SUBJECT_CHANGED
+from tests.service.alerts.watched import TRANSPORT, Watched
 from tests.support.harness import URL
+from tests.support.simulated import scored
 
 OFF = {"enabled": False}
 
@@ -23,9 +26,13 @@ def play_scenes(news, count, low, high, seed=0):
         news.live(chance.randint(2, 20), lambda level=level: chance.gauss(level, 4), cut=True)
 
 
-def test_an_hour_of_clean_scenes_that_differ_by_40_points_raises_nothing(news):
-    play_scenes(news, 330, 55, 95)
-    assert news.alerts == []
+def test_an_hour_of_clean_scenes_that_differ_by_40_points_raises_nothing():
+    rules, chance = Watched(), random.Random(0)
+    for _ in range(330):
+        level = chance.uniform(55, 95)
+        for index in range(chance.randint(2, 20)):
+            rules.see(Second(rules.now + 1, scored(chance.gauss(level, 4)), TRANSPORT, cut=index == 0), rules.now + 1)
+    assert rules.story == []
 
 
 @pytest.mark.parametrize("quantiser", [25, None])
@@ -145,3 +152,13 @@ def test_a_change_of_what_is_watched_starts_a_new_baseline(news, change):
     news.live(4, 20, quantiser=51)
     news.configure()
     assert news.told("kind", "score_before", "resolution") == [("quality_drop", 50, SUBJECT_CHANGED)]
+
+
+def test_points_that_a_named_fault_costs_are_no_drop_and_do_not_prolong_one(news):
+    news.live(60, 85)
+    news.live(20, 85, kept_by_faults=0.5)
+    assert news.alerts == []
+    news.live(4, 50, quantiser=42, kept_by_faults=0.5)
+    assert news.told("score_before", "score_after") == [(85, 25)]
+    news.live(10, 85, kept_by_faults=0.5)
+    assert news.firing == []

@@ -248,8 +248,9 @@ def test_an_alert_about_the_sound_alone_ends_when_other_sound_is_watched(news):
             lambda news: news.harness.restart(0, {"streams": {"news": {"url": URL, "alerts": {"down": OFF}}}}),
             NO_LONGER_APPLIES,
         ),
+        (lambda news: news.harness.restart(0, {"streams": {"news": {"url": URL, "programme": 2}}}), SUBJECT_CHANGED),
     ],
-    ids=["removed", "new source", "disabled", "disabled between two runs"],
+    ids=["removed", "new source", "disabled", "disabled between two runs", "new source between two runs"],
 )
 def test_an_alert_that_no_longer_applies_is_resolved(news, change, resolution):
     news.dead(15)
@@ -267,7 +268,7 @@ def test_a_new_setting_of_a_stream_is_classed_by_whether_it_changes_what_is_watc
     settings = StreamSettings(url=URL)
     subject = Subject.of(settings, b"", StreamLabels())
     for name in StreamSettings.model_fields:
-        changed = Subject.of(settings.model_copy(update={name: object()}), b"", StreamLabels())
+        changed = Subject.of(settings.model_copy(update={name: "another"}), b"", StreamLabels())
         assert (changed == subject) == (name in changes_nothing), name
 
 

@@ -10,6 +10,7 @@ from monitor.pipeline.records import Reading, Score, Second
 from monitor.service.alerts.driver import CLEARED, Fired, RuleDriver
 from monitor.service.alerts.rules.inputs import Subject
 from monitor.service.alerts.rules.settings import AlertSettings
+from tests.support.simulated import scored
 
 START = 1000.0
 TRANSPORT = Transport("h264", 320, 180)
@@ -47,7 +48,7 @@ class Watched:
 
     def scores(self, seconds, score, model, transport=TRANSPORT):
         for _ in range(seconds):
-            self.see(Second(self.now + 1, Score(score, 1, score, score), transport, model=model), self.now + 1)
+            self.see(Second(self.now + 1, scored(score), transport, model=model), self.now + 1)
 
     @property
     def story(self):

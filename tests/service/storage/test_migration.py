@@ -9,9 +9,12 @@ from contextlib import closing
 
 import pytest
 
+from monitor.scoring.why import Loss
+from monitor.service.alerts.records import Alert, Pictures
 from monitor.service.storage import schema
+from monitor.service.storage.alerts import AlertTables, find_alerts, find_picture
 from monitor.service.storage.database import Database, StorageError, StreamTable
-from tests.release.surface import FIXTURES
+from tests.release.surface import FIXTURES, SECOND_FIXTURES
 from tests.support.tools import ROOT
 
 KILLED_MIGRATION = """
@@ -42,7 +45,7 @@ def contents(path):
         return db.execute("PRAGMA user_version").fetchone()[0], rows
 
 
-@pytest.mark.parametrize("killed_at", ["UPDATE alerts", "ADD COLUMN repeat", "COMMIT"])
+@pytest.mark.parametrize("killed_at", ["UPDATE alerts", "ADD COLUMN repeat", "ADD COLUMN has_damage", "COMMIT"])
 def test_a_migration_that_is_killed_loses_nothing_and_is_made_at_the_next_start(released, tmp_path, killed_at):
     before = contents(released)
     process = subprocess.run([sys.executable, "-c", KILLED_MIGRATION, released, killed_at], cwd=ROOT)
@@ -72,3 +75,19 @@ def test_a_disk_with_no_room_for_the_migration_is_named_and_nothing_is_lost(rele
     with closing(Database(tmp_path)) as database, pytest.raises(StorageError, match="no room to upgrade"):
         StreamTable(database).load()
     assert contents(released) == before
+
+
+def test_schema_2_keeps_every_row_and_then_stores_an_alerts_causes_and_marked_picture(tmp_path):
+    path = shutil.copy(next(SECOND_FIXTURES.rglob("chipqa.db")), tmp_path)
+    version, before = contents(path)
+    new = Alert("new", "news", "quality_low", 4e9, why=(Loss("breakup", 61.5), Loss("size", 9.0)), has_damage=True)
+    with closing(Database(tmp_path)) as database:
+        migrated, after = contents(path)
+        AlertTables(database).save_alert(new, Pictures(damage=b"marked"), [])
+        database.settle()
+        newest, *old = database.read(find_alerts)
+        assert database.read(lambda db: find_picture(db, "new", "damage")) == b"marked"
+    assert (version, migrated, newest) == (2, 3, new)
+    assert {(alert.why, alert.source, alert.has_damage) for alert in old} == {(None, None, False)}
+    for table, rows in before.items():
+        assert [row[: len(old_row)] for row, old_row in zip(after[table], rows, strict=True)] == rows

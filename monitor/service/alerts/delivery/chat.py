@@ -31,6 +31,8 @@ PAGERS = (
 )
 """Apprise's plug-ins that open an incident for each message."""
 TYPES = {"firing": apprise.NotifyType.FAILURE, "resolved": apprise.NotifyType.SUCCESS, "test": apprise.NotifyType.INFO}
+PICTURE_SUFFIXES = {"before_jpeg": "-before", "snapshot_jpeg": "", "damage_jpeg": "-damage"}
+"""A message's picture fields, each with what follows the stream's name in the name of its attachment."""
 
 _heard: ContextVar[list[logging.LogRecord]] = ContextVar("heard")
 
@@ -113,12 +115,9 @@ class Chat:
 
 
 def _pictures(alerts: list[text.News]) -> list[AttachMemory]:
-    """The attachments of a message: the last good picture and the bad one, from the alert that has the most."""
-    alert = max(alerts, key=lambda alert: (bool(alert.get("before_jpeg")), bool(alert["snapshot_jpeg"])))
-    names = {
-        alert.get("before_jpeg"): f"{alert['stream']}-before.jpg",
-        alert["snapshot_jpeg"]: f"{alert['stream']}.jpg",
-    }
+    """A message's attachments, all from the alert that has the most: the last good, the bad and the marked picture."""
+    alert = max(alerts, key=lambda alert: sum(bool(alert.get(field)) for field in PICTURE_SUFFIXES))
+    names = {alert.get(field): f"{alert['stream']}{suffix}.jpg" for field, suffix in PICTURE_SUFFIXES.items()}
     return [
         AttachMemory(content=base64.b64decode(jpeg), name=name, mimetype="image/jpeg")
         for jpeg, name in names.items()

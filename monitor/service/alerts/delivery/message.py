@@ -12,7 +12,7 @@ from monitor.service.alerts.records import Alert, Pictures
 from monitor.service.labels import StreamLabels
 
 MESSAGE_VERSION = 1
-OUR_OWN_FIELDS = ("silenced", "notified", "model")
+OUR_OWN_FIELDS = ("silenced", "notified", "source", "model")
 MAX_REASON = 300
 MIN_SECRET = 4
 PLAIN_WORDS = ("hook", "hooks", "webhook", "webhooks", "token", "services", "channel", "secret", "auth")

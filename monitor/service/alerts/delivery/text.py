@@ -31,6 +31,7 @@ def body(alerts: Sequence[News], still_firing: int) -> str:
         lines = [
             f"FIRING: {what}.",
             _cause(alerts),
+            _why(alerts),
             f"Since {datetime.fromtimestamp(began_at, UTC):%Y-%m-%d %H:%M:%S} UTC.",
         ]
     else:
@@ -50,6 +51,16 @@ def body(alerts: Sequence[News], still_firing: int) -> str:
 def _cause(alerts: Sequence[News]) -> str | None:
     [(cause, count)] = Counter(alert["cause"] for alert in alerts).most_common(1)
     return cause and f"Likely cause{'' if count == len(alerts) else f' of {count}'}: {cause}"
+
+
+def _why(alerts: Sequence[News]) -> str | None:
+    """What the lowest score among the alerts loses its points to, and what to do."""
+    explained = [alert for alert in alerts if alert.get("why_in_words")]
+    if not explained:
+        return None
+    worst = max(explained, key=lambda alert: sum(loss["points"] for loss in alert["why"]))
+    whose = "" if len(alerts) == 1 else f" of {worst['stream']}"
+    return f"Why the score{whose} is lower: {worst['why_in_words']}"
 
 
 def _shared(alerts: Sequence[News]) -> str | None:

@@ -1,7 +1,9 @@
 """What alert rules are told: how a stream is set up, and each update about it."""
 
+from hashlib import sha256
 from typing import NamedTuple, Self
 
+from monitor.ingest.network.urls import redact
 from monitor.pipeline.records import Reading, Second, StreamSettings
 from monitor.service.labels import StreamLabels
 
@@ -17,12 +19,16 @@ class Subject(NamedTuple):
     """The stream that this one is compared with."""
     ladder: str | None
     """The ladder that this stream is a rung of."""
+    source: str | None = None
+    """A fingerprint of the settings that choose the video. It is shown, so it leaves out the URL's secrets."""
 
     @classmethod
     def of(cls, settings: StreamSettings, model: bytes, labels: StreamLabels) -> Self:
         """`model` is the content of the model's file, which can change while its name stays."""
-        picture = (settings.url, settings.variant, settings.programme, model)
-        return cls(picture, (*picture, settings.separate_audio), settings.reference, labels.ladder)
+        selection = (settings.variant, settings.programme)
+        picture = (settings.url, *selection, model)
+        source = sha256(repr((redact(settings.url), *selection)).encode()).hexdigest()[:16]
+        return cls(picture, (*picture, settings.separate_audio), settings.reference, labels.ladder, source)
 
 
 class StateUpdate(NamedTuple):

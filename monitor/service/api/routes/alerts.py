@@ -18,7 +18,7 @@ from monitor.service.storage.alerts import find_alerts, find_picture
 router = APIRouter(prefix="/api/v1", tags=["alerts"])
 MAX_CSV_ROWS = 100_000
 CSV_TIMES = ("began_at", "started_at", "ended_at")
-CSV_FIELDS = ("summary", "cause", "resolution", "score_before", "score_after", "silenced")
+CSV_FIELDS = ("summary", "cause", "resolution", "score_before", "score_after", "silenced", "why_in_words")
 
 
 @dataclass
@@ -110,6 +110,12 @@ async def get_alert_snapshot(service: TheService, id: Id) -> Jpeg:
 async def get_picture_before_alert(service: TheService, id: Id) -> Jpeg:
     """The last good picture before the trouble began."""
     return await picture(service, id, "before")
+
+
+@router.get("/alerts/{id}/damage.jpg", response_class=Jpeg, responses=problems(404, 503))
+async def get_alert_damage(service: TheService, id: Id) -> Jpeg:
+    """The picture with its broken parts marked, if it was broken when the alert fired."""
+    return await picture(service, id, "damage")
 
 
 async def picture(service: Service, alert_id: str, which: str) -> Jpeg:

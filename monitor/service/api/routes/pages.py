@@ -10,6 +10,7 @@ from fastapi.responses import FileResponse, HTMLResponse
 from fastapi.staticfiles import StaticFiles
 
 from monitor.figures import FIGURES
+from monitor.scoring.why import CAUSES
 from monitor.service.alerts.records import ALERT_KINDS
 
 WEB = Path(__file__).parents[2] / "web"
@@ -46,8 +47,12 @@ async def get_reference_script() -> Response:
 @router.get("/static/tables.js")
 async def get_tables() -> Response:
     """The page's labels, so that it needs no change for a new detector or figure."""
-    figures = [asdict(figure) for figure in FIGURES.values()]
-    script = f"export const KINDS = {json.dumps(ALERT_KINDS)};\nexport const FIGURES = {json.dumps(figures)};\n"
+    tables = {
+        "KINDS": ALERT_KINDS,
+        "FIGURES": [asdict(figure) for figure in FIGURES.values()],
+        "CAUSES": {cause: wording.label for cause, wording in CAUSES.items()},
+    }
+    script = "".join(f"export const {name} = {json.dumps(table)};\n" for name, table in tables.items())
     return Response(script, media_type="text/javascript")
 
 

@@ -112,6 +112,15 @@ async def get_snapshot(stream: TheStream) -> Jpeg:
     return Jpeg(stream.snapshot)
 
 
+@router.get("/{name}/damage.jpg", response_class=Jpeg, responses=problems(404))
+async def get_damage(service: TheService, stream: TheStream) -> Jpeg:
+    """The picture with its broken parts marked, while the stream has the fault `breakup`."""
+    damage = service.engine.damage(stream.name)
+    if damage is None:
+        raise HTTPException(404, f"no broken part is known in the picture of {stream.name} now")
+    return Jpeg(damage.jpeg)
+
+
 def by_ladder(service: Service, found: list[MonitoredStream]) -> list[list[MonitoredStream]]:
     """Each ladder takes the place of the first of its streams that was found."""
     groups: dict[str, list[MonitoredStream]] = {each.definition.labels.ladder or each.name: [] for each in found}

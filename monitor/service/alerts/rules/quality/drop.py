@@ -1,4 +1,4 @@
-"""The `quality_drop` alert."""
+"""The `quality_drop` alert. It judges the score before named faults lower it, since those have their own alerts."""
 
 from typing import NamedTuple
 
@@ -84,7 +84,7 @@ class QualityDropRule(VideoRule):
             self._resumed = None
             self._forget()
             return void(MODEL_CHANGED)
-        newest, rolling = second.score.newest, second.score.before_ceiling
+        newest, rolling = second.score.newest, second.score.before_faults
         if second.cut or firing:
             self._scene = MovingAverage()
         if rolling is None:  # there was nothing to score, so no later sample stands for this time
@@ -111,7 +111,7 @@ class QualityDropRule(VideoRule):
         if is_bad and spans_cut and not self._was_bad:
             judgement = unknown("its frames lie on either side of a cut", seconds=0)
         elif is_bad:
-            judgement = bad(self._finding(second, rolling, update.reading.at - sample.seconds), sample.seconds)
+            judgement = bad(self._finding(second, update.reading.at - sample.seconds), sample.seconds)
         else:
             judgement = good(sample.seconds)
         self._was_bad = is_bad
@@ -172,9 +172,8 @@ class QualityDropRule(VideoRule):
             return False
         return (sample.quantiser - usual.mean) * self.settings.sensitivity > _OVER_QUANTISER.given(usual)
 
-    def _finding(self, second: Second, rolling: float, began_at: float) -> Finding:
-        factor = _ceiling_factor(second.score)
-        before, after = self._baseline.score.mean * factor, rolling * factor
+    def _finding(self, second: Second, began_at: float) -> Finding:
+        before, after = self._baseline.score.mean * _ceiling_factor(second.score), second.score.value
         summary = f"Quality fell from {before:.0f} to {after:.0f}"
         return Finding(summary, quality_cause(self._baseline, second), before, after, began_at)
 
