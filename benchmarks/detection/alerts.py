@@ -69,7 +69,7 @@ def fired(seconds: Iterable[Second], *, quantiser: bool) -> list[tuple[float, st
     alerts, rules = [], RuleDriver()
     rules.configure(AlertSettings(), Subject(picture=(), sound=(), reference=None, ladder=None))
     for second in seconds:
-        seen = second if quantiser else replace(second, transport=replace(second.transport, quantiser=None))
+        seen = second if quantiser else replace(second, video=replace(second.video, quantiser=None))
         changes = rules.observe(Reading("programme", second.t, "live", second=seen, fresh=True), second.t)
         alerts += [(second.t, change.kind) for change in changes if isinstance(change, Fired)]
     return alerts

@@ -12,9 +12,9 @@ from PIL import Image, ImageDraw, ImageFont
 
 from benchmarks.support import cached
 from monitor.faults.table import FaultSettings, with_files
-from monitor.ingest.events import Picture
 from monitor.ingest.reader import Reader
 from monitor.ingest.settings import SourceSettings
+from monitor.media.events import Picture
 from monitor.pipeline.detectors import FaultDetectors
 from tests.support.needs import shared
 from tests.support.tools import ffmpeg

@@ -61,7 +61,7 @@ def _probe(resolver: StreamResolver) -> bool:
 def _row(probe: Probe) -> tuple[str, ...]:
     if not (second := probe.second):
         return probe.name, probe.state, "–", "–", "–", probe.reason or ""
-    video, faults = second.transport, [fault.kind for fault in second.faults if fault.end is None]
+    video, faults = second.video, [fault.kind for fault in second.faults if fault.end is None]
     score = "–" if probe.score is None else f"{probe.score:.1f}"
     reason = probe.reason or second.score.reason or ", ".join(faults)
     return probe.name, probe.state, video.codec, f"{video.width}x{video.height}", score, reason

@@ -12,10 +12,10 @@ from av.container import OutputContainer
 from PIL import Image
 
 from monitor.errors import MonitorError, SourceError
-from monitor.ingest.events import Picture
 from monitor.ingest.network.urls import redact
 from monitor.ingest.reader import Reader
 from monitor.ingest.settings import SourceSettings
+from monitor.media.events import Picture
 
 WIDTH, HEIGHT, FPS = 1280, 720, 25
 PAN_SECONDS = 4

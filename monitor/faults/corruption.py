@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from pydantic import Field
 
 from monitor.faults.detector import Debounce, Detector, DetectorSettings, Evidence, Verdict, evidence
-from monitor.faults.observations import DataLoss, FrameSummary, Observation
+from monitor.faults.observations import FrameSummary, Observation
+from monitor.media.events import BitstreamError
 
 _CALM_SECONDS = 3
 """Errors closer together than this belong to one fault."""
@@ -28,7 +29,7 @@ class Corruption(Detector):
     _frame_seconds = 0.04
 
     def observe(self, seen: Observation) -> Iterator[Evidence]:
-        if isinstance(seen, DataLoss):
+        if isinstance(seen, BitstreamError):
             yield evidence(True, seen.time, seen.time + self._frame_seconds)
         elif isinstance(seen, FrameSummary):
             self._frame_seconds = seen.end - seen.time

@@ -9,8 +9,9 @@ from pydantic import Field
 
 from monitor.faults.detector import ROUNDING, Detector, DetectorSettings, Evidence, Verdict, evidence
 from monitor.faults.drift import Drift
-from monitor.faults.observations import OVERLAY_WEIGHTS, FrameSummary, NoPicture, Observation, share_changed
+from monitor.faults.observations import OVERLAY_WEIGHTS, FrameSummary, Observation, share_changed
 from monitor.jit import kernel
+from monitor.media.events import PictureGap
 
 _REDRAW_NOISE = 4
 """Times the usual noise."""
@@ -74,7 +75,7 @@ class Freeze(Detector):
         self._anchors: deque[_Anchor] = deque(maxlen=4 * _ANCHORS)
 
     def observe(self, seen: Observation) -> Iterator[Evidence]:
-        if isinstance(seen, NoPicture) and seen.end - seen.time >= self._seconds:
+        if isinstance(seen, PictureGap) and seen.end - seen.time >= self._seconds:
             yield evidence(True, seen.time, seen.end)
         if not isinstance(seen, FrameSummary):
             return

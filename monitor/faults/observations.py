@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from monitor.jit import flattened, helper, kernel, lean_kernel
+from monitor.media.events import BitstreamError, PictureGap, Skip, Sound, SoundDue
 
 BANDS, COLUMNS = 36, 64
 WHITE = 219
@@ -59,44 +59,8 @@ class FrameSummary:
     """The kinds that detectors earlier in the table found in it."""
 
 
-class NoPicture(NamedTuple):
-    """None came in this time, which the frames around it do not show."""
-
-    time: float
-    end: float
-
-
-class Unseen(NamedTuple):
-    """The monitor skipped this time, so nothing is known of it."""
-
-    time: float
-    end: float
-
-
-class SoundLevel(NamedTuple):
-    time: float
-    end: float
-    level: float
-    """RMS of the loudest channel, in dBFS."""
-    stereo: tuple[float, float, float] | None = None
-    """RMS of the left, the right and their mean, in dBFS. None unless there are two channels."""
-    offset: float | None = None
-    """Seconds by which its timestamps lead those of the pictures that came with it, if that is known."""
-
-
-class SoundDue(NamedTuple):
-    """From now on there should be sound, even if none has come."""
-
-    time: float
-
-
-class DataLoss(NamedTuple):
-    """A decode error or lost packets."""
-
-    time: float
-
-
-Observation = FrameSummary | NoPicture | Unseen | SoundLevel | SoundDue | DataLoss
+Observation = FrameSummary | PictureGap | Skip | Sound | SoundDue | BitstreamError
+"""What a detector is shown: a reader's events, with a FrameSummary in place of each Picture."""
 
 
 def measure(luma: np.ndarray, depth: int, full_range: bool) -> tuple[np.ndarray, np.ndarray]:

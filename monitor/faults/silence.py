@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from pydantic import Field
 
 from monitor.faults.detector import Debounce, Detector, DetectorSettings, Evidence, Verdict, evidence
-from monitor.faults.observations import FrameSummary, Observation, SoundDue, SoundLevel, Unseen
+from monitor.faults.observations import FrameSummary, Observation
+from monitor.media.events import Skip, Sound, SoundDue
 
 _LATEST_SOUND_SECONDS = 15
 """How far sound may trail the pictures before it counts as missing. A separate HLS rendition comes a segment late."""
@@ -32,12 +33,12 @@ class AudioSilence(Detector):
     """Seconds since then."""
 
     def observe(self, seen: Observation) -> Iterator[Evidence]:
-        if isinstance(seen, SoundLevel):
+        if isinstance(seen, Sound):
             self._heard_until, self._unseen = seen.end, 0.0
             yield evidence(seen.level <= self.settings.max_level, seen.time, seen.end)
         elif isinstance(seen, SoundDue) and self._heard_until is None:
             self._heard_until, self._unseen = seen.time, 0.0
-        elif isinstance(seen, Unseen):
+        elif isinstance(seen, Skip):
             self._unseen += seen.end - seen.time
         elif isinstance(seen, FrameSummary):
             if self._heard_until is None:

@@ -5,11 +5,12 @@ from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from monitor.clock import REAL_CLOCK, Clock
 from monitor.ingest.connection import Connection
 from monitor.ingest.decode.gate.keyframes import KeyframeWatch
-from monitor.ingest.decode.packets import Item, Loss, VideoPacket
+from monitor.ingest.decode.packets import Item, VideoPacket
 from monitor.ingest.settings import MEGABYTE
+from monitor.media.markers import Marker
+from monitor.media.stamps import Stamp
 
 _ON_TIME_SECONDS = 0.5
 """A packet may wait this long in the queue before the decoder counts as behind."""
@@ -37,12 +38,14 @@ class Backlog:
     cannot keep up we drop them ourselves, up to a keyframe if the stream marks any. A finite source is held up instead.
     """
 
-    def __init__(self, items: Iterator[Item], connection: Connection, clock: Clock = REAL_CLOCK) -> None:
+    def __init__(self, items: Iterator[Item], connection: Connection) -> None:
         self.error: Exception | None = None
         """What ended the fetching, if it failed."""
         self.dropped = 0
         """The number of video packets dropped so far."""
-        self._clock = clock
+        self.newest: Stamp[float] | None = None
+        """The stamp of the last video packet that was queued."""
+        self._clock = connection.clock
         self._connection = connection
         self._queue: deque[_Queued] = deque()
         self._bytes_in = self._bytes_out = 0  # each has one writer, so no lock is needed
@@ -67,12 +70,6 @@ class Backlog:
             return 0.0
         explained = self._connection.burst_seconds + self._connection.gather_seconds + _ON_TIME_SECONDS
         return max(0.0, self._clock.monotonic() - arrived - explained)
-
-    @property
-    def seconds(self) -> float:
-        """Seconds of video in the queue."""
-        times = [item.time for item, _, _ in self._queue.copy() if isinstance(item, VideoPacket)]
-        return max(times) - min(times) if times else 0.0
 
     def take(self) -> Item | None:
         """The oldest packet, or None if the queue is empty."""
@@ -120,8 +117,14 @@ class Backlog:
                 return
 
     def _put(self, item: Item) -> None:
-        size = _ITEM_BYTES + (0 if isinstance(item, Loss) else item.packet.size)
+        now, size = self._clock.monotonic(), _ITEM_BYTES
+        if not isinstance(item, Marker):
+            size += item.packet.size
+            if not self._connection.finite:
+                item.stamp.arrival = now
+        if isinstance(item, VideoPacket):
+            self.newest = item.stamp
         self._bytes_in += size
-        self._queue.append(_Queued(item, self._clock.monotonic(), size))
+        self._queue.append(_Queued(item, now, size))
         if not self._ready.is_set():
             self._ready.set()

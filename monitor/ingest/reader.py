@@ -12,13 +12,13 @@ from monitor.ingest.backlog import Backlog
 from monitor.ingest.connection import LIVE_ENDED, Connection, LiveEndedError, SourceState, StalledError
 from monitor.ingest.decode.decoder import Decoder
 from monitor.ingest.decode.packets import Item, VideoPacket
-from monitor.ingest.decode.sound import QUIETEST, OnAudio
-from monitor.ingest.events import Event, Sound
+from monitor.ingest.decode.sound import OnAudio
 from monitor.ingest.network.urls import is_url, scrub
 from monitor.ingest.settings import HostPolicy, SourceSettings
 from monitor.ingest.sources.file import file_packets
 from monitor.ingest.sources.table import source_for
 from monitor.ingest.watchdog import Watchdog
+from monitor.media.events import Event, SoundDue
 
 _WAIT_SECONDS = 0.5
 _GATHER_SECONDS, _LIGHT_GATHER_SECONDS = 0.25, 0.5
@@ -60,15 +60,21 @@ class Reader:
         """Monotonic time at which the iterating thread last showed life."""
         self.connection = Connection(source, policy or HostPolicy(), self.source_state, clock)
         self._backlog: Backlog | None = None
+        self._decoder = Decoder()
         self._abandoned: list[tuple[threading.Thread, float]] = []
         self._stopped = False
         self._gave_pictures = False
 
     @property
-    def ahead(self) -> float:
-        """Seconds of a live source's video that have arrived and wait to be decoded."""
-        backlog = self._backlog
-        return backlog.seconds if backlog and not self.connection.finite else 0.0
+    def media_zero_at(self) -> float:
+        """Monotonic time at which the connection's first picture was due, to judge by the newest video.
+
+        For a live source that is the newest packet to arrive. For a recording it is the picture now being played.
+        """
+        backlog, decoder = self._backlog, self._decoder
+        if backlog and (newest := backlog.newest) and newest.arrival is not None:
+            return newest.arrival - decoder.event_time(newest.time)
+        return self._clock.monotonic() - decoder.position
 
     @property
     def behind(self) -> float:
@@ -96,7 +102,7 @@ class Reader:
         policy, facts = self.connection.policy, self.connection.facts.for_next_connection()
         connection = Connection(self.source, policy, self.source_state, self._clock, was_live=was_live, facts=facts)
         self.connection, before_first_picture = connection, True
-        decoder = Decoder(self.on_audio)
+        decoder = self._decoder = Decoder(self.on_audio)
         items = self._watched(connection, decoder) if is_url(self.source.url) else file_packets(connection)
         try:
             for item in items:
@@ -111,7 +117,7 @@ class Reader:
                 if before_first_picture and decoder.pictures:
                     before_first_picture = False
                     if (opened := connection.facts.opened) and opened.promises_sound:
-                        yield Sound(0.0, 0.0, QUIETEST)  # from now on, having none is a silence
+                        yield SoundDue(0.0)
             yield from decoder.finish()
             if not (decoder.pictures or self._gave_pictures or self._stopped):
                 raise UnusableSourceError(connection.facts.trouble or "no picture could be decoded")

@@ -71,11 +71,11 @@ class RollingScore:
     def second(self, found: SecondFeatures) -> Second:
         score = self.update(found)
         return Second(
-            found.t, score, found.transport, found.faults, found.cut, found.gauges, found.presence, self._fingerprint
+            found.t, score, found.video, found.faults, found.cut, found.gauges, found.presence, self._fingerprint
         )
 
     def update(self, second: SecondFeatures) -> Score:
-        size, newest = (second.transport.width, second.transport.height), None
+        size, newest = (second.video.width, second.video.height), None
         if size != self._size or second.t - self._measured_at > _STALE_SECONDS:
             self._restart(TOO_FEW_PICTURES)
         self._size = size
@@ -86,7 +86,7 @@ class RollingScore:
             self._restart(reason)
         elif second.measurements:
             newest = self._add(second)
-        return self._score(self._pooled, second.transport.fps, newest) if self._pooled else Score(reason=self._reason)
+        return self._score(self._pooled, second.video.fps, newest) if self._pooled else Score(reason=self._reason)
 
     def _restart(self, reason: str) -> None:
         self._window.clear()

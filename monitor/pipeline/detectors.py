@@ -7,10 +7,10 @@ from monitor.faults.cards.card import Intermission
 from monitor.faults.cuts import Cuts
 from monitor.faults.debouncer import Debouncer, Fault, Presence
 from monitor.faults.detector import Verdict
-from monitor.faults.observations import DataLoss, FrameSummary, NoPicture, Observation, SoundDue, SoundLevel, Unseen
+from monitor.faults.observations import FrameSummary, Observation
 from monitor.faults.table import FAULTS, FaultSettings
 from monitor.ingest.colour.planes import deep_planes, has_full_range
-from monitor.ingest.events import BitstreamError, Event, Picture, PictureGap, Skip, Sound
+from monitor.media.events import Event, Picture, Skip, VideoStats
 
 _BATCH = 64
 
@@ -41,9 +41,6 @@ class FaultDetectors:
                 if self._detectors.pop(kind, None) is None:
                     self._detectors[kind] = FAULTS[kind](section)
 
-    def expect_sound(self) -> None:
-        self._waiting.append(SoundDue(0.0))
-
     def feed(self, event: Event) -> None:
         if seen := self._reduce(event):
             self._waiting.append(seen)
@@ -54,15 +51,7 @@ class FaultDetectors:
         """What the detectors need of it. That holds no frame, so it can wait."""
         if isinstance(event, Picture):
             return self._summarise(event)
-        if isinstance(event, Sound):
-            return SoundLevel(event.time, event.time + event.duration, event.level, event.stereo, event.offset)
-        if isinstance(event, BitstreamError):
-            return DataLoss(event.time)
-        if isinstance(event, PictureGap):
-            return NoPicture(event.time, event.end)
-        if isinstance(event, Skip):
-            return Unseen(event.time, event.end)
-        return None
+        return None if isinstance(event, VideoStats) else event
 
     def _summarise(self, picture: Picture) -> FrameSummary:
         planes, full_range = deep_planes(picture.frame), has_full_range(picture.frame)
@@ -84,7 +73,7 @@ class FaultDetectors:
         if isinstance(seen, FrameSummary):
             seen.cut = self._cuts.see(seen)
             self._cut |= seen.cut
-        elif isinstance(seen, Unseen):  # a pause on either side of it is no lasting fault
+        elif isinstance(seen, Skip):  # a pause on either side of it is no lasting fault
             for debouncer in self._debouncers.values():
                 if not debouncer.active:
                     debouncer.close()

@@ -11,7 +11,7 @@ from monitor import jit
 from monitor.faults.debouncer import Fault, Presence
 from monitor.figures import FigureWriter
 from monitor.ingest.decode.ring import Ring
-from monitor.ingest.events import Event, Picture, Sound, Transport
+from monitor.media.events import Event, Picture, Sound, VideoStats
 from monitor.pipeline.detectors import FaultDetectors
 from monitor.pipeline.feature_sets.feature_set import FeatureSet, RunFeatures, one_blas_thread
 from monitor.pipeline.gauges import Latest, measure_gauges
@@ -30,7 +30,7 @@ class SecondFeatures:
     """One second of video."""
 
     t: float
-    transport: Transport
+    video: VideoStats
     faults: tuple[Fault, ...]
     cut: bool
     unjudgeable: str | None
@@ -70,7 +70,7 @@ class Extraction:
         self._extractors = self._open.enter_context(ThreadPoolExecutor(threads, "measure"))
         self._reporter = self._open.enter_context(ThreadPoolExecutor(1, "report"))
         self._failure: Exception | None = None
-        self._latest = Latest(Transport("", 0, 0))
+        self._latest = Latest(VideoStats("", 0, 0))
         self._runs: list[Future[RunFeatures]] = []
         self._runs_due, self._turns = 0, itertools.count()
         self._second: int | None = None
@@ -90,18 +90,14 @@ class Extraction:
     def _compiling(self) -> bool:
         return self._live and not self._measured_any and jit.compiling()
 
-    def expect_sound(self) -> None:
-        """The stream has had sound or promises it, so to get none is a silence."""
-        self._faults.expect_sound()
-
     def feed(self, event: Event) -> None:
         if self._failure:
             raise self._failure
         if isinstance(event, Picture):
             self._add_picture(event)
             return
-        if isinstance(event, Transport):
-            self._latest.transport = event
+        if isinstance(event, VideoStats):
+            self._latest.video = event
         elif isinstance(event, Sound):
             self._latest.sound = event
         self._faults.feed(event)
@@ -120,8 +116,8 @@ class Extraction:
         size = picture.frame.width, picture.frame.height
         if self._second is not None and second > self._second and (profile != "light" or self._runs):
             self._end_second(self._second + 1)
-        if size != (self._latest.transport.width, self._latest.transport.height):
-            self._latest.transport = replace(self._latest.transport, width=size[0], height=size[1])
+        if size != (self._latest.video.width, self._latest.video.height):
+            self._latest.video = replace(self._latest.video, width=size[0], height=size[1])
         self._second, self._seen_until = second, picture.time + picture.duration
         self._latest.picture = picture
         if (every_frame := profile != "light") != self._every_frame:
@@ -169,7 +165,7 @@ class Extraction:
         faults, gauges = self._faults, measure_gauges(self._latest)
         second = SecondFeatures(
             t,
-            self._latest.transport,
+            self._latest.video,
             faults.take(),
             faults.take_cut(),
             faults.unjudgeable,

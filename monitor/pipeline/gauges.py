@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from monitor.ingest.events import Picture, Sound, Transport
+from monitor.media.events import Picture, Sound, VideoStats
 
 
 @dataclass(slots=True)
 class Latest:
     """The newest event of each kind, at the end of a second."""
 
-    transport: Transport
+    video: VideoStats
     picture: Picture | None = None
     sound: Sound | None = None
 
@@ -25,5 +25,5 @@ def _loudness(latest: Latest) -> float | None:
 
 
 def measure_gauges(latest: Latest) -> dict[str, float | None]:
-    """The gauges that Transport does not hold, by their names in the table of figures."""
+    """The gauges that VideoStats does not hold, by their names in the table of figures."""
     return {"loudness": _loudness(latest)}

@@ -6,10 +6,10 @@ from functools import cached_property
 
 from monitor.errors import UnusableSourceError
 from monitor.ingest.connection import SourceState
-from monitor.ingest.events import Transport
 from monitor.ingest.settings import HostPolicy
 from monitor.ingest.sources.http import list_variants
 from monitor.ingest.sources.segmented.variants import Variant
+from monitor.media.events import VideoStats
 from monitor.pipeline.records import StreamSettings
 
 MAX_RUNGS = 64
@@ -62,7 +62,7 @@ def rung_options(variants: Sequence[Variant]) -> dict[Variant, dict[str, object]
 
 
 def misdeclared(
-    variant: Variant, video: Transport, peak_bitrate: float | None, max_peak_percent: float = MAX_PEAK_PERCENT
+    variant: Variant, video: VideoStats, peak_bitrate: float | None, max_peak_percent: float = MAX_PEAK_PERCENT
 ) -> Iterator[str]:
     """Each way in which a rung is not what its manifest says."""
     if variant.width and variant.height and not _has_size(video, variant.width, variant.height):
@@ -89,7 +89,7 @@ def outscored(variant: Variant, scores: Mapping[Variant, float], min_points: flo
     return f"scores {scores[variant]:.0f}, below the {scores[best]:.0f} of the lower rung {best.label}"
 
 
-def _has_size(video: Transport, width: int, height: int) -> bool:
+def _has_size(video: VideoStats, width: int, height: int) -> bool:
     """Packagers declare either the stored size or the shown one."""
     aspect = video.pixel_aspect
     sizes = (video.width, video.height), (video.width * aspect, video.height), (video.width, video.height / aspect)

@@ -12,9 +12,9 @@ from pydantic import Field
 from monitor.faults.debouncer import Fault, Presence
 from monitor.faults.table import FaultSettings
 from monitor.figures import FigureValues
-from monitor.ingest.events import Transport
 from monitor.ingest.live_edge import LiveEdge
 from monitor.ingest.settings import HostPolicy, SourceSettings
+from monitor.media.events import VideoStats
 from monitor.pipeline.clips.records import ClipPart, ClipSettings
 from monitor.scoring.why import Loss
 
@@ -85,20 +85,20 @@ class Second:
     t: float
     """Media time at its end."""
     score: Score
-    transport: Transport
+    video: VideoStats
     faults: tuple[Fault, ...] = ()
     """Those that are active, and those that ended since the last Second."""
     cut: bool = False
     """The scene changed since the last Second."""
     gauges: dict[str, float | None] = field(default_factory=dict)
-    """Those that the transport does not hold."""
+    """The gauges that `video` does not hold, by their names in the table of figures."""
     presence: dict[str, Presence] = field(default_factory=dict)
     """By kind of fault, since the last Second."""
     model: str | None = None
     """The fingerprint of the model that gave the score."""
 
     def gauge(self, name: str) -> float | None:
-        return self.gauges[name] if name in self.gauges else getattr(self.transport, name, None)
+        return self.gauges[name] if name in self.gauges else getattr(self.video, name, None)
 
 
 @dataclass(frozen=True)

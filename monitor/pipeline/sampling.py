@@ -1,6 +1,6 @@
 """Which runs of pictures are analysed. The choice follows media time alone, so a file always gets the same score."""
 
-from monitor.ingest.events import Picture
+from monitor.media.events import Picture
 from monitor.pipeline.records import Profile
 
 LIGHT_LEAD_IN = 6

@@ -13,7 +13,7 @@ from monitor import jit
 from monitor.faults.table import FaultSettings
 from monitor.features.chipqa.names import NAMES, block_of
 from monitor.ingest.colour.planes import snapshot
-from monitor.ingest.events import Picture
+from monitor.media.events import Picture
 from monitor.pipeline.detectors import FaultDetectors
 from monitor.pipeline.feature_sets.table import extractor_for
 from monitor.pipeline.files.batch import end_with_parent

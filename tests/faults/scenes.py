@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from monitor.faults.table import FaultSettings
-from monitor.ingest.events import Picture
+from monitor.media.events import Picture
 from monitor.pipeline.detectors import FaultDetectors
 
 FPS = 25

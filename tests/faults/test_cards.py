@@ -9,7 +9,7 @@ from PIL import Image, ImageDraw, ImageFont, ImageOps
 from monitor.errors import MonitorError
 from monitor.faults.cards.slate_images import read_image
 from monitor.faults.table import FaultSettings, with_files
-from monitor.ingest.events import BitstreamError, Picture, Sound
+from monitor.media.events import BitstreamError, Picture, Sound
 from tests.faults.scenes import faults_in, kinds_in, pan, pictures, view
 
 FPS = 5

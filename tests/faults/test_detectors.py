@@ -5,7 +5,7 @@ import pytest
 
 from monitor.faults.debouncer import Fault
 from monitor.faults.table import FaultSettings
-from monitor.ingest.events import BitstreamError, Skip, Sound
+from monitor.media.events import BitstreamError, Skip, Sound, SoundDue
 from monitor.pipeline.detectors import FaultDetectors
 from tests.faults.scenes import (
     BLACK,
@@ -202,7 +202,7 @@ def test_sound_that_stops_coming_is_silence():
 
 def test_sound_that_is_expected_and_never_comes_is_silence_from_the_start():
     watch = FaultDetectors(FaultSettings())
-    watch.expect_sound()
+    watch.feed(SoundDue(0.0))
     for event in with_sound(17, lambda t: None):
         watch.feed(event)
     assert watch.take() == (Fault("silence", 0),)

@@ -4,7 +4,7 @@ import pytest
 
 from monitor.faults import flashing
 from monitor.faults.observations import BANDS, COLUMNS, MAX_CHROMA, WHITE
-from monitor.ingest.events import Picture
+from monitor.media.events import Picture
 from tests.faults.scenes import FPS, between_pans, faults_in, kinds_in, pan, pictures
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from monitor.faults import observations
 from monitor.faults.table import FaultSettings
-from monitor.ingest.events import Picture
+from monitor.media.events import Picture
 from monitor.pipeline.analysis import Analysis
 from monitor.pipeline.detectors import FaultDetectors
 from monitor.pipeline.files.score import Scorer, settings_for

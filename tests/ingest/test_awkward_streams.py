@@ -280,7 +280,7 @@ def light_profile_rests_without_stalling(stage):
     first = watch.scored(START)
     last = watch.until(lambda reading: reading.fresh and reading.second.t > first.second.t + 12, START)
     assert last.figures["frames_decoded"] < 0.15 * 25 * last.second.t + 25
-    assert last.second.transport.fps == pytest.approx(25, rel=0.02)
+    assert last.second.video.fps == pytest.approx(25, rel=0.02)
     assert_never_down(watch)
 
 

@@ -7,8 +7,8 @@ import pytest
 from monitor.ingest.backlog import Backlog
 from monitor.ingest.decode.decoder import Decoder
 from monitor.ingest.decode.gate.keyframes import KeyframeWatch
-from monitor.ingest.events import BitstreamError, Picture, Skip
 from monitor.ingest.sources.file import file_packets
+from monitor.media.events import BitstreamError, Picture, Skip
 from tests.support.clock import FakeClock
 from tests.support.publishers import encode_clip
 from tests.support.watching import reader_of

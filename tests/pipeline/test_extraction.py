@@ -6,7 +6,7 @@ import av
 import numpy as np
 import pytest
 
-from monitor.ingest.events import Picture, Transport
+from monitor.media.events import Picture, VideoStats
 from monitor.pipeline.analysis import RollingScore
 from monitor.pipeline.extraction import Extraction, SecondFeatures
 from monitor.pipeline.feature_sets.chipqa import RunFeatures
@@ -108,7 +108,7 @@ def test_a_live_decoder_never_waits_for_the_analysis():
 
 def second(t, value=None, side=1080, unjudgeable=None):
     measurements = () if value is None else (RunFeatures(np.array([value]), side),)
-    return SecondFeatures(t, Transport("h264", 1920, side), (), False, unjudgeable, measurements)
+    return SecondFeatures(t, VideoStats("h264", 1920, side), (), False, unjudgeable, measurements)
 
 
 def last_score(*seconds):

@@ -9,7 +9,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from monitor.clock import REAL_CLOCK
 from monitor.faults.debouncer import Fault
-from monitor.ingest.events import Transport
+from monitor.media.events import VideoStats
 from monitor.pipeline.records import Reading, Second, StreamSettings
 from monitor.service.alerts.delivery.notifier import Notifier
 from monitor.service.alerts.delivery.settings import NotificationSettings
@@ -92,7 +92,7 @@ class Bench:
         faults = (Fault(fault, self.media_time),) if fault else ()
         for _ in range(seconds):
             self.media_time += 1
-            second = Second(self.media_time, scored(score), Transport("h264", 1280, 720), faults)
+            second = Second(self.media_time, scored(score), VideoStats("h264", 1280, 720), faults)
             self.read("live", 1, second=second, fresh=True, snapshot=JPEG, **more)
 
     def dead(self, seconds, state="connecting", reason="Connection refused", **more):

@@ -16,7 +16,7 @@ import typer
 from monitor.cli.serve import serve
 from monitor.faults.debouncer import Fault
 from monitor.faults.table import FAULTS
-from monitor.ingest.events import Transport
+from monitor.media.events import VideoStats
 from monitor.pipeline.clips.records import ClipPart
 from monitor.pipeline.records import Comparison, Playlist, Reading, Score, Second
 from monitor.scoring.why import Share, losses
@@ -41,7 +41,7 @@ def reading(name, at, t=1, score=80.0, state="live", faults=(), **more):
     second = Second(
         t,
         scored(score),
-        Transport("h264", 1920, 1080, 30.0, 8e6, 2.0, 24.5),
+        VideoStats("h264", 1920, 1080, 30.0, 8e6, 2.0, 24.5),
         tuple(faults),
     )
     live = state == "live"

@@ -7,9 +7,9 @@ from contextlib import closing, contextmanager
 import pytest
 
 from monitor.errors import SourceError
-from monitor.ingest.events import BitstreamError, Picture, PictureGap, Skip, Sound, Transport
 from monitor.ingest.reader import Reader
 from monitor.ingest.settings import HostPolicy, SourceSettings
+from monitor.media.events import BitstreamError, Picture, PictureGap, Skip, Sound, SoundDue, VideoStats
 from monitor.pipeline.live.worker import Worker
 from monitor.pipeline.records import Job, StreamSettings
 from monitor.scoring.catalogue import read_model
@@ -22,8 +22,8 @@ class Events:
 
     def __init__(self, reader, seconds=None):
         self.reader = reader
-        kinds = {Picture: [], Sound: [], BitstreamError: [], Transport: [], PictureGap: [], Skip: []}
-        self.pictures, self.sounds, self.damage, self.transports, self.gaps, self.skips = kinds.values()
+        kinds = {Picture: [], Sound: [], BitstreamError: [], VideoStats: [], PictureGap: [], Skip: [], SoundDue: []}
+        self.pictures, self.sounds, self.damage, self.transports, self.gaps, self.skips, _ = kinds.values()
         with closing(iter(reader)) as events:
             for event in events:
                 if seconds and isinstance(event, Picture) and event.time >= seconds - 1e-3:
@@ -68,12 +68,12 @@ class Watch:
         except AssertionError:
             raise AssertionError(f"not within {seconds} s: {self.story()}\n{self.readings[-1:]}") from None
 
-    def scored(self, seconds, **transport):
+    def scored(self, seconds, **video):
         """A new score, of video with those properties."""
 
         def check(reading):
             second = reading.second
-            fits = reading.fresh and all(getattr(second.transport, key) == value for key, value in transport.items())
+            fits = reading.fresh and all(getattr(second.video, key) == value for key, value in video.items())
             return fits and second.score.value is not None
 
         return self.until(check, seconds)

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from pydantic import Field
 
 from monitor.faults.detector import Debounce, Detector, DetectorSettings, Evidence, Verdict, evidence
-from monitor.faults.observations import Observation, SoundLevel
+from monitor.faults.observations import Observation
+from monitor.media.events import Sound
 
 _MIN_DIFFERENCE = 20
 """Decibels. Sound that fades out passes the limit in one channel a little before the other."""
@@ -29,7 +30,7 @@ class DeadChannel(Detector):
     _dead_side: bool | None = None
 
     def observe(self, seen: Observation) -> Iterator[Evidence]:
-        if not isinstance(seen, SoundLevel):
+        if not isinstance(seen, Sound):
             return
         if seen.stereo is None:
             yield evidence(False, seen.time, seen.end)

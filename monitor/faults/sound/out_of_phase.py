@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from pydantic import Field
 
 from monitor.faults.detector import Debounce, Detector, DetectorSettings, Evidence, Verdict, evidence
-from monitor.faults.observations import Observation, SoundLevel
+from monitor.faults.observations import Observation
+from monitor.media.events import Sound
 
 _AUDIBLE = -55
 """dBFS. The noise in a pause has a phase of its own."""
@@ -28,7 +29,7 @@ class OutOfPhase(Detector):
     hold_seconds, needs_sound = 10, True
 
     def observe(self, seen: Observation) -> Iterator[Evidence]:
-        if not isinstance(seen, SoundLevel):
+        if not isinstance(seen, Sound):
             return
         if seen.stereo is None:
             yield evidence(False, seen.time, seen.end)

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from pydantic import Field
 
 from monitor.faults.detector import Debounce, Detector, DetectorSettings, Evidence, evidence
-from monitor.faults.observations import FrameSummary, Observation, SoundLevel
+from monitor.faults.observations import FrameSummary, Observation
+from monitor.media.events import Sound
 
 
 class OutOfSyncSettings(DetectorSettings):
@@ -31,7 +32,7 @@ class OutOfSync(Detector):
     _judged_until: float | None = None
 
     def observe(self, seen: Observation) -> Iterator[Evidence]:
-        if isinstance(seen, SoundLevel) and seen.offset is not None:
+        if isinstance(seen, Sound) and seen.offset is not None:
             self._nearest = abs(seen.offset) if self._nearest is None else min(self._nearest, abs(seen.offset))
         elif isinstance(seen, FrameSummary) and self._nearest is not None:
             apart = self._nearest > self.settings.max_offset

@@ -12,10 +12,10 @@ from monitor.ingest.decode.clock import MAX_GAP, MAX_REORDER
 from monitor.ingest.decode.gate.gate import Admission, GateState, PacketGate
 from monitor.ingest.decode.packets import AudioPacket, Item, VideoPacket
 from monitor.ingest.decode.sound import OnAudio, SoundMeter
-from monitor.ingest.decode.transport import TransportMeter
 from monitor.ingest.decode.video import VideoDecoder
-from monitor.ingest.events import BitstreamError, Event, Picture, PictureGap, Skip
+from monitor.ingest.decode.video_stats import VideoStatsMeter
 from monitor.ingest.settings import check_picture_size
+from monitor.media.events import BitstreamError, Event, Picture, PictureGap, Skip
 
 _MAX_UNDECODED_SECONDS = 30.0
 """For how long after the last picture packets that we leave undecoded still count as progress."""
@@ -28,12 +28,12 @@ class Decoder:
     def __init__(self, on_audio: OnAudio | None = None) -> None:
         self.progressed = False
         """The last packet gave a picture, or gave none by our own choice. The stall watchdog reads this."""
-        self._meter = TransportMeter()
+        self._meter = VideoStatsMeter()
         self._gate = PacketGate(self._meter)
         self._video = VideoDecoder()
         self._clock = self._video.clock
         self._sound = SoundMeter(on_audio)
-        self._next_transport = 0.0
+        self._next_stats = 0.0
         """The media time at which the next video statistics are due."""
         self._pixel_aspect = 1.0
         self._last_sound = 0.0
@@ -50,6 +50,10 @@ class Decoder:
         if self._gate.state is GateState.DECODING and not self._video.seeking:
             return self._clock.time
         return max(self._clock.time, self._clock.since_start(self._meter.latest))
+
+    def event_time(self, packet_time: float) -> float:
+        """Converts a packet's media time to that of events, which counts from the first picture."""
+        return self._clock.since_start(packet_time)
 
     def feed(self, item: Item, run_frames: int | None) -> Iterator[Event]:
         """Yields the events of one packet. `run_frames` is the length of a short run, or None to decode everything."""
@@ -80,7 +84,7 @@ class Decoder:
         if item.after_drop and self.pictures:
             events.append(Skip(self.position, self._clock.since_start(item.time)))
             self._sound.interrupt()
-        if item.track is not self._video.track:
+        if item.context is not self._video.context:
             events += self._drain()
             self._gate.new_track()
             self._meter.new_track()
@@ -108,7 +112,7 @@ class Decoder:
         by_choice = self._gate.state is GateState.BETWEEN_RUNS or self._video.seeking
         self.progressed = by_choice and self.position - self._clock.time < _MAX_UNDECODED_SECONDS
         time = self._clock.since_start(item.time)
-        return [self._transport(time)] if self._meter.ready and time >= self._next_transport else []
+        return [self._video_stats(time)] if self._meter.ready and time >= self._next_stats else []
 
     def _decode(self, admission: Admission) -> list[Event]:
         video, item, run_frames = self._video, admission.item, admission.run_frames
@@ -149,24 +153,24 @@ class Decoder:
 
     def _picture(self, frame: av.VideoFrame) -> list[Event]:
         events: list[Event] = []
-        time, after_gap, damage = self._video.place(frame)
+        time, after_gap, damage, stamp = self._video.place(frame)
         new_format = self._meter.picture(frame)
         if new_format:
             check_picture_size(frame.width, frame.height)
-        if new_format or time >= self._next_transport:
-            events.append(self._transport(time))
+        if new_format or time >= self._next_stats:
+            events.append(self._video_stats(time))
         if damage:
             events.append(BitstreamError(time, damage))
-        events.append(Picture(frame, time, self._clock.usual, frame.key_frame, after_gap, self._pixel_aspect))
+        events.append(Picture(frame, time, self._clock.usual, frame.key_frame, after_gap, self._pixel_aspect, stamp))
         self.progressed = True
         return events
 
-    def _transport(self, time: float) -> Event:
+    def _video_stats(self, time: float) -> Event:
         """The video statistics at this media time. The next are due at the next whole second."""
-        track = self._video.track
-        assert track
-        self._pixel_aspect = float(track.pixel_aspect or track.context.sample_aspect_ratio or 1)
-        self._next_transport = int(time + 0.001) + 0.999
+        track, context = self._video.track, self._video.context
+        assert track and context
+        self._pixel_aspect = float(track.pixel_aspect or context.sample_aspect_ratio or 1)
+        self._next_stats = int(time + 0.001) + 0.999
         return replace(self._meter.read(track, self._clock, time), pixel_aspect=self._pixel_aspect)
 
     def _damage(self, cause: str) -> list[Event]:

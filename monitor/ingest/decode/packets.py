@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import cast
+from typing import NamedTuple, cast
 
 import av
 from av.container import InputContainer
@@ -16,6 +16,9 @@ from monitor.ingest.decode.clock import PacketClock
 from monitor.ingest.decode.drm import NO_DRM
 from monitor.ingest.live_edge import TIMESTAMP_WRAP
 from monitor.ingest.settings import check_picture_size
+from monitor.media.markers import LostData, Marker
+from monitor.media.stamps import Stamp
+from monitor.media.tracks import AudioTrack, VideoTrack
 
 TICKS = 90_000
 """A second, in the timestamps of every video packet and decoded frame."""
@@ -29,51 +32,57 @@ _ERRORS_IN_A_ROW = 20
 _EMPTY_TRACK_SECONDS = 2.0
 
 
-@dataclass(frozen=True, slots=True)
-class Track:
-    """What is needed to decode a run of packets. A new Track begins a new decoder."""
-
-    codec: str
-    extradata: bytes | None = field(repr=False)
-    rate: float | None
-    """Pictures a second, as the container states it."""
-    context: av.VideoCodecContext = field(repr=False, compare=False)
-    """For the reader's own decoder alone."""
-    pixel_aspect: Fraction | None = None
-    """The container's, if it overrides the codec's."""
-
-
 @dataclass(slots=True)
 class VideoPacket:
+    """One coded picture, or one field."""
+
     packet: av.Packet
-    """Its pts is continuous, in TICKS, and the decoded frame carries the same. It is None if the source tells none."""
-    track: Track
-    time: float
+    """Its pts is the media time in TICKS, and the decoded frame carries the same. None if the source tells none."""
+    track: VideoTrack
+    context: av.VideoCodecContext
+    """The track's decoder, for the reader alone. Another object than the last packet's begins a new track."""
+    stamp: Stamp[float]
     step: float
-    """About how long it is shown."""
+    """Seconds for which its picture is shown, roughly."""
     keyframe: bool
     jumped: bool
+    """The source's timestamps jumped at this packet."""
     after_drop: bool = False
-    """We left out the packets before it, for lack of time."""
+    """The monitor left out the packets before it, for lack of time."""
+
+    @property
+    def time(self) -> float:
+        return self.stamp.time
 
 
 @dataclass(slots=True)
 class AudioPacket:
+    """One coded frame of sound."""
+
     packet: av.Packet
     context: av.AudioCodecContext
-    time: float | None
+    stamp: Stamp[float | None]
     offset: float | None = None
     """Seconds by which its timestamp leads that of the video beside it."""
 
+    @property
+    def time(self) -> float | None:
+        return self.stamp.time
 
-@dataclass(frozen=True, slots=True)
-class Loss:
-    """Part of the stream never reached the demuxer."""
+    @property
+    def track(self) -> AudioTrack:
+        """The track as its decoder knows it now. A transport stream may tell the rate only in the packets."""
+        context = self.context
+        return AudioTrack(context.codec.canonical_name, context.extradata, context.sample_rate, context.layout.name)
 
-    cause: str
+
+Item = VideoPacket | AudioPacket | Marker
+"""What a source yields."""
 
 
-Item = VideoPacket | AudioPacket | Loss
+class _OpenTrack(NamedTuple):
+    track: VideoTrack
+    context: av.VideoCodecContext
 
 
 def video_stream(container: InputContainer, pids: Collection[int] | None = None) -> av.VideoStream | None:
@@ -129,12 +138,12 @@ class Demuxer:
 
     def __init__(self) -> None:
         self._clock = PacketClock()
-        self._track: Track | None = None
+        self._track: _OpenTrack | None = None
         self._audio = _AudioChoice()
 
     @property
     def seconds(self) -> float:
-        """Of video so far."""
+        """Seconds of video read so far."""
         return self._clock.latest
 
     def discontinuity(self) -> None:
@@ -145,7 +154,7 @@ class Demuxer:
         self, container: InputContainer, video: av.VideoStream, pids: Collection[int] | None = None, seconds: float = 0
     ) -> Iterator[Item]:
         """`seconds` is the longest that a manifest allows between two of these pictures."""
-        track, audio = self._track_for(video), audio_streams(container, pids)
+        (track, decoder), audio = self._track_for(video), audio_streams(container, pids)
         self._audio.begin(audio, self.seconds)
         wanted = [video, *audio]
         for stream in container.streams:
@@ -160,32 +169,32 @@ class Demuxer:
         sounds = {each.index: (each.codec_context, float(each.time_base or _TIME_BASE)) for each in audio}
 
         for packet in _surviving_errors(container, wanted):
-            if isinstance(packet, Loss):
+            if isinstance(packet, LostData):
                 yield packet
             elif (index := packet.stream_index) == video_index:
                 keyframe, pts, dts = packet.is_keyframe, packet.pts, packet.dts
                 if keyframe:
-                    track = self._track = _track_from(packet, track)
+                    track, decoder = self._track = _track_from(packet, _OpenTrack(track, decoder))
                 step = (packet.duration or 0) * tick
                 if not 0.002 < step <= 1:
                     step = 1 / (track.rate or 25)
-                time, jumped = clock.place(
-                    None if pts is None else pts * tick, dts * tick if stores_dts and dts is not None else None,
-                    keyframe, step,
-                )  # fmt: skip
+                source_time = None if pts is None else pts * tick
+                decode_time = dts * tick if stores_dts and dts is not None else None
+                time, jumped = clock.place(source_time, decode_time, keyframe, step)
                 packet.pts = None if time is None else round(time * TICKS)
                 packet.dts, packet.duration, packet.time_base = None, round(step * TICKS), _TIME_BASE
-                yield VideoPacket(packet, track, clock.latest if time is None else time, step, keyframe, jumped)
+                stamp = Stamp(clock.latest if time is None else time, source_time)
+                yield VideoPacket(packet, track, decoder, stamp, step, keyframe, jumped)
             elif index == self._audio.index or self._audio.moves_to(index, clock.latest):
                 context, audio_tick = sounds[index]
                 if (pts := packet.pts) is None:
-                    yield AudioPacket(packet, context, None)
+                    yield AudioPacket(packet, context, Stamp(None))
                 else:
-                    yield AudioPacket(
-                        packet, context, clock.place_sound(pts * audio_tick), clock.lead(pts * audio_tick)
-                    )
+                    source_time = pts * audio_tick
+                    sound_stamp = Stamp(clock.place_sound(source_time), source_time)
+                    yield AudioPacket(packet, context, sound_stamp, clock.lead(source_time))
 
-    def _track_for(self, video: av.VideoStream) -> Track:
+    def _track_for(self, video: av.VideoStream) -> _OpenTrack:
         context = video.codec_context
         if context is None:
             raise UnusableSourceError("the video's codec is not supported")
@@ -195,30 +204,30 @@ class Demuxer:
         known = self._track
         # Parameter sets that begin with a start code are also in the packets, so the running decoder will see them.
         in_band = not context.extradata or context.extradata.startswith((b"\0\0\1", b"\0\0\0\1"))
-        if known and known.context.name == context.name and (in_band or known.extradata == context.extradata):
+        if known and known.context.name == context.name and (in_band or known.track.extradata == context.extradata):
             return known
         rates = (video.guessed_rate, video.average_rate) if video.start_time is None else (video.average_rate,)
         rate = next((float(rate) for rate in rates if rate and 0.1 <= rate <= 500), None)
         aspect = video.sample_aspect_ratio if video.sample_aspect_ratio != context.sample_aspect_ratio else None
-        self._track = Track(context.codec.canonical_name, context.extradata, rate, context, aspect)
+        self._track = _OpenTrack(VideoTrack(context.codec.canonical_name, context.extradata, rate, aspect), context)
         return self._track
 
 
-def _track_from(keyframe: av.Packet, track: Track) -> Track:
-    """A new one if the keyframe brings new parameters, so that they are not lost with a packet that is left out."""
+def _track_from(keyframe: av.Packet, current: _OpenTrack) -> _OpenTrack:
+    """Begins a new track if the keyframe brings new parameters, so that they are not lost with a dropped packet."""
     if keyframe.has_sidedata("encryption_info"):
         raise UnusableSourceError(NO_DRM)
     if not keyframe.has_sidedata("new_extradata"):
-        return track
+        return current
     extradata = bytes(keyframe.get_sidedata("new_extradata"))
-    if extradata == track.extradata:
-        return track
-    context = cast(av.VideoCodecContext, av.CodecContext.create(track.context.name, "r"))
+    if extradata == current.track.extradata:
+        return current
+    context = cast(av.VideoCodecContext, av.CodecContext.create(current.context.name, "r"))
     context.extradata = extradata
-    return replace(track, extradata=extradata, context=context)
+    return _OpenTrack(replace(current.track, extradata=extradata), context)
 
 
-def _surviving_errors(container: InputContainer, streams: list) -> Iterator[av.Packet | Loss]:
+def _surviving_errors(container: InputContainer, streams: list) -> Iterator[av.Packet | LostData]:
     errors = 0
     while True:
         try:
@@ -232,6 +241,6 @@ def _surviving_errors(container: InputContainer, streams: list) -> Iterator[av.P
         except (av.InvalidDataError, av.error.BlockingIOError):
             errors += 1
             if errors == 1:
-                yield Loss("the container is damaged")
+                yield LostData("the container is damaged")
             if errors == _ERRORS_IN_A_ROW:
                 return

@@ -3,7 +3,7 @@
 from collections import deque
 from typing import Generic, TypeVar
 
-from monitor.ingest.events import Picture
+from monitor.media.events import Picture
 
 Item = TypeVar("Item")
 

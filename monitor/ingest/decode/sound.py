@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.ingest.decode.loudness import QUIETEST, LoudnessMeter, Step
 from monitor.ingest.decode.packets import AudioPacket
-from monitor.ingest.events import Sound
+from monitor.media.events import Sound
 
 OnAudio = Callable[[av.AudioFrame], None]
 

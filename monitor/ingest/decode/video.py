@@ -9,8 +9,10 @@ from typing import NamedTuple
 import av
 
 from monitor.ingest.decode.clock import PictureClock
-from monitor.ingest.decode.packets import TICKS, Track, VideoPacket
+from monitor.ingest.decode.packets import TICKS, VideoPacket
 from monitor.ingest.settings import PICTURE_PIXELS, check_picture_size
+from monitor.media.stamps import Stamp
+from monitor.media.tracks import VideoTrack
 
 PIXEL_LIMIT = {"max_pixels": str(PICTURE_PIXELS * 21 // 20)}
 """FFmpeg's option that refuses oversized pictures. It has 5% to spare, because FFmpeg counts the padding too."""
@@ -28,13 +30,16 @@ class PictureTiming(NamedTuple):
     """The picture does not follow on from the last one."""
     damage: str | None
     """What went wrong in decoding this picture or the ones just before it, if anything."""
+    stamp: Stamp[float] | None
+    """The stamp of the picture's packet, if its timestamp tells which that was."""
 
 
 class VideoDecoder:
     """Decodes one connection's video. A packet that it was never given does not count as a lost picture."""
 
     def __init__(self) -> None:
-        self.track: Track | None = None
+        self.track: VideoTrack | None = None
+        self.context: av.VideoCodecContext | None = None
         self.clock = PictureClock(1 / 25)
         self.pictures = 0
         """Pictures placed so far."""
@@ -49,13 +54,15 @@ class VideoDecoder:
         """The timestamps, in ticks, of pending packets at which the source's clock jumped."""
         self._pending: list[int] = []
         """A heap of the timestamps, in ticks, that went into the decoder and have not come out."""
+        self._stamps: dict[int, Stamp[float]] = {}
+        """The stamp of each pending packet, by its timestamp in ticks."""
 
     def open(self, first: VideoPacket) -> None:
         """Sets up the decoder for the track of this packet."""
         track = self.track = first.track
         if not self.pictures:
             self.clock.usual = 1 / track.rate if track.rate else first.step
-        context = track.context
+        context = self.context = first.context
         large = context.width * context.height > _ONE_THREAD_PIXELS
         context.thread_count = min(4, os.cpu_count() or 1) if large else 1
         context.thread_type = "AUTO"
@@ -63,8 +70,9 @@ class VideoDecoder:
 
     def flush(self, first: VideoPacket, *, replayed: bool) -> None:
         """Prepares to decode from `first` on. If it is `replayed`, pictures that were given already are unwanted."""
-        first.track.context.flush_buffers()
+        first.context.flush_buffers()
         self._pending.clear()
+        self._stamps.clear()
         self.run_pictures = 0
         self.seeking = self.pictures > 0 and not first.keyframe
         self._run_start = first.time
@@ -72,9 +80,10 @@ class VideoDecoder:
 
     def decode(self, item: VideoPacket) -> list[av.VideoFrame]:
         """The frames that this packet releases, in the order of showing. Raises FFmpegError for a bad packet."""
-        context, pts = item.track.context, item.packet.pts
+        context, pts = item.context, item.packet.pts
         if pts is not None and len(self._pending) < _MAX_PENDING:
             heapq.heappush(self._pending, pts)
+            self._stamps[pts] = item.stamp
             if item.jumped:
                 self._jumps.append(pts)
         try:
@@ -85,7 +94,7 @@ class VideoDecoder:
 
     def drain(self) -> list[av.VideoFrame]:
         """The frames that are held back for reordering. Flush before decoding more. Can raise FFmpegError."""
-        return self.track.context.decode(None) if self.track else []
+        return self.context.decode(None) if self.context else []
 
     def holds_next(self, count: int) -> bool:
         """Whether draining would give the next `count` pictures, with none missing between them."""
@@ -105,17 +114,18 @@ class VideoDecoder:
 
     def place(self, frame: av.VideoFrame) -> PictureTiming:
         """Counts a decoded frame, and advances the media clock to it."""
-        after_gap, passed_over = self.run_pictures == 0, None
+        after_gap, passed_over, stamp = self.run_pictures == 0, None, None
         if (pts := frame.pts) is None:
             packet_time = self._run_start if after_gap else None
         else:
-            packet_time = pts / TICKS
+            packet_time, stamp = pts / TICKS, self._stamps.get(pts)
             while self._jumps and self._jumps[0] <= pts:
                 after_gap = True
                 del self._jumps[0]
             while self._pending and self._pending[0] <= pts:
                 if (sent := heapq.heappop(self._pending)) < pts:
                     passed_over = sent
+                self._stamps.pop(sent, None)
         last = self.clock.time
         time = self.clock.place(packet_time, follows_on=not after_gap)
         self.pictures += 1
@@ -126,7 +136,7 @@ class VideoDecoder:
             damage = "a picture was decoded with errors"
         elif passed_over is not None and not after_gap and self._left_a_hole(passed_over, last, time):
             damage = "the decoder dropped damaged pictures"  # HEVC does so without an error
-        return PictureTiming(time, after_gap, damage)
+        return PictureTiming(time, after_gap, damage, stamp)
 
     def _left_a_hole(self, pts: int, last: float, time: float) -> bool:
         """Whether a packet that gave no picture left a hole between two media times. A second field leaves none."""

@@ -46,6 +46,6 @@ def timed_by_arrival(items: Iterator[Item], clock: Clock) -> Iterator[Item]:
     arrivals = ArrivalClock()
     for item in items:
         if isinstance(item, VideoPacket):
-            item.time, item.step = arrivals.place(clock.monotonic()), arrivals.step
+            item.stamp.time, item.step = arrivals.place(clock.monotonic()), arrivals.step
             item.packet.pts = round(item.time * TICKS)
         yield item

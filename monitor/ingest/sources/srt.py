@@ -9,12 +9,13 @@ from urllib.parse import SplitResult, unquote
 
 from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.connection import Connection
-from monitor.ingest.decode.packets import Item, Loss
+from monitor.ingest.decode.packets import Item
 from monitor.ingest.network.urls import resolve
 from monitor.ingest.notices import EncoderConnected, Listening, Trouble
 from monitor.ingest.sources.byte_stream import ByteStream, demux_bytes
 from monitor.ingest.sources.ffmpeg_io import listening_error
 from monitor.ingest.sources.srt_receiver import SrtReceiver
+from monitor.media.markers import LostData
 
 _OPTIONS = ("mode", "streamid", "passphrase", "latency")
 _IGNORED = ("pbkeylen", "pkt_size", "payload_size", "transtype")  # the sender's business, but often in a shared URL
@@ -88,7 +89,7 @@ def srt_packets(connection: Connection, url: SplitResult) -> Iterator[Item]:
                     yield item
                     if receiver.lost:
                         receiver.lost = False
-                        yield Loss("packets were lost")
+                        yield LostData("packets were lost")
 
 
 def _check_port(host: str, url: SplitResult) -> None:

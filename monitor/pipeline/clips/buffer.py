@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from monitor.ingest.decode.packets import AudioPacket, Item, VideoPacket
 from monitor.ingest.gops import Gop, GopBuffer
+from monitor.media.tracks import AudioTrack, VideoTrack
 from monitor.pipeline.clips.records import MARGIN_SECONDS
 
 USUAL_SECONDS = 12.0
@@ -16,20 +17,6 @@ MAX_LEAD_SECONDS = 60.0
 _HEADER = struct.Struct("d?")
 """Stored before each packet's data: its time in seconds, and whether it is video."""
 _OVERHEAD_BYTES = 56  # the memory that a bytes object and its place in a list take beside the data
-
-
-@dataclass(frozen=True, slots=True)
-class VideoFormat:
-    codec: str
-    extradata: bytes | None
-
-
-@dataclass(frozen=True, slots=True)
-class AudioFormat:
-    codec: str
-    extradata: bytes | None
-    rate: int
-    layout: str
 
 
 class ClipPacket(NamedTuple):
@@ -45,11 +32,11 @@ class ClipGop(Gop[bytes]):
 
     connection: int
     """Counts the stream's connections. Packet times of different connections are unrelated."""
-    video: VideoFormat
+    video: VideoTrack
     epoch: float | None
     """The Unix time of packet time 0, once it is known."""
     picture_size: tuple[int, int]
-    audio: AudioFormat | None = None
+    audio: AudioTrack | None = None
 
     @property
     def starts_at(self) -> float:
@@ -109,10 +96,7 @@ class ClipBuffer:
             self._keep(_HEADER.pack(item.time, True) + item.packet, end=item.time + item.step)
         elif isinstance(item, AudioPacket) and (gop := self.history.open):
             if gop.audio is None:
-                context = item.context
-                gop.audio = AudioFormat(
-                    context.codec.canonical_name, context.extradata, context.sample_rate, context.layout.name
-                )
+                gop.audio = item.track
             time = self._guess_sound_time(item, gop) if item.time is None else item.time
             self._keep(_HEADER.pack(time, False) + item.packet)
 
@@ -138,7 +122,7 @@ class ClipBuffer:
             start=item.time,
             end=item.time,
             connection=self._connection,
-            video=VideoFormat(item.track.codec, item.track.extradata),
+            video=item.track,
             epoch=self._epoch,
             picture_size=self._picture_size,
         )

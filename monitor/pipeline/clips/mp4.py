@@ -12,7 +12,8 @@ from av.container import OutputContainer
 from av.stream import Stream
 
 from monitor.ingest.decode.packets import TICKS
-from monitor.pipeline.clips.buffer import AudioFormat, ClipGop, VideoFormat
+from monitor.media.tracks import AudioTrack, VideoTrack
+from monitor.pipeline.clips.buffer import ClipGop
 from monitor.pipeline.clips.parameter_sets import in_band_parameter_sets
 
 PART_BYTES = 512 * 1024
@@ -47,12 +48,12 @@ def one_track(gops: list[ClipGop], began_at: float) -> list[ClipGop]:
 def write_mp4(gops: list[ClipGop], file: Any, *, sound: bool) -> None:
     """Writes GOPs to an object with write, seek and tell. Raises FFmpegError or ValueError if MP4 cannot hold them."""
     formats = [gop.audio for gop in gops if gop.audio and gop.audio.rate and gop.audio.codec in SOUND_CODECS]
-    audio_format = formats[-1] if formats and sound else None
-    samples = list(_samples(gops, audio_format))
+    audio_track = formats[-1] if formats and sound else None
+    samples = list(_samples(gops, audio_track))
     decode_times = _decode_times([sample.pts for sample in samples if sample.is_video])
     with av.open(file, "w", format="mp4", buffer_size=PART_BYTES) as container:
         video = _video_stream(container, gops[0].video, max(gop.picture_size for gop in gops))
-        audio = _audio_stream(container, audio_format) if audio_format else None
+        audio = _audio_stream(container, audio_track) if audio_track else None
         for sample in samples:
             packet = av.Packet(sample.prefix + sample.data)
             packet.stream, packet.time_base = video if sample.is_video else cast(Stream, audio), _TIME_BASE
@@ -61,7 +62,7 @@ def write_mp4(gops: list[ClipGop], file: Any, *, sound: bool) -> None:
             container.mux_one(packet)
 
 
-def _samples(gops: list[ClipGop], audio_format: AudioFormat | None) -> Iterator[_Mp4Sample]:
+def _samples(gops: list[ClipGop], audio_track: AudioTrack | None) -> Iterator[_Mp4Sample]:
     """The GOPs' packets, with timestamps that start at 0 and run on across reconnections."""
     changes = any(gop.video != gops[0].video for gop in gops)
     shift, last_sound, before = -gops[0].start, -1, None
@@ -75,7 +76,7 @@ def _samples(gops: list[ClipGop], audio_format: AudioFormat | None) -> Iterator[
             pts = round((time + shift) * TICKS)
             if is_video and (joined or time >= gop.start):  # an earlier picture refers to a GOP that is not here
                 yield _Mp4Sample(pts, data, True, place == 0, b"" if place else prefix)
-            elif not is_video and audio_format and gop.audio == audio_format and pts > last_sound:
+            elif not is_video and audio_track and gop.audio == audio_track and pts > last_sound:
                 last_sound = pts + TICKS // 1000
                 yield _Mp4Sample(pts, data, False, True)
         before = gop
@@ -93,7 +94,7 @@ def _decode_times(presented: list[int]) -> Iterator[tuple[int, int]]:
         yield time - delay, duration
 
 
-def _video_stream(container: OutputContainer, video: VideoFormat, size: tuple[int, int]) -> Stream:
+def _video_stream(container: OutputContainer, video: VideoTrack, size: tuple[int, int]) -> Stream:
     stream = _copied_stream(container, video.codec, video.extradata, width=size[0], height=size[1])
     stream.time_base = _TIME_BASE
     if video.codec == "hevc":
@@ -101,7 +102,7 @@ def _video_stream(container: OutputContainer, video: VideoFormat, size: tuple[in
     return stream
 
 
-def _audio_stream(container: OutputContainer, audio: AudioFormat) -> Stream:
+def _audio_stream(container: OutputContainer, audio: AudioTrack) -> Stream:
     return _copied_stream(container, audio.codec, audio.extradata, rate=audio.rate, layout=audio.layout)
 
 

@@ -3,7 +3,7 @@
 import struct
 from typing import NamedTuple
 
-from monitor.pipeline.clips.buffer import VideoFormat
+from monitor.media.tracks import VideoTrack
 
 _HVCC_ARRAYS = 22
 """The offset, in bytes, at which an HEVC configuration record counts its arrays of NAL units."""
@@ -21,7 +21,7 @@ class _NalUnits(NamedTuple):
     """The offset of the byte after the last unit."""
 
 
-def in_band_parameter_sets(video: VideoFormat) -> bytes | None:
+def in_band_parameter_sets(video: VideoTrack) -> bytes | None:
     """The bytes to put before a keyframe so that it decodes without extradata. None if that cannot be done."""
     extradata = video.extradata
     if video.codec not in ("h264", "hevc", "mpeg2video"):

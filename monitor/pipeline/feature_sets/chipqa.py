@@ -16,7 +16,7 @@ from monitor.features.chipqa.names import GROUP, MIN_SIDE, NAMES
 from monitor.features.chipqa.niqe import Pristine
 from monitor.features.common.framing import blankness, inside_black_bars
 from monitor.ingest.colour.planes import Pixels
-from monitor.ingest.events import Picture
+from monitor.media.events import Picture
 from monitor.pipeline.feature_sets.feature_set import TOO_SMALL, FeatureSet, RunFeatures
 from monitor.scoring.catalogue import PRISTINE
 

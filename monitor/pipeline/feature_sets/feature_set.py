@@ -13,7 +13,7 @@ from monitor.errors import MonitorError
 from monitor.features.chipqa.names import MIN_SIDE
 from monitor.features.common.pooling import RunningMoments
 from monitor.ingest.decode.ring import Ring
-from monitor.ingest.events import Picture
+from monitor.media.events import Picture
 
 TOO_SMALL = f"the picture is under {MIN_SIDE} pixels a side"
 _BLAS = ThreadpoolController().select(user_api="blas")

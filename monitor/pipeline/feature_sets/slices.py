@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.features.chipqa.names import MIN_SIDE
 from monitor.features.slices import features as slices
-from monitor.ingest.events import Picture
+from monitor.media.events import Picture
 from monitor.pipeline.feature_sets.feature_set import TOO_SMALL, FeatureSet, RunFeatures
 from monitor.pipeline.luma import blankness, inside_bars, standard_luma
 

@@ -12,8 +12,8 @@ from monitor.faults.table import FAULTS, with_files
 from monitor.features.chipqa.names import MIN_SIDE
 from monitor.ingest.decode.loudness import Loudness, ProgrammeMeter
 from monitor.ingest.decode.sound import OnAudio
-from monitor.ingest.events import Event, Picture, Transport
 from monitor.ingest.reader import Reader
+from monitor.media.events import Event, Picture, VideoStats
 from monitor.pipeline.analysis import TOO_FEW_PICTURES, Analysis
 from monitor.pipeline.extraction import Extraction
 from monitor.pipeline.feature_sets.feature_set import TOO_SMALL
@@ -52,7 +52,7 @@ class Report:
     """It was HDR, and was mapped to SDR to be scored."""
     loudness: Loudness | None
     """None with no sound."""
-    video: Transport
+    video: VideoStats
     """As it was at the end, but with the mean bitrate."""
     why: tuple[Loss, ...] = ()
     """The points that the score lacks, by cause, largest first."""
@@ -154,15 +154,15 @@ def _report(seconds: Sequence[Second], frames: int, loudness: Loudness | None) -
     timeline = timeline_of([(second.t, second.score) for second in seconds])
     score = mean_score(timeline)
     reasons = Counter(second.score.reason for second in seconds if second.score.reason != TOO_FEW_PICTURES)
-    bitrates = [second.transport.bitrate for second in seconds if second.transport.bitrate]
-    last = seconds[-1].transport if seconds else Transport("", 0, 0)
+    bitrates = [second.video.bitrate for second in seconds if second.video.bitrate]
+    last = seconds[-1].video if seconds else VideoStats("", 0, 0)
     return Report(
         score=score,
         reason=max(reasons, key=reasons.__getitem__, default=TOO_FEW_PICTURES) if score is None else None,
         frames=frames,
         timeline=timeline,
         faults=tuple(faults[key] for key in sorted(faults)),
-        hdr=any(second.transport.hdr for second in seconds),
+        hdr=any(second.video.hdr for second in seconds),
         loudness=loudness,
         video=replace(last, bitrate=fmean(bitrates) if bitrates else None),
         why=mean_losses([second.score.why for second in seconds[: len(timeline)] if second.score.value is not None]),

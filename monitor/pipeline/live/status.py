@@ -37,13 +37,13 @@ class LiveStatus:
                 self.state, self._reason, self._second, self._epoch = state, reason, None, None
                 self._send(self._clock.unix())
 
-    def add_second(self, second: Second, fetched_until: float, burst_seconds: float) -> None:
-        """`fetched_until` is the media time of the newest video that has arrived."""
+    def add_second(self, second: Second, media_zero_at: float, burst_seconds: float) -> None:
+        """Sends a Second, dated by `media_zero_at`: the monotonic time at which the first picture was due."""
         with self._lock:
             if self.state != "live":
                 return
             now = self._clock.unix()
-            epoch = now - max(fetched_until, second.t)
+            epoch = now - max(self._clock.monotonic() - media_zero_at, second.t)  # never dated in the future
             # Keep to one epoch while it is plausible, so that Readings are as evenly spaced as their Seconds.
             if self._epoch is None or not 0 <= epoch - self._epoch <= _CLOCK_SLACK + burst_seconds:
                 self._epoch = epoch

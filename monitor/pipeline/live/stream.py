@@ -14,9 +14,9 @@ from monitor.clock import Clock
 from monitor.errors import SourceError
 from monitor.ingest.colour.planes import snapshot
 from monitor.ingest.decode.packets import Item, VideoPacket
-from monitor.ingest.events import BitstreamError, Picture, Sound
 from monitor.ingest.network.urls import scrub
 from monitor.ingest.reader import Reader
+from monitor.media.events import BitstreamError, Picture, Sound, SoundDue
 from monitor.pipeline.analysis import Analysis
 from monitor.pipeline.clips.recorder import ClipRecorder
 from monitor.pipeline.live.lifecycle import Lifecycle
@@ -54,14 +54,13 @@ class LiveStream:
         self._reader, self._clock = reader, clock
         self._lifecycle = Lifecycle(settings, seen_live, Random())
         self._status = LiveStatus(name, self._complete, emit, clock)
-        self.clips = ClipRecorder(settings.clips, self._status.send_clip)
+        self.clips = ClipRecorder(settings.clips, self._status.send_clip, clock)
         self._reader.on_item = self._on_item
         self._reader.on_flow = self._on_flow
         self._stopped = threading.Event()
         self._reading = self._had_sound = False
         self._figures, self._worker = reader.figures, Random().getrandbits(60)
         self._analysis: Analysis | None = None
-        self._media_time = 0.0
 
     def stop(self) -> None:
         self._stopped.set()
@@ -144,11 +143,10 @@ class LiveStream:
             for event in events:
                 if analysis is None:
                     analysis = self._analysis = self._new_analysis()
-                    self._media_time, start = 0.0, self._clock.monotonic()
+                    start = self._clock.monotonic()
                     self._on_flow(None)  # the first event comes with the first picture
                 if isinstance(event, Picture):
                     self._figures.count("frames_decoded")
-                    self._media_time = event.time
                     if reader.connection.finite:
                         start = self._pace(start, event.time)
                     if reader.heartbeat >= next_snapshot:
@@ -158,7 +156,7 @@ class LiveStream:
                         self._pairs.picture(self.name, event)
                 elif isinstance(event, BitstreamError):
                     self._figures.count("decode_errors")
-                elif isinstance(event, Sound):
+                elif isinstance(event, Sound | SoundDue):
                     self._had_sound = True
                 analysis.feed(event)
                 reader.run_frames = analysis.run_frames
@@ -168,7 +166,7 @@ class LiveStream:
         analysis = Analysis(self._settings, self._model, self._on_second, live=live, figures=self._figures)
         analysis.relief = self.relief
         if self._had_sound:
-            analysis.expect_sound()
+            analysis.feed(SoundDue(0.0))
         return analysis
 
     def _pace(self, start: float, media_time: float) -> float:
@@ -196,11 +194,11 @@ class LiveStream:
 
     def _on_second(self, second: Second) -> None:
         reader = self._reader
-        self._status.add_second(second, self._media_time + reader.ahead, reader.connection.burst_seconds)
+        self._status.add_second(second, reader.media_zero_at, reader.connection.burst_seconds)
 
     def _complete(self, reading: Reading) -> Reading:
         if reading.fresh and (second := reading.second):
-            self.clips.buffer.set_clock(reading.at - second.t, (second.transport.width, second.transport.height))
+            self.clips.buffer.set_clock(reading.at - second.t, (second.video.width, second.video.height))
         analysis, figures, facts = self._analysis, self._figures.values(), self._reader.connection.facts
         playlist = None
         if facts.playlist_grown_at is not None:

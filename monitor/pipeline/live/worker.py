@@ -34,7 +34,7 @@ class Worker:
         if any(each.reference for each in job.streams.values()):
             from monitor.pipeline.pairs.live import Pairs  # loads scipy, which a lone stream does without
 
-            self.pairs = Pairs(job.streams)
+            self.pairs = Pairs(job.streams, clock)
         self._streams: list[LiveStream] = []
         for name, settings in job.streams.items():
             reader = Reader(settings, job.policy, keep_port=True, clock=clock)

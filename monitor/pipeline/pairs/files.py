@@ -12,9 +12,9 @@ import numpy as np
 
 from monitor.errors import MonitorError
 from monitor.features.reference.gsti import MIN_FRAMES
-from monitor.ingest.events import Picture
 from monitor.ingest.network.urls import is_url, redact
 from monitor.ingest.reader import Reader
+from monitor.media.events import Picture
 from monitor.pipeline.files.score import OnProgress, settings_for
 from monitor.pipeline.pairs.alignment import SIDE, Thumbnails, shown_aspect, thumbnail
 from monitor.pipeline.pairs.frame_count import count_frames, share_kept

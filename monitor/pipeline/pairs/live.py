@@ -12,7 +12,7 @@ import numpy as np
 from monitor.clock import REAL_CLOCK, Clock
 from monitor.features.reference.gsti import MIN_FRAMES
 from monitor.ingest.decode.packets import VideoPacket
-from monitor.ingest.events import Picture
+from monitor.media.events import Picture
 from monitor.pipeline.pairs.alignment import Match, is_blank, locate, shown_by
 from monitor.pipeline.pairs.frame_count import FrameCount, count_frames, share_kept
 from monitor.pipeline.pairs.geometry import MIN_SIDE

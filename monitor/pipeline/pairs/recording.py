@@ -12,10 +12,11 @@ import av
 import numpy as np
 
 from monitor.clock import Clock
-from monitor.ingest.decode.packets import Track, VideoPacket
+from monitor.ingest.decode.packets import VideoPacket
 from monitor.ingest.decode.video import PIXEL_LIMIT
-from monitor.ingest.events import Picture
 from monitor.ingest.gops import Gop, GopBuffer
+from monitor.media.events import Picture
+from monitor.media.tracks import VideoTrack
 from monitor.pipeline.pairs.alignment import SIDE, Thumbnails, shown_aspect, thumbnail
 
 KEPT_SECONDS = 60.0
@@ -88,13 +89,13 @@ class Recording:
         self._lock = threading.Lock()
         self._seen: deque[_Seen] = deque(maxlen=_MAX_PICTURES)
         self._unbroken_since = 0.0
-        self._track: tuple[Track, Codec] | None = None
+        self._track: tuple[VideoTrack, Codec] | None = None
 
     def add_packet(self, item: VideoPacket) -> None:
         if (pts := item.packet.pts) is None:
             return
         if self._track is None or self._track[0] is not item.track:
-            context = item.track.context
+            context = item.context
             self._track = item.track, Codec(context.name, item.track.extradata, context.width, context.height)
         # A copy, because the packet itself would keep its container alive.
         packet = RecordedPacket(bytes(item.packet), pts, item.time, item.keyframe, self._track[1])
@@ -107,8 +108,11 @@ class Recording:
     def add_picture(self, picture: Picture, reference_aspect: float | None) -> None:
         self.aspect = shown_aspect(picture.frame)
         small, pts = thumbnail(picture.frame, reference_aspect), picture.frame.pts
+        arrival = picture.stamp.arrival if picture.stamp else None
+        if arrival is None:  # a recording, which counts as arriving while it is played
+            arrival = self._clock.monotonic()
         with self._lock:
-            self._seen.append(_Seen(picture.time, -1 if pts is None else pts, self._clock.monotonic(), small))
+            self._seen.append(_Seen(picture.time, -1 if pts is None else pts, arrival, small))
             if picture.after_gap:
                 self._unbroken_since = picture.time
             while self._seen[0].time < picture.time - KEPT_SECONDS:

@@ -55,7 +55,7 @@ def render(service: Service) -> Iterator[str]:
 def stream_metrics(streams: Sequence[MonitoredStream]) -> Iterator[str]:
     for name, (meaning, value) in STREAM.items():
         yield by_stream(name, meaning, ((stream.name, value(stream)) for stream in streams))
-    videos = [(stream.name, stream.second.transport) for stream in streams if stream.second]
+    videos = [(stream.name, stream.second.video) for stream in streams if stream.second]
     playlists = [(s.name, s.reading.playlist) for s in streams if s.reading and s.reading.playlist]
     pairs = [(stream.name, pair) for stream in streams if (pair := stream.comparison)]
     for table, records in ((VIDEO, videos), (PLAYLIST, playlists), (PAIR, pairs)):
@@ -131,7 +131,7 @@ def service_metrics(service: Service) -> Iterator[str]:
 
 
 def facts(stream: MonitoredStream) -> str:
-    video = stream.second.transport if stream.second else None
+    video = stream.second.video if stream.second else None
     return f'stream="{stream.name}",' + labels(
         node=stream.node or "",
         profile=stream.profile,

@@ -47,7 +47,7 @@ def whole_stream(service: Service, stream: MonitoredStream) -> Stream:
 
 def status_fields(service: Service, stream: MonitoredStream) -> dict[str, Any]:
     reading, second, score = stream.reading, stream.second, rounded(stream.score)
-    video, figures = second.transport if second else None, stream.figures
+    video, figures = second.video if second else None, stream.figures
     why = second.score.why if second and score is not None else None
     damage = service.engine.damage(stream.name)
     return {

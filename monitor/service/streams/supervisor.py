@@ -207,7 +207,7 @@ class Supervisor:
             if stream.reading and stream.warm:
                 load.behind = max(load.behind, stream.reading.behind)
             if stream.second:
-                video = stream.second.transport
+                video = stream.second.video
                 load.pixel_rate += video.width * video.height * (video.fps or 25)
 
     def _relieve(self, key: str, assignment: Assignment) -> None:

@@ -17,9 +17,9 @@ from av.filter import Graph
 from av.filter.context import FilterContext
 
 from monitor.errors import MonitorError
-from monitor.ingest.events import Picture
 from monitor.ingest.reader import Reader
 from monitor.ingest.settings import SourceSettings
+from monitor.media.events import Picture
 from monitor.training.data.damage import Encode, Filters, View
 
 Frames = Iterator[av.VideoFrame]

@@ -14,9 +14,9 @@ from monitor.ingest import backlog
 from monitor.ingest.connection import Connection, SourceState
 from monitor.ingest.decode.decoder import Decoder
 from monitor.ingest.decode.packets import VideoPacket
-from monitor.ingest.events import BitstreamError, Picture, Transport
 from monitor.ingest.settings import HostPolicy, SourceSettings
 from monitor.ingest.sources.file import file_packets
+from monitor.media.events import BitstreamError, Picture, VideoStats
 from monitor.pipeline.detectors import FaultDetectors
 from tests.support.origins import EndlessStream, transport_stream_pieces
 from tests.support.publishers import encode_clip
@@ -170,7 +170,7 @@ def test_a_monitor_that_is_behind_skips_ahead_and_blames_nothing_on_the_stream(c
     with closing(iter(reader)) as events:
         for event in events:
             assert not isinstance(event, BitstreamError)
-            if isinstance(event, Transport):
+            if isinstance(event, VideoStats):
                 rates.append(event.fps)
             elif isinstance(event, Picture):
                 pictures.append(event)

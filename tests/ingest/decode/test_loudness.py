@@ -9,8 +9,8 @@ import pytest
 
 import monitor
 from monitor.ingest.decode.loudness import LoudnessMeter, ProgrammeMeter
-from monitor.ingest.events import Picture, Sound, Transport
 from monitor.ingest.reader import Reader
+from monitor.media.events import Picture, Sound, VideoStats
 from monitor.pipeline.files.score import settings_for
 from monitor.pipeline.gauges import Latest, measure_gauges
 from tests.support.needs import program
@@ -158,5 +158,5 @@ def test_short_term_loudness_follows_a_step(tmp_path, run_frames, tolerance):
 
 @pytest.mark.parametrize(("now", "expected"), [(11, -23), (20, None)])
 def test_sound_that_has_stopped_has_no_loudness(now, expected):
-    latest = Latest(Transport("h264", 64, 64), Picture(None, now, 0.04, False, False), Sound(10, 0.2, -26, -23))
+    latest = Latest(VideoStats("h264", 64, 64), Picture(None, now, 0.04, False, False), Sound(10, 0.2, -26, -23))
     assert measure_gauges(latest)["loudness"] == expected

@@ -3,7 +3,7 @@ from itertools import pairwise
 import pytest
 
 import monitor
-from monitor.ingest.events import Picture
+from monitor.media.events import Picture
 from tests.support.needs import footage
 from tests.support.publishers import encode_clip
 from tests.support.watching import reader_of

@@ -5,6 +5,7 @@ import pytest
 
 from monitor.ingest.decode.packets import VideoPacket
 from monitor.ingest.sources import byte_stream as batching
+from monitor.media.stamps import Stamp
 
 STEP = 1 / 30
 
@@ -22,7 +23,7 @@ def simulate(delay_of_a_read):
         for count in range(3600):
             now = max(now, count * STEP) + delay_of_a_read()
             worst = max(worst, now - count * STEP)
-            yield VideoPacket(None, None, count * STEP, STEP, keyframe=False, jumped=False)
+            yield VideoPacket(None, None, None, Stamp(count * STEP), STEP, keyframe=False, jumped=False)
 
     connection = SimpleNamespace(gather_seconds=0.5, wait=pause, clock=SimpleNamespace(monotonic=lambda: now))
     assert len(list(batching.in_batches(packets(), connection))) == 3600

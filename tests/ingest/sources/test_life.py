@@ -9,13 +9,14 @@ from hypothesis import strategies as st
 
 from monitor.errors import SourceError
 from monitor.ingest.connection import Connection, SourceState
-from monitor.ingest.decode.packets import Loss, VideoPacket
+from monitor.ingest.decode.packets import VideoPacket
 from monitor.ingest.live_edge import LiveEdge
 from monitor.ingest.settings import HostPolicy, SourceSettings
 from monitor.ingest.sources.hls.playlist import parse
 from monitor.ingest.sources.segmented.bitrate import PeakBitrate
 from monitor.ingest.sources.segmented.cursor import Cursor
 from monitor.ingest.sources.segmented.repeats import Repeats
+from monitor.media.markers import LostData
 from monitor.pipeline.live.lifecycle import Lifecycle
 from tests.support.origins import playlist
 from tests.support.segment_origin import OUTAGES, TARGET, URL, ScriptedOrigin, write_segments
@@ -41,7 +42,7 @@ def watch(origin):
                 if since is None and isinstance(item, VideoPacket):
                     since = clock.now
                     lifecycle.playing()
-                losses += [clock.now] * isinstance(item, Loss)
+                losses += [clock.now] * isinstance(item, LostData)
         except SourceError as error:
             failure = error
         delay = lifecycle.end(connection.facts, failure, clock.now).delay

@@ -38,10 +38,10 @@ def test_a_score_expires_with_a_reason_and_the_next_one_replaces_it():
     clock, readings = FakeClock(), []
     live, second = status.LiveStatus("news", lambda each: each, readings.append, clock), Second(1, Score(80), None)
     live.change("live")
-    live.add_second(second, 1, 0)
+    live.add_second(second, clock.monotonic() - 1, 0)
     for _ in range(2):
         clock.advance(10)
         live.tick(15)
-    live.add_second(second, 1, 0)
+    live.add_second(second, clock.monotonic() - 1, 0)
     expired = (None, "no new score for more than 15 s")
     assert [(each.second, each.reason) for each in readings[-3:]] == [(second, None), expired, (second, None)]

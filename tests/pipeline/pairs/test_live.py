@@ -7,7 +7,7 @@ import pytest
 
 from monitor.ingest.colour.planes import coded_luma
 from monitor.ingest.decode.packets import VideoPacket
-from monitor.ingest.events import Picture
+from monitor.media.events import Picture
 from monitor.pipeline.live.worker import Worker
 from monitor.pipeline.pairs import live
 from monitor.pipeline.pairs.files import compare_files

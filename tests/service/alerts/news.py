@@ -3,7 +3,7 @@
 from contextlib import contextmanager
 
 from monitor.faults.debouncer import Fault
-from monitor.ingest.events import Transport
+from monitor.media.events import VideoStats
 from monitor.pipeline.records import Second
 from tests.support.alerts import JPEG
 from tests.support.harness import URL, Harness
@@ -20,7 +20,7 @@ class News:
 
     def live(self, seconds, score=80, *, cut=False, fault=None, quantiser=25, bitrate=3e6, ceiling=1, **more):
         """`score` may be a function that gives each second's. `more`: gauges, kept_by_faults or a Reading's fields."""
-        transport = Transport("h264", 1280, 720, 25, bitrate, quantiser=quantiser)
+        transport = VideoStats("h264", 1280, 720, 25, bitrate, quantiser=quantiser)
         faults = (Fault(fault, self.media_time),) if fault else ()
         gauges, kept_by_faults = more.pop("gauges", {}), more.pop("kept_by_faults", 1)
         for index in range(seconds):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from monitor.faults.debouncer import Fault
-from monitor.ingest.events import BitstreamError, Sound
+from monitor.media.events import BitstreamError, Sound
 from monitor.pipeline.records import Reading, Score, Second
 from monitor.service.alerts.records import Alert
 from monitor.service.alerts.rules.quality.drop import MODEL_CHANGED

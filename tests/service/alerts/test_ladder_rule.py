@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from monitor.ingest.events import Transport
 from monitor.ingest.live_edge import LiveEdge
 from monitor.ingest.sources.segmented.variants import Variant
+from monitor.media.events import VideoStats
 from monitor.pipeline.records import Reading, Score, Second
 from monitor.service.alerts.driver import Fired, RuleDriver
 from monitor.service.alerts.rules.inputs import Subject
@@ -18,7 +18,7 @@ def rung(
     height, *, score=None, late=0, peak=1.0, state="live", reason=None, behind=0, codecs=("avc1.64001f",), **video
 ):
     variant = Variant((), height * 4000, height * 16 // 9, height, (*codecs, "mp4a.40.2"), label=f"{height}p")
-    transport = replace(Transport("h264", variant.width, height), **video)
+    transport = replace(VideoStats("h264", variant.width, height), **video)
     second = Second(1, Score(score or 50 + height / 30), transport) if state == "live" else None
     edge = LiveEdge(100 - late, 0, 100 - late, 2, peak * variant.bandwidth)
     return RungState(variant.label, variant, True, Reading("", 0, state, reason, second, behind=behind, edge=edge))

@@ -4,7 +4,7 @@ from dataclasses import replace
 from itertools import groupby
 
 from monitor.faults.table import FaultSettings
-from monitor.ingest.events import Picture, Transport
+from monitor.media.events import Picture, VideoStats
 from monitor.pipeline.detectors import FaultDetectors
 from monitor.pipeline.records import Reading, Score, Second
 from monitor.service.alerts.driver import CLEARED, Fired, RuleDriver
@@ -13,7 +13,7 @@ from monitor.service.alerts.rules.settings import AlertSettings
 from tests.support.simulated import scored
 
 START = 1000.0
-TRANSPORT = Transport("h264", 320, 180)
+TRANSPORT = VideoStats("h264", 320, 180)
 
 
 class Watched:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from monitor.ingest.decode.gate.keyframes import KeyframeWatch
 from monitor.ingest.decode.gate.suspicion import Suspicion
 from monitor.ingest.decode.packets import VideoPacket
-from monitor.ingest.decode.transport import TransportMeter
+from monitor.ingest.decode.video_stats import VideoStatsMeter
 
 RUN_INTERVAL = 5.0
 """The mean time between the starts of two short runs, in seconds."""
@@ -48,7 +48,7 @@ class Admission(NamedTuple):
 class PacketGate:
     """Chooses among one connection's video packets. It decodes nothing itself."""
 
-    def __init__(self, meter: TransportMeter) -> None:
+    def __init__(self, meter: VideoStatsMeter) -> None:
         """`meter` tells the keyframe interval."""
         self.state = GateState.WAITING
         self._meter = meter

@@ -5,7 +5,8 @@ from xml.etree.ElementTree import Element
 
 from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.network.urls import join
-from monitor.ingest.sources.dash.xml_values import number, parse_xml, seconds, unix_time
+from monitor.ingest.sources.dash.xml_values import number, parse_xml, seconds
+from monitor.ingest.sources.segmented.dates import unix_time
 from monitor.ingest.sources.segmented.variants import MAX_BANDWIDTH, Variant, ladder_of
 
 MAX_REPRESENTATIONS = 10_000

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 from monitor.errors import SourceError
 from monitor.ingest.connection import Connection
@@ -36,7 +37,7 @@ def dash_packets(connection: Connection, client: Client, body: bytes, url: str) 
 
 
 def _nearest(variant: Variant, period: Period) -> Representation:
-    """An advert's period has renditions of its own."""
+    """The period's video that is most like the variant. An advert's period has renditions of its own."""
 
     def distance(each: Representation) -> tuple[int, bool, bool, int]:
         height, bandwidth = (each.height or 0) - (variant.height or 0), each.bandwidth - variant.bandwidth
@@ -77,6 +78,12 @@ class Presentation:
         return fetch_entry(self._client, self.manifest.url, url, "index", PLAYLIST_BYTES, part).body
 
 
+class _LiveSegments(NamedTuple):
+    segments: list[Segment]
+    predicted: bool
+    """They were worked out from the clock, so the newest may not exist yet."""
+
+
 class DashRendition:
     def __init__(
         self, presentation: Presentation, pick: Callable[[Period], Representation | None], reloads: bool
@@ -95,10 +102,10 @@ class DashRendition:
         return self._has_backups
 
     def playlist(self) -> MediaPlaylist:
-        """By the manifest as it was last loaded."""
+        """The rendition's segments, by the manifest as it was last loaded."""
         manifest = self._presentation.manifest
         try:
-            segments, predicted = self._live(manifest) if manifest.dynamic else ([], False)
+            segments, predicted = self._live(manifest) if manifest.dynamic else _LiveSegments([], predicted=False)
             # A live manifest may also end by stating its duration.
             reached = (segments[-1].end or 0) + segments[-1].duration / 2 if segments else 0
             if ended := not manifest.dynamic or reached >= (manifest.duration or float("inf")):
@@ -117,8 +124,8 @@ class DashRendition:
                 segments.append(Segment(round(period.start * 1000), "", "", period.duration or 0, gap=True))
         return segments
 
-    def _live(self, manifest: Manifest) -> tuple[list[Segment], bool]:
-        """Also whether the clock had a say."""
+    def _live(self, manifest: Manifest) -> _LiveSegments:
+        """The newest segments of a live manifest, through as many periods as they span."""
         segments: list[Segment] = []
         position, predicted = self._presentation.position, False
         for period in reversed(manifest.periods):
@@ -137,7 +144,7 @@ class DashRendition:
             found = addressing.live(until, _LIVE_SEGMENTS - len(segments))
             predicted |= until is not None
             segments = found + _marked(segments) if found else segments
-        return segments, predicted
+        return _LiveSegments([_dated(segment, manifest.started_at) for segment in segments], predicted)
 
     def _addressing(self, manifest: Manifest, period: Period) -> Addressing | None:
         if (representation := self._pick(period)) is None:
@@ -146,6 +153,13 @@ class DashRendition:
         return Addressing(period, representation, manifest.url, self._backup)
 
 
+def _dated(segment: Segment, started_at: float | None) -> Segment:
+    """Gives a segment its programme time. `started_at` is the manifest's availabilityStartTime, in Unix time."""
+    if started_at is None or segment.end is None:
+        return segment
+    return replace(segment, programme_time=started_at + segment.end - segment.duration)
+
+
 def _marked(segments: list[Segment]) -> list[Segment]:
-    """As the start of a period."""
+    """Marks the first segment as a discontinuity, because it starts a period."""
     return [replace(first, discontinuity=True) for first in segments[:1]] + segments[1:]

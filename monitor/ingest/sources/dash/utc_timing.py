@@ -8,7 +8,7 @@ from monitor.ingest.connection import Connection
 from monitor.ingest.network.http_client import Client
 from monitor.ingest.network.retry_after import http_date
 from monitor.ingest.sources.dash.manifest import Manifest, checked_join
-from monitor.ingest.sources.dash.xml_values import unix_time
+from monitor.ingest.sources.segmented.dates import unix_time
 
 _SYNC_SECONDS = 600
 _TIMEOUT = 2.0

@@ -1,7 +1,6 @@
 """XML that cannot expand, and the kinds of value in an MPD's attributes. A bad value raises ValueError."""
 
 import re
-from datetime import UTC, datetime
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
@@ -51,22 +50,13 @@ def number(text: str | None, default: int = 0, least: int = 0) -> int:
 
 
 def seconds(text: str | None) -> float | None:
-    """Of an xs:duration, such as PT1M30S."""
+    """The seconds in an xs:duration, such as PT1M30S."""
     if text is None:
         return None
     found = _DURATION.fullmatch(text.strip())
     if not found or any(each and (each == "." or each.count(".") > 1) for each in found.groups()):
         raise ValueError("a duration is not valid")
     return sum(float(count or 0) * unit for count, unit in zip(found.groups(), _UNIT_SECONDS, strict=True))
-
-
-def unix_time(text: str) -> float:
-    """Of an xs:dateTime. With no zone it is in UTC."""
-    try:
-        moment = datetime.fromisoformat(text.strip())
-        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    except (ValueError, OverflowError):
-        raise ValueError("a date is not valid") from None
 
 
 def byte_range(text: str | None) -> Part | None:

@@ -1,9 +1,10 @@
 """HLS playlists as small checked records."""
 
+import contextlib
 import math
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import m3u8
 
@@ -12,13 +13,15 @@ from monitor.ingest.decode.containers import CHANNEL_LIST
 from monitor.ingest.decode.drm import drm_refusal
 from monitor.ingest.settings import PLAYLIST_LINE_BYTES, PLAYLIST_LINES
 from monitor.ingest.sources.hls.variables import substituted
+from monitor.ingest.sources.segmented.dates import unix_time
 from monitor.ingest.sources.segmented.records import Key, MediaPlaylist, Part, Segment, checked_target
 from monitor.ingest.sources.segmented.variants import MAX_BANDWIDTH, Variant, ladder_of
 
-# Only the tags that we act on reach the parser, so that a malformed advert marker or date cannot stop a stream.
+# Only the tags that we act on reach the parser, so that a malformed advert marker cannot stop a stream.
 _NEEDED = re.compile(
     r"[^#]|#EXTINF:|#EXT-X-(DISCONTINUITY|ENDLIST|GAP)$"
     r"|#EXT-X-(TARGETDURATION|(MEDIA|DISCONTINUITY)-SEQUENCE|PLAYLIST-TYPE|BYTERANGE|KEY|MAP|STREAM-INF|MEDIA|DEFINE):"
+    r"|#EXT-X-PROGRAM-DATE-TIME:"
 )
 # Nor do these, which packagers write in many forms: a segment's title, and a variant's attributes that we do not use.
 _UNUSED = re.compile(r"^(#EXTINF: *[0-9.]+)[ ,].*|(?<=[:,]) *(?:PROGRAM-ID|FRAME-RATE|AVERAGE-BANDWIDTH)=[^,]*,?")
@@ -27,14 +30,15 @@ _ONLY_IN_HLS = ("#EXT-X-TARGETDURATION", "#EXT-X-MEDIA-SEQUENCE", "#EXT-X-STREAM
 _SEGMENT_INFO = re.compile(r"#EXTINF: *[0.]*[1-9][0-9.]* *(,|$)")  # a channel has -1 or 0, and attributes
 _MAX_NUMBER = 2**64
 _LIVE_SEGMENTS = 100
-_OF_ONE_SEGMENT = ("#EXTINF", "#EXT-X-GAP")
+_DATE_TAG = "#EXT-X-PROGRAM-DATE-TIME:"
+_OF_ONE_SEGMENT = ("#EXTINF", "#EXT-X-GAP", _DATE_TAG)
 
 
 @dataclass(frozen=True, slots=True)
 class MasterPlaylist:
     url: str
     variants: list[Variant]
-    """Those that have video."""
+    """The variants that have video."""
     variables: dict[str, str]
 
 
@@ -82,17 +86,26 @@ def _needed_lines(body: bytes) -> list[str]:
     return [line for line in lines if line not in foreign]
 
 
-def _without_old_segments(lines: list[str]) -> tuple[list[str], int, int]:
-    """Also how many segments and discontinuities went. Parsing hours of a live window at each reload costs dearly."""
+class _Trimmed(NamedTuple):
+    """A playlist's lines without its oldest segments, and how many segments and discontinuities were left out."""
+
+    lines: list[str]
+    segments: int
+    discontinuities: int
+
+
+def _without_old_segments(lines: list[str]) -> _Trimmed:
+    """Keeps the newest segments of a long live playlist, because parsing hours of it at each reload is costly."""
     uris = [place for place, line in enumerate(lines) if line[:1] != "#"]
     text = "\n".join(lines).upper()
     needs_all = ("#EXT-X-ENDLIST", "#EXT-X-PLAYLIST-TYPE:VOD", "#EXT-X-STREAM-INF", "#EXT-X-BYTERANGE")
     if len(uris) <= _LIVE_SEGMENTS or any(tag in text for tag in needs_all):
-        return lines, 0, 0
+        return _Trimmed(lines, 0, 0)
     end = uris[-_LIVE_SEGMENTS - 1] + 1
     tags = [line for line in lines[:end] if line[:1] == "#" and not line.startswith(_OF_ONE_SEGMENT)]
     in_force = {tag.partition(":")[0]: tag for tag in tags if tag != "#EXT-X-DISCONTINUITY"}
-    return [*in_force.values(), *lines[end:]], len(uris) - _LIVE_SEGMENTS, tags.count("#EXT-X-DISCONTINUITY")
+    kept = [*in_force.values(), *lines[end:]]
+    return _Trimmed(kept, len(uris) - _LIVE_SEGMENTS, tags.count("#EXT-X-DISCONTINUITY"))
 
 
 def _before_line(line: str, _number: int, parsed: dict[str, Any], _state: dict[str, Any]) -> bool:
@@ -100,6 +113,10 @@ def _before_line(line: str, _number: int, parsed: dict[str, Any], _state: dict[s
     parsed["keys"].clear()  # it searches this list at each new key, which takes minutes if there are thousands
     if line.startswith("#EXT-X-TARGETDURATION:"):  # some packagers write a fraction, which it would refuse
         parsed["targetduration"] = math.ceil(float(line.partition(":")[2]))
+        return True
+    if line.startswith(_DATE_TAG):  # it would refuse the whole playlist for one bad date
+        with contextlib.suppress(ValueError):
+            parsed.setdefault("dates", {})[len(parsed["segments"])] = unix_time(line.removeprefix(_DATE_TAG))
         return True
     return False
 
@@ -131,7 +148,8 @@ def _variants(parsed: dict[str, Any]) -> list[Variant]:
 def _media(parsed: dict[str, Any], url: str) -> MediaPlaylist:
     segments: list[Segment] = []
     next_byte, discontinuities = 0, parsed["discontinuity_sequence"]
-    for entry in parsed["segments"]:
+    dates, next_date = parsed.get("dates", {}), None
+    for place, entry in enumerate(parsed["segments"]):
         if "uri" not in entry:
             continue
         if not 0 <= entry["duration"] < _MAX_NUMBER:
@@ -139,6 +157,8 @@ def _media(parsed: dict[str, Any], url: str) -> MediaPlaylist:
         part, init = _part(entry.get("byterange"), next_byte), entry.get("init_section")
         next_byte = sum(part or ())
         discontinuities += entry["discontinuity"]
+        date = dates.get(place, None if entry["discontinuity"] else next_date)
+        next_date = None if date is None else date + entry["duration"]
         segment = Segment(
             sequence=parsed["media_sequence"] + len(segments),
             base=url,
@@ -150,6 +170,7 @@ def _media(parsed: dict[str, Any], url: str) -> MediaPlaylist:
             discontinuity=entry["discontinuity"],
             gap=bool(entry["gap_tag"]),
             discontinuities=discontinuities,
+            programme_time=date,
         )
         segments.append(segment)
     if not 0 <= parsed["media_sequence"] < _MAX_NUMBER:

@@ -5,6 +5,8 @@ import threading
 from collections import deque
 from collections.abc import Iterator
 
+import av
+
 from monitor.errors import SourceError
 from monitor.ingest.connection import Connection
 from monitor.ingest.decode.containers import first_timestamp, is_mp4
@@ -16,6 +18,7 @@ from monitor.ingest.sources.segmented.debug_log import log_reload
 from monitor.ingest.sources.segmented.download import Downloader
 from monitor.ingest.sources.segmented.records import Rendition, Segment, backup_copies
 from monitor.ingest.sources.segmented.repeats import Repeats
+from monitor.media.stamps import Stamp
 
 _WAIT_SECONDS, _WAIT_TARGETS = 0.5, 0.25  # live video is held up for the longer of these
 _ON_TIME_SECONDS, _MAX_LATE_SECONDS = 1.0, 12.0
@@ -85,7 +88,7 @@ class SeparateAudio:
         while self._packets and self._time <= until:
             item, duration = self._packets.popleft()
             if item:
-                item.time, item.offset = self._time, offset
+                item.stamp.time, item.offset = self._time, offset
                 yield item
             self._time += duration
 
@@ -134,13 +137,20 @@ class SeparateAudio:
                     start = first_timestamp(stream) if transport_stream or is_mp4(data) else _id3_timestamp(data)
                     self._fetched = None if start is None else (segment, start)
                     context = stream.codec_context
-                    return [AudioPacket(packet, context, None) for packet in container.demux(stream) if packet.size]
+                    return [
+                        AudioPacket(each, context, _stamp_of(each)) for each in container.demux(stream) if each.size
+                    ]
             except SourceError:
                 if not last_try and (copies := backup_copies(self._rendition)):
                     segment = copies.get(segment.sequence, segment)
                     self._segments = deque(copies.get(each.sequence, each) for each in self._segments)
         self._failed = True
         return []
+
+
+def _stamp_of(packet: av.Packet) -> Stamp[float | None]:
+    """A stamp with no media time yet: the packet gets that when it is released beside the video."""
+    return Stamp(None, None if packet.pts is None else float(packet.pts * (packet.time_base or 0)))
 
 
 def _id3_timestamp(packed_audio: bytes) -> float | None:

@@ -7,12 +7,14 @@ import av
 from monitor.errors import SourceError
 from monitor.ingest.connection import Connection
 from monitor.ingest.decode.containers import NO_VIDEO, first_timestamp
-from monitor.ingest.decode.packets import AudioPacket, Demuxer, Item, Loss, VideoPacket
+from monitor.ingest.decode.packets import AudioPacket, Demuxer, Item, VideoPacket
 from monitor.ingest.decode.parts import choose_video
+from monitor.ingest.sources.segmented.debug_log import log_start
 from monitor.ingest.sources.segmented.download import Downloader
 from monitor.ingest.sources.segmented.records import Segment
 from monitor.ingest.sources.segmented.repeats import Repeats
 from monitor.ingest.sources.segmented.transport_stream import rest_of_picture
+from monitor.media.markers import LostData
 
 _SEAM_SECONDS = 0.15
 
@@ -32,7 +34,7 @@ class SegmentDemuxer:
         self._held: VideoPacket | None = None
         """A transport stream's last picture, whose end may be in the next segment."""
         self._previous: Segment | None = None
-        """The last one that held pictures."""
+        """The last segment that held pictures."""
         self._end: float | None = None
         """The time by which the next segment must begin. A cut between two pictures shows in no other way."""
 
@@ -63,15 +65,19 @@ class SegmentDemuxer:
             self._held, self._end = self._held and _completed(self._held, rest), None
             return items
         self._previous = segment
+        first = min((item for item in items if isinstance(item, VideoPacket)), key=lambda picture: picture.time)
+        if segment.programme_time is not None:
+            _add_programme_time(items, segment.programme_time - first.time)
+        log_start(segment, first.stamp)
         before: list[Item] = [_completed(self._held, rest)] if self._held else []
         if self._is_cut_before(items):
-            before.append(Loss("a segment is cut short"))
+            before.append(LostData("a segment is cut short"))
         last = items.pop(places[-1]) if transport_stream and (len(places) > 1 or self._connection.finite) else None
         self._held, self.start = last if isinstance(last, VideoPacket) else None, start
         return before + items
 
     def flush(self) -> Iterator[Item]:
-        """Nothing follows on from the last segment."""
+        """Yields the picture that was held back, because no segment follows on from the last one."""
         held, self._held, self._end = self._held, None, None
         if held:
             yield held
@@ -87,8 +93,15 @@ class SegmentDemuxer:
         return cut
 
 
+def _add_programme_time(items: list[Item], media_zero: float) -> None:
+    """Dates a segment's packets. `media_zero` is the Unix time that the segment's date implies for media time 0."""
+    for item in items:
+        if isinstance(item, VideoPacket | AudioPacket) and item.time is not None:
+            item.stamp.programme_time = media_zero + item.time
+
+
 def _longest_hole(previous: Segment | None, segment: Segment) -> float:
-    """By the manifest. Sound that comes as a rendition of its own cannot show that time has passed."""
+    """The most seconds that the manifest allows between two pictures. A longer leap is a jump in the timestamps."""
     if previous is None:
         return segment.duration
     apart = (segment.sequence - previous.sequence) / segment.span * segment.duration

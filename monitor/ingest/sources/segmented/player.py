@@ -6,7 +6,7 @@ from dataclasses import replace
 from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.connection import LIVE_ENDED, Connection, LiveEndedError, StalledError
 from monitor.ingest.decode.containers import NO_VIDEO
-from monitor.ingest.decode.packets import AudioPacket, Item, Loss, VideoPacket
+from monitor.ingest.decode.packets import AudioPacket, Item, VideoPacket
 from monitor.ingest.live_edge import LiveEdge
 from monitor.ingest.network.http_client import Client, StatusError
 from monitor.ingest.notices import Content, EdgeReached, Opened, PlaylistLoaded, Trouble
@@ -18,6 +18,7 @@ from monitor.ingest.sources.segmented.demux import RepeatError, SegmentDemuxer
 from monitor.ingest.sources.segmented.download import Downloader
 from monitor.ingest.sources.segmented.records import MediaPlaylist, Rendition, Segment, backup_copies
 from monitor.ingest.sources.segmented.repeats import Repeats
+from monitor.media.markers import LostData
 
 _LOSSES_IN_A_ROW = 3
 _RETRY_SECONDS = 0.3  # a playlist can reach a CDN's edge just before its segment does
@@ -55,10 +56,10 @@ class Player:
 
     def _play_recording(self, playlist: MediaPlaylist) -> Iterator[Item]:
         """A loss before the first picture is told after it, or it would be put down to joining in mid-stream."""
-        early: list[Loss] = []
+        early: list[LostData] = []
         for segment in playlist.segments:
             for item in self._segment(segment, playlist):
-                if isinstance(item, Loss) and not self._demuxer.seconds:
+                if isinstance(item, LostData) and not self._demuxer.seconds:
                     early.append(item)
                 else:
                     yield item
@@ -109,7 +110,7 @@ class Player:
         if segment.gap:
             connection.report(Trouble(_GAP))
             yield from self._demuxer.flush()
-            yield Loss(_GAP)
+            yield LostData(_GAP)
             return
         repeats = None if connection.finite else connection.source_state.kept(Repeats, Repeats)
         try:
@@ -138,7 +139,7 @@ class Player:
         if repeat:
             self._video.fail_over()
         else:
-            yield Loss("a segment is missing")
+            yield LostData("a segment is missing")
 
     def _download(self, segment: Segment, playlist: MediaPlaylist) -> bytes:
         connection, clock = self._connection, self._connection.clock.monotonic

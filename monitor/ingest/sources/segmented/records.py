@@ -34,13 +34,15 @@ class Segment:
     span: int = 1
     """By how much the next segment's `sequence` is higher."""
     discontinuities: int = 0
-    """How many the stream has had up to here."""
+    """How many discontinuities the stream has had up to this segment."""
     end: float | None = None
-    """In seconds of the presentation, where the manifest tells it."""
+    """Its end in seconds of the presentation, where the manifest tells it."""
+    programme_time: float | None = None
+    """Unix time of its first picture, where the manifest tells it."""
 
     @property
     def name(self) -> tuple[str, Part | None]:
-        """Without the directory and the query, where tokens that change with each request are kept."""
+        """Its file name and byte range. The directory and the query may hold tokens that change with each request."""
         return self.uri.partition("?")[0].rpartition("/")[2], self.part
 
 
@@ -54,7 +56,7 @@ class MediaPlaylist:
 
     @property
     def has_slid(self) -> bool:
-        """It has let its first segments go, as only a live one does. Some count from 1."""
+        """Whether the playlist has dropped its first segments, as only a live one does. Numbers may start at 1."""
         return bool(self.segments) and self.segments[0].sequence > self.segments[0].span
 
 
@@ -62,14 +64,14 @@ class Rendition(Protocol):
     """One rendition's part of a manifest."""
 
     def load(self) -> MediaPlaylist:
-        """As it is now. Raises SourceError."""
+        """Fetches the rendition's playlist as it is now. Raises SourceError."""
 
     def fail_over(self) -> bool:
         """Use its next backup from now on. False if it has none."""
 
 
 def backup_copies(rendition: Rendition) -> dict[int, Segment]:
-    """Fails over, and gives the backup's segments by their sequence. None if there is no backup that answers."""
+    """Fails over, and gives the backup's segments by their sequence. Empty if there is no backup that answers."""
     try:
         return {each.sequence: each for each in rendition.load().segments} if rendition.fail_over() else {}
     except SourceError:

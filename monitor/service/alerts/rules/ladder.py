@@ -116,7 +116,7 @@ class LadderJudge:
         self, settings: LadderSettings, rung: RungState, live: Sequence[RungState], seconds: float
     ) -> Judgement:
         assert rung.live and rung.live.second
-        video, peak = rung.live.second.transport, rung.live.edge.peak_bitrate if rung.live.edge else None
+        video, peak = rung.live.second.video, rung.live.edge.peak_bitrate if rung.live.edge else None
         cause = "The encoder's settings and the master playlist disagree."
         found = [(each, cause) for each in misdeclared(rung.variant, video, peak, settings.max_peak_percent)]
         if fault := self._trailing(settings, rung, live, seconds):

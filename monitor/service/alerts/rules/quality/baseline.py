@@ -3,7 +3,7 @@
 from collections import deque
 from typing import NamedTuple, Self
 
-from monitor.ingest.events import Transport
+from monitor.media.events import VideoStats
 from monitor.service.alerts.rules.average import MovingAverage
 from monitor.service.alerts.rules.quality.quantiser import to_h264
 
@@ -21,7 +21,7 @@ class QualitySample(NamedTuple):
     bitrate: float | None
 
     @classmethod
-    def of(cls, seconds: float, score: float, video: Transport) -> Self:
+    def of(cls, seconds: float, score: float, video: VideoStats) -> Self:
         return cls(seconds, score, to_h264(video.codec, video.quantiser), video.bitrate)
 
 

@@ -14,7 +14,7 @@ STARVED_BITRATE = 0.5
 
 def quality_cause(baseline: Baseline, second: Second) -> str:
     """One sentence, from the second's quantiser, bitrate and faults against the stream's baseline."""
-    codec, own, bitrate = second.transport.codec, second.transport.quantiser, second.transport.bitrate
+    codec, own, bitrate = second.video.codec, second.video.quantiser, second.video.bitrate
     quantiser = to_h264(codec, own)
     usual_quantiser = baseline.quantiser.mean if baseline.quantiser.seconds else None
     evidence = []

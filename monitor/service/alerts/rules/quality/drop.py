@@ -97,7 +97,7 @@ class QualityDropRule(VideoRule):
         self._unsampled = min(self._unsampled + update.seconds, _MAX_SAMPLE_SECONDS)
         if newest is None:  # the next sample stands for this time
             return unknown(NO_SCORE, seconds=0)
-        sample = QualitySample.of(self._unsampled, newest, second.transport)
+        sample = QualitySample.of(self._unsampled, newest, second.video)
         self._unsampled = 0.0
         return self._judge_sample(update, sample, rolling, firing)
 

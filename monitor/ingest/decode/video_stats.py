@@ -9,8 +9,9 @@ from av.sidedata.encparams import VideoEncParams
 from av.sidedata.sidedata import SideDataContainer
 
 from monitor.ingest.decode.clock import PictureClock
-from monitor.ingest.decode.packets import Track, VideoPacket
-from monitor.ingest.events import Transport
+from monitor.ingest.decode.packets import VideoPacket
+from monitor.media.events import VideoStats
+from monitor.media.tracks import VideoTrack
 
 _HDR_TRANSFERS = (16, 18)  # PQ and HLG, as ITU-T H.273 numbers them
 _QUANTISER_STRIDE = 7  # shares no factor with usual GOP lengths or B-frame patterns, so every kind of picture is met
@@ -18,7 +19,7 @@ _DELTA_QP_AT = 16  # bytes into FFmpeg's AVVideoBlockParams
 _WINDOW_SECONDS = 4
 
 
-class TransportMeter:
+class VideoStatsMeter:
     def __init__(self) -> None:
         self.keyframe_interval: float | None = None
         self.latest = 0.0
@@ -60,7 +61,7 @@ class TransportMeter:
     def ready(self) -> bool:
         return self._picture[0] > 0
 
-    def read(self, track: Track, clock: PictureClock, time: float) -> Transport:
+    def read(self, track: VideoTrack, clock: PictureClock, time: float) -> VideoStats:
         bitrate, fps = None, 1 / clock.usual if clock.measured else track.rate
         # A window of whole GOPs always holds as many keyframes, so a steady stream reads as steady.
         gop = self.keyframe_interval or 1
@@ -79,7 +80,9 @@ class TransportMeter:
             self._marks.append((self.latest, self._bytes, self._packets))
         width, height, hdr = self._picture
         quantiser = sum(self._quantisers) / len(self._quantisers) if self._quantisers else None
-        return Transport(track.codec, width, height, fps or None, bitrate, self.keyframe_interval, quantiser, hdr, time)
+        return VideoStats(
+            track.codec, width, height, fps or None, bitrate, self.keyframe_interval, quantiser, hdr, time
+        )
 
 
 def mean_quantiser(frame: av.VideoFrame) -> float | None:
