@@ -8,8 +8,10 @@ from pydantic import Field
 from monitor.faults.detector import Debounce, Detector, DetectorSettings, Evidence, evidence
 from monitor.faults.observations import OVERLAY_WEIGHTS, WHITE, FrameSummary, Observation, share_changed
 
-_EVEN = 1.5
-"""How many levels a cell may differ from the rest by."""
+_EVEN_LEVELS = 1.5
+"""Levels by which a cell of a black picture may differ from its background."""
+_ALL = 4.0
+"""More than any weighted share of a picture."""
 
 
 class BlackSettings(DetectorSettings):
@@ -38,7 +40,12 @@ class Black(Detector):
 
 
 def _share_not_black(cells: np.ndarray, weights: np.ndarray, brightest: float) -> float:
+    """The weighted share of the cells that differ from a dark background. _ALL if the background is not dark."""
     if 2 * np.count_nonzero(cells <= brightest) < cells.size:
-        return 4.0
-    background = np.sort(cells[::37])[cells.size // 74]  # the median of a scattered few
-    return share_changed(cells, np.full_like(cells, background), weights, _EVEN) if background <= brightest else 4.0
+        return _ALL
+    background = np.sort(cells[::37])[cells.size // 74]  # the median of every 37th cell, which is quicker
+    return (
+        share_changed(cells, np.full_like(cells, background), weights, _EVEN_LEVELS)
+        if background <= brightest
+        else _ALL
+    )

@@ -1,4 +1,4 @@
-"""Decode errors and lost packets."""
+"""Decode errors and lost packets in the stream as the monitor receives it."""
 
 from collections.abc import Iterator
 

@@ -10,6 +10,7 @@ from monitor.faults.observations import Observation
 from monitor.settings import Settings
 
 ROUNDING = 1e-3
+"""Seconds by which timestamps may be off through rounding."""
 Verdict = Enum("Verdict", ["PRESENT", "ABSENT", "UNKNOWN"])
 
 
@@ -57,28 +58,30 @@ class DetectorSettings(Settings):
 
 
 class Detector(ABC):
-    """One for each connection. It does no I/O, and reads no clock."""
+    """Finds one kind of fault. Each connection has its own instance, which does no I/O and reads no clock."""
 
     kind: ClassVar[str]
-    """Its name in the config, the API and the metrics."""
+    """The fault's name in the config, the API and the metrics."""
     label: ClassVar[str]
+    """The fault's name on the page."""
     summary: ClassVar[str]
+    """What an alert says is wrong."""
     cause: ClassVar[str]
-    """The page shows the label. An alert gives the summary, and this as the likely cause."""
+    """What an alert gives as the likely cause."""
     Settings: ClassVar[type[DetectorSettings]] = DetectorSettings
     hold_seconds: ClassVar[float] = 5
     alert_enabled: ClassVar[bool] = True
     """The defaults of its alert: the seconds of the fault that fire it, and whether it is on."""
     needs_every_frame: ClassVar[bool] = False
-    """Otherwise it also runs while pictures come in short runs."""
+    """The detector stops while only short runs of pictures are decoded, as under the light profile."""
     needs_sound: ClassVar[bool] = False
-    """It judges the sound, and says nothing of the picture."""
+    """The detector judges the sound, and says nothing of the picture."""
     replaces_programme: ClassVar[bool] = False
-    """It finds a picture that is shown on purpose in place of the programme."""
+    """The fault is a card: a picture that is shown on purpose in place of the programme."""
     judges_programme: ClassVar[bool] = True
-    """Its fault is not reported while such a picture is shown. False for the faults of transport, which still count."""
+    """The fault is not reported while a card is shown. False for the faults of transport, which still count."""
     no_score: ClassVar[str | None] = None
-    """The reason, if the fault leaves nothing to score."""
+    """The reason that is given for having no score, if the fault leaves nothing to score."""
     off_air: ClassVar[bool] = False
     """The viewer gets no programme while the fault lasts, so it counts against availability."""
     spoils_picture: ClassVar[bool] = False

@@ -14,16 +14,17 @@ from monitor.jit import kernel
 from monitor.media.events import PictureGap
 
 _REDRAW_NOISE = 4
-"""Times the usual noise."""
+"""A keyframe may change a still picture by this many times the `noise` setting."""
 _REDRAW_NOISE_AFTER_GAP = 1.5
-"""Less, because the pictures in the gap have not shown that nothing moves."""
+"""The same factor for a keyframe after undecoded pictures. It is lower, because those may have moved."""
 _SETTLING_SECONDS, _SETTLING_NOISE = 0.75, 2
-"""A coarse encoder goes on sharpening a picture for this long after it has stopped, by so many times the noise."""
+"""A coarse encoder sharpens a stopped picture for this long, by up to this many times the `noise` setting."""
 _SETTLED_SECONDS = 1.0
+"""A picture must be still for this long before its drift is followed."""
 _READING_SECONDS = 15.0
 """A slide or a desktop passes for alive this long after it has stopped moving."""
 _ANCHORS = 16
-"""How many are dropped in the time that makes a freeze."""
+"""How many anchors are taken in the time that makes a freeze."""
 
 
 @dataclass(slots=True)
@@ -36,7 +37,7 @@ class _Anchor:
 
     time: float
     since: float
-    """A little earlier, if motion had only just stopped."""
+    """When a freeze on this picture began: `time`, or a little earlier if motion had only just stopped."""
     cells: np.ndarray
     low: np.ndarray
     high: np.ndarray
@@ -58,7 +59,7 @@ class FreezeSettings(DetectorSettings):
 
 
 class Freeze(Detector):
-    """Keeps several anchors, because the first is often from just before the picture settled."""
+    """Compares each picture with several anchors, because the oldest is often from just before the picture settled."""
 
     kind, label, summary = "freeze", "Freeze", "The picture is frozen"
     cause = "The encoder or playout is repeating one frame: its input has stopped."
@@ -119,6 +120,7 @@ class Freeze(Detector):
             anchors.append(_Anchor(frame.time, since, cells, cells, cells))
 
     def _is_settling(self, frame: FrameSummary) -> bool:
+        """Whether the picture changed no more than an encoder changes one that has stopped."""
         noise = _SETTLING_NOISE * self._noise
         return share_changed(frame.cells, frame.previous, OVERLAY_WEIGHTS, noise) <= self._overlay_share
 
@@ -128,6 +130,7 @@ class Freeze(Detector):
 
 @kernel
 def _share_outside(cells: np.ndarray, low: np.ndarray, high: np.ndarray, weights: np.ndarray, by: float) -> float:
+    """The weighted share of the cells that lie more than `by` levels outside their range."""
     share, least = np.float32(0), np.float32(by)
     for at in range(cells.size):
         share += weights[at] * (max(low[at] - cells[at], cells[at] - high[at]) > least)

@@ -5,6 +5,7 @@ brighter one, and where it is growing darker, the darker. The rows of blinds or 
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -13,22 +14,29 @@ from monitor.faults.detector import Debounce, Detector, DetectorSettings, Eviden
 from monitor.faults.observations import BANDS, COLUMNS, FrameSummary, Observation
 from monitor.jit import kernel
 
-_MOVED = 1.0
-"""Levels by which a cell must change to count."""
+_MOVED_LEVELS = 1.0
+"""Levels by which a cell must change to count as moving."""
 _MIN_CELLS = 8
+"""A picture with fewer moving cells says nothing about combing."""
 _CHANCE_CELLS = 40
-"""So few cells, as those of a clock, may correlate by chance. Their word counts half."""
-_FAINTEST = 0.04
-"""Combs weaker than this share of the motion cannot be seen. Untouched ones are about a half."""
+"""A few moving cells, as in a clock, may correlate by chance. With this many, the correlation counts half."""
+_FAINTEST_SHARE = 0.04
+"""Combs weaker than this share of the motion cannot be seen. Before encoding, combs are about half the motion."""
 _EDGE_BANDS, _SPREAD_BANDS = 2.0, 3.5
-"""The level edge of a moving graphic looks like a comb in a band or two. Real combs are spread over more."""
+"""Combs count in full when spread over the second number of bands. A moving graphic's edge spans up to the first."""
 _NEWEST_WEIGHT = 0.2
+"""The newest picture's weight in the running mean of the correlation."""
 _GAIN = 1.5
 """Makes up for the pictures whose combs are too faint or too few, which enter the average as 0."""
-_TO_GO_ON = 0.5
-"""Combing that has shown itself goes on down to this share of the limit: a coarse encoder smooths many frames."""
+_HYSTERESIS = 0.5
+"""Once found, combing lasts down to this share of `min_correlation`, since a coarse encoder smooths many frames."""
 _MIN_HEIGHT = 180
 """No interlaced format is smaller, and the hard edges of tiny graphics pass for combs."""
+
+
+class _Combing(NamedTuple):
+    moving_cells: float
+    correlation: float
 
 
 class InterlacingSettings(DetectorSettings):
@@ -49,7 +57,7 @@ class Interlacing(Detector):
     hold_seconds = 10
     _combs: np.ndarray | None = None
     _correlation = 0.0
-    """Of the last few moving pictures. Its sign is the field order, and chance has no steady sign."""
+    """The running mean over moving pictures. Its sign is the field order, so chance correlations cancel out."""
     _combed = False
 
     def observe(self, seen: Observation) -> Iterator[Evidence]:
@@ -63,14 +71,14 @@ class Interlacing(Detector):
         if moved >= _MIN_CELLS:
             trusted = _GAIN * correlation * moved / (moved + _CHANCE_CELLS)
             self._correlation += _NEWEST_WEIGHT * (trusted - self._correlation)
-        self._combed = abs(self._correlation) >= self.settings.min_correlation * (_TO_GO_ON if self._combed else 1)
+        self._combed = abs(self._correlation) >= self.settings.min_correlation * (_HYSTERESIS if self._combed else 1)
         yield evidence(self._combed and moved >= _MIN_CELLS and seen.height >= _MIN_HEIGHT, seen.time, seen.end)
 
 
 @kernel
 def _combs_against_motion(
     cells: np.ndarray, previous: np.ndarray, combs: np.ndarray, previous_combs: np.ndarray
-) -> tuple[float, float]:
+) -> _Combing:
     """How many cells moved, and over those, the correlation of their change with their combs."""
     f32 = np.float32
     moved = together = motion = combing = f32(0)
@@ -79,14 +87,14 @@ def _combs_against_motion(
         in_band = f32(0)
         for column in range(COLUMNS):
             at = band * COLUMNS + column
-            counts = f32(abs(cells[at] - previous[at]) > f32(_MOVED))
+            counts = f32(abs(cells[at] - previous[at]) > f32(_MOVED_LEVELS))
             change, comb = counts * (cells[at] - previous[at]), counts * (combs[at] + previous_combs[at]) * f32(0.5)
             moved += counts
             in_band += change * comb
             motion += change * change
             combing += comb * comb
         together, sizes, squares = together + in_band, sizes + abs(in_band), squares + in_band * in_band
-    if abs(together) <= _FAINTEST * motion:
-        return float(moved), 0.0
+    if abs(together) <= _FAINTEST_SHARE * motion:
+        return _Combing(float(moved), 0.0)
     spread = (float(sizes * sizes / squares) - _EDGE_BANDS) / (_SPREAD_BANDS - _EDGE_BANDS)
-    return float(moved), min(max(spread, 0.0), 1.0) * together / np.sqrt(motion * combing)
+    return _Combing(float(moved), min(max(spread, 0.0), 1.0) * together / np.sqrt(motion * combing))

@@ -1,7 +1,12 @@
-"""What detectors are shown. A picture is reduced to a grid of cells, from a few rows of each band of it."""
+"""What detectors are shown.
+
+A picture is reduced to a grid of cells: BANDS from top to bottom, by COLUMNS. Each cell is the mean of a small patch of
+pixels. Its values are called levels, and are on the scale of 8-bit video in limited range.
+"""
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +15,7 @@ from monitor.media.events import BitstreamError, PictureGap, Skip, Sound, SoundD
 
 BANDS, COLUMNS = 36, 64
 WHITE = 219
-"""Cells run from 0 for black to this, whatever the picture's range and depth."""
+"""Luma cells run from 0 for black to this, whatever the picture's range and depth."""
 MAX_CHROMA = 112
 """Chroma cells run from minus this to this, with 0 for grey, whatever the picture's range and depth."""
 CELL_HEIGHT, CELL_WIDTH = 7, 16
@@ -34,43 +39,52 @@ OVERLAY_WEIGHTS = _overlay_weights()
 
 @dataclass(slots=True)
 class FrameSummary:
+    """One decoded picture."""
+
     time: float
+    """Media seconds."""
     end: float
     """When the next picture is due."""
     redrawn: bool
     """A keyframe after other frames. It changes a little everywhere, even if nothing moved."""
     after_gap: bool
+    """The picture before this one was not decoded."""
     cells: np.ndarray
-    """Mean brightness, band after band."""
+    """Each cell's mean luma, band after band."""
     combs: np.ndarray
     """How much brighter each cell's even rows are than its odd rows."""
     previous: np.ndarray
-    """The cells of the picture before. Of this one, if it is the first."""
+    """The cells of the previous picture. The first picture has its own here."""
     step: float
-    """The mean distance between the two."""
+    """The mean difference between `cells` and `previous`, in levels."""
     height: int
     width: int
     """The picture's size, in pixels."""
     chroma: np.ndarray
     """The mean Cb (row 0) and Cr (row 1) of each cell. See MAX_CHROMA."""
     cut: bool = False
-    """It starts another scene."""
+    """The picture starts another scene."""
     present: set[str] = field(default_factory=set)
-    """The kinds that detectors earlier in the table found in it."""
+    """The kinds of fault that earlier detectors have found in this picture."""
 
 
 Observation = FrameSummary | PictureGap | Skip | Sound | SoundDue | BitstreamError
 """What a detector is shown: a reader's events, with a FrameSummary in place of each Picture."""
 
 
-def measure(luma: np.ndarray, depth: int, full_range: bool) -> tuple[np.ndarray, np.ndarray]:
-    """A FrameSummary's cells and combs."""
+class LumaCells(NamedTuple):
+    cells: np.ndarray
+    combs: np.ndarray
+
+
+def measure(luma: np.ndarray, depth: int, full_range: bool) -> LumaCells:
+    """A FrameSummary's cells and combs, from a luma plane of `depth` bits."""
     if luma.shape[0] < CELL_HEIGHT or luma.shape[1] < CELL_WIDTH:
         luma = np.pad(luma, ((0, CELL_HEIGHT), (0, CELL_WIDTH)), "edge")
     cells, combs = np.empty(BANDS * COLUMNS, np.float32), np.empty(BANDS * COLUMNS, np.float32)
     gain, black = (WHITE / 255, 0.0) if full_range else (1.0, 16.0)
     _measure(*flattened(luma), len(luma), depth - 8, gain, black, np.empty((2, luma.shape[1]), np.int16), cells, combs)
-    return cells, combs
+    return LumaCells(cells, combs)
 
 
 def measure_chroma(cb: np.ndarray, cr: np.ndarray, depth: int, full_range: bool) -> np.ndarray:
@@ -86,6 +100,7 @@ def measure_chroma(cb: np.ndarray, cr: np.ndarray, depth: int, full_range: bool)
 
 @kernel
 def distance(first: np.ndarray, second: np.ndarray) -> float:
+    """The mean difference between two pictures' cells, in levels."""
     total = np.float32(0)
     for at in range(first.size):
         total += abs(first[at] - second[at])
@@ -94,6 +109,7 @@ def distance(first: np.ndarray, second: np.ndarray) -> float:
 
 @kernel
 def share_changed(first: np.ndarray, second: np.ndarray, weights: np.ndarray, by: float) -> float:
+    """The weighted share of the cells that differ by more than `by` levels."""
     share, least = np.float32(0), np.float32(by)
     for at in range(first.size):
         share += weights[at] * (abs(first[at] - second[at]) > least)
@@ -130,9 +146,10 @@ def _measure(
 
 @helper
 def _down_the_rows(rows: np.ndarray, pitch: int, shift: int, sums: np.ndarray, teeth: np.ndarray) -> None:
-    """For each column of pixels: 12 times its mean, and 16 times its even rows less its odd ones.
+    """For each column of pixels: `sums` gets 12 times its mean, and `teeth` 16 times its even rows less its odd ones.
 
-    The second is tapered, so that a slope or a curve gives 0. Both are symmetric, or a tilt would pass for combing.
+    The weights of `teeth` are tapered, so that a slope or a curve gives 0. All weights are symmetric, or vertical
+    motion would pass for combing.
     """
     i16, r0, r1, r2, r3 = np.int16, rows, rows[pitch:], rows[2 * pitch :], rows[3 * pitch :]
     r4, r5, r6 = rows[4 * pitch :], rows[5 * pitch :], rows[6 * pitch :]

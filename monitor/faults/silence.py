@@ -1,4 +1,4 @@
-"""Sound that is too quiet to hear, or that has stopped coming. A stream with none, and none due, is not silent."""
+"""Sound that is too quiet to hear, or that has stopped coming. A stream that promises no sound is not silent."""
 
 from collections.abc import Iterator
 
@@ -29,8 +29,9 @@ class AudioSilence(Detector):
     hold_seconds, needs_sound = 10, True
     off_air = True
     _heard_until: float | None = None
+    """Media seconds at which the last sound ended, or at which the first was due."""
     _unseen = 0.0
-    """Seconds since then."""
+    """Seconds that the monitor has skipped since the last sound."""
 
     def observe(self, seen: Observation) -> Iterator[Evidence]:
         if isinstance(seen, Sound):

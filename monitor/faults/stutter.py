@@ -13,22 +13,25 @@ from monitor.faults.detector import Debounce, Detector, DetectorSettings, Eviden
 from monitor.faults.observations import OVERLAY_WEIGHTS, FrameSummary, Observation, share_changed
 
 _VISIBLE_LEVELS, _VISIBLE_SHARE = 4.0, 0.03
-"""A change is motion, not the encoder's noise or a clock, if so much of the picture changes by so much."""
-_LIGHTING = 0.7
-"""A change is one of lighting if this much of it goes the same way."""
-_REPEAT = 0.2
+"""A change is motion, not the encoder's noise or a clock, if this share of the picture changes by these levels."""
+_LIGHTING_SHARE = 0.7
+"""A change is one of lighting if this share of it is all brighter or all darker."""
+_REPEAT_SHARE = 0.2
 """A picture is a repeat if its step is under this share of the steps on both sides."""
-_LEAP = 3
+_LEAP_FACTOR = 3
 """A picture leaps if its step is this many times those around it."""
 _RUN_UP_SECONDS = 0.15
+"""A leap is compared with the steps of at least this much time before it."""
 _MAX_LEAP = 15
-"""Steps. A larger change among still pictures is an edit."""
+"""A change of more than this many times the steps around it is an edit, and no leap."""
 _SAME_PLACES = 0.6
+"""The least overlap between where a leap and the next picture changed. See _overlap."""
 _UNEVEN_SECONDS = 0.025
-"""Judder that shows. Film at 60 frames a second is uneven by less."""
+"""A picture shown this much longer than the one before is visible judder. Film at 60 frames a second is less uneven."""
 _SLIDE_SECONDS = 0.6
 """Pictures that are each shown for longer than this are slides."""
 _MIN_SCENE_SECONDS = 0.3
+"""A picture that is held for longer between two cuts is a scene of its own."""
 _MOVING_STEP = 0.1
 """A picture that changes by less says nothing of how smooth the stream's motion is."""
 
@@ -60,9 +63,9 @@ class Stutter(Detector):
     def __init__(self, settings: StutterSettings) -> None:
         super().__init__(settings)
         self._changes: deque[_Change] = deque(maxlen=128)
-        """The newest first."""
+        """How each recent picture differed from the one before it, the newest first."""
         self._leap: FrameSummary | None = None
-        """The last picture, if it leapt. It counts if ordinary motion follows, in the same places."""
+        """The last picture, if it leapt. The leap is a hitch if ordinary motion follows in the same places."""
         self._cadence = Cadence()
 
     def observe(self, seen: Observation) -> Iterator[Evidence]:
@@ -80,7 +83,7 @@ class Stutter(Detector):
             self._cadence.cut(seen.time)
         if leap and 1 / _MAX_LEAP < seen.step / leap.step < 1 / 2 and _overlap(leap, seen) > _SAME_PLACES:
             start, end = changes[2].time, changes[1].time
-            lost = self._cadence.lost(start, start + _LEAP * frame_seconds, frame_seconds)
+            lost = self._cadence.lost(start, start + _LEAP_FACTOR * frame_seconds, frame_seconds)
             yield Evidence(Verdict.PRESENT, start, end, frame_seconds, lost)
         elif held and _is_motion(seen):
             lost = self._cadence.lost(seen.time - held, seen.time, frame_seconds)
@@ -92,7 +95,7 @@ class Stutter(Detector):
             yield Evidence(Verdict.ABSENT, seen.time, seen.end, frame_seconds * moving)
 
     def _held(self, frame_seconds: float) -> float:
-        """For how long the last picture was shown, by repeats or by its timestamp, if that was too long. Else 0."""
+        """Seconds that the previous picture was held for, by repeats or by its timestamp. 0 if that was no hitch."""
         changes = self._changes
         if (last := self._change_before(0)) is None:
             return 0
@@ -108,12 +111,12 @@ class Stutter(Detector):
         return shown if uneven or shown > self.settings.hold_seconds else 0
 
     def _change_before(self, index: int) -> int | None:
-        """Where the picture that this change replaced first appeared."""
+        """The index of the change that brought the picture which change `index` replaced. None if that is unclear."""
         changes, noise = self._changes, 0.0
         for earlier in range(index + 1, len(changes)):
             step = changes[earlier].step
-            stands_out = noise <= _REPEAT * step
-            if step >= _REPEAT * changes[index].step:
+            stands_out = noise <= _REPEAT_SHARE * step
+            if step >= _REPEAT_SHARE * changes[index].step:
                 return earlier if stands_out else None
             if stands_out and earlier > index + 1 and step * _MAX_LEAP >= changes[index].step:
                 return earlier  # the hold ended in a leap
@@ -121,7 +124,8 @@ class Stutter(Detector):
         return None
 
     def _leaps(self) -> bool:
-        if len(self._changes) < 4 or self._changes[0].step <= _LEAP * self._changes[1].step:
+        """Whether the newest picture moved far more than those before it, as when frames were dropped."""
+        if len(self._changes) < 4 or self._changes[0].step <= _LEAP_FACTOR * self._changes[1].step:
             return False
         now, *before = self._changes
 
@@ -130,16 +134,17 @@ class Stutter(Detector):
             return max(change.step for change in (*before[:2], *lately))
 
         moving = now.step < _MAX_LEAP * largest_step(_SLIDE_SECONDS)
-        return moving and now.step > _LEAP * largest_step(max(_RUN_UP_SECONDS, self.settings.hold_seconds))
+        return moving and now.step > _LEAP_FACTOR * largest_step(max(_RUN_UP_SECONDS, self.settings.hold_seconds))
 
 
 def _overlap(first: FrameSummary, second: FrameSummary) -> float:
-    """From 0 if the two changed in different places, as when a caption appears, to 1 if in the same."""
+    """From 0 if two pictures changed in different places, as when a caption appears, to 1 if in the same."""
     both = abs(first.cells - first.previous) * abs(second.cells - second.previous)
     return float(np.sqrt(both / (first.step * second.step)).mean())
 
 
 def _is_motion(frame: FrameSummary) -> bool:
+    """Whether the change from the previous picture is visible, and is not one of lighting."""
     if share_changed(frame.cells, frame.previous, OVERLAY_WEIGHTS, _VISIBLE_LEVELS) < _VISIBLE_SHARE:
         return False
-    return abs(frame.cells.mean() - frame.previous.mean()) < _LIGHTING * frame.step
+    return abs(frame.cells.mean() - frame.previous.mean()) < _LIGHTING_SHARE * frame.step

@@ -9,7 +9,7 @@ from monitor.faults.observations import Observation
 from monitor.media.events import Sound
 
 _MIN_DIFFERENCE = 20
-"""Decibels. Sound that fades out passes the limit in one channel a little before the other."""
+"""Decibels between the channels. In a fade, one falls under `max_level` just before the other, and is not dead."""
 
 
 class DeadChannelSettings(DetectorSettings):
@@ -27,7 +27,8 @@ class DeadChannel(Detector):
     cause = "A cable or an input of the encoder has failed, or a mono source is mapped to one side."
     Settings = DeadChannelSettings
     hold_seconds, needs_sound = 10, True
-    _dead_side: bool | None = None
+    _left_is_dead: bool | None = None
+    """Whether the channel that was last silent is the left."""
 
     def observe(self, seen: Observation) -> Iterator[Evidence]:
         if not isinstance(seen, Sound):
@@ -41,5 +42,5 @@ class DeadChannel(Detector):
         elif seen.level <= self.settings.max_level or abs(left - right) < _MIN_DIFFERENCE:
             yield Evidence(Verdict.UNKNOWN, seen.time, seen.end)  # a pause
         else:
-            last, self._dead_side = self._dead_side, left < right
-            yield evidence(last in (None, self._dead_side), seen.time, seen.end)  # sound may go from side to side
+            last, self._left_is_dead = self._left_is_dead, left < right
+            yield evidence(last in (None, self._left_is_dead), seen.time, seen.end)  # sound may go from side to side

@@ -8,8 +8,8 @@ from monitor.faults.detector import Debounce, Detector, DetectorSettings, Eviden
 from monitor.faults.observations import Observation
 from monitor.media.events import Sound
 
-_AUDIBLE = -55
-"""dBFS. The noise in a pause has a phase of its own."""
+_AUDIBLE_LEVEL = -55
+"""Quieter sound, in dBFS, is the noise of a pause, whose phase says nothing about the programme."""
 
 
 class OutOfPhaseSettings(DetectorSettings):
@@ -33,7 +33,7 @@ class OutOfPhase(Detector):
             return
         if seen.stereo is None:
             yield evidence(False, seen.time, seen.end)
-        elif seen.level < _AUDIBLE:
+        elif seen.level < _AUDIBLE_LEVEL:
             yield Evidence(Verdict.UNKNOWN, seen.time, seen.end)
         else:
             *_, mono = seen.stereo

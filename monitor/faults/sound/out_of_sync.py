@@ -20,7 +20,7 @@ class OutOfSyncSettings(DetectorSettings):
 
 
 class OutOfSync(Detector):
-    """Some containers hold seconds of pictures and then their sound, so what counts is how near the two ever come."""
+    """Judges the least offset between pictures, since some containers hold seconds of pictures and then their sound."""
 
     kind, label, summary = "out_of_sync", "Out of sync", "The sound's clock is seconds from the picture's"
     cause = "The encoder stamps sound and pictures by different clocks, or one of them jumped at a restart."
@@ -28,7 +28,7 @@ class OutOfSync(Detector):
     hold_seconds, needs_sound = 10, True
     judges_programme = False
     _nearest: float | None = None
-    """Since the last evidence."""
+    """The least offset since the last picture, in seconds."""
     _judged_until: float | None = None
 
     def observe(self, seen: Observation) -> Iterator[Evidence]:
