@@ -66,13 +66,15 @@ class _Placement(NamedTuple):
 def templates_for(jpeg: bytes, width: int, height: int) -> list[Template]:
     """One for each way in which a frame of this size may show the image."""
     with Image.open(io.BytesIO(jpeg)) as image:
-        rgb = np.asarray(image, np.float32).transpose(2, 0, 1) / 255
+        placements = _placements(image.width / image.height, width / height)
+        sums_down = _running_sums(np.asarray(image, np.float32) / 255)
     templates = []
-    for placement in _placements(rgb.shape[2] / rgb.shape[1], width / height):
-        down = _cell_weights(BANDS, CELL_HEIGHT / height, placement.height, rgb.shape[1])
-        across = _cell_weights(COLUMNS, CELL_WIDTH / width, placement.width, rgb.shape[2])
-        red, green, blue = (down @ rgb @ across.T).reshape(3, -1)
-        covered = np.outer(down.sum(axis=1), across.sum(axis=1)).ravel() > 0.98
+    for placement in placements:
+        bands = _cell_spans(BANDS, CELL_HEIGHT / height, placement.height)
+        columns = _cell_spans(COLUMNS, CELL_WIDTH / width, placement.width)
+        sums_across = _running_sums(_means(sums_down, bands).swapaxes(0, 1))
+        red, green, blue = _means(sums_across, columns).T.reshape(3, -1)
+        covered = np.outer(_is_inside(bands), _is_inside(columns)).ravel()
         for red_weight, blue_weight in _RED_AND_BLUE_WEIGHTS:
             luma = red_weight * red + (1 - red_weight - blue_weight) * green + blue_weight * blue
             cb, cr = (blue - luma) / (1 - blue_weight), (red - luma) / (1 - red_weight)
@@ -90,9 +92,29 @@ def _placements(image_aspect: float, frame_aspect: float) -> set[_Placement]:
     return {placement for placement in placements if min(placement) > 0}
 
 
-def _cell_weights(cells: int, cell_size: float, image_size: float, pixels: int) -> np.ndarray:
-    """Along one side: the share of each cell that each of the image's pixels covers. Sizes are shares of the frame."""
+def _cell_spans(cells: int, cell_size: float, image_size: float) -> np.ndarray:
+    """Along one side: where the cells start (row 0) and end (row 1), in shares of the image.
+
+    The two sizes are shares of the frame.
+    """
     cell_size = min(cell_size, 1)
-    starts = np.linspace(0, 1 - cell_size, cells)[:, None]
-    edges = np.linspace(1 - image_size, 1 + image_size, pixels + 1) / 2
-    return (np.diff(np.clip(edges, starts, starts + cell_size)) / cell_size).astype(np.float32)
+    starts = np.linspace(0, 1 - cell_size, cells)
+    return (np.stack([starts, starts + cell_size]) - 0.5) / image_size + 0.5
+
+
+def _is_inside(spans: np.ndarray) -> np.ndarray:
+    return (spans[0] > -1e-6) & (spans[1] < 1 + 1e-6)
+
+
+def _running_sums(lines: np.ndarray) -> np.ndarray:
+    """Along the first axis, from 0."""
+    return np.concatenate([np.zeros_like(lines[:1]), lines.cumsum(axis=0)])
+
+
+def _means(sums: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """The mean of the lines in each span, from their running sums. A span may begin and end inside a line."""
+    count = len(sums) - 1
+    places = np.clip(spans, 0, 1) * count
+    lines = np.minimum(places.astype(int), count - 1)
+    before, through = sums[lines] + (places - lines)[..., None, None] * (sums[lines + 1] - sums[lines])
+    return ((through - before) / (count * (spans[1] - spans[0]))[:, None, None]).astype(np.float32)
