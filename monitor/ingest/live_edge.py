@@ -11,12 +11,12 @@ class LiveEdge:
     position: float
     """The end of the newest segment, in seconds on the clock that the renditions share."""
     discontinuities: int
-    """How often that clock has started afresh."""
+    """How many times the rendition's timestamps have started afresh."""
     listed_position: float
-    """The same in seconds by the playlist's numbering, which renditions usually share, but need not."""
+    """The end of the newest segment, in seconds by the playlist's numbering, which renditions need not share."""
     target_duration: float
     peak_bitrate: float | None
-    """Of the last minute's segments, in bits a second, as RFC 8216 defines it. Without separate audio."""
+    """Peak bits a second of the last minute's segments, as RFC 8216 defines it, without separate audio."""
 
     def behind(self, other: "LiveEdge") -> float:
         """Seconds by which this rendition trails the other. Negative if it leads."""

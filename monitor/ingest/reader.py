@@ -44,11 +44,11 @@ class Reader:
         self.source = source
         self._keep_port, self._clock = keep_port, clock
         self.run_frames: int | None = None
-        """When set, only this many pictures are decoded after a keyframe, about once in 5 s. May change."""
+        """When set, only this many pictures are decoded after a keyframe, about once in 5 s. It may be set any time."""
         self.on_audio: OnAudio | None = None
-        """Is given each frame of sound, from the first. Set it before iterating."""
+        """Called with each decoded frame of sound, from the first. Set it before iterating."""
         self.on_item: Callable[[Item], None] | None = None
-        """Is given each packet, in decoding order, before its pictures or sound are yielded."""
+        """Called with each packet and marker, in decoding order, before its pictures or sound are yielded."""
         self.on_flow: Callable[[str | None], None] | None = None
         """Is told why no pictures come, and None when they come again. When set, a slow or pushed source is kept."""
         self.drains_after_error = False
@@ -89,7 +89,7 @@ class Reader:
         return max((now - since for thread, since in self._abandoned if thread.is_alive()), default=0.0)
 
     def stop(self) -> None:
-        """From any thread: end the iteration soon, and for good."""
+        """Ends the iteration soon, and for good. Any thread may call it."""
         self._stopped = True
         self.connection.close()
         self.source_state.close_ports()

@@ -20,7 +20,8 @@ class Picture:
     """The usual seconds between pictures."""
     keyframe: bool
     after_gap: bool
-    """It does not follow on from the last picture: the first one, a discontinuity, or pictures left undecoded."""
+    """The picture does not follow on from the last: it is the first, or follows a discontinuity or undecoded pictures.
+    """
     pixel_aspect: float = 1.0
     """A pixel's width over its height."""
     stamp: Stamp[float] | None = None

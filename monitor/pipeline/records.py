@@ -83,17 +83,17 @@ class Second:
     """What the analysis found in one second of video."""
 
     t: float
-    """Media time at its end."""
+    """The media time at the end of this second."""
     score: Score
     video: VideoStats
     faults: tuple[Fault, ...] = ()
-    """Those that are active, and those that ended since the last Second."""
+    """The faults that are active, and those that ended since the last Second."""
     cut: bool = False
     """The scene changed since the last Second."""
     gauges: dict[str, float | None] = field(default_factory=dict)
     """The gauges that `video` does not hold, by their names in the table of figures."""
     presence: dict[str, Presence] = field(default_factory=dict)
-    """By kind of fault, since the last Second."""
+    """For each kind of fault, how long it was present since the last Second."""
     model: str | None = None
     """The fingerprint of the model that gave the score."""
 
@@ -104,7 +104,7 @@ class Second:
 @dataclass(frozen=True)
 class Playlist:
     age: float
-    """Seconds since it last gained a segment."""
+    """Seconds since the playlist last gained a segment."""
     segment_download_seconds: float | None
 
 
@@ -125,22 +125,25 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Reading:
-    """Sent for each Second, at each change of state, and at least once a second by the clock."""
+    """A worker's report on one stream.
+
+    One is sent for each Second, at each change of state, and each second at least.
+    """
 
     stream: str
     at: float
     """Unix time. The Seconds of a burst are spread out by their media time, so that no two share one."""
     state: State
     reason: str | None = None
-    """Why it is not live."""
+    """Why the stream is not live, or why a live one has no Second."""
     second: Second | None = None
-    """The latest one. None unless the stream is live."""
+    """The latest Second. None unless the stream is live."""
     fresh: bool = False
     """No earlier Reading held this Second."""
     recording: bool = False
-    """What is being played is finite."""
+    """The source being played is a recording, or the last window of a playlist that has ended."""
     profile: Profile = "default"
-    """The one in force, which relief may have lowered."""
+    """The profile in force, which relief may have lowered."""
     behind: float = 0.0
     """Seconds of video that the worker is late by, for lack of CPU."""
     worker: int = 0

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 MAX_GAP = 10.0
 """Timestamps that leap further than this have jumped. A shorter leap is time in which there were no pictures."""
@@ -11,36 +12,43 @@ _MAX_STATED_GAP = 100.0
 _ROUNDING = 1e-6
 
 
+class PacketTime(NamedTuple):
+    time: float | None
+    """The packet's media time in seconds. None if it has no timestamp of its own."""
+    jumped: bool
+    """The source's timestamps jumped at this packet."""
+
+
 class PacketClock:
     """Joins the timestamps of video packets, taken in decoding order, into one continuous line. All in seconds."""
 
     def __init__(self) -> None:
         self.latest = 0.0
-        """The highest time so far."""
+        """The highest media time given to a packet so far, in seconds."""
         self.wrap = math.inf
-        """The period after which the container's timestamps begin again."""
+        """Seconds after which the container's timestamps begin again at zero."""
         self.stated_seconds = 0.0
-        """How long an index or a manifest says that this stretch lasts. A leap within that is no jump."""
+        """Seconds that an index or a manifest states for the part being read. A leap within that is no jump."""
         self._offset: float | None = None
         self._started = self._stamped = False
         self._last_pts: float | None = None
         self._last_dts: float | None = None
         self._last = self._latest_stamped = self._heard = self._heard_at_picture = 0.0
         self._dip: tuple[float, float] | None = None
-        """How far the timestamps last fell back, and when."""
+        """The seconds by which the timestamps last fell back, and the media time at which they did."""
 
     def restart(self) -> None:
-        """The next timestamp has nothing to do with the last."""
+        """Forgets the source's timestamps, because the next one is unrelated to the last."""
         self._offset = self._last_pts = self._last_dts = self._dip = None
 
-    def place(self, pts: float | None, dts: float | None, keyframe: bool, step: float) -> tuple[float | None, bool]:
-        """The packet's time, or None if it tells none; and whether the timestamps jumped. `step` is one picture."""
+    def place(self, pts: float | None, dts: float | None, keyframe: bool, step: float) -> PacketTime:
+        """Gives a video packet its media time. `step` is the seconds for which one picture is shown."""
         following = self.latest + step if self._started else 0.0
         if pts is None or pts == self._last_pts:
             # It follows the packet before it, as a picture's second field does, and not the latest one.
             self._last = self._last + step if self._started else 0.0
             self.latest, self._started = max(self.latest, self._last), True
-            return None, False
+            return PacketTime(None, jumped=False)
         time = self._near(pts)
         leap = 0.0 if time is None else time - following
         if dts is not None and self._last_dts is not None:
@@ -61,17 +69,17 @@ class PacketClock:
         self._started = self._stamped = True
         self._last_pts, self._last_dts, self._last, self._heard_at_picture = pts, dts, time, self._heard
         self.latest, self._latest_stamped = max(self.latest, time), max(self._latest_stamped, time)
-        return time, jumped
+        return PacketTime(time, jumped)
 
     def place_sound(self, stamp: float) -> float | None:
-        """Sound that goes on shows that time passes, however long the pictures stay away."""
+        """The media time of an audio timestamp, if it is near. Sound keeps time passing while no pictures come."""
         time = self._near(stamp)
         if time is not None:
             self._heard = time
         return time
 
     def _near(self, stamp: float) -> float | None:
-        """The time of a timestamp on the video's clock, unless it is far from the latest packets."""
+        """The media time of a source's timestamp. None if it is too far from the latest packets to be trusted."""
         if self._offset is None:
             return None
         time = self.latest + math.remainder(stamp + self._offset - self.latest, self.wrap)
@@ -89,7 +97,7 @@ class PacketClock:
         return True
 
     def lead(self, stamp: float) -> float | None:
-        """How far a timestamp is ahead of the last video packet's, by whichever of its two is nearer."""
+        """Seconds by which an audio timestamp leads the last video packet's PTS or DTS, whichever is nearer."""
         if self._heard - self._heard_at_picture > 1:  # a hole in the video, so none is beside it
             return None
         known = (each for each in (self._last_pts, self._last_dts) if each is not None)
@@ -103,7 +111,7 @@ class PictureClock:
         self.usual = usual
         self.measured = False
         self.time = 0.0
-        """Of the last picture."""
+        """The media time of the last picture, in seconds."""
         self._origin: float | None = None
         self._intervals: deque[float] = deque(maxlen=30)
         self._count = 0

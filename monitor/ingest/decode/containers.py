@@ -1,6 +1,6 @@
 """Opening a container so that it can do no more than give us packets."""
 
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import av
 from av.container import InputContainer
@@ -27,6 +27,15 @@ _REMOTE = {
 }
 
 
+class Scanned(NamedTuple):
+    """How far a scanner got in its search for a change of tracks."""
+
+    size: int
+    """Bytes that it has dealt with. The rest must be shown to it again."""
+    cut: bool
+    """The tracks change after those bytes, so a new container must be opened there."""
+
+
 def open_container(source: Any, options: dict[str, str], **arguments: Any) -> InputContainer:
     container = av.open(
         source,
@@ -40,7 +49,7 @@ def open_container(source: Any, options: dict[str, str], **arguments: Any) -> In
 
 
 def open_remote(data: Any, format: str | None, probe_seconds: float, **more: str) -> InputContainer:
-    """`data` is a file-like object that holds bytes from the network."""
+    """Opens a file-like object of bytes from the network, in a way that lets it name no other file or URL."""
     options = {**_REMOTE, "analyzeduration": str(round(probe_seconds * 1e6)), **more}
     return open_container(data, options, format=format, buffer_size=256 * 1024)
 
@@ -58,12 +67,12 @@ def is_mp4(head: bytes) -> bool:
 
 
 def is_text(head: bytes) -> bool:
-    """HTML, XML or JSON, such as an error page."""
+    """Whether these first bytes are HTML, XML or JSON, such as an error page."""
     return head.removeprefix(b"\xef\xbb\xbf").lstrip()[:1] in (b"<", b"{") and b"\0" not in head
 
 
 def why_not_video(head: bytes) -> str:
-    """From the first bytes of something that FFmpeg would not open."""
+    """The message for something that FFmpeg would not open, judged by its first bytes."""
     if not head:
         return "it is empty"
     if b"<MPD" in head:

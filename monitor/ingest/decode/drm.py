@@ -22,13 +22,13 @@ _MAX_INDEX_BYTES = 16 * MEGABYTE
 
 
 def drm_refusal(declared: str) -> UnusableSourceError:
-    """`declared` is what the manifest says of its protection."""
+    """The error for a source with DRM. `declared` is what the manifest says of its protection."""
     names = [name for name, marks in _SYSTEMS.items() if any(mark in declared.lower() for mark in marks)]
     return UnusableSourceError(f"{NO_DRM} ({', '.join(names)})" if names else NO_DRM)
 
 
 def refuse_drm(read_at: Callable[[int, int], bytes]) -> None:
-    """FFmpeg often takes a protected MP4 file for a damaged one.
+    """Raises UnusableSourceError if an MP4 file has DRM. FFmpeg would often take it for a damaged file.
 
     `read_at` takes an offset and a size, and gives nothing for a place that it cannot reach.
     """

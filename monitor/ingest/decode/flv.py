@@ -1,5 +1,9 @@
 """Where an FLV stream gains a track or changes a codec. PyAV knows only the tracks that it saw at the start."""
 
+from typing import NamedTuple
+
+from monitor.ingest.decode.containers import Scanned
+
 _AUDIO, _VIDEO, _SCRIPT = 8, 9, 18
 _FILE_HEADER = b"FLV\x01\x05\0\0\0\x09\0\0\0\0"
 _TAG_HEADER, _TAG_TRAILER = 11, 4
@@ -10,7 +14,7 @@ _COMMAND_FRAME = 5
 
 
 class FlvScanner:
-    """Steps from one tag's header to the next."""
+    """Finds where an FLV stream's tracks change, by stepping from one tag's header to the next."""
 
     format = "flv"
 
@@ -24,7 +28,7 @@ class FlvScanner:
     def restart(self) -> bytes:
         return _FILE_HEADER + b"".join(self._configs.values())
 
-    def scan(self, data: bytes) -> tuple[int, bool]:
+    def scan(self, data: bytes) -> Scanned:
         at, end = self._skip, len(data)
         while at + _TAG_HEADER + _CODEC_BYTES <= end:
             kind, body = data[at], at + _TAG_HEADER
@@ -35,7 +39,7 @@ class FlvScanner:
                 replaces, self._codecs[kind] = kind in self._codecs, codec
                 if self._has_media or replaces:
                     self._skip, self._has_media = 0, False
-                    return at, True
+                    return Scanned(at, cut=True)
             if is_config:
                 if after > end:
                     break
@@ -44,16 +48,24 @@ class FlvScanner:
                 self._has_media = True
             at = after
         self._skip = max(0, at - end)
-        return min(at, end), False
+        return Scanned(min(at, end), cut=False)
 
 
-def _codec(kind: int, body: bytes) -> tuple[int | bytes | None, bool]:
-    """The codec, if the tag names one, and whether the tag configures what follows."""
+class _TagCodec(NamedTuple):
+    codec: int | bytes | None
+    """The codec's number or FourCC. None if the tag names none."""
+    configures: bool
+    """The tag holds settings that the tags after it need."""
+
+
+def _codec(kind: int, body: bytes) -> _TagCodec:
+    """Reads an FLV tag's codec from the first bytes of its body."""
     high, low = body[0] >> 4, body[0] & 0x0F
     if (kind == _AUDIO and high == _ENHANCED_AUDIO) or (kind == _VIDEO and high & 8):
-        return (body[1:5], low == 0) if low in (0, 1, 3) else (None, False)  # a sequence's start, or coded frames
+        names_codec = low in (0, 1, 3)  # a sequence's start, or coded frames
+        return _TagCodec(body[1:5], low == 0) if names_codec else _TagCodec(None, False)
     if kind == _AUDIO:
-        return high, high == _AAC and body[1] == 0
+        return _TagCodec(high, high == _AAC and body[1] == 0)
     if kind == _VIDEO and high != _COMMAND_FRAME:
-        return low, low in _VIDEO_WITH_CONFIG and body[1] == 0
-    return None, kind == _SCRIPT and body.startswith(b"\x02\x00\x0aon")  # onMetaData
+        return _TagCodec(low, low in _VIDEO_WITH_CONFIG and body[1] == 0)
+    return _TagCodec(None, kind == _SCRIPT and body.startswith(b"\x02\x00\x0aon"))  # onMetaData

@@ -12,13 +12,13 @@ import numpy as np
 
 QUIETEST = -120.0
 ABSOLUTE_GATE = -70.0
-"""Anything quieter is silence, and counts towards no average."""
+"""LUFS. Sound quieter than this is silence, and counts towards no average."""
 _MOMENTARY_STEPS, _SHORT_TERM_STEPS = 4, 30  # of 100 ms
 _OVERSAMPLED_RATE = 192_000
 
 
 class Step(NamedTuple):
-    """In LUFS, every 100 ms. None until the window has filled."""
+    """Momentary and short-term loudness in LUFS, measured every 100 ms. Each is None until its window has filled."""
 
     momentary: float | None = None
     short_term: float | None = None
@@ -27,11 +27,11 @@ class Step(NamedTuple):
 @dataclass(frozen=True)
 class Loudness:
     integrated: float
-    """LUFS."""
+    """Loudness of the whole programme, in LUFS."""
     range: float
-    """LU."""
+    """Loudness range, in LU."""
     true_peak: float
-    """dBTP."""
+    """The highest true peak, in dBTP."""
 
 
 class _Filters:
@@ -39,7 +39,7 @@ class _Filters:
 
     def __init__(self, *chain: tuple[str, str]) -> None:
         self.pulled = 0
-        """Frames since it was last built."""
+        """Frames taken from the filters since they were last built."""
         self._chain = chain
         self._graph: av.filter.Graph | None = None
         self._format: tuple[str, str, int] | None = None
@@ -105,7 +105,7 @@ class LoudnessMeter:
 
 
 class ProgrammeMeter:
-    """The loudness of all that it is given. The gating is done here, so that it spans changes of format."""
+    """Measures a whole programme's loudness. The gating is done here, so that it spans changes of format."""
 
     def __init__(self) -> None:
         self._meter = LoudnessMeter()
@@ -124,7 +124,7 @@ class ProgrammeMeter:
                 self._peak = max(self._peak, peak)
 
     def result(self) -> Loudness | None:
-        """None if there was nothing to hear."""
+        """The loudness of all the sound so far. None if there was nothing to hear."""
         integrated = gated_mean(self._momentary)
         if integrated is None or not self._peak:
             return None

@@ -5,6 +5,8 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from monitor.ingest.decode.containers import Scanned
+
 _SYNC = 0x47
 _PAT_PID, _PAT, _PMT = 0, 0, 2
 _PACKET_SIZES = (188, 192, 204)  # plain, Blu-ray's, and with error correction
@@ -14,7 +16,7 @@ _MAX_SECTION_PACKETS = 32
 
 
 def packet_size(head: bytes) -> int | None:
-    """None unless these are the first bytes of a transport stream."""
+    """Bytes in each packet of the transport stream that begins with `head`. None if it is no transport stream."""
     for size in _PACKET_SIZES:
         for start in range(size):
             run = head[start::size]
@@ -31,17 +33,17 @@ class _Table:
 
 
 class TransportStreamScanner:
-    """Looks at the tables alone: a regular expression passes over all other packets."""
+    """Finds where a transport stream's tracks change. It reads only the PAT and PMTs, and skips all other packets."""
 
     format = "mpegts"
 
     def __init__(self, size: int = 188, programme: int | None = None) -> None:
         self.programme = programme
-        """The one whose changes matter. While it is None, all do."""
+        """The number of the programme whose changes are looked for. While it is None, every programme's are."""
         self.opened = False
-        """A container has been opened, so a PMT that comes only now is news to it."""
+        """A demuxer has been opened, so a PMT that comes only now is a change of tracks."""
         self.programmes: dict[int, set[int]] = {}
-        """The PIDs that each one's tracks have had since the last cut."""
+        """For each programme's number, the PIDs that its tracks have had since the last cut."""
         self._size = size
         self._pat = _Table((), b"")
         self._pmts: dict[int, _Table] = {}
@@ -65,12 +67,12 @@ class TransportStreamScanner:
         self._note_programmes()
         return self.tables
 
-    def scan(self, data: bytes) -> tuple[int, bool]:
+    def scan(self, data: bytes) -> Scanned:
         at, size = 0, self._size
         while True:
             at = self._others.match(data, at).end()  # type: ignore[union-attr]
             if len(data) - at < size:
-                return at, False
+                return Scanned(at, cut=False)
             if data[at] != _SYNC:
                 found = data.find(_SYNC, at)
                 at = len(data) if found < 0 else found
@@ -82,7 +84,7 @@ class TransportStreamScanner:
             elif packet[1] & 0x40 and _VIDEO_PES.match(payload_of(packet)):
                 self._changed = []
                 self._watch()
-                return at, True
+                return Scanned(at, cut=True)
             at += size
 
     def _note_programmes(self) -> None:
@@ -111,7 +113,7 @@ class TransportStreamScanner:
                 self._unfinished[pid] = packets
 
     def _read_sections(self, pid: int, packets: list[bytes], last_payload: bytes) -> bool:
-        """Whether the last of them is whole."""
+        """Parses the PAT or PMT sections in these packets. Returns whether the last section is complete."""
         first = payload_of(packets[0])
         data = first[1 + first[0] :] + b"".join(map(payload_of, packets[1:-1])) + last_payload if first else b""
         while data and data[0] != 0xFF:

@@ -21,7 +21,7 @@ from monitor.media.stamps import Stamp
 from monitor.media.tracks import AudioTrack, VideoTrack
 
 TICKS = 90_000
-"""A second, in the timestamps of every video packet and decoded frame."""
+"""Ticks in a second, in the timestamps of every video packet and decoded frame."""
 
 _TIME_BASE = Fraction(1, TICKS)
 _MP4 = "mov,mp4,m4a,3gp,3g2,mj2"
@@ -86,7 +86,7 @@ class _OpenTrack(NamedTuple):
 
 
 def video_stream(container: InputContainer, pids: Collection[int] | None = None) -> av.VideoStream | None:
-    """The largest one that is not cover art. `pids` are those of one programme."""
+    """The container's largest video stream that is not cover art. `pids` limits it to one programme."""
     stills = Disposition.attached_pic | Disposition.timed_thumbnails
 
     def pixels(stream: av.VideoStream) -> int:
@@ -97,7 +97,7 @@ def video_stream(container: InputContainer, pids: Collection[int] | None = None)
 
 
 def audio_streams(container: InputContainer, pids: Collection[int] | None = None) -> list[av.AudioStream]:
-    """In the order in which a player would try them."""
+    """The container's audio streams, in the order in which a player would try them."""
     extras = Disposition.visual_impaired | Disposition.hearing_impaired | Disposition.comment
     streams = [each for each in container.streams.audio if each.codec_context and (pids is None or each.id in pids)]
     return sorted(
@@ -110,7 +110,7 @@ def audio_stream(container: InputContainer) -> av.AudioStream | None:
 
 
 class _AudioChoice:
-    """The first track that is not empty. Once that has been heard, no later one stands in for it."""
+    """Chooses the first audio track that is not empty. Once that has been heard, no later one replaces it."""
 
     def __init__(self) -> None:
         self.index: int | None = None
@@ -153,7 +153,7 @@ class Demuxer:
     def packets(
         self, container: InputContainer, video: av.VideoStream, pids: Collection[int] | None = None, seconds: float = 0
     ) -> Iterator[Item]:
-        """`seconds` is the longest that a manifest allows between two of these pictures."""
+        """Yields a container's packets. `seconds` is the longest that a manifest allows between two pictures."""
         (track, decoder), audio = self._track_for(video), audio_streams(container, pids)
         self._audio.begin(audio, self.seconds)
         wanted = [video, *audio]

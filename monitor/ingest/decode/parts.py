@@ -8,13 +8,14 @@ from av.container import InputContainer
 
 from monitor.errors import UnusableSourceError
 from monitor.ingest.connection import Connection
+from monitor.ingest.decode.containers import Scanned
 from monitor.ingest.decode.flv import FlvScanner
 from monitor.ingest.decode.mpegts import TransportStreamScanner, packet_size
 from monitor.ingest.decode.packets import video_stream
 from monitor.ingest.notices import ProgrammeChosen, Trouble
 
 HEAD_BYTES = 1024
-"""Enough to tell a format by."""
+"""Bytes at the start of a stream that are enough to tell its format."""
 _READ_BYTES = 256 * 1024
 
 
@@ -29,15 +30,15 @@ class VideoContainer(NamedTuple):
 class Scanner(Protocol):
     format: str
 
-    def scan(self, data: bytes) -> tuple[int, bool]:
-        """How many bytes it has dealt with, and whether a part ends there. The rest must be shown to it again."""
+    def scan(self, data: bytes) -> Scanned:
+        """Looks through the stream's next bytes for a change of tracks."""
 
     def restart(self) -> bytes:
         """Returns what a demuxer needs before it can begin at the last cut."""
 
 
 def scanner_for(head: bytes, format: str | None, programme: int | None) -> Scanner | None:
-    """None for the formats that name all their tracks at the start."""
+    """The scanner that finds changes of tracks in this format. None if the format names all its tracks at the start."""
     size = packet_size(head)
     format = format or ("flv" if head.startswith(b"FLV\x01") else "mpegts" if size else None)
     if format == "mpegts":
@@ -45,12 +46,16 @@ def scanner_for(head: bytes, format: str | None, programme: int | None) -> Scann
     return FlvScanner() if format == "flv" else None
 
 
-def choose_video(
-    container: InputContainer, scanner: Scanner | None, connection: Connection
-) -> tuple[av.VideoStream | None, set[int] | None]:
-    """Also the PIDs of its programme. A connection keeps to the programme that it began with, while that is there."""
+class VideoChoice(NamedTuple):
+    video: av.VideoStream | None
+    pids: set[int] | None
+    """The PIDs of the video's programme, if the source has programmes."""
+
+
+def choose_video(container: InputContainer, scanner: Scanner | None, connection: Connection) -> VideoChoice:
+    """Chooses the video to read. A connection keeps to the programme that it began with, while that is there."""
     if not isinstance(scanner, TransportStreamScanner):
-        return video_stream(container), None
+        return VideoChoice(video_stream(container), None)
     programmes, wanted = scanner.programmes, connection.source.programme
     if wanted and programmes and wanted not in programmes:
         raise UnusableSourceError(f"there is no programme {wanted}, only {', '.join(map(str, sorted(programmes)))}")
@@ -61,11 +66,11 @@ def choose_video(
     scanner.programme = number or None
     connection.report(ProgrammeChosen(scanner.programme))
     scanner.opened = True
-    return video, programmes.get(number)
+    return VideoChoice(video, programmes.get(number))
 
 
 class Parts:
-    """A file for FFmpeg, which ends where the part does."""
+    """A file-like object for FFmpeg that ends wherever the stream's tracks change, and then gives the next part."""
 
     def __init__(self, read: Callable[[int], bytes], scanner: Scanner) -> None:
         self.scanner = scanner
@@ -104,7 +109,7 @@ class Parts:
         return data
 
     def _next_part(self) -> bool:
-        """Passes over what is left of this one. False at the end of the stream."""
+        """Skips what is left of the current part. Returns False at the end of the stream."""
         while self.read(_READ_BYTES):
             pass
         self._ready, self._cut, self._rescan = self.scanner.restart(), False, True

@@ -14,7 +14,7 @@ OnAudio = Callable[[av.AudioFrame], None]
 
 _SECONDS = 0.2  # of audio in one Sound
 _CLEARLY_AUDIBLE = -40.0
-_REST_SECONDS = 1.3
+_SKIP_SECONDS = 1.3
 _SAMPLE_TYPES = {"flt": "f4", "dbl": "f8", "s16": "i2", "s32": "i4", "s64": "i8", "u8": "u1"}
 
 
@@ -22,21 +22,21 @@ class SoundMeter:
     """Gathers decoded audio and measures it in batches, because each call to NumPy costs more than a frame's sums."""
 
     def __init__(self, on_audio: OnAudio | None = None) -> None:
-        """`on_audio` is given every frame, so with it nothing is left undecoded."""
+        """`on_audio` is given every decoded frame. With it, no sound is left undecoded in the light profile."""
         self._on_audio = on_audio
         self._end = 0.0
-        """Of the last Sound."""
-        self._resting = False
+        """The media time at which the last Sound ends."""
+        self._skipping = False
         self._frames: list[av.AudioFrame] = []
         self._layout: tuple[str, int, int] = ("", 0, 0)
         self._start = self._duration = 0.0
         self._loudness, self._step = LoudnessMeter(), Step()
         self._offset: float | None = None
 
-    def hear(self, item: AudioPacket, time: float | None, sparingly: bool) -> list[Sound]:
-        """`time` is when the packet starts, or None before the first picture.
+    def hear(self, item: AudioPacket, time: float | None, light: bool) -> list[Sound]:
+        """Returns the Sounds that a packet completes. `time` is its media time, or None before the first picture.
 
-        `sparingly` takes clear sound to go on for a while, without decoding it.
+        With `light`, clearly audible sound is taken to go on for a while, and is not decoded meanwhile.
         """
         if time is None:
             if self._on_audio:
@@ -44,16 +44,16 @@ class SoundMeter:
             return []
         if item.offset is not None and (self._offset is None or abs(item.offset) < abs(self._offset)):
             self._offset = item.offset
-        if self._resting:
+        if self._skipping:
             if time < self._end:
                 return []
-            self._resting = False
+            self._skipping = False
             item.context.flush_buffers()
-        sparingly = sparingly and not self._on_audio
-        return [sound for frame in self._decode(item) if (sound := self._add(frame, time, sparingly))]
+        light = light and not self._on_audio
+        return [sound for frame in self._decode(item) if (sound := self._add(frame, time, light))]
 
     def interrupt(self) -> None:
-        """The next packet does not follow on from the last."""
+        """Discards the sound gathered so far, because the next packet does not follow on from the last."""
         self._frames = []
 
     def _decode(self, item: AudioPacket) -> list[av.AudioFrame]:
@@ -66,15 +66,15 @@ class SoundMeter:
                 self._on_audio(frame)
         return frames
 
-    def _add(self, frame: av.AudioFrame, time: float, sparingly: bool) -> Sound | None:
+    def _add(self, frame: av.AudioFrame, time: float, light: bool) -> Sound | None:
         layout = (frame.format.name, frame.layout.nb_channels, frame.sample_rate)
         if layout != self._layout or not self._frames:
             self._frames, self._layout, self._start, self._duration = [], layout, max(time, self._end), 0.0
         self._frames.append(frame)
         self._duration += frame.samples / frame.sample_rate
-        return self._measure(sparingly) if self._duration >= _SECONDS else None
+        return self._measure(light) if self._duration >= _SECONDS else None
 
-    def _measure(self, sparingly: bool) -> Sound:
+    def _measure(self, light: bool) -> Sound:
         frames, self._frames = self._frames, []
         offset, self._offset = self._offset, None
         samples = _samples(frames)
@@ -84,16 +84,16 @@ class SoundMeter:
             mono = sum(powers) / 4 + float(np.einsum("s,s", *samples)) / samples.shape[1] / 2
             stereo = _decibels(powers[0]), _decibels(powers[1]), _decibels(mono)
         self._step = (self._loudness.measure(frames) or [self._step])[-1]
-        # With rests between them, the last 0.4 s that were heard span the short-term window's 3 s.
-        loudness = self._step.momentary if sparingly else self._step.short_term
-        self._resting = sparingly and level > _CLEARLY_AUDIBLE
-        duration = self._duration + _REST_SECONDS * self._resting
+        # With skips between them, the last 0.4 s that were heard span the short-term window's 3 s.
+        loudness = self._step.momentary if light else self._step.short_term
+        self._skipping = light and level > _CLEARLY_AUDIBLE
+        duration = self._duration + _SKIP_SECONDS * self._skipping
         self._end = self._start + duration
         return Sound(self._start, duration, level, loudness, stereo, offset)
 
 
 def _samples(frames: list[av.AudioFrame]) -> np.ndarray:
-    """A row for each channel, with full scale at 1, from frames of one format."""
+    """The samples of frames of one format: a row for each channel, with full scale at 1."""
     form, channels = frames[0].format, frames[0].layout.nb_channels
     kind = np.dtype(_SAMPLE_TYPES[form.name.removesuffix("p")])
     width = kind.itemsize * (1 if form.is_planar else channels)

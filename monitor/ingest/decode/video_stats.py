@@ -23,7 +23,7 @@ class VideoStatsMeter:
     def __init__(self) -> None:
         self.keyframe_interval: float | None = None
         self.latest = 0.0
-        """The highest packet time so far."""
+        """The highest media time of a packet so far, in seconds."""
         self._last_keyframe: float | None = None
         self._bytes = self._packets = self._pictures = 0
         self._marks: deque[tuple[float, int, int]] = deque(maxlen=11)
@@ -46,7 +46,7 @@ class VideoStatsMeter:
             self._last_keyframe = item.time
 
     def picture(self, frame: av.VideoFrame) -> bool:
-        """Whether its size or kind differs from the last."""
+        """Counts a decoded picture. Returns whether its size, or whether it is HDR, differs from the last one's."""
         self._pictures += 1
         if self._pictures % _QUANTISER_STRIDE == 2 and (quantiser := mean_quantiser(frame)) is not None:
             self._quantisers.append(quantiser)
@@ -86,7 +86,7 @@ class VideoStatsMeter:
 
 
 def mean_quantiser(frame: av.VideoFrame) -> float | None:
-    """On the codec's own scale. H.264, VP9 and MPEG-2 tell it."""
+    """A picture's mean quantiser, on the codec's own scale. None but for H.264, VP9 and MPEG-2."""
     # frame.side_data would tie the frame into a reference cycle, and keep its pixels until the next collection.
     params = SideDataContainer(frame).get("VIDEO_ENC_PARAMS")  # type: ignore[call-arg]
     if not isinstance(params, VideoEncParams):

@@ -23,7 +23,7 @@ _READ_THROUGH = MEGABYTE  # cheaper than a new request
 
 
 class ByteStream:
-    """A read never raises, since FFmpeg is the caller: it ends the file, and check() raises the cause afterwards."""
+    """Network bytes as a file for FFmpeg. A failed read ends the file, and check() raises its cause afterwards."""
 
     def __init__(self, chunks: Chunks, connection: Connection) -> None:
         self._chunks, self._connection = chunks, connection
@@ -125,7 +125,7 @@ def _what_was_opened(container: InputContainer, known_length: bool, always_live:
 
 
 def _until_overrun(items: Iterator[Item], connection: Connection) -> Iterator[Item]:
-    """What plays on past its stated duration is live, such as MP4 whose duration is that of its first fragment."""
+    """Yields packets until they pass the stated duration, and then reports the source as live, as fMP4 can be."""
     for item in items:
         yield item
         if isinstance(item, VideoPacket) and item.time > 1.05 * (connection.duration or math.inf) + 1:
@@ -161,7 +161,7 @@ _DRIFT = 0.02  # how fast the live edge may move away from us
 
 
 def in_batches(items: Iterator[Item], connection: Connection) -> Iterator[Item]:
-    """Pauses at the live edge, and only there: falling behind would make the server drop packets.
+    """Yields live packets, and pauses to let more gather, but only at the live edge, or the server would drop some.
 
     A read that had to wait does not prove that we are at the edge, since a busy machine delays reads too. The
     timestamps must agree.

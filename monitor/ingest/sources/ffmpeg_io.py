@@ -15,7 +15,7 @@ CANNOT_LISTEN = (errno.EADDRINUSE, errno.EADDRNOTAVAIL, errno.EACCES)
 
 
 def open_bytes(url: str, options: dict[str, str], open_seconds: float, read_seconds: float) -> InputContainer:
-    """The connection's bytes, undemuxed.
+    """Opens a URL with FFmpeg's protocols, to read its bytes without demuxing them.
 
     A demuxer that reads the network itself never returns while packets of a stream that it did not know keep coming,
     and closing it from another thread crashes. With the bytes passing through us, we can always end it.

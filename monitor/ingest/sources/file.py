@@ -37,7 +37,7 @@ def file_packets(connection: Connection) -> Generator[Item, None, None]:
 
 
 def _regular_file(path: Path) -> BinaryIO:
-    """An empty one in place of a pipe, whose bytes only FFmpeg may take."""
+    """Opens a file to look at its first bytes. A pipe gives an empty file, since only FFmpeg may take its bytes."""
     try:
         mode = path.stat().st_mode
         if stat.S_ISDIR(mode):

@@ -12,14 +12,17 @@ _MAX_CORRECTION = 0.1  # of a step
 
 
 def motion_jpeg_format(head: bytes) -> str | None:
-    """FFmpeg's name for it: the pictures come as the parts of a multipart answer, or one straight after another."""
+    """FFmpeg's name for the Motion JPEG that begins with `head`: mpjpeg for multipart, else mjpeg.
+
+    None if it is not.
+    """
     if head.lstrip().startswith(b"--") and b"image/jpeg" in head.lower():
         return "mpjpeg"
     return "mjpeg" if head.startswith(b"\xff\xd8\xff") else None
 
 
 class ArrivalClock:
-    """Evens out the network's jitter, which would read as stutter, but keeps to real time and shows a pause."""
+    """Times pictures by their arrival. It evens out jitter, which would read as stutter, but shows a real pause."""
 
     def __init__(self) -> None:
         self.step = 1 / 25

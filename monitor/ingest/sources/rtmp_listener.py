@@ -15,7 +15,7 @@ _LOOK_SECONDS = 0.1
 
 
 class RtmpListener:
-    """Stays open between connections, and holds callers until they show that they are encoders.
+    """A TCP port that stays open between connections, and holds callers until they show that they are encoders.
 
     FFmpeg's own listener closes its port at each caller, so a health check or a retry's delay would get an encoder
     refused, and most encoders do not try again.
@@ -88,7 +88,7 @@ class RtmpListener:
 
 
 def _hello_so_far(caller: socket.socket) -> bytes | None:
-    """None if the caller has left, or speaks something other than RTMP."""
+    """The bytes of RTMP handshake that a caller has sent, left unread. None if it has left, or speaks no RTMP."""
     try:
         hello = caller.recv(_HELLO_BYTES, socket.MSG_PEEK)
     except BlockingIOError:

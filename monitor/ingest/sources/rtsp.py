@@ -47,7 +47,7 @@ def rtsp_packets(connection: Connection, url: SplitResult) -> Iterator[Item]:
 
 
 def _after_redirects(connection: Connection, url: SplitResult) -> SplitResult:
-    """FFmpeg follows redirects anywhere and for ever, and cannot be told not to. So we ask first."""
+    """Follows RTSP redirects within the host policy. FFmpeg would follow them anywhere, and for ever."""
     for _ in range(REDIRECTS + 1):
         resolve(url.hostname or "", connection.policy)
         redirect = _REDIRECT.match(_describe(connection, url))
@@ -61,7 +61,7 @@ def _after_redirects(connection: Connection, url: SplitResult) -> SplitResult:
 
 
 def _describe(connection: Connection, url: SplitResult) -> bytes:
-    """The headers of the answer to DESCRIBE."""
+    """Sends an RTSP DESCRIBE request, and returns the headers of the answer."""
     place = url.netloc.rpartition("@")[2]
     request = f"DESCRIBE {url._replace(netloc=place).geturl()} RTSP/1.0\r\nCSeq: 1\r\nAccept: application/sdp\r\n\r\n"
     answer = b""

@@ -32,7 +32,7 @@ class SrtOptions:
 
 
 def srt_options(url: SplitResult) -> SrtOptions:
-    """Raises UnusableSourceError, in words that repeat nothing from the query."""
+    """Reads the options of an SRT URL. A bad one raises UnusableSourceError, which quotes nothing of the query."""
     query = f"{url.query}#{url.fragment}" if url.fragment else url.query  # SRT's own stream ids begin with #!::
     pairs = (field.partition("=") for field in query.split("&") if field)
     given = {name: unquote(value) for name, _, value in pairs}

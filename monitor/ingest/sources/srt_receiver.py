@@ -23,7 +23,7 @@ _STREAMID = re.compile(r"accept streamid \[(.*)\], length")
 
 
 class SrtReceiver:
-    """Passes the bytes on untouched. Its log may hold the passphrase, so only the flags here are taken from it."""
+    """Receives SRT in an FFmpeg process. Its log may hold the passphrase, so only a few flags are taken from it."""
 
     def __init__(self, address: str, options: Mapping[str, str | int], connection: Connection) -> None:
         self.streamid = ""
@@ -85,7 +85,7 @@ class SrtReceiver:
 
 
 def _graph(address: str, options: Mapping[str, str | int]) -> str:
-    """Each level of nesting takes one level of escapes off."""
+    """FFmpeg's filter graph that reads an SRT address. Values are escaped once for each level of nesting."""
     options = {**options, "protocol_whitelist": "srt", "probesize": 32}
     pairs = ":".join(f"{name}={_escaped(str(value))}" for name, value in options.items() if value != "")
     return "amovie=" + _escaped(f"filename={_escaped(address)}:format_name=u8:format_opts={_escaped(pairs)}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 from urllib.parse import SplitResult, urlsplit
 
 from monitor.errors import UnusableSourceError
@@ -14,6 +15,8 @@ from monitor.ingest.sources import http, rtmp, rtsp, srt, udp
 
 @dataclass(frozen=True)
 class Source:
+    """One protocol. `packets` reports Opened on the connection, and then yields packets until it ends or raises."""
+
     schemes: tuple[str, ...]
     packets: Callable[[Connection, SplitResult], Iterator[Item]]
     needs_port: bool = False
@@ -33,8 +36,13 @@ SOURCES = (
 _BY_SCHEME = {scheme: source for source in SOURCES for scheme in source.schemes}
 
 
-def source_for(url: str, policy: HostPolicy | None = None) -> tuple[Source, SplitResult]:
-    """Raises UnusableSourceError unless it is a supported network URL that the policy allows."""
+class CheckedUrl(NamedTuple):
+    source: Source
+    url: SplitResult
+
+
+def source_for(url: str, policy: HostPolicy | None = None) -> CheckedUrl:
+    """The source that reads a URL. Raises UnusableSourceError if there is none, or the host policy refuses the URL."""
     scheme, supported = scheme_of(url), ", ".join(f"{scheme}://" for scheme in _BY_SCHEME)
     if scheme is None:
         raise UnusableSourceError(f"not a network URL: it must begin with one of {supported}")
@@ -43,7 +51,7 @@ def source_for(url: str, policy: HostPolicy | None = None) -> tuple[Source, Spli
     source = _BY_SCHEME[scheme]
     parts = check_url(url, policy, needs_port=source.needs_port)
     source.check(parts)
-    return source, parts
+    return CheckedUrl(source, parts)
 
 
 def is_listener(url: str) -> bool:

@@ -13,12 +13,15 @@ _CLOCK_SLACK = 2.0
 
 
 class LiveStatus:
-    """Several threads report here. One lock orders their Readings, so no late score follows the news of a death."""
+    """Sends one stream's Readings, for several threads.
+
+    A lock orders them, so no late score follows an outage's start.
+    """
 
     def __init__(
         self, name: str, complete: Callable[[Reading], Reading], emit: Callable[[Reading], None], clock: Clock
     ) -> None:
-        """`complete` adds the counters and gauges."""
+        """`complete` adds the stream's figures to each Reading, and `emit` sends it."""
         self.state: State = "connecting"
         self.snapshot: bytes | None = None
         """A JPEG that goes out with the next Reading."""

@@ -11,25 +11,25 @@ from monitor.ingest.settings import PLAYLIST_LINES
 from monitor.ingest.sources.dash.manifest import Period, Representation, checked_join
 from monitor.ingest.sources.dash.segment_index import subsegments
 from monitor.ingest.sources.dash.xml_values import byte_range, number
-from monitor.ingest.sources.segmented.records import Part, Segment
+from monitor.ingest.sources.segmented.records import ByteRange, Segment
 
 _IDENTIFIER = re.compile(r"\$(\w*)(?:%0?([0-9]{0,2})([diuxX]))?\$")
 _MAX_TEMPLATE = 2048
 _ROUNDING_SECONDS = 0.1  # a period is often longer than its video by a frame of sound
 
 
-class Run(NamedTuple):
-    """Segments of one duration, in ticks of the timescale."""
+class EqualSegments(NamedTuple):
+    """Consecutive segments of one duration. `time` and `duration` are in ticks of the timescale."""
 
     time: int
     duration: int
     length: int
     first: int
-    """How many segments come before it."""
+    """The number of segments before these in the period."""
 
 
 class Addressing:
-    """One representation in one period. Its methods raise ValueError where the manifest is at fault."""
+    """Lists the segments of one representation in one period. Its methods raise ValueError for a bad manifest."""
 
     def __init__(self, period: Period, representation: Representation, manifest_url: str, backup: int) -> None:
         self._period, self._representation, self._manifest_url = period, representation, manifest_url
@@ -42,7 +42,7 @@ class Addressing:
 
     @property
     def needs_clock(self) -> bool:
-        """While live, only the clock tells which of its segments exist."""
+        """Whether only the clock can tell which segments of a live representation exist."""
         open_ended = not self._timeline or self._timeline[-1].get("r", "").strip().startswith("-")
         return bool(self._template) and open_ended
 
@@ -52,13 +52,13 @@ class Addressing:
         return number(duration) / self._timescale
 
     def live(self, until: float | None, count: int) -> list[Segment]:
-        """The last so many. With `until`, of those that are complete at that time of the presentation."""
+        """The newest `count` segments. With `until`, only those complete at that second of the presentation."""
         runs = list(self._runs(until))
         places = ((run, place) for run in reversed(runs) for place in reversed(range(run.length)))
         return self._segments([pair for _, pair in zip(range(count), places, strict=False)][::-1])
 
-    def whole(self, fetch: Callable[[str, Part], bytes], room: int) -> list[Segment]:
-        """Of a recording. `fetch` gets a range of a file, and `room` is how many segments there may be."""
+    def whole(self, fetch: Callable[[str, ByteRange], bytes], room: int) -> list[Segment]:
+        """All the segments of a recording, at most `room` of them. `fetch` downloads a byte range of a file."""
         if not self._template and not self._listed:
             return self._indexed(fetch)
         runs = list(self._runs(None))
@@ -66,7 +66,7 @@ class Addressing:
             raise UnusableSourceError(f"the manifest is past the limit of {PLAYLIST_LINES:,} segments")
         return self._segments([(run, place) for run in runs for place in range(run.length)])
 
-    def _runs(self, until: float | None) -> Iterator[Run]:
+    def _runs(self, until: float | None) -> Iterator[EqualSegments]:
         period, scale, zero = self._period, self._timescale, self._offset
         end = math.inf if period.duration is None else zero + period.duration * scale
         if self._timeline and until is None and (begins := number(self._timeline[0].get("t"))) >= end:
@@ -83,7 +83,7 @@ class Addressing:
                 raise ValueError("it does not tell how many segments there are")
             length = max(0, int(length))
             early = min(length, max(0, (zero - time) // duration))  # they end before the period starts
-            yield Run(time + early * duration, duration, length - early, first + early)
+            yield EqualSegments(time + early * duration, duration, length - early, first + early)
             first += length
 
     def _stated_runs(self) -> Iterator[tuple[int, int, float]]:
@@ -103,7 +103,7 @@ class Addressing:
             yield time, duration, repeats + 1
             time += duration * (repeats + 1)
 
-    def _segments(self, places: list[tuple[Run, int]]) -> list[Segment]:
+    def _segments(self, places: list[tuple[EqualSegments, int]]) -> list[Segment]:
         init, segments = self._init(), []
         for run, place in places:
             time, index = run.time + place * run.duration, run.first + place
@@ -115,8 +115,8 @@ class Addressing:
             segments.append(self._segment(uri, part, init, start, run.duration / self._timescale))
         return segments
 
-    def _indexed(self, fetch: Callable[[str, Part], bytes]) -> list[Segment]:
-        """One file. Without an index that we can read, it is one segment."""
+    def _indexed(self, fetch: Callable[[str, ByteRange], bytes]) -> list[Segment]:
+        """The segments of a single file, by its sidx index. Without a readable index, the file is one segment."""
         index = byte_range(self._attribute("indexRange"))
         parts = subsegments(fetch(self._base, index), index[0]) if index else []
         if not (index and parts):
@@ -128,9 +128,9 @@ class Addressing:
         return segments
 
     def _segment(
-        self, uri: str, part: Part | None, init: tuple[str, Part | None] | None, start: float, duration: float
+        self, uri: str, part: ByteRange | None, init: tuple[str, ByteRange | None] | None, start: float, duration: float
     ) -> Segment:
-        """`start` is counted from the period's."""
+        """Makes one Segment. `start` is counted from the start of the period."""
         begins = self._period.start + start
         return Segment(
             sequence=round(begins * 1000),
@@ -144,7 +144,7 @@ class Addressing:
             end=begins + duration,
         )
 
-    def _init(self) -> tuple[str, Part | None] | None:
+    def _init(self) -> tuple[str, ByteRange | None] | None:
         if template := self._attribute("initialization"):
             return checked_join(self._base, self._filled(template)), None
         for element in self._children("Initialization"):

@@ -1,6 +1,7 @@
 """An MPD as small checked records, with what each representation inherits filled in."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from monitor.errors import SourceError, UnusableSourceError
@@ -23,11 +24,11 @@ class Representation:
     height: int | None
     codecs: tuple[str, ...]
     base_urls: tuple[str, ...]
-    """The first, and its backups."""
+    """The representation's base URL, and then those of its backups."""
     addressing: tuple[Element, ...]
     """Its SegmentTemplate, SegmentList or SegmentBase, and then those that it inherits from."""
     protection: str
-    """The schemes of its ContentProtection."""
+    """The schemes of the representation's ContentProtection elements. Empty if it has no DRM."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +44,7 @@ class Manifest:
     url: str
     dynamic: bool
     periods: list[Period]
-    """Those that have video. There is at least one."""
+    """The periods that have video. There is at least one."""
     started_at: float | None
     """The Unix time at which a live presentation's clock stood at zero."""
     duration: float | None
@@ -51,10 +52,13 @@ class Manifest:
     time_sources: list[tuple[str, str]]
     """The scheme and the value of each UTCTiming."""
     location: str | None
-    """Where to reload it."""
+    """The URL at which the manifest asks to be reloaded."""
 
     def variants(self) -> list[Variant]:
-        """Of the longest period, which is the programme and no advert. One that is still running counts as that."""
+        """The variants of the longest period, which is the programme and no advert.
+
+        A running period counts as longest.
+        """
         period = max(self.periods, key=lambda each: (each.duration is None, each.duration or 0))
         audio = (period.audio.id,) if period.audio else ()
         return ladder_of(
@@ -67,7 +71,7 @@ def malformed(error: ValueError) -> SourceError:
 
 
 def parse(body: bytes, url: str) -> Manifest:
-    """`url` is where it came from."""
+    """Parses a DASH manifest that came from `url`. Raises SourceError if it is malformed."""
     try:
         root = parse_xml(body)
         if root.tag != "MPD":
@@ -112,7 +116,14 @@ def _periods(root: Element, bases: tuple[str, ...], total: float | None, dynamic
     return periods
 
 
-def _representations(period: Element, bases: tuple[str, ...]) -> tuple[list[Representation], Representation | None]:
+class _Representations(NamedTuple):
+    """All the video representations of a period, and the audio that a player would choose."""
+
+    video: list[Representation]
+    audio: Representation | None
+
+
+def _representations(period: Element, bases: tuple[str, ...]) -> _Representations:
     video: list[Representation] = []
     audio: list[tuple[bool, Representation]] = []
     period_addressing = _addressing(period)
@@ -142,7 +153,7 @@ def _representations(period: Element, bases: tuple[str, ...]) -> tuple[list[Repr
                 video.append(representation)
             elif not representation.protection:
                 audio.append((main, representation))
-    return video, max(audio, key=lambda each: each[0])[1] if audio else None
+    return _Representations(video, max(audio, key=lambda each: each[0])[1] if audio else None)
 
 
 def _addressing(element: Element) -> list[Element]:
@@ -160,7 +171,7 @@ def _base_urls(element: Element, bases: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def checked_join(base: str, reference: str) -> str:
-    """Its error quotes no part of the URL."""
+    """Resolves a reference against a base URL. The error for a bad one quotes no part of it, which may be secret."""
     try:
         if len(url := join(base, reference)) <= _MAX_URL:
             return url

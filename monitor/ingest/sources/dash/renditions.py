@@ -16,7 +16,7 @@ from monitor.ingest.sources.dash.manifest import Manifest, Period, Representatio
 from monitor.ingest.sources.dash.utc_timing import PackagerClock
 from monitor.ingest.sources.segmented.download import fetch_entry
 from monitor.ingest.sources.segmented.player import LATE_TARGETS, Player
-from monitor.ingest.sources.segmented.records import MediaPlaylist, Part, Segment, checked_target
+from monitor.ingest.sources.segmented.records import ByteRange, MediaPlaylist, Segment, checked_target
 from monitor.ingest.sources.segmented.variants import Variant, choose
 
 _LIVE_SEGMENTS = 30
@@ -28,7 +28,7 @@ def dash_variants(body: bytes, url: str) -> list[Variant]:
 
 
 def dash_packets(connection: Connection, client: Client, body: bytes, url: str) -> Iterator[Item]:
-    """`body` is the manifest that the source's URL gave, and `url` where it came from after any redirects."""
+    """Plays a DASH source. `body` is its manifest, and `url` is where that came from after any redirects."""
     presentation = Presentation(connection, client, body, url)
     variant = choose(presentation.manifest.variants(), connection.source.variant)
     video = DashRendition(presentation, functools.partial(_nearest, variant), reloads=True)
@@ -49,6 +49,13 @@ def _nearest(variant: Variant, period: Period) -> Representation:
     return nearest
 
 
+class _Position(NamedTuple):
+    seconds: float | None
+    """Seconds since the presentation began. None if the manifest does not say when that was."""
+    synchronised: bool
+    """The time came from the packager, and not from this machine's clock."""
+
+
 class Presentation:
     """The manifest and its clock, which the video and the audio share."""
 
@@ -57,7 +64,7 @@ class Presentation:
         self._clock = PackagerClock(connection, client)
         self._answer, self.manifest = (body, url), parse(body, url)
         self.position, self.synchronised = self._position()
-        """How far a live presentation had come at the last reload, and whether that is by the packager's clock."""
+        """Seconds that a live presentation had run at the last reload, and whether by the packager's clock."""
         self.fetch_index = functools.cache(self._fetch_index)
 
     def reload(self) -> None:
@@ -68,13 +75,13 @@ class Presentation:
             self._answer, self.manifest = answer, parse(*answer)
         self.position, self.synchronised = self._position()
 
-    def _position(self) -> tuple[float | None, bool]:
+    def _position(self) -> _Position:
         if self.manifest.started_at is None:
-            return None, False
+            return _Position(None, synchronised=False)
         now, synchronised = self._clock.now(self.manifest)
-        return now - self.manifest.started_at, synchronised
+        return _Position(now - self.manifest.started_at, synchronised)
 
-    def _fetch_index(self, url: str, part: Part) -> bytes:
+    def _fetch_index(self, url: str, part: ByteRange) -> bytes:
         return fetch_entry(self._client, self.manifest.url, url, "index", PLAYLIST_BYTES, part).body
 
 

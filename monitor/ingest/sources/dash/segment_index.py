@@ -2,11 +2,11 @@
 
 import struct
 
-from monitor.ingest.sources.segmented.records import Part
+from monitor.ingest.sources.segmented.records import ByteRange
 
 
-def subsegments(data: bytes, offset: int) -> list[tuple[Part, float]]:
-    """The byte range and the seconds of each. `data` lies at `offset` in the file. None if it holds no sidx."""
+def subsegments(data: bytes, offset: int) -> list[tuple[ByteRange, float]]:
+    """Each subsegment's byte range and seconds, from `data` at `offset` in the file. None if it holds no sidx."""
     at = 0
     while data[at + 4 : at + 8] != b"sidx":
         if (size := int.from_bytes(data[at : at + 4])) < 8:

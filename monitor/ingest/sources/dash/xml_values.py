@@ -6,7 +6,7 @@ from xml.parsers import expat
 
 from monitor.errors import UnusableSourceError
 from monitor.ingest.settings import PLAYLIST_LINES
-from monitor.ingest.sources.segmented.records import Part
+from monitor.ingest.sources.segmented.records import ByteRange
 
 _DURATION = re.compile(
     r"P(?:{0}Y)?(?:{0}M)?(?:{0}W)?(?:{0}D)?(?:T(?:{0}H)?(?:{0}M)?(?:{0}S)?)?".format("([0-9.]{1,30})")
@@ -16,7 +16,7 @@ _MAX_NUMBER = 2**64
 
 
 def parse_xml(body: bytes) -> Element:
-    """Its tags lose their prefixes. Entities are declared in a DOCTYPE, so refusing that leaves none to expand."""
+    """Parses XML, and drops the prefixes of its tags. A DOCTYPE is refused, so that no entity can expand."""
     builder, parser, elements = TreeBuilder(), expat.ParserCreate(), 0
 
     def start(tag: str, attributes: dict[str, str]) -> None:
@@ -59,7 +59,7 @@ def seconds(text: str | None) -> float | None:
     return sum(float(count or 0) * unit for count, unit in zip(found.groups(), _UNIT_SECONDS, strict=True))
 
 
-def byte_range(text: str | None) -> Part | None:
+def byte_range(text: str | None) -> ByteRange | None:
     if text is None:
         return None
     first, _, last = text.partition("-")

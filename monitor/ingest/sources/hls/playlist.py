@@ -14,7 +14,7 @@ from monitor.ingest.decode.drm import drm_refusal
 from monitor.ingest.settings import PLAYLIST_LINE_BYTES, PLAYLIST_LINES
 from monitor.ingest.sources.hls.variables import substituted
 from monitor.ingest.sources.segmented.dates import unix_time
-from monitor.ingest.sources.segmented.records import Key, MediaPlaylist, Part, Segment, checked_target
+from monitor.ingest.sources.segmented.records import ByteRange, Key, MediaPlaylist, Segment, checked_target
 from monitor.ingest.sources.segmented.variants import MAX_BANDWIDTH, Variant, ladder_of
 
 # Only the tags that we act on reach the parser, so that a malformed advert marker cannot stop a stream.
@@ -43,7 +43,7 @@ class MasterPlaylist:
 
 
 def parse(body: bytes, url: str = "", imported: dict[str, str] | None = None) -> MediaPlaylist | MasterPlaylist:
-    """`url` is where it came from, and `imported` are its master playlist's variables."""
+    """Parses an HLS playlist that came from `url`. `imported` are the variables of its master playlist."""
     lines = _needed_lines(body)
     if _is_channel_list(lines):
         raise UnusableSourceError(CHANNEL_LIST)
@@ -181,7 +181,7 @@ def _media(parsed: dict[str, Any], url: str) -> MediaPlaylist:
     return MediaPlaylist(checked_target(target, ended), tuple(segments), ended)
 
 
-def _part(text: str | None, default_start: int) -> Part | None:
+def _part(text: str | None, default_start: int) -> ByteRange | None:
     if text is None:
         return None
     length, _, start = text.partition("@")

@@ -23,7 +23,7 @@ def hls_variants(body: bytes, url: str) -> list[Variant]:
 
 
 def hls_packets(connection: Connection, client: Client, body: bytes, url: str) -> Iterator[Item]:
-    """`body` is the playlist that the source's URL gave, and `url` where it came from after any redirects."""
+    """Plays an HLS source. `body` is its playlist, and `url` is where that came from after any redirects."""
     playlist = parse(body, url)
     video, audio = HlsRendition(client, (connection.source.url,)), None
     for _ in range(PLAYLIST_NESTING):
@@ -38,7 +38,7 @@ def hls_packets(connection: Connection, client: Client, body: bytes, url: str) -
 
 
 class HlsRendition:
-    """It is always reloaded at its own URL, since where a redirect leads may not last."""
+    """One HLS media playlist and its backups. It is reloaded at its own URL, since a redirect's target may not last."""
 
     def __init__(self, client: Client, uris: tuple[str, ...], master: MasterPlaylist | None = None) -> None:
         self._client, self._master = client, master

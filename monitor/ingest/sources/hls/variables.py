@@ -1,6 +1,7 @@
 """EXT-X-DEFINE: variables that a playlist sets, imports from its master or takes from its URL's query."""
 
 import re
+from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
 
 from monitor.errors import SourceError, UnusableSourceError
@@ -12,8 +13,15 @@ _REFERENCE = re.compile(r"\{\$([A-Za-z0-9_-]{1,128})\}")
 _MAX_GROWTH = 4 * PLAYLIST_BYTES
 
 
-def substituted(lines: list[str], url: str, imported: dict[str, str]) -> tuple[list[str], dict[str, str]]:
-    """The lines with their variables filled in, and those variables."""
+class Substituted(NamedTuple):
+    """A playlist's lines with their variables filled in, and the variables by name."""
+
+    lines: list[str]
+    variables: dict[str, str]
+
+
+def substituted(lines: list[str], url: str, imported: dict[str, str]) -> Substituted:
+    """Fills in the variables that a playlist's EXT-X-DEFINE tags declare."""
     variables: dict[str, str] = {}
     growth = 0
 
@@ -38,4 +46,4 @@ def substituted(lines: list[str], url: str, imported: dict[str, str]) -> tuple[l
                     variables[name] = values[name]
         else:
             filled.append(_REFERENCE.sub(value_of, line) if "{$" in line and line[:7] != "#EXTINF" else line)
-    return filled, variables
+    return Substituted(filled, variables)

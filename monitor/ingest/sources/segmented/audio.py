@@ -29,7 +29,7 @@ _ID3_OWNER = b"com.apple.streaming.transportStreamTimestamp\0"
 
 
 class SeparateAudio:
-    """Deals out as much audio as there is video, aligned within a segment. No failure of it is the video's.
+    """Fetches an audio rendition, and puts its packets between the video's. Its failures never end the video.
 
     It is fetched on a thread of its own, and what comes late is given the time at which it was due.
     """
@@ -40,13 +40,13 @@ class SeparateAudio:
         self._segments: deque[Segment] = deque()
         self._listed = self._ended = False
         self._packets: deque[tuple[AudioPacket | None, float]] = deque()
-        """Each with its duration. None stands for a segment that was lost."""
+        """Fetched audio packets, each with its seconds. None stands for a segment that was lost."""
         self._time: float | None = None
-        """Of the next packet."""
+        """The media time of the next audio packet."""
         self._thread: threading.Thread | None = None
         self._failed = self._late = False
         self._fetched: tuple[Segment, float] | None = None
-        """The last segment, and its first timestamp."""
+        """The last audio segment that was fetched, and its first timestamp in seconds."""
 
     def fetch_until(self, until: float) -> None:
         """Fetches audio up to the video's media time `until`, as far as the origin has it."""
@@ -68,7 +68,7 @@ class SeparateAudio:
             self._time += max(0.0, self._short_of(until))
 
     def offset_from(self, video: Segment, start: float | None) -> float | None:
-        """The least by which its clock differs from that of a video segment with that first timestamp, if known."""
+        """The fewest seconds by which the audio's timestamps lead the video segment's, which begin at `start`."""
         if start is None or not self._fetched or (self._thread and self._thread.is_alive()):
             return None
         audio, audio_start = self._fetched
@@ -154,6 +154,6 @@ def _stamp_of(packet: av.Packet) -> Stamp[float | None]:
 
 
 def _id3_timestamp(packed_audio: bytes) -> float | None:
-    """RFC 8216 3.4. Some packagers write 0 in every segment, which tells nothing."""
+    """Seconds in packed audio's ID3 tag (RFC 8216 3.4). None if it is 0, which some packagers always write."""
     _, _, rest = packed_audio[:4096].partition(_ID3_OWNER)
     return int.from_bytes(rest[:8]) / 90_000 or None

@@ -13,7 +13,10 @@ class PeakBitrate:
         self._seconds = 0.0
 
     def add(self, size: int, duration: float, target_duration: float) -> float | None:
-        """Returns the peak. A segment under half the target duration counts together with those before it."""
+        """Adds a segment, and returns the peak bits a second.
+
+        One under half the target duration joins those before it.
+        """
         self._segments.appendleft((size, duration))
         self._seconds += duration
         bits = seconds = 0.0

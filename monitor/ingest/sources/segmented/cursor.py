@@ -1,6 +1,7 @@
 """Which segments of a live playlist are new. Only growth shows life: not a new name, nor another origin's numbers."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 from monitor.ingest.sources.segmented.records import MediaPlaylist, Segment
 
@@ -9,8 +10,14 @@ _MAX_OTHER_EDGES = 16
 _CATCH_UP_TARGETS = 3  # from further behind, go to the live edge
 
 
+class _NewSegments(NamedTuple):
+    segments: list[Segment]
+    switched: bool = False
+    """They come from another playlist than the one that was being followed."""
+
+
 class Cursor:
-    """Our place in a playlist. It outlasts a connection, so that reconnecting never replays a dead stream's tail.
+    """The place reached in a live playlist. It outlasts a connection, so a dead stream's tail is never replayed.
 
     A playlist that ends somewhere else comes from a restarted packager, a second origin or a stale cache. It is
     followed only once it has grown itself, while ours has not.
@@ -18,11 +25,11 @@ class Cursor:
 
     def __init__(self) -> None:
         self.grown_at: float | None = None
-        """When the playlist last gained a segment, or was first seen."""
+        """Monotonic time at which the playlist last gained a segment, or was first seen."""
         self._edge: Segment | None = None
         self._edge_seen_at = 0.0
         self._window: tuple[Segment, ...] = ()
-        """The playlist in which the edge was found."""
+        """The segments of the playlist in which the newest segment was found."""
         self._other_edges: dict[int, tuple[Segment, float]] = {}
         """The newest segment of each other playlist, by its sequence number, and when it was last seen."""
 
@@ -30,7 +37,7 @@ class Cursor:
         return bool(self._edge and playlist.segments and playlist.segments[-1].sequence == self._edge.sequence)
 
     def take(self, playlist: MediaPlaylist, now: float, joining: bool = False) -> list[Segment]:
-        """The segments to play, or the newest alone when `joining`. After any left out comes a discontinuity."""
+        """The playlist's new segments, or only the newest when `joining`. A skip over some is a discontinuity."""
         if self.grown_at is None:
             self.grown_at = now
         if not playlist.segments:
@@ -53,19 +60,19 @@ class Cursor:
             new[first] = replace(new[first], discontinuity=True, after_missed=True)
         return new[first:]
 
-    def _unseen(self, playlist: MediaPlaylist, edge: Segment, now: float, age: float) -> tuple[list[Segment], bool]:
-        """Also whether they are another playlist's than the one that we followed."""
+    def _unseen(self, playlist: MediaPlaylist, edge: Segment, now: float, age: float) -> _NewSegments:
+        """The segments that have not been played. `age` is the seconds since the playlist last grew."""
         segments, others = playlist.segments, self._other_edges
         newest, grown = segments[-1].sequence, []
         if newest == edge.sequence:
             self._edge_seen_at = now
             if (later := _slid_past(edge, segments)) or any(each.name == segments[-1].name for each in self._window):
-                return later, False
+                return _NewSegments(later)
         elif newest not in others:
             if _grew_from(edge.sequence, playlist, now - self._edge_seen_at):
-                return [segment for segment in segments if segment.sequence > edge.sequence], False
+                return _NewSegments([segment for segment in segments if segment.sequence > edge.sequence])
             if 0 < edge.sequence - newest < (_CACHE_LAG + 0.5) * edge.span:
-                return [], False
+                return _NewSegments([])
             grown = [other for other, (_, seen_at) in others.items() if _grew_from(other, playlist, now - seen_at)]
         if newest in others and _slid_past(others[newest][0], segments):
             grown = [newest]
@@ -73,9 +80,9 @@ class Cursor:
             del others[max(grown)]
             if age > 1.5 * segments[-1].duration:
                 self._note(edge, self._edge_seen_at)
-                return [segments[-1]], True
+                return _NewSegments([segments[-1]], switched=True)
         self._note(segments[-1], now)
-        return [], False
+        return _NewSegments([])
 
     def _note(self, edge: Segment, seen_at: float) -> None:
         others = self._other_edges
@@ -85,13 +92,13 @@ class Cursor:
 
 
 def _slid_past(edge: Segment, segments: tuple[Segment, ...]) -> list[Segment]:
-    """Those after it, by name. FFmpeg's single-file playlists slide their window and never raise its number."""
+    """The segments listed after `edge`, found by name. FFmpeg's single-file playlists never raise their sequence."""
     names = [segment.name for segment in segments]
     return list(segments[names.index(edge.name) + 1 :]) if edge.name in names and names[-1] != edge.name else []
 
 
 def _grew_from(sequence: int, playlist: MediaPlaylist, elapsed: float) -> bool:
-    """Whether it can be a later state of a playlist that ended at `sequence`, so many seconds ago."""
+    """Whether a playlist can be a later state of one that ended at `sequence`, `elapsed` seconds ago."""
     first, newest = playlist.segments[0], playlist.segments[-1]
     if newest.sequence <= sequence:
         return False

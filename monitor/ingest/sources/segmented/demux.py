@@ -24,7 +24,7 @@ class RepeatError(SourceError):
 
 
 class SegmentDemuxer:
-    """Each segment gets a container of its own, so a new PID, init segment or continuity counter needs no care."""
+    """Demuxes segments one by one. Each gets its own container, so a new PID or init segment needs no care."""
 
     def __init__(self, downloader: Downloader, connection: Connection) -> None:
         self.start: float | None = None
@@ -36,7 +36,7 @@ class SegmentDemuxer:
         self._previous: Segment | None = None
         """The last segment that held pictures."""
         self._end: float | None = None
-        """The time by which the next segment must begin. A cut between two pictures shows in no other way."""
+        """The media time by which the next segment must begin. If it begins later, the last one was cut short."""
 
     @property
     def seconds(self) -> float:

@@ -4,6 +4,7 @@ import base64
 import contextlib
 import io
 from collections.abc import Iterator
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import av
@@ -16,7 +17,7 @@ from monitor.ingest.network.http_client import Client, Fetched, StatusError
 from monitor.ingest.network.urls import join, origin_of
 from monitor.ingest.settings import SEGMENT_BYTES
 from monitor.ingest.sources.segmented.debug_log import log_segment
-from monitor.ingest.sources.segmented.records import Part, Segment
+from monitor.ingest.sources.segmented.records import ByteRange, Segment
 from monitor.ingest.sources.segmented.transport_stream import PACKET_BYTES, TransportStream
 
 _BLOCK_BYTES = 16  # of AES-128, and so of its key
@@ -24,7 +25,13 @@ _UNSIGNED_STATUSES = (401, 403)
 
 
 def fetch_entry(
-    client: Client, base: str, uri: str, what: str, limit: int, part: Part | None = None, expected: tuple[int, ...] = ()
+    client: Client,
+    base: str,
+    uri: str,
+    what: str,
+    limit: int,
+    part: ByteRange | None = None,
+    expected: tuple[int, ...] = (),
 ) -> Fetched:
     """Downloads a URI that the playlist at `base` names. The other arguments are those of Client.get."""
     try:
@@ -47,8 +54,14 @@ def fetch_entry(
     return answer
 
 
+class OpenSegment(NamedTuple):
+    container: InputContainer
+    transport_stream: bytes | None
+    """The segment's whole transport packets. None if it is no transport stream."""
+
+
 class Downloader:
-    """The segments of one rendition, in their order."""
+    """Downloads one rendition's segments in order, and keeps their key and init segment."""
 
     def __init__(self, client: Client) -> None:
         self.size = 0
@@ -75,8 +88,8 @@ class Downloader:
             raise
 
     @contextlib.contextmanager
-    def opened(self, data: bytes) -> Iterator[tuple[InputContainer, bytes | None]]:
-        """Also its packets, if it is a transport stream. The format is told by the content, never by the name."""
+    def opened(self, data: bytes) -> Iterator[OpenSegment]:
+        """Opens a segment's bytes, whose format is told by their content and never by the segment's name."""
         packets = None if is_mp4(data) else self.transport_stream.readable(data)
         format = "mpegts" if packets else "mp4" if is_mp4(data) else None
         if format == "mp4":
@@ -85,14 +98,14 @@ class Downloader:
         options = {"merge_pmt_versions": "0"} if packets and not self.transport_stream.scanner.tables else {}
         try:
             with open_remote(_Unseekable(packets) if packets else io.BytesIO(data), format, 1, **options) as container:
-                yield container, packets
+                yield OpenSegment(container, packets)
         except av.FFmpegError:
             hint = ": perhaps its key does not fit" if self._key else ""
             self._forget()
             raise SourceError(f"it holds no video or audio that can be read{hint}") from None
 
     def _forget(self) -> None:
-        """A restarted packager may put a new key or init segment under the old name."""
+        """Forgets the key and the init segment: a restarted packager may put new ones under the old names."""
         self._key = self._init = None
 
     def _init_of(self, segment: Segment) -> bytes:
@@ -138,7 +151,7 @@ class Downloader:
 
 
 class _Unseekable:
-    """FFmpeg would read a seekable transport stream twice, to learn its duration."""
+    """Bytes as a file that cannot seek. FFmpeg would read a seekable transport stream twice, to learn its duration."""
 
     def __init__(self, data: bytes) -> None:
         self.read = io.BytesIO(data).read

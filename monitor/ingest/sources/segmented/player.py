@@ -36,12 +36,16 @@ class Player:
             self._audio = SeparateAudio(connection, client, audio)
         self._peak = PeakBitrate()
         self._copies: dict[int, Segment] = {}
-        """The backup's segments, since the playlist in hand turned out to be a failing origin's."""
+        """The backup's segments by their sequence, once the playlist in hand has turned out to be a failing origin's.
+        """
         self._losses = 0
         self._playing = False
 
     def play(self, playlist: MediaPlaylist) -> Iterator[Item]:
-        """`playlist` is the video's, just loaded. Ends without an error only when the manifest says that it has."""
+        """Yields packets from the video's playlist on.
+
+        Ends without an error only when the manifest says that it has.
+        """
         connection, promises_sound = self._connection, self._audio is not None
         if playlist.ended and not connection.was_live:
             content: Content = "ended window" if playlist.has_slid else "recording"
@@ -55,7 +59,7 @@ class Player:
         yield from self._demuxer.flush()
 
     def _play_recording(self, playlist: MediaPlaylist) -> Iterator[Item]:
-        """A loss before the first picture is told after it, or it would be put down to joining in mid-stream."""
+        """Plays every segment. A loss before the first picture is yielded after it, or the decoder would ignore it."""
         early: list[LostData] = []
         for segment in playlist.segments:
             for item in self._segment(segment, playlist):

@@ -6,7 +6,7 @@ from typing import Protocol
 from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.settings import TARGET_DURATION_SECONDS
 
-Part = tuple[int, int]
+ByteRange = tuple[int, int]
 """A byte range's start and length."""
 
 
@@ -19,17 +19,17 @@ class Key:
 @dataclass(frozen=True, slots=True)
 class Segment:
     sequence: int
-    """It rises along the stream: a media sequence number in HLS, and the start in milliseconds in DASH."""
+    """A rising number: the media sequence number in HLS, and the start in milliseconds in DASH."""
     base: str
     """The URL that its URIs are relative to."""
     uri: str
     duration: float
-    part: Part | None = None
+    part: ByteRange | None = None
     key: Key | None = None
-    init: tuple[str, Part | None] | None = None
+    init: tuple[str, ByteRange | None] | None = None
     discontinuity: bool = False
     after_missed: bool = False
-    """Its discontinuity is only that we missed the segments before it."""
+    """It is marked as a discontinuity only because the monitor missed the segments before it."""
     gap: bool = False
     span: int = 1
     """By how much the next segment's `sequence` is higher."""
@@ -41,7 +41,7 @@ class Segment:
     """Unix time of its first picture, where the manifest tells it."""
 
     @property
-    def name(self) -> tuple[str, Part | None]:
+    def name(self) -> tuple[str, ByteRange | None]:
         """Its file name and byte range. The directory and the query may hold tokens that change with each request."""
         return self.uri.partition("?")[0].rpartition("/")[2], self.part
 

@@ -7,7 +7,7 @@ _MAX_REMEMBERED = 64
 
 
 class Repeats:
-    """Goes by timestamps and bytes, never by pictures: a looped programme whose clock runs on is healthy.
+    """Finds repeated segments by timestamps and bytes, not pictures: a looped programme whose clock runs on is healthy.
 
     So is an advert or a slate of several segments that is played again after a discontinuity.
     """
@@ -17,7 +17,7 @@ class Repeats:
         self._repeating = False
 
     def is_repeat(self, data: bytes, start: float | None, discontinuity: bool, after_missed: bool = False) -> bool:
-        """`start` is the segment's first timestamp."""
+        """Whether a segment has been played already. `start` is its first timestamp, in seconds."""
         seen, this = self._seen, (start, zlib.crc32(data))
         if discontinuity and not (after_missed and self._repeating):  # reconnecting must not revive a loop
             repeat = bool(seen) and seen[-1] == this

@@ -17,7 +17,7 @@ class TransportStream:
         self._cut_packet = b""
 
     def readable(self, data: bytes) -> bytes | None:
-        """In whole packets, with the tables first. None if it is no transport stream."""
+        """A segment's bytes as whole packets, with the PAT and PMTs first. None if it is no transport stream."""
         cut, self._cut_packet = self._cut_packet, b""
         if cut and _first_packet(data) == PACKET_BYTES - len(cut):
             data = cut + data
@@ -30,7 +30,7 @@ class TransportStream:
 
 
 def rest_of_picture(data: bytes, pid: int) -> bytes:
-    """What comes on that PID before its first PES header: the end of the last segment's last picture."""
+    """The bytes on a PID before its first PES header, which are the end of the previous segment's last picture."""
     rest = bytearray()
     for at in range(0, len(data), PACKET_BYTES):
         if pid_at(data, at + 1) == pid:
@@ -41,7 +41,7 @@ def rest_of_picture(data: bytes, pid: int) -> bytes:
 
 
 def _first_packet(data: bytes) -> int | None:
-    """Segments that are disguised as images have a real image's header in front."""
+    """The offset of a segment's first transport packet. One disguised as an image has an image's header before it."""
     at = data.find(_SYNC, 0, _MAX_PREFIX_BYTES)
     while at >= 0 and data[at : at + 4 * PACKET_BYTES : PACKET_BYTES] != _SYNC * 4:
         at = data.find(_SYNC, at + 1, _MAX_PREFIX_BYTES)

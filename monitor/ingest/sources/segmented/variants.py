@@ -13,28 +13,31 @@ _MAX_SHOWN = 20
 
 @dataclass(frozen=True, slots=True)
 class Variant:
-    """As the manifest declares it."""
+    """One encoding of a stream's video, as its master playlist or manifest declares it."""
 
     uris: tuple[str, ...]
-    """Its playlist and then its backups'. In DASH, the representation's id."""
+    """The URI of the variant's playlist, and then those of its backups. In DASH, the representation's id."""
     bandwidth: int
-    """0 if none is declared."""
+    """Declared peak bits a second. 0 if none is declared."""
     width: int | None = None
     height: int | None = None
     codecs: tuple[str, ...] = ()
     audio_uris: tuple[str, ...] = ()
-    """The same of its audio, where that is a separate rendition."""
+    """The URIs of the variant's separate audio and of its backups, if it has any."""
     label: str = ""
-    """Such as 720p. Where that is not enough, 720p-3000k, and then 720p-3000k-hvc1."""
+    """The variant's name, such as 720p. Where two would share that, 720p-3000k, and then 720p-3000k-hvc1."""
 
     @property
     def audio(self) -> str | None:
-        """Is equal for variants that share their separate audio."""
+        """A name for the variant's separate audio, equal for variants that share it. None if it has none."""
         return self.audio_uris[0] if self.audio_uris else None
 
 
 def ladder_of(entries: Iterable[Variant]) -> list[Variant]:
-    """Best first and labelled. An entry that declares the same as an earlier one is folded in as its backup."""
+    """Sorts variants best first, and labels them.
+
+    An entry that declares the same as an earlier one becomes its backup.
+    """
     groups: dict[object, list[Variant]] = {}
     listed = set()
     for entry in entries:
@@ -62,7 +65,10 @@ def ladder_of(entries: Iterable[Variant]) -> list[Variant]:
 
 
 def choose(variants: list[Variant], wanted: str) -> Variant:
-    """`wanted` is highest, lowest or a label. A height that several share means the best of them."""
+    """The variant that `wanted` names: highest, lowest or a label.
+
+    A height that several share means the best of them.
+    """
     if wanted in ("highest", "lowest", "all"):  # one reader can take only one of all
         return variants[-1 if wanted == "lowest" else 0]
     for variant in variants:
@@ -73,7 +79,7 @@ def choose(variants: list[Variant], wanted: str) -> Variant:
 
 
 def _labels(variant: Variant) -> list[str]:
-    """From the shortest to the most exact."""
+    """The labels that a variant could have, from the shortest to the most exact."""
     parts = [f"{variant.height}p"] if variant.height else []
     parts.append(f"{round(variant.bandwidth / 1000)}k")
     if codec := re.match(r"[a-z][a-z0-9]{0,7}", variant.codecs[0] if variant.codecs else ""):  # a number is a place
