@@ -1,5 +1,6 @@
 """The Lifecycle alone, and then in a LiveStream that plays a scripted origin on a fake clock."""
 
+import gc
 from itertools import groupby, pairwise
 from random import Random
 
@@ -123,7 +124,9 @@ def play(tmp_path_factory):
         states = [state for state, _ in groupby(reading.state for reading in watch.readings)]
         return states, watch, origin.clock.now
 
-    return play
+    gc.freeze()  # a stream collects garbage after each attempt, and need not search all of pytest's objects
+    yield play
+    gc.unfreeze()
 
 
 def test_a_playlist_that_is_stale_from_the_start_is_never_live_until_it_grows(play):
