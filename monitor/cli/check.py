@@ -1,4 +1,4 @@
-"""chipqa check"""
+"""The command `chipqa check`, which tries a config, its streams and its receivers."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""chipqa compare"""
+"""The command `chipqa compare`, which scores a video against its source."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""chipqa features"""
+"""The command `chipqa features`, which prints the exact features of files."""
 
 from dataclasses import asdict
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""What --min-score and --fail-on ask of each source."""
+"""Checks each source's report against the flags --min-score and --fail-on."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from monitor.pipeline.files.score import Report
 
 MISSED = 3
-"""The exit status."""
+"""The exit status when a source misses --min-score or has a fault that --fail-on names."""
 
 
 @dataclass(frozen=True)

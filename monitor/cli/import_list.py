@@ -1,4 +1,4 @@
-"""chipqa import"""
+"""The command `chipqa import`, which turns an M3U list of channels into a config."""
 
 import json
 import sys
@@ -32,7 +32,7 @@ def import_list(
 
 
 def _fetch(source: str) -> tuple[bytes, str | Path]:
-    """The list, and the URL or the folder that its entries are relative to."""
+    """Reads a channel list. Returns its content, and the URL or folder that its entries are relative to."""
     from monitor.ingest.connection import Connection, SourceState
     from monitor.ingest.network.http_client import Client, check_size
     from monitor.ingest.network.urls import is_url, scheme_of
@@ -94,7 +94,7 @@ def _streams(text: str, base: str | Path, list_name: str) -> dict[str, dict[str,
 
 
 def _locate(location: str, base: str | Path, described: bool) -> str:
-    """The URL or the file that the service would accept."""
+    """Resolves an entry of a channel list to a URL or file path that the service would accept."""
     from monitor.ingest.network.urls import is_url, scheme_of
     from monitor.ingest.sources.table import source_for
     from monitor.service.streams.definitions import is_file

@@ -27,7 +27,7 @@ def print_json(fields: dict[str, Any]) -> None:
 
 
 def shown(source: str) -> str:
-    """The argument as it was given, redacted unless it is a file: a URL may have been mistyped."""
+    """A source argument as it may be printed. All but existing files are redacted, since a URL may be mistyped."""
     from monitor.ingest.network.urls import redact
 
     return source if os.path.exists(source) else redact(source)  # noqa: PTH110 (Path.exists can raise)
@@ -61,7 +61,7 @@ def progress_bar(title: str) -> Iterator[Callable[[float, float | None], None]]:
 
 
 def track(steps: Iterator[Any], total: int, title: str) -> Iterable[Any]:
-    """Progress for long work. A log gets a line for each tenth."""
+    """Yields the steps while showing a progress bar. If stderr is not a terminal, prints a line for each tenth."""
     with progress_bar(title) as advance:
         advance(0, total)
         for done, step in enumerate(steps, 1):

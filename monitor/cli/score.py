@@ -1,4 +1,4 @@
-"""chipqa score"""
+"""The command `chipqa score`, which scores files, streams and the rungs of ladders."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ MAX_RUNGS_AT_ONCE = 16
 
 @dataclass(frozen=True)
 class Task:
-    """A source, or one rung of it."""
+    """One thing to score: a source, or one rung of a source that is a ladder."""
 
     source: str
     scorer: Scorer
@@ -131,7 +131,7 @@ def _rows(results: Results, failures: Failures) -> list[Row]:
 
 
 def _here(tasks: Sequence[Task], jobs: int | None) -> Results:
-    """A ladder's rungs are read together, so that those of a live one show the same scenes."""
+    """Scores tasks in this process. They run together, so that the rungs of a live ladder show the same scenes."""
     if len(tasks) <= 1:
         return [(task, partial(_with_progress, task, jobs)) for task in tasks]
     given_up, done = threading.Event(), [0.0] * len(tasks)

@@ -22,7 +22,7 @@ NONE = "–"
 @dataclass(frozen=True)
 class Row:
     source: str
-    """Redacted."""
+    """The source's path or URL, without its secrets."""
     report: Report
     variant: Variant | None = None
     ladder_faults: tuple[str, ...] = ()
@@ -33,7 +33,7 @@ class Row:
 
 
 def as_ladder(rows: Sequence[Row]) -> list[Row]:
-    """Adds what each rung has to learn from the others: its faults, and the loudness of the audio that they share."""
+    """Adds to each rung the faults found by comparing it with the others, and the loudness of their shared audio."""
     from monitor.pipeline.ladder import misdeclared, outscored
 
     scores = {row.variant: row.report.score for row in rows if row.variant and row.report.score is not None}
@@ -80,7 +80,7 @@ def sources_table(rows: Sequence[Row]) -> Table:
 
 
 def ladder_table(rows: Sequence[Row]) -> Table:
-    """Gain is the points that a rung has over the next one down."""
+    """A table of a ladder's rungs. Its column Gain is a rung's score minus that of the next rung down."""
     names = (Column(title, no_wrap=True) for title in ("Rung", "Codec"))
     table = Table(*names, *_numbers("Declared kb/s", "Video kb/s", "Score", "Gain"), "Notes", box=None)
     for row, below in zip(rows, [*rows[1:], None], strict=True):

@@ -86,7 +86,7 @@ def usable_examples(material: Material, recipe: Recipe, cache: Cache, workers: W
 
 
 def check_writable(path: Path) -> None:
-    """Before the long work, not after it."""
+    """Raises MonitorError if the output file cannot be written, so that this is known before the long work."""
     if path.is_dir():
         raise MonitorError(f"cannot write {path}: it is a folder")
     if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):

@@ -35,18 +35,18 @@ _PLACES = (DY + 2) * SIDE + DX + 2
 
 
 class Chips:
-    """The samples that one plane's chips can read, over a group of frames."""
+    """Collects the MSCN samples around each chip's centre over a group of frames, and gives the chips' features."""
 
     def __init__(self, height: int, width: int) -> None:
         self._height, self._across = height, len(range(FIRST_CENTRE, width - SPACING, SPACING))
         self._candidates = np.zeros((len(_PLACES), _SAMPLES, self._across), np.float32)
         self._kurtosis = np.zeros((len(_PLACES), 3, self._across), np.float32)
         self._rows: dict[int, slice] = {}
-        """Where each band's rows of centres are kept, by the band's top."""
+        """For each band's top row, the slice of `_samples` that holds its rows of chip centres."""
         self._allocate(0)
 
     def start(self, bands: Sequence[range]) -> None:
-        """A new group, of which these bands will be kept. Each begins on a multiple of SPACING."""
+        """Begins a group of frames in which only these bands of rows are read. Each starts on a multiple of SPACING."""
         self._rows, down = {}, 0
         for band in bands:
             centres = range(band.start + FIRST_CENTRE, min(band.stop, self._height - SPACING), SPACING)
@@ -56,12 +56,12 @@ class Chips:
 
     def _allocate(self, down: int) -> None:
         self._samples = np.empty((SIDE, down, _SAMPLES, self._across), np.float32)
-        """By frame, row of centres, place around the centre, and centre. The kernels vectorise along the last."""
+        """Axes: frame, row of centres, place around a centre, column of centres. Kernels vectorise along the last."""
         self._tiles = np.empty((down * SIDE, self._across * SIDE), np.float32)
         self._sides = BlockSides(*self._tiles.shape)
 
     def samples(self, frame: int, band: range) -> np.ndarray:
-        """For keep_samples to fill."""
+        """The array for one band of one frame's MSCN samples, which keep_samples fills."""
         return self._samples[frame, self._rows[band.start]]
 
     def features(self) -> np.ndarray:
@@ -71,19 +71,19 @@ class Chips:
 
 
 def rows_for_chips(band: range) -> range:
-    """The rows of a plane that the chips of its MSCN samples in this band depend on."""
+    """The rows of a plane that are needed to compute the chips whose centres lie in this band."""
     return range(band.start, max(band.stop - SPACING + _FIRST + SIDE + RADIUS, band.start))
 
 
 @helper
 def reads_row(samples: np.ndarray, y: int) -> bool:
-    """y counts from the top of the band."""
+    """Whether any chip needs row y, counted from the top of the band."""
     return 0 <= y < len(samples) * SPACING and _FIRST <= y % SPACING < _FIRST + SIDE
 
 
 @helper
 def keep_samples(mscn: np.ndarray, y: int, samples: np.ndarray) -> None:
-    """Take what the chips read from one row."""
+    """Copies the samples that lie around chip centres from row y of MSCN samples into `samples`."""
     for dx in range(SIDE):
         target = samples[y // SPACING, (y % SPACING - _FIRST) * SIDE + dx]
         for centre in range(target.size):
@@ -117,7 +117,7 @@ def _cut(samples: np.ndarray, row: int, chips: np.ndarray) -> None:
 
 @helper
 def _excess_kurtosis(chips: np.ndarray, work: np.ndarray) -> None:
-    """Leaves its absolute value in work[:, 0]."""
+    """Writes the absolute excess kurtosis of each candidate chip to work[:, 0]."""
     share, (directions, places, centres) = np.float32(1 / _SAMPLES), chips.shape
     for direction in range(directions):
         fourth, second, mean = work[direction, 0], work[direction, 1], work[direction, 2]

@@ -1,4 +1,4 @@
-"""ChipQA's chroma."""
+"""The chroma plane on which ChipQA measures colour."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ _LINEAR, _COMPRESSED = np.rint(2040 * _linear).astype(np.int32), np.rint(32768 *
 
 
 def chroma_of(rgb: np.ndarray) -> np.ndarray:
-    """From 0x00RRGGBB, by 8-bit CIELAB in integers.
+    """The CIELAB chroma of each 0x00RRGGBB pixel, computed in 8-bit integers.
 
     The features depend on its rounding, and on a and b keeping their offset of 128.
     """

@@ -1,4 +1,4 @@
-"""What ChipQA asks of a frame, and how much of it."""
+"""The interface through which ChipQA reads a frame, and the choice of the bands of rows that it reads."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -16,14 +16,14 @@ class Frame(Protocol):
     def shape(self) -> tuple[int, int]: ...
 
     def luma(self, rows: range, out: np.ndarray, left: int) -> None:
-        """BT.601's grey of its 8-bit RGB, into float32 rows from the column `left` on."""
+        """Writes the BT.601 grey of these rows' 8-bit RGB into the float32 array `out`, from its column `left` on."""
 
     def mapped(self, function: Callable[[np.ndarray], np.ndarray], rows: range, out: np.ndarray, left: int) -> None:
-        """The same, with a function of each pixel's 0x00RRGGBB."""
+        """Writes a function of each 0x00RRGGBB pixel of these rows into `out`, from its column `left` on."""
 
 
-class Sample(NamedTuple):
-    """A share of a picture's bands, evenly spread. Over all phases from 0 to 1, each band is taken as often."""
+class BandSample(NamedTuple):
+    """Chooses an evenly spread share of a picture's bands of rows. Over phases 0 to 1, all are chosen equally often."""
 
     share: float
     phase: float
@@ -37,4 +37,4 @@ class Sample(NamedTuple):
         return [bands[int((index + self.phase) * len(bands) / count)] for index in range(count)]
 
 
-WHOLE = Sample(1, 0)
+WHOLE = BandSample(1, 0)

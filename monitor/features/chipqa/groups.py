@@ -9,10 +9,10 @@ import numpy as np
 
 from monitor.features.chipqa.chips import SPACING, Chips, rows_for_chips
 from monitor.features.chipqa.colour import chroma_of
-from monitor.features.chipqa.frames import WHOLE, Frame, Sample
+from monitor.features.chipqa.frames import WHOLE, BandSample, Frame
 from monitor.features.chipqa.names import GROUP, NAMES, PER_FRAME, block_of
 from monitor.features.chipqa.niqe import Niqe, Pristine
-from monitor.features.chipqa.scans import REACH, Outputs, Scanner
+from monitor.features.chipqa.scans import REACH, BandScanner, ScanOutputs
 from monitor.features.common import fits
 from monitor.features.common.pooling import RunningMoments
 from monitor.features.common.resize import Resizer
@@ -31,11 +31,13 @@ _OUTPUTS = {
     },
     "chroma": {"chroma": "moments", "chroma_sigma": "sigma_moments"},
 }
-"""For each plane: its blocks, and the output of its scan that each is made from."""
+"""For each plane, its blocks of features, and the field of ScanOutputs from which each block is computed."""
 
 
 @dataclass(frozen=True)
-class Group:
+class GroupFeatures:
+    """ChipQA's measurements of one group of up to five frames."""
+
     per_frame: np.ndarray
     """Features 1–56, a row for each frame."""
     whole: np.ndarray | None
@@ -47,7 +49,7 @@ class Group:
 
 
 class ChipQA:
-    """Holds the working memory for one picture size, on one thread.
+    """Computes ChipQA's features for frames of one size. It holds working memory, so each thread needs its own.
 
     It computes only the blocks that hold the wanted features. The other features' values mean nothing.
     """
@@ -60,7 +62,7 @@ class ChipQA:
         self._pristine = pristine
         sizes = self.size, (height // 2, width // 2)
         self._halve = Resizer(*sizes)
-        self._scanners = Scanner(*sizes[0], MAX_BAND, 2 * REACH + 4), Scanner(*sizes[1], MAX_BAND // 2, REACH)
+        self._scanners = BandScanner(*sizes[0], MAX_BAND, 2 * REACH + 4), BandScanner(*sizes[1], MAX_BAND // 2, REACH)
         self._chips = {block: [Chips(*size) for size in sizes] for block in _CHIP_BLOCKS if block in self._blocks}
         self._sums = {block: np.zeros((GROUP, 2, MOMENTS)) for block in ("chroma", "chroma_sigma", "luma_sigma")}
         self._sums["gradient"] = np.zeros((GROUP, 2, 4, SIDES))
@@ -69,8 +71,8 @@ class ChipQA:
     def _niqe(self) -> Niqe:
         return Niqe(*self.size)
 
-    def __call__(self, frames: Iterable[Frame], sample: Sample = WHOLE) -> Group:
-        """Takes up to five consecutive frames, one at a time. A sample's bands see their true neighbours and edges."""
+    def __call__(self, frames: Iterable[Frame], sample: BandSample = WHOLE) -> GroupFeatures:
+        """Measures up to five consecutive frames. Sampled bands are filtered with the real rows around them."""
         if "niqe_distance" in self._blocks:  # it pairs each patch with one of the other scale, so it needs them all
             sample = WHOLE
         bands = bands_of(self.size[0]) if sample.whole else sample.of(bands_of(self.size[0], SAMPLED_BAND))
@@ -88,10 +90,10 @@ class ChipQA:
             (fits.pair16 if block == "gradient" else fits.stat4)(self._sums[block]).reshape(GROUP, -1)
             for block in ("chroma", "chroma_sigma", "gradient", "luma_sigma")
         ]
-        return Group(np.hstack(fitted)[:count], self._whole_group(frame, sample) if count == GROUP else None)
+        return GroupFeatures(np.hstack(fitted)[:count], self._whole_group(frame, sample) if count == GROUP else None)
 
     def _scan(self, frame: Frame, index: int, band: range, plane: str, every_band: bool) -> None:
-        """One band of the luma or the chroma of the frame with that index, at both scales."""
+        """Adds one band of a frame's luma or chroma to the sums, at both scales. `index` is its place in the group."""
         full, half = self._scanners
         only_chips = self._blocks & _OUTPUTS[plane].keys() == {"luma_chips"}
         # Halving reads one row above.
@@ -106,14 +108,16 @@ class ChipQA:
             self._halve(full.plane, half.plane, rows)
             half(band, self._outputs(plane, index, 1, band), every_band)
 
-    def _outputs(self, plane: str, index: int, scale: int, band: range) -> Outputs:
+    def _outputs(self, plane: str, index: int, scale: int, band: range) -> ScanOutputs:
         def array(block: str) -> np.ndarray:
             chips = self._chips.get(block)
             return chips[scale].samples(index, band) if chips else self._sums[block][index, scale]
 
-        return Outputs(**{output: array(block) for block, output in _OUTPUTS[plane].items() if block in self._blocks})
+        return ScanOutputs(
+            **{output: array(block) for block, output in _OUTPUTS[plane].items() if block in self._blocks}
+        )
 
-    def _whole_group(self, last: Frame, sample: Sample) -> np.ndarray:
+    def _whole_group(self, last: Frame, sample: BandSample) -> np.ndarray:
         with_niqe = self._blocks & {"niqe", "niqe_distance"}
         patches = self._niqe.patches(last, sample) if with_niqe else (np.zeros((1, 18)),) * 2
         pristine = self._pristine if "niqe_distance" in self._blocks else None
@@ -137,7 +141,7 @@ class FilePool:
         self._frames = RunningMoments(len(PER_FRAME))
         self._groups = RunningMoments(len(NAMES) - len(PER_FRAME))
 
-    def add(self, group: Group) -> None:
+    def add(self, group: GroupFeatures) -> None:
         per_frame = group.per_frame if self._frames.count else group.per_frame[1:]  # the first only feeds the chips
         for row in per_frame:
             self._frames.add(row)

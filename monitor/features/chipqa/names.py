@@ -4,8 +4,9 @@ from collections.abc import Collection, Iterable
 from itertools import product
 
 GROUP = 5
-"""Frames in a group."""
+"""The number of consecutive frames that ChipQA measures together."""
 MIN_SIDE = 96
+"""The smallest width or height, in pixels, that can be measured."""
 
 
 def _at_both_scales(block: str, statistics: Iterable[str]) -> list[str]:

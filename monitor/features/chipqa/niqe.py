@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.features.chipqa.frames import WHOLE, Frame, Sample
+from monitor.features.chipqa.frames import WHOLE, BandSample, Frame
 from monitor.features.common import fits
 from monitor.features.common.mscn import RADIUS, Normaliser
 from monitor.features.common.resize import Resizer
@@ -31,18 +31,18 @@ class Pristine:
 
 
 class Niqe:
-    """For frames of one size."""
+    """Computes NIQE's patch features for frames of one size."""
 
     def __init__(self, height: int, width: int) -> None:
         cropped = height // PATCH * PATCH, width // PATCH * PATCH
         transposed_half = cropped[1] // 2, cropped[0] // 2  # as in the ChipQA authors' program, whose numbers we match
         self._shrink = Resizer(cropped, transposed_half)
-        self._full, self._half = _Scale(*cropped, PATCH, width), _Scale(*transposed_half, PATCH // 2)
+        self._full, self._half = _NiqeScale(*cropped, PATCH, width), _NiqeScale(*transposed_half, PATCH // 2)
         source_rows = (PATCH // 2 + 2 * RADIUS) * cropped[0] // transposed_half[0] + 5
         self._source = Strip(cropped[0], width, source_rows)
 
-    def patches(self, frame: Frame, sample: Sample = WHOLE) -> tuple[np.ndarray, np.ndarray]:
-        """18 values for each patch, at each scale."""
+    def patches(self, frame: Frame, sample: BandSample = WHOLE) -> tuple[np.ndarray, np.ndarray]:
+        """The 18 features of each patch: one array at full scale, and one at half scale."""
 
         def fill_full(strip: Strip, rows: range) -> None:
             frame.luma(rows, strip[rows], MARGIN)
@@ -54,13 +54,13 @@ class Niqe:
         return self._full.patches(fill_full, sample), self._half.patches(fill_half, sample)
 
 
-class _Scale:
+class _NiqeScale:
     def __init__(self, height: int, width: int, patch: int, uncropped_width: int = 0) -> None:
         self._width, self._bands = width, bands_of(height, patch)
         self._strip = Strip(height, max(width, uncropped_width), patch + 2 * RADIUS)
         self._normalise, self._sides = Normaliser(width, patch, floor=1e-3), BlockSides(patch, patch, width // patch)
 
-    def patches(self, fill: Callable[[Strip, range], None], sample: Sample) -> np.ndarray:
+    def patches(self, fill: Callable[[Strip, range], None], sample: BandSample) -> np.ndarray:
         fit = fits.aggd(np.concatenate([self._sums(fill, band) for band in sample.of(self._bands)]))
         products = np.stack([fit.shape, fit.mean, fit.left_scale, fit.right_scale], axis=-1)[:, 1:].reshape(-1, 16)
         return np.column_stack([fit.shape[:, 0], (fit.left_scale + fit.right_scale)[:, 0] / 2, products])
@@ -68,7 +68,7 @@ class _Scale:
     def _sums(self, fill: Callable[[Strip, range], None], band: range) -> np.ndarray:
         strip, right = self._strip, MARGIN + self._width
         fill(strip, strip.move_to(widened(band, RADIUS)))
-        rows = strip.buffer  # whose edges are now repeated outwards
+        rows = strip.buffer  # the lines below repeat its edge samples outwards
         if band.start == 0:
             rows[:RADIUS] = rows[RADIUS]
         if band.stop == strip.height:

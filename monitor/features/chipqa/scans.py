@@ -21,8 +21,8 @@ _TWO = np.float32(2)
 _NO_SUMS, _NO_CHIPS = np.zeros(0), np.zeros((0, 0, 0), np.float32)
 
 
-class Outputs(NamedTuple):
-    """Sums to add to, and chips' samples to fill. What is left empty is not computed."""
+class ScanOutputs(NamedTuple):
+    """The arrays that a scan adds its sums to, or fills with chips' samples. An empty one is not computed."""
 
     moments: np.ndarray = _NO_SUMS
     sigma_moments: np.ndarray = _NO_SUMS
@@ -31,14 +31,14 @@ class Outputs(NamedTuple):
     gradient_chips: np.ndarray = _NO_CHIPS
 
 
-class Scanner:
-    """For planes of one size. Fill `plane` to `reach` rows around a band, and then scan that band."""
+class BandScanner:
+    """Scans bands of planes of one size. Before each call, fill `plane` with the band and `reach` rows on each side."""
 
     def __init__(self, height: int, width: int, max_band: int, reach: int) -> None:
         self.plane, self.reach = Strip(height, width, max_band + 2 * reach), reach
         self._memory = row_buffer(_RING, width), row_buffer(_RING, width), row_buffer(5, width), new_scratch(width)
 
-    def __call__(self, band: range, outputs: Outputs, every_band: bool) -> None:
+    def __call__(self, band: range, outputs: ScanOutputs, every_band: bool) -> None:
         plane, size = self.plane, (self.plane.height, self.plane.width)
         _scan(plane.buffer, plane.top, *size, band.start, band.stop, every_band, *self._memory, *outputs)
 
@@ -102,7 +102,7 @@ def _scan(
 
 @helper
 def _add_products(row: np.ndarray, above: np.ndarray, width: int, sums: np.ndarray) -> None:
-    """Each sample times its neighbour to the left, above, above-left and above-right."""
+    """Adds to the sums of each sample times its neighbour: to the left, above, above-left and above-right."""
     for index, shift in enumerate((-1, 0, -1, 1)):
         add_sides(row, MARGIN, above if index else row, MARGIN + shift, width, sums[index])
 
@@ -111,7 +111,7 @@ def _add_products(row: np.ndarray, above: np.ndarray, width: int, sums: np.ndarr
 def _sobel(
     above: np.ndarray, centre: np.ndarray, below: np.ndarray, width: int, scratch: np.ndarray, magnitude: np.ndarray
 ) -> None:
-    """Smoothed and differenced down the columns, then along the row. Edges are mirrored about the edge sample."""
+    """Writes one row's Sobel gradient magnitude. Edges are mirrored about the edge sample."""
     s, d = scratch[0], scratch[1]
     for step in range(width):
         x = MARGIN + step

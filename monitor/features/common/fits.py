@@ -1,4 +1,4 @@
-"""Generalised Gaussian fits, by moment matching. Each takes any number of sums at once, along its last axis."""
+"""Generalised Gaussian fits, by moment matching. Inputs hold the sums of sums.py along their last axis."""
 
 import math
 from typing import NamedTuple
@@ -11,7 +11,7 @@ _RATIO = _G2**2 / (_G1 * _G3)
 
 
 def _borders(rising: np.ndarray) -> np.ndarray:
-    """Searching these finds the nearest of the values."""
+    """The midpoints between rising values. A sorted search among them gives the index of the nearest value."""
     return (rising[1:] + rising[:-1]) / 2
 
 
@@ -19,7 +19,7 @@ _SYMMETRIC_BORDERS, _ASYMMETRIC_BORDERS = _borders(-1 / _RATIO), _borders(_RATIO
 
 
 def divide(above: np.ndarray, below: np.ndarray) -> np.ndarray:
-    """0 where there is nothing to divide by."""
+    """Divides element by element, and gives 0 where the divisor is not positive."""
     return np.divide(above, below, out=np.zeros(np.broadcast(above, below).shape), where=below > 1e-30)
 
 
@@ -28,7 +28,7 @@ def ggd_shape(mean_absolute: np.ndarray, mean_square: np.ndarray, guard: float =
 
 
 def stat4(moments: np.ndarray) -> np.ndarray:
-    """Shape, RMS, skewness and excess kurtosis."""
+    """A generalised Gaussian's shape, the RMS, the skewness and the excess kurtosis, from sums laid out as MOMENTS."""
     absolute, m1, m2, m3, m4 = np.moveaxis(divide(moments[..., 1:], moments[..., :1]), -1, 0)
     variance = np.maximum(m2 - m1**2, 0)
     third = m3 - 3 * m1 * m2 + 2 * m1**3
@@ -38,7 +38,7 @@ def stat4(moments: np.ndarray) -> np.ndarray:
 
 
 def ggd(sides: np.ndarray) -> np.ndarray:
-    """Shape and RMS."""
+    """A generalised Gaussian's shape, and the RMS, from sums laid out as SIDES."""
     count, absolute, _, below, above = np.moveaxis(sides, -1, 0)
     mean_square = divide(below + above, count)
     return np.stack([ggd_shape(divide(absolute, count), mean_square), np.sqrt(mean_square)], axis=-1)
@@ -54,6 +54,7 @@ class Asymmetric(NamedTuple):
 
 
 def aggd(sides: np.ndarray) -> Asymmetric:
+    """Fits an asymmetric generalised Gaussian to sums laid out as SIDES."""
     count, absolute, negatives, below, above = np.moveaxis(sides, -1, 0)
     left, right = divide(below, negatives), divide(above, count - negatives)
     lean = np.sqrt(divide(left, right))
@@ -65,5 +66,5 @@ def aggd(sides: np.ndarray) -> Asymmetric:
 
 
 def pair16(products: np.ndarray) -> np.ndarray:
-    """Shape, mean and the two variances, for each of four products."""
+    """16 features: the shape, mean and two variances of the asymmetric fit to each of four neighbour products."""
     return np.stack(aggd(products)[:4], axis=-1).reshape(*products.shape[:-2], 16)

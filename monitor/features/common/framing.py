@@ -1,4 +1,4 @@
-"""Which part of a picture can be judged. Pictures are packed RGB."""
+"""Finds blank pictures and black bars, which are not scored. Pixels are 0x00RRGGBB."""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -10,8 +10,8 @@ _FLAT = 1.5
 _SAMPLES = 64
 
 
-class Picture(Protocol):
-    """An array, or whatever makes just the samples that are asked for."""
+class RgbPicture(Protocol):
+    """An array of 0x00RRGGBB pixels, or an object that converts only the pixels that are sliced from it."""
 
     @property
     def shape(self) -> tuple[int, ...]: ...
@@ -30,15 +30,15 @@ def _brightness(rgb: np.ndarray) -> np.ndarray:
     return _channels(rgb).max(axis=0)
 
 
-def blankness(rgb: Picture) -> str | None:
-    """Why there is nothing to judge in the picture, if that is so."""
+def blankness(rgb: RgbPicture) -> str | None:
+    """The reason why a black or flat picture cannot be scored. None for any other picture."""
     channels = _channels(rgb[:: _every(rgb.shape[0]), :: _every(rgb.shape[1])])
     if channels.std(axis=(1, 2), dtype=np.float32).max() >= _FLAT:
         return None
     return "the picture is black" if channels.mean() < 4 * _BLACK else "the picture is flat"
 
 
-def inside_black_bars(rgb: Picture) -> tuple[slice, slice]:
+def inside_black_bars(rgb: RgbPicture) -> tuple[slice, slice]:
     height, width = rgb.shape
     rows = _inside_bars(height, lambda lines: rgb[lines, :: _every(width)])
     some_rows = slice(rows.start, rows.stop, _every(rows.stop - rows.start))
@@ -46,7 +46,7 @@ def inside_black_bars(rgb: Picture) -> tuple[slice, slice]:
 
 
 def _inside_bars(count: int, samples_of: Callable[[slice], np.ndarray]) -> slice:
-    """Bars are black, come in pairs and end in a straight edge. A night sky or a dark stage does not."""
+    """The lines between a pair of black bars, or all `count` lines. Unlike a night sky, a bar has a straight edge."""
     whole, first_and_last = slice(0, count), slice(0, count, max(count - 1, 1))
     if _brightness(samples_of(first_and_last)).mean() > _BLACK:
         return whole

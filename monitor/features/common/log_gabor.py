@@ -13,7 +13,7 @@ def polar_frequencies(shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def log_gabor(shape: tuple[int, int], wavelength: float, angle: float, orientations: int) -> np.ndarray:
-    """One of a bank with this many orientations. It is one-sided, so a response's two parts are even and odd."""
+    """One filter of a bank. It is one-sided, so a response's real part is even and its imaginary part is odd."""
     radius, angles = polar_frequencies(shape)
     with np.errstate(divide="ignore"):
         radial = np.log(radius * wavelength) / np.log(BANDWIDTH)

@@ -9,7 +9,7 @@ RADIUS = 3
 _taps = np.exp(-0.5 * (np.arange(-RADIUS, RADIUS + 1) / (7 / 6)) ** 2)
 W0, W1, W2, W3 = (np.float32(tap) for tap in _taps[RADIUS:] / _taps.sum())
 _BEYOND = 8
-"""Columns that the first pass takes on each side: more than RADIUS, so that its vectors stay aligned."""
+"""Extra columns on each side in the vertical pass of `normalise`. More than RADIUS, to keep its vectors aligned."""
 
 
 def new_scratch(width: int) -> np.ndarray:
@@ -17,14 +17,14 @@ def new_scratch(width: int) -> np.ndarray:
 
 
 class Normaliser:
-    """For bands of planes of one width."""
+    """Computes the MSCN samples of bands of rows, for planes of one width."""
 
     def __init__(self, width: int, max_rows: int, floor: float = 1) -> None:
         self._width, self._floor = width, np.float32(floor)
         self._mscn, self._scratch, self._unused = row_buffer(max_rows, width), new_scratch(width), row_buffer(1, width)
 
     def __call__(self, plane: Strip, rows: range) -> np.ndarray:
-        """A row buffer that the next call overwrites. The strip must hold RADIUS more rows on each side."""
+        """These rows' MSCN samples, valid until the next call. `plane` must hold RADIUS more rows on each side."""
         mscn = self._mscn[: len(rows)]
         _normalise_rows(plane[widened(rows, RADIUS)], self._width, self._floor, self._scratch, mscn, self._unused[0])
         return mscn
@@ -42,7 +42,7 @@ def _normalise_rows(
 def normalise(
     plane: np.ndarray, y: int, width: int, floor: np.float32, scratch: np.ndarray, mscn: np.ndarray, sigma: np.ndarray
 ) -> None:
-    """(I - μ) / (σ + floor), and σ, for row y of a row buffer. Its rows wrap round, so it may be a ring.
+    """Writes (I - μ) / (σ + floor), and σ, for row y of a row buffer. Row numbers wrap round, so it may be a ring.
 
     Down the columns for their means and variances, and then along the row. Both passes work on differences from the
     window's centre. In float32, blur(I²) - μ² would lose σ to rounding on smooth areas; this way flat gives exactly 0.

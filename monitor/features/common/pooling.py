@@ -6,7 +6,7 @@ import numpy as np
 
 
 class RunningMoments:
-    """Welford's method, which does not lose precision as the count grows."""
+    """The mean and standard deviation of a series of vectors, by Welford's method, which keeps its precision."""
 
     def __init__(self, size: int) -> None:
         self.count = 0

@@ -26,13 +26,13 @@ class Resizer:
         return range(self._rows[rows.start, 0], self._rows[rows.stop - 1, -1] + 1)
 
     def __call__(self, plane: Strip, result: Strip, rows: range) -> None:
-        """Fills those rows of the result. The plane must hold their source_rows."""
+        """Fills these rows of `result` with the resized plane. `plane` must hold source_rows(rows)."""
         sources, weights = self._rows[rows.start : rows.stop] - plane.top, self._weights[rows.start : rows.stop]
         _resize(plane.buffer, self._width, sources, weights, *self._columns, self._line, result[rows])
 
 
 def _taps(size: int, new_size: int) -> tuple[np.ndarray, np.ndarray]:
-    """For each new sample, the places and weights of the four old ones."""
+    """For each resized sample along one axis, the indices and weights of the four source samples that make it."""
     position = (np.arange(new_size)[:, None] + 0.5) * size / new_size - 0.5
     places = np.floor(position) + np.arange(-1, 3)
     d = np.abs(places - position)
@@ -72,19 +72,19 @@ def _resize(
 
 @helper
 def _blend(a: float, b: float, c: float, d: float, wa: float, wc: float, wd: float) -> float:
-    """Written in differences, so that a flat area stays exactly flat."""
+    """The weighted mean of four samples, computed from differences so that a flat area stays exactly flat."""
     return b + wa * (a - b) + wc * (c - b) + wd * (d - b)
 
 
 def shrink_by(plane: np.ndarray, factor: int) -> np.ndarray:
-    """The mean of each whole block of factor × factor samples."""
+    """Shrinks a plane to the mean of each whole block of factor × factor samples."""
     shrunk = np.empty((plane.shape[0] // factor, plane.shape[1] // factor), np.float32)
     _average_cells(np.ascontiguousarray(plane), float(factor), float(factor), shrunk)
     return shrunk
 
 
 def shrink_to(plane: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """The whole plane on a grid of this shape. A sample on the border of two cells is shared between them."""
+    """Shrinks a plane to this shape by averaging areas. A sample on the border of two cells is shared between them."""
     shrunk = np.empty(shape, np.float32)
     _average_cells(np.ascontiguousarray(plane), plane.shape[0] / shape[0], plane.shape[1] / shape[1], shrunk)
     return shrunk

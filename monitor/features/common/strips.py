@@ -5,7 +5,7 @@ import numpy as np
 MARGIN = 16
 """Spare samples on each side of a row. One cache line, so that the row itself stays aligned."""
 MAX_BAND = 360
-"""Rows."""
+"""The most rows of a plane that are worked on at once."""
 
 
 def row_buffer(rows: int, width: int) -> np.ndarray:
@@ -34,7 +34,7 @@ class Strip:
         """The row of the plane that the buffer begins with."""
 
     def move_to(self, rows: range) -> range:
-        """Returns those of them that the plane has, for the caller to fill."""
+        """Makes the strip stand for these rows. Returns the ones inside the plane, which the caller must fill."""
         inside, self.top = range(max(rows.start, 0), min(rows.stop, self.height)), rows.start
         if inside != rows:
             self[range(rows.start, inside.start)].fill(0)

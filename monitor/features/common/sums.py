@@ -7,9 +7,9 @@ from monitor.jit import helper, lean_kernel
 
 ZERO, ONE = np.float32(0), np.float32(1)
 MOMENTS = 6
-"""The count, then the sums of |x|, x, x², x³ and x⁴."""
+"""The length of an array of moment sums: the count, then the sums of |x|, x, x², x³ and x⁴."""
 SIDES = 5
-"""The count, then the sum of |x|, the count of x < 0, and the sums of x² below 0 and above it."""
+"""The length of an array of two-sided sums: the count, Σ|x|, the count of x < 0, Σx² for x < 0, and Σx² for x > 0."""
 
 
 @lean_kernel
@@ -39,7 +39,7 @@ def add_row_moments(row: np.ndarray, width: int, sums: np.ndarray) -> None:
 
 @helper
 def add_sides(samples: np.ndarray, first: int, others: np.ndarray, other: int, count: int, sums: np.ndarray) -> None:
-    """Of so many samples from the first on, each times one of the others."""
+    """Adds the products samples[first + i] * others[other + i], for i below `count`, to sums laid out as SIDES."""
     ours, theirs = np.uint64(first), np.uint64(other)  # unsigned, so not checked for a negative
     absolute = negatives = below = above = ZERO
     for x in range(np.uint64(count)):
@@ -58,21 +58,21 @@ def add_sides(samples: np.ndarray, first: int, others: np.ndarray, other: int, c
 
 
 class BlockSides:
-    """For blocks that stand side by side: the sides of each, and of its four products, which wrap round its own edges.
+    """Computes two-sided sums (SIDES) for a row of blocks: of each block's samples, and of its four neighbour products.
 
-    A block is laid out as one long row, since a short row would spend its time on the final additions.
+    Neighbours wrap round the block's own edges. A block is laid out as one long row, which vectorises better.
     """
 
     def __init__(self, height: int, width: int, blocks: int = 1) -> None:
         self.shape = height, width
         self._samples = np.zeros((blocks, height + 2, width + 2), np.float32)  # the zeros between rows add nothing
         self._factors = np.ones((2, *self._samples.shape), np.float32)
-        """The blocks with their edges wrapped round, and then ones."""
+        """What samples are multiplied by: [0] is the blocks with their edges wrapped round, and [1] is all ones."""
         self._starts = np.array([self._samples.size, width + 2, 1, 0, 2])
-        """Of the ones, and of the neighbours: to the left, above, above-left and above-right."""
+        """Offsets in `_factors`: of the ones, then of the neighbours to the left, above, above-left and above-right."""
 
     def __call__(self, plane: np.ndarray) -> np.ndarray:
-        """blocks × 5 × SIDES."""
+        """The sums of each block in `plane`, with the shape (blocks, 5, SIDES): the samples', then the products'."""
         (height, width), samples, wrapped = self.shape, self._samples, self._factors[0]
         samples[:, :height, :width] = wrapped[:, 1:-1, 1:-1] = plane.reshape(height, -1, width).swapaxes(0, 1)
         wrapped[:, 0] = wrapped[:, height]

@@ -25,7 +25,7 @@ class Maps(NamedTuple):
 
 
 def fsim(reference: np.ndarray, distorted: np.ndarray) -> float:
-    """Of two luma planes of one size."""
+    """The FSIM index of two luma planes of one size, from 0 to 1."""
     first, second = _maps(reference), _maps(distorted)
     likeness = _likeness(first.congruency, second.congruency, CONGRUENCY_CONSTANT)
     likeness *= _likeness(first.gradient, second.gradient, GRADIENT_CONSTANT)
@@ -58,7 +58,7 @@ def _phase_congruency(plane: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=2)
 def _filter_bank(shape: tuple[int, int]) -> list[tuple[np.ndarray, float]]:
-    """For each orientation: its filters, and the noise that they pass together for each unit that the finest passes."""
+    """For each orientation: its log-Gabor filters, and their total noise power as a multiple of the finest one's."""
     low_pass = 1 / (1 + (polar_frequencies(shape)[0] / 0.45) ** 30)
     bank = []
     for angle in np.arange(ORIENTATIONS) * np.pi / ORIENTATIONS:

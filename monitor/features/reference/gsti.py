@@ -15,10 +15,10 @@ NEURAL_NOISE = 0.1
 POOLED_FRAMES = 5
 TAPS = 8
 MIN_FRAMES = TAPS + POOLED_FRAMES - 1
-"""The first index comes with this many distorted frames."""
+"""The number of consecutive distorted frames that GSTI needs for its first index."""
 
 SUBBANDS = np.array(sorted(linalg.hadamard(TAPS), key=lambda taps: np.count_nonzero(np.diff(taps))), np.float32)
-"""Three levels of Haar packets, by rising frequency. Row 0 is the low pass."""
+"""The temporal filters: three levels of Haar wavelet packets, by rising frequency. Row 0 is the low pass."""
 
 _SHAPES = np.arange(9.999, 0.1995, -0.001)
 _KURTOSES = special.gamma(5 / _SHAPES) * special.gamma(1 / _SHAPES) / special.gamma(3 / _SHAPES) ** 2
@@ -27,25 +27,30 @@ _UNIT_ENTROPIES = 1 / _SHAPES - np.log(_SHAPES / (2 * _UNIT_SCALES * special.gam
 
 
 class Indices(NamedTuple):
+    """GSTI's temporal index, its spatial index, and their product. 0 means identical."""
+
     gti: float
     gsi: float
     gsti: float
 
 
 def coarse_shape(height: int, width: int) -> tuple[int, int]:
-    """Of the planes that GSTI works on. A tiny picture shrinks less, so that it still holds a block."""
+    """The shape to which a picture is shrunk for GSTI. A tiny picture shrinks less, so that it still holds a block."""
     factor = max(1, min(SHRINK, min(height, width) // BLOCK))
     return height // factor, width // factor
 
 
 class Gsti:
-    """Takes the coarse planes of both videos in step, and keeps only the last few."""
+    """Computes GSTI frame by frame, from both videos' luma planes shrunk to coarse_shape."""
 
     def __init__(self, subband: int = 1) -> None:
         self._reference, self._pseudo_reference, self._distorted = (_Entropies(subband) for _ in range(3))
 
     def add(self, references: Sequence[np.ndarray], distorted: np.ndarray) -> Indices | None:
-        """One distorted frame, with the reference's frames since the last call, ending with the one that it shows."""
+        """Takes a distorted frame, and returns its indices, or None for the first few frames.
+
+        `references` are the reference's frames since the last call. The last is the one that `distorted` shows.
+        """
         pooled = [entropies for plane in references if (entropies := self._reference.add(plane)) is not None]
         pseudo_reference = self._pseudo_reference.add(references[-1])
         output = self._distorted.add(distorted)
@@ -77,7 +82,7 @@ class _Entropies:
 
 
 def _scaled_entropies(band: np.ndarray) -> np.ndarray:
-    """The shape of the distribution is fitted once for the plane, and its variance for each block."""
+    """Each block's entropy, weighted by its log variance. The distribution's shape is fitted once for the plane."""
     observed, fourth_moment = _block_moments(band)
     variances = np.maximum(observed - NEURAL_NOISE, 1e-12)
     overall = observed.mean()

@@ -11,7 +11,7 @@ from monitor.features.common.sums import MOMENTS, add_moments
 from monitor.jit import flattened, inlined, lean_kernel
 
 DISPLACEMENTS = ((1, 1), (-1, 1), (1, -1), (-1, -1))
-"""Down and right."""
+"""The diagonal shifts of the next frame that are tried, as (rows down, columns right)."""
 _PARTS = [f"{scale}_{part}" for scale in ("full", "half") for part in ("shape", "variance")]
 _KINDS = ("spatial", "temporal")
 
@@ -20,15 +20,15 @@ CHANGE_NAMES = tuple(f"change_{kind}_{part}" for kind in _KINDS for part in _PAR
 LIKENESS = "likeness"
 
 H0, H1, H2, H3 = (np.float32(tap / 256) for tap in (111, 29, -9, -3))
-"""Antialiased bicubic (a = -0.5), from the middle outwards."""
+"""The taps that halve a plane: antialiased bicubic (a = -0.5), from the middle outwards."""
 
 Neighbours = Sequence[tuple[np.ndarray, np.ndarray]]
-"""Luma planes of one size, each with the one that follows it."""
+"""Pairs of consecutive luma planes, all of one size."""
 _IN_PLACE = (0, 0)
 
 
 def onestep_features(reference: Neighbours, output: Neighbours) -> np.ndarray:
-    """The 16 features, in the order of NAMES."""
+    """1stepVQA's 16 features of an output and its reference, in the order of NAMES."""
     displaced = {displacement: _fit(reference, displacement) for displacement in DISPLACEMENTS}
     chosen = max(displaced, key=lambda displacement: displaced[displacement][0])
     spatial = [_fit(video, _IN_PLACE) for video in (output, reference)]
@@ -47,12 +47,12 @@ def changes(features: np.ndarray) -> np.ndarray:
 
 
 def likeness(features: np.ndarray) -> float:
-    """100 for a copy, and less as the features move, whichever way that is."""
+    """100 if the output's features equal the reference's, and less the more they differ in either direction."""
     return 100 / (1 + float(np.linalg.norm(changes(features))))
 
 
 def _fit(video: Neighbours, displacement: tuple[int, int]) -> np.ndarray:
-    """The mean shape and variance, over the frames or over their displaced differences."""
+    """The mean shape and variance of MSCN samples: of the frames, or with a displacement, of their differences."""
     height, width = video[0][0].shape
     strip, normalise = Strip(height, width, MAX_BAND + 2 * RADIUS), Normaliser(width, MAX_BAND)
     sums = np.zeros((len(video), MOMENTS))
@@ -67,7 +67,7 @@ def _fit(video: Neighbours, displacement: tuple[int, int]) -> np.ndarray:
 
 
 def _fit_halves(video: Neighbours, displacement: tuple[int, int]) -> np.ndarray:
-    """Spatial, then temporal. It is the frames that are halved, not their difference."""
+    """The spatial fit and the temporal fit at half scale. Frames are halved before their difference is taken."""
     fits, last, second = [], None, np.empty(0)
     for plane, following in video:
         first = second if plane is last else _halved(plane)
@@ -96,7 +96,7 @@ def _fill(
     top: int,
     rows: np.ndarray,
 ) -> None:
-    """With rows of the plane or, if there is a displacement, of its difference from the following one."""
+    """Fills `rows` from the plane or, with a displacement, from its difference from the displaced next plane."""
     for y in range(top, top + len(rows)):
         source, target = plane[y * pitch :], rows[y - top, MARGIN:]
         if down:
@@ -108,7 +108,7 @@ def _fill(
 
 @lean_kernel
 def _subtract(row: np.ndarray, other: np.ndarray, right: int, width: int, result: np.ndarray) -> None:
-    """`other` moves one sample right or left, and wraps round."""
+    """Writes `row` minus `other`, with `other` shifted one sample right or left and wrapped round."""
     first, wrapped = (1, 0) if right > 0 else (0, width - 1)
     ours, theirs, target = row[first:], other[1 - first :], result[first:]
     for x in range(width - 1):

@@ -44,7 +44,7 @@ def slice_features(image: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=4)
 def lines(height: int, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """The row and the column of each sample that is cut."""
+    """The row indices and column indices of the samples on the eight lines through a frame's centre."""
     distances = np.arange(-max(height, width), max(height, width))
     columns = np.concatenate([width // 2 + np.floor(right * distances) for right, _ in STEPS]).astype(np.intp)
     rows = np.concatenate([height // 2 - np.floor(up * distances) for _, up in STEPS]).astype(np.intp)
@@ -62,7 +62,7 @@ def _gradient_moments(image: np.ndarray) -> np.ndarray:
 
 @kernel
 def _moments(values: np.ndarray) -> tuple[float, float, float, float]:
-    """Mean, deviation, skewness and kurtosis. The last two are 0 for a constant."""
+    """The values' mean, standard deviation, skewness and kurtosis. The last two are 0 if all values are equal."""
     mean = second = third = fourth = 0.0
     for i in range(len(values)):
         mean += values[i]

@@ -16,9 +16,9 @@ PQ, HLG = 16, 18
 _UNTAGGED = 2
 _WHITE_NITS = 203
 _KNEE = 0.7
-"""Light below this share of white is left as it is."""
+"""Light below this share of reference white is not compressed by the tone mapping."""
 _BRIGHTEST = 10.0
-"""Times white. The knee has all but levelled out there."""
+"""The brightest light in the tables, as a multiple of reference white. The tone curve is nearly flat there."""
 _STEPS = 8192
 
 _TO_BT709 = {
@@ -33,7 +33,7 @@ def is_hdr(transfer: int) -> bool:
 
 
 def to_sdr(picture: Yuv, depth: int, transfer: int, primaries: int) -> Yuv:
-    """8-bit and of limited range, like the SDR video that models learn from. What is untagged counts as BT.2020."""
+    """Tone-maps an HDR picture to 8-bit limited-range BT.709, as models learn from. Untagged input is BT.2020."""
     matrix = BT2020 if picture.matrix == _UNTAGGED else picture.matrix
     code = 2 ** (depth - 8)
     white = 2**depth - 1 if picture.full_range else 255 * code
@@ -48,7 +48,7 @@ def to_sdr(picture: Yuv, depth: int, transfer: int, primaries: int) -> Yuv:
 
 @cache
 def _light_of_signal(transfer: int) -> np.ndarray:
-    """Displayed light (ITU-R BT.2100), with reference white as 1."""
+    """A table from a PQ or HLG signal to displayed light (ITU-R BT.2100), with reference white as 1."""
     signal = np.linspace(0, 1, _STEPS)
     if transfer == PQ:
         root = signal ** (1 / 78.84375)
@@ -61,7 +61,7 @@ def _light_of_signal(transfer: int) -> np.ndarray:
 
 @cache
 def _sdr_signal_of_light() -> np.ndarray:
-    """From 0 to 1. Indexed by the square root of light, which keeps the steps fine in the shadows."""
+    """A table of the SDR signal, from 0 to 1. Its index is the square root of light, for fine steps in the shadows."""
     light = np.linspace(0, 1, _STEPS) ** 2 * _BRIGHTEST
     excess = np.maximum(light - _KNEE, 0)
     shown = np.minimum(light, _KNEE) + excess / (1 + excess / (1 - _KNEE))
@@ -95,7 +95,7 @@ def _map(
     out_u: np.ndarray,
     out_v: np.ndarray,
 ) -> None:
-    """A row at a time, with the lookups in loops of their own so that the arithmetic vectorises."""
+    """Tone-maps 4:2:0 planes a row at a time. The lookups have loops of their own, so the arithmetic vectorises."""
     f32 = np.float32
     height, width = y.shape
     pairs = u.shape[1]

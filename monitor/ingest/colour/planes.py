@@ -29,7 +29,7 @@ _GREYS = ("gray", "ya", "mono")
 
 
 class _Scalers(threading.local):
-    """One for each thread, kept because setting it up costs more than a picture."""
+    """Keeps one FFmpeg scaler for each thread, because setting one up costs more than converting a picture."""
 
     def __init__(self) -> None:
         self.scaler = VideoReformatter()
@@ -104,15 +104,15 @@ class Pixels:
         return part
 
     def luma(self, rows: range, out: np.ndarray, left: int) -> None:
-        """BT.601's grey of those rows, into float32 rows from the column `left` on."""
+        """Writes the BT.601 grey of these rows into the float32 array `out`, from its column `left` on."""
         to_grey(*self._band(rows), self._columns.start, len(self._columns), out, left)
 
     def mapped(self, function: OfRgb, rows: range, out: np.ndarray, left: int) -> None:
-        """The same, with any function of the colour. Its values are remembered."""
+        """Writes a function of each pixel's colour into `out`, from its column `left` on. Its values are cached."""
         look_up(function, *self._band(rows), self._columns.start, len(self._columns), out, left)
 
     def __getitem__(self, index: tuple[slice, slice]) -> np.ndarray:
-        """Scattered pixels, as 0x00RRGGBB."""
+        """The pixels in a slice of rows and a slice of columns, as 0x00RRGGBB. Meant for sparse samples."""
         coded = self._coded
         rows, chroma_rows, wanted_rows = _whole_pairs(self._rows[index[0]], coded.y.shape[0])
         columns, chroma_columns, wanted_columns = _whole_pairs(self._columns[index[1]], coded.y.shape[1])
@@ -125,7 +125,7 @@ class Pixels:
         return self._in_sdr(self._coded.y, self._coded.u, self._coded.v)
 
     def _band(self, rows: range) -> tuple[Yuv, int]:
-        """A picture that holds those rows, and where in it they begin."""
+        """An 8-bit SDR picture that holds these rows, and the index of the first of them in it."""
         top, coded = self._rows[rows.start], self._coded
         if self._depth == 8 and not hdr.is_hdr(self._transfer):
             return coded, top
@@ -141,16 +141,24 @@ class Pixels:
         return Yuv(y, u, v, matrix, full_range)
 
 
+class _LinePairs(NamedTuple):
+    luma: np.ndarray
+    chroma: np.ndarray
+    wanted: np.ndarray
+    """The indices in `luma` of the lines that were asked for."""
+
+
 @lru_cache(maxsize=32)
-def _whole_pairs(lines: range, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The luma lines and the chroma lines of the pairs that hold those lines, and where among the first they are."""
+def _whole_pairs(lines: range, count: int) -> _LinePairs:
+    """Widens a choice of luma lines to the pairs of lines that share chroma in 4:2:0. `count` is the plane's size."""
     pairs, places = np.unique(np.array(lines) // 2, return_inverse=True)
-    return np.minimum(2 * pairs[:, None] + (0, 1), count - 1).ravel(), pairs, 2 * places + np.array(lines) % 2
+    luma = np.minimum(2 * pairs[:, None] + (0, 1), count - 1).ravel()
+    return _LinePairs(luma, pairs, 2 * places + np.array(lines) % 2)
 
 
 @cache
 def _luma_depth(format_name: str) -> int | None:
-    """None unless the first plane is luma alone, in the low bits of its samples."""
+    """A pixel format's bits of luma. None unless its first plane is luma alone, in the low bits of its samples."""
     match = _LUMA_COMES_FIRST.fullmatch(format_name)
     return av.VideoFormat(format_name).components[0].bits if match else None
 
@@ -162,7 +170,7 @@ def _is_rgb(format_name: str) -> bool:
 
 
 def _rescaled(frame: av.VideoFrame, format_name: str) -> av.VideoFrame:
-    """YUV keeps its matrix and range. RGB becomes limited-range BT.709."""
+    """Converts a frame to a YUV pixel format. YUV keeps its matrix and range. RGB becomes limited-range BT.709."""
     name = frame.format.name
     unsupported = UnusableSourceError(f"the pixel format {name} is not supported")
     if name.startswith("yaf32"):  # the scaler aborts the process on it
@@ -210,7 +218,7 @@ _MAX_SIDE = 640
 
 
 def snapshot(frame: av.VideoFrame, pixel_aspect: float = 1.0) -> bytes:
-    """It is shrunk before its colours are converted, which leaves little to convert."""
+    """The frame as a JPEG of at most 640 pixels a side. It is shrunk first, so that few colours need converting."""
     picture = Pixels(frame).yuv()
     factor = math.ceil(max(frame.width, frame.height) / _MAX_SIDE)
     y, u, v = (Image.fromarray(plane).reduce(factor) for plane in (picture.y, picture.u, picture.v))

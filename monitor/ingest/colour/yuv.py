@@ -9,7 +9,7 @@ import numpy as np
 from monitor.jit import flattened, helper, lean_kernel
 
 BT709, BT601, BT2020 = 1, 5, 9
-"""Matrices, by the numbers of ITU-T H.273 that frames are tagged with."""
+"""YUV matrices, by the numbers of ITU-T H.273 that frames are tagged with."""
 
 OfRgb = Callable[[np.ndarray], np.ndarray]
 """Gives a value for each colour in an array of 0x00RRGGBB."""
@@ -39,13 +39,13 @@ class Yuv:
 
     @cached_property
     def flat(self) -> tuple[np.ndarray, int, np.ndarray, int, np.ndarray, int]:
-        """As the kernels take them."""
+        """Each of Y, U and V as a flat array followed by its row pitch, which is how the kernels take them."""
         return *flattened(self.y), *flattened(self.u), *flattened(self.v)
 
 
 @cache
 def gains(matrix: int, full_range: bool) -> tuple[int, ...]:
-    """Luma's gain, then the four of chroma, times 65536."""
+    """The YUV to RGB coefficients times 65536: luma, V to red, U to blue, U to green and V to green."""
     chroma = _GAINS.get(matrix, _GAINS[BT601])
     if full_range:
         return 65536, *(int(gain * 224 / 255) for gain in chroma)
@@ -53,7 +53,7 @@ def gains(matrix: int, full_range: bool) -> tuple[int, ...]:
 
 
 def to_rgb(picture: Yuv) -> np.ndarray:
-    """As 0x00RRGGBB. For a few pixels: to_grey and look_up are for whole pictures."""
+    """Converts a small picture to 0x00RRGGBB. For whole frames, to_grey and look_up are much faster."""
     height, width = picture.y.shape
     u, v = (plane.repeat(2, 0).repeat(2, 1)[:height, :width] for plane in (picture.u, picture.v))
     return _rgb(picture.y, u, v, _short_gains(picture.matrix, picture.full_range))
@@ -69,18 +69,18 @@ def _rgb(y: np.ndarray, u: np.ndarray, v: np.ndarray, gain: np.ndarray) -> np.nd
 
 @cache
 def _short_gains(matrix: int, full_range: bool) -> np.ndarray:
-    """Black, and then the gains times 8192."""
+    """The black level, and then the YUV to RGB coefficients times 8192, as 16-bit integers."""
     return np.array([0 if full_range else 16, *((gain + 4) >> 3 for gain in gains(matrix, full_range))], np.int16)
 
 
 def to_grey(picture: Yuv, top: int, left: int, width: int, out: np.ndarray, out_left: int) -> None:
-    """BT.601's grey of the RGB from that corner on, into float32 rows from their column `out_left` on."""
+    """Writes the BT.601 grey of the region at (top, left) into the float32 array `out`, from column `out_left` on."""
     gain, pairs = _short_gains(picture.matrix, picture.full_range), np.empty((4, picture.u.shape[1]), np.uint32)
     _grey(*picture.flat, top, left, width, gain, pairs, pairs.view(np.int16), out, out_left)
 
 
 def look_up(function: OfRgb, picture: Yuv, top: int, left: int, width: int, out: np.ndarray, out_left: int) -> None:
-    """As to_grey, for any function of the RGB."""
+    """Writes a function of the RGB of the region at (top, left) into `out`, from column `out_left` on, by a table."""
     values, states = _table(function, picture.matrix, picture.full_range)
     starts = np.empty(picture.u.shape[1], np.uint64)
     while not _look_up(
@@ -94,7 +94,7 @@ def look_up(function: OfRgb, picture: Yuv, top: int, left: int, width: int, out:
 
 @cache
 def _table(function: OfRgb, matrix: int, full_range: bool) -> tuple[np.ndarray, np.ndarray]:
-    """For each U and V: a row of values by Y, and whether it is filled yet.
+    """The lookup table of a function of colour: for each (U, V), a row of values by Y, and whether it is filled yet.
 
     Video has few of these rows, so little of the 64 MB is ever touched. Neighbouring pixels mostly differ in Y alone,
     so they find their values in cache, as they would not in a table by RGB. Two threads at worst fill a row twice.
@@ -104,7 +104,7 @@ def _table(function: OfRgb, matrix: int, full_range: bool) -> tuple[np.ndarray, 
 
 @helper
 def _times(sample: int, zero: int, gain: int) -> np.int16:
-    """Rounds down, in 16 bits, so that it is one vector instruction."""
+    """(sample - zero) * gain / 8192, rounded down. It keeps to 16 bits, so that it is one vector instruction."""
     return np.int16((np.int32(np.int16((sample - zero) << 3)) * np.int32(gain)) >> 16)
 
 
@@ -115,7 +115,7 @@ def _byte(value: int) -> np.int16:
 
 @helper
 def _twice(value: np.int16) -> np.uint32:
-    """In both halves, for the two pixels that share it."""
+    """A 16-bit chroma term repeated in both halves of 32 bits, for the two pixels that share it."""
     return np.uint32(np.uint16(value) * 0x10001)
 
 
@@ -136,8 +136,9 @@ def _grey(
     out: np.ndarray,
     out_left: int,
 ) -> None:
-    """`pairs` and `pixels` are the same memory: a row of what chroma adds to red, green and blue, and one of grey.
+    """The kernel of to_grey.
 
+    `pairs` and `pixels` are the same memory: rows of what chroma adds to red, green and blue, and a row of grey.
     Indices are unsigned, so that they need no check for a negative.
     """
     black, luma_gain, v_red, u_blue, u_green, v_green = gain[0], gain[1], gain[2], gain[3], gain[4], gain[5]
@@ -179,7 +180,10 @@ def _look_up(
     out: np.ndarray,
     out_left: int,
 ) -> bool:
-    """False if the table lacks rows, which it marks. `pairs` and `pixels` are one memory: where each row starts."""
+    """The kernel of look_up. If the table lacks rows, it marks them as wanted and returns False.
+
+    `pairs` and `pixels` are the same memory: for each pixel, the offset of its row in the table.
+    """
     first, first_out, whole = np.uint64(left), np.uint64(out_left), True
     for row in range(len(out)):
         if row == 0 or (top + row) % 2 == 0:

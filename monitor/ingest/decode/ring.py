@@ -1,4 +1,4 @@
-"""The last few consecutive pictures."""
+"""Gathers the consecutive pictures that a feature set measures together."""
 
 from collections import deque
 from typing import Generic, TypeVar
@@ -9,7 +9,7 @@ Item = TypeVar("Item")
 
 
 class Ring(Generic[Item]):
-    """Holds an item for each picture, usually the frame itself and never a copy. A gap or a new size empties it."""
+    """Holds one entry, such as the frame, for each of the last `length` pictures. A gap or a new size empties it."""
 
     def __init__(self, length: int) -> None:
         self._items: deque[Item] = deque(maxlen=length)

@@ -22,22 +22,22 @@ class Credentials:
         self._counting = threading.Lock()  # Digest numbers its requests
 
     def add_to(self, request: httpx.Request) -> None:
-        at_home, cookies = self._is_home(request.url), request.headers.get("cookie")
+        own_server, cookies = self._is_own_server(request.url), request.headers.get("cookie")
         request.headers.update(
-            {name: value for name, value in self._headers.items() if at_home or name in _FOR_ANY_HOST}
+            {name: value for name, value in self._headers.items() if own_server or name in _FOR_ANY_HOST}
         )
-        if at_home and cookies and "cookie" in self._headers:  # of two with one name, the origin's is the newer
+        if own_server and cookies and "cookie" in self._headers:  # of two with one name, the origin's is the newer
             pairs = filter(None, map(str.strip, f"{self._headers['cookie']};{cookies}".split(";")))
             request.headers["cookie"] = "; ".join({pair.partition("=")[0]: pair for pair in pairs}.values())
-        if at_home and self._auth:
+        if own_server and self._auth:
             request.url = request.url.copy_with(userinfo=b"")  # or httpx would send it as Basic, whatever we chose
             if "authorization" not in self._headers:
                 with self._counting:
                     next(self._auth.sync_auth_flow(request))
 
     def take_challenge(self, response: httpx.Response) -> bool:
-        """Whether it asks for Digest authentication, which later requests will then carry."""
-        if response.status_code != httpx.codes.UNAUTHORIZED or not self._login or not self._is_home(response.url):
+        """Returns whether the response asks for Digest authentication. If so, later requests will carry it."""
+        if response.status_code != httpx.codes.UNAUTHORIZED or not self._login or not self._is_own_server(response.url):
             return False
         digest = httpx.DigestAuth(*self._login)
         flow = digest.sync_auth_flow(httpx.Request("GET", response.url))
@@ -52,8 +52,8 @@ class Credentials:
             return True
         return False
 
-    def _is_home(self, url: httpx.URL) -> bool:
-        """The source's own server, or the same one after an upgrade to HTTPS."""
+    def _is_own_server(self, url: httpx.URL) -> bool:
+        """Whether a URL is on the source's own server, also after an upgrade from HTTP to HTTPS."""
         home, there = origin_of(self._url), origin_of(urlsplit(str(url)))
         if home[1] != url.host and home[1] != there[1]:  # the first has a name's own letters, the second punycode
             return False

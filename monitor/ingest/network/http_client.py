@@ -1,4 +1,4 @@
-"""HTTP requests that keep to the host policy and the limits, and word their errors."""
+"""HTTP requests that keep to the host policy and the limits, and fail with messages for operators."""
 
 import contextlib
 import socket
@@ -34,11 +34,11 @@ class Fetched(NamedTuple):
 
 
 class Client:
-    """The requests of one connection to a stream."""
+    """Makes the HTTP requests of one connection to a stream."""
 
     def __init__(self, connection: Connection) -> None:
         self.signs_entries = False
-        """The origin has shown that it wants a playlist's query on the playlist's entries."""
+        """The origin refuses a playlist's entries unless they carry the playlist's own query string."""
         self.clock = connection.clock
         self._connection = connection
         self._credentials = Credentials(connection.source)
@@ -149,7 +149,7 @@ class Client:
         return client.send(request, stream=True)
 
     def _client(self, scheme: str) -> httpx.Client:
-        """One for each scheme, so that plain HTTP never pays for loading the certificates."""
+        """The httpx client for a scheme. They are separate so that plain HTTP never has to load certificates."""
         with self._making_client:
             if scheme not in self._clients:
                 verify = scheme == "https" and tls_context(self._connection.source)
@@ -204,7 +204,7 @@ def check_size(size: int, what: str, limit: int) -> None:
 
 
 def without_first(count: int, chunks: Chunks) -> Chunks:
-    """For servers that ignore Range."""
+    """The chunks without their first `count` bytes, for servers that ignore a Range header."""
     with contextlib.closing(chunks):
         for chunk in chunks:
             if count < len(chunk):

@@ -17,7 +17,7 @@ class RetryAfter:
         self._rests: dict[object, tuple[float, str]] = {}
 
     def note(self, server: object, response: httpx.Response, message: str, clock: Clock) -> float | None:
-        """The seconds of rest that the answer asks for, if any."""
+        """Remembers a response's Retry-After. Returns the seconds that it asks us to wait, or None if it has none."""
         asked = response.headers.get("retry-after", "").strip()
         if response.status_code not in _STATUSES:
             return None
@@ -34,7 +34,7 @@ class RetryAfter:
         return seconds
 
     def wait(self, server: object, timeout: float, connection: Connection) -> None:
-        """Sits out a short rest, and raises SourceError during a long one."""
+        """Waits until a server's Retry-After has passed. Raises SourceError if that is over `timeout` seconds away."""
         until, message = self._rests.get(server, (None, ""))
         if until is not None and (left := until - connection.clock.monotonic()) > 0:
             if left > timeout:

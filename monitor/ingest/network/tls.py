@@ -1,4 +1,4 @@
-"""Whom to trust, told alike to Python and to FFmpeg, which by itself would trust anyone."""
+"""TLS settings that make Python and FFmpeg trust the same certificates. By default FFmpeg verifies none."""
 
 import functools
 import ssl
@@ -22,7 +22,7 @@ def ffmpeg_tls_options(source: SourceSettings) -> dict[str, str]:
 
 
 def _authorities(source: SourceSettings) -> str:
-    """The stream's own, the system's, or else Mozilla's."""
+    """The path of the trusted certificate authorities: the stream's ca_file, else the system's, else certifi's."""
     return source.ca_file or ssl.get_default_verify_paths().cafile or certifi.where()
 
 

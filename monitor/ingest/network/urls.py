@@ -30,18 +30,18 @@ _MIN_SECRET = 6  # hiding every "1" or "live" would garble a message
 
 
 def is_url(source: str) -> bool:
-    """As opposed to a file's path."""
+    """Whether a source is a URL, perhaps a mistyped one, rather than a file's path."""
     return _URL.match(source) is not None
 
 
 def redact(url: str) -> str:
-    """Without its user, password, query values and RTMP stream key. A plain path is returned as it is. Never raises."""
-    return _part_with_secrets(url)[0]
+    """The URL without its login, query values and RTMP stream key. A plain path is unchanged. Never raises."""
+    return _split_off_secrets(url)[0]
 
 
 def scrub(message: str, url: str = "", secrets: Iterable[str] = ()) -> str:
-    """One line, with every URL in it redacted, and the secrets of `url` and any others hidden wherever they stand."""
-    shown, own = _part_with_secrets(url)
+    """The message as one line, with every URL redacted, and with `secrets` and those of `url` hidden everywhere."""
+    shown, own = _split_off_secrets(url)
     if url:
         message = message.replace(url, shown)
     message = _URL_IN_TEXT.sub(lambda found: redact(found[0]), message)
@@ -54,7 +54,8 @@ def scrub(message: str, url: str = "", secrets: Iterable[str] = ()) -> str:
     return " ".join("".join(letter if letter.isprintable() else " " for letter in message).split())
 
 
-def _part_with_secrets(url: str) -> tuple[str, list[str]]:
+def _split_off_secrets(url: str) -> tuple[str, list[str]]:
+    """The redacted URL, and the secrets that were taken out of it."""
     found = _URL.match(url)
     if not found and not _URL_WITHOUT_SCHEME.match(url) and "://" not in url:
         return url, []
@@ -125,12 +126,12 @@ def scheme_of(url: str) -> str | None:
 
 
 def origin_of(url: SplitResult) -> tuple[str, str | None, int | None]:
-    """Scheme, host and port, which are the same whether or not a default port is written."""
+    """A URL's scheme, host and port, with the default port filled in."""
     return url.scheme, url.hostname, url.port or _DEFAULT_PORTS.get(url.scheme)
 
 
 def join(base: str, reference: str) -> str:
-    """RFC 3986 5.2. Python's urljoin drops empty path segments, which tokens and proxied URLs hold."""
+    """Resolves a relative URL (RFC 3986 5.2). Unlike urljoin it keeps empty path segments, which tokens can hold."""
     home, to = urlsplit(base), urlsplit(reference)
     if to.netloc or to.scheme not in ("", home.scheme):
         return reference if to.scheme else f"{home.scheme}:{reference}"
@@ -147,7 +148,7 @@ def join(base: str, reference: str) -> str:
 
 
 def check_url(url: str, policy: HostPolicy | None = None, *, needs_port: bool = False) -> SplitResult:
-    """Its parts, if it is well formed and the policy allows its host; or UnusableSourceError. Looks nothing up."""
+    """Splits a URL. Raises UnusableSourceError if it is malformed or its host is not allowed. Makes no DNS lookup."""
     try:
         parts = urlsplit(url)
         host, port = parts.hostname, parts.port
@@ -168,7 +169,7 @@ def check_url(url: str, policy: HostPolicy | None = None, *, needs_port: bool = 
 
 
 def check_host(host: str, policy: HostPolicy) -> None:
-    """A name must be allowed as a name, and an address as an address or network."""
+    """Raises UnusableSourceError unless the policy allows the host. Names match names, and addresses match networks."""
     host = host.lower().removesuffix(".")
     address = _address(host)
     if address:
@@ -196,7 +197,7 @@ def resolve(host: str, policy: HostPolicy) -> list[str]:
 
 
 def _address(host: str) -> Address | None:
-    """Also in the spellings that resolvers accept: one number, octal, hexadecimal, or IPv4 inside IPv6."""
+    """The IP address that a host spells, or None for a name. It may be one number, octal, hex, or IPv4 in IPv6."""
     try:
         address = ipaddress.IPv6Address(host.partition("%")[0])
         return address.ipv4_mapped or address

@@ -10,8 +10,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import av
 import numpy as np
 
-from monitor.features.chipqa.frames import WHOLE, Sample
-from monitor.features.chipqa.groups import ChipQA, FilePool, Group
+from monitor.features.chipqa.frames import WHOLE, BandSample
+from monitor.features.chipqa.groups import ChipQA, FilePool, GroupFeatures
 from monitor.features.chipqa.names import GROUP, MIN_SIDE, NAMES
 from monitor.features.chipqa.niqe import Pristine
 from monitor.features.common.framing import blankness, inside_black_bars
@@ -72,13 +72,13 @@ class ChipQAExtractor(FeatureSet):
                     return
                 yield picture
 
-        sample = WHOLE if turn is None else Sample(SAMPLE_PIXELS / (height * width), (turn + 1) * _BAND_STEP % 1)
+        sample = WHOLE if turn is None else BandSample(SAMPLE_PIXELS / (height * width), (turn + 1) * _BAND_STEP % 1)
         group = self._analyse(size, until_blank(), sample)
         return RunFeatures(reason=reason) if reason else RunFeatures(group.vector()[self.columns], min(size))
 
     def of_file(self, pictures: Iterable[Picture], threads: int) -> np.ndarray | None:
         pool = FilePool()
-        started: deque[Future[Group]] = deque()
+        started: deque[Future[GroupFeatures]] = deque()
         with ThreadPoolExecutor(threads) as executor:
             for run in _runs(pictures):
                 started.append(executor.submit(self.whole_pictures, run))
@@ -88,11 +88,11 @@ class ChipQAExtractor(FeatureSet):
                 pool.add(group.result())
         return pool.features()
 
-    def whole_pictures(self, run: Sequence[av.VideoFrame]) -> Group:
+    def whole_pictures(self, run: Sequence[av.VideoFrame]) -> GroupFeatures:
         """Exactly the definition: nothing is cropped, and nothing is refused."""
         return self._analyse((run[0].height, run[0].width), map(Pixels, run), WHOLE)
 
-    def _analyse(self, size: tuple[int, int], pictures: Iterable[Pixels], sample: Sample) -> Group:
+    def _analyse(self, size: tuple[int, int], pictures: Iterable[Pixels], sample: BandSample) -> GroupFeatures:
         if self._own.chipqa is None or self._own.chipqa.size != size:
             self._own.chipqa = ChipQA(*size, self.wanted, self._pristine)
         return self._own.chipqa(pictures, sample)

@@ -19,7 +19,7 @@ from monitor.errors import SourceError
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 TaskFile = Path | bytes
-"""A file as a task receives it."""
+"""A task's input file: its path on this machine, or its content on a cluster."""
 
 
 def usable_cores() -> int:
@@ -28,6 +28,8 @@ def usable_cores() -> int:
 
 @dataclass(frozen=True)
 class Workers:
+    """A pool of local processes or of cluster tasks, which is given a bounded number of tasks at a time."""
+
     executor: Executor
     in_flight: int
     """How many tasks are handed over at once, which bounds the memory that their files take."""
@@ -69,7 +71,7 @@ def _become_worker() -> None:
 
 
 def end_with_parent() -> None:
-    """In a child process, blocks until the parent is gone."""
+    """In a child process, waits until the parent is gone and then ends this process. Run it on a thread."""
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)
@@ -77,6 +79,7 @@ def end_with_parent() -> None:
 
 @contextmanager
 def unpacked(task_file: TaskFile) -> Iterator[Path]:
+    """Yields a path to a task's file. Content that came over the network is written to a temporary file."""
     if isinstance(task_file, Path):
         yield task_file
         return

@@ -30,7 +30,7 @@ LIVE_SECONDS = 30
 _SETTLING_SECONDS = 0.9
 """An encoder may go on sharpening a file's first picture for this long."""
 OnProgress = Callable[[float, float | None], None]
-"""Takes the seconds done, and their total if it is known."""
+"""A callback that takes the seconds of video read so far, and their total if it is known."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ def measure_source(
     on_progress: OnProgress | None = None,
     on_audio: OnAudio | None = None,
 ) -> int:
-    """Returns the number of pictures decoded."""
+    """Feeds a source's events to `extraction`, and returns the number of pictures decoded."""
     reader, frames = Reader(settings), 0
     reader.run_frames, reader.on_audio = extraction.run_frames, on_audio
     reader.drains_after_error = True
@@ -113,7 +113,7 @@ class Scorer:
     profile: str = "default"
     duration: float | None = None
     options: dict[str, object] = field(default_factory=dict)
-    """More of a stream's settings."""
+    """Further fields of StreamSettings, such as `variant`."""
 
     @staticmethod
     def named(model: str, profile: str, duration: float | None, **options: object) -> "Scorer":
@@ -140,7 +140,7 @@ class Scorer:
         return _report(seconds, frames, sound.result())
 
     def task_file(self, source: str | TaskFile) -> Report:
-        """As one task of many, on one core."""
+        """Scores one source of a batch, on one thread."""
         if isinstance(source, str):
             return self(source, threads=1)
         with unpacked(source) as path:
@@ -170,7 +170,7 @@ def _report(seconds: Sequence[Second], frames: int, loudness: Loudness | None) -
 
 
 def _in_hindsight(second: Second, blind: Sequence[Fault]) -> Second:
-    """Black and freeze take a while to be sure of, and their first seconds were scored meanwhile."""
+    """Takes the score from a second that turned out to lie in a fault, such as black, that allows no score."""
     if second.score.reason not in (None, TOO_FEW_PICTURES):
         return second
     for fault in blind:
@@ -181,7 +181,7 @@ def _in_hindsight(second: Second, blind: Sequence[Fault]) -> Second:
 
 
 def timeline_of(scores: Sequence[tuple[float, Score]]) -> tuple[Point, ...]:
-    """The scrap of a second at the end gets no point of its own, unless it was sampled."""
+    """One point for each second. A last part shorter than half a second gets a point only if it was measured."""
     if len(scores) > 1 and scores[-1][0] - scores[-2][0] < 0.5 and scores[-1][1].newest is None:
         scores = scores[:-1]
     return tuple(Point(t, score.value) for t, score in scores)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import monitor
-from monitor.features.chipqa.frames import Sample
+from monitor.features.chipqa.frames import BandSample
 from monitor.features.chipqa.groups import ChipQA
 from monitor.features.chipqa.names import BLOCKS, LUMA, NAMES, in_blocks
 from monitor.features.chipqa.niqe import Pristine
@@ -54,7 +54,7 @@ def test_kernels_match_their_twin(height, width, seed):
 def test_samples_over_every_phase_add_up_to_the_whole_picture():
     frames, chipqa = textured_frames(960, 192), ChipQA(960, 192, LUMA)
     whole = chipqa(frames).vector()
-    samples = np.array([chipqa(frames, Sample(1 / 8, (turn + 0.5) / 8)).vector() for turn in range(8)])
+    samples = np.array([chipqa(frames, BandSample(1 / 8, (turn + 0.5) / 8)).vector() for turn in range(8)])
     squares = [NAMES.index(name) for name in LUMA if name.endswith("rms")]  # which are means over samples
     assert samples[:, squares].std(axis=0).min() > 1e-4
     np.testing.assert_allclose((samples**2).mean(axis=0)[squares], whole[squares] ** 2, rtol=1e-2)
@@ -82,7 +82,7 @@ def test_a_block_alone_gives_the_same_values(block):
 
 
 @pytest.mark.parametrize("height", [361, 401, 447, 479])
-@pytest.mark.parametrize("sample", [Sample(1, 0), Sample(0.3, 0.1), Sample(0.3, 0.99)])
+@pytest.mark.parametrize("sample", [BandSample(1, 0), BandSample(0.3, 0.1), BandSample(0.3, 0.99)])
 def test_luma_chips_need_no_rows_but_their_own(height, sample):
     frames, names = textured_frames(height, 96), in_blocks(["luma_chips"])
     columns = [NAMES.index(name) for name in names]
