@@ -4,17 +4,30 @@ SHARED ?= ../shared
 TORCH ?= torch>=2.6
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench model models dashboards
+.PHONY: demo test compiled lint bench model models dashboards
 
 demo: $(VENV)/.product
 	$(BIN)/chipqa demo $(ARGS)
 
-# Most tests wait on live streams, so more of them run at once than there are cores. Those marked `alone` hold many
-# streams to the deadlines that the docs promise, and go first. Status 5 means that ARGS chose none of them.
-# Files run in their own order, which keeps the Ray clusters apart.
-test: lint
-	$(BIN)/pytest -m alone $(ARGS) || [ $$? = 5 ]
-	$(BIN)/pytest -m "not alone" --numprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
+# Two lanes run side by side, and tests/conftest.py says which files are in which.
+# - Tests that only compute run at a low priority, on the CPU that the others leave. Their output is shown at the end.
+# - The rest mostly wait on live streams, so more of them run at once than there are cores. Those marked `alone` hold
+#   many streams to the deadlines that the docs promise, and go first. Files keep their order, which keeps the Ray
+#   clusters apart.
+# Status 5 means that ARGS chose no test of that kind. It is a failure only if ARGS chose none at all.
+BY_FILE := --dist loadfile --no-loadscope-reorder
+test: lint compiled
+	@log=$$(mktemp); trap 'kill $$lane 2>/dev/null; rm -f $$log' EXIT; trap 'exit 130' INT TERM; \
+	nice -n 10 $(BIN)/pytest --lane=computing --numprocesses 2 $(BY_FILE) --timeout 1200 $(ARGS) >$$log 2>&1 & lane=$$!; \
+	$(BIN)/pytest --lane=waiting -m alone $(ARGS); alone=$$?; \
+	$(BIN)/pytest --lane=waiting -m "not alone" --numprocesses 5 $(BY_FILE) $(ARGS); waiting=$$?; \
+	wait $$lane; computing=$$?; lane=; cat $$log; \
+	case $$alone,$$waiting,$$computing in 5,5,5) exit 5;; [05],[05],[05]) ;; *) echo "Tests failed: see above."; exit 1;; esac
+
+# The tests start many processes, each of which would otherwise compile the modules and the kernels for itself.
+compiled: $(VENV)/.tools
+	$(BIN)/python -m compileall -q monitor tests/support
+	$(BIN)/python -m monitor.pipeline.warmup
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

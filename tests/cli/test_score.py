@@ -3,6 +3,7 @@ import json
 import pytest
 
 import monitor
+from tests.support.command import chipqa_here
 from tests.support.needs import footage
 from tests.support.origins import Origin
 from tests.support.publishers import encode_clip
@@ -80,12 +81,12 @@ def test_each_bad_source_gets_one_line_and_the_rest_are_done(encoded, tmp_path):
     [("--model=nope", "no model 'nope'"), ("--duration=0", "more than 0"), ("--variant=720x", "such as 720p")],
 )
 def test_a_bad_option_gets_one_line(option, cause):
-    result = chipqa("score", option, "any.mp4")
+    result = chipqa_here("score", option, "any.mp4")
     assert result.returncode == 1 and cause in result.stderr and result.stderr.count("\n") == 1
 
 
 def test_features_command(encoded):
-    [found] = lines(chipqa("features", "--json", encoded("clean")))
+    [found] = lines(chipqa_here("features", "--json", encoded("clean")))
     assert found.keys() == {"source", "names", "values"}
     assert len(set(found["names"])) == len(found["values"]) == 221
 

@@ -23,6 +23,7 @@ def compiler(monkeypatch):
     monkeypatch.setattr(jit, "compilers", [process])
     yield process
     process.kill()
+    process.join()
 
 
 def test_faults_are_watched_while_the_kernels_compile(tmp_path, compiler):

@@ -1,5 +1,6 @@
 import psutil
 
+from tests.support.children import command_of
 from tests.support.cluster import listening_hosts, need_ray
 from tests.support.publishers import encode_clip, push, wait_until_bound
 from tests.support.service import serving
@@ -16,7 +17,7 @@ def test_a_private_cluster_keeps_to_loopback_takes_a_pushed_feed_and_ends_with_t
             service.scored("news")
         family = psutil.Process(service.process.pid).children(recursive=True)
         assert listening_hosts(family) == {"127.0.0.1"}
-        commands = " ".join(" ".join(process.cmdline()) for process in family if is_alive(process))
+        commands = " ".join(map(command_of, family))
         assert "gcs_server" in commands
         assert "dashboard.py" not in commands, "Ray's API server queries the clouds' metadata addresses"
         service.process.terminate()

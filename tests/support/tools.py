@@ -1,6 +1,7 @@
 """Small helpers for tests and benchmarks that use real processes and sockets."""
 
 import atexit
+import shutil
 import socket
 import subprocess
 import sys
@@ -11,13 +12,23 @@ from pathlib import Path
 import imageio_ffmpeg
 import psutil
 
+from tests.support import media_cache
+
 ROOT = Path(__file__).parents[2]
 FFMPEG = imageio_ffmpeg.get_ffmpeg_exe()
 CHIPQA = str(Path(sys.executable).with_name("chipqa"))
 
 
 def ffmpeg(*arguments):
-    subprocess.run([FFMPEG, "-v", "error", "-nostdin", "-y", *map(str, arguments)], check=True)
+    """Runs FFmpeg. In a test, an output file that was made in the same way before is copied from the cache."""
+    command = [FFMPEG, "-v", "error", "-nostdin", "-y", *map(str, arguments)]
+    cached, output = media_cache.place_for(command), command[-1]
+    if cached and cached.exists():
+        shutil.copyfile(cached, output)
+        return
+    subprocess.run(command, check=True)
+    if cached:
+        media_cache.store(output, cached)
 
 
 def chipqa(*arguments, **options):

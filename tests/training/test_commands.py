@@ -12,6 +12,7 @@ from monitor.training.ceiling import ceiling_for
 from monitor.training.data.cache import Cache
 from monitor.training.data.corpus import damage_and_label
 from monitor.training.data.damage import DAMAGE_SETS
+from tests.support.command import chipqa_here
 from tests.support.needs import footage, shared
 from tests.support.tools import chipqa, ffmpeg
 
@@ -87,5 +88,5 @@ def test_evaluate_on_the_live_table(tmp_path):
     ],
 )
 def test_a_mistake_gets_one_line(tmp_path, arguments, cause):
-    result = chipqa("train", *arguments, cwd=tmp_path)
+    result = chipqa_here("train", *arguments, cwd=tmp_path)
     assert result.returncode == 1 and cause in result.stderr and result.stderr.count("\n") == 1

@@ -15,7 +15,8 @@ from monitor.scoring.model import Ceiling, NetworkWeights
 from monitor.training.ceiling import without_gain
 from monitor.training.data import corpus
 from monitor.training.data.cache import Cache
-from tests.support.tools import chipqa, ffmpeg
+from tests.support.command import chipqa_here
+from tests.support.tools import ffmpeg
 
 
 def clip(path, source="testsrc2", crf=20):
@@ -67,5 +68,5 @@ def test_the_ceiling_takes_off_what_shrinking_gains_and_gives_nothing_back():
 def test_the_default_models_data_is_checked_first(tmp_path):
     (tmp_path / "sources").mkdir()
     (tmp_path / "sources" / "sources.csv").write_text("file,fold\na.mp4,first\n")
-    result = chipqa("train-default", ".", cwd=tmp_path)
+    result = chipqa_here("train-default", ".", cwd=tmp_path)
     assert result.returncode == 1 and "sources.csv: each row needs" in result.stderr

@@ -16,6 +16,7 @@ from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.network.urls import redact
 from monitor.ingest.sources.srt import SrtOptions, srt_options
 from monitor.ingest.sources.table import is_listener, source_for
+from tests.support.children import children_running
 from tests.support.needs import footage
 from tests.support.publishers import encode_clip, encode_programmes, mediamtx, publish, push
 from tests.support.service import serving
@@ -32,7 +33,7 @@ def send(clip, port, *options, loop=True):
 
 
 def helpers():
-    return [each for each in psutil.Process().children() if "-graph_file" in " ".join(each.cmdline())]
+    return children_running("-graph_file")
 
 
 def once_published(url, seconds=2):
@@ -100,7 +101,7 @@ def test_a_caller_reads_with_its_streamid_and_passphrase(server):
     for url in (f"{server.srt('locked')}&passphrase=0123456789", server.srt("absent")):
         assert "check the streamid and passphrase" in str(error_of(url))
     assert "does not answer" in str(error_of(f"srt://127.0.0.1:{free_port()}"))
-    eventually(lambda: not helpers(), 10)
+    eventually(lambda: not helpers(), 30)
 
 
 def test_a_listener_takes_only_its_own_encoder_and_shows_no_passphrase(clip, closed_port):
@@ -117,7 +118,7 @@ def test_a_listener_takes_only_its_own_encoder_and_shows_no_passphrase(clip, clo
                 assert len(events.result(60).pictures) == 25
         finally:
             reader.stop()
-    eventually(lambda: not helpers(), 10)
+    eventually(lambda: not helpers(), 30)
 
 
 def test_the_service_shows_the_passphrase_in_no_log_answer_or_process(clip, closed_port, tmp_path):

@@ -5,8 +5,9 @@ import pytest
 import monitor
 from monitor.features.tiles.features import NAMES
 from monitor.scoring.catalogue import read_model
+from tests.support.command import chipqa_here
 from tests.support.needs import footage
-from tests.support.tools import chipqa, ffmpeg
+from tests.support.tools import ffmpeg
 
 ENCODERS = {
     "hevc": (["libx265", "-preset", "ultrafast", "-x265-params", "pools=none"], (20, 32, 44)),
@@ -54,5 +55,5 @@ def test_a_damaged_network_is_refused(tmp_path, clip, damage):
 
 
 def test_the_features_command_prints_them(clip):
-    found = json.loads(chipqa("features", "--set", "tiles", "--json", clip).stdout)
+    found = json.loads(chipqa_here("features", "--set", "tiles", "--json", clip).stdout)
     assert found["names"] == list(NAMES) and len(found["values"]) == len(NAMES)

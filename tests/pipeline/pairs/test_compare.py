@@ -7,6 +7,7 @@ import pytest
 from monitor.errors import MonitorError
 from monitor.pipeline.pairs import plan
 from monitor.pipeline.pairs.files import compare_files
+from tests.support.command import chipqa_here
 from tests.support.needs import footage
 from tests.support.pairs import transcode, wandering
 from tests.support.tools import chipqa, ffmpeg
@@ -183,6 +184,7 @@ def test_the_command_prints_the_report_or_one_line(source, fast, folder, plain):
     for name in ("offset_seconds", "onestep", "onestep_r", "gsti", "gti", "gsi", "fsim"):
         assert fields[name] == pytest.approx(getattr(plain, name), abs=1e-5)
     assert fields["timeline"][1] == pytest.approx(asdict(plain.timeline[1]), abs=1e-5)
-    assert f"{plain.onestep_r:.1f}" in chipqa("compare", source, folder / "plain.mp4", "--timeline", check=True).stdout
-    refused = chipqa("compare", source, fast)
+    table = chipqa_here("compare", source, folder / "plain.mp4", "--timeline")
+    assert table.returncode == 0 and f"{plain.onestep_r:.1f}" in table.stdout
+    refused = chipqa_here("compare", source, fast)
     assert (refused.returncode, refused.stdout, refused.stderr) == (1, "", f"chipqa: {plan.UNRELATED}\n")

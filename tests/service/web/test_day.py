@@ -117,7 +117,7 @@ def play_the_clip(page):
     assert video.evaluate(BRIGHTNESS) > 60
     video.evaluate("video => video.pause()")
     video.evaluate(SEEK, 0.9)
-    eventually(lambda: video.evaluate(BRIGHTNESS) < 10, 10, "the black end of the clip")
+    eventually(lambda: video.evaluate(BRIGHTNESS) < 10, 30, "the black end of the clip")
     with page.expect_download() as download:
         page.get_by_role("link", name="Download").click()
     assert re.fullmatch(r"news-black-\d{8}T\d{6}Z\.mp4", download.value.suggested_filename)
