@@ -51,9 +51,9 @@ class Report:
     hdr: bool
     """It was HDR, and was mapped to SDR to be scored."""
     loudness: Loudness | None
-    """None with no sound."""
+    """The loudness of the whole programme. None if there is no sound."""
     video: VideoStats
-    """As it was at the end, but with the mean bitrate."""
+    """The video statistics of the last second, but with the mean bitrate of the whole source."""
     why: tuple[Loss, ...] = ()
     """The points that the score lacks, by cause, largest first."""
 
