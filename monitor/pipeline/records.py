@@ -51,6 +51,8 @@ class Job:
     policy: HostPolicy = field(default_factory=HostPolicy)
     seen_live: set[str] = field(default_factory=set, compare=False)
     """Streams that were live for an earlier worker, so that what they left behind is no recording. It grows."""
+    revisions: dict[str, int] = field(default_factory=dict, compare=False)
+    """By stream, a number that changes whenever the stream must start afresh. One that is left out is 0."""
 
 
 class Relief(IntEnum):
@@ -158,6 +160,8 @@ class Reading:
     damage: bytes | None = field(default=None, repr=False)
     """A JPEG with the broken parts marked, every few seconds while a fault that marks damage is active."""
     clip: ClipPart | None = None
+    revision: int = 0
+    """The stream's number in `Job.revisions`, by which a Reading from before a change of settings is known."""
 
     @property
     def health(self) -> Health:

@@ -1,4 +1,4 @@
-"""Reloads, kills and a full disk, on a real service whose workers are simulated."""
+"""Signals, kills and a full disk, on a service in a process of its own whose workers are simulated."""
 
 import resource
 import signal
@@ -21,42 +21,11 @@ def scores(service, name):
     return [point for point in service.get(f"streams/{name}/history")["points"] if point["score"] is not None]
 
 
-def test_a_reload_is_all_or_nothing_and_leaves_unchanged_streams_running(tmp_path):
-    streams = {"kept": URL, "tuned": URL, "changed": URL, "dropped": URL}
-    with serving(tmp_path, {"streams": streams}, f"named={URL}", command=SIMULATED) as service:
-        service.put("added", url=URL).raise_for_status()
-        untouched = ("kept", "tuned", "named", "added")
-        for name in (*streams, *untouched):
-            service.scored(name)
-
-        wanted = {
-            "kept": {"url": URL, "window_seconds": 5},
-            "tuned": {"url": URL, "alerts": {"quality_low": {"floor": 99, "hold_seconds": 0}}},
-            "changed": f"{URL}?score=20",
-            "new": URL,
-        }
-        for bad, cause in (
-            ({"streams": wanted | {"wrong": "rist://localhost:1"}}, "are not supported"),
-            ({"streams": wanted, "port": 1}, "port: changing it takes a restart"),
-        ):
-            assert not service.reload(bad)
-            assert cause in service.get("status")["problems"][0]
-            assert service.metric("chipqa_config_reload_successful") == 0
-            assert {stream["name"] for stream in service.get("streams")["streams"]} == {*streams, *untouched}
-
-        assert service.reload({"streams": wanted})
-        assert {stream["name"] for stream in service.get("streams")["streams"]} == {*wanted, *untouched}
-        assert service.scored("changed")["score"] == pytest.approx(20, abs=0.5)
-        service.wait_for("tuned", lambda stream: stream["alerts"] == ["quality_low"])
-        assert (service.get("status")["problems"], service.metric("chipqa_config_reload_successful")) == ([], 1)
-        starts = {name: service.log().count(f" {name} is live") for name in (*untouched, "changed")}
-        assert starts == dict.fromkeys(untouched, 1) | {"changed": 2}
-
-        assert service.reload({"max_streams": 1})
-        assert service.stream("added")["state"] == "failed"
-        assert service.reload({})
-        service.scored("added")
-
+def test_sighup_reloads_the_config_file_and_sigterm_ends_the_service(tmp_path):
+    with serving(tmp_path, {"streams": {"dropped": URL}}, f"named={URL}", command=SIMULATED) as service:
+        assert not service.reload({"streams": {"wrong": "rist://localhost:1"}})
+        assert service.reload({"streams": {"new": URL}})
+        assert {stream["name"] for stream in service.get("streams")["streams"]} == {"new", "named"}
         with service.http.stream("GET", "/api/v1/events"):
             service.process.send_signal(signal.SIGTERM)
             assert service.process.wait(30) == 0

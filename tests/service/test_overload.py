@@ -4,7 +4,6 @@ from unittest.mock import Mock
 
 import pytest
 
-from monitor.ingest.settings import HostPolicy
 from monitor.pipeline.records import Relief
 from monitor.service import overload as cpu
 from monitor.service.alerts.records import Alert
@@ -14,7 +13,6 @@ from monitor.service.overload import Load, OverloadController, OverloadSettings
 from monitor.service.runners import runner
 from monitor.service.streams.definitions import StreamResolver
 from monitor.service.streams.stream import MonitoredStream
-from monitor.service.streams.supervisor import STARTING_SECONDS, Supervisor
 from tests.support.clock import FakeClock
 from tests.support.service import SIMULATED, serving
 from tests.support.simulated import reading
@@ -84,21 +82,6 @@ def test_groups_skipped_while_the_kernels_compile_are_no_sign_of_overload():
     counts = [(0, 0), (0, 20), (1, 30), (2, 33)]
     readings = ({"groups_analysed": analysed, "groups_skipped": skipped} for analysed, skipped in counts)
     assert [stream.take(reading("news", 0, state="connecting", figures=each)) for each in readings] == [0, 0, 0, 3]
-
-
-def test_a_worker_that_never_starts_is_reported():
-    async def wait_in_vain():
-        engine = Mock()
-        supervisor = Supervisor(Mock(), engine, Mock(), Mock(), Mock(), None, FakeClock())
-        supervisor.apply(StreamResolver(Config(streams={"news": {"url": URL}})).configured, HostPolicy())
-        for _ in range(STARTING_SECONDS):
-            supervisor.tick()
-        assert supervisor.streams["news"].reason is None
-        supervisor.tick()
-        assert supervisor.streams["news"].reason == "the monitor's worker is still starting"
-        engine.unwatched.assert_called_once()
-
-    asyncio.run(wait_in_vain())
 
 
 def test_a_containers_quota_counts_as_the_whole_machine(tmp_path, monkeypatch):

@@ -45,14 +45,15 @@ class Feed:
     """Seconds that the worker is late by."""
     silent: bool = False
     """The worker sends no readings."""
-    fields: dict = field(default_factory=dict)
+    fields: dict = field(default_factory=dict, hash=False)
     """More fields of each Reading."""
 
 
 class ScriptedWorker:
     """One stream's share of a worker."""
 
-    def __init__(self, name, settings):
+    def __init__(self, name, settings, revision):
+        self.revision = revision
         self.name, self.settings, self.seconds, self._fault = name, settings, 0, None
         self._id = next(WORKER_IDS)
 
@@ -62,7 +63,9 @@ class ScriptedWorker:
             self._fault = feed.fault and Fault(feed.fault, self.seconds - 1)
         faults = [self._fault] if self._fault else []
         made = reading(self.name, now, self.seconds, feed.score, feed.state, faults, behind=feed.behind)
-        return replace(made, **{"profile": self.settings.profile, "worker": self._id} | feed.fields)
+        return replace(
+            made, **{"profile": self.settings.profile, "worker": self._id, "revision": self.revision} | feed.fields
+        )
 
 
 class ScriptedRunner:
@@ -77,9 +80,18 @@ class ScriptedRunner:
         self.relief, self.clip_requests = {}, []
 
     def start(self, key, job):
-        self.workers[key] = {name: ScriptedWorker(name, settings) for name, settings in job.streams.items()}
+        self.workers[key] = {}
+        self.update(key, job)
         self.started.append(key)
         self._on_placement(key, Placement("node"))
+
+    def update(self, key, job):
+        kept = {name: old for name, old in self.workers[key].items() if old.revision == job.revisions.get(name)}
+        self.workers[key] = {
+            name: kept.get(name) or ScriptedWorker(name, settings, job.revisions[name])
+            for name, settings in job.streams.items()
+        }
+        return True
 
     def stop(self, key):
         self.workers.pop(key, None)
@@ -97,7 +109,9 @@ class ScriptedRunner:
     def crash(self, key):
         """The job's worker dies, and another takes its place."""
         self._on_placement(key, Placement(None, "the monitor's worker died; starting another", lost=True))
-        self.workers[key] = {name: ScriptedWorker(name, old.settings) for name, old in self.workers[key].items()}
+        self.workers[key] = {
+            name: ScriptedWorker(name, old.settings, old.revision) for name, old in self.workers[key].items()
+        }
         self._on_placement(key, Placement("node"))
 
     def report(self, feeds, now):

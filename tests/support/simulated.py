@@ -53,7 +53,7 @@ def reading(name, at, t=1, score=80.0, state="live", faults=(), **more):
 
 
 class Script:
-    def __init__(self, name, settings):
+    def __init__(self, name, settings, revision):
         told = dict(parse_qsl(urlsplit(settings.url).query))
         self.name, self.t, self.noise = name, 0, random.Random(name)
         numbers = {key: float(value) for key, value in told.items() if value.isdecimal()}
@@ -65,6 +65,7 @@ class Script:
         self.extras = {
             "worker": random.getrandbits(60),
             "profile": settings.profile,
+            "revision": revision,
             "playlist": Playlist(1.5, 0.25) if ".m3u8" in settings.url else None,
             "comparison": Comparison(None, 4.5, 70.0, 71.0, 0.125) if settings.reference else None,
         }
@@ -88,9 +89,14 @@ class SimulatedRunner:
 
     def start(self, key, job):
         with self._lock:
-            self._jobs[key] = [Script(name, settings) for name, settings in job.streams.items()]
+            self._jobs[key] = [
+                Script(name, settings, job.revisions.get(name, 0)) for name, settings in job.streams.items()
+            ]
         self._on_placement(key, Placement(f"node-{self._started // STREAMS_ON_A_NODE}"))
         self._started += 1
+
+    def update(self, key, job):
+        return False
 
     def stop(self, key):
         with self._lock:

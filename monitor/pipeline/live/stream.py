@@ -50,7 +50,9 @@ class LiveStream:
         self.name = name
         self.relief = Relief.NONE
         self.thread = threading.Thread(target=self.run, name=f"decode {name}", daemon=True)
-        self._settings, self._model, self._pairs = settings, model, pairs
+        self.pairs = pairs
+        """Set while the job has outputs. Another thread may change it."""
+        self._settings, self._model = settings, model
         self._reader, self._clock = reader, clock
         self._lifecycle = Lifecycle(settings, seen_live, Random())
         self._status = LiveStatus(name, self._complete, emit, clock)
@@ -96,8 +98,8 @@ class LiveStream:
         self._lifecycle.begin(self._clock.monotonic())
         self._publish_state()
         self.clips.buffer.reconnect()
-        if self._pairs:
-            self._pairs.connected(self.name)
+        if pairs := self.pairs:
+            pairs.connected(self.name)
         error = self._read_to_end()
         delay, interruption = self._lifecycle.end(self._reader.connection.facts, error, self._clock.monotonic())
         if interruption:
@@ -106,8 +108,8 @@ class LiveStream:
         self._publish_state()
         with contextlib.suppress(Exception):  # the attempt has failed already
             self._close_analysis()
-        if self._pairs:
-            self._pairs.disconnected(self.name)
+        if pairs := self.pairs:
+            pairs.disconnected(self.name)
         self._reading = False
         return delay
 
@@ -152,8 +154,8 @@ class LiveStream:
                     if reader.heartbeat >= next_snapshot:
                         status.snapshot = snapshot(event.frame, event.pixel_aspect)
                         next_snapshot = reader.heartbeat + SNAPSHOT_SECONDS
-                    if self._pairs:
-                        self._pairs.picture(self.name, event)
+                    if pairs := self.pairs:
+                        pairs.picture(self.name, event)
                 elif isinstance(event, BitstreamError):
                     self._figures.count("decode_errors")
                 elif isinstance(event, Sound | SoundDue):
@@ -189,8 +191,8 @@ class LiveStream:
     def _on_item(self, item: Item) -> None:
         if self._settings.clips.enabled:
             self.clips.buffer.add(item)
-        if self._pairs and isinstance(item, VideoPacket):
-            self._pairs.packet(self.name, item)
+        if (pairs := self.pairs) and isinstance(item, VideoPacket):
+            pairs.packet(self.name, item)
 
     def _on_second(self, second: Second) -> None:
         reader = self._reader
@@ -213,5 +215,5 @@ class LiveStream:
             figures=figures,
             playlist=playlist,
             edge=facts.edge,
-            comparison=self._pairs.comparison(self.name) if self._pairs else None,
+            comparison=pairs.comparison(self.name) if (pairs := self.pairs) else None,
         )

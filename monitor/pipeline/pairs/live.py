@@ -77,7 +77,7 @@ class LivePair:
         if not output or not reference or output.thumbnails.times[-1] < self._seen_until + _PROBE_SECONDS / 2:
             return
         self._seen_until = output.thumbnails.times[-1]
-        if self._seen_until < _PROBE_SECONDS or reference.thumbnails.times[-1] < _PROBE_SECONDS:
+        if self._seen_until < _PROBE_SECONDS or np.ptp(reference.thumbnails.times) < _PROBE_SECONDS:
             return
         found = self._align(output, reference)
         if isinstance(found, str):
@@ -115,7 +115,7 @@ class LivePair:
                 return _Alignment(match, end)
         if reason == BLANK:
             return BLANK
-        return NO_MATCH_YET if theirs.times[-1] < _MAX_DELAY + _PROBE_SECONDS else NO_MATCH
+        return NO_MATCH_YET if np.ptp(theirs.times) < _MAX_DELAY + _PROBE_SECONDS else NO_MATCH
 
     def _count(self, output: Excerpt, reference: Excerpt, offset: float, start: float, end: float) -> None:
         """Counts the frames that the output kept between two of its media times, if both sides were fully decoded."""
@@ -169,12 +169,16 @@ class Pairs:
         self._clock = clock
         self.relief = Relief.NONE
         self.pairs: dict[str, LivePair] = {}
-        self._references = {name: each.reference for name, each in streams.items() if each.reference}
-        self._light = {name for name, each in streams.items() if each.profile == "light"}
         self._recordings: dict[str, Recording] = {}
+        self.configure(streams)
         self._models = PairModels()
         self._stopped = threading.Event()
         self.thread = threading.Thread(target=self._run, name="compare", daemon=True)
+
+    def configure(self, streams: Mapping[str, StreamSettings]) -> None:
+        """Takes the job's streams, of which some may have come or gone. Any thread may call it."""
+        self._references = {name: each.reference for name, each in streams.items() if each.reference}
+        self._light = {name for name, each in streams.items() if each.profile == "light"}
 
     def stop(self) -> None:
         self._stopped.set()
@@ -183,14 +187,15 @@ class Pairs:
         self._recordings[name] = Recording(self._clock)
 
     def packet(self, name: str, item: VideoPacket) -> None:
-        self._recordings[name].add_packet(item)
+        self._recording(name).add_packet(item)
 
     def picture(self, name: str, picture: Picture) -> None:
         reference = self._recordings.get(self._references.get(name, ""))
-        self._recordings[name].add_picture(picture, reference.aspect if reference else None)
+        self._recording(name).add_picture(picture, reference.aspect if reference else None)
 
     def disconnected(self, name: str) -> None:
         self._recordings.pop(name, None)
+        self.pairs.pop(name, None)
 
     def comparison(self, name: str) -> Comparison | None:
         if name not in self._references:
@@ -202,9 +207,13 @@ class Pairs:
             return Comparison(reason=GATHERING)
         return pair.comparison
 
+    def _recording(self, name: str) -> Recording:
+        """A source that gains its first output is already connected, so its recording begins in mid-stream."""
+        return self._recordings.get(name) or self._recordings.setdefault(name, Recording(self._clock))
+
     def _obstacle(self, name: str) -> str | None:
         """Why this output cannot be compared at present, or None if it can."""
-        reference = self._references[name]
+        reference = self._references.get(name, "")
         if self.relief == Relief.LIGHT or self._light & {name, reference}:
             return LIGHT
         for stream, reason in ((name, "the stream is not live"), (reference, f"its reference {reference} is not live")):
@@ -214,7 +223,7 @@ class Pairs:
 
     def _current(self, name: str) -> LivePair | None:
         """The pair of this output, or None if either side has reconnected since it was made."""
-        pair, recordings = self.pairs.get(name), map(self._recordings.get, (name, self._references[name]))
+        pair, recordings = self.pairs.get(name), map(self._recordings.get, (name, self._references.get(name, "")))
         return pair if pair and [pair.output, pair.reference] == list(recordings) else None
 
     def _run(self) -> None:
@@ -227,7 +236,7 @@ class Pairs:
                     self.pairs.pop(name, None)
 
     def update(self, name: str) -> None:
-        output, reference = self._recordings.get(name), self._recordings.get(self._references[name])
+        output, reference = self._recordings.get(name), self._recordings.get(self._references.get(name, ""))
         if output is None or reference is None or self._obstacle(name):
             self.pairs.pop(name, None)
             return

@@ -40,6 +40,9 @@ class Runner(Protocol):
     def start(self, key: str, job: Job) -> None:
         """Run a job, in place of any with the same key. The old worker's readings stop at once."""
 
+    def update(self, key: str, job: Job) -> bool:
+        """Have the running worker move to a changed job. False if that takes a new worker, and nothing was done."""
+
     def stop(self, key: str) -> None: ...
 
     def relieve(self, key: str, relief: Relief) -> None: ...

@@ -1,9 +1,10 @@
 """Keeps the runner's jobs equal to the streams that are wanted, and passes each reading on."""
 
+import itertools
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 from monitor.clock import Clock
 from monitor.ingest.settings import HostPolicy
@@ -56,6 +57,7 @@ class Supervisor:
         self._cpu = cpu
         self._clock = clock
         self._policy = HostPolicy()
+        self._revisions = itertools.count(1)
         self._assignments: dict[str, Assignment] = {}
         self._controllers: dict[str, OverloadController] = {}
 
@@ -64,7 +66,7 @@ class Supervisor:
         return {name: stream.definition for name, stream in self.streams.items()}
 
     def apply(self, wanted: Mapping[str, Definition], policy: HostPolicy) -> None:
-        """Only workers whose job has changed are touched."""
+        """Watches exactly the wanted streams. One whose settings are unchanged keeps its connection."""
         present = self.definitions
         changed = [name for name in present | dict(wanted) if differ(present.get(name), wanted.get(name))]
         keys = {side[name].job_key for name in changed for side in (present, wanted) if name in side}
@@ -73,21 +75,18 @@ class Supervisor:
         self._policy = policy
         jobs = make_jobs(wanted, keys, policy)
         outdated = [key for key in keys & self._assignments.keys() if self._assignments[key].job != jobs.get(key)]
+        self.inbox.deliver()  # readings that are still waiting belong to the streams as they were
         for key in outdated:
-            self.runner.stop(key)
-        self.inbox.deliver()  # so that no old worker's reading is taken for its successor's
-        for key in outdated:
-            for name in self._assignments.pop(key).job.streams:
-                self._unassign(self.streams[name])
+            self._retire_changed_streams(key, jobs.get(key))
         for name in changed:
             self._redefine(name, present.get(name), wanted.get(name))
         for name, definition in wanted.items():
             self.streams[name].definition = definition  # also an equal one: comparing an object with itself is quick
+        for key in sorted(jobs.keys() & outdated & self._assignments.keys()):
+            self._update_job(key, jobs[key])
         for key in sorted(jobs.keys() - self._assignments.keys()):
-            job = jobs[key]
-            job.seen_live.update(name for name, each in job.streams.items() if self._live_sources.has(name, each.url))
-            self._assignments[key] = Assignment(job)
-            self.runner.start(key, job)
+            self._assignments[key] = Assignment(self._stamped(jobs[key]))
+            self.runner.start(key, jobs[key])
 
     def tick(self) -> None:
         """Call it once a second."""
@@ -130,6 +129,39 @@ class Supervisor:
                 found[assignment.node] = (count + len(assignment.job.streams), max(relief, assignment.load.relief))
         return found
 
+    def _retire_changed_streams(self, key: str, new: Job | None) -> None:
+        """Ends what is known of the job's streams that change or leave. If none is left, its worker is stopped."""
+        old = self._assignments[key].job
+        kept = unchanged_streams(old, new) if new else set()
+        if kept:
+            for name in old.streams.keys() - kept:
+                self._unassign(self.streams[name])
+            self._assignments[key].job = replace(old, streams={name: old.streams[name] for name in kept})
+        else:
+            self._stop_job(key, old.streams)
+
+    def _update_job(self, key: str, job: Job) -> None:
+        assignment = self._assignments[key]
+        if not self.runner.update(key, self._stamped(job)):
+            self._stop_job(key, job.streams)
+            return
+        assignment.job = job
+        for name in job.streams:
+            self.streams[name].node, self.streams[name].relief = assignment.node, assignment.load.relief
+
+    def _stop_job(self, key: str, names: Iterable[str]) -> None:
+        self.runner.stop(key)
+        del self._assignments[key]
+        for name in names:
+            self._unassign(self.streams[name])
+        self.inbox.deliver()  # so that the old worker's placement is not taken for its successor's
+
+    def _stamped(self, job: Job) -> Job:
+        """Fills in, in the job itself, what the service knows of its streams' past."""
+        job.seen_live.update(name for name, each in job.streams.items() if self._live_sources.has(name, each.url))
+        job.revisions.update({name: self.streams[name].revision for name in job.streams})
+        return job
+
     def _redefine(self, name: str, old: Definition | None, new: Definition | None) -> None:
         if new is None or (old and old.settings.url != new.settings.url):
             self._live_sources.forget(name)
@@ -139,6 +171,7 @@ class Supervisor:
             return
         if old is None:
             self.streams[name] = MonitoredStream(new, self._history, self._clock)
+            self.streams[name].revision = next(self._revisions)
         stream = self.streams[name]
         stream.definition = new
         subject = Subject.of(new.settings, new.model, new.labels)
@@ -151,7 +184,7 @@ class Supervisor:
 
     def _take_reading(self, reading: Reading) -> None:
         stream = self.streams.get(reading.stream)
-        if stream is None:
+        if stream is None or reading.revision != stream.revision:
             return
         self.readings += 1
         last = stream.reading
@@ -189,7 +222,7 @@ class Supervisor:
 
     def _unassign(self, stream: MonitoredStream) -> None:
         stream.mark_unwatched(None)
-        stream.node, stream.relief = None, Relief.NONE
+        stream.node, stream.relief, stream.revision = None, Relief.NONE, next(self._revisions)
         self._on_change(stream.name)
 
     def _mark_unwatched(self, stream: MonitoredStream, trouble: str) -> None:
@@ -219,6 +252,17 @@ class Supervisor:
 def log_state(name: str, state: str, reason: str | None) -> None:
     fields = {"event": "state", "stream": name, "state": state}
     log.info("%s is %s%s", name, state, f": {reason}" if reason else "", extra=fields)
+
+
+def unchanged_streams(old: Job, new: Job) -> set[str]:
+    """The streams that both jobs would read and score in the same way."""
+    return {
+        name
+        for name, settings in old.streams.items()
+        if old.policy == new.policy
+        and settings == new.streams.get(name)
+        and old.models[settings.model] == new.models[settings.model]
+    }
 
 
 def differ(old: Definition | None, new: Definition | None) -> bool:

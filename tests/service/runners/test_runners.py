@@ -2,6 +2,7 @@
 
 import time
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import partial
 from itertools import count
 
@@ -114,6 +115,20 @@ def test_a_job_takes_the_place_of_one_with_its_key_and_can_be_stopped(bench):
     assert "news" not in {reading.stream for reading in bench.readings[replaced_at:]}
     assert {reading.stream for reading in bench.readings[stopped_at:]} <= {"bystander"}
     assert not any(placement.lost for placement in bench.placed("news"))
+
+
+def test_a_worker_drops_and_revises_streams_in_place(bench):
+    job = bench.job("kept", "revised", "dropped")
+    bench.runner.start("three", job)
+    kept, revised = (bench.hear(name, lambda reading: reading.state == "live") for name in ("kept", "revised"))
+    streams = {name: job.streams[name] for name in ("kept", "revised")}
+    assert bench.runner.update("three", replace(job, streams=streams, revisions={"revised": 1}))
+    assert bench.hear("revised", lambda reading: reading.revision == 1).worker != revised.worker
+    updated_at = len(bench.readings)
+    assert [bench.hear("kept").worker for _ in range(2)] == [kept.worker] * 2
+    assert "dropped" not in {reading.stream for reading in bench.readings[updated_at:]}
+    bench.runner.stop("three")
+    eventually(lambda: bench.workers() <= {bench.bystander}, PATIENCE, "the worker's end")
 
 
 @pytest.mark.parametrize("harm", ["kill", "suspend"])

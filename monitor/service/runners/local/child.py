@@ -45,12 +45,18 @@ def work(connection: socket.socket) -> None:
 def take_commands(pipe: RecordPipe, worker: Worker) -> None:
     with suppress(EOFError, OSError):
         while True:
-            if isinstance(command := pipe.receive(), ClipRequest):
-                worker.request_clip(command)
-            else:
-                worker.relieve(cast(Relief, command))
+            obey(worker, pipe.receive())
     threading.Timer(GRACE_SECONDS, os._exit, [0]).start()
     worker.stop()
+
+
+def obey(worker: Worker, command: object) -> None:
+    if isinstance(command, ClipRequest):
+        worker.request_clip(command)
+    elif isinstance(command, Job):
+        worker.update(command)
+    else:
+        worker.relieve(cast(Relief, command))
 
 
 def preload(*, may_compile: bool) -> bool:

@@ -41,6 +41,10 @@ class LocalRunner:
         self._threads[key] = thread = JobThread(key, job, earlier, self._fork_client, self._reporter(key), self._clock)
         thread.start()
 
+    def update(self, key: str, job: Job) -> bool:
+        self._threads[key].job = job
+        return True
+
     def stop(self, key: str) -> None:
         if thread := self._threads.pop(key, None):
             thread.cancel()
@@ -139,11 +143,12 @@ class JobThread(threading.Thread):
         if self._cancelled.is_set():
             return "was dismissed"
         pipe = RecordPipe(connection)
-        connection.settimeout(START_SECONDS)
-        pipe.send(self.job)
-        connection.settimeout(CHECK_SECONDS)
-        timeout, relief = START_SECONDS, Relief.NONE
+        timeout, relief, job = START_SECONDS, Relief.NONE, None
         while timeout > 0:
+            if job is not self.job:
+                connection.settimeout(START_SECONDS)
+                pipe.send(job := self.job)
+                connection.settimeout(CHECK_SECONDS)
             if relief != self.relief:
                 pipe.send(relief := self.relief)
             while self.clip_requests:

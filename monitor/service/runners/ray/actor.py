@@ -33,7 +33,7 @@ NICENESS = 5
 
 
 @dataclass(frozen=True, slots=True)
-class Report:
+class ActorReport:
     life: str
     """Differs each time that Ray restarts the actor."""
     node_id: str
@@ -52,18 +52,24 @@ class StreamActor:
         self._arrived = threading.Event()
         self._thread: threading.Thread | None = None
         self._worker: Worker | None = None
+        self._changed_job: Job | None = None
         self._retired = False
         self._relief = Relief.NONE
         self._heard = -1
         self._lease_ends = self._hung_at = 0.0
 
     def assign(self, job: Job, authorities: dict[str, bytes], model_names: list[str], *models: bytes) -> None:
-        """Not the constructor's work: Ray keeps those arguments, secrets and all, in the cluster's own tables."""
-        if self._thread is None:
-            job = replace(job, models=dict(zip(model_names, models, strict=True)))
-            self._thread = threading.Thread(target=self._work, args=(job, authorities), name="worker", daemon=True)
+        """Gives the actor its job, or a changed one.
 
-    def take(self, life: str | None, heard: int, relief: Relief, *clip_requests: ClipRequest) -> Report:
+        The constructor does not take it, because Ray keeps those arguments, secrets and all, in the cluster's tables.
+        """
+        job = _with_local_authorities(replace(job, models=dict(zip(model_names, models, strict=True))), authorities)
+        if self._thread is None:
+            self._thread = threading.Thread(target=self._work, args=(job,), name="worker", daemon=True)
+        else:
+            self._changed_job = job
+
+    def take(self, life: str | None, heard: int, relief: Relief, *clip_requests: ClipRequest) -> ActorReport:
         """The readings since the last call. `life` and `heard`, a count of reports, prove that the answers get back.
 
         Only then does the worker start, or its lease get longer.
@@ -76,6 +82,9 @@ class StreamActor:
                 self._hung_at = self._clock.monotonic() + START_SECONDS
                 self._thread.start()
                 threading.Thread(target=self._guard, name="guard", daemon=True).start()
+            if self._worker and self._changed_job:
+                self._worker.update(self._changed_job)
+                self._changed_job = None
             if self._worker and relief != self._relief:
                 self._worker.relieve(relief)
                 self._relief = relief
@@ -85,7 +94,7 @@ class StreamActor:
             self._arrived.wait(WAIT_SECONDS)
             self._arrived.clear()
         readings = [self._readings.popleft() for _ in range(len(self._readings))]
-        return Report(self._life, self._node_id, f"{socket.gethostname()}-{self._node_id[:6]}", readings)
+        return ActorReport(self._life, self._node_id, f"{socket.gethostname()}-{self._node_id[:6]}", readings)
 
     def retire(self) -> None:
         self._retired = True
@@ -93,14 +102,14 @@ class StreamActor:
             self._worker.stop()
             self._thread.join(SHUTDOWN_SECONDS)
 
-    def _work(self, job: Job, authorities: dict[str, bytes]) -> None:
+    def _work(self, job: Job) -> None:
         try:
             os.nice(NICENESS)  # on Linux, of this thread and those that it starts
             from monitor.pipeline.live.worker import Worker  # the service imports this module too, and needs no decoder
 
             start_logging()
             gc.freeze()  # each reconnect collects, and need not walk the libraries
-            self._worker = Worker(_with_local_authorities(job, authorities), self._keep)
+            self._worker = Worker(job, self._keep)
             if not self._retired:
                 self._worker.run()
         except BaseException as error:

@@ -78,6 +78,14 @@ def cpu_share(job: Job) -> float:
     return round(sum(CPU_SHARES[each.profile] + COMPARISON_SHARE * bool(each.reference) for each in streams), 2)
 
 
+def can_stay(old: Job, new: Job) -> bool:
+    """Whether an actor can move from one job to the other. Its node and its share of CPU are fixed when it is made.
+
+    One that listens for an encoder stays even if it needs more CPU, because replacing it would hang up on the encoder.
+    """
+    return is_pushed(old) or (not is_pushed(new) and cpu_share(new) <= cpu_share(old))
+
+
 def is_pushed(job: Job) -> bool:
     """Its encoder connects to us, so it must listen where its URL says: on the service's own machine."""
     return any(is_listener(stream.url) for stream in job.streams.values())

@@ -8,7 +8,7 @@ from typing import Any
 
 from monitor.pipeline.clips.records import ClipRequest
 from monitor.pipeline.records import Job, Reading, Relief
-from monitor.service.runners.ray.actor import LEASE_SECONDS, Report
+from monitor.service.runners.ray.actor import LEASE_SECONDS, ActorReport
 from monitor.service.runners.ray.cluster import RayCluster, cpu_share
 from monitor.service.runners.runner import MAX_CLIP_REQUESTS, Placement
 
@@ -24,7 +24,7 @@ USUALLY_STARTED_SECONDS = 5.0
 
 
 class RemoteWorker:
-    """Only cancel(), `relief` and `clip_requests` are for other threads than the runner's."""
+    """Only cancel(), `job`, `relief` and `clip_requests` are for other threads than the runner's."""
 
     def __init__(self, job: Job, cluster: RayCluster, tell: Callable[[Reading | Placement], None]) -> None:
         self.job, self._cluster, self._tell = job, cluster, tell
@@ -40,6 +40,8 @@ class RemoteWorker:
         self._retiring = False
         self._life: str | None = None
         self._node_id: str | None = None
+        self._assigned: Job | None = None
+        """The job that the actor was last sent."""
         self._heard = 0
         self._placement: Placement | None = None
         self._avoiding = False
@@ -75,7 +77,7 @@ class RemoteWorker:
         self._call = self._actor.take.remote(self._life, self._heard, self.relief, *requests).future()
         return self._call
 
-    def _receive(self, report: Report, now: float, rest: float) -> None:
+    def _receive(self, report: ActorReport, now: float, rest: float) -> None:
         self._heard += 1
         if report.life == self._life:
             self._next_call = now + rest
@@ -83,9 +85,12 @@ class RemoteWorker:
             self._lose("was restarted", now)
             self._life, self._node_id, self._since, self._avoiding = report.life, report.node_id, now, False
             self._leased_at, self._next_call = None, now + self._pause
-            if not self.cancelled:
-                self._cluster.assign(self._actor, self.job, report.node_id)
+            self._assigned = None
             self._place(Placement(report.node))
+        if self._assigned is not self.job and not self.cancelled:
+            job = self.job
+            self._cluster.assign(self._actor, job, report.node_id)
+            self._assigned = job
         for reading in report.readings:
             self._report(reading)
 

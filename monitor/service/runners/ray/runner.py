@@ -10,7 +10,7 @@ from monitor.clock import REAL_CLOCK, Clock
 from monitor.pipeline.clips.records import ClipRequest
 from monitor.pipeline.records import Job, Relief
 from monitor.ray_cluster import joined
-from monitor.service.runners.ray.cluster import RayCluster
+from monitor.service.runners.ray.cluster import RayCluster, can_stay
 from monitor.service.runners.ray.remote_worker import RemoteWorker
 from monitor.service.runners.runner import OnPlacement, OnReading, reporter
 
@@ -51,6 +51,17 @@ class RayRunner:
                 worker.predecessors.append(earlier)
             self._latest[name] = worker
         self._due.put(worker)
+
+    def update(self, key: str, job: Job) -> bool:
+        worker = self._wanted[key]
+        if not can_stay(worker.job, job):
+            return False
+        for name in worker.job.streams.keys() - job.streams.keys():
+            if self._latest.get(name) is worker:
+                del self._latest[name]  # or the stream's next worker would wait for this one to end
+        self._latest.update(dict.fromkeys(job.streams, worker))
+        worker.job = job
+        return True
 
     def stop(self, key: str) -> None:
         if worker := self._wanted.pop(key, None):

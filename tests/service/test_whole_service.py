@@ -1,0 +1,151 @@
+"""A seeded property test: whatever befalls the streams and the service, all that it tells agrees with the script."""
+
+import itertools
+from collections import defaultdict
+from random import Random
+
+import pytest
+
+from monitor.ingest.sources.segmented.variants import Variant
+from tests.support.harness import URL, Feed, Harness
+
+STREAMS = ("news", "source", "output", "tv-720p", "tv-360p")
+VARIANTS = [Variant((f"{height}.m3u8",), 4000 * height, None, height, label=f"{height}p") for height in (720, 360)]
+HOLD = CLEAR = 10
+"""Seconds of the `down` rule."""
+SLACK = 2
+"""Seconds by which the date of a change may differ from the script's."""
+FEEDS = {
+    Feed(): "up",
+    Feed(behind=3): "up",
+    Feed(state="stalled"): "down",
+    Feed(state="connecting"): "down",
+    Feed(state="failed"): "down",
+    Feed(state="stalled", behind=5): "unknown",  # the monitor is overloaded
+    Feed(silent=True): "unknown",
+}
+
+
+class Story:
+    """Does random things to a service, and writes down each stream's true health for every second."""
+
+    def __init__(self, service, seed):
+        self.service, self.random = service, Random(seed)
+        self.truth = defaultdict(dict)
+        """By stream, then by Unix second."""
+        self.has_output = True
+        self.began_at = service.clock.unix()
+
+    def config(self):
+        """Each differs from the last in settings that reconnect a stream, and in some that do not."""
+        choose = self.random.choice
+        streams = {
+            "news": {"url": URL, "title": choose("AB"), "window_seconds": choose((4, 5))},
+            "source": {"url": URL, "tags": [choose("ab")]},
+            "tv": {"url": "http://localhost/master.m3u8", "variant": "all", "title": choose("AB")},
+        }
+        if self.has_output:
+            streams["output"] = {"url": URL, "reference": "source", "window_seconds": choose((4, 5))}
+        return {"streams": streams, "overload": {"enabled": True}}
+
+    def run(self, seconds):
+        for _ in range(seconds):
+            running = {name for job in self.service.runner.workers.values() for name in job}
+            self.service.run(1)
+            for name in running:
+                self.truth[name][self.service.clock.unix()] = FEEDS[self.service.feeds.get(name, Feed())]
+
+    def step(self):
+        happenings = {self.change_feed: 8, self.flap: 2, self.crash: 1, self.restart: 1, self.reload: 3}
+        self.random.choices(list(happenings), happenings.values())[0]()
+        self.run(self.random.randint(7, 25))
+
+    def change_feed(self):
+        self.service.feeds[self.random.choice(STREAMS)] = self.random.choice([Feed(), Feed(), *FEEDS])
+
+    def flap(self):
+        name = self.random.choice(STREAMS)
+        self.service.script(name, state="stalled")
+        self.run(self.random.randint(1, 4))
+        self.service.script(name)
+
+    def crash(self):
+        self.service.runner.crash(self.random.choice(sorted(self.service.runner.workers)))
+
+    def restart(self):
+        self.service.restart(after_seconds=self.random.choice((1, 40, 8 * 3600)))
+
+    def reload(self):
+        if self.random.random() < 0.25:
+            assert not self.service.reload({"streams": {"wrong": "rist://localhost:1"}})
+        else:
+            self.has_output = self.random.random() < 0.7
+            assert self.service.reload(self.config())
+
+    def healths(self, name, first, last):
+        """Of each whole second from `first` to `last`. None where the stream was not watched."""
+        return [self.truth[name].get(second) for second in range(int(first), int(last) + 1)]
+
+
+def check_the_present(story):
+    service, now = story.service, story.service.clock.unix()
+    streams = {stream["name"]: stream for stream in service.get("streams")["streams"]}
+    assert streams.keys() == set(STREAMS) - (set() if story.has_output else {"output"})
+    metrics = service.http.get("/metrics").text
+    firing = [(alert["stream"], alert["kind"]) for alert in service.alerts(limit=5000) if not alert["ended_at"]]
+    assert sorted(firing) == sorted((name, kind) for name, stream in streams.items() for kind in stream["alerts"])
+    for name, stream in streams.items():
+        health, is_alerting = story.truth[name][now], "down" in stream["alerts"]
+        assert stream["health"] == health, name
+        assert (stream["score"] is not None) == (stream["state"] == "live") == (health == "up")
+        assert f'chipqa_stream_up{{stream="{name}"}} {int(health == "up")}' in metrics
+        assert f'chipqa_alert_active{{stream="{name}",kind="down"}} {int(is_alerting)}' in metrics
+        if set(story.healths(name, now - HOLD - SLACK, now)) == {"down"}:
+            assert is_alerting, name
+        if set(story.healths(name, now - CLEAR - SLACK, now)) == {"up"}:
+            assert not is_alerting, name
+
+
+def check_the_past(story, name, row):
+    """`row` is the stream's in the report."""
+    service, now, truth = story.service, story.service.clock.unix(), story.truth[name]
+    history = service.get(f"streams/{name}/history", **{"from": story.began_at})
+    outages = [(outage["started_at"], outage["ended_at"] or now) for outage in history["outages"]]
+    assert any(not outage["ended_at"] for outage in history["outages"]) == (truth[now] == "down")
+    assert all(earlier[1] <= later[0] for earlier, later in itertools.pairwise(outages))
+    for second in truth:
+        if len(around := set(story.healths(name, second - SLACK, min(second + SLACK, now)))) == 1:
+            assert any(start <= second <= end for start, end in outages) == (around == {"down"}), (name, second)
+    for start, end in outages:
+        assert set(story.healths(name, start + SLACK, end - SLACK)) <= {"down"}
+
+    for alert in history["alerts"]:
+        assert alert["kind"] in ("down", "unwatched", "ladder")
+        if alert["kind"] == "down":
+            assert truth[alert["started_at"]] == "down"
+            assert story.healths(name, alert["began_at"], alert["started_at"]).count("down") >= HOLD
+            assert any(start - SLACK <= alert["began_at"] <= end for start, end in outages), alert
+
+    watched = sum(health != "unknown" for health in truth.values())
+    assert row["watched_seconds"] == pytest.approx(watched, rel=0.05, abs=10)
+    assert row["down_seconds"] == pytest.approx(sum(end - start for start, end in outages), abs=0.1)
+    assert row["availability"] == pytest.approx(1 - row["down_seconds"] / row["watched_seconds"], abs=0.002)
+    assert (row["outages"], row["alerts"]) == (len(outages), len(history["alerts"]))
+    assert row["mean_score"] == (80 if "up" in truth.values() else None)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_state_the_alerts_the_history_and_the_report_agree_with_the_script(tmp_path, monkeypatch, caplog, seed):
+    service = Harness(tmp_path)
+    story = Story(service, seed)
+    monkeypatch.setattr("monitor.pipeline.ladder.list_variants", lambda *_: VARIANTS)
+    with service:
+        assert service.reload(story.config())
+        story.run(10)
+        for _ in range(40):
+            story.step()
+            check_the_present(story)
+        for row in service.get("report", **{"from": story.began_at})["streams"]:
+            if row["name"] in STREAMS:
+                check_the_past(story, row["name"], row)
+    assert not any(record.exc_info for record in caplog.records)
