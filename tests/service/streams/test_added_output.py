@@ -10,7 +10,6 @@ def test_the_encoder_stays_connected_and_the_new_output_is_compared_with_it(tmp_
     clip, port = wandering(tmp_path / "clip.mp4", "dog_walk", 20), free_port()
     with serving(tmp_path, {"streams": {"studio": f"rtmp+listen://127.0.0.1:{port}/live"}}) as service:
         service.wait_for("studio", lambda stream: "waiting" in (stream["reason"] or ""), 120)
-        wait_until_bound(port)
         with push(clip, f"rtmp://127.0.0.1:{port}/live") as encoder:
             service.wait_for("studio", lambda stream: stream["state"] == "live")
             port = free_port()

@@ -14,7 +14,7 @@ class DownRule(StateRule):
     kind, label = "down", "Down"
     Settings = DownSettings
     _pictures_until: float | None = None
-    """Unix time of the last picture, or of the first attempt to get one."""
+    """Unix time of the last picture, or of the last moment at which the monitor could not tell."""
 
     def judge(self, update: StateUpdate, firing: bool) -> Judgement:
         reading = update.reading
@@ -28,4 +28,5 @@ class DownRule(StateRule):
         if reading.health == "down":
             summary = f"No picture is arriving ({reading.state})"
             return bad(Finding(summary, reading.reason, began_at=self._pictures_until))
+        self._pictures_until = reading.at  # an outage is not dated back into time that could not be judged
         return unknown("its worker cannot tell whether it is up")
