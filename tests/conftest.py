@@ -28,6 +28,9 @@ COMPUTING = (
     "pipeline/feature_sets",
     "pipeline/pairs/test_compare.py",
     "scoring",
+    "service/streams/test_supervisor.py",
+    "service/test_chores.py",
+    "service/test_whole_service.py",
     "training",
 )
 """Folders and files whose tests only compute and have no deadline. `make test` runs them on the CPU left over."""

@@ -15,7 +15,7 @@ from benchmarks.support import own_cpu
 from monitor.media.events import VideoStats
 from monitor.pipeline.records import Reading, Relief, Score, Second
 from monitor.ray_cluster import joined
-from monitor.service.runners.ray.actor import Report
+from monitor.service.runners.ray.actor import ActorReport
 from tests.support.cluster import node_of, ray_cluster, scored_elsewhere
 from tests.support.needs import footage
 from tests.support.origins import LivePlaylist, Origin, cut_segments
@@ -45,7 +45,7 @@ def print_outage(title, harm, recovery):
 def print_cost_of_a_call(address):
     """To the service, which asks each worker for its readings."""
     second = Second(1, Score(80, 2, 80, 80, before_faults=80), VideoStats("h264", 1920, 1080, 30, 8e6, 2, 25))
-    report = Report("life", "node id", "node", [Reading("news", 1, "live", second=second, fresh=True)])
+    report = ActorReport("life", "node id", "node", [Reading("news", 1, "live", second=second, fresh=True)])
 
     class Answerer:
         def take(self, life, heard, relief):

@@ -14,7 +14,7 @@ class Listener:
     def __init__(self, wanted: frozenset[str] | None) -> None:
         self.wanted = wanted
         self.changed: set[str] = set()
-        """Only names wait here, so a listener that is behind gets each stream's newest state, once."""
+        """The names of streams that have changed. A listener that is behind gets only each one's newest state."""
         self.alerts: list[Alert] = []
         self.must_refetch = False
         self.closed = False

@@ -18,15 +18,15 @@ class StreamLabels:
     title: str | None = None
     tags: tuple[str, ...] = ()
     host: str | None = None
-    """That it comes from."""
+    """The host in the stream's URL."""
     ladder: str | None = None
 
 
 def is_named(name: str, labels: StreamLabels, pattern: str) -> bool:
-    """A rendition also answers to its ladder's name."""
+    """Whether a pattern such as sport-* matches the stream's name, or its ladder's."""
     return fnmatchcase(name, pattern) or (labels.ladder is not None and fnmatchcase(labels.ladder, pattern))
 
 
 def has_any(tags: Collection[str], wanted: Collection[str]) -> bool:
-    """To want no tag is to take every stream."""
+    """Whether any wanted tag is among the tags. True if none is wanted."""
     return not wanted or any(tag in tags for tag in wanted)

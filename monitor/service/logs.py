@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 from monitor.ingest.network.urls import scrub
 
 VARIABLE = "MONITOR_LOGGING"
-"""Carries the level and the format to the workers' processes."""
+"""The environment variable that carries the log's level and format to the workers."""
 _USUAL_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}
 
 
@@ -44,7 +44,7 @@ class JsonFormatter(logging.Formatter):
 
 
 def choose_logging(level: str, format: str) -> None:
-    """For this process and its workers, from their next start_logging()."""
+    """Sets the log's level and format for this process and its workers, from their next start_logging()."""
     os.environ[VARIABLE] = f"{level} {format}"
 
 

@@ -15,11 +15,11 @@ from monitor.settings import Settings
 
 FULL = 0.85
 ROOMY = 0.7
-"""Far enough under FULL that a few streams can go back to their own profile without filling the node."""
+"""The share of CPU in use below which a node has room to give a few streams their own profile back."""
 CATCHING_UP_SECONDS = 0.5
 SKIPS_TOLERATED = 1
 MAX_WAIT = 32
-"""In units of recover_seconds."""
+"""The longest wait before work is given back, in multiples of recover_seconds."""
 WAITS_ON_A_BUSY_NODE = 10
 
 
@@ -42,7 +42,7 @@ class Load:
     behind_before: float = 0.0
     skipped: int = 0
     pixel_rate: float = 0.0
-    """A measure of what it costs."""
+    """Pixels a second of the worker's streams, as a measure of its cost."""
 
     def strained(self, settings: OverloadSettings) -> bool:
         catching_up = self.behind < self.behind_before - CATCHING_UP_SECONDS
@@ -84,7 +84,7 @@ class OverloadController:
 
 
 def shed(loads: Sequence[Load]) -> None:
-    """Thin all alike. Then move the costlier half of the rest to light, which loses the checks on every frame."""
+    """Raises the least relieved workers one step. Only their costlier half moves to light, which skips most frames."""
     lowest = min(load.relief for load in loads)
     if lowest == Relief.LIGHT:
         return
@@ -114,7 +114,7 @@ class CpuMeter:
         self._last = (self._clock.monotonic(), idle_seconds(), self._quota_seconds())
 
     def busy(self) -> float:
-        """From 0 to 1, since the last call: of the cores that we may run on, or of a container's quota if fuller."""
+        """The share of CPU in use since the last call, 0 to 1: of the allowed cores, or of a fuller container quota."""
         before, self._last = self._last, (self._clock.monotonic(), idle_seconds(), self._quota_seconds())
         elapsed, idle, quota = (new - old for new, old in zip(self._last, before, strict=True))
         return min(1.0, max(elapsed - idle, quota, 0) / max(elapsed, 1e-6))

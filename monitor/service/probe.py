@@ -15,9 +15,9 @@ from monitor.service.streams.definitions import Definition
 
 CONNECT_SECONDS = 30.0
 SCORE_SECONDS = 120.0
-"""A first run compiles the kernels."""
+"""Seconds that a live stream gets to give a score. It is long because a first run compiles the kernels."""
 VIDEO_SECONDS = 3.0
-"""Enough for a score, or to name a black or frozen picture."""
+"""Seconds of video that are enough for a score, or to name a black or frozen picture."""
 MAX_VIDEO_SECONDS = 8.0
 PROBES_A_CORE = 4
 
@@ -50,7 +50,7 @@ class Probe:
 
 
 def probe(definitions: Iterable[Definition], policy: HostPolicy, clock: Clock = REAL_CLOCK) -> Iterator[Probe]:
-    """As each one finishes. A few run at a time, so that none seems slow for lack of CPU."""
+    """Yields each stream's probe as it finishes. A few run at a time, so that none seems slow for lack of CPU."""
     waiting = list(definitions)[::-1]
     running: dict[str, Probe] = {}
     news: queue.SimpleQueue[tuple[str, Reading | Placement]] = queue.SimpleQueue()

@@ -45,7 +45,7 @@ class StreamStatus(_Gauges):
 
     name: str
     ladder: str | None
-    """The stream with `variant: all` that it was found under. That one is listed only while it is in trouble itself."""
+    """The name of the ladder that this stream is a rung of. A ladder itself is listed only while it is in trouble."""
     state: State
     health: Health
     """Unknown during the first attempt to connect, after an expected end, and while the monitor cannot watch it."""
@@ -60,9 +60,9 @@ class StreamStatus(_Gauges):
     """The causes that matter, and what to do about the largest. Null if none matters."""
     reason: str | None
     faults: list[FaultKind]
-    """The kinds that are active now."""
+    """The kinds of fault that are active now."""
     alerts: list[str]
-    """The kinds that are firing now."""
+    """The kinds of alert that are firing now."""
     silenced: bool
     """A silence that is in force covers the stream, for one kind of alert or for all."""
     monitor_fault: bool
@@ -70,7 +70,7 @@ class StreamStatus(_Gauges):
     node: str | None
     """The machine that runs its worker."""
     profile: Profile
-    """The one in force, which overload may have lowered."""
+    """The profile in force, which overload may have lowered."""
     relief: int
     """Work left out because of overload: 0 none, 1 half the groups, 2 three quarters, 3 the light profile."""
     behind: float
@@ -81,9 +81,9 @@ class StreamStatus(_Gauges):
     hdr: bool
     """The picture is HDR, and was mapped to SDR before it was scored."""
     playlist: Playlist | None
-    """HLS and DASH only."""
+    """The playlist's age and download time, for HLS and DASH only."""
     comparison: Comparison | None
-    """Only for a stream that has a `reference`."""
+    """How the stream compares with its `reference`. Null if it has none."""
     counters: Counters
     """Totals since the service started."""
     snapshot_at: float | None
@@ -94,10 +94,10 @@ class StreamStatus(_Gauges):
 
 
 class Rung(Answer):
-    """As the master playlist declares it."""
+    """One rung of a ladder, as the master playlist declares it."""
 
     variant: str
-    """Such as 720p."""
+    """The rung's label, such as 720p."""
     bandwidth: int | None
     width: int | None
     height: int | None
@@ -108,7 +108,7 @@ class Stream(StreamStatus):
     title: str | None
     tags: list[str]
     url: str
-    """Redacted."""
+    """The stream's URL, with its secrets hidden."""
     origin: str
     """Who set it up: `config`, `command_line` or `api`."""
     editable: bool
@@ -125,18 +125,18 @@ class Stream(StreamStatus):
 class StreamList(Answer):
     streams: list[Stream]
     total: int
-    """How many match the filters, on all pages."""
+    """How many streams match the filters, on all pages."""
     next_offset: int | None
-    """Null on the last page."""
+    """The `offset` of the next page. Null on the last page."""
     tags: list[str]
-    """All that are in use, whatever the filters."""
+    """All the tags that are in use, whatever the filters."""
 
 
 class AlertList(Answer):
     alerts: list[Alert]
 
 
-class Point(Answer):
+class HistoryPoint(Answer):
     t: float
     score: float | None
     """The mean over the step. A null marks the start of a stretch with no score."""
@@ -159,39 +159,39 @@ class Outage(Answer):
 
 class History(Answer):
     step: int
-    """Seconds a point, as used."""
-    points: list[Point]
+    """The seconds that each point covers, which may be more than was asked for."""
+    points: list[HistoryPoint]
     faults: list[FaultSpan]
     outages: list[Outage]
-    """Also those that were too short for an alert."""
+    """Every outage, also one that was too short for an alert."""
     alerts: list[Alert]
 
 
-class Silence(Answer):
+class ShownSilence(Answer):
     id: str
     stream: str | None
     """A name, or a pattern such as sport-*. Null silences every stream."""
     tags: list[str]
-    """If there are any, it covers only the streams that have one of them."""
+    """If there are any tags, the silence covers only the streams that have one of them."""
     kind: str | None
     """Null silences every kind."""
     started_at: float
     ends_at: float
-    """1e11 if it has no end."""
+    """When the silence ends. 1e11 if it has no end."""
     repeat: Recurrence | None
     comment: str
     active: bool
-    """It is in force now."""
+    """Whether the silence is in force now."""
 
 
 class SilenceList(Answer):
-    silences: list[Silence]
+    silences: list[ShownSilence]
 
 
 class Receiver(Answer):
     name: str
     service: str
-    """Such as Webhook or Slack."""
+    """The kind of receiver, such as Webhook or Slack."""
     streams: list[str]
     tags: list[str]
     kinds: list[str] | None
@@ -217,7 +217,7 @@ class StreamReport(Answer):
     tags: list[str]
     watched_seconds: float
     not_watched_seconds: float
-    """The rest of the span, as far as it has passed."""
+    """Seconds of the span, up to now, in which the stream was not watched."""
     availability: float | None
     """0 to 1: the share of the time watched that was live, with no black, freeze, silence, test pattern or slate."""
     down_seconds: float
@@ -227,10 +227,10 @@ class StreamReport(Answer):
     """The 5th percentile of its scores, to the nearest point."""
     fault_seconds: dict[FaultKind, float]
     alerts: int
-    """How many began in the span."""
+    """How many alerts began in the span."""
 
 
-class Report(Answer):
+class AvailabilityReport(Answer):
     start: float = Field(serialization_alias="from")
     to: float
     streams: list[StreamReport]

@@ -92,7 +92,7 @@ async def serve(
 
 
 class Server(uvicorn.Server):
-    """Leaves signals to us, and sleeps where uvicorn would wake ten times a second to look for one."""
+    """A uvicorn server that leaves signals to the service, and so need not wake ten times a second."""
 
     def __init__(self, service: Service, while_serving: Callable[[], Awaitable[None]]) -> None:
         super().__init__(

@@ -45,7 +45,7 @@ class ConflictError(MonitorError):
 
 
 class Service:
-    """Only the event loop's thread may use it."""
+    """The running monitor: its streams, alerts and history. Only the event loop's thread may use it."""
 
     def __init__(
         self,
@@ -62,7 +62,7 @@ class Service:
         self.database = database
         self.reload_error: str | None = None
         self.changing = asyncio.Lock()
-        """Held from checking a change until it is stored and in force."""
+        """A lock for changes to the streams: held from checking one until it is stored and in force."""
         self.events = Events()
         self.history = ScoreWriter(database, self.config.history)
         self.alert_tables = AlertTables(database)
@@ -131,7 +131,7 @@ class Service:
         self._apply_catalogue()
 
     async def reload(self, load: Callable[[], StreamResolver]) -> None:
-        """All or nothing."""
+        """Takes up the config that `load` gives. If any of it is wrong, the old config stays whole."""
         async with self.changing:
             try:
                 resolver = await asyncio.to_thread(load)

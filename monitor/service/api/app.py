@@ -51,7 +51,7 @@ async def refuse(request: Request, error: Exception) -> JSONResponse:
 
 
 async def refuse_invalid(request: Request, error: RequestValidationError) -> JSONResponse:
-    """FastAPI's own answer would quote the request, secrets and all."""
+    """Answers an invalid request with 422. FastAPI's own answer would quote the request, secrets and all."""
     errors = [
         {**found, "loc": found["loc"][1:] or (() if found["type"] == "value_error" else found["loc"])}
         for found in error.errors()

@@ -83,7 +83,7 @@ def is_public(path: str) -> bool:
 
 
 def check_host(header: str, config: Config) -> None:
-    """Another site can point its own name at this address. With a token that gains it nothing."""
+    """Refuses an unknown Host header, against DNS rebinding. A service with a token needs no such check."""
     names = [name.lower() for name in config.security.server_names]
     if config.security.needs_token and not names:
         return
@@ -123,7 +123,7 @@ def access_of(request: HTTPConnection, security: Security) -> Access | None:
 
 
 def token_of(request: HTTPConnection, security: Security) -> SecretStr | None:
-    """The one of ours that the request shows it has. The cookie counts only when there is no header."""
+    """The configured token that the request presents, if any. The cookie counts only when there is no header."""
     header = request.headers.get("authorization")
     scheme, _, given = (header or "").partition(" ")
     for token in filter(None, (security.token, security.read_token)):
@@ -135,7 +135,7 @@ def token_of(request: HTTPConnection, security: Security) -> SecretStr | None:
 
 
 def cookie_for(token: SecretStr) -> str:
-    """Not the token itself: browsers send a cookie to every port of its host."""
+    """The session cookie for a token. It is not the token, as browsers send a cookie to every port of its host."""
     return hmac.new(token.get_secret_value().encode(), b"read-only session", "sha256").hexdigest()
 
 

@@ -44,7 +44,7 @@ ProcessCollector(registry=PROCESS)
 
 
 def render(service: Service) -> Iterator[str]:
-    """One metric at a time, so that the caller can let other work in between."""
+    """Yields the text of /metrics one metric at a time, so that the caller can let other work in between."""
     streams = list(service.streams.values())
     yield from stream_metrics(streams)
     yield from flag_metrics(service, streams)

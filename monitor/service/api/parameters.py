@@ -15,7 +15,7 @@ from monitor.service.streams.stream import MonitoredStream
 from monitor.settings import Settings
 
 LAST_TIME = 1e11
-"""Far ahead in seconds, and long past in milliseconds, so that those are refused."""
+"""The latest Unix time that the API takes. It is low enough that a time in milliseconds is refused."""
 
 
 async def the_service(request: Request) -> Service:
@@ -77,7 +77,7 @@ class Body(Settings):
     @model_validator(mode="before")
     @classmethod
     def _is_unicode(cls, values: Any) -> Any:
-        """JSON can spell half a character, which could then be neither stored nor shown."""
+        """Refuses lone surrogates, which JSON can spell but which can be neither stored nor shown."""
         try:
             json.dumps(values, ensure_ascii=False).encode()
         except UnicodeError:

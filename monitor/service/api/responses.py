@@ -28,7 +28,7 @@ def as_csv(name: str, heading: Iterable[str], rows: Iterable[Iterable[object]]) 
 
 
 def no_formula(cell: object) -> object:
-    """A spreadsheet runs text that starts like a formula. Some also start a new cell at each semicolon or tab."""
+    """Escapes CSV text that a spreadsheet would run as a formula, also after a semicolon or a tab."""
     return re.sub(r"(?:^|(?<=[;\t]))(?=\s*[=+@-])|^(?=[\t\r])", "'", cell) if isinstance(cell, str) else cell
 
 
@@ -37,7 +37,7 @@ def iso(moment: float | None) -> str | None:
 
 
 def as_json(answer: BaseModel) -> Response:
-    """For long answers: FastAPI would check every field a second time."""
+    """Sends a long answer as JSON, without FastAPI's second check of every field."""
     return Response(answer.model_dump_json(by_alias=True), media_type="application/json")
 
 

@@ -19,13 +19,13 @@ from monitor.service.storage.scores import DAY, Retention
 log = logging.getLogger(__name__)
 TIMEOUT_SECONDS = 60.0
 HOLD_SECONDS = 10.0
-"""A worker keeps the beginning of trouble for this long after it was last told of it."""
+"""Seconds for which a worker keeps the video of a trouble's start, after the service last asked for that."""
 MAX_REASONS = 2000
 RECORDING = "it is still being recorded"
 
 
 class ClipCollector:
-    """For the event loop's thread. `ask` passes a request to the stream's worker, or raises NoClipError."""
+    """Collects alerts' clips, on the event loop. `ask` sends a request to a worker, or raises NoClipError."""
 
     def __init__(self, data_dir: Path, retention: Retention, ask: Callable[[ClipRequest], None], clock: Clock) -> None:
         self._clock = clock
@@ -47,7 +47,7 @@ class ClipCollector:
                 self._finish(alert.id, str(error))
 
     def take(self, reading: Reading) -> Reading:
-        """From a runner's thread. Returns it without its part of a clip, which goes straight to the disk."""
+        """Sends a reading's part of a clip to the disk, and returns the reading without it. For a runner's thread."""
         if reading.clip is None:
             return reading
         if reading.clip.alert in self._awaited:
@@ -55,7 +55,7 @@ class ClipCollector:
         return replace(reading, clip=None)
 
     def tick(self, now: float, troubles: Iterable[tuple[str, float]], disk_full: bool) -> None:
-        """Call it once a second. `troubles` are the streams that are on their way to an alert, each with since when."""
+        """Once a second: has workers keep video for `troubles`, each a stream and a Unix time, and tidies the files."""
         self.files.max_bytes = self.retention.clip_megabytes * MEGABYTE
         for stream, began_at in troubles:
             with suppress(NoClipError):
@@ -74,7 +74,7 @@ class ClipCollector:
         self._disk.shutdown()
 
     def _write(self, part: ClipPart) -> None:
-        """On the disk's thread."""
+        """Stores one part of a clip. It runs on the disk's thread."""
         failure = None
         try:
             self.files.write(part)

@@ -10,21 +10,21 @@ from monitor.pipeline.clips.records import ClipPart
 
 log = logging.getLogger(__name__)
 RESERVE_BYTES = 256 * 2**20
-"""Left free for the database, or a tenth of a smaller disk."""
+"""Bytes that clips leave free for the database. On a small disk they leave a tenth of it."""
 
 
 class NoClipError(Exception):
-    """It says why."""
+    """An alert gets no clip. The message says why."""
 
 
 class ClipFiles:
-    """It blocks, and only one thread may change it."""
+    """The folder of clips. Its methods wait for the disk, and only one thread may change it."""
 
     def __init__(self, data_dir: Path, max_bytes: float) -> None:
         self.max_bytes = max_bytes
         self._folder = data_dir.absolute() / "clips"
         self._kept: dict[str, tuple[float, int]] = {}
-        """Each one's time and size, oldest first."""
+        """Each clip's Unix time and bytes, by its alert's id, oldest first."""
         self._bytes = 0
         self._next_part: dict[str, int] = {}
         with suppress(OSError):
@@ -38,7 +38,7 @@ class ClipFiles:
         return self._folder / f"{alert}.mp4"
 
     def write(self, part: ClipPart) -> None:
-        """The last part makes the clip appear. Raises NoClipError, after which the clip must be abandoned."""
+        """Writes one part of a clip, which appears with its last. After a NoClipError, call abandon()."""
         if part.failure:
             raise NoClipError(part.failure)
         if part.number not in (0, self._next_part.get(part.alert)):
@@ -67,7 +67,7 @@ class ClipFiles:
             self.path(alert).with_suffix(".part").unlink()
 
     def tidy(self, older_than: float, database_is_full: bool) -> None:
-        """A quota can fill up on a disk that looks empty, so the database's own word counts too."""
+        """Deletes old clips, and half of all if the database is full: a quota can fill a disk that looks empty."""
         half = self._bytes / 2
         while self._kept and (
             next(iter(self._kept.values()))[0] < older_than or (database_is_full and self._bytes > half)

@@ -12,7 +12,7 @@ from monitor.errors import MonitorError
 from monitor.service.labels import MAX_TAG, MAX_TAGS, MAX_TITLE
 
 MAX_NAME = 48
-"""It leaves room for a number, and for a rung's suffix."""
+"""The most characters in a name that is made from a title. It leaves room for a number and a rung's suffix."""
 _DIRECTIVE = re.compile(r"#\s*([\w-]+)\s*:?\s*(.*)")
 _ATTRIBUTE = re.compile(r"""([\w-]+)\s*=\s*(?:["“„](.*?)["”“]|['‘](.*?)['’]|([^\s,]*))(?=[\s,]|$|[\w-]+=)""")
 _BEFORE_ATTRIBUTE = re.compile(r"\s*(?:-?[\d.]+(?![\w-]*=))?\s*(?:,\s*(?=(?:tvg|group)-[\w-]+=))?")
@@ -28,7 +28,7 @@ _HLS_TAGS = ("EXT-X-TARGETDURATION", "EXT-X-STREAM-INF")
 
 
 @dataclass
-class Channel:
+class ListEntry:
     line: int = 0
     location: str = ""
     """A URL or a path. Empty if the list gives none."""
@@ -36,7 +36,7 @@ class Channel:
     groups: list[str] = field(default_factory=list)
     headers: dict[str, str] = field(default_factory=dict)
     described: bool = False
-    """It has an EXTINF line."""
+    """Whether the entry has an EXTINF line."""
 
     def settings(self, url: str) -> dict[str, Any]:
         tags = (tag.strip()[:MAX_TAG].strip() for group in self.groups for tag in group.split(";"))
@@ -49,8 +49,8 @@ class Channel:
         return {key: value for key, value in own.items() if value}
 
 
-def read_channels(text: str) -> Iterator[Channel]:
-    channel = Channel()
+def read_channels(text: str) -> Iterator[ListEntry]:
+    channel = ListEntry()
     for number, raw in enumerate(re.split(r"\r*\n|\r", text), 1):
         line = unicodedata.normalize("NFC", _INVISIBLE.sub("", raw)).strip()
         if found := _DIRECTIVE.match(line):
@@ -59,7 +59,7 @@ def read_channels(text: str) -> Iterator[Channel]:
                 raise MonitorError("it is one stream's HLS playlist, not a list of channels: give its URL as a stream")
             if name == "EXTINF" and channel.described:
                 yield channel
-                channel = Channel()
+                channel = ListEntry()
             _take_directive(channel, name, value, number)
         elif line and not line.startswith("#"):
             if channel.described and not channel.title and not re.search(r"[/\\.]", line):
@@ -70,12 +70,12 @@ def read_channels(text: str) -> Iterator[Channel]:
                 channel.headers[name.strip()] = unquote(value).strip('" ')
             channel.line, channel.location = number, location.strip()
             yield channel
-            channel = Channel()
+            channel = ListEntry()
     if channel.described:
         yield channel
 
 
-def _take_directive(channel: Channel, name: str, value: str, line: int) -> None:
+def _take_directive(channel: ListEntry, name: str, value: str, line: int) -> None:
     if name == "EXTINF":
         attributes, title = _attributes_and_title(value)
         channel.line, channel.described = line, True
@@ -96,7 +96,7 @@ def _take_directive(channel: Channel, name: str, value: str, line: int) -> None:
 
 
 def _attributes_and_title(text: str) -> tuple[dict[str, str], str]:
-    """The title follows the first comma outside quotes, and may hold commas itself."""
+    """Splits an EXTINF line. The title follows the first comma outside quotes, and may hold commas itself."""
     attributes, at = {}, 0
     while gap := _BEFORE_ATTRIBUTE.match(text, at):
         at = gap.end()

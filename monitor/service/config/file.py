@@ -27,7 +27,7 @@ class Environment(pydantic_settings.BaseSettings, Config):
 
 
 class Loader(yaml.SafeLoader):
-    """Keys stay text, so that a stream may be called 1 or no. A repeated key is refused, not silently dropped."""
+    """Reads YAML with keys as text, so that a stream may be called 1 or no. It refuses a repeated key."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
@@ -54,7 +54,7 @@ def load_config(path: Path | None, flags: dict[str, Any] | None = None) -> Confi
 
 
 class ConfigLoader:
-    """Call it again to reload. It then refuses a file that seems to be caught in the middle of being written."""
+    """Loads the config at each call. A reload refuses a file that seems to be only partly written."""
 
     def __init__(self, path: Path | None, flags: dict[str, Any]) -> None:
         self._path, self._flags = path, flags
@@ -83,7 +83,7 @@ class ConfigLoader:
 
 
 def tidy(layer: dict[str, Any]) -> dict[str, Any]:
-    """A section with nothing under it is no section, and a stream may be just its URL."""
+    """Drops the config's empty sections, and turns a stream that is just a URL into a section."""
     given = {key: value for key, value in layer.items() if value is not None or key not in Config.model_fields}
     tidied = without_empty_sections(given, Config)
     if "defaults" in tidied:
@@ -97,7 +97,7 @@ def tidy(layer: dict[str, Any]) -> dict[str, Any]:
 
 
 def without_empty_sections(values: Any, model: type[BaseModel]) -> Any:
-    """They are what is left when their last line is commented out. Any other null is a value."""
+    """Drops null sections, which are left when their last line is commented out. Any other null is a value."""
     if not isinstance(values, dict):
         return values
     defaults = {name: field.default for name, field in model.model_fields.items()}
@@ -135,7 +135,7 @@ def read_file(path: Path) -> tuple[str, dict[str, Any]]:
 
 
 def decode(content: bytes, path: Path) -> str:
-    """UTF-8, 16 or 32, which YAML tells apart just as JSON does. A code page is never guessed."""
+    """Decodes a config file from UTF-8, 16 or 32. A code page is never guessed."""
     try:
         return content.decode(json.detect_encoding(content))
     except UnicodeDecodeError as error:

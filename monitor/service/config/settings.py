@@ -35,9 +35,9 @@ class StreamConfig(StreamSettings):
     """A stream's settings: its worker's, and those that the service applies itself."""
 
     title: Title | None = None
-    """What people call it."""
+    """What people call the stream."""
     tags: Tags = ()
-    """They filter lists and reports, route messages, and choose what a silence covers."""
+    """Tags filter lists and reports, route messages, and choose what a silence covers."""
     alerts: AlertSettings = AlertSettings()
 
 
@@ -63,7 +63,7 @@ class Security(HostPolicy):
 
     @property
     def policy(self) -> HostPolicy:
-        """The part that workers are told."""
+        """The security settings that workers need: which hosts they may connect to."""
         return HostPolicy(**{name: getattr(self, name) for name in HostPolicy.model_fields})
 
 
@@ -81,7 +81,7 @@ class Config(Settings):
     defaults: dict[str, Any] = Field(default={}, repr=False)
     """Any part of a StreamConfig but its url, reference and title."""
     streams: dict[str, dict[str, Any]] = Field(default={}, repr=False)
-    """Each is checked as a StreamConfig, once it has been laid over the defaults."""
+    """Each stream's own settings, by name. They are laid over the defaults, and then checked as a StreamConfig."""
 
     @field_validator("version")
     @classmethod
@@ -112,7 +112,7 @@ def is_loopback(host: str) -> bool:
 
 
 def overlay(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """Sections merge key by key; anything else replaces what was there."""
+    """Lays settings over others. Sections merge key by key; any other value replaces what was there."""
     merged = dict(base)
     for key, value in changes.items():
         both_sections = isinstance(value, dict) and isinstance(base.get(key), dict)

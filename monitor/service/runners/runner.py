@@ -14,15 +14,15 @@ from monitor.pipeline.records import Job, Reading, Relief
 @dataclass(frozen=True, slots=True)
 class Placement:
     node: str | None
-    """None while the job has no running worker."""
+    """The machine that runs the job's worker. None while it has none."""
     reason: str | None = None
-    """Why it has none. That is the monitor's own fault, never the stream's."""
+    """Why the job has no worker. That is the monitor's own fault, never the stream's."""
     lost: bool = False
     """Its worker or node died or hung, and is being replaced."""
 
 
 MAX_CLIP_REQUESTS = 100
-"""That wait for one worker."""
+"""The most requests for clips that may wait for one worker."""
 OnReading = Callable[[Reading], None]
 OnPlacement = Callable[[str, Placement], None]
 
@@ -57,7 +57,7 @@ class Runner(Protocol):
 log = logging.getLogger(__name__)
 MAX_WAITING = 50_000
 SLICE = 500
-"""Records handled before requests get their turn."""
+"""How many records the inbox handles before HTTP requests get their turn."""
 
 
 class Inbox:

@@ -12,7 +12,7 @@ def of(scores: ArrayLike, counts: ArrayLike | None = None) -> bytes:
 
 
 def pack(counts: np.ndarray) -> bytes:
-    """From counts with the score as their index."""
+    """Packs an array of counts, indexed by whole score, for storage."""
     (seen,) = counts.nonzero()
     return np.column_stack((seen, counts[seen].clip(max=MAX_COUNT))).astype(WORD).tobytes()
 

@@ -4,14 +4,14 @@ import math
 import sqlite3
 from collections.abc import Iterable, Iterator
 
-from monitor.service.schemas import FaultSpan, Point
+from monitor.service.schemas import FaultSpan, HistoryPoint
 from monitor.service.storage.scores import DAY, HOUR, MINUTE, SCALE, SHARDS, Retention
 
 USUAL_POINTS = 1000
 MAX_POINTS = 100_000
 MAX_FAULTS = 5000
 GAP_SECONDS = 8
-"""Longer than the light profile's pause between scores."""
+"""Seconds without a score that count as a gap. It is longer than the light profile's pause between scores."""
 
 RAW = "SELECT ms, score IS NOT NULL AS count, score AS total, score AS low, score AS high FROM"
 WANTED = "series = :series AND ms BETWEEN :start * 1000 AND :end * 1000"
@@ -28,7 +28,7 @@ def read_points(
     step: float | None,
     now: float,
     retention: Retention,
-) -> tuple[int, list[Point]]:
+) -> tuple[int, list[HistoryPoint]]:
     """The step as used, and the points. At a step of one second, each score keeps its own time."""
     start, end = span
     found = connection.execute("SELECT id, began_at FROM series WHERE stream = ?", (stream,)).fetchone()
@@ -57,14 +57,14 @@ def choose_grain(step: float, age_days: float, retention: Retention) -> int:
     return MINUTE if suits(MINUTE) or age_days > retention.second_days else 1
 
 
-def with_gaps(rows: Iterable[tuple[float, float | None, int, int]], step: int) -> Iterator[Point]:
+def with_gaps(rows: Iterable[tuple[float, float | None, int, int]], step: int) -> Iterator[HistoryPoint]:
     """One null point opens each stretch with no score, so that no chart draws a line across it."""
     last_scored = None
     for t, mean, low, high in rows:
         if last_scored is not None and (mean is None or t - last_scored > max(step, GAP_SECONDS)):
-            yield Point(t=min(t, last_scored + step), score=None, min=None, max=None)
+            yield HistoryPoint(t=min(t, last_scored + step), score=None, min=None, max=None)
         if mean is not None:
-            yield Point(t=t, score=round(mean) / SCALE, min=low / SCALE, max=high / SCALE)
+            yield HistoryPoint(t=t, score=round(mean) / SCALE, min=low / SCALE, max=high / SCALE)
         last_scored = None if mean is None else t
 
 

@@ -5,7 +5,7 @@ from monitor.service.storage.database import Database
 
 
 class LiveSources:
-    """No method waits for the disk."""
+    """The stored set of streams that have been live, each with its URL. No method waits for the disk."""
 
     def __init__(self, database: Database) -> None:
         self._database = database

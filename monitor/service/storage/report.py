@@ -72,7 +72,7 @@ def read_report(
 
 
 def length(spans: Iterable[Span]) -> float:
-    """Time that several cover counts once."""
+    """The seconds that the spans cover. Time that several cover counts once."""
     total = reached = 0.0
     for start, end in sorted(spans):
         if end > reached and end > start:
@@ -100,7 +100,7 @@ def split_by_grain(span: Span, now: float, retention: Retention) -> list[tuple[i
 def read_scores(
     db: sqlite3.Connection, series: int, parts: list[tuple[int, float, float]]
 ) -> tuple[float | None, int | None]:
-    """The mean, and the 5th percentile."""
+    """The mean and the 5th percentile of a stream's scores in those parts of time."""
     rows: list[tuple[bytes | None, int, int]] = []
     for step, start, end in parts:
         where = {"series": series, "step": step, "start": start, "end": end}

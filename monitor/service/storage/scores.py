@@ -45,7 +45,7 @@ class Unwritten:
 
 
 class ScoreWriter:
-    """No method waits for the disk."""
+    """Gathers scores, faults and spans, and writes them in batches. No method waits for the disk."""
 
     def __init__(self, database: Database, retention: Retention) -> None:
         self.retention = retention
@@ -68,7 +68,7 @@ class ScoreWriter:
             self.dropped += 1
 
     def add_fault(self, stream: str, kind: str, started_at: float, ended_at: float | None) -> None:
-        """Call it again with the same start to end the fault."""
+        """Records a fault, in Unix time. Call it again with the same start to end the fault."""
         key = (stream, started_at, kind)
         if len(self._waiting.faults) < MAX_WAITING or key in self._waiting.faults:
             self._waiting.faults[key] = ended_at
@@ -82,7 +82,7 @@ class ScoreWriter:
             self._waiting.spans.append((stream, at, None, None))
 
     def flush(self, now: float, *, last: bool = False) -> None:
-        """Call it once a second."""
+        """Starts to write what is waiting, unless the last write is still running. Call it once a second."""
         if self._writing:
             outcome, batch = self._writing
             if not outcome.done() and not last:
@@ -143,7 +143,7 @@ def roll_up(connection: sqlite3.Connection, shard: int) -> None:
 
 
 def add_to_histograms(connection: sqlite3.Connection, shard: int) -> None:
-    """Each hour has one, so that a report finds a month's worst scores without reading a month of seconds."""
+    """Adds new scores to each hour's histogram, from which a report finds a month's worst scores quickly."""
     hours: dict[tuple[int, int], list[float]] = defaultdict(list)
     query = "SELECT series, ms / 1000, score FROM arrivals WHERE shard = ? AND score IS NOT NULL"
     for series, t, score in connection.execute(query, (shard,)):
@@ -183,7 +183,7 @@ def expire(connection: sqlite3.Connection, shard: int, now: float, retention: Re
 
 
 def end_interrupted(connection: sqlite3.Connection) -> None:
-    """A fault that was active when the service was killed ends with the last thing seen of its stream."""
+    """Ends the faults and spans that a killed service left open, at the last thing seen of each stream."""
     end_interrupted_spans(connection)
     connection.execute(
         f"""UPDATE faults SET ended_at = max(started_at, coalesce(

@@ -18,12 +18,12 @@ def change_span(connection: sqlite3.Connection, series: int, at: float, up: bool
 
 
 def extend_open_spans(connection: sqlite3.Connection, now: float) -> None:
-    """One row stands for them all, so that a steady stream costs no write."""
+    """Notes that all open spans reach to `now`. It is one row, so that a steady stream costs no write."""
     connection.execute("UPDATE heartbeat SET at = ? WHERE EXISTS (SELECT 1 FROM spans WHERE ended_at IS NULL)", (now,))
 
 
 def end_interrupted_spans(connection: sqlite3.Connection) -> None:
-    """Those that were open when the service was killed."""
+    """Ends the spans that were open when the service was killed."""
     connection.execute("UPDATE spans SET ended_at = max(started_at, (SELECT at FROM heartbeat)) WHERE ended_at IS NULL")
 
 

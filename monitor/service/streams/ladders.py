@@ -90,7 +90,7 @@ class Ladders:
                 self._engine.watch(name, whole.alerts, subject, whole.labels, now)
 
     def tick(self) -> None:
-        """Call it once a second."""
+        """Records each ladder's health, and judges its rungs. Call it once a second."""
         now = self._clock.unix()
         for name, ladder in self.by_name.items():
             ladder.update(self._rungs_of(ladder), now)

@@ -20,11 +20,11 @@ class MonitoredStream:
         self.name = definition.name
         self.definition = definition
         self.reading: Reading | None = None
-        """None while it has no worker, or the worker is silent."""
+        """The latest reading. None while the stream has no worker, or the worker is silent."""
         self.second: Second | None = None
-        """None unless it is live, and its worker still vouches for it."""
+        """The latest analysed second. None unless the stream is live and that second is recent."""
         self.trouble: str | None = None
-        """Why the monitor is not watching it."""
+        """Why the monitor is not watching the stream."""
         self.node: str | None = None
         self.relief = Relief.NONE
         self.revision = 0
@@ -36,7 +36,7 @@ class MonitoredStream:
         self.snapshot: bytes | None = None
         self.snapshot_at: float | None = None
         self.faults: dict[FaultKind, float] = {}
-        """The active ones, each with its start in Unix time."""
+        """The active faults, each with its start in Unix time."""
         self._history = history
         self._second_at = 0.0
         self._uptime = Uptime(self.name, history)
@@ -69,7 +69,7 @@ class MonitoredStream:
 
     @property
     def warm(self) -> bool:
-        """Its worker has loaded or compiled the kernels. Being late until then is no sign of overload."""
+        """Whether the worker has loaded or compiled the kernels. Being late until then is no sign of overload."""
         return self.reading is not None and self.reading.figures.get("groups_analysed", 0) > 0
 
     @property
@@ -88,7 +88,7 @@ class MonitoredStream:
         return found or Comparison(reason="not aligned yet" if self.second else "the stream is not live")
 
     def take(self, reading: Reading) -> int:
-        """Returns how many groups were skipped since the last reading."""
+        """Takes in a reading, and writes its history. Returns how many groups were skipped since the last one."""
         last, skipped = self.reading, 0.0
         if last and last.worker == reading.worker and self.warm:
             skipped = reading.figures.get("groups_skipped", 0) - last.figures.get("groups_skipped", 0)

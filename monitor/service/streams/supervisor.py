@@ -21,7 +21,7 @@ from monitor.service.streams.stream import MonitoredStream
 log = logging.getLogger(__name__)
 MakeRunner = Callable[[OnReading, OnPlacement], Runner]
 SILENT_SECONDS = 5
-"""After this long without a reading, the last one is no longer shown."""
+"""Seconds without a reading after which a stream's last one is no longer shown."""
 STARTING_SECONDS = 30
 
 
@@ -33,7 +33,7 @@ class Assignment:
 
 
 class Supervisor:
-    """Only the event loop's thread may use it."""
+    """Gives each stream a worker, and takes in its readings. Only the event loop's thread may use it."""
 
     def __init__(
         self,
@@ -89,7 +89,7 @@ class Supervisor:
             self.runner.start(key, jobs[key])
 
     def tick(self) -> None:
-        """Call it once a second."""
+        """Marks the streams whose workers have fallen silent. Call it once a second."""
         backlog = len(self.inbox) > len(self.streams)
         for stream in self.streams.values():
             if stream.second is None:
@@ -198,7 +198,7 @@ class Supervisor:
         self._on_change(stream.name)
 
     def _remember_live(self, stream: MonitoredStream) -> None:
-        """A runner gives the same Job to a worker's replacement."""
+        """Notes that the stream has been live: in the database, and in the Job that a replacement worker would get."""
         seen_live = self._assignments[stream.definition.job_key].job.seen_live
         if stream.name not in seen_live:
             seen_live.add(stream.name)

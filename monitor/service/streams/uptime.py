@@ -4,12 +4,12 @@ from monitor.pipeline.records import Health, Reading
 from monitor.service.storage.scores import ScoreWriter
 
 MAX_GAP_SECONDS = 10
-"""Readings come every second. A longer gap than this is a pause of the monitor's, such as a machine's sleep."""
+"""A gap between readings longer than this is a pause of the monitor's, such as a machine's sleep."""
 FIRST_SECOND_TIMEOUT = 3
 
 
 class Uptime:
-    """An outage is dated by the video on either side of it, not by when the watchdog noticed."""
+    """Writes one stream's spans. An outage is dated by the video on either side, not by when it was noticed."""
 
     def __init__(self, stream: str, history: ScoreWriter) -> None:
         self._stream, self._history = stream, history
@@ -38,7 +38,7 @@ class Uptime:
             self._change(at, True if health == "up" else None)
 
     def stop(self) -> None:
-        """Nothing is known after the last reading."""
+        """Ends the open span at the last reading, after which nothing is known."""
         self._live_at = None
         self._change(self._seen_at, None)
 

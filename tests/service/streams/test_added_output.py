@@ -11,7 +11,7 @@ def test_the_encoder_stays_connected_and_the_new_output_is_compared_with_it(tmp_
     with serving(tmp_path, {"streams": {"studio": f"rtmp+listen://127.0.0.1:{port}/live"}}) as service:
         service.wait_for("studio", lambda stream: "waiting" in (stream["reason"] or ""), 120)
         with push(clip, f"rtmp://127.0.0.1:{port}/live") as encoder:
-            service.wait_for("studio", lambda stream: stream["state"] == "live")
+            service.scored("studio")
             port = free_port()
             service.put("output", url=f"rtmp+listen://127.0.0.1:{port}/live", reference="studio").raise_for_status()
             wait_until_bound(port)

@@ -70,13 +70,13 @@ TheQuery = Annotated[AlertQuery, Depends(alert_query)]
 
 @router.get("/alerts", response_model=schemas.AlertList, responses=problems(503))
 async def list_alerts(query: TheQuery, limit: Limit = 500, offset: Offset = 0) -> Response:
-    """Those that lasted into the time between `from` and `to`: the firing ones first, then the rest, newest first."""
+    """Alerts that lasted into the time between `from` and `to`: the firing ones first, then the rest, newest first."""
     return as_json(schemas.AlertList(alerts=await query.find(limit, offset)))
 
 
 @router.get("/alerts.csv", response_class=Csv, responses=problems(503))
 async def list_alerts_as_csv(service: TheService, query: TheQuery) -> Csv:
-    """All that match, with their times in UTC."""
+    """All the alerts that match the filters, as CSV with times in UTC."""
     alerts = await query.find(MAX_CSV_ROWS + 1)
     if len(alerts) > MAX_CSV_ROWS:
         raise HTTPException(422, f"over {MAX_CSV_ROWS:,} alerts match; narrow them with from and to")
@@ -102,7 +102,7 @@ async def get_alert(service: TheService, id: Id) -> Alert:
 
 @router.get("/alerts/{id}/snapshot.jpg", response_class=Jpeg, responses=problems(404, 503))
 async def get_alert_snapshot(service: TheService, id: Id) -> Jpeg:
-    """The picture when it began to fire."""
+    """The stream's picture when the alert began to fire."""
     return await picture(service, id, "snapshot")
 
 

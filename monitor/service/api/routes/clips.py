@@ -18,7 +18,7 @@ VIDEO: dict[str, Any] = {"content": {"video/mp4": {}, "multipart/byteranges": {}
 @router.head(PATH, include_in_schema=False)
 @router.get(PATH, response_class=FileResponse, responses={200: VIDEO, 206: VIDEO} | problems(404))
 async def get_alert_clip(service: TheService, id: Id) -> FileResponse:
-    """From about 5 s before `began_at` to 5 s after it fired. Until it is ready, the 404 has `Retry-After`."""
+    """Video from 5 s before the alert's `began_at` to 5 s after it fired. Until it is ready, 404 has `Retry-After`."""
     path, reason = service.clips.files.path(id), service.clips.why_missing(id)
     try:
         stat = await asyncio.to_thread(path.stat)

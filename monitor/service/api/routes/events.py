@@ -21,7 +21,7 @@ HEARTBEAT_SECONDS = 2
 PAUSE_SECONDS = 0.25
 SLICE = 100
 SHARE_OF_A_CORE = 0.25
-"""The most that all listeners together may take. Past it they hear less often."""
+"""The share of a core that all event listeners together may take. Past it, they get events less often."""
 
 
 class EventStream(StreamingResponse):

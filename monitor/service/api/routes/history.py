@@ -42,12 +42,12 @@ TheHistory = Annotated[History, Depends(read_history)]
 
 @router.get("/history", response_model=History)
 def get_history(history: TheHistory) -> Response:
-    """By default the last hour, in about 1,000 points. The step is raised where only roll-ups are left."""
+    """A stream's history: by default its last hour, in about 1,000 points. Roll-ups raise the step of older times."""
     return as_json(history)
 
 
 @router.get("/history.csv", response_class=Csv)
 def get_history_as_csv(stream: TheStream, history: TheHistory) -> Csv:
-    """The same points."""
+    """The scores of a stream's history, as CSV with a row for each point."""
     rows = ((f"{point.t:.3f}", iso(point.t), point.score, point.min, point.max) for point in history.points)
     return as_csv(stream.name, ("t", "time", "score", "min", "max"), rows)

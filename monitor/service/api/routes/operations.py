@@ -13,7 +13,7 @@ from monitor.service.schemas import Problem, Session, Status
 
 router = APIRouter(tags=["service"])
 MAX_TURN_SECONDS = 0.1
-"""A large fleet's metrics let other work in this often. More often, and its readings would double their time."""
+"""Seconds for which rendering /metrics may hold the event loop. Shorter turns double a large fleet's scrape time."""
 
 
 @router.get("/api/v1/status")

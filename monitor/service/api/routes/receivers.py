@@ -13,7 +13,7 @@ from monitor.service.api.responses import problems
 
 router = APIRouter(prefix="/api/v1/receivers", tags=["receivers"])
 MAX_TESTS = 2
-"""At once. Each holds a thread for as long as its receiver takes, and reading the history needs the rest."""
+"""The most test messages in flight. Each holds a thread of the pool that also reads the history."""
 testing = asyncio.Semaphore(MAX_TESTS)
 
 
@@ -35,7 +35,7 @@ async def list_receivers(service: TheService) -> schemas.ReceiverList:
 
 @router.post("/{name}/test", responses=problems(404, 502))
 async def test_receiver(service: TheService, receiver: Annotated[str, Path(alias="name")]) -> schemas.Delivery:
-    """Send it a test message now. 502 gives the receiver's own reason for failing."""
+    """Send the receiver a test message now. 502 gives the receiver's own reason for failing."""
     settings = service.config.notifications
     if receiver not in settings.receivers:
         raise HTTPException(404, "there is no such receiver")

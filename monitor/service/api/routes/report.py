@@ -8,7 +8,7 @@ from monitor.faults.table import FAULTS
 from monitor.service.api.parameters import From, TagFilter, TheService, To, choose_span
 from monitor.service.api.responses import Csv, as_csv, as_json, iso, problems
 from monitor.service.labels import StreamLabels, has_any
-from monitor.service.schemas import Report
+from monitor.service.schemas import AvailabilityReport
 from monitor.service.storage.report import read_report
 from monitor.service.storage.scores import DAY
 
@@ -37,27 +37,27 @@ def make_report(
     streams: Annotated[dict[str, StreamLabels], Depends(choose_streams)],
     start: From = None,
     to: To = None,
-) -> Report:
+) -> AvailabilityReport:
     now = service.clock.unix()
     span = choose_span(start, to, now, 7 * DAY)
     rows = service.database.read(lambda db: read_report(db, streams, span, now, service.config.history))
     # A ladder's rungs speak for it, unless it has had an outage as a whole or is listed among the streams.
     rows = [row for row in rows if streams[row.name].ladder != row.name or row.outages or row.name in service.streams]
-    return Report(start=span[0], to=span[1], streams=rows)
+    return AvailabilityReport(start=span[0], to=span[1], streams=rows)
 
 
-TheReport = Annotated[Report, Depends(make_report)]
+TheReport = Annotated[AvailabilityReport, Depends(make_report)]
 
 
-@router.get("/report", response_model=Report)
+@router.get("/report", response_model=AvailabilityReport)
 def get_report(report: TheReport) -> Response:
-    """By default the last seven days. Time when the monitor was not watching counts as neither up nor down."""
+    """How each stream fared, by default in the last seven days. Time that was not watched is neither up nor down."""
     return as_json(report)
 
 
 @router.get("/report.csv", response_class=Csv)
 def get_report_as_csv(report: TheReport) -> Csv:
-    """A row a stream."""
+    """The report as CSV, with a row for each stream."""
     heading = ("name", "title", "tags", "from", "to", *FIGURES, *(f"{kind}_seconds" for kind in FAULTS))
     rows = (
         (

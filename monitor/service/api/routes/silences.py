@@ -23,15 +23,15 @@ class SilenceRequest(Body):
     stream: str | None = Field(default=None, pattern=r"^[A-Za-z0-9*?][A-Za-z0-9_.*?-]{0,63}$")
     """A name, in which * stands for any characters and ? for one. Null silences every stream."""
     tags: Tags = ()
-    """If there are any, it covers only the streams that have one of them."""
+    """If there are any tags, the silence covers only the streams that have one of them."""
     kind: AlertKind | None = None
     """Null silences every kind."""
     starts_at: Moment | None = None
-    """Null is now."""
+    """When the silence starts. Null is now."""
     duration_seconds: float | None = Field(default=None, gt=0, le=366 * DAY)
     ends_at: Moment | None = None
     repeat: Recurrence | None = None
-    """Between its start and its end, which it need not have, it is in force only at these times."""
+    """The times of the week at which the silence is in force. A silence that repeats needs no end."""
     comment: str = Field(default="", max_length=1000)
 
     @model_validator(mode="after")
@@ -43,19 +43,19 @@ class SilenceRequest(Body):
         return self
 
 
-def shown(silence: Silence, now: float) -> schemas.Silence:
-    return schemas.Silence(**asdict(silence), active=silence.is_active(now))
+def shown(silence: Silence, now: float) -> schemas.ShownSilence:
+    return schemas.ShownSilence(**asdict(silence), active=silence.is_active(now))
 
 
 @router.get("/silences")
 async def list_silences(service: TheService) -> schemas.SilenceList:
-    """Those in force, and those to come."""
+    """The silences that are in force, and those to come."""
     now = service.clock.unix()
     return schemas.SilenceList(silences=[shown(silence, now) for silence in service.engine.silences(now)])
 
 
 @router.post("/silences", status_code=201, responses=problems(400, 404, 409, 413, 503))
-async def add_silence(service: TheService, request: SilenceRequest) -> schemas.Silence:
+async def add_silence(service: TheService, request: SilenceRequest) -> schemas.ShownSilence:
     """Hold back messages for a time. The alerts still fire, and still show."""
     now, name = service.clock.unix(), request.stream
     is_one_name = name is not None and "*" not in name and "?" not in name

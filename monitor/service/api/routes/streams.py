@@ -50,7 +50,7 @@ async def list_streams(
         and alerting in (None, bool(service.engine.firing(name)))
     ]
     if sort == "worst":
-        found.sort(key=lambda stream: health(service, stream))
+        found.sort(key=lambda stream: worst_first(service, stream))
     groups = by_ladder(service, found) if whole_ladders else [[stream] for stream in found]
     end, total = offset + limit, len(groups)
     page = [whole_stream(service, stream) for group in groups[offset:end] for stream in group]
@@ -63,7 +63,7 @@ async def get_stream(service: TheService, name: Name) -> Stream:
     """A ladder answers with its own settings, and with the status of its worst rung."""
     if name in service.streams or not (rungs := service.catalogue.members(name)):
         return whole_stream(service, await find_stream(service, name))
-    worst = min((service.streams[rung] for rung in rungs), key=lambda stream: health(service, stream))
+    worst = min((service.streams[rung] for rung in rungs), key=lambda stream: worst_first(service, stream))
     own = {"name": name, "rung": None, "editable": worst.definition.origin == "api"}
     return whole_stream(service, worst).model_copy(update=own)
 
@@ -98,7 +98,7 @@ async def put_stream(
 
 @router.delete("/{name}", status_code=204, responses=problems(404, 409, 503))
 async def delete_stream(service: TheService, name: Name) -> None:
-    """Stop watching it. Its history stays until it expires, and shows again if the name is used again."""
+    """Stop watching a stream. Its history stays until it expires, and shows again if the name is used again."""
     async with service.changing:
         check_editable(find_definition(service, name) or (await find_stream(service, name)).definition)
         await service.delete_stream(name)
@@ -122,7 +122,7 @@ async def get_damage(service: TheService, stream: TheStream) -> Jpeg:
 
 
 def by_ladder(service: Service, found: list[MonitoredStream]) -> list[list[MonitoredStream]]:
-    """Each ladder takes the place of the first of its streams that was found."""
+    """Groups the found streams by ladder. A ladder comes whole, in the place of its first stream that was found."""
     groups: dict[str, list[MonitoredStream]] = {each.definition.labels.ladder or each.name: [] for each in found}
     for stream in service.streams.values():
         if (key := stream.definition.labels.ladder or stream.name) in groups:
@@ -130,8 +130,8 @@ def by_ladder(service: Service, found: list[MonitoredStream]) -> list[list[Monit
     return list(groups.values())
 
 
-def health(service: Service, stream: MonitoredStream) -> tuple[bool, bool, bool, bool, float]:
-    """Sorts the worst first."""
+def worst_first(service: Service, stream: MonitoredStream) -> tuple[bool, bool, bool, bool, float]:
+    """A key that sorts streams with the worst first."""
     score = 100 if stream.score is None else stream.score
     return (
         stream.state == "ended",

@@ -60,7 +60,7 @@ def obey(worker: Worker, command: object) -> None:
 
 
 def preload(*, may_compile: bool) -> bool:
-    """False if it should be tried again, because the kernels are not in numba's cache yet."""
+    """Loads the kernels for all workers to share. False if they are not in numba's cache yet, so try again."""
     start_logging()
     try:
         model = load_model("default")

@@ -1,4 +1,4 @@
-"""The service's end of the template process: it starts and ends workers."""
+"""The service's end of the fork server: it starts and ends workers."""
 
 import os
 import signal
@@ -55,7 +55,7 @@ class ForkServer:
             )
 
     def ask(self, request: int, descriptors: Sequence[int] = ()) -> int:
-        """Raises OSError if it is dead or stopped, and it is then of no more use."""
+        """Sends the fork server a request, and returns its answer. Raises OSError if it is dead or stopped."""
         with suppress(OSError):
             socket.send_fds(self._requests, [NUMBER.pack(request)], descriptors)
             while not is_stopped(self.process.pid):
@@ -79,7 +79,7 @@ class Child:
 
 
 class ForkClient:
-    """Any thread may use it. One of its own does the work: Linux ties a child's life to the thread that started it."""
+    """Starts and ends workers for any thread. It has its own, as Linux ends a child with the thread that started it."""
 
     def __init__(self, child_module: str) -> None:
         """`child_module` names a module with `preload` and `work`, such as child.py."""
@@ -91,18 +91,18 @@ class ForkClient:
         self._thread.submit(self._living_server)  # so that it is ready by the first stream
 
     def start(self, connection: socket.socket) -> Child:
-        """A worker at that end of a socket pair, or OSError."""
+        """Forks a worker that talks over `connection`. Raises OSError if it cannot."""
         return self._thread.submit(self._start, connection).result()
 
     def end(self, child: Child) -> int:
-        """Kill it if it still runs. Returns its exit status, or minus the signal that ended it."""
+        """Kills the worker if it still runs. Returns its exit status, or minus the signal that ended it."""
         try:
             return self._thread.submit(child.server.ask, child.pid).result()
         except OSError:
-            return -signal.SIGKILL  # it went with its template
+            return -signal.SIGKILL  # it went with its fork server
 
     def close(self) -> None:
-        """Every worker dies with the template."""
+        """Kills the fork server, and with it every worker."""
         with self._lock:
             self._closed = True
             if self._server:

@@ -15,7 +15,7 @@ from importlib import import_module
 from monitor.service.runners.local.pipe import FORK, NUMBER, die_with
 
 NICENESS = 5
-"""Keeps the API quick on a full machine."""
+"""Workers run at this lower priority, so that the API stays quick on a full machine."""
 
 
 def main(requests: socket.socket, service: int, child_module: str) -> None:
@@ -44,7 +44,7 @@ def warm_up(child_module: str, *, may_compile: bool) -> bool:
 
 
 def fork(requests: socket.socket, connection: socket.socket, child_module: str) -> int:
-    """The worker's pid, or minus the error's number."""
+    """Forks a worker. Returns its pid, or minus the error's number."""
     server = os.getpid()
     try:
         if pid := os.fork():

@@ -11,11 +11,11 @@ import threading
 
 NUMBER = struct.Struct("!i")
 FORK = 0
-"""Asks the template for a worker. Any other number is the pid of one to end."""
+"""The request that asks the fork server for a worker. Any other number is the pid of a worker to end."""
 
 
 class RecordPipe:
-    """Unlike multiprocessing's Connection, it can time out in mid-record, where a frozen peer may leave it."""
+    """Pickled records over a socket. Unlike multiprocessing's Connection, a read can time out in mid-record."""
 
     def __init__(self, connection: socket.socket) -> None:
         self._connection = connection
@@ -54,7 +54,7 @@ def die_with(parent: int) -> None:
 
 
 def set_process_name(name: str) -> None:
-    """In top and ps, which show 15 characters."""
+    """Names this process in top and ps, which show 15 characters."""
     prctl(PR_SET_NAME, name.encode())
 
 

@@ -121,7 +121,7 @@ class JobThread(threading.Thread):
                 self._tell(record)
 
     def _run_one_process(self) -> str:
-        """Returns how it ended."""
+        """Runs one worker until it ends. Returns how it ended, in words."""
         ours, theirs = socket.socketpair()
         with ours:
             with theirs:
@@ -139,7 +139,7 @@ class JobThread(threading.Thread):
         return hang or (f"died ({signal.strsignal(-status)})" if status < 0 else f"exited with status {status}")
 
     def _relay(self, connection: socket.socket, child: Child) -> str:
-        """Returns how it hung. Raises EOFError when it ends."""
+        """Passes commands to a worker and its readings back. Returns how it hung, or raises EOFError if it ends."""
         if self._cancelled.is_set():
             return "was dismissed"
         pipe = RecordPipe(connection)

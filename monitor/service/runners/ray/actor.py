@@ -29,13 +29,13 @@ WAIT_SECONDS = 1.0
 SHUTDOWN_SECONDS = 2.5
 READINGS_KEPT = 1000
 NICENESS = 5
-"""Ray's own processes must answer their health checks on a full machine."""
+"""Workers run at this lower priority, so that Ray answers its health checks on a full machine."""
 
 
 @dataclass(frozen=True, slots=True)
 class ActorReport:
     life: str
-    """Differs each time that Ray restarts the actor."""
+    """An id of this run of the actor. It differs each time that Ray restarts the actor."""
     node_id: str
     node: str
     readings: list[Reading]

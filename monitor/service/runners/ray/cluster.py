@@ -18,7 +18,7 @@ from monitor.service.runners.ray.actor import StreamActor
 NODE_ID = "ray.io/node-id"
 SURVEY_SECONDS = 2.0
 KEEP_PRIORITY = {"RAY_worker_niceness": "0"}
-"""At Ray's own niceness of 15, any busy process on the node starves a worker until its lease runs out."""
+"""Turns off Ray's niceness of 15, at which any busy process starves a worker until its lease runs out."""
 
 
 class RayCluster:
@@ -42,7 +42,7 @@ class RayCluster:
         return self._actor_class.options(num_cpus=cpus, label_selector=selector).remote()
 
     def assign(self, actor: Any, job: Job, node: str) -> None:
-        """A node's streams share a model's copy. Nodes do not, or one might wait to fetch it from a node that hangs."""
+        """Sends an actor its job. Each node gets its own copy of a model, so that none waits for a node that hangs."""
         models = (self._model_for(node, model) for model in job.models.values())
         actor.assign.remote(replace(job, models={}), _authorities(job), list(job.models), *models)
 
@@ -69,7 +69,7 @@ def _authorities(job: Job) -> dict[str, bytes]:
 
 
 CPU_SHARES: dict[Profile, float] = {"light": 0.1, "default": 0.25, "full": 1.0}
-"""For 1080p30 on a fast core. A node that carries smaller pictures can be given more CPUs than it has."""
+"""The CPUs that Ray reserves for a stream, by profile. They suit 1080p30 on a fast core."""
 COMPARISON_SHARE = 0.5
 
 
@@ -87,5 +87,5 @@ def can_stay(old: Job, new: Job) -> bool:
 
 
 def is_pushed(job: Job) -> bool:
-    """Its encoder connects to us, so it must listen where its URL says: on the service's own machine."""
+    """Whether a stream of the job listens for an encoder. Such a job must run on the service's own machine."""
     return any(is_listener(stream.url) for stream in job.streams.values())

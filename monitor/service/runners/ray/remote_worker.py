@@ -13,7 +13,7 @@ from monitor.service.runners.ray.cluster import RayCluster, cpu_share
 from monitor.service.runners.runner import MAX_CLIP_REQUESTS, Placement
 
 GIVE_UP_SECONDS = LEASE_SECONDS + 3
-"""Ray may take a minute to miss a node that lost power. By now its worker has ended itself, if it lives at all."""
+"""Seconds of silence after which an actor is replaced. Its lease is over by then; Ray itself may take a minute."""
 AVOID_SECONDS = 20.0
 """How long to wait for room elsewhere before the node that went quiet may be tried again."""
 RETRY_SECONDS = 0.5
@@ -24,7 +24,7 @@ USUALLY_STARTED_SECONDS = 5.0
 
 
 class RemoteWorker:
-    """Only cancel(), `job`, `relief` and `clip_requests` are for other threads than the runner's."""
+    """One job's actor. Other threads than the runner's may use only cancel(), `job`, `relief` and `clip_requests`."""
 
     def __init__(self, job: Job, cluster: RayCluster, tell: Callable[[Reading | Placement], None]) -> None:
         self.job, self._cluster, self._tell = job, cluster, tell
@@ -50,7 +50,7 @@ class RemoteWorker:
         """When its lease was last renewed. None while it has no worker that may be running."""
 
     def cancel(self) -> None:
-        """Nothing more is told once this returns."""
+        """Marks the job as no longer wanted. No reading or placement of it is passed on after this returns."""
         with self._telling:
             self.cancelled = True
 
@@ -95,7 +95,7 @@ class RemoteWorker:
             self._report(reading)
 
     def _lose(self, how: str, now: float) -> None:
-        """Ray restarts the actor. The pause keeps a stream that crashes its worker from taking a whole core."""
+        """Reports a lost worker, and sets a pause so that a stream that keeps crashing does not take a whole core."""
         self._next_call = now + RETRY_SECONDS
         if self._life:
             steady = now - self._since > STEADY_SECONDS
@@ -115,7 +115,7 @@ class RemoteWorker:
             self._place(Placement(None, f"the monitor has no room on its Ray cluster: {need}"))
 
     def _finds_no_room(self, waited: float) -> bool:
-        """Ray does not say whether an actor is starting or waiting. Free CPU may also lie in pieces too small."""
+        """Guesses from the seconds waited whether the actor lacks room. Ray does not tell that from a slow start."""
         return waited > SURELY_STARTED_SECONDS or (waited > USUALLY_STARTED_SECONDS and self._cluster.is_full(self.job))
 
     def _create(self, now: float, avoid: str | None) -> None:

@@ -18,13 +18,13 @@ log = logging.getLogger(__name__)
 
 ROUND_SECONDS = 0.25
 CALLS_A_SECOND = 500
-"""A call costs far more than a reading, so a large fleet is asked less often, for more readings at a time."""
+"""The most calls a second to all actors. A call costs far more than a reading, so a large fleet is asked less often."""
 MAX_REST_SECONDS = 3.0
 CLOSING_SECONDS = 5.0
 
 
 class RayRunner:
-    """Make it on the main thread: Linux ends a private cluster when the thread that started it ends."""
+    """Runs jobs on Ray. Make it on the main thread: Linux ends a private cluster with the thread that started it."""
 
     def __init__(
         self, address: str, on_reading: OnReading, on_placement: OnPlacement, clock: Clock = REAL_CLOCK
@@ -37,7 +37,7 @@ class RayRunner:
         self._latest: dict[str, RemoteWorker] = {}
         """By stream: the worker that has, or last had, it."""
         self._workers: set[RemoteWorker] = set()
-        """The thread's own: all that are not gone."""
+        """Every worker that is not known to have stopped. Only the runner's thread uses this."""
         self._due: SimpleQueue[RemoteWorker] = SimpleQueue()
         self._closing_at: float | None = None
         self._thread = threading.Thread(target=self._run, name="ray runner", daemon=True)
