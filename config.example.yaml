@@ -68,6 +68,10 @@ defaults:
     corruption:
       enabled: true
       errors: 1               # decode errors or losses in close succession
+    breakup:
+      enabled: true
+      min_strength: 2.5       # how far new corners on the block grid must stand out
+      min_area: 0             # the share of the picture that must be broken
     silence:
       enabled: true
       seconds: 3
@@ -94,6 +98,7 @@ defaults:
     stutter: {enabled: true, hold_seconds: 10, clear_seconds: 10}
     interlacing: {enabled: true, hold_seconds: 10, clear_seconds: 10}
     corruption: {enabled: true, hold_seconds: 5, clear_seconds: 10}
+    breakup: {enabled: true, hold_seconds: 5, clear_seconds: 10}
     silence: {enabled: true, hold_seconds: 10, clear_seconds: 10}
     dead_channel: {enabled: true, hold_seconds: 10, clear_seconds: 10}
     out_of_phase: {enabled: true, hold_seconds: 10, clear_seconds: 10}

@@ -37,6 +37,13 @@ OVERLAY_WEIGHTS = _overlay_weights()
 """Each cell's share of the picture, but more in the middle, where subjects are, and less where tickers run."""
 
 
+class Corners(NamedTuple):
+    """The corners of blocks in a picture. A row is a y and an x in pixels of luma, and a strength in 8-bit levels."""
+
+    luma: np.ndarray
+    chroma: np.ndarray
+
+
 @dataclass(slots=True)
 class FrameSummary:
     """One decoded picture."""
@@ -62,6 +69,10 @@ class FrameSummary:
     """The picture's size, in pixels."""
     chroma: np.ndarray
     """The mean Cb (row 0) and Cr (row 1) of each cell. See MAX_CHROMA."""
+    corners: Corners | None = None
+    """Only of the few pictures a second that are read in full."""
+    broken: np.ndarray | None = None
+    """The cells in which breakup was found, as a mask of the shape (BANDS, COLUMNS)."""
     cut: bool = False
     """The picture starts another scene."""
     present: set[str] = field(default_factory=set)

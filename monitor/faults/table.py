@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from monitor.errors import MonitorError
 from monitor.faults import black, corruption, flashing, freeze, interlacing, silence, stutter
+from monitor.faults.breakup.detector import Breakup
 from monitor.faults.cards import colour_bars, slate
 from monitor.faults.detector import Detector
 from monitor.faults.sound import dead_channel, out_of_phase, out_of_sync
@@ -15,6 +16,7 @@ DETECTORS: tuple[type[Detector], ...] = (
     stutter.Stutter,
     interlacing.Interlacing,
     corruption.Corruption,
+    Breakup,
     silence.AudioSilence,
     dead_channel.DeadChannel,
     out_of_phase.OutOfPhase,

@@ -3,6 +3,8 @@
 import numpy as np
 
 from monitor.faults import observations
+from monitor.faults.breakup.corners import corners_of
+from monitor.faults.breakup.detector import Breakup
 from monitor.faults.cards.card import Intermission
 from monitor.faults.cuts import Cuts
 from monitor.faults.debouncer import Debouncer, Fault, Presence
@@ -11,8 +13,11 @@ from monitor.faults.observations import FrameSummary, Observation
 from monitor.faults.table import FAULTS, FaultSettings
 from monitor.ingest.colour.planes import deep_planes, has_full_range
 from monitor.media.events import Event, Picture, Skip, VideoStats
+from monitor.pipeline.damage import Damage
 
 _BATCH = 64
+_READ_SECONDS = 0.23
+"""Between the pictures that are read in full. It is no whole part of a second, so that it does not follow a GOP."""
 
 
 class FaultDetectors:
@@ -31,6 +36,8 @@ class FaultDetectors:
         self._cut = self._after_keyframe = False
         self._cells: np.ndarray | None = None
         self._waiting: list[Observation] = []
+        self._read_at = 0.0
+        self._damage: Damage | None = None
 
     def set_every_frame(self, every_frame: bool) -> None:
         """Detectors that need every frame stop while pictures come in short runs, and then start afresh."""
@@ -44,8 +51,26 @@ class FaultDetectors:
     def feed(self, event: Event) -> None:
         if seen := self._reduce(event):
             self._waiting.append(seen)
-        if len(self._waiting) >= _BATCH:
+        if isinstance(event, Picture) and isinstance(seen, FrameSummary) and (seen.corners or self._breaking_up):
+            self._catch_up()  # while the picture is at hand
+            self._keep_if_worst(event, seen.broken)
+        elif len(self._waiting) >= _BATCH:
             self._catch_up()
+
+    @property
+    def _breaking_up(self) -> bool:
+        return Breakup.kind in self._debouncers and self._debouncers[Breakup.kind].active
+
+    def _keep_if_worst(self, picture: Picture, broken: np.ndarray | None) -> None:
+        if broken is None or not self._breaking_up:
+            return
+        if self._damage is None or np.count_nonzero(broken) > np.count_nonzero(self._damage.broken):
+            self._damage = Damage(picture, broken)
+
+    def take_damage(self) -> Damage | None:
+        """The most broken picture since the last call."""
+        damage, self._damage = self._damage, None
+        return damage
 
     def _reduce(self, event: Event) -> Observation | None:
         """What the detectors need of it. That holds no frame, so it can wait."""
@@ -62,7 +87,11 @@ class FaultDetectors:
         self._cells, self._after_keyframe = cells, picture.keyframe
         end, step = picture.time + picture.duration, observations.distance(cells, previous)
         size = picture.frame.height, picture.frame.width
-        return FrameSummary(picture.time, end, redrawn, picture.after_gap, cells, combs, previous, step, *size, chroma)
+        seen = FrameSummary(picture.time, end, redrawn, picture.after_gap, cells, combs, previous, step, *size, chroma)
+        if Breakup.kind in self._detectors and picture.time >= self._read_at:
+            seen.corners = corners_of(planes.y, planes.u, planes.v, planes.depth)
+            self._read_at = picture.time + _READ_SECONDS
+        return seen
 
     def _catch_up(self) -> None:
         for seen in self._waiting:

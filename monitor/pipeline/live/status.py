@@ -24,7 +24,8 @@ class LiveStatus:
         """`complete` adds the stream's figures to each Reading, and `emit` sends it."""
         self.state: State = "connecting"
         self.snapshot: bytes | None = None
-        """A JPEG that goes out with the next Reading."""
+        self.damage: bytes | None = None
+        """JPEGs that go out with the next Reading."""
         self._name, self._complete, self._emit, self._clock = name, complete, emit, clock
         self._lock = threading.Lock()
         self._reason: str | None = None
@@ -75,5 +76,8 @@ class LiveStatus:
         if self.snapshot:
             picture, self.snapshot = self.snapshot, None
             reading = replace(reading, snapshot=picture if self.state == "live" else None)
+        if self.damage:
+            picture, self.damage = self.damage, None
+            reading = replace(reading, damage=picture if self.state == "live" else None)
         self._sent_at = self._clock.monotonic()
         self._emit(self._complete(reading))

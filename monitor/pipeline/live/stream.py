@@ -140,7 +140,7 @@ class LiveStream:
 
     def _read(self) -> None:
         reader, status, analysis = self._reader, self._status, None
-        start = next_snapshot = 0.0
+        start = next_snapshot = next_damage = 0.0
         with contextlib.closing(reader.events(self._lifecycle.was_live)) as events:
             for event in events:
                 if analysis is None:
@@ -161,6 +161,8 @@ class LiveStream:
                 elif isinstance(event, Sound | SoundDue):
                     self._had_sound = True
                 analysis.feed(event)
+                if reader.heartbeat >= next_damage and (damage := analysis.take_damage()):
+                    status.damage, next_damage = damage.jpeg(), reader.heartbeat + SNAPSHOT_SECONDS
                 reader.run_frames = analysis.run_frames
 
     def _new_analysis(self) -> Analysis:

@@ -1,0 +1,116 @@
+"""Lost data leaves a burst of new corners on the block grid. Those of graphics stand still, or lie anywhere."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.faults.breakup.grid import CHROMA_SLACK, LUMA_SLACK, grids, on_grid, tally
+from monitor.faults.observations import Corners
+
+_FAINT_LUMA, _HARD_LUMA = 3, 10
+_FAINT_CHROMA, _HARD_CHROMA = 8, 24
+"""Strengths, in levels. A corner's weight rises from nothing at the faint one to its most at the hard one."""
+_CHROMA_WEIGHT = 0.5
+"""Against luma. An ordinary encode leaves more corners in chroma."""
+_LESS_HALFWAY, _LESS_CHANCE = 0.7, 3
+"""How much of the corners halfway between the grid's lines, and of those due to chance, is taken off a burst."""
+_DOUBT_HALFWAY, _DOUBT_CHANCE, _DOUBT_STANDING = 1.0, 20, 1.0
+"""How much those two, and the corners that stand still on the grid, add to a burst's variance."""
+_TRUST_IN_SCALED = 0.6
+"""Some forty scaled grids are tried, so one of them may fit by luck. A grid that has had a burst is trusted fully."""
+_FADE = 0.6
+_LEAST_STRENGTH = 1.0
+_TIMES_USUAL = 1.8
+_LINGER_SECONDS = 4
+"""Broken corners that stay where they are count for this long after the last burst."""
+_PAST_PICTURES = 120
+_NONE = np.empty((0, 3), np.int16)
+
+
+class Burst(NamedTuple):
+    """The new corners on the grid that holds most of them."""
+
+    strength: float
+    """Their weight, against what chance, graphics and ordinary compression would put there."""
+    grid: int
+    """A row of `grids`."""
+    corners: np.ndarray
+
+
+class Bursts:
+    """Follows the pictures of one stream that are read in full."""
+
+    def __init__(self, min_strength: float) -> None:
+        self._min_strength = min_strength
+        self._size = (0, 0)
+        self._before = Corners(_NONE, _NONE)
+        self._broken, self._broken_at = _NONE, 0.0
+        self._grid = 0
+        """The row of `grids` that the last burst was on."""
+        self._recent = 0.0
+        """The strengths of the last few pictures, summed with fading weights."""
+        self._usual = 0.0
+        """The mean of `_recent` in the stream's past."""
+
+    def see(self, corners: Corners, time: float, height: int, width: int) -> np.ndarray:
+        """The picture's corners that are broken."""
+        luma, chroma = corners
+        corners = Corners(luma[luma[:, 2] > _FAINT_LUMA], chroma[chroma[:, 2] > _FAINT_CHROMA])
+        before, self._before = self._before, corners
+        if (height, width) != self._size:
+            self._size, self._broken, self._grid = (height, width), _NONE, 0
+            return _NONE
+        stood = _among(corners.luma, before.luma)
+        new = Corners(corners.luma[~stood], corners.chroma[~_among(corners.chroma, before.chroma)])
+        standing = corners.luma[stood]
+        lingering = _among(standing, self._broken if time - self._broken_at < _LINGER_SECONDS else _NONE)
+        burst = _strongest_burst(new, standing[~lingering], grids(height, width), self._grid)
+        self._broken = standing[lingering] if lingering.sum() >= 3 else _NONE
+        if self._stands_out(burst.strength):
+            self._broken = np.concatenate([self._broken, burst.corners])
+            self._broken_at, self._grid = time, burst.grid
+        return self._broken
+
+    def _stands_out(self, strength: float) -> bool:
+        """A stream that is always a little blocky must go further, but no past excuses twice the fixed limit."""
+        self._recent = strength + _FADE * self._recent
+        limit = min(max(_TIMES_USUAL * self._usual, self._min_strength), 2 * self._min_strength)
+        self._usual += (min(self._recent, limit) - self._usual) / _PAST_PICTURES
+        return strength >= _LEAST_STRENGTH and self._recent >= limit
+
+
+def _among(corners: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """A mask of the corners that are at the place of one of the others."""
+    if not len(corners) or not len(others):
+        return np.zeros(len(corners), bool)
+    places, known = _places(corners), np.sort(_places(others))
+    return np.asarray(known.take(known.searchsorted(places), mode="clip") == places)
+
+
+def _places(corners: np.ndarray) -> np.ndarray:
+    return corners[:, 0].astype(np.int32) << 16 | corners[:, 1]
+
+
+def _weights(corners: np.ndarray, faint: float, hard: float) -> np.ndarray:
+    return np.asarray(np.minimum((corners[:, 2] - faint) / (hard - faint), 1))
+
+
+def _strongest_burst(new: Corners, standing: np.ndarray, periods: np.ndarray, known_grid: int) -> Burst:
+    """`standing` are the corners of luma that were there before and are not broken."""
+    luma = tally(new.luma, _weights(new.luma, _FAINT_LUMA, _HARD_LUMA), periods, LUMA_SLACK)
+    chroma = tally(
+        new.chroma, _CHROMA_WEIGHT * _weights(new.chroma, _FAINT_CHROMA, _HARD_CHROMA), periods, CHROMA_SLACK
+    )
+    old = tally(standing, _weights(standing, _FAINT_LUMA, _HARD_LUMA), periods, LUMA_SLACK)
+    by_chance = (luma.off + 4 * chroma.off) / periods.prod(axis=1)
+    halfway = (luma.halfway + chroma.halfway) / 3
+    excess = luma.on + chroma.on - _LESS_HALFWAY * halfway - _LESS_CHANCE * by_chance
+    strengths = excess / np.sqrt(1 + _DOUBT_HALFWAY * halfway + _DOUBT_CHANCE * by_chance + _DOUBT_STANDING * old.on)
+    trust = np.full(len(periods), _TRUST_IN_SCALED)
+    trust[[0, known_grid]] = 1
+    grid = int((strengths * trust).argmax())
+    found = [
+        new.luma[on_grid(new.luma, periods[grid], LUMA_SLACK)],
+        new.chroma[on_grid(new.chroma, periods[grid], CHROMA_SLACK)],
+    ]
+    return Burst(max(float(strengths[grid] * trust[grid]), 0), grid, np.concatenate(found))
