@@ -51,6 +51,7 @@ def connection_error(error: av.FFmpegError, connection: Connection, url: SplitRe
         return listening_error(error, url)
     if error.errno == errno.EIO and url.scheme in ("rtmps", "rtsps") and connection.source.verify_tls:
         return SourceError(f"{place} hung up, or its TLS certificate is not trusted (see ca_file)")
-    if error.errno == errno.EIO or isinstance(error, av.EOFError | av.UnknownError):
+    refused = error.errno == errno.EPERM and url.scheme.startswith("rtmp")  # FFmpeg's code for a server's error status
+    if refused or error.errno == errno.EIO or isinstance(error, av.EOFError | av.UnknownError):
         return SourceError(f"{place} turned the request down or hung up: check the application and stream name")
     return SourceError(f"cannot connect to {place}: {error.strerror}")

@@ -20,11 +20,11 @@ if TYPE_CHECKING:
     from monitor.pipeline.pairs.live import Pairs
 
 STUCK_SECONDS = 120.0
-"""Longer than compiling the kernels takes on a busy machine, which holds up the decoder too."""
+"""Seconds in one call after which a thread is stuck. Compiling the kernels on a busy machine takes less."""
 _SHUTDOWN_SECONDS = 2.0
 _IDLE_TICK_SECONDS = 0.25
 _SWITCH_SECONDS = 0.0005
-"""Each packet takes the GIL several times. At Python's 5 ms, compiling a kernel would make the stream seem slow."""
+"""Seconds between switches of the GIL. At Python's 5 ms, compiling a kernel would make the stream seem slow."""
 
 
 class WedgedError(RuntimeError):
@@ -32,7 +32,7 @@ class WedgedError(RuntimeError):
 
 
 class Worker:
-    """`emit` is called from several threads, one call at a time, and should return quickly."""
+    """Watches one Job's streams. `emit` is called from several threads, one at a time, and should return quickly."""
 
     def __init__(self, job: Job, emit: Callable[[Reading], None], clock: Clock = REAL_CLOCK) -> None:
         self._emit, self._clock = emit, clock
@@ -80,7 +80,7 @@ class Worker:
                 stream.clips.request(request)
 
     def stop(self) -> None:
-        """From any thread. No Reading is begun after it."""
+        """Stops every stream. Any thread may call it, and no Reading is begun afterwards."""
         self._stopped.set()
         for stream in self._streams:
             stream.stop()
