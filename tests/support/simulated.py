@@ -72,8 +72,10 @@ class Script:
 
     def next(self):
         self.t += 1
-        score = None if self.faults else self.score + self.noise.uniform(-0.5, 0.5)
+        broken = any(FAULTS[fault.kind].marks_damage for fault in self.faults)
+        score = None if self.faults and not broken else self.score + self.noise.uniform(-0.5, 0.5)
         now = {"snapshot": JPEG if self.t % 3 == 1 else None, "behind": 3.0 if self.relief < self.needs else 0.0}
+        now["damage"] = now["snapshot"] if broken else None
         now["clip"], self.clip = self.clip, None
         return reading(self.name, time.time(), self.t, score, self.state, self.faults, **now, **self.extras)
 

@@ -314,3 +314,21 @@ def test_silences_hold_back_messages_until_they_end(tmp_path):
         news.live(10)
         told = [(each["kind"], each["status"]) for each in mailbox.wait_for(4)]
     assert told == [("down", "firing"), ("black", "firing"), ("down", "resolved"), ("black", "resolved")]
+
+
+def test_flashing_is_a_fault_with_no_alert_until_that_is_turned_on(news):
+    news.live(10, fault="flashing")
+    assert (news.harness.stream("news")["faults"], news.firing) == (["flashing"], [])
+    news.configure(alerts={"flashing": {"enabled": True}})
+    news.live(2, fault="flashing")
+    assert news.firing == ["flashing"]
+
+
+@pytest.mark.parametrize(("kind", "availability"), [("test_pattern", 0.75), ("slate", 0.75), ("flashing", 1)])
+def test_a_fault_counts_against_availability_if_its_detector_declares_it_off_air(news, kind, availability):
+    start = news.now
+    news.live(30)
+    news.live(20, None, fault=kind)
+    news.live(30)
+    [report] = news.harness.get("report", **{"from": start, "to": news.now})["streams"]
+    assert report["availability"] == pytest.approx(availability, abs=0.03)
