@@ -1,6 +1,6 @@
 """Runs one stream's alert rules. It owns their latches, and when an alert fires, resumes, clears and expires."""
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -62,6 +62,8 @@ class RuleDriver:
 
     def __init__(self) -> None:
         self._running: dict[str, _RunningRule] = {}
+        self._by_update: dict[type, list[_RunningRule]] = defaultdict(list)
+        """The same rules, by the type of update that they judge."""
         self._scores: deque[tuple[float, float]] = deque(maxlen=SCORES_KEPT)
         """The latest scores, each after its Unix time."""
         self._model: str | None = None
@@ -94,6 +96,9 @@ class RuleDriver:
                 changes.append(Resolved(rule_type.kind, NO_LONGER_APPLIES if watches is None else SUBJECT_CHANGED))
             if watches is not None:
                 self._running[rule_type.kind] = _RunningRule(rule_type(own), watches)
+        self._by_update.clear()
+        for running in self._running.values():
+            self._by_update[running.rule.judges].append(running)
         return changes
 
     def resume(self, alert: Alert) -> list[AlertChange]:
@@ -129,9 +134,10 @@ class RuleDriver:
     def judge(self, update: object, seconds: float, at: float, score: Score = NO_SCORE) -> list[AlertChange]:
         """Asks the rules that take this type of update. It covers `seconds`, up to the Unix time `at`."""
         changes = []
-        for running in self._rules_for(type(update)):
-            judgement = running.rule.judge(update, running.latch.firing)
-            if judgement.condition is not Condition.BAD and running.latch.idle:
+        for running in self._by_update[type(update)]:
+            latch = running.latch
+            judgement = running.rule.judge(update, latch.firing)
+            if not (judgement.finding or latch.firing or latch.trouble):  # all is well, as it nearly always is
                 continue
             if change := self._apply(running, judgement, seconds, at, score):
                 changes.append(change)
@@ -144,7 +150,7 @@ class RuleDriver:
         if paused := step - seconds:
             self._pass_unseen(self._running.values(), paused)
         if reading is None or reading.second is None:
-            self._pass_unseen(self._rules_for(VideoUpdate), seconds)
+            self._pass_unseen(self._by_update[VideoUpdate], seconds)
         return self.judge(StateUpdate(reading, no_worker, after_pause=paused > MAX_STEP_SECONDS), seconds, now)
 
     def _observe_video(self, reading: Reading, second: Second) -> list[AlertChange]:
@@ -159,9 +165,6 @@ class RuleDriver:
             self._scores.append((reading.at, second.score.value))
         update = VideoUpdate(reading, second, seconds, self._elapsed)
         return self.judge(update, seconds, reading.at, second.score)
-
-    def _rules_for(self, update_type: type) -> list[_RunningRule]:
-        return [running for running in self._running.values() if running.rule.judges is update_type]
 
     def _pass_unseen(self, rules: Iterable[_RunningRule], seconds: float) -> None:
         """Counts time in which the rules had nothing to judge as unknown. It makes no alert expire."""

@@ -8,7 +8,17 @@ from monitor.faults.debouncer import Fault, Presence
 from monitor.faults.detector import Detector
 from monitor.faults.table import DETECTORS
 from monitor.service.alerts.rules.inputs import Subject, VideoUpdate
-from monitor.service.alerts.rules.rule import Finding, Judgement, RuleSettings, Seconds, VideoRule, bad, good, unknown
+from monitor.service.alerts.rules.rule import (
+    GOOD,
+    Finding,
+    Judgement,
+    RuleSettings,
+    Seconds,
+    VideoRule,
+    bad,
+    good,
+    unknown,
+)
 from monitor.settings import model_from_table
 
 
@@ -41,7 +51,7 @@ class FaultRule(VideoRule):
             began_at = max(at - max(second.t - fault.start, 0), self._usual_until)
             return bad(Finding(self.detector.summary, self.detector.cause, began_at=began_at), seen.present)
         if seen.absent and not (fault and firing):  # an alert lasts as long as its fault
-            return good(seen.absent)
+            return GOOD if seen.absent == update.seconds else good(seen.absent)
         # A fault that is active may yet be dated back over this second, so the time is not given up as unknown.
         return unknown(self._why_unknown(update), seconds=0 if fault else None)
 

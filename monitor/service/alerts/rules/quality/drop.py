@@ -84,6 +84,7 @@ class QualityDropRule(VideoRule):
             self._resumed = None
             self._forget()
             return void(MODEL_CHANGED)
+        self._learn_last_sample(firing)
         newest, rolling = second.score.newest, second.score.before_faults
         if second.cut or firing:
             self._scene = MovingAverage()
@@ -115,10 +116,7 @@ class QualityDropRule(VideoRule):
         else:
             judgement = good(sample.seconds)
         self._was_bad = is_bad
-        if firing:
-            self._baseline.discard_unsettled()
-        elif not self._has_new_fault(second, sample.seconds):
-            self._baseline.offer(sample, self.settings.baseline_seconds)
+        self._last_sample = None if self._has_new_fault(second, sample.seconds) else sample
         if not is_bad and not spans_cut:
             self._learn_scene(sample)
         return judgement
@@ -129,8 +127,10 @@ class QualityDropRule(VideoRule):
         """The scores since the last cut. Clean scenes differ more from each other than from themselves."""
         self._wander = MovingAverage()
         """How far scores lie from their scene's mean."""
-        self._fault_shares = {kind: MovingAverage() for kind, detector in FAULTS.items() if not detector.needs_sound}
-        """For each picture fault, the share of the scored time in which it was present."""
+        self._fault_shares: dict[str, MovingAverage] = {}
+        """For each picture fault that the stream has had, the share of the sampled time in which it was present."""
+        self._sampled_seconds = 0.0
+        self._last_sample: QualitySample | None = None
         self._was_bad = False
         self._unsampled = 0.0
         """Seconds since the last sample. The light profile and an overloaded worker take few."""
@@ -145,11 +145,22 @@ class QualityDropRule(VideoRule):
         return self._resumed.model != model
 
     def _has_new_fault(self, second: Second, seconds: float) -> bool:
-        """Whether a picture fault is present that is not usual for the stream. Call it for each sample to be learnt."""
-        present = {fault.kind for fault in second.faults}
+        """Whether a picture fault is present that is not usual for the stream. Call it for every sample."""
+        present = [fault.kind for fault in second.faults if not FAULTS[fault.kind].needs_sound]
+        for kind in present:
+            self._fault_shares.setdefault(kind, MovingAverage(seconds=self._sampled_seconds))
+        self._sampled_seconds += seconds
         for kind, share in self._fault_shares.items():
             share.add(kind in present, seconds, self.settings.baseline_seconds)
-        return any(self._fault_shares[kind].mean < _STANDING_SHARE for kind in present & self._fault_shares.keys())
+        return any(self._fault_shares[kind].mean < _STANDING_SHARE for kind in present)
+
+    def _learn_last_sample(self, firing: bool) -> None:
+        """Learns one update late, when it is known whether that sample fired the alert or cleared it."""
+        sample, self._last_sample = self._last_sample, None
+        if firing:
+            self._baseline.discard_unsettled()
+        elif sample:
+            self._baseline.offer(sample, self.settings.baseline_seconds)
 
     def _learn_scene(self, sample: QualitySample) -> None:
         if self._scene.seconds:
