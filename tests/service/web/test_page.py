@@ -221,3 +221,21 @@ def test_the_theme_follows_the_system_until_one_is_chosen(browser, service):
         page.reload()
         expect(page.get_by_role("button", name="Use the dark theme")).to_be_visible()
         expect(page.locator("html")).to_have_css("color-scheme", "light")
+
+
+def test_a_stream_and_its_alert_say_why_and_what_to_do(browser, service):
+    rule = {"quality_low": {"hold_seconds": 0}}
+    with (
+        added(service, "poor", url=f"{URL}?score=20", alerts=rule),
+        visit(browser, service.url, "#/streams/poor") as page,
+    ):
+        for view in ("stream", "alert"):
+            if view == "alert":
+                page.get_by_role("link", name="Low quality on poor", exact=True).click()
+                expect(page.get_by_role("heading", name="What happened")).to_be_visible()
+            expect(page.locator(".why li")).to_have_text([re.compile("Compression\u2212(79|80|81)")])
+            expect(page.locator(".why")).to_contain_text("points to compression. Raise the bitrate")
+            expect(page.locator(".damage")).to_be_hidden()
+        page.goto(f"{service.url}/#/streams/dark")
+        expect(page.locator(".present")).to_contain_text("The picture is black")
+        expect(page.locator(".why")).to_be_hidden()
