@@ -68,6 +68,8 @@ class QualityDropRule(VideoRule):
     kind, label = "quality_drop", "Quality drop"
     Settings = QualityDropSettings
     about_picture = True
+    _last_sample: QualitySample | None
+    """The latest sample, until it is offered to the baseline. None if a new fault was present in it."""
 
     def __init__(self, settings: QualityDropSettings) -> None:
         super().__init__(settings)
@@ -130,7 +132,7 @@ class QualityDropRule(VideoRule):
         self._fault_shares: dict[str, MovingAverage] = {}
         """For each picture fault that the stream has had, the share of the sampled time in which it was present."""
         self._sampled_seconds = 0.0
-        self._last_sample: QualitySample | None = None
+        self._last_sample = None
         self._was_bad = False
         self._unsampled = 0.0
         """Seconds since the last sample. The light profile and an overloaded worker take few."""
