@@ -4,7 +4,6 @@ import base64
 
 import pytest
 
-from monitor.faults.table import FAULTS
 from tests.service.alerts.news import playing
 from tests.support.alerts import Mailbox
 
@@ -12,15 +11,10 @@ MARKED = b"\xff\xd8 marked \xff\xd9"
 ADVICE = "Look for lost packets"
 
 
-@pytest.fixture(autouse=True)
-def corruption_marks_damage(monkeypatch):
-    monkeypatch.setattr(FAULTS["corruption"], "marks_damage", True)
-
-
 def break_up(news, seconds):
     """The marked picture comes only with the fault's first second."""
-    news.live(1, 80, fault="corruption", kept_by_faults=0.5, damage=MARKED)
-    news.live(seconds - 1, 80, fault="corruption", kept_by_faults=0.5)
+    news.live(1, 80, fault="breakup", kept_by_faults=0.5, damage=MARKED)
+    news.live(seconds - 1, 80, fault="breakup", kept_by_faults=0.5)
 
 
 def picture(news, path):

@@ -239,3 +239,16 @@ def test_a_stream_and_its_alert_say_why_and_what_to_do(browser, service):
         page.goto(f"{service.url}/#/streams/dark")
         expect(page.locator(".present")).to_contain_text("The picture is black")
         expect(page.locator(".why")).to_be_hidden()
+
+
+def test_a_broken_stream_and_its_alert_show_the_marked_picture(browser, service):
+    rule = {"breakup": {"hold_seconds": 0}}
+    with added(service, "broken", url=f"{URL}?fault=breakup", alerts=rule):
+        service.wait_for("broken", lambda stream: stream["alerts"])
+        with visit(browser, service.url, "#/streams/broken") as page:
+            marked = page.get_by_alt_text("Broken parts, marked")
+            expect(marked).to_have_attribute("src", re.compile("streams/broken/damage.jpg"))
+            page.get_by_role("link", name="Breakup on broken", exact=True).click()
+            expect(marked).to_have_attribute("src", re.compile(r"alerts/\w+/damage.jpg"))
+            expect(marked).to_be_visible()
+            assert page.request.get(marked.evaluate("image => image.src")).headers["content-type"] == "image/jpeg"
