@@ -33,6 +33,7 @@ COMPUTING = (
     "service/streams/test_supervisor.py",
     "service/test_chores.py",
     "service/test_whole_service.py",
+    "test_structure.py",
     "training",
 )
 """Folders and files whose tests only compute and have no deadline. `make test` runs them on the CPU left over."""

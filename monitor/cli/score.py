@@ -26,7 +26,7 @@ from monitor.cli.output import (
     stdout,
     track,
 )
-from monitor.cli.score_tables import Row, as_ladder, json_fields, ladder_table, sources_table
+from monitor.cli.score_tables import ScoredSource, as_ladder, json_fields, ladder_table, sources_table
 from monitor.errors import MonitorError
 
 if TYPE_CHECKING:
@@ -115,17 +115,17 @@ def _tasks(source: str, scorer: Scorer, failures: Failures) -> list[Task]:
     return []
 
 
-def _rows(results: Results, failures: Failures) -> list[Row]:
+def _rows(results: Results, failures: Failures) -> list[ScoredSource]:
     from monitor.pipeline.files.score import EndedEarlyError
 
     rows = []
     for task, result in results:
         with failures.of(task.source):
             try:
-                rows.append(Row(shown(task.source), result(), task.variant))
+                rows.append(ScoredSource(shown(task.source), result(), task.variant))
             except MonitorError as error:
                 if isinstance(error, EndedEarlyError):
-                    rows.append(Row(shown(task.source), error.report, task.variant))
+                    rows.append(ScoredSource(shown(task.source), error.report, task.variant))
                 raise MonitorError(f"{task.variant.label}: {error}" if task.variant else error) from None
     return rows
 

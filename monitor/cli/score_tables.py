@@ -20,7 +20,7 @@ NONE = "–"
 
 
 @dataclass(frozen=True)
-class Row:
+class ScoredSource:
     source: str
     """The source's path or URL, without its secrets."""
     report: Report
@@ -32,14 +32,14 @@ class Row:
         return f"{self.source}: {self.variant.label}" if self.variant else self.source
 
 
-def as_ladder(rows: Sequence[Row]) -> list[Row]:
+def as_ladder(rows: Sequence[ScoredSource]) -> list[ScoredSource]:
     """Adds to each rung the faults found by comparing it with the others, and the loudness of their shared audio."""
     from monitor.pipeline.ladder import misdeclared, outscored
 
     scores = {row.variant: row.report.score for row in rows if row.variant and row.report.score is not None}
     heard = {row.variant.audio: row.report.loudness for row in rows if row.variant and row.variant.audio}
 
-    def completed(row: Row, variant: Variant) -> Row:
+    def completed(row: ScoredSource, variant: Variant) -> ScoredSource:
         faults = [
             *misdeclared(variant, row.report.video, None),
             outscored(variant, scores) if variant in scores else None,
@@ -50,7 +50,7 @@ def as_ladder(rows: Sequence[Row]) -> list[Row]:
     return [completed(row, row.variant) if row.variant else row for row in rows]
 
 
-def json_fields(row: Row) -> dict[str, object]:
+def json_fields(row: ScoredSource) -> dict[str, object]:
     def rounded(pairs: list[tuple[str, object]]) -> dict[str, object]:
         return {key: round(value, 3) if isinstance(value, float) else value for key, value in pairs}
 
@@ -67,7 +67,7 @@ def json_fields(row: Row) -> dict[str, object]:
     return fields
 
 
-def sources_table(rows: Sequence[Row]) -> Table:
+def sources_table(rows: Sequence[ScoredSource]) -> Table:
     columns = *_numbers("Score", "Lowest", "Frames"), Column("Band", no_wrap=True)
     table = Table(Column("Source", overflow="fold"), *columns, "Notes", box=None)
     for row in rows:
@@ -79,7 +79,7 @@ def sources_table(rows: Sequence[Row]) -> Table:
     return table
 
 
-def ladder_table(rows: Sequence[Row]) -> Table:
+def ladder_table(rows: Sequence[ScoredSource]) -> Table:
     """A table of a ladder's rungs. Its column Gain is a rung's score minus that of the next rung down."""
     names = (Column(title, no_wrap=True) for title in ("Rung", "Codec"))
     table = Table(*names, *_numbers("Declared kb/s", "Video kb/s", "Score", "Gain"), "Notes", box=None)

@@ -17,7 +17,7 @@ PLAYLIST_TYPE = "application/vnd.apple.mpegurl"
 SEGMENTS_LISTED = 6
 
 
-class Rendition:
+class LoopedRendition:
     """Each segment runs from one keyframe of the loop to the next."""
 
     def __init__(self, reel: Reel) -> None:
@@ -56,7 +56,7 @@ class Rendition:
 
 def serve(reels: list[Reel], listener: socket.socket) -> None:
     """Answer on a listening socket for ever."""
-    renditions, started = [Rendition(reel) for reel in reels], time.monotonic()
+    renditions, started = [LoopedRendition(reel) for reel in reels], time.monotonic()
     master = "#EXTM3U\n" + "".join(f"{each.declaration()}\n{rung}/index.m3u8\n" for rung, each in enumerate(renditions))
 
     class Handler(BaseHTTPRequestHandler):

@@ -25,14 +25,14 @@ CLIP_SHORT_SIDE = 1080
 
 
 @dataclass(frozen=True)
-class Footage:
+class SourceFrames:
     frames: Iterator[av.VideoFrame]
     width: int
     height: int
     fps: int
 
 
-def pan_over(photograph: str) -> Footage:
+def pan_over(photograph: str) -> SourceFrames:
     """Circle over one of scikit-learn's photographs. It is tiled, since enlarging it would be a flaw of its own."""
     # Found without importing scikit-learn, which takes seconds.
     path = importlib.metadata.distribution("scikit-learn").locate_file(f"sklearn/datasets/images/{photograph}")
@@ -46,10 +46,10 @@ def pan_over(photograph: str) -> Footage:
             view = np.ascontiguousarray(canvas[top : top + HEIGHT, left : left + WIDTH])
             yield av.VideoFrame.from_ndarray(view, format="rgb24")
 
-    return Footage(frames(), WIDTH, HEIGHT, FPS)
+    return SourceFrames(frames(), WIDTH, HEIGHT, FPS)
 
 
-def start_of(clip: str) -> Footage:
+def start_of(clip: str) -> SourceFrames:
     """The first seconds of a clip, made smaller if it is above 1080p."""
     pictures = _opening_pictures(clip)
     first = next(pictures, None)
@@ -58,7 +58,7 @@ def start_of(clip: str) -> Footage:
     frames = (picture.frame for picture in itertools.chain([first], pictures))
     scale = min(1, CLIP_SHORT_SIDE / min(first.frame.width, first.frame.height))
     width, height = (max(2, int(side * scale) // 2 * 2) for side in (first.frame.width, first.frame.height))
-    return Footage(frames, width, height, max(1, round(1 / first.duration)))
+    return SourceFrames(frames, width, height, max(1, round(1 / first.duration)))
 
 
 def _opening_pictures(clip: str) -> Iterator[Picture]:
@@ -104,7 +104,7 @@ class Reel:
         return packet
 
 
-def encode(footage: Footage, *, starvable: bool = False, ladder: bool = False) -> list[Reel]:
+def encode(footage: SourceFrames, *, starvable: bool = False, ladder: bool = False) -> list[Reel]:
     """The first is at full size. A ladder has smaller ones after it."""
     shrinks = [by for by in LADDER_SHRINKS if ladder and min(footage.width, footage.height) / by >= MIN_RUNG_SIDE]
     reels = [

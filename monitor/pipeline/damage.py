@@ -16,7 +16,7 @@ _OUTLINE = 2
 """Pixels."""
 
 
-class Damage(NamedTuple):
+class BrokenPicture(NamedTuple):
     picture: Picture
     broken: np.ndarray
     """A mask of the picture's cells."""

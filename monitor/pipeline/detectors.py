@@ -13,7 +13,7 @@ from monitor.faults.observations import FrameSummary, Observation
 from monitor.faults.table import FAULTS, FaultSettings
 from monitor.ingest.colour.planes import deep_planes, has_full_range
 from monitor.media.events import Event, Picture, Skip, VideoStats
-from monitor.pipeline.damage import Damage
+from monitor.pipeline.damage import BrokenPicture
 
 _BATCH = 64
 _READ_SECONDS = 0.23
@@ -37,7 +37,7 @@ class FaultDetectors:
         self._cells: np.ndarray | None = None
         self._waiting: list[Observation] = []
         self._read_at = 0.0
-        self._damage: Damage | None = None
+        self._damage: BrokenPicture | None = None
 
     def set_every_frame(self, every_frame: bool) -> None:
         """Detectors that need every frame stop while pictures come in short runs, and then start afresh."""
@@ -65,9 +65,9 @@ class FaultDetectors:
         if broken is None or not self._breaking_up:
             return
         if self._damage is None or np.count_nonzero(broken) > np.count_nonzero(self._damage.broken):
-            self._damage = Damage(picture, broken)
+            self._damage = BrokenPicture(picture, broken)
 
-    def take_damage(self) -> Damage | None:
+    def take_damage(self) -> BrokenPicture | None:
         """The most broken picture since the last call."""
         damage, self._damage = self._damage, None
         return damage

@@ -12,7 +12,7 @@ from monitor.faults.debouncer import Fault, Presence
 from monitor.figures import FigureWriter
 from monitor.ingest.decode.ring import Ring
 from monitor.media.events import Event, Picture, Sound, VideoStats
-from monitor.pipeline.damage import Damage
+from monitor.pipeline.damage import BrokenPicture
 from monitor.pipeline.detectors import FaultDetectors
 from monitor.pipeline.feature_sets.feature_set import FeatureSet, RunFeatures, one_blas_thread
 from monitor.pipeline.gauges import Latest, measure_gauges
@@ -103,7 +103,7 @@ class Extraction:
             self._latest.sound = event
         self._faults.feed(event)
 
-    def take_damage(self) -> Damage | None:
+    def take_damage(self) -> BrokenPicture | None:
         """The most broken picture since the last call. Call it from the thread that feeds."""
         return self._faults.take_damage()
 

@@ -88,8 +88,8 @@ def measure_pairs(
     clean: Sequence[Path], rated: Sequence[Rated], cache: Cache, workers: Workers, track: Track = untracked
 ) -> list[tuple[Path | Rated, Pair]]:
     """Each pair, with the clip that it was made from."""
-    jobs = [_Job(one, one.video, partial(_encodes_of_rated, one.label), one.label) for one in rated]
-    jobs += [_Job(clip, clip, _two_generations, _FLAWS) for clip in clean]
+    jobs = [_PairJob(one, one.video, partial(_encodes_of_rated, one.label), one.label) for one in rated]
+    jobs += [_PairJob(clip, clip, _two_generations, _FLAWS) for clip in clean]
     found = _finish(jobs, "Encoding flawed sources", cache, workers, track)
     plan = plan_corpus(clean, SHORT_SET, cache)
     build_corpus(plan, cache, workers, track)
@@ -97,12 +97,12 @@ def measure_pairs(
     for clip in clean:
         rungs = [item for item in plan if item.clean == clip]
         labels = [(item.damage.step, item.damage.kind, item.vmaf) for item in rungs]
-        jobs.append(_Job(clip, clip, partial(_distortions, labels), labels, tuple(item.video for item in rungs)))
+        jobs.append(_PairJob(clip, clip, partial(_distortions, labels), labels, tuple(item.video for item in rungs)))
     return found + _finish(jobs, "Comparing the distortions", cache, workers, track)
 
 
 @dataclass(frozen=True)
-class _Job:
+class _PairJob:
     origin: Path | Rated
     video: Path
     make: Callable[..., Iterator[Pair]]
@@ -112,13 +112,13 @@ class _Job:
 
 
 def _finish(
-    jobs: Sequence[_Job], title: str, cache: Cache, workers: Workers, track: Track
+    jobs: Sequence[_PairJob], title: str, cache: Cache, workers: Workers, track: Track
 ) -> list[tuple[Path | Rated, Pair]]:
-    def place(job: _Job) -> Path:
+    def place(job: _PairJob) -> Path:
         method = job.depends_on, NAMES, _FRAMES, _STRIDE, _CRF_RANGES
         return cache.place(f"{job.video.stem}-pairs", fingerprint(job.video), method, suffix=".json")
 
-    def task(job: _Job) -> Callable[[], list[Pair]]:
+    def task(job: _PairJob) -> Callable[[], list[Pair]]:
         files = [workers.task_file(video) for video in (job.video, *job.others)]
         return partial(_run, job.make, files, seed=int(fingerprint(job.video), 16))
 

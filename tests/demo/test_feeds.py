@@ -33,7 +33,7 @@ def test_a_file_that_is_not_video_is_refused_by_name(tmp_path):
 
 
 def test_hls_segments_follow_on_across_the_loop(short_reel):
-    channel = hls.Rendition(short_reel)
+    channel = hls.LoopedRendition(short_reel)
     playlist = m3u8.loads(channel.playlist(seconds_on_air=17).decode())
     joined = b"".join(channel.segment(int(segment.uri.removesuffix(".ts"))) for segment in playlist.segments)
     with av.open(io.BytesIO(joined)) as container:

@@ -56,7 +56,7 @@ class Template(NamedTuple):
     """Which cells lie inside the image. The others are borders, of any colour."""
 
 
-class _Placement(NamedTuple):
+class _ImageSize(NamedTuple):
     """The size of an image in the middle of a frame, in shares of the frame. Over 1, it is cropped."""
 
     width: float
@@ -82,13 +82,13 @@ def templates_for(jpeg: bytes, width: int, height: int) -> list[Template]:
     return templates
 
 
-def _placements(image_aspect: float, frame_aspect: float) -> set[_Placement]:
+def _placements(image_aspect: float, frame_aspect: float) -> set[_ImageSize]:
     """Stretched over the frame, fitted inside it, or cropped to fill it; also if it was first stretched to a screen."""
-    placements = {_Placement(1, 1)}
+    placements = {_ImageSize(1, 1)}
     for shown_image in (image_aspect, *_SCREEN_ASPECTS):
         for shown_frame in (frame_aspect, *_SCREEN_ASPECTS):
             ratio = shown_image / shown_frame
-            placements |= {_Placement(round(ratio, 3), 1), _Placement(1, round(1 / ratio, 3))}
+            placements |= {_ImageSize(round(ratio, 3), 1), _ImageSize(1, round(1 / ratio, 3))}
     return {placement for placement in placements if min(placement) > 0}
 
 

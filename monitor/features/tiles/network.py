@@ -11,7 +11,7 @@ _TILES_AT_ONCE = 5
 """Enough for BLAS to reach its speed, and few enough for their windows to stay in cache."""
 
 
-class Layer(Protocol):
+class LayerWeights(Protocol):
     """A convolution's weights are side × side × inputs × outputs. Any other layer's are inputs × outputs."""
 
     @property
@@ -24,11 +24,11 @@ class Weights(Protocol):
     @property
     def strides(self) -> Sequence[int]: ...
     @property
-    def layers(self) -> Sequence[Layer]:
+    def layers(self) -> Sequence[LayerWeights]:
         """A convolution for each stride, and then those that mix, label cells, are hidden, and give the terms."""
 
     @property
-    def flaw_head(self) -> Sequence[Layer] | None: ...
+    def flaw_head(self) -> Sequence[LayerWeights] | None: ...
 
 
 class Outputs(NamedTuple):
@@ -73,7 +73,7 @@ class Network:
         return Outputs(_apply(self._terms, hidden), hidden, labels[..., :-1].mean(axis=(0, 1)), flaws)
 
 
-def _single_precision(layer: Layer) -> tuple[np.ndarray, np.ndarray]:
+def _single_precision(layer: LayerWeights) -> tuple[np.ndarray, np.ndarray]:
     return layer.weights.astype(np.float32), layer.biases.astype(np.float32)
 
 

@@ -16,7 +16,7 @@ MAX_STRAGGLING = 10
 
 
 @dataclass(eq=False, slots=True)
-class Batch:
+class MessageBatch:
     opened_at: float
     due_at: float
     """`opened_at` and `due_at` are seconds on the monotonic clock."""
@@ -30,9 +30,9 @@ class Batch:
 
 @dataclass(slots=True)
 class AlertGroup:
-    firing: Batch
+    firing: MessageBatch
     unresolved: int = 0
-    resolving: Batch | None = None
+    resolving: MessageBatch | None = None
 
 
 class MessageBatches:
@@ -42,10 +42,10 @@ class MessageBatches:
         self.window = 0.0
         """Seconds without a new alert that complete a group. With 0, each message is a batch, and due at once."""
         self.count = 0
-        self.batches: deque[Batch] = deque()
+        self.batches: deque[MessageBatch] = deque()
         self._groups: dict[str, AlertGroup] = {}
         self._newest: AlertGroup | None = None
-        self._orphans: Batch | None = None
+        self._orphans: MessageBatch | None = None
         """Resolutions of alerts whose groups a restart has forgotten."""
 
     def add(self, message: Message, now: float) -> None:
@@ -60,7 +60,7 @@ class MessageBatches:
         batch.messages.append(message)
         self.count += 1
 
-    def take_due(self, now: float) -> Batch | None:
+    def take_due(self, now: float) -> MessageBatch | None:
         """The first batch that may be sent now. It takes no more messages, and stays here until it is removed."""
         held: set[tuple[str, str]] = set()
         for batch in self.batches:
@@ -73,7 +73,7 @@ class MessageBatches:
     def seconds_to_wait(self, now: float) -> float | None:
         return min((batch.due_at - now for batch in self.batches if batch.due_at > now), default=None)
 
-    def remove(self, batch: Batch) -> list[Message]:
+    def remove(self, batch: MessageBatch) -> list[Message]:
         """Removes a batch, and returns its messages. Returns none if it was removed already."""
         if batch not in self.batches:
             return []
@@ -82,7 +82,7 @@ class MessageBatches:
         batch.is_open = False
         return batch.messages
 
-    def _for_firing(self, alert: str, subject: tuple[str, str], message: Message, now: float) -> Batch:
+    def _for_firing(self, alert: str, subject: tuple[str, str], message: Message, now: float) -> MessageBatch:
         earlier = [batch for batch in self.batches if subject in batch.subjects]
         for batch in earlier:  # the end of its last alert must not hold this one back
             batch.due_at, batch.is_open = min(batch.due_at, now), False
@@ -92,7 +92,7 @@ class MessageBatches:
         self._newest.unresolved += 1
         return self._prolong(self._newest.firing, now)
 
-    def _for_resolved(self, alert: str, subject: tuple[str, str], message: Message, now: float) -> Batch:
+    def _for_resolved(self, alert: str, subject: tuple[str, str], message: Message, now: float) -> MessageBatch:
         group = self._groups.pop(alert, None)
         if group is None:
             if not (self._orphans and self._accepts(self._orphans, message, [])):
@@ -106,16 +106,16 @@ class MessageBatches:
         batch.due_at = batch.opened_at + MAX_STRAGGLING * self.window if group.unresolved else now
         return batch
 
-    def _accepts(self, batch: Batch, message: Message, must_follow: list[Batch]) -> bool:
+    def _accepts(self, batch: MessageBatch, message: Message, must_follow: list[MessageBatch]) -> bool:
         """Whether a message may join a batch. It goes by when messages were made, so old ones keep their groups."""
         if not batch.is_open or any(self.batches.index(other) > self.batches.index(batch) for other in must_follow):
             return False
         return message.created_at - batch.messages[-1].created_at <= self.window
 
-    def _prolong(self, batch: Batch, now: float) -> Batch:
+    def _prolong(self, batch: MessageBatch, now: float) -> MessageBatch:
         batch.due_at = min(now + self.window, batch.opened_at + MAX_GATHERING * self.window)
         return batch
 
-    def _open(self, now: float) -> Batch:
-        self.batches.append(Batch(now, now))
+    def _open(self, now: float) -> MessageBatch:
+        self.batches.append(MessageBatch(now, now))
         return self.batches[-1]

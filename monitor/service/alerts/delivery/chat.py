@@ -13,7 +13,7 @@ import apprise
 from apprise.attachment.memory import AttachMemory
 
 from monitor.service.alerts.delivery import text
-from monitor.service.alerts.delivery.backlog import Batch
+from monitor.service.alerts.delivery.backlog import MessageBatch
 from monitor.service.alerts.delivery.message import DeliveryError, without_secrets
 
 PAGERS = (
@@ -74,7 +74,7 @@ class Chat:
         self.service = str(self._service.service_name)
         self.is_for_people = type(self._service).__module__.rpartition(".")[2] not in PAGERS
 
-    def send(self, batch: Batch) -> None:
+    def send(self, batch: MessageBatch) -> None:
         alerts = [json.loads(message.body) for message in batch.messages]
         status = alerts[0]["status"]
         notify = partial(

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from monitor.clock import Clock
-from monitor.service.alerts.delivery.backlog import Batch, MessageBatches
+from monitor.service.alerts.delivery.backlog import MessageBatch, MessageBatches
 from monitor.service.alerts.delivery.message import DeliveryError, RejectedError, message_body
 from monitor.service.alerts.delivery.senders import deliver, make_sender
 from monitor.service.alerts.delivery.settings import NotificationSettings
@@ -133,7 +133,7 @@ class ReceiverQueue:
             else:
                 self._retry_now.wait(min(2 ** min(failures - 1, 12), self._settings.max_retry_seconds))
 
-    def _next(self) -> Batch | None:
+    def _next(self) -> MessageBatch | None:
         """Waits for the next batch that is due. Returns None once the queue is closed."""
         with self._changed:
             while not self._closed:
@@ -144,7 +144,7 @@ class ReceiverQueue:
                 self._changed.wait(self.backlog.seconds_to_wait(now))
         return None
 
-    def _attempt(self, batch: Batch) -> DeliveryError | None:
+    def _attempt(self, batch: MessageBatch) -> DeliveryError | None:
         try:
             deliver(self.sender, batch)
         except DeliveryError as error:
@@ -160,12 +160,12 @@ class ReceiverQueue:
         self._remove(batch)
         return None
 
-    def _drop(self, batch: Batch, why: str) -> None:
+    def _drop(self, batch: MessageBatch, why: str) -> None:
         log.error("Dropped a message for %s: %s", self._name, why)
         self._counts["dropped"] += 1
         self._remove(batch)
 
-    def _remove(self, batch: Batch) -> None:
+    def _remove(self, batch: MessageBatch) -> None:
         with self._changed:
             for message in self.backlog.remove(batch):
                 self._store.remove_message(message.id)

@@ -4,7 +4,7 @@ import json
 from typing import Protocol
 
 from monitor.clock import REAL_CLOCK, Clock
-from monitor.service.alerts.delivery.backlog import Batch
+from monitor.service.alerts.delivery.backlog import MessageBatch
 from monitor.service.alerts.delivery.message import DeliveryError, message_body
 from monitor.service.alerts.delivery.settings import NotificationSettings, ReceiverSettings
 from monitor.service.alerts.delivery.webhook import Webhook
@@ -18,7 +18,7 @@ class Sender(Protocol):
     is_for_people: bool
     """People read its messages. False for a program or a pager, which tracks each alert by itself."""
 
-    def send(self, batch: Batch) -> None: ...
+    def send(self, batch: MessageBatch) -> None: ...
 
 
 def make_sender(receiver: ReceiverSettings, timeout: float, clock: Clock) -> Sender:
@@ -31,7 +31,7 @@ def make_sender(receiver: ReceiverSettings, timeout: float, clock: Clock) -> Sen
     return Webhook(receiver.webhook.get_secret_value(), secret, timeout, clock)
 
 
-def deliver(sender: Sender, batch: Batch) -> None:
+def deliver(sender: Sender, batch: MessageBatch) -> None:
     """Sends a batch once. Any failure is raised as a DeliveryError."""
     try:
         sender.send(batch)
@@ -48,4 +48,4 @@ def send_test(name: str, settings: NotificationSettings, clock: Clock = REAL_CLO
     news = json.loads(message_body(alert, StreamLabels(), Pictures(), None))
     body = json.dumps(news | {"status": "test", "link": settings.public_url})
     sender = make_sender(settings.receivers[name], settings.timeout_seconds, clock)
-    deliver(sender, Batch(0, 0, [Message(new_id(), name, now, body)]))
+    deliver(sender, MessageBatch(0, 0, [Message(new_id(), name, now, body)]))

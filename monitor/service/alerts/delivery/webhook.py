@@ -9,7 +9,7 @@ from contextlib import suppress
 import httpx
 
 from monitor.clock import Clock
-from monitor.service.alerts.delivery.backlog import Batch
+from monitor.service.alerts.delivery.backlog import MessageBatch
 from monitor.service.alerts.delivery.message import DeliveryError, RejectedError, without_secrets
 from monitor.service.alerts.records import Message
 
@@ -34,7 +34,7 @@ class Webhook:
         self._url, self._secret, self._timeout, self._clock = url, secret, timeout, clock
         self._client: httpx.Client | None = None
 
-    def send(self, batch: Batch) -> None:
+    def send(self, batch: MessageBatch) -> None:
         for message in batch.messages:
             self._post(message)
 
