@@ -6,6 +6,7 @@ from random import Random
 
 import pytest
 
+from monitor.errors import SourceError
 from monitor.ingest.sources.segmented.variants import Variant
 from tests.support.harness import URL, Feed, Harness
 
@@ -15,6 +16,8 @@ HOLD = CLEAR = 10
 """Seconds of the `down` rule."""
 SLACK = 2
 """Seconds by which the date of a change may differ from the script's."""
+REFRESH = 8
+"""Seconds between two readings of a master playlist."""
 FEEDS = {
     Feed(): "up",
     Feed(behind=3): "up",
@@ -33,6 +36,7 @@ class Story:
         self.service, self.random = service, Random(seed)
         self.truth = defaultdict(dict)
         """By stream, then by Unix second."""
+        self.dead_master_seconds = set()
         self.has_output = True
         self.began_at = service.clock.unix()
 
@@ -48,6 +52,11 @@ class Story:
             streams["output"] = {"url": URL, "reference": "source", "window_seconds": choose((4, 5))}
         return {"streams": streams, "overload": {"enabled": True}}
 
+    def list_variants(self, *_):
+        if self.service.clock.unix() in self.dead_master_seconds:
+            raise SourceError("HTTP 503 Service Unavailable")
+        return VARIANTS
+
     def run(self, seconds):
         for _ in range(seconds):
             running = {name for job in self.service.runner.workers.values() for name in job}
@@ -57,6 +66,7 @@ class Story:
 
     def step(self):
         happenings = {self.change_feed: 8, self.flap: 2, self.crash: 1, self.restart: 1, self.reload: 3}
+        happenings[self.lose_master] = 1
         self.random.choices(list(happenings), happenings.values())[0]()
         self.run(self.random.randint(7, 25))
 
@@ -68,6 +78,14 @@ class Story:
         self.service.script(name, state="stalled")
         self.run(self.random.randint(1, 4))
         self.service.script(name)
+
+    def lose_master(self):
+        now, seconds = int(self.service.clock.unix()), self.random.randint(25, 40)
+        self.dead_master_seconds.update(range(now + 1, now + seconds + 1))
+        self.run(seconds)
+        ladder = self.service.stream("tv")
+        assert (ladder["health"], ladder["alerts"]) == ("down", ["down"]) and "503" in ladder["reason"]
+        self.run(REFRESH + SLACK)
 
     def crash(self):
         self.service.runner.crash(self.random.choice(sorted(self.service.runner.workers)))
@@ -134,11 +152,25 @@ def check_the_past(story, name, row):
     assert row["mean_score"] == (80 if "up" in truth.values() else None)
 
 
+def check_the_ladders_past(story):
+    """It is down while its master playlist is dead or all its rungs are down, as far as a refresh can tell."""
+    history, now = story.service.get("streams/tv/history", **{"from": story.began_at}), story.service.clock.unix()
+    outages = [(outage["started_at"], outage["ended_at"] or now) for outage in history["outages"]]
+    for second in map(int, story.truth["tv-720p"]):
+        dead = {each in story.dead_master_seconds for each in range(second - REFRESH - SLACK, second + 1)}
+        rungs = [set(story.healths(name, second - SLACK, second + SLACK)) for name in ("tv-720p", "tv-360p")]
+        is_in_outage = any(start <= second <= end for start, end in outages)
+        if dead == {True} or rungs == [{"down"}, {"down"}]:
+            assert is_in_outage, second
+        elif dead == {False} and {"up"} in rungs:
+            assert not is_in_outage, second
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_the_state_the_alerts_the_history_and_the_report_agree_with_the_script(tmp_path, monkeypatch, caplog, seed):
     service = Harness(tmp_path)
     story = Story(service, seed)
-    monkeypatch.setattr("monitor.pipeline.ladder.list_variants", lambda *_: VARIANTS)
+    monkeypatch.setattr("monitor.pipeline.ladder.list_variants", story.list_variants)
     with service:
         assert service.reload(story.config())
         story.run(10)
@@ -148,4 +180,5 @@ def test_the_state_the_alerts_the_history_and_the_report_agree_with_the_script(t
         for row in service.get("report", **{"from": story.began_at})["streams"]:
             if row["name"] in STREAMS:
                 check_the_past(story, row["name"], row)
+        check_the_ladders_past(story)
     assert not any(record.exc_info for record in caplog.records)

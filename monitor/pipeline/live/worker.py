@@ -106,8 +106,8 @@ class Worker:
     def _take_job(self, job: Job) -> list[threading.Thread]:
         """Stops the streams that the job drops or revises, and makes its new ones. Returns the threads to start."""
         revisions = {name: job.revisions.get(name, 0) for name in job.streams}
-        self._retire([stream for stream in self._streams if revisions.get(stream.name) != self._revisions[stream.name]])
-        self._revisions = revisions
+        old_revisions, self._revisions = self._revisions, revisions
+        self._retire([stream for stream in self._streams if revisions.get(stream.name) != old_revisions[stream.name]])
         threads = self._match_pairs(job)
         running = {stream.name for stream in self._streams}
         wanted = {name: settings for name, settings in job.streams.items() if name not in running}
@@ -162,5 +162,5 @@ class Worker:
 
     def _send(self, revision: int, reading: Reading) -> None:
         with self._emitting:
-            if not self._stopped.is_set():
+            if not self._stopped.is_set() and self._revisions.get(reading.stream) == revision:
                 self._emit(replace(reading, revision=revision))

@@ -1,6 +1,8 @@
 """One provider's streams: those on offer, and those in their grace period."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from monitor.service.catalogue.provider import Provider
 from monitor.service.streams.definitions import Definition, StreamResolver
@@ -9,31 +11,35 @@ log = logging.getLogger(__name__)
 
 
 class Roster:
-    """Keeps a stream for the provider's `grace_seconds` after it has left the offer. Times are monotonic seconds."""
+    """Keeps a stream for the provider's `grace_seconds` after it has left the offer. Times are monotonic seconds.
+
+    A provider that raises keeps its streams as they were, and holds up no other.
+    """
 
     def __init__(self, provider: Provider) -> None:
         self.provider = provider
         self.definitions: dict[str, Definition] = {}
         """The streams on offer, in the provider's order, and then the withdrawn ones."""
         self.withdrawn_at: dict[str, float] = {}
-        self._failure: str | None = None
+        self._failures: dict[str, str] = {}
+        """By the provider's method, why its last call failed."""
 
     def poll(self, resolver: StreamResolver, now: float) -> bool:
-        """Whether update() is due. A provider that raises keeps its streams, and holds up no other."""
-        try:
+        """Whether update() is due."""
+        changed = False
+        with self._noting_failure("poll"):
             changed = self.provider.poll(resolver)
-        except Exception as error:
-            failure = f"{type(self.provider).__name__} fails with {type(error).__name__}; see the log"
-            if failure != self._failure:
-                log.exception("polling a provider of streams failed")
-            changed, self._failure = False, failure
-        else:
-            self._failure = None
         return changed or any(now - since >= self.provider.grace_seconds for since in self.withdrawn_at.values())
 
     def update(self, resolver: StreamResolver, now: float) -> None:
         """Takes the provider's present offer."""
-        offered = dict(self.provider.definitions(resolver))
+        with self._noting_failure("definitions"):
+            self._take_offer(dict(self.provider.definitions(resolver)), now)
+
+    def problems(self) -> list[str]:
+        return list(self._failures.values()) or self.provider.problems()
+
+    def _take_offer(self, offered: dict[str, Definition], now: float) -> None:
         added = [definition for name, definition in offered.items() if name not in self.definitions]
         withdrawn = {
             name: old
@@ -45,5 +51,14 @@ class Roster:
         self.definitions = offered | withdrawn
         self.withdrawn_at = {name: self.withdrawn_at.get(name, now) for name in withdrawn}
 
-    def problems(self) -> list[str]:
-        return [self._failure] if self._failure else self.provider.problems()
+    @contextmanager
+    def _noting_failure(self, method: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            failure = f"{type(self.provider).__name__}.{method} fails with {type(error).__name__}; see the log"
+            if failure != self._failures.get(method):
+                log.exception("a provider of streams failed")
+            self._failures[method] = failure
+        else:
+            self._failures.pop(method, None)

@@ -84,8 +84,19 @@ def test_a_provider_that_raises_keeps_its_streams_and_shows_in_the_status(tmp_pa
         service.run(2)
         found["broken"] = None
         service.run(30)
-        assert service.get("status")["problems"] == ["Finder fails with TypeError; see the log."]
+        assert service.get("status")["problems"] == ["Finder.poll fails with TypeError; see the log."]
         assert service.stream("cam")["state"] == "live"
         del found["broken"]
         service.run(1)
         assert service.get("status")["problems"] == []
+
+
+def test_an_offer_that_cannot_be_made_holds_up_no_other_change(tmp_path, found):
+    found["cam"] = {"url": URL}
+    with Harness(tmp_path) as service:
+        service.run(2)
+        found["broken"] = {"url": URL, "tags": 5}  # even its refusal cannot be made
+        service.run(1)
+        service.put("news", url=URL).raise_for_status()
+        assert origins(service) == {"cam": "finder", "news": "api"}
+        assert "Finder.definitions fails" in service.get("status")["problems"][0]
