@@ -7,6 +7,8 @@ import pytest
 from monitor.ingest.backlog import Backlog
 from monitor.ingest.decode.decoder import Decoder
 from monitor.ingest.decode.gate.keyframes import KeyframeWatch
+from monitor.ingest.reader import Reader
+from monitor.ingest.settings import SourceSettings
 from monitor.ingest.sources.file import file_packets
 from monitor.media.events import BitstreamError, Picture, Skip
 from tests.support.clock import FakeClock
@@ -41,7 +43,8 @@ def through_an_overload(items):
             if number not in OVERLOAD:
                 taken.extend(iter(backlog.take, None))
 
-    backlog = Backlog(arriving(), reader_of("udp://127.0.0.1:1").connection, clock)
+    unopened = Reader(SourceSettings(url="udp://127.0.0.1:1"), clock=clock)
+    backlog = Backlog(arriving(), unopened.connection)
     started.set()
     backlog.thread.join()
     assert backlog.error is None

@@ -131,6 +131,7 @@ def test_the_service_shows_the_passphrase_in_no_log_answer_or_process(clip, clos
             service.put("bad", url=f"{url}&latency=soon"),
         ]
         assert [answer.is_success for answer in answers] == [True, False]
+        service.wait_for("good", lambda stream: "waiting for an encoder" in (stream["reason"] or ""), 120)
         with send(clip, closed_port, "-passphrase", secret):
             service.scored("good")
             eventually(lambda: service.alerts(stream="lost"), 60)
