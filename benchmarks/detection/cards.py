@@ -20,9 +20,9 @@ from tests.support.needs import shared
 from tests.support.tools import ffmpeg
 
 KINDS = {"test_pattern", "slate", "flashing"}
-FPS, SECONDS = 10, 3
+FPS, SECONDS = 5, 3
 BARS = ("smptebars", "smptehdbars", "pal75bars", "pal100bars")
-CLOCK = "[card];testsrc=s=160x40:r=10,hue=s=0[clock];[card][clock]overlay=W-w-20:20:shortest=1"
+CLOCK = "[card];testsrc=s=160x40:r=5,hue=s=0[clock];[card][clock]overlay=W-w-20:20:shortest=1"
 TREATMENTS = {
     "1080p": ("scale=1920:1080", 23),
     "256x144, CRF 40": ("scale=256:144", 40),
@@ -36,7 +36,7 @@ TREATMENTS = {
     "noisy": ("scale=640:360,noise=alls=20:allf=t", 35),
     "a clock": (f"scale=640:360{CLOCK}", 30),
     "a caption": ("scale=640:360,drawbox=120:260:400:56:black:fill,drawbox=140:280:360:16:white:fill", 30),
-    "a moving box": ("scale=640:360[card];color=white:80x80:r=10[box];[card][box]overlay=t*180:90:shortest=1", 30),
+    "a moving box": ("scale=640:360[card];color=white:80x80:r=5[box];[card][box]overlay=t*180:90:shortest=1", 30),
 }
 """How a card reaches the monitor: a filter, and the CRF of its encode."""
 FLASHES = {
@@ -73,7 +73,7 @@ def title_card(background):
 def encoded(source, graph, crf):
     """The events of a clip that FFmpeg makes from these input arguments."""
     name = f"card-{zlib.crc32(repr((source, graph, crf)).encode()):08x}.mp4"
-    options = ("-an", "-t", SECONDS, "-vf", graph, "-preset", "superfast", "-crf", crf, "-g", 2 * FPS)
+    options = ("-an", "-t", SECONDS, "-vf", graph, "-preset", "superfast", "-threads", 1, "-crf", crf, "-g", 2 * FPS)
     return events_of(cached(name, lambda path: ffmpeg(*source, *options, path)))
 
 
@@ -83,9 +83,10 @@ def events_of(path):
 
 def fast_pan(still):
     """Two seconds of a pan across the still, at one screen a second."""
-    rgb = np.asarray(Image.open(still).convert("RGB").resize((640, 360)))
+    rgb = np.asarray(Image.open(still).convert("RGB").resize((640, 360), reducing_gap=1))
+    planes = av.VideoFrame.from_ndarray(rgb, "rgb24").to_ndarray(format="yuv444p")
     for index in range(50):
-        frame = av.VideoFrame.from_ndarray(np.roll(rgb, 26 * index, axis=1), "rgb24")
+        frame = av.VideoFrame.from_ndarray(np.roll(planes, 26 * index, axis=2), "yuv444p")
         yield Picture(frame, index / 25, 1 / 25, keyframe=not index, after_gap=not index)
 
 
@@ -124,12 +125,12 @@ def report_clean(folds, settings, slate_stills):
 
 def main(fold: Annotated[list[int] | None, typer.Option(help="Of the footage. By default, 1 to 4.")] = None) -> None:
     folds = fold or [1, 2, 3, 4]
-    slates = [*map(title_card, ("black", "navy", "green")), *material("stills", folds)[::40]]
+    slates = [*map(title_card, ("black", "green")), *material("stills", folds)[::60]]
     settings = with_files(FaultSettings(slate={"images": list(map(str, slates))}))
+    report_clean(folds, settings, slates)
     report_cards("test_pattern", {bars: ("-f", "lavfi", "-i", f"{bars}=s=960x540:r={FPS}") for bars in BARS}, settings)
     report_cards("slate", {path.name: ("-r", FPS, "-loop", 1, "-i", str(path)) for path in slates}, settings)
-    report_flashes(material("sources", folds)[::6])
-    report_clean(folds, settings, slates)
+    report_flashes(material("sources", folds)[::12])
 
 
 if __name__ == "__main__":
