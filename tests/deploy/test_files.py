@@ -10,6 +10,7 @@ import pytest
 import yaml
 
 from deploy.grafana import generate
+from monitor.faults.table import FAULTS
 from monitor.service.alerts.records import ALERT_KINDS
 from monitor.service.config.file import load_config
 from tests.support.needs import program
@@ -46,6 +47,11 @@ def plain_objects():
 
 def test_the_prometheus_rules_pass_their_own_tests():
     check("promtool", "test", "rules", DEPLOY / "prometheus/rules.test.yml")
+
+
+def test_the_faults_that_count_against_availability_are_off_the_air():
+    [kinds] = re.findall(r'chipqa_alert_active\{kind=~"(down\|.*?)"', (DEPLOY / "prometheus/rules.yml").read_text())
+    assert set(kinds.split("|")) == {"down", *(kind for kind, detector in FAULTS.items() if detector.off_air)}
 
 
 def test_every_kind_of_alert_has_exactly_one_rule():
