@@ -10,9 +10,7 @@ from monitor.faults.detector import ROUNDING, Debounce, Detector, DetectorSettin
 from monitor.faults.observations import FrameSummary, Observation
 
 _LOOK_SECONDS = 0.25
-"""A verdict stands for this long, since a card is on the screen for seconds."""
-_NEW_PICTURE_STEP = 8.0
-"""Levels. A picture that differs so much from the one before is judged at once."""
+"""A verdict stands for this long, or until a cut, since a card is on the screen for seconds."""
 _OUTLASTING_SECONDS = 2.0
 """A fault that began during a card is a fault of its own once it has outlasted the card by so long."""
 
@@ -36,7 +34,7 @@ class CardDetector(Detector):
     def observe(self, seen: Observation) -> Iterator[Evidence]:
         if not isinstance(seen, FrameSummary):
             return
-        if seen.after_gap or seen.cut or seen.step > _NEW_PICTURE_STEP or seen.time - self._looked_at >= _LOOK_SECONDS:
+        if seen.after_gap or seen.cut or seen.time - self._looked_at >= _LOOK_SECONDS:
             self._looked_at, self._shown = seen.time, self.is_shown(seen)
         yield evidence(self._shown, seen.time, seen.end)
 
