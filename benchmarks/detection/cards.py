@@ -11,7 +11,7 @@ import typer
 from PIL import Image, ImageDraw, ImageFont
 
 from benchmarks.support import cached
-from monitor.faults.table import FaultSettings, with_files
+from monitor.faults.table import FAULTS, FaultSettings, with_files
 from monitor.ingest.reader import Reader
 from monitor.ingest.settings import SourceSettings
 from monitor.media.events import Picture
@@ -127,10 +127,11 @@ def main(fold: Annotated[list[int] | None, typer.Option(help="Of the footage. By
     folds = fold or [1, 2, 3, 4]
     slates = [*map(title_card, ("black", "green")), *material("stills", folds)[::60]]
     settings = with_files(FaultSettings(slate={"images": list(map(str, slates))}))
-    report_clean(folds, settings, slates)
     report_cards("test_pattern", {bars: ("-f", "lavfi", "-i", f"{bars}=s=960x540:r={FPS}") for bars in BARS}, settings)
     report_cards("slate", {path.name: ("-r", FPS, "-loop", 1, "-i", str(path)) for path in slates}, settings)
     report_flashes(material("sources", folds)[::12])
+    others_off = {kind: {"enabled": False} for kind in FAULTS.keys() - KINDS}
+    report_clean(folds, with_files(FaultSettings(slate=settings.slate, **others_off)), slates)
 
 
 if __name__ == "__main__":

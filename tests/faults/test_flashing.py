@@ -55,9 +55,20 @@ def test_the_light_kernel_agrees_with_its_twin():
     luma, (cb, cr) = cells / WHITE, chroma / (2 * MAX_CHROMA)
     levels = [luma, luma + 1.5748 * cr, luma - 0.1873 * cb - 0.4681 * cr, luma + 1.8556 * cb]
     light, red, green, blue = np.clip(levels, 0, 1) ** 2.2
-    found = np.empty((2, cells.size + 16), np.float32)
+    found = np.empty((2, cells.size), np.float32)
     flashing._measure_light(cells, chroma, *found)
     twins = np.minimum(200 * light, 180), 320 * np.maximum(red - 4 * (green + blue), 0)
-    for parts, twin, error in zip(found, twins, (1.5, 12), strict=True):
-        blocks = twin.reshape(4, BANDS // 4, 4, COLUMNS // 4).mean(axis=(1, 3))
-        np.testing.assert_allclose(parts, np.concatenate([twin, blocks.ravel()]), atol=error)
+    for levels, twin, error in zip(found, twins, (1.5, 12), strict=True):
+        np.testing.assert_allclose(levels, twin, atol=error)
+
+
+def test_the_change_kernel_agrees_with_its_twin():
+    walks = np.random.default_rng(0).integers(-12, 13, (40, BANDS * COLUMNS)).cumsum(axis=0).astype(np.float32)
+    low, high, directions, ages = walks[0].copy(), walks[0].copy(), *np.zeros_like(walks[:2])
+    state = [each.copy() for each in (low, high, directions, ages)]
+    for levels in walks:
+        low, high, ages = np.minimum(low, levels), np.maximum(high, levels), ages + 0.03
+        rises, falls = (directions <= 0) & (levels - low >= 20), (directions >= 0) & (high - levels >= 20)
+        directions[falls], directions[rises], ages[rises | falls] = -1, 1, 0
+        low[rises | falls] = high[rises | falls] = levels[rises | falls]
+        assert flashing._net_rising(levels, 0.03, *state) == directions[ages < 0.2].sum()
