@@ -59,7 +59,7 @@ def demo(
         float | None, typer.Option(min=0, help="Stop this many seconds after scoring begins.", show_default="never")
     ] = None,
 ) -> None:
-    """Publish an RTMP and an HLS feed on this machine, starve one of bits now and then, and watch the scores."""
+    """Publish an RTMP and an HLS feed on this machine, damage one now and then, and watch the scores."""
     from monitor.demo.show import run_demo
 
     run_demo(clip, port, duration)

@@ -9,26 +9,27 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from ctypes import c_bool
+from ctypes import c_int
 from dataclasses import dataclass
 
 import av
 
 from monitor.demo import hls
-from monitor.demo.reel import Reel
+from monitor.demo.reel import Reel, Take
 from monitor.pipeline.files.batch import end_with_parent
 
 LOOPBACK = "127.0.0.1"
+RETRY_SECONDS = 0.5
 SPAWN = multiprocessing.get_context("spawn")
 
 
 @dataclass(frozen=True)
 class Feeds:
     rtmp_url: str
-    """Where the monitor must listen."""
+    """Where the monitor must listen for the RTMP feed."""
     hls_url: str
-    starve: c_bool
-    """Set its value to starve the RTMP feed of bits, from its next keyframe on."""
+    take: c_int
+    """Set its value to the Take that the RTMP feed should send, from its next keyframe on."""
 
 
 @contextmanager
@@ -37,11 +38,11 @@ def publishing(rtmp_reel: Reel, hls_reels: list[Reel]) -> Iterator[Feeds]:
         origin = stack.enter_context(socket.create_server((LOOPBACK, 0)))
         with socket.create_server((LOOPBACK, 0)) as probe:
             address = f"{LOOPBACK}:{probe.getsockname()[1]}/live"
-        starve = SPAWN.RawValue(c_bool, False)
-        stack.enter_context(_process(push, rtmp_reel, f"rtmp://{address}/demo", starve))
+        take = SPAWN.RawValue(c_int, Take.CLEAN)
+        stack.enter_context(_process(push, rtmp_reel, f"rtmp://{address}/demo", take))
         stack.enter_context(_process(hls.serve, hls_reels, origin))
         hls_url = f"http://{LOOPBACK}:{origin.getsockname()[1]}{hls.PLAYLIST_PATH}"
-        yield Feeds(f"rtmp+listen://{address}", hls_url, starve)
+        yield Feeds(f"rtmp+listen://{address}", hls_url, take)
 
 
 @contextmanager
@@ -61,24 +62,21 @@ def _run_while_parent_lives(publisher: Callable[..., None], *arguments: object) 
     end_with_parent()
 
 
-RETRY_SECONDS = 0.5
-
-
-def push(reel: Reel, url: str, starve: c_bool) -> None:
-    """Run for ever. While `starve` is true, send the starved take."""
+def push(reel: Reel, url: str, take: c_int) -> None:
+    """Publish the reel over RTMP for ever, in the take that `take` names, and reconnect when dropped."""
     while True:
         with contextlib.suppress(av.FFmpegError, OSError):  # the monitor is not listening yet, or has hung up
-            _push_until_dropped(reel, url, starve)
+            _push_until_dropped(reel, url, take)
         time.sleep(RETRY_SECONDS)
 
 
-def _push_until_dropped(reel: Reel, url: str, starve: c_bool) -> None:
+def _push_until_dropped(reel: Reel, url: str, take: c_int) -> None:
     with av.open(url, "w", format="flv", options={"flvflags": "no_duration_filesize"}) as container:
         stream = reel.add_stream(container)
         container.start_encoding()
-        started, starved = time.monotonic(), False
+        started, sending = time.monotonic(), Take.CLEAN
         for number in itertools.count():
             if reel.is_keyframe(number):
-                starved = starve.value
+                sending = Take(take.value)
             time.sleep(max(0, started + number / reel.fps - time.monotonic()))
-            container.mux(reel.packet(number, stream, starved=starved))
+            container.mux(reel.packet(number, stream, sending))

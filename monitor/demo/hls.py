@@ -18,21 +18,21 @@ SEGMENTS_LISTED = 6
 
 
 class LoopedRendition:
-    """Each segment runs from one keyframe of the loop to the next."""
+    """One rung of the ladder. Each segment runs from one keyframe of the loop to the next."""
 
     def __init__(self, reel: Reel) -> None:
         self.reel = reel
-        self.keyframes = [number for number in range(len(reel.clean)) if reel.is_keyframe(number)]
+        self.keyframes = [number for number in range(reel.frame_count) if reel.is_keyframe(number)]
 
     def frames_of(self, segment: int) -> range:
         return range(self._first_frame(segment), self._first_frame(segment + 1))
 
     def _first_frame(self, segment: int) -> int:
         loops, index = divmod(segment, len(self.keyframes))
-        return loops * len(self.reel.clean) + self.keyframes[index]
+        return loops * self.reel.frame_count + self.keyframes[index]
 
     def playlist(self, seconds_on_air: float) -> bytes:
-        loops, frame = divmod(int(seconds_on_air * self.reel.fps), len(self.reel.clean))
+        loops, frame = divmod(int(seconds_on_air * self.reel.fps), self.reel.frame_count)
         first = loops * len(self.keyframes) + frame // self.reel.fps
         lines = ["#EXTM3U", "#EXT-X-VERSION:3", "#EXT-X-TARGETDURATION:1", f"#EXT-X-MEDIA-SEQUENCE:{first}"]
         for segment in range(first, first + SEGMENTS_LISTED):
@@ -40,6 +40,7 @@ class LoopedRendition:
         return "\n".join([*lines, ""]).encode()
 
     def declaration(self) -> str:
+        """The rung's tag in the master playlist, with its peak bitrate."""
         seconds = [len(self.frames_of(number)) / self.reel.fps for number in range(len(self.keyframes))]
         peak = max(8 * len(self.segment(number)) / length for number, length in enumerate(seconds))
         return f"#EXT-X-STREAM-INF:BANDWIDTH={peak:.0f},RESOLUTION={self.reel.width}x{self.reel.height}"

@@ -3,7 +3,8 @@
 import importlib.metadata
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from enum import IntEnum
 from fractions import Fraction
 
 import av
@@ -11,6 +12,7 @@ import numpy as np
 from av.container import OutputContainer
 from PIL import Image
 
+from monitor.demo.packet_loss import through_lossy_link
 from monitor.errors import MonitorError, SourceError
 from monitor.ingest.network.urls import redact
 from monitor.ingest.reader import Reader
@@ -20,8 +22,13 @@ from monitor.media.events import Picture
 WIDTH, HEIGHT, FPS = 1280, 720, 25
 PAN_SECONDS = 4
 PAN_RADIUS = 60
+"""Pixels."""
 CLIP_SECONDS = 10
 CLIP_SHORT_SIDE = 1080
+CLEAN_CRF, STARVED_CRF = 18, 46
+LADDER_SHRINKS = (2, 3)
+"""The lower rungs are so many times smaller than the footage."""
+MIN_RUNG_SIDE = 144
 
 
 @dataclass(frozen=True)
@@ -69,33 +76,45 @@ def _opening_pictures(clip: str) -> Iterator[Picture]:
         raise MonitorError(f"{redact(clip)}: {error}") from None
 
 
-CLEAN_CRF = 18
-STARVED_CRF = 46
-LADDER_SHRINKS = (2, 3)
-MIN_RUNG_SIDE = 144
+class Take(IntEnum):
+    """One version of a reel's frames."""
+
+    CLEAN = 0
+    STARVED = 1
+    """Encoded with far too few bits."""
+    BROKEN = 2
+    """Decoded after packet loss, and encoded well again, so that it plays with no decode error."""
 
 
 @dataclass(frozen=True)
 class Reel:
-    """The same H.264 frames twice. A keyframe starts each second, so a player can change takes there."""
+    """A loop of H.264 frames, in one take or more. A keyframe starts each second, so a feed can change takes there."""
 
     width: int
     height: int
     fps: int
-    clean: list[bytes]
-    starved: list[bytes]
-    """Empty for a feed that is never starved."""
+    takes: dict[Take, list[bytes]] = field(default_factory=dict)
+    """Each take's packets, one for each frame."""
+
+    @property
+    def frame_count(self) -> int:
+        return len(self.takes[Take.CLEAN])
+
+    def decode(self, take: Take) -> Iterator[av.VideoFrame]:
+        decoder = av.CodecContext.create("h264", "r")
+        assert isinstance(decoder, av.VideoCodecContext)
+        for packet in (*map(av.Packet, self.takes[take]), None):
+            yield from decoder.decode(packet)
 
     def add_stream(self, container: OutputContainer) -> av.stream.Stream:
         return container.add_mux_stream("h264", rate=self.fps, width=self.width, height=self.height)
 
     def is_keyframe(self, number: int) -> bool:
-        return number % len(self.clean) % self.fps == 0
+        return number % self.frame_count % self.fps == 0
 
-    def packet(self, number: int, stream: av.stream.Stream, *, starved: bool = False) -> av.Packet:
+    def packet(self, number: int, stream: av.stream.Stream, take: Take = Take.CLEAN) -> av.Packet:
         """Frame `number` of the endless loop."""
-        take = self.starved if starved else self.clean
-        packet = av.Packet(take[number % len(take)])
+        packet = av.Packet(self.takes[take][number % self.frame_count])
         packet.stream = stream
         packet.time_base = Fraction(1, self.fps)
         packet.pts = packet.dts = number
@@ -104,35 +123,50 @@ class Reel:
         return packet
 
 
-def encode(footage: SourceFrames, *, starvable: bool = False, ladder: bool = False) -> list[Reel]:
-    """The first is at full size. A ladder has smaller ones after it."""
+def encode(footage: SourceFrames, *, faulty_takes: bool = False, ladder: bool = False) -> list[Reel]:
+    """The first reel is at full size, and alone gets the faulty takes. A ladder has smaller reels after it."""
     shrinks = [by for by in LADDER_SHRINKS if ladder and min(footage.width, footage.height) / by >= MIN_RUNG_SIDE]
-    reels = [
-        Reel(footage.width // by // 2 * 2, footage.height // by // 2 * 2, footage.fps, [], []) for by in (1, *shrinks)
-    ]
-    takes = [(reel.clean, _encoder(reel, CLEAN_CRF), av.video.reformatter.VideoReformatter()) for reel in reels]
-    if starvable:
-        takes.append((reels[0].starved, _encoder(reels[0], STARVED_CRF), takes[0][2]))
-    for number, original in enumerate(footage.frames):
-        for take, encoder, reformatter in takes:
-            frame = reformatter.reformat(original, encoder.width, encoder.height, "yuv420p")
-            frame.pts, frame.time_base = number, Fraction(1, footage.fps)
-            frame.pict_type = av.video.frame.PictureType.NONE
-            take.extend(map(bytes, encoder.encode(frame)))
-    for take, encoder, _ in takes:
-        take.extend(map(bytes, encoder.encode(None)))
+    reels = [Reel(footage.width // by // 2 * 2, footage.height // by // 2 * 2, footage.fps) for by in (1, *shrinks)]
+    encoders = [_TakeEncoder(reel, Take.CLEAN, CLEAN_CRF) for reel in reels]
+    if faulty_takes:
+        encoders.append(_TakeEncoder(reels[0], Take.STARVED, STARVED_CRF))
+    _encode_all(footage.frames, encoders)
+    if faulty_takes:
+        patched_up = through_lossy_link(reels[0].decode(Take.CLEAN), reels[0].width, reels[0].height)
+        _encode_all(patched_up, [_TakeEncoder(reels[0], Take.BROKEN, CLEAN_CRF)])
     return reels
 
 
-def _encoder(reel: Reel, crf: int) -> av.VideoCodecContext:
-    encoder = av.CodecContext.create("libx264", "w")
-    assert isinstance(encoder, av.VideoCodecContext)
-    encoder.width, encoder.height, encoder.pix_fmt = reel.width, reel.height, "yuv420p"
-    encoder.framerate, encoder.time_base = Fraction(reel.fps), Fraction(1, reel.fps)
-    # stitchable gives both takes the same headers; with no B-frames, packets are in display order.
-    encoder.options = {
-        "preset": "veryfast",
-        "crf": str(crf),
-        "x264-params": f"stitchable=1:bframes=0:scenecut=0:keyint={reel.fps}",
-    }
-    return encoder
+class _TakeEncoder:
+    """Adds one take to a reel."""
+
+    def __init__(self, reel: Reel, take: Take, crf: int) -> None:
+        encoder = av.CodecContext.create("libx264", "w")
+        assert isinstance(encoder, av.VideoCodecContext)
+        encoder.width, encoder.height, encoder.pix_fmt = reel.width, reel.height, "yuv420p"
+        encoder.framerate, encoder.time_base = Fraction(reel.fps), Fraction(1, reel.fps)
+        # stitchable gives all takes the same headers; with no B-frames, packets are in display order.
+        encoder.options = {
+            "preset": "veryfast",
+            "crf": str(crf),
+            "x264-params": f"stitchable=1:bframes=0:scenecut=0:keyint={reel.fps}",
+        }
+        self._reel, self._encoder, self._scaler = reel, encoder, av.video.reformatter.VideoReformatter()
+        self._packets = reel.takes.setdefault(take, [])
+
+    def add(self, original: av.VideoFrame, number: int) -> None:
+        frame = self._scaler.reformat(original, self._reel.width, self._reel.height, "yuv420p")
+        frame.pts, frame.time_base = number, Fraction(1, self._reel.fps)
+        frame.pict_type = av.video.frame.PictureType.NONE
+        self._packets.extend(map(bytes, self._encoder.encode(frame)))
+
+    def finish(self) -> None:
+        self._packets.extend(map(bytes, self._encoder.encode(None)))
+
+
+def _encode_all(frames: Iterator[av.VideoFrame], encoders: list[_TakeEncoder]) -> None:
+    for number, frame in enumerate(frames):
+        for encoder in encoders:
+            encoder.add(frame, number)
+    for encoder in encoders:
+        encoder.finish()

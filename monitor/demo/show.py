@@ -9,13 +9,14 @@ import threading
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 import httpx
 from rich.console import Console
 from rich.logging import RichHandler
 
 from monitor.demo.feeds import LOOPBACK, Feeds, publishing
-from monitor.demo.reel import Reel, encode, pan_over, start_of
+from monitor.demo.reel import Reel, Take, encode, pan_over, start_of
 from monitor.demo.terminal import Terminal
 from monitor.errors import MonitorError
 from monitor.service import server
@@ -23,10 +24,15 @@ from monitor.service.config.settings import Config
 from monitor.service.overload import OverloadSettings
 from monitor.service.schemas import AlertList, Stream, StreamList
 
-STARVED, STEADY = "rtmp-feed", "hls-feed"
-FIRST_CLEAN_SECONDS = 20  # enough for the alert's baseline
-STARVED_SECONDS = 20
-CYCLE_SECONDS = 60
+FAULTY, STEADY = "rtmp-feed", "hls-feed"
+CYCLE = (Take.CLEAN, Take.STARVED, Take.CLEAN, Take.BROKEN)
+TAKE_SECONDS = 20
+"""Long enough for an alert to learn its baseline, to fire, or to resolve."""
+ANNOUNCEMENTS = {
+    Take.CLEAN: f"{FAULTY} is clean again.",
+    Take.STARVED: f"Starving {FAULTY} of bits.",
+    Take.BROKEN: f"Losing packets before the encoder of {FAULTY}, whose own stream has no error.",
+}
 
 
 def run_demo(clip: str | None, port: int, duration: float | None) -> None:
@@ -34,7 +40,7 @@ def run_demo(clip: str | None, port: int, duration: float | None) -> None:
     logging.basicConfig(handlers=[RichHandler(logging.WARNING, console, show_path=False)], format="%(message)s")
     _check_free(port)
     with publishing(*_reels(clip, console)) as feeds, tempfile.TemporaryDirectory(prefix="chipqa-demo-") as data_dir:
-        streams = {STARVED: {"url": feeds.rtmp_url}, STEADY: {"url": feeds.hls_url, "variant": "all"}}
+        streams = {FAULTY: {"url": feeds.rtmp_url}, STEADY: {"url": feeds.hls_url, "variant": "all"}}
         # On a busy laptop, thinned sampling would make the scores slow to follow the starving.
         overload = OverloadSettings(enabled=False)
         config = Config(host=LOOPBACK, port=port, data_dir=Path(data_dir), streams=streams, overload=overload)
@@ -42,18 +48,23 @@ def run_demo(clip: str | None, port: int, duration: float | None) -> None:
 
 
 def _check_free(port: int) -> None:
-    """Say so at once, not after the encoding."""
+    """Report a port that is in use at once, and not after the encoding."""
     try:
         server.listen(LOOPBACK, port).close()
     except MonitorError as error:
         raise MonitorError(str(error).replace("--host or ", "")) from None
 
 
-def _reels(clip: str | None, console: Console) -> tuple[Reel, list[Reel]]:
+class _Reels(NamedTuple):
+    rtmp: Reel
+    hls_ladder: list[Reel]
+
+
+def _reels(clip: str | None, console: Console) -> _Reels:
     first = start_of(clip) if clip else pan_over("china.jpg")
     console.print("Encoding a few seconds of video to loop...")
-    reels = encode(first, starvable=True, ladder=bool(clip))
-    return reels[0], reels if clip else encode(pan_over("flower.jpg"), ladder=True)
+    reels = encode(first, faulty_takes=True, ladder=bool(clip))
+    return _Reels(reels[0], reels if clip else encode(pan_over("flower.jpg"), ladder=True))
 
 
 def _serve(config: Config, feeds: Feeds, console: Console, duration: float | None) -> None:
@@ -80,6 +91,7 @@ def _serve(config: Config, feeds: Feeds, console: Console, duration: float | Non
 
 
 def _show(url: str, feeds: Feeds, console: Console, duration: float | None, ended: threading.Event) -> None:
+    """Each second, print the streams and their alerts, and choose the faulty feed's take."""
     began = None
     with httpx.Client(base_url=f"{url}/api/v1/", trust_env=False) as api, Terminal(console, url) as terminal:
         while not ended.wait(1):
@@ -88,21 +100,18 @@ def _show(url: str, feeds: Feeds, console: Console, duration: float | None, ende
                 alerts = AlertList.model_validate_json(api.get("alerts", params={"limit": 10}).content).alerts
             except httpx.TransportError:  # the service is stopping, or the machine is very busy
                 continue
-            if began is None and any(stream.name == STARVED and _is_judged(stream) for stream in streams):
+            if began is None and any(stream.name == FAULTY and _is_judged(stream) for stream in streams):
                 began = time.monotonic()
             elapsed = 0 if began is None else time.monotonic() - began
-            if is_starved(elapsed) != feeds.starve.value:
-                feeds.starve.value = is_starved(elapsed)
-                terminal.say(f"Starving {STARVED} of bits." if feeds.starve.value else f"{STARVED} has its bits back.")
+            take = CYCLE[int(elapsed / TAKE_SECONDS) % len(CYCLE)]
+            if take != feeds.take.value:
+                feeds.take.value = take
+                terminal.say(ANNOUNCEMENTS[take])
             terminal.update(streams, alerts, waiting=began is None)
             if began is not None and duration is not None and elapsed >= duration:
                 return
 
 
 def _is_judged(stream: Stream) -> bool:
-    """A user's clip may be black or tiny, and never get a score."""
+    """Whether the monitor has analysed the stream. A user's clip may be black or tiny, and never get a score."""
     return stream.score is not None or stream.figures["groups_analysed"] > 0 or bool(stream.faults)
-
-
-def is_starved(seconds: float) -> bool:
-    return seconds >= FIRST_CLEAN_SECONDS and (seconds - FIRST_CLEAN_SECONDS) % CYCLE_SECONDS < STARVED_SECONDS
