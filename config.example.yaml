@@ -70,7 +70,7 @@ defaults:
       errors: 1               # decode errors or losses in close succession
     breakup:
       enabled: true
-      min_strength: 2.5       # how far new corners on the block grid must stand out
+      min_strength: 1.8       # how far new corners on the block grid must stand out
       min_area: 0             # the share of the picture that must be broken
     silence:
       enabled: true

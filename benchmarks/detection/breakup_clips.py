@@ -30,7 +30,7 @@ _GREENS = ("y=0:u=0:v=0", "y=16:u=0:v=0", "y=84:u=89:v=78", "y=75:u=85:v=74", "y
 """Planes of zeros, the same after a trip through RGB, and chroma alone at zero."""
 
 
-class Footage(NamedTuple):
+class SourceFile(NamedTuple):
     path: Path
     content: str
 
@@ -42,12 +42,12 @@ class BreakupClip(NamedTuple):
     path: Path
 
 
-def footage_of(folds: list[int], *folders: str) -> Iterator[Footage]:
+def footage_of(folds: list[int], *folders: str) -> Iterator[SourceFile]:
     for folder in folders:
         with shared(f"data/{folder}/{folder}.csv").open() as table:
             for row in csv.DictReader(table):
                 if int(row["fold"]) in folds:
-                    yield Footage(shared(f"data/{folder}/{row['file']}"), row.get("kind", "camera"))
+                    yield SourceFile(shared(f"data/{folder}/{row['file']}"), row.get("kind", "camera"))
 
 
 def _opening(source: Path) -> list[object]:
@@ -165,19 +165,19 @@ OTHER_DEFECTS = {
 MAKERS = LOSSES | OTHER_DEFECTS | {"clean_coarse": _clean_coarse, "clean_still": _clean_still}
 
 
-def _made(kind: str, footage: Footage) -> BreakupClip:
+def _made(kind: str, footage: SourceFile) -> BreakupClip:
     name = f"{footage.path.stem}-{kind}.mp4"
     path = cached(f"breakup-{name}", partial(MAKERS[kind], footage.path, random.Random(name)))
     return BreakupClip(kind, footage.content, path)
 
 
 def breakup_clips(folds: list[int]) -> Iterator[BreakupClip]:
-    """Each scene as it is, with lost packets, and with another defect or a coarse encode. Then stills, KoNViD."""
+    """Each scene as it is, with lost packets, and with another defect or a coarse encode. Then stills and KoNViD."""
     for fold in folds:
         for turn, footage in enumerate(footage_of([fold], "sources", "genres"), start=fold):
             yield BreakupClip("clean", footage.content, footage.path)
             yield _made(list(LOSSES)[turn % len(LOSSES)], footage)
             others = [*OTHER_DEFECTS, "clean_coarse", "clean_coarse", "clean_coarse"]
             yield _made(others[turn % len(others)], footage)
-    yield from (_made("clean_still", footage) for footage in footage_of(folds, "stills"))
+    yield from (_made("clean_still", still) for still in footage_of(folds, "stills") if still.content != "photo")
     yield from (BreakupClip("clean_konvid", "camera", path) for path in sorted(shared("data/konvid").glob("*.mp4")))

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from monitor.cli.damage_map import check_damage_map, write_damage_map
 from monitor.cli.gate import MISSED, Gate
 from monitor.cli.output import (
     Failures,
@@ -71,6 +72,10 @@ def score(
         list[str] | None,
         typer.Option(metavar="IMAGE", help="A picture like this image is a slate. Repeat it for more."),
     ] = None,
+    damage_map: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the worst picture of any breakup, marked, as JPEG or PNG."),
+    ] = None,
     as_json: JsonFlag = False,
     jobs: JobsOption = None,
     ray: RayOption = None,
@@ -80,6 +85,8 @@ def score(
     from monitor.pipeline.warmup import load_kernels, start_compiling
 
     gate, failures = Gate.from_flags(min_score, fail_on or []), Failures()
+    if damage_map:
+        check_damage_map(damage_map, one_source=len(sources) == 1 and variant != "all")
     faults = {"slate": {"images": slate or []}}
     scorer = Scorer.named(model, profile, duration, variant=variant, programme=programme, faults=faults)
     if not ray and jobs != 1 and not load_kernels(scorer.model, detectors=False):
@@ -100,6 +107,8 @@ def score(
         stdout.print(sources_table(singles))
     for miss in misses:
         stderr.print(miss)
+    if damage_map and rows:
+        write_damage_map(damage_map, rows[0].report.damage)
     failures.exit(otherwise=MISSED if misses else 0)
 
 

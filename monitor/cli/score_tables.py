@@ -56,6 +56,7 @@ def json_fields(row: ScoredSource) -> dict[str, object]:
 
     report = row.report
     fields: dict[str, Any] = asdict(report, dict_factory=rounded)
+    del fields["damage"]
     video = {key: value for key, value in fields.pop("video").items() if key in ("codec", "width", "height", "bitrate")}
     fields = {"source": row.source, **fields, "band": None if report.score is None else band(report.score), **video}
     if row.variant:

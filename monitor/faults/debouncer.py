@@ -25,11 +25,13 @@ class Presence(NamedTuple):
     """Seconds of motion shown, and seconds of motion lost, summed over the evidence."""
     broken: float = 0.0
     """Seconds present, each weighted by the share of the picture that was broken in it."""
+    judged: float = 0.0
+    """Seconds with a verdict. A short pause in a fault counts as both present and absent, but only once here."""
 
     @property
     def area(self) -> float:
         """The share of the picture that was broken, from 0 to 1, averaged over the time that was judged."""
-        return self.broken / (self.present + self.absent) if self.broken else 0.0
+        return min(self.broken / self.judged, 1) if self.judged else 0.0
 
 
 class Debouncer:
@@ -44,7 +46,7 @@ class Debouncer:
         self._judged_until = self._present = self._absent = self._moving = self._lost = 0.0
         self._unconfirmed = 0.0
         """Time present that counts only if it becomes a fault."""
-        self._broken = self._unconfirmed_broken = 0.0
+        self._broken = self._unconfirmed_broken = self._judged = 0.0
 
     def add(self, evidence: Evidence) -> None:
         (verdict, start, end, moving, lost, area), rule = evidence, self._rule
@@ -54,7 +56,9 @@ class Debouncer:
             if not self._sightings:
                 self._start = max(start, self._end)  # faults of one kind never overlap
                 self._unconfirmed = self._unconfirmed_broken = 0
-            self._unconfirmed_broken += area * max(end - max(start, self._end), 0)
+            # Between two sightings with nothing seen in between, as under the light profile, the area has held.
+            held = max(end - (self._end if self._sightings and not self._absent_for else max(start, self._end)), 0)
+            self._unconfirmed_broken, self._judged = self._unconfirmed_broken + area * held, self._judged + held
             unbroken = self._sightings and self._absent_for <= rule.timeout
             self._unconfirmed += max(end - (self._end if unbroken else max(start, self._end)), 0)
             self._sightings, self._end, self._absent_for = self._sightings + 1, max(self._end, end), 0
@@ -63,7 +67,7 @@ class Debouncer:
                 self._present, self._unconfirmed = self._present + self._unconfirmed, 0
                 self._broken, self._unconfirmed_broken = self._broken + self._unconfirmed_broken, 0
         elif verdict is Verdict.ABSENT:
-            self._absent += unjudged
+            self._absent, self._judged = self._absent + unjudged, self._judged + unjudged
             if not self._sightings:
                 return
             self._absent_for += end - start
@@ -77,8 +81,8 @@ class Debouncer:
 
     def take_presence(self) -> Presence:
         """Since the last call. The wait for a fault to end is not time present."""
-        presence = Presence(self._present, self._absent, self._moving, self._lost, self._broken)
-        self._present = self._absent = self._moving = self._lost = self._broken = 0.0
+        presence = Presence(self._present, self._absent, self._moving, self._lost, self._broken, self._judged)
+        self._present = self._absent = self._moving = self._lost = self._broken = self._judged = 0.0
         return presence
 
     def take(self) -> list[Fault]:

@@ -42,6 +42,8 @@ class Corners(NamedTuple):
 
     luma: np.ndarray
     chroma: np.ndarray
+    flatness: float = 0.0
+    """The share of the pixels that are within a level of their neighbour."""
 
 
 @dataclass(slots=True)

@@ -5,6 +5,7 @@ import numpy as np
 from monitor.faults import observations
 from monitor.faults.breakup.corners import corners_of
 from monitor.faults.breakup.detector import Breakup
+from monitor.faults.breakup.schedule import ReadSchedule
 from monitor.faults.cards.card import Intermission
 from monitor.faults.cuts import Cuts
 from monitor.faults.debouncer import Debouncer, Fault, Presence
@@ -16,8 +17,6 @@ from monitor.media.events import Event, Picture, Skip, VideoStats
 from monitor.pipeline.damage import BrokenPicture
 
 _BATCH = 64
-_READ_SECONDS = 0.23
-"""Between the pictures that are read in full. It is no whole part of a second, so that it does not follow a GOP."""
 
 
 class FaultDetectors:
@@ -36,8 +35,8 @@ class FaultDetectors:
         self._cut = self._after_keyframe = False
         self._cells: np.ndarray | None = None
         self._waiting: list[Observation] = []
-        self._read_at = 0.0
         self._damage: BrokenPicture | None = None
+        self._schedule = ReadSchedule()
 
     def set_every_frame(self, every_frame: bool) -> None:
         """Detectors that need every frame stop while pictures come in short runs, and then start afresh."""
@@ -88,9 +87,8 @@ class FaultDetectors:
         end, step = picture.time + picture.duration, observations.distance(cells, previous)
         size = picture.frame.height, picture.frame.width
         seen = FrameSummary(picture.time, end, redrawn, picture.after_gap, cells, combs, previous, step, *size, chroma)
-        if Breakup.kind in self._detectors and picture.time >= self._read_at:
+        if Breakup.kind in self._detectors and self._schedule.is_due(seen):
             seen.corners = corners_of(planes.y, planes.u, planes.v, planes.depth)
-            self._read_at = picture.time + _READ_SECONDS
         return seen
 
     def _catch_up(self) -> None:

@@ -7,22 +7,26 @@ import numpy as np
 from monitor.faults.breakup.grid import CHROMA_SLACK, LUMA_SLACK, grids, on_grid, tally
 from monitor.faults.observations import Corners
 
-_FAINT_LUMA, _HARD_LUMA = 3, 10
+_FAINT_LUMA, _HARD_LUMA = 3, 13
 _FAINT_CHROMA, _HARD_CHROMA = 8, 24
 """Strengths, in levels. A corner's weight rises from nothing at the faint one to its most at the hard one."""
 _CHROMA_WEIGHT = 0.5
 """Against luma. An ordinary encode leaves more corners in chroma."""
-_LESS_HALFWAY, _LESS_CHANCE = 0.7, 3
+_LESS_HALFWAY, _LESS_CHANCE = 0.7, 1.5
 """How much of the corners halfway between the grid's lines, and of those due to chance, is taken off a burst."""
-_DOUBT_HALFWAY, _DOUBT_CHANCE, _DOUBT_STANDING = 1.0, 20, 1.0
+_DOUBT_HALFWAY, _DOUBT_CHANCE, _DOUBT_STANDING = 1.5, 45, 1.0
 """How much those two, and the corners that stand still on the grid, add to a burst's variance."""
 _TRUST_IN_SCALED = 0.6
 """Some forty scaled grids are tried, so one of them may fit by luck. A grid that has had a burst is trusted fully."""
 _FADE = 0.6
-_LEAST_STRENGTH = 1.0
+"""The share of the recent strength that is carried on to the next picture."""
+_LEAST_STRENGTH = 0.8
+"""A picture with a weaker burst is not broken, whatever came before it."""
 _TIMES_USUAL = 1.8
 _LINGER_SECONDS = 4
 """Broken corners that stay where they are count for this long after the last burst."""
+_PIXEL_PITCHES = (5, 6, 8)
+"""Large drawn pixels that can be taken for blocks are a multiple of one of these."""
 _PAST_PICTURES = 120
 _NONE = np.empty((0, 3), np.int16)
 
@@ -54,19 +58,21 @@ class Bursts:
 
     def see(self, corners: Corners, time: float, height: int, width: int) -> np.ndarray:
         """The picture's corners that are broken."""
-        luma, chroma = corners
+        luma, chroma, flatness = corners
         corners = Corners(luma[luma[:, 2] > _FAINT_LUMA], chroma[chroma[:, 2] > _FAINT_CHROMA])
         before, self._before = self._before, corners
         if (height, width) != self._size:
             self._size, self._broken, self._grid = (height, width), _NONE, 0
             return _NONE
         stood = _among(corners.luma, before.luma)
-        new = Corners(corners.luma[~stood], corners.chroma[~_among(corners.chroma, before.chroma)])
+        new = Corners(corners.luma[~stood], corners.chroma[~_among(corners.chroma, before.chroma)], flatness)
         standing = corners.luma[stood]
         lingering = _among(standing, self._broken if time - self._broken_at < _LINGER_SECONDS else _NONE)
-        burst = _strongest_burst(new, standing[~lingering], grids(height, width), self._grid)
+        periods = grids(height, width)
+        burst = _strongest_burst(new, standing[~lingering], periods, self._grid)
+        drawn = burst.strength >= _LEAST_STRENGTH and _is_drawn(new, before.luma, periods[burst.grid], self._size)
         self._broken = standing[lingering] if lingering.sum() >= 3 else _NONE
-        if self._stands_out(burst.strength):
+        if self._stands_out(0 if drawn else burst.strength):
             self._broken = np.concatenate([self._broken, burst.corners])
             self._broken_at, self._grid = time, burst.grid
         return self._broken
@@ -114,3 +120,22 @@ def _strongest_burst(new: Corners, standing: np.ndarray, periods: np.ndarray, kn
         new.chroma[on_grid(new.chroma, periods[grid], CHROMA_SLACK)],
     ]
     return Burst(max(float(strengths[grid] * trust[grid]), 0), grid, np.concatenate(found))
+
+
+def _is_drawn(new: Corners, before: np.ndarray, period: np.ndarray, size: tuple[int, int]) -> bool:
+    """Whether the new corners are those of moving pixel art or tiles.
+
+    Either they fill a lattice of a flat picture, or they had the grid's period before and have moved into step with it.
+    """
+    for pitch in _PIXEL_PITCHES if new.flatness > 0.75 else ():
+        least = max(0.85 * len(new.luma), 0.02 * size[0] * size[1] / pitch**2)
+        if _most_in_step(new.luma, np.array(pitch)) > least:
+            return True
+    on = np.count_nonzero(on_grid(new.luma, period, LUMA_SLACK))
+    return _most_in_step(before[~on_grid(before, period / 2, LUMA_SLACK)], period) > max(0.5 * int(on), 4)
+
+
+def _most_in_step(corners: np.ndarray, period: np.ndarray) -> int:
+    """The most corners that a grid of this period holds, wherever it begins."""
+    phases = np.rint(corners[:, :2] % period).astype(int)
+    return int(np.bincount(phases[:, 0] << 6 | phases[:, 1], minlength=1).max())

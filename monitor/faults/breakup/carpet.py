@@ -8,6 +8,8 @@ from monitor.faults.observations import Corners
 _BLOCK = MACROBLOCK // 2
 _CARPET_SHARE = 0.025
 """The share of blocks with a corner at which a picture is made of blocks. Clean footage stays under 0.005."""
+_HIGH_CONTRAST = 45
+"""Levels. The coarsest JPEG has steps of 32 between its flat blocks."""
 _MOST_TALLIED = 2000
 
 
@@ -31,15 +33,20 @@ def carpet(corners: Corners, height: int, width: int) -> np.ndarray | None:
         on = on_grid(luma, period, LUMA_SLACK)
     if on.mean() < 0.5 or on.sum() < max(_CARPET_SHARE * height * width / period.prod(), 30):
         return None
-    return None if _is_pixel_art(on, corners.chroma - shift, period) else luma[on]
+    return None if _is_pixel_art(luma - shift, on, corners.chroma - shift, period) else luma[on]
 
 
-def _is_pixel_art(on: np.ndarray, chroma: np.ndarray, period: np.ndarray) -> bool:
-    """A codec leaves detail inside some blocks, and its blocks of colour are twice as large. Pixel art does not."""
-    if on.mean() > 0.99:
+def _is_pixel_art(luma: np.ndarray, on: np.ndarray, chroma: np.ndarray, period: np.ndarray) -> bool:
+    """A codec has blocks of 8 in luma and of 16 in colour, and leaves detail in them where contrast is high."""
+    if _share_on_double_grid(luma[on], period) > 0.9:
+        return True
+    if on.mean() > 0.99 and np.median(luma[:, 2]) > _HIGH_CONTRAST:
         return True
     chroma = chroma[on_grid(chroma, period, CHROMA_SLACK + 0.5)]
-    if len(chroma) < 0.05 * on.sum():
-        return False
-    parities = np.rint(chroma[:, :2] / period).astype(int) % 2
-    return bool(np.bincount(2 * parities[:, 0] + parities[:, 1]).max() < 0.45 * len(chroma))
+    return len(chroma) >= 0.05 * on.sum() and _share_on_double_grid(chroma, period) < 0.45
+
+
+def _share_on_double_grid(corners: np.ndarray, period: np.ndarray) -> float:
+    """The greatest share of the corners that any grid of twice the period holds. By chance it is a quarter."""
+    parities = np.rint(corners[:, :2] / period).astype(int) % 2
+    return float(np.bincount(2 * parities[:, 0] + parities[:, 1]).max() / len(corners))

@@ -25,7 +25,9 @@ def corners_of(y: np.ndarray, u: np.ndarray, v: np.ndarray, depth: int) -> Corne
     chroma = np.concatenate([find_corners(plane, depth, _FAINTEST_CHROMA) for plane in (u, v)])
     chroma[:, 0] *= round(y.shape[0] / u.shape[0])
     chroma[:, 1] *= round(y.shape[1] / u.shape[1])
-    return Corners(find_corners(y, depth, _FAINTEST_LUMA), chroma)
+    some_rows = (y[:: len(y) // 15 | 1] >> depth - 8).astype(np.int16)
+    flatness = np.count_nonzero(np.abs(np.diff(some_rows)) <= 1) / some_rows.size
+    return Corners(find_corners(y, depth, _FAINTEST_LUMA), chroma, flatness)
 
 
 def find_corners(plane: np.ndarray, depth: int, faintest: int) -> np.ndarray:

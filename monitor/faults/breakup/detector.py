@@ -22,7 +22,7 @@ _SPREAD_BANDS, _SPREAD_COLUMNS = 1, 2
 
 
 class BreakupSettings(DetectorSettings):
-    min_strength: float = Field(default=2.5, gt=0, le=1000)
+    min_strength: float = Field(default=1.8, gt=0, le=1000)
     """How far new corners on the block grid must stand out: about their number, in a picture with no graphics."""
     min_area: float = Field(default=0, ge=0, le=1)
     """The share of the picture that must be broken."""

@@ -15,6 +15,7 @@ from monitor.ingest.decode.sound import OnAudio
 from monitor.ingest.reader import Reader
 from monitor.media.events import Event, Picture, VideoStats
 from monitor.pipeline.analysis import TOO_FEW_PICTURES, Analysis
+from monitor.pipeline.damage import BrokenPicture
 from monitor.pipeline.extraction import Extraction
 from monitor.pipeline.feature_sets.feature_set import TOO_SMALL
 from monitor.pipeline.feature_sets.table import extractor_for, extractor_of
@@ -56,6 +57,8 @@ class Report:
     """The video statistics of the last second, but with the mean bitrate of the whole source."""
     why: tuple[Loss, ...] = ()
     """The points that the score lacks, by cause, largest first."""
+    damage: bytes | None = field(default=None, repr=False)
+    """A JPEG of the picture with the most breakup, with its broken parts marked. None if there is no breakup."""
 
 
 class EndedEarlyError(SourceError):
@@ -135,9 +138,9 @@ class Scorer:
         try:
             frames = measure_source(settings, analysis, self.duration, on_progress, sound.add)
         except EndedEarlyError as error:
-            error.report = _report(seconds, error.frames, sound.result())
+            error.report = _report(seconds, error.frames, sound.result(), analysis.take_damage())
             raise
-        return _report(seconds, frames, sound.result())
+        return _report(seconds, frames, sound.result(), analysis.take_damage())
 
     def task_file(self, source: str | TaskFile) -> Report:
         """Scores one source of a batch, on one thread."""
@@ -147,7 +150,7 @@ class Scorer:
             return self(str(path), threads=1)
 
 
-def _report(seconds: Sequence[Second], frames: int, loudness: Loudness | None) -> Report:
+def _report(seconds: Sequence[Second], frames: int, loudness: Loudness | None, damage: BrokenPicture | None) -> Report:
     faults = {(fault.start, fault.kind): fault for second in seconds for fault in second.faults}
     blind = [fault for fault in faults.values() if FAULTS[fault.kind].no_score]
     seconds = [_in_hindsight(second, blind) for second in seconds]
@@ -164,6 +167,7 @@ def _report(seconds: Sequence[Second], frames: int, loudness: Loudness | None) -
         faults=tuple(faults[key] for key in sorted(faults)),
         hdr=any(second.video.hdr for second in seconds),
         loudness=loudness,
+        damage=damage.jpeg() if damage else None,
         video=replace(last, bitrate=fmean(bitrates) if bitrates else None),
         why=mean_losses([second.score.why for second in seconds[: len(timeline)] if second.score.value is not None]),
     )

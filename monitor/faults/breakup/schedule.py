@@ -1,0 +1,29 @@
+"""Which pictures are read in full. Motion soon drags damage off the block grid, so it is best read as it begins."""
+
+import numpy as np
+
+from monitor.faults.observations import BANDS, FrameSummary
+
+_READ_SECONDS = 0.23
+"""The mean time between two reads. It is no whole part of a second, so that it does not follow a GOP."""
+_EARLY_SECONDS = 2 * _READ_SECONDS
+"""How far a jolt may bring a read forward. Later reads wait for as long, so the cost stays the same."""
+_JOLT_TIMES, _JOLT_LEVELS = 1.5, 0.7
+_FADE = 0.9
+
+
+class ReadSchedule:
+    def __init__(self) -> None:
+        self._due_at = 0.0
+        self._recent_changes = np.zeros(BANDS, np.float32)
+        """Each band's greatest mean change from one picture to the next, fading with every picture."""
+
+    def is_due(self, seen: FrameSummary) -> bool:
+        """Call it for every picture. A jolt is a band that changes far more than it has lately."""
+        changes = np.abs(seen.cells - seen.previous).reshape(BANDS, -1).mean(axis=1)
+        jolt = (changes > _JOLT_TIMES * self._recent_changes + _JOLT_LEVELS).any()
+        self._recent_changes = np.maximum(changes, _FADE * self._recent_changes)
+        if seen.time < self._due_at - (_EARLY_SECONDS if jolt else 0):
+            return False
+        self._due_at = max(self._due_at, seen.time) + _READ_SECONDS
+        return True
