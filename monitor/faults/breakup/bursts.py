@@ -125,11 +125,11 @@ def _strongest_burst(new: Corners, standing: np.ndarray, periods: np.ndarray, kn
 def _is_drawn(new: Corners, before: np.ndarray, period: np.ndarray, size: tuple[int, int]) -> bool:
     """Whether the new corners are those of moving pixel art or tiles.
 
-    Either they fill a lattice of a flat picture, or they had the grid's period before and have moved into step with it.
+    Either they keep to a lattice that filled a flat picture before, or they have moved into step with the grid.
     """
     for pitch in _PIXEL_PITCHES if new.flatness > 0.75 else ():
-        least = max(0.85 * len(new.luma), 0.02 * size[0] * size[1] / pitch**2)
-        if _most_in_step(new.luma, np.array(pitch)) > least:
+        filled = _most_in_step(before, np.array(pitch)) > 0.02 * size[0] * size[1] / pitch**2
+        if filled and _most_in_step(new.luma, np.array(pitch)) >= 0.85 * len(new.luma):
             return True
     on = np.count_nonzero(on_grid(new.luma, period, LUMA_SLACK))
     return _most_in_step(before[~on_grid(before, period / 2, LUMA_SLACK)], period) > max(0.5 * int(on), 4)
