@@ -70,7 +70,8 @@ class Bursts:
         lingering = _among(standing, self._broken if time - self._broken_at < _LINGER_SECONDS else _NONE)
         periods = grids(height, width)
         burst = _strongest_burst(new, standing[~lingering], periods, self._grid)
-        drawn = burst.strength >= _LEAST_STRENGTH and _is_drawn(new, before.luma, periods[burst.grid], self._size)
+        whole_before = before.luma[~_among(before.luma, self._broken)]
+        drawn = burst.strength >= _LEAST_STRENGTH and _is_drawn(new, whole_before, periods[burst.grid], self._size)
         self._broken = standing[lingering] if lingering.sum() >= 3 else _NONE
         if self._stands_out(0 if drawn else burst.strength):
             self._broken = np.concatenate([self._broken, burst.corners])
@@ -129,7 +130,7 @@ def _is_drawn(new: Corners, before: np.ndarray, period: np.ndarray, size: tuple[
     """
     for pitch in _PIXEL_PITCHES if new.flatness > 0.75 else ():
         filled = _most_in_step(before, np.array(pitch)) > 0.02 * size[0] * size[1] / pitch**2
-        if filled and _most_in_step(new.luma, np.array(pitch)) >= 0.85 * len(new.luma):
+        if filled and _most_in_step(new.luma, np.array(pitch)) >= 0.5 * len(new.luma):
             return True
     on = np.count_nonzero(on_grid(new.luma, period, LUMA_SLACK))
     return _most_in_step(before[~on_grid(before, period / 2, LUMA_SLACK)], period) > max(0.5 * int(on), 4)
