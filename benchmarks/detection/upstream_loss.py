@@ -115,6 +115,13 @@ def run(trial, lost_share, server, service):
     return outcomes
 
 
+def wait_for_workers(server, service):
+    """The first worker is slow to start on a busy machine, and a trial's feed would run out meanwhile."""
+    service.put("first", url=server.rtmp("unused")).raise_for_status()
+    service.wait_for("first", lambda stream: stream["node"] is not None, 600)
+    service.http.delete("/api/v1/streams/first").raise_for_status()
+
+
 def outcome(alerts, lost_at):
     caused = [alert for alert in alerts if alert["kind"] == "breakup" and alert["started_at"] >= lost_at]
     delay = min((round(alert["started_at"] - lost_at, 1) for alert in caused), default=None)
@@ -134,6 +141,7 @@ def main(
     for trial in chosen:
         contribution(trial)
     with scratch() as folder, nginx(folder) as server, serving(folder) as service, ThreadPoolExecutor(at_once) as pool:
+        wait_for_workers(server, service)
         results = list(pool.map(lambda trial: run(trial, lost_share, server, service), chosen))
     for protocol in results[0]:
         alerted = [result[protocol] for result in results if result[protocol].delay is not None]
