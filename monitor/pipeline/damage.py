@@ -30,5 +30,5 @@ class BrokenPicture(NamedTuple):
         opacity = np.where(core, _TINT, 255) * inside
         image.paste(_RED, mask=Image.fromarray(opacity.astype(np.uint8)))
         jpeg = io.BytesIO()
-        image.save(jpeg, "JPEG", quality=85)
+        image.save(jpeg, "JPEG", quality=85, subsampling=0)  # halved chroma would wash out a thin red line
         return jpeg.getvalue()
