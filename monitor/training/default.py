@@ -38,7 +38,7 @@ SVR_COST = 4
 
 
 @dataclass(frozen=True)
-class Footage:
+class ListedFile:
     path: Path
     folder: str
     fold: int
@@ -46,7 +46,7 @@ class Footage:
     kind: str
 
 
-def read_footage(data: Path) -> list[Footage]:
+def read_footage(data: Path) -> list[ListedFile]:
     """Each folder has a CSV of its own name, with the columns file and fold, and optionally group and kind."""
     found = []
     for folder in (*DAMAGES, "stills"):
@@ -54,7 +54,7 @@ def read_footage(data: Path) -> list[Footage]:
         try:
             for row in csv.DictReader(listing.read_text().splitlines()):
                 group, kind = row.get("group", row["file"]), row.get("kind", "camera")
-                found.append(Footage(data / folder / row["file"], folder, int(row["fold"]), group, kind))
+                found.append(ListedFile(data / folder / row["file"], folder, int(row["fold"]), group, kind))
         except OSError as error:
             raise MonitorError(f"{listing}: {error.strerror}") from None
         except (KeyError, TypeError, ValueError):
@@ -66,21 +66,21 @@ def rated_clips(data: Path, scale: Scale = PEOPLES_SCALE) -> list[Rated]:
     return read_ratings(data / "konvid" / "mos.csv", scale)
 
 
-def svr_clips(footage: Sequence[Footage], folds: Collection[int] = SVR_FOLDS) -> list[Footage]:
+def svr_clips(footage: Sequence[ListedFile], folds: Collection[int] = SVR_FOLDS) -> list[ListedFile]:
     return [one for one in footage if one.folder in DAMAGES and one.fold in folds]
 
 
-def large_clips(footage: Sequence[Footage]) -> list[Footage]:
+def large_clips(footage: Sequence[ListedFile]) -> list[ListedFile]:
     return [one for one in footage if one.folder in DAMAGES and short_side(one.path) >= SCREEN]
 
 
-def without_test_scenes(footage: Sequence[Footage]) -> list[Footage]:
+def without_test_scenes(footage: Sequence[ListedFile]) -> list[ListedFile]:
     """What a network may learn from if it is to be tuned on the clips of fold 1 and tested on fold 0."""
     taken = {one.group for one in svr_clips(footage)}
     return [one for one in footage if one.fold != TEST_FOLD and one.group not in taken]
 
 
-def network_scenes(footage: Sequence[Footage]) -> list[Scene]:
+def network_scenes(footage: Sequence[ListedFile]) -> list[Scene]:
     scenes = [Scene(f"{one.folder}-{one.path.stem}", one.path) for one in footage]
     return scenes + [Scene(f"drawn-{index}") for index in range(DRAWN_SCENES)]
 

@@ -21,7 +21,7 @@ _LINES_ABOVE_HEADER = 10
 
 
 @dataclass(frozen=True)
-class Row:
+class CsvRow:
     where: str
     cells: dict[str, str]
 
@@ -40,7 +40,7 @@ class Row:
         return value
 
 
-def read_sheet(path: Path, required: Sequence[Sequence[str]]) -> list[Row]:
+def read_sheet(path: Path, required: Sequence[Sequence[str]]) -> list[CsvRow]:
     """`required` gives the accepted headings, in lower case, of each column that must be there."""
     text = _decode(path)
     try:
@@ -58,7 +58,7 @@ def read_sheet(path: Path, required: Sequence[Sequence[str]]) -> list[Row]:
                 f"{path}, line {number}: more cells than headings; put a value that holds {delimiter!r} in quotes"
             )
         padded = cells + [""] * len(header)
-        rows.append(Row(f"{path}, line {number}", dict(zip(header, padded, strict=False))))
+        rows.append(CsvRow(f"{path}, line {number}", dict(zip(header, padded, strict=False))))
     if not rows:
         raise MonitorError(f"{path} has no rows under its headings")
     return rows
@@ -140,15 +140,15 @@ def read_table(path: Path, names: Sequence[str], scale: Scale | None = None) -> 
     return examples
 
 
-def _scene(row: Row) -> str:
+def _scene(row: CsvRow) -> str:
     return row.text(_SCENE).casefold()
 
 
-def _kind(row: Row) -> str:
+def _kind(row: CsvRow) -> str:
     return row.text(_KIND).casefold() or "rated"
 
 
-def _labels(path: Path, rows: Sequence[Row], scale: Scale | None) -> list[float]:
+def _labels(path: Path, rows: Sequence[CsvRow], scale: Scale | None) -> list[float]:
     """With no scale, the lowest rating stands for 0 and the highest for 100."""
     ratings = [row.number(_RATING) for row in rows]
     if scale is None and min(ratings) == max(ratings):

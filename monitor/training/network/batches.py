@@ -17,7 +17,7 @@ _REPEATED = 0.06
 """The share of pictures that are shown as a repeat of the one before, as after a change of frame rate."""
 
 
-class Batch(NamedTuple):
+class StepSamples(NamedTuple):
     inputs: np.ndarray
     terms: np.ndarray
     cell_labels: np.ndarray
@@ -34,7 +34,7 @@ class Batches:
     def __len__(self) -> int:
         return len(self._samples)
 
-    def draw(self, chosen: np.ndarray, tiles: int, random: np.random.Generator) -> Batch:
+    def draw(self, chosen: np.ndarray, tiles: int, random: np.random.Generator) -> StepSamples:
         """So many tiles of each chosen sample, flipped and inverted at random, with their labels."""
         inputs, cells = np.empty((len(chosen), tiles, TILE, TILE, CHANNELS), np.float32), []
         terms, flaws = (np.array([self._samples[index][part] for index in chosen]) for part in ("terms", "flaws"))
@@ -50,4 +50,4 @@ class Batches:
             inputs[at] = network_inputs(later if repeated else earlier, later)
             cells.append(np.array([labels[y : y + _CELLS, x : x + _CELLS] for y, x in corners // CELL])[flip])
         cell_labels = np.array(cells, np.float32).reshape(len(chosen), tiles * _CELLS**2, -1)
-        return Batch(inputs, terms, cell_labels, flaws, is_familiar)
+        return StepSamples(inputs, terms, cell_labels, flaws, is_familiar)

@@ -10,7 +10,7 @@ from torch.nn import functional
 
 from monitor.scoring.model import NetworkWeights
 from monitor.training.data.cache import write_whole
-from monitor.training.network.batches import Batch, Batches
+from monitor.training.network.batches import StepSamples, Batches
 from monitor.training.network.layers import CENTRES, SPREADS, Estimates, TileNetwork
 
 PICTURES, TILES = 24, 6
@@ -27,7 +27,7 @@ def targets(terms: np.ndarray) -> torch.Tensor:
     return (torch.from_numpy(np.column_stack([terms[:, :-1], np.log1p(terms[:, -1])])) - CENTRES) / SPREADS
 
 
-def _flaw_loss(ours: torch.Tensor, batch: Batch) -> torch.Tensor:
+def _flaw_loss(ours: torch.Tensor, batch: StepSamples) -> torch.Tensor:
     """`ours` are pictures × places × flaws. The share of blur counts only as far as the picture is damaged."""
     wanted = torch.from_numpy(batch.flaws)[:, None].expand_as(ours)
     strengths = functional.smooth_l1_loss(ours[..., :-1], wanted[..., :-1], reduction="none", beta=0.5)
@@ -67,7 +67,7 @@ class Learner:
                 self._save()
             yield loss.item()
 
-    def _loss(self, ours: Estimates, batch: Batch) -> torch.Tensor:
+    def _loss(self, ours: Estimates, batch: StepSamples) -> torch.Tensor:
         terms, familiar = targets(batch.terms), torch.from_numpy(batch.is_familiar)
         if familiar.any():
             with torch.no_grad():

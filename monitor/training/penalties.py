@@ -1,0 +1,39 @@
+"""What each flaw and fault takes off the default model's score. The curves are the project's own, and fix an order.
+
+Their sizes follow published ratings where there are some: docs/model.md gives the reasons.
+"""
+
+import math
+
+import numpy as np
+
+from monitor.features.tiles import features as tiles
+from monitor.pipeline.impairments import JERKINESS
+from monitor.scoring.model import Penalty
+from monitor.scoring.why import Cause
+
+_SHARES_OF_TIME = (0, 0.002, 0.01, 0.03, 0.1, 0.25, 0.5, 1)
+
+
+def _curve(cause: Cause, measure: str, shares: dict[float, float]) -> Penalty:
+    return Penalty(cause=cause, measure=measure, values=tuple(np.round(list(shares), 4)), shares=tuple(shares.values()))
+
+
+def _square_root(cause: Cause, measure: str, most: float) -> Penalty:
+    """A viewer minds the first of some damage most, so a quarter of it costs half as much as all of it."""
+    return _curve(cause, measure, {share: round(1 - most * math.sqrt(share), 3) for share in _SHARES_OF_TIME})
+
+
+_BY_NOISE_SIGMA = {1.5: 1, 4: 0.9, 8: 0.74, 16: 0.52, 32: 0.3, 80: 0.1}
+_BY_BAND_STEP = {2: 1, 4: 0.9, 8: 0.76, 16: 0.6, 32: 0.42, 100: 0.15}
+PENALTIES = (
+    _curve("noise", tiles.NOISE, {math.log1p(sigma): share for sigma, share in _BY_NOISE_SIGMA.items()}),
+    _curve("banding", tiles.BANDING, {math.log(step): share for step, share in _BY_BAND_STEP.items()}),
+    _curve("levels", tiles.WASHED_OUT, {26: 1, 36: 0.9, 44: 0.76, 70: 0.5, 110: 0.2}),
+    _square_root("breakup", "breakup.broken", most=0.85),
+    _square_root("breakup", "breakup.present", most=0.2),
+    _square_root("breakup", "corruption.present", most=0.35),
+    _square_root("motion", "stutter.present", most=0.15),
+    _curve("motion", "stutter.lost", {0.01: 1, 0.1: 0.85, 0.3: 0.68, 0.6: 0.52, 1: 0.4}),
+    _curve("motion", JERKINESS, {0: 1, 0.25: 0.92, 0.5: 0.78, 1: 0.4}),
+)
