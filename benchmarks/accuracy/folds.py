@@ -51,11 +51,10 @@ def held_out(examples, recipe):
     return predicted
 
 
-def fold_model_path(fold):
-    return CACHE / "folds" / f"fold-{fold}.json"
+UNSEEN_MODEL = CACHE / "folds" / "unseen.json"
 
 
 @cache
-def fold_model(fold):
-    """The default model without fold 0, or 1, and with no size ceiling. benchmarks.accuracy.model trains them."""
-    return load_model(str(fold_model_path(fold)))
+def unseen_model():
+    """The default model without the clips of folds 0 and 1. benchmarks.accuracy.model trains it."""
+    return load_model(str(UNSEEN_MODEL))

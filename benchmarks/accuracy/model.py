@@ -1,38 +1,42 @@
-"""The default model on a fold that neither its network nor its SVR saw, beside `chipqa`, by `chipqa score`'s code.
+"""The default model's recipe against VMAF and people, on scenes that it never saw, by `chipqa score`'s code.
 
-python -m benchmarks.accuracy.model [PLOT.png]     it takes the shipped network, and trains an SVR without the fold
-It is for the report: tune by cross-validation inside fold 1.
+python -m benchmarks.accuracy.model [FOLD [PLOT.png]]     it trains a model without the clips of folds 0 and 1
+
+Fold 1 is for tuning, and fold 0, the default, for the report. Scores are taken before the size ceiling.
 """
 
 import itertools
 import sys
 from collections import defaultdict
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.accuracy.folds import FOLDS, fold_model, fold_model_path, folds_of
+from benchmarks.accuracy.folds import FOLDS, UNSEEN_MODEL
 from benchmarks.support import CACHE
 from monitor.cli.output import track
-from monitor.pipeline.analysis import RollingScore
+from monitor.features.chipqa.names import NAMES
+from monitor.pipeline.analysis import RollingScore, picture_shares
 from monitor.pipeline.extraction import Extraction
 from monitor.pipeline.feature_sets.table import extractor_of
 from monitor.pipeline.files.batch import local_workers
 from monitor.pipeline.files.score import mean_score, measure_source, settings_for, timeline_of
-from monitor.scoring.catalogue import load_model, tiles_network
-from monitor.scoring.model import Ceiling
+from monitor.scoring.catalogue import load_model
+from monitor.scoring.why import score_of
 from monitor.training import default
 from monitor.training.data.cache import Cache, write_whole
 from monitor.training.data.corpus import build_corpus, plan_corpus
-from monitor.training.data.damage import CODEC_RUNGS, SHORT_SET
-from monitor.training.data.examples import CORPUS, Example, Scale
-from monitor.training.dataset import Material, gather, recipe_for
+from monitor.training.data.damage import ARTEFACTS, CODEC_RUNGS, SHORT_SET
+from monitor.training.data.examples import CORPUS, Example
 from monitor.training.evaluation import scatter_plot, srocc
 from monitor.training.fitting import fit
 from tests.support.needs import shared
 
 CODECS = ("hevc", "av1", "vp9")
+DAMAGES = {"sources": SHORT_SET + CODEC_RUNGS + ARTEFACTS, "genres": SHORT_SET}
+DEALS = 10
 
 
 def scores_of(video, models):
@@ -44,14 +48,17 @@ def scores_of(video, models):
 
 
 def rated_srocc(examples, recipe):
-    """Five folds of the rated clips. Each model learns all the other examples."""
-    rated = [one for one in examples if one.source.endswith("mos.csv")]
-    folds, predicted = folds_of(rated), {}
-    for fold in range(FOLDS):
-        tested = {one.scene for one in rated if folds[one.scene] == fold}
-        model = fit([one for one in examples if one.scene not in tested], recipe)
-        predicted |= {one.name: model.predict(one.mean)[0] for one in rated if one.scene in tested}
-    return srocc(np.array([predicted[one.name] for one in rated]), np.array([one.label for one in rated]))
+    """The mean over several ways of dealing the rated clips into five folds. Each model learns all the others."""
+    rated, results = [one for one in examples if one.source != CORPUS], []
+    for deal in range(DEALS):
+        folds, predicted = np.random.default_rng(deal).permutation(len(rated)) % FOLDS, np.empty(len(rated))
+        for fold in range(FOLDS):
+            tested = {rated[at].scene: at for at in np.flatnonzero(folds == fold)}
+            model = fit([one for one in examples if one.scene not in tested], recipe)
+            for at in tested.values():
+                predicted[at] = score_of(picture_shares(model, rated[at].mean))
+        results.append(srocc(predicted, np.array([one.label for one in rated])))
+    return np.mean(results)
 
 
 def report(found):
@@ -89,15 +96,6 @@ def report(found):
         share(f"{step}: lower", falling, "plain", step)
 
 
-def chipqa_examples(data, recipe, cache, workers):
-    """Fold 1 and KoNViD, as for the default model, and also the other folds of sources and the LIVE table."""
-    clips = default.svr_clips(default.read_footage(data), range(1, FOLDS))
-    materials = [Material(rated=default.rated_clips(data), tables=[(data / "live-livestream.csv", Scale(15, 70))])]
-    materials += [Material([one.path], default.DAMAGES[one.folder]) for one in clips if one.fold == 1]
-    materials += [Material([one.path for one in clips if one.fold > 1 and one.folder == "sources"], SHORT_SET)]
-    return [one for material in materials for one in gather(material, recipe, cache, workers) if len(one.rows)]
-
-
 def compare(models, plan, workers):
     """Reports on models that read the same features. Returns each clip, damaged copy and list of scores."""
     scored = workers.run(plan, lambda case: partial(scores_of, case[1].video, list(models.values())))
@@ -108,31 +106,25 @@ def compare(models, plan, workers):
     return found
 
 
-def main(plot=None):
+def main(fold=default.TEST_FOLD, plot=None):
     data, cache = shared("data"), Cache(CACHE)
-    clips = default.svr_clips(default.read_footage(data), [default.TEST_FOLD])
-    plan = [(clip, item) for clip in clips for item in plan_corpus([clip.path], default.DAMAGES[clip.folder], cache)]
+    footage = default.read_footage(data)
+    clips, learnt = default.clips_of(footage, [int(fold)]), default.without_test_scenes(footage)
+    plan = [(clip, item) for clip in clips for item in plan_corpus([clip.path], DAMAGES[clip.folder], cache)]
     with local_workers() as workers:
         build_corpus([item for _, item in plan], cache, workers, track)
-        recipe = default.svr_recipe(tiles_network())
-        examples = {}
-        for fold in default.SVR_FOLDS:
-            examples[fold] = default.svr_examples(data, set(default.SVR_FOLDS) - {fold}, recipe, cache, workers, track)
-            write_whole(fold_model_path(fold), fit(examples[fold], recipe).to_bytes())
-        found = compare({"default, without fold 0": fold_model(default.TEST_FOLD)}, plan, workers)
-        print(f"  KoNViD, in five folds: SROCC {rated_srocc(examples[default.TEST_FOLD], recipe):.3f}", flush=True)
-        if plot:
-            write_whole(Path(plot), scatter_plot([_point(item, *scores) for _, item, scores in found if scores[0]]))
-
-        recipe = recipe_for("chipqa")
-        examples = chipqa_examples(data, recipe, cache, workers)
-        released = load_model("chipqa").model_copy(update={"ceiling": Ceiling()})
-        models = {
-            "chipqa as shipped, which saw all of sources": released,
-            "chipqa, without fold 0": fit(examples, recipe),
-        }
-        compare(models, plan, workers)
-        print(f"  KoNViD, in five folds: SROCC {rated_srocc(examples, recipe):.3f}")
+        recipe = default.svr_recipe(default.network_for(learnt, cache, workers, track))
+        examples = default.svr_examples(data, learnt, recipe, cache, workers, track)
+        blind = replace(recipe, inputs=tuple(name for name in recipe.inputs if name not in NAMES))
+        recipes = {"With ChipQA's features": recipe, "Without them": blind}
+        models = {title: fit(examples, each) for title, each in recipes.items()}
+        sized = fit(examples, recipe).model_copy(update={"ceiling": load_model("default").ceiling})
+        write_whole(UNSEEN_MODEL, sized.to_bytes())
+        for title, each in recipes.items():
+            print(f"{title}: KoNViD, in five folds: SROCC {rated_srocc(examples, each):.3f}", flush=True)
+        found = compare(models, plan, workers)
+    if plot:
+        write_whole(Path(plot), scatter_plot([_point(item, scores[0]) for _, item, scores in found if scores[0]]))
 
 
 def _point(item, score):

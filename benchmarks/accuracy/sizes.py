@@ -1,9 +1,9 @@
 """Whether a scene's clean rungs score 1080p > 720p > 360p, with the size ceiling.
 
-python -m benchmarks.accuracy.sizes     run benchmarks.accuracy.model first, for its fold models
+python -m benchmarks.accuracy.sizes     run benchmarks.accuracy.model first, for its unseen model
 """
 
-from benchmarks.accuracy.folds import fold_model
+from benchmarks.accuracy.folds import unseen_model
 from benchmarks.support import CACHE
 from monitor.pipeline.files.batch import local_workers
 from monitor.pipeline.files.score import Scorer
@@ -31,7 +31,7 @@ def main():
     clips = sorted(default.large_clips(default.read_footage(data)), key=lambda clip: clip.fold)
     with local_workers() as workers:
         build_corpus(plan_corpus([clip.path for clip in clips], SIZE_RUNGS, cache), cache, workers)
-        unseen = default.with_ceiling(fold_model(default.TEST_FOLD), data, cache, workers)
+        unseen = default.with_ceiling(unseen_model(), data, cache, workers)
     report("default without fold 0", unseen, [clip for clip in clips if clip.fold == default.TEST_FOLD], cache)
     for name in "default", "chipqa":
         report(f"{name} as shipped", load_model(name), clips, cache)

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.accuracy.folds import fold_model, source_folds
+from benchmarks.accuracy.folds import source_folds, unseen_model
 from benchmarks.support import cached
 from monitor.pipeline.files.batch import local_workers
 from monitor.pipeline.files.score import Scorer
@@ -26,7 +26,7 @@ def by_profile(scene, gop, crf):
     x264 = "-c:v", "libx264", "-preset", "veryfast", "-threads", 1, "-crf", crf, "-g", gop, "-sc_threshold", 0
     make = partial(ffmpeg, "-i", footage(scene), "-vf", looping, "-r", 30, "-t", 12, *x264)
     clip = cached(f"{scene}-gop{gop}-crf{crf}.mp4", make)
-    return [Scorer(fold_model(TEST_FOLD), profile)(str(clip), threads=1).score for profile in PROFILES]
+    return [Scorer(unseen_model(), profile)(str(clip), threads=1).score for profile in PROFILES]
 
 
 def main():

@@ -11,7 +11,7 @@ from collections import defaultdict
 from functools import cache
 
 from benchmarks.accuracy import viewer_clips
-from benchmarks.accuracy.folds import fold_model_path
+from benchmarks.accuracy.folds import UNSEEN_MODEL
 from monitor.pipeline.files.score import Scorer
 from monitor.training import default
 from tests.support.needs import shared
@@ -80,8 +80,8 @@ def measure(clips, rated, score):
 
 
 def main(fold=default.TEST_FOLD, model=None):
-    data, scorer = shared("data"), Scorer.named(model or str(fold_model_path(default.TEST_FOLD)), "default", None)
-    clips = [one.path for one in default.svr_clips(default.read_footage(data), [int(fold)])]
+    data, scorer = shared("data"), Scorer.named(model or str(UNSEEN_MODEL), "default", None)
+    clips = [one.path for one in default.clips_of(default.read_footage(data), [int(fold)])]
     measure(clips, [one.video for one in default.rated_clips(data)], cache(lambda path: scorer(str(path), threads=1)))
 
 

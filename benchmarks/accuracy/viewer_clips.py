@@ -73,7 +73,9 @@ def _blocky(clip: Path, quantiser: int) -> Path:
 def _lossy(clip: Path, share: float) -> Path:
     """Every rung loses the datagrams that the one before it lost, and more."""
     sent = ("-c:v", "libx264", "-preset", "veryfast", "-b:v", "2M", "-g", 25, "-slices", 4, "-pix_fmt", "yuv420p")
-    link = cached(f"{clip.stem}-link.ts", lambda path: ffmpeg("-i", clip, "-an", "-t", 3, "-vf", AT_MOST_540P, *sent, path))
+    link = cached(
+        f"{clip.stem}-link.ts", lambda path: ffmpeg("-i", clip, "-an", "-t", 3, "-vf", AT_MOST_540P, *sent, path)
+    )
 
     def make(path: Path) -> None:
         content, chance, received = link.read_bytes(), random.Random(clip.name), path.with_suffix(".ts")

@@ -11,7 +11,7 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from benchmarks.accuracy.folds import FOLDS, fold_model
+from benchmarks.accuracy.folds import FOLDS, unseen_model
 from benchmarks.detection.programmes import DEADLINES, FIRST_STEP, FPS, Programme, trial_start
 from benchmarks.detection.replay import replay
 from benchmarks.support import CACHE
@@ -99,7 +99,7 @@ def _given(quantiser: bool) -> str:
 
 
 def main() -> None:
-    model = fold_model(0)
+    model = unseen_model()
     if sys.argv[1:] == ["--tuning"]:
         report_clean("Fold 1", TUNING, model)
         for kind in STEPS:

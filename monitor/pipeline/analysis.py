@@ -49,10 +49,12 @@ class _Pooled(NamedTuple):
 def picture_shares(model: Model, row: np.ndarray) -> list[Share]:
     """What compression, blur and each flaw in a row of features leave of the score."""
     features = dict(zip(model.features, row.tolist(), strict=True))
-    kept = float(model.predict(row)[0]) / 100
+    [estimate], [regressed] = model.prediction(row)
+    kept = float(estimate) / 100
     # A model with no flaw head cannot tell blur from compression.
     blur = (1 + math.tanh(features.get(BLUR_SHARE, -math.inf) / 2)) / 2
     flaws = [penalty(features[penalty.measure]) for penalty in model.penalties if penalty.measure in features]
+    flaws += [model.response(regressed)] if model.response else []
     return [Share("compression", kept ** (1 - blur)), Share("blur", kept**blur), *flaws]
 
 

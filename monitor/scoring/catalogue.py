@@ -20,9 +20,8 @@ def load_model(name_or_path: str) -> Model:
     return Model.from_bytes(read_model(name_or_path), name_or_path)
 
 
-def tiles_network() -> NetworkWeights:
-    """The network that defines the feature set `tiles`. It never changes, so stored features stay valid."""
-    network = load_model("tiles").network
+def shipped_network(model: str) -> NetworkWeights:
+    network = load_model(model).network
     assert network is not None
     return network
 

@@ -2,7 +2,7 @@
 
 import json
 from functools import lru_cache
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator, ValidationError, model_validator
@@ -100,12 +100,10 @@ class Ceiling(Part):
         return float(np.interp(short_side, self.short_sides, self.shares))
 
 
-class Penalty(Part):
-    """The share of the score that a flaw leaves, as a curve over some measure of the flaw."""
+class Curve(Part):
+    """The share of the score that is left, by the value of some measure. It is flat beyond its ends."""
 
     cause: Cause
-    measure: str
-    """One of the model's features, or of monitor.pipeline.impairments.MEASURES."""
     values: tuple[float, ...] = Field(min_length=1)
     shares: tuple[Annotated[float, Field(ge=0, le=1)], ...]
 
@@ -119,10 +117,24 @@ class Penalty(Part):
         return Share(self.cause, float(np.interp(value, self.values, self.shares)))
 
 
+class Penalty(Curve):
+    measure: str
+    """One of the model's features, or of monitor.pipeline.impairments.MEASURES."""
+
+
+class Prediction(NamedTuple):
+    """For each row of features."""
+
+    estimates: np.ndarray
+    """From 0 to 100."""
+    regressed: np.ndarray
+    """The regressor's own output."""
+
+
 FORMAT, VERSIONS = "chipqa-model", (1, 2, 3)
 _UNKNOWN_TO_VERSION: dict[int, Any] = {
-    1: {"network", "base", "penalties"},
-    2: {"network": {"flaw_head"}, "penalties": True},
+    1: {"network", "base", "response", "penalties"},
+    2: {"network": {"flaw_head"}, "response": True, "penalties": True},
 }
 _KNEE = 95
 
@@ -147,30 +159,39 @@ class Model(Part):
     ceiling: Ceiling = Ceiling()
     network: NetworkWeights | None = None
     base: str | None = None
-    """A feature that is a score already. The regressor's output is added to it."""
+    """A feature that is a score already. The regressor's output is added to it, unless there is a response."""
+    response: Curve | None = None
+    """The share of the base that is left, by the regressor's output."""
     penalties: tuple[Penalty, ...] = ()
     """For the flaws that the regressor's labels do not count. The score is multiplied by each one's share."""
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        if (self.feature_set == "tiles") != (self.network is not None):
-            raise ValueError("a model on tiles needs a network, and no other has one")
+        if (self.feature_set in ("tiles", "flaws")) != (self.network is not None):
+            raise ValueError("a model on tiles or flaws needs a network, and no other has one")
         if self.version < 2 and (self.network or self.base):
             raise ValueError("version 1 has no network and no base")
-        if self.version < 3 and (self.penalties or (self.network and self.network.flaw_head)):
-            raise ValueError("versions before 3 have no penalties and no flaw head")
+        if self.version < 3 and (self.response or self.penalties or (self.network and self.network.flaw_head)):
+            raise ValueError("versions before 3 have no response, no penalties and no flaw head")
+        if self.response and not self.base:
+            raise ValueError("a response needs a base")
         if self.base not in (None, *self.features):
             raise ValueError("the base must be one of its features")
         return self
 
     def predict(self, rows: np.ndarray) -> np.ndarray:
         """Scores from 0 to 100, before the penalties and the ceiling, for rows whose columns are `features`."""
+        estimates, regressed = self.prediction(rows)
+        return estimates * [self.response(value).kept for value in regressed] if self.response else estimates
+
+    def prediction(self, rows: np.ndarray) -> Prediction:
+        """The parts of predict(), before the response joins them."""
         rows = np.atleast_2d(rows)
         inputs = self.scaling(rows)
-        scores = self.regressor(inputs if self.projection is None else inputs @ self.projection)
+        scores = regressed = self.regressor(inputs if self.projection is None else inputs @ self.projection)
         if self.base:
-            scores = scores + rows[:, self.features.index(self.base)]
-        return np.clip(_eased(scores) if self.network else scores, 0, 100)
+            scores = rows[:, self.features.index(self.base)] + (0 if self.response else regressed)
+        return Prediction(np.clip(_eased(scores) if self.network else scores, 0, 100), regressed)
 
     def to_bytes(self) -> bytes:
         return self.model_dump_json(exclude=_UNKNOWN_TO_VERSION.get(self.version)).encode() + b"\n"

@@ -29,7 +29,7 @@ def ceiling_for(
         return Ceiling()
     large = [clip for clip in clips if short_side(clip) >= SCREEN]
     if not large:
-        return load_model("tiles" if feature_set == "tiles" else "chipqa").ceiling
+        return load_model({"tiles": "tiles", "flaws": "default"}.get(feature_set, "chipqa")).ceiling
     places = {clip: cache.place(clip.stem, fingerprint(clip), SIDES, _ON_SCREEN, suffix=".json") for clip in large}
     missing = [clip for clip in large if not places[clip].exists()]
     finished = workers.run(missing, lambda clip: partial(_vmaf_at_each_side, workers.task_file(clip)))

@@ -11,17 +11,20 @@ from monitor.errors import MonitorError
 from monitor.features.chipqa.names import BLOCKS, LUMA, NAMES, in_blocks
 from monitor.features.tiles import features as tiles
 from monitor.pipeline.feature_sets.table import PAIR_SETS, extractor_for
+from monitor.pipeline.feature_sets.tiles import FlawExtractor, TileExtractor
 from monitor.pipeline.files.batch import Workers
-from monitor.scoring.catalogue import tiles_network
+from monitor.scoring.catalogue import shipped_network
 from monitor.training.data.cache import Cache
 from monitor.training.data.corpus import Track, build_corpus, measure_videos, plan_corpus, untracked
 from monitor.training.data.damage import Damage
 from monitor.training.data.examples import CORPUS, Example, Scale
 from monitor.training.data.ratings import Rated, read_table
 from monitor.training.fitting import Recipe
+from monitor.training.penalties import PENALTIES
 
 TILES_BLOCKS = ("luma_chips",)
 """Those of ChipQA's that a model on tiles reads too."""
+_ON_TILES = {"tiles": (TileExtractor, ()), "flaws": (FlawExtractor, PENALTIES)}
 _TUNING: dict[str, dict[str, Any]] = {
     "sts": {"costs": (3, 10), "rated_weight": 8},
     # A projection fits the few scenes that it learns from, and spoils the network's estimate on others.
@@ -32,9 +35,11 @@ _TUNING: dict[str, dict[str, Any]] = {
 def recipe_for(feature_set: str, blocks: Sequence[str] = ()) -> Recipe:
     if feature_set == "chipqa":
         return Recipe(feature_set, _in_blocks(blocks, NAMES) or LUMA)
-    if feature_set == "tiles":
-        names = tiles.NAMES + _in_blocks(blocks or TILES_BLOCKS, LUMA)
-        return Recipe(feature_set, names, network=tiles_network(), base=tiles.ESTIMATE, **_TUNING["tiles"])
+    if feature_set in _ON_TILES:
+        extractor, penalties = _ON_TILES[feature_set]
+        names = extractor.own_names + _in_blocks(blocks or TILES_BLOCKS, LUMA)
+        network = shipped_network(extractor.shipped_model)
+        return Recipe(feature_set, names, network=network, base=tiles.ESTIMATE, penalties=penalties, **_TUNING["tiles"])
     if blocks:
         raise MonitorError("only ChipQA's features come in blocks")
     if feature_set not in PAIR_SETS:

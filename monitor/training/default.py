@@ -1,4 +1,4 @@
-"""Builds the default model: the tile network on some scenes, and then the SVR on the others."""
+"""Builds the default model: the tile network on damaged scenes, and then the SVR on people's ratings."""
 
 import csv
 from collections.abc import Collection, Sequence
@@ -8,33 +8,33 @@ from pathlib import Path
 import numpy as np
 
 from monitor.errors import MonitorError
+from monitor.features.chipqa.names import in_blocks
+from monitor.features.tiles import features as tiles
 from monitor.pipeline.files.batch import Workers
-from monitor.scoring.catalogue import tiles_network
-from monitor.scoring.model import Model, NetworkWeights
+from monitor.scoring.catalogue import shipped_network
+from monitor.scoring.model import Curve, Model, NetworkWeights
 from monitor.training.ceiling import SCREEN, ceiling_for, short_side, without_gain
 from monitor.training.data.cache import Cache
-from monitor.training.data.corpus import Track, untracked
-from monitor.training.data.damage import ARTEFACTS, CODEC_RUNGS, CROPPED_SET, SHORT_SET, SIZE_RUNGS, Damage
-from monitor.training.data.examples import Example, Scale
+from monitor.training.data.corpus import Track, measure_videos, untracked
+from monitor.training.data.damage import SIZE_RUNGS
+from monitor.training.data.examples import CORPUS, Example, Scale
 from monitor.training.data.ratings import Rated, read_ratings
-from monitor.training.dataset import Material, describe, gather, recipe_for
+from monitor.training.dataset import Material, gather
 from monitor.training.fitting import Recipe, fit
 from monitor.training.network.scenes import Scene
 from monitor.training.network.train import train_network
+from monitor.training.penalties import PENALTIES
 
-SVR_FOLDS = (0, 1)
-"""The network sees none of their clips, so the SVR learns from what it says of strange scenes."""
-TEST_FOLD = 0
-"""The network sees none of its stills either, so one network serves the test and the release."""
-DAMAGES: dict[str, list[Damage]] = {"sources": SHORT_SET + CODEC_RUNGS + ARTEFACTS, "genres": SHORT_SET}
+CLIP_FOLDERS = ("sources", "genres")
+TEST_FOLD, TUNING_FOLD = 0, 1
+DRAWN_SCENES, ROUNDS, STEPS, SEED = 30, 1, 5000, 1
 PEOPLES_SCALE = Scale(1, 4.5)
-LENIENT_SCALE = Scale(0, 3.8)
-"""VMAF forgives a source its own flaws, and people do not. This puts their mean rating near the network's mean.
-
-The ratings then teach the order of flawed sources, and do not drag down every clean picture that is dark or soft.
-"""
-DRAWN_SCENES, ROUNDS, STEPS, SEED = 30, 5, 44_000, 0
-SVR_COST = 4
+CLEAN_RATING = 75
+"""The project's own label for a clean clip, on PEOPLES_SCALE. It keeps screens and games from passing for flawed."""
+RESPONSE = Curve(cause="blur", values=(45, 70), shares=(0.75, 1))
+"""A source that people would rate under 70 loses 1% of its score for each point."""
+_CHIP_SPREADS = tuple(name for name in in_blocks(["luma_chips"]) if name.endswith(("rms", "variance")))
+SVR_INPUTS = (*in_blocks(["luma_sigma"]), *_CHIP_SPREADS, *tiles.LEVELS, tiles.MOTION)
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class ListedFile:
 def read_footage(data: Path) -> list[ListedFile]:
     """Each folder has a CSV of its own name, with the columns file and fold, and optionally group and kind."""
     found = []
-    for folder in (*DAMAGES, "stills"):
+    for folder in (*CLIP_FOLDERS, "stills"):
         listing = data / folder / f"{folder}.csv"
         try:
             for row in csv.DictReader(listing.read_text().splitlines()):
@@ -62,21 +62,21 @@ def read_footage(data: Path) -> list[ListedFile]:
     return found
 
 
-def rated_clips(data: Path, scale: Scale = PEOPLES_SCALE) -> list[Rated]:
-    return read_ratings(data / "konvid" / "mos.csv", scale)
+def rated_clips(data: Path) -> list[Rated]:
+    return read_ratings(data / "konvid" / "mos.csv", PEOPLES_SCALE)
 
 
-def svr_clips(footage: Sequence[ListedFile], folds: Collection[int] = SVR_FOLDS) -> list[ListedFile]:
-    return [one for one in footage if one.folder in DAMAGES and one.fold in folds]
+def clips_of(footage: Sequence[ListedFile], folds: Collection[int] = range(5)) -> list[ListedFile]:
+    return [one for one in footage if one.folder in CLIP_FOLDERS and one.fold in folds]
 
 
 def large_clips(footage: Sequence[ListedFile]) -> list[ListedFile]:
-    return [one for one in footage if one.folder in DAMAGES and short_side(one.path) >= SCREEN]
+    return [one for one in clips_of(footage) if short_side(one.path) >= SCREEN]
 
 
 def without_test_scenes(footage: Sequence[ListedFile]) -> list[ListedFile]:
-    """What a network may learn from if it is to be tuned on the clips of fold 1 and tested on fold 0."""
-    taken = {one.group for one in svr_clips(footage)}
+    """What a model may learn from if it is to be tuned on the clips of fold 1 and tested on fold 0."""
+    taken = {one.group for one in clips_of(footage, (TEST_FOLD, TUNING_FOLD))}
     return [one for one in footage if one.fold != TEST_FOLD and one.group not in taken]
 
 
@@ -85,23 +85,44 @@ def network_scenes(footage: Sequence[ListedFile]) -> list[Scene]:
     return scenes + [Scene(f"drawn-{index}") for index in range(DRAWN_SCENES)]
 
 
+def network_for(footage: Sequence[ListedFile], cache: Cache, workers: Workers, track: Track) -> NetworkWeights:
+    start = shipped_network("tiles")
+    return train_network(start, network_scenes(footage), ROUNDS, STEPS, SEED, cache, workers, track)
+
+
 def svr_recipe(network: NetworkWeights) -> Recipe:
-    return replace(recipe_for("tiles"), network=network, costs=(SVR_COST,))
+    return Recipe(
+        "flaws",
+        names=(tiles.ESTIMATE, *tiles.FLAWS, tiles.WASHED_OUT, *SVR_INPUTS),
+        inputs=SVR_INPUTS,
+        costs=(8,),
+        widths=(0.3,),
+        epsilon=2,
+        rated_weight=3,
+        network=network,
+        base=tiles.ESTIMATE,
+        response=RESPONSE,
+        penalties=PENALTIES,
+    )
 
 
 def svr_examples(
-    data: Path, folds: Collection[int], recipe: Recipe, cache: Cache, workers: Workers, track: Track = untracked
+    data: Path, footage: Sequence[ListedFile], recipe: Recipe, cache: Cache, workers: Workers, track: Track = untracked
 ) -> list[Example]:
-    clips = svr_clips(read_footage(data), folds)
-    materials = [Material([one.path for one in clips], CROPPED_SET, rated_clips(data, LENIENT_SCALE))]
-    materials += [Material([one.path for one in clips if one.folder == name], DAMAGES[name]) for name in DAMAGES]
-    examples = (example for material in materials for example in gather(material, recipe, cache, workers, track))
-    return [example for example in examples if len(example.rows)]
+    """The rated clips, and the clean clips of `footage`. Each is one row, its mean, as a window's score is."""
+    rated = gather(Material(rated=rated_clips(data)), recipe, cache, workers, track)
+    paths = [one.path for one in clips_of(footage)]
+    measured = measure_videos(paths, recipe.feature_set, recipe.names, recipe.network, cache, workers, track)
+    clean = [
+        Example(path.name, path.stem, "clean", CORPUS, CLEAN_RATING, rows)
+        for path, rows in zip(paths, measured, strict=True)
+    ]
+    return [replace(example, rows=example.mean[None]) for example in rated + clean if len(example.rows)]
 
 
 def with_ceiling(model: Model, data: Path, cache: Cache, workers: Workers, track: Track = untracked) -> Model:
-    large, recipe = large_clips(read_footage(data)), Recipe("tiles", model.features, network=model.network)
-    ceiling = ceiling_for("tiles", [one.path for one in large if one.folder == "sources"], cache, workers, track)
+    large, recipe = large_clips(read_footage(data)), Recipe(model.feature_set, model.features, network=model.network)
+    ceiling = ceiling_for("flaws", [one.path for one in large if one.folder == "sources"], cache, workers, track)
     ladders = (Material([one.path], SIZE_RUNGS) for one in large if one.fold != TEST_FOLD)
     if rungs := [[rung.mean for rung in gather(ladder, recipe, cache, workers)] for ladder in ladders]:
         ceiling = without_gain(ceiling, model, np.array(rungs))
@@ -110,9 +131,11 @@ def with_ceiling(model: Model, data: Path, cache: Cache, workers: Workers, track
 
 def train_default(data: Path, cache: Cache, workers: Workers, track: Track = untracked) -> Model:
     footage = read_footage(data)
-    recipe = svr_recipe(
-        train_network(tiles_network(), network_scenes(footage), ROUNDS, STEPS, SEED, cache, workers, track)
+    recipe = svr_recipe(network_for(footage, cache, workers, track))
+    examples = svr_examples(data, footage, recipe, cache, workers, track)
+    clean = sum(example.source == CORPUS for example in examples)
+    about = (
+        f"The network: {len(network_scenes(footage))} scenes, model-labelled. "
+        f"The SVR: {len(examples) - clean} clips rated by people, and {clean} clean clips, model-labelled"
     )
-    examples = svr_examples(data, SVR_FOLDS, recipe, cache, workers, track)
-    about = f"The network: {len(network_scenes(footage))} scenes, model-labelled. The SVR: {describe(examples)}"
     return with_ceiling(fit(examples, recipe), data, cache, workers, track).model_copy(update={"about": about})

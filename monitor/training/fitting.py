@@ -1,6 +1,7 @@
 """Fits a model to examples: a scaling, then a projection, then the regressor."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -13,7 +14,7 @@ from sklearn.neural_network import MLPRegressor
 from sklearn.svm import SVR
 
 from monitor.errors import MonitorError
-from monitor.scoring.model import Layer, Mlp, Model, NetworkWeights, Scaling, Svr
+from monitor.scoring.model import Curve, Layer, Mlp, Model, NetworkWeights, Penalty, Scaling, Svr
 from monitor.training.data.examples import CORPUS, Example
 
 MIN_SCENES = 3
@@ -26,6 +27,8 @@ class Recipe:
     regressor: Literal["svr", "mlp"] = "svr"
     dimensions: int | None = 80
     """The most directions that the projection keeps. None asks for no projection."""
+    inputs: tuple[str, ...] = ()
+    """If given, the regressor reads only these of the names, and no projection is learnt."""
     costs: tuple[float, ...] = (10, 30, 90)
     widths: tuple[float, ...] = (0.15, 0.25, 0.4)
     """The kernel's gamma, times the inputs' total variance. Each is tried with each cost."""
@@ -40,6 +43,16 @@ class Recipe:
     """A feature that is a score already, so that only its errors are learnt."""
     trust: float = 1
     """The share of the labels' spread, around the base, that is learnt. Less keeps more of the base's order."""
+    response: Curve | None = None
+    """With one, the labels are learnt whole, and this turns the regressor's output into a share of the base."""
+    penalties: tuple[Penalty, ...] = ()
+
+    @property
+    def version(self) -> int:
+        """The earliest format that can hold the model."""
+        if self.response or self.penalties or (self.network and self.network.flaw_head):
+            return 3
+        return 2 if self.network or self.base else 1
 
 
 @dataclass(frozen=True)
@@ -66,7 +79,7 @@ def fit(examples: Sequence[Example], recipe: Recipe) -> Model:
         cost, width = _search(_rows_of(examples, recipe, min(len(examples), recipe.max_rows // 2)), recipe)
         regressor = _fit_svr(inputs.round(2), rows, recipe, cost, width)
     return Model(
-        version=2 if recipe.network or recipe.base else 1,
+        version=recipe.version,
         feature_set=recipe.feature_set,
         features=recipe.names,
         scaling=scaling,
@@ -74,6 +87,8 @@ def fit(examples: Sequence[Example], recipe: Recipe) -> Model:
         regressor=regressor,
         network=recipe.network,
         base=recipe.base,
+        response=recipe.response,
+        penalties=recipe.penalties,
     )
 
 
@@ -84,8 +99,9 @@ def _rows_of(examples: Sequence[Example], recipe: Recipe, most: int) -> _Rows:
     runs = [(example, row) for example in examples if len(example.rows) > 1 for row in example.rows]
     chosen = [kind[index] for kind in (means, runs) for index in random.permutation(len(kind))][:most]
     values = np.array([row for _, row in chosen])
-    bases = values[:, recipe.names.index(recipe.base)] if recipe.base else 0
-    labels = np.array([example.label - example.penalty for example, _ in chosen]) - bases
+    bases = values[:, recipe.names.index(recipe.base)] if recipe.base and not recipe.response else 0
+    labels = np.array([_before_penalties(example.label - example.penalty, row, recipe) for example, row in chosen])
+    labels = labels - bases
     return _Rows(
         values,
         labels - (1 - recipe.trust) * (labels - labels.mean()),
@@ -94,9 +110,19 @@ def _rows_of(examples: Sequence[Example], recipe: Recipe, most: int) -> _Rows:
     )
 
 
+def _before_penalties(label: float, row: np.ndarray, recipe: Recipe) -> float:
+    """A rating counts noise, banding and levels already, and the model's penalties will count them again."""
+    features = dict(zip(recipe.names, row, strict=True))
+    kept = math.prod(one(features[one.measure]).kept for one in recipe.penalties if one.measure in features)
+    return min(label / kept, max(label, 100))
+
+
 def _prepare(rows: _Rows, values: np.ndarray, recipe: Recipe) -> tuple[Scaling, np.ndarray | None, np.ndarray]:
     """Learns the scaling and the projection from `rows`, and applies them to `values`."""
     scaling = scaling_for(rows.values)
+    if recipe.inputs:
+        selection = np.eye(len(recipe.names))[:, [recipe.names.index(name) for name in recipe.inputs]]
+        return scaling, selection, scaling(values) @ selection
     if recipe.dimensions is None:
         return scaling, None, scaling(values)
     projection = projection_for(recipe.names, scaling(rows.values), rows.labels, rows.scenes, recipe.dimensions)

@@ -10,7 +10,7 @@ import pytest
 import monitor
 from monitor.features.tiles.features import ESTIMATE
 from monitor.pipeline.files.batch import local_workers
-from monitor.scoring.catalogue import load_model, tiles_network
+from monitor.scoring.catalogue import load_model, shipped_network
 from monitor.scoring.model import Ceiling, NetworkWeights
 from monitor.training.ceiling import without_gain
 from monitor.training.data import corpus
@@ -37,27 +37,27 @@ def test_ratings_train_a_model_on_tiles_with_no_pytorch(tmp_path):
     subprocess.run(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": path}, check=True)
 
     model = tmp_path / "model.json"
-    assert load_model(str(model)).network.model_dump_json() == tiles_network().model_dump_json()
+    assert load_model(str(model)).network.model_dump_json() == shipped_network("tiles").model_dump_json()
     good, bad = (monitor.score(tmp_path / f"testsrc2{crf}.mp4", model=model).score for crf in (20, 48))
     assert bad < good < monitor.score(tmp_path / "testsrc220.mp4").score
 
 
 def test_cached_features_serve_only_the_weights_and_version_that_made_them(tmp_path, monkeypatch):
     video, cache = clip(tmp_path / "clip.mp4"), Cache(tmp_path)
-    fields = json.loads(tiles_network().model_dump_json())
+    fields = json.loads(shipped_network("tiles").model_dump_json())
     fields["layers"][-1]["biases"][0] += 5
     with local_workers(1) as workers:
 
         def measure(network):
             return corpus.measure_videos([video], "tiles", [ESTIMATE], network, cache, workers)[0]
 
-        shipped = measure(tiles_network())
+        shipped = measure(shipped_network("tiles"))
         [place] = cache.folder.iterdir()
         np.save(place, shipped * 0)
-        assert not measure(tiles_network()).any()
+        assert not measure(shipped_network("tiles")).any()
         np.testing.assert_allclose(measure(NetworkWeights(**fields)), shipped + 5, atol=1e-3)
         monkeypatch.setattr(corpus, "FEATURES_VERSION", corpus.FEATURES_VERSION + 1)
-        np.testing.assert_array_equal(measure(tiles_network()), shipped)
+        np.testing.assert_array_equal(measure(shipped_network("tiles")), shipped)
 
 
 def test_the_ceiling_takes_off_what_shrinking_gains_and_gives_nothing_back():

@@ -33,7 +33,7 @@ _PLASTIC = np.array([0.7548776662, 0.5698402910])
 
 
 def tile_features(network: Network, run: Sequence[np.ndarray], turn: int = 0) -> np.ndarray:
-    """The values of NAMES, then WASHED_OUT, then FLAWS if the network has a flaw head.
+    """The values of NAMES. If the network has a flaw head, FLAWS and WASHED_OUT follow.
 
     Each picture but the first gives some of the tiles. Each turn has other places, so a window sees them all.
     """
@@ -45,8 +45,8 @@ def tile_features(network: Network, run: Sequence[np.ndarray], turn: int = 0) ->
     cells = [network.cells(network_inputs(earlier, later)) for earlier, later in tiles]
     outputs = network.judge(np.concatenate(cells))
     levels = means.mean(), np.sort(means)[-len(means) // 20], contrasts.mean(), np.mean(contrasts < _FLAT)
-    parts = outputs.terms, outputs.cell_labels, levels, outputs.hidden, [_washed_out(probes)], outputs.flaws
-    return np.concatenate(parts, dtype=np.float64)
+    flaws = [*outputs.flaws, _washed_out(probes)] if outputs.flaws.size else []
+    return np.concatenate([outputs.terms, outputs.cell_labels, levels, outputs.hidden, flaws], dtype=np.float64)
 
 
 def _washed_out(pixels: np.ndarray) -> float:
@@ -56,11 +56,11 @@ def _washed_out(pixels: np.ndarray) -> float:
     return float(max(min(lift, shortfall), lift - _LIFT_ALLOWED, 0))
 
 
-def check(network: Network) -> None:
-    """Raises ValueError unless the layers fit the input, each other and the features."""
+def check(network: Network, names: Sequence[str]) -> None:
+    """Raises ValueError unless the layers fit the input, each other and the named features."""
     outputs = network.judge(network.cells(np.zeros((1, TILE, TILE, CHANNELS), np.float32)))
-    *shapes, flaws = (part.shape for part in outputs)
-    if shapes != [(len(TERMS),), (HIDDEN,), (len(CELL_LABELS),)] or flaws not in ((0,), (len(FLAWS),)):
+    flaws = sum(name in FLAWS for name in names)
+    if [part.shape for part in outputs] != [(len(TERMS),), (HIDDEN,), (len(CELL_LABELS),), (flaws,)]:
         raise ValueError
 
 

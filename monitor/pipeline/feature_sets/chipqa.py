@@ -40,8 +40,9 @@ class _Workspace(threading.local):
 class ChipQAExtractor(FeatureSet):
     names, run_length = NAMES, GROUP
 
-    def __init__(self, wanted: Sequence[str] | None = None) -> None:
+    def __init__(self, wanted: Sequence[str] | None = None, sample_pixels: int = SAMPLE_PIXELS) -> None:
         super().__init__(wanted)
+        self._sample_pixels = sample_pixels
         self._pristine = shipped_pristine() if "niqe_distance" in self.wanted else None
         self._own = _Workspace()
 
@@ -72,7 +73,9 @@ class ChipQAExtractor(FeatureSet):
                     return
                 yield picture
 
-        sample = WHOLE if turn is None else BandSample(SAMPLE_PIXELS / (height * width), (turn + 1) * _BAND_STEP % 1)
+        sample = (
+            WHOLE if turn is None else BandSample(self._sample_pixels / (height * width), (turn + 1) * _BAND_STEP % 1)
+        )
         group = self._analyse(size, until_blank(), sample)
         return RunFeatures(reason=reason) if reason else RunFeatures(group.vector()[self.columns], min(size))
 

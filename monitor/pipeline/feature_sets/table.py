@@ -31,7 +31,14 @@ def _tiles() -> type[TileExtractor]:
     return TileExtractor
 
 
-FEATURE_SETS: dict[str, Callable[[], type[FeatureSet]]] = {"chipqa": _chipqa, "tiles": _tiles, "sts": _slices}
+def _flaws() -> type[TileExtractor]:
+    from monitor.pipeline.feature_sets.tiles import FlawExtractor
+
+    return FlawExtractor
+
+
+_WITH_A_NETWORK = {"tiles": _tiles, "flaws": _flaws}
+FEATURE_SETS: dict[str, Callable[[], type[FeatureSet]]] = {"chipqa": _chipqa, **_WITH_A_NETWORK, "sts": _slices}
 PAIR_SETS = ("onestep", "onestep-r")
 """These compare two videos: see pipeline/pairs."""
 
@@ -54,9 +61,9 @@ def extractor_of(model: Model) -> FeatureSet:
 def extractor_for(
     feature_set: str, names: Sequence[str] | None = None, network: NetworkWeights | None = None
 ) -> FeatureSet:
-    """With no network, the set `tiles` takes that of the shipped model `tiles`."""
+    """With no network, a set that needs one takes a shipped model's."""
     if feature_set in PAIR_SETS:
         raise MonitorError(f"a model on {feature_set} features cannot judge a stream alone; see chipqa compare")
     if feature_set not in FEATURE_SETS:
         raise MonitorError(f"no feature set {feature_set!r}: choose {' or '.join(FEATURE_SETS)}")
-    return _tiles()(names, network) if network else FEATURE_SETS[feature_set]()(names)
+    return _WITH_A_NETWORK[feature_set]()(names, network) if network else FEATURE_SETS[feature_set]()(names)

@@ -1,6 +1,7 @@
 """From a group of five pictures to the tile network's features, and any of ChipQA's that a model reads beside them."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import av
 import numpy as np
@@ -9,30 +10,31 @@ from monitor.errors import MonitorError
 from monitor.features.chipqa.names import GROUP, LUMA, MIN_SIDE
 from monitor.features.tiles import features as tiles
 from monitor.features.tiles.network import Network
-from monitor.pipeline.feature_sets.chipqa import ChipQAExtractor
+from monitor.pipeline.feature_sets.chipqa import SAMPLE_PIXELS, ChipQAExtractor
 from monitor.pipeline.feature_sets.feature_set import TOO_SMALL, FeatureSet, RunFeatures
 from monitor.pipeline.luma import blankness, inside_bars, standard_luma
-from monitor.scoring.catalogue import tiles_network
+from monitor.scoring.catalogue import shipped_network
 from monitor.scoring.model import NetworkWeights
 
 
 class TileExtractor(FeatureSet):
-    names, run_length = (*tiles.NAMES, tiles.WASHED_OUT, *tiles.FLAWS, *LUMA), GROUP
+    names, run_length = (*tiles.NAMES, *LUMA), GROUP
+    own_names: ClassVar[tuple[str, ...]] = tiles.NAMES
+    """The features that come from the tiles, and not from ChipQA."""
+    shipped_model: ClassVar[str] = "tiles"
+    """Its network serves when none is given."""
+    chipqa_pixels: ClassVar[int] = SAMPLE_PIXELS
 
     def __init__(self, wanted: Sequence[str] | None = None, weights: NetworkWeights | None = None) -> None:
-        super().__init__(wanted or tiles.NAMES)
-        weights = weights or tiles_network()
+        super().__init__(wanted or self.own_names)
         try:
-            self._network = Network(weights)
-            tiles.check(self._network)
+            self._network = Network(weights or shipped_network(self.shipped_model))
+            tiles.check(self._network, self.own_names)
         except (ValueError, IndexError):
             raise MonitorError("the model is damaged: the sizes of its network's layers do not agree") from None
         beside = [name for name in self.wanted if name in LUMA]
-        self._chipqa = ChipQAExtractor(beside) if beside else None
-        measured = (*tiles.NAMES, tiles.WASHED_OUT, *(tiles.FLAWS if weights.flaw_head else ()), *beside)
-        if not set(self.wanted) <= set(measured):
-            raise MonitorError("the model is damaged: it reads flaws, and its network has no flaw head")
-        self.columns = [measured.index(name) for name in self.wanted]
+        self._chipqa = ChipQAExtractor(beside, self.chipqa_pixels) if beside else None
+        self.columns = [(*self.own_names, *beside).index(name) for name in self.wanted]
 
     def measure(self, run: Sequence[av.VideoFrame]) -> RunFeatures:
         return self._measure(run, turn=None)
@@ -55,3 +57,12 @@ class TileExtractor(FeatureSet):
                 return beside
             values = np.concatenate([values, beside.values])
         return RunFeatures(values[self.columns], min(lumas[0].shape))
+
+
+class FlawExtractor(TileExtractor):
+    """The default model's features: those of a network with a flaw head, and ChipQA's from fewer rows."""
+
+    own_names = (*tiles.NAMES, *tiles.FLAWS, tiles.WASHED_OUT)
+    names = (*own_names, *LUMA)
+    shipped_model = "default"
+    chipqa_pixels = SAMPLE_PIXELS // 2

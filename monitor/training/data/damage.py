@@ -86,11 +86,6 @@ def distortions(view: View, preset: str = "veryfast") -> list[Damage]:
     ]
 
 
-def _for_tiles(view: View) -> list[Damage]:
-    """The network sees lost size well enough, but can take blur for a soft scene."""
-    return [replace(damage, penalty=8 if damage.kind == "blurred" else 0) for damage in distortions(view)]
-
-
 def harmless(step: str, *filters: str, pixel_format: str = "yuv420p") -> Damage:
     view = replace(RUNG_540, filters=RUNG_540.filters + filters)
     return Damage(view, step, "harmless", (replace(x264(18), pixel_format=pixel_format),))
@@ -108,7 +103,7 @@ DETAILS = (
 """A part of a picture has statistics of its own, so each teaches almost as much as another scene."""
 
 DISTORTIONS = distortions(WHOLE)
-SHORT_SET, CROPPED_SET = _for_tiles(View("short", 30)), _for_tiles(DETAILS[0]) + _for_tiles(DETAILS[1])
+SHORT_SET = distortions(View("short", 30))
 CODEC_RUNGS = [
     *(Damage(RUNG_540, f"hevc{crf}", "hevc", (x265(crf),)) for crf in (22, 28, 34, 42)),
     *(Damage(RUNG_540, f"av1-{crf}", "av1", (av1(crf),)) for crf in (24, 40, 52, 63)),

@@ -10,7 +10,7 @@ from torch.nn import functional
 
 from monitor.scoring.model import NetworkWeights
 from monitor.training.data.cache import write_whole
-from monitor.training.network.batches import StepSamples, Batches
+from monitor.training.network.batches import Batches, StepSamples
 from monitor.training.network.layers import CENTRES, SPREADS, Estimates, TileNetwork
 
 PICTURES, TILES = 24, 6

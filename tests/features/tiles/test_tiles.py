@@ -7,7 +7,7 @@ from scipy.ndimage import uniform_filter
 from monitor.features.tiles.features import NAMES, TILES, tile_features
 from monitor.features.tiles.inputs import choose, network_inputs
 from monitor.features.tiles.network import Network
-from monitor.scoring.catalogue import tiles_network
+from monitor.scoring.catalogue import shipped_network
 
 
 def inputs_in_numpy(earlier, tiles):
@@ -40,13 +40,13 @@ class Counting(Network):
 
 @pytest.mark.parametrize("size", [(96, 96), (97, 4000), (2160, 3840)])
 def test_any_size_costs_the_same_tiles(size):
-    network, picture = Counting(tiles_network()), np.random.default_rng(0).integers(0, 256, size, np.uint8)
+    network, picture = Counting(shipped_network("tiles")), np.random.default_rng(0).integers(0, 256, size, np.uint8)
     values = tile_features(network, [picture] * 5, turn=10**7)
-    assert network.tiles == TILES and values.shape == (len(NAMES) + 1,) and np.isfinite(values).all()
+    assert network.tiles == TILES and values.shape == (len(NAMES),) and np.isfinite(values).all()
 
 
 def test_each_turn_has_its_own_tiles():
-    network, run = Network(tiles_network()), np.random.default_rng(0).integers(0, 256, (5, 200, 300), np.uint8)
+    network, run = Network(shipped_network("tiles")), np.random.default_rng(0).integers(0, 256, (5, 200, 300), np.uint8)
     first, again, second = (tile_features(network, list(run), turn).tolist() for turn in (0, 0, 1))
     assert first == again != second
 
@@ -56,4 +56,4 @@ def test_each_turn_has_its_own_tiles():
 )
 def test_levels_are_washed_out_when_the_blacks_are_raised(darkest, brightest, expected):
     picture = np.random.default_rng(0).integers(darkest, brightest + 1, (200, 300), np.uint8)
-    assert tile_features(Network(tiles_network()), [picture] * 5)[len(NAMES)] == expected
+    assert tile_features(Network(shipped_network("default")), [picture] * 5)[-1] == expected

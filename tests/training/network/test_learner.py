@@ -7,7 +7,7 @@ import pytest
 
 from monitor.features.tiles.network import Network
 from monitor.pipeline.files.batch import Workers
-from monitor.scoring.catalogue import tiles_network
+from monitor.scoring.catalogue import shipped_network
 from monitor.training.data.cache import Cache
 from monitor.training.network.batches import Batches
 from monitor.training.network.scenes import Scene
@@ -27,7 +27,7 @@ def trained(tmp_path_factory):
         for name, value in ("PICTURES", 8), ("TILES", 2), ("_WARM_STEPS", 1):
             patch.setattr(f"monitor.training.network.learner.{name}", value)
         with ThreadPoolExecutor(1) as executor:
-            weights = train_network(tiles_network(), [SCENE], 1, STEPS, 0, cache, Workers(executor, 1))
+            weights = train_network(shipped_network("tiles"), [SCENE], 1, STEPS, 0, cache, Workers(executor, 1))
         yield Batches([samples_place(SCENE, 0, 0, cache)]), weights
 
 
@@ -36,8 +36,8 @@ def test_a_run_that_resumes_ends_with_the_same_weights(trained, tmp_path, monkey
 
     batches, weights = trained
     monkeypatch.setattr(learner, "CHECKPOINT_STEPS", 2)
-    list(itertools.islice(learner.Learner(tiles_network(), tmp_path / "state", 0).train(batches, STEPS), 3))
-    resumed = learner.Learner(tiles_network(), tmp_path / "state", 0)
+    list(itertools.islice(learner.Learner(shipped_network("tiles"), tmp_path / "state", 0).train(batches, STEPS), 3))
+    resumed = learner.Learner(shipped_network("tiles"), tmp_path / "state", 0)
     assert len(list(resumed.train(batches, STEPS))) == STEPS - 2
     assert resumed.network.export().model_dump_json() == weights.model_dump_json()
 
@@ -47,7 +47,7 @@ def test_it_learns_and_numpy_gives_what_pytorch_does(trained, tmp_path):
 
     from monitor.training.network import layers, learner
 
-    batches, ours = trained[0], learner.Learner(tiles_network(), tmp_path / "state", 0)
+    batches, ours = trained[0], learner.Learner(shipped_network("tiles"), tmp_path / "state", 0)
     losses = list(itertools.islice(ours.train(batches, 1000), 60))
     assert np.mean(losses[-10:]) < 0.7 * np.mean(losses[:10])
     network, inputs = Network(ours.network.export()), batches.draw(np.array([0]), 6, np.random.default_rng(0))[0]
@@ -63,5 +63,5 @@ def test_training_starts_from_the_given_networks_own_estimates(trained):
     from monitor.training.network.layers import TileNetwork
 
     inputs = trained[0].draw(np.array([0]), 6, np.random.default_rng(0)).inputs[0]
-    given, copy = Network(tiles_network()), Network(TileNetwork(tiles_network()).export())
+    given, copy = Network(shipped_network("tiles")), Network(TileNetwork(shipped_network("tiles")).export())
     np.testing.assert_allclose(copy.judge(copy.cells(inputs)).terms, given.judge(given.cells(inputs)).terms, rtol=2e-3)

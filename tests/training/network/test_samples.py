@@ -4,7 +4,7 @@ import zlib
 import numpy as np
 import pytest
 
-from monitor.training.default import SVR_FOLDS, network_scenes, read_footage, svr_clips, without_test_scenes
+from monitor.training.default import clips_of, network_scenes, read_footage, without_test_scenes
 from monitor.training.network.distortions import DISTORTIONS, as_frames
 from monitor.training.network.flaws import FLAWS
 from monitor.training.network.labels import cell_labels, picture_labels
@@ -55,4 +55,4 @@ def test_a_network_for_testing_sees_nothing_that_it_is_tuned_or_tested_on():
     paths = {scene.path for scene in network_scenes(without_test_scenes(footage))}
     seen = [one for one in footage if one.path in paths]
     assert len(seen) > 150 and all(one.fold for one in seen)
-    assert not {one.group for one in seen} & {one.group for one in svr_clips(footage, SVR_FOLDS)}
+    assert not {one.group for one in seen} & {one.group for one in clips_of(footage, (0, 1))}
