@@ -1,7 +1,4 @@
-"""What each flaw and fault takes off the default model's score. The curves are the project's own, and fix an order.
-
-Their sizes follow published ratings where there are some: docs/model.md gives the reasons.
-"""
+"""What each flaw and fault takes off the default model's score. The curves are ours, not fitted to ratings."""
 
 import math
 
@@ -30,8 +27,9 @@ PENALTIES = (
     _curve("noise", tiles.NOISE, {math.log1p(sigma): share for sigma, share in _BY_NOISE_SIGMA.items()}),
     _curve("banding", tiles.BANDING, {math.log(step): share for step, share in _BY_BAND_STEP.items()}),
     _curve("levels", tiles.WASHED_OUT, {26: 1, 36: 0.9, 44: 0.76, 70: 0.5, 110: 0.2}),
-    _square_root("breakup", "breakup.broken", most=0.85),
-    _square_root("breakup", "breakup.present", most=0.2),
+    _square_root("breakup", "breakup.broken", most=0.7),
+    # Even a moment of breakup stays with a viewer for seconds.
+    _curve("breakup", "breakup.present", {0: 1, 0.01: 0.9, 0.05: 0.8, 0.2: 0.7, 1: 0.6}),
     _square_root("breakup", "corruption.present", most=0.35),
     _square_root("motion", "stutter.present", most=0.15),
     _curve("motion", "stutter.lost", {0.01: 1, 0.1: 0.85, 0.3: 0.68, 0.6: 0.52, 1: 0.4}),

@@ -24,22 +24,25 @@ def clip(path, source="testsrc2", crf=20):
     return path
 
 
-def test_ratings_train_a_model_on_tiles_with_no_pytorch(tmp_path):
+@pytest.mark.parametrize(("feature_set", "shipped"), [("tiles", "tiles"), ("flaws", "default")])
+def test_ratings_train_a_model_on_tiles_with_no_pytorch(tmp_path, feature_set, shipped):
     rows = ["file,rating,scene"]
     for source in ("testsrc2", "mandelbrot", "testsrc"):
         for crf, rating in (20, 3), (48, 1):
             rows.append(f"{clip(tmp_path / f'{source}{crf}.mp4', source, crf).name},{rating},{source}")
     (tmp_path / "ratings.csv").write_text("\n".join(rows))
     (tmp_path / "torch.py").write_text("raise ImportError")
-    options = "--set", "tiles", "--rated", "ratings.csv", "--rated-scale", "1:5", "--jobs", "1"
+    options = "--set", feature_set, "--rated", "ratings.csv", "--rated-scale", "1:5", "--jobs", "1"
     command = [sys.executable, "-c", "from monitor.cli.app import main; main()", "train", *options]
     path = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
     subprocess.run(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": path}, check=True)
 
     model = tmp_path / "model.json"
-    assert load_model(str(model)).network.model_dump_json() == shipped_network("tiles").model_dump_json()
+    trained, original = load_model(str(model)), load_model(shipped)
+    assert trained.network.model_dump_json() == original.network.model_dump_json()
+    assert (trained.version, trained.penalties) == (original.version, original.penalties)
     good, bad = (monitor.score(tmp_path / f"testsrc2{crf}.mp4", model=model).score for crf in (20, 48))
-    assert bad < good < monitor.score(tmp_path / "testsrc220.mp4").score
+    assert bad < good < monitor.score(tmp_path / "testsrc220.mp4", model=shipped).score
 
 
 def test_cached_features_serve_only_the_weights_and_version_that_made_them(tmp_path, monkeypatch):

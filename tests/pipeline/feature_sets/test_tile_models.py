@@ -57,3 +57,34 @@ def test_a_damaged_network_is_refused(tmp_path, clip, damage):
 def test_the_features_command_prints_them(clip):
     found = json.loads(chipqa_here("features", "--set", "tiles", "--json", clip).stdout)
     assert found["names"] == list(NAMES) and len(found["values"]) == len(NAMES)
+
+
+FLAWS = {
+    "noise": ("noise=alls=20:allf=t", "noise=alls=60:allf=t"),
+    "banding": ("lutyuv=y='trunc(val/16)*16+8'", "lutyuv=y='trunc(val/40)*40+20'"),
+    "levels": ("lutyuv=y=60+(val-16)*0.5", "lutyuv=y=90+(val-16)*0.3"),
+    "blur": ("gblur=sigma=2", "gblur=sigma=5"),
+}
+
+
+@pytest.mark.parametrize("cause", FLAWS)
+def test_more_of_a_flaw_scores_lower_and_is_named(tmp_path, cause):
+    clean, some, more = (
+        monitor.score(encoded(tmp_path / f"{at}.mp4", "-vf", f"scale=480:270,{graph}", "-preset", "veryfast", "-crf", 18))
+        for at, graph in enumerate(("null", *FLAWS[cause]))
+    )
+    assert clean.score - 10 > some.score > more.score
+    assert clean.why[0].cause == "size"
+    assert next(loss.cause for loss in some.why if loss.cause != "size") == cause
+
+
+def test_the_command_says_why_in_json_and_in_words(clip):
+    found = json.loads(chipqa("score", "--json", clip).stdout)
+    assert {loss["cause"] for loss in found["why"][:2]} == {"size", "compression"}
+    assert sum(loss["points"] for loss in found["why"]) == pytest.approx(100 - found["score"], abs=1.5)
+    assert "bitrate" in chipqa("score", clip).stdout
+
+
+def test_the_set_flaws_adds_four_features(clip):
+    added = monitor.extract_features(clip, feature_set="flaws").names[len(NAMES) :]
+    assert added == ("tiles.noise", "tiles.banding", "tiles.blur_share", "tiles.washed_out")
