@@ -7,14 +7,13 @@ import pytest
 from monitor.errors import MonitorError
 from monitor.faults.debouncer import Presence
 from monitor.features.tiles.features import ESTIMATE, MOTION
+from monitor.media.events import VideoStats
 from monitor.pipeline.analysis import RollingScore
 from monitor.pipeline.extraction import SecondFeatures
 from monitor.pipeline.feature_sets.feature_set import RunFeatures
 from monitor.pipeline.feature_sets.table import extractor_of
 from monitor.scoring.catalogue import load_model, read_model
 from monitor.scoring.model import Model
-from tests.support.simulated import TRANSPORT
-from dataclasses import replace
 
 
 def scores(presences, model="default", fps=25, motion=5):
@@ -23,7 +22,7 @@ def scores(presences, model="default", fps=25, motion=5):
     features = dict(zip(loaded.features, loaded.scaling.quantiles[:, 16], strict=True))
     features |= {ESTIMATE: 92, MOTION: math.log1p(motion)}
     run, rolling = RunFeatures(np.array(list(features.values())), 1080), RollingScore(loaded, 5)
-    video = replace(TRANSPORT, fps=fps)
+    video = VideoStats("h264", 1920, 1080, fps)
     return [
         rolling.update(SecondFeatures(t, video, (), False, None, (run,), presence=presence))
         for t, presence in enumerate(presences, 1)

@@ -70,7 +70,9 @@ FLAWS = {
 @pytest.mark.parametrize("cause", FLAWS)
 def test_more_of_a_flaw_scores_lower_and_is_named(tmp_path, cause):
     clean, some, more = (
-        monitor.score(encoded(tmp_path / f"{at}.mp4", "-vf", f"scale=480:270,{graph}", "-preset", "veryfast", "-crf", 18))
+        monitor.score(
+            encoded(tmp_path / f"{at}.mp4", "-vf", f"scale=480:270,{graph}", "-preset", "veryfast", "-crf", 18)
+        )
         for at, graph in enumerate(("null", *FLAWS[cause]))
     )
     assert clean.score - 10 > some.score > more.score
