@@ -93,7 +93,7 @@ def network_for(footage: Sequence[ListedFile], cache: Cache, workers: Workers, t
 def svr_recipe(network: NetworkWeights) -> Recipe:
     return Recipe(
         "flaws",
-        names=(tiles.ESTIMATE, *tiles.FLAWS, tiles.WASHED_OUT, *SVR_INPUTS),
+        names=(tiles.ESTIMATE, *tiles.FLAWS, *tiles.PLAIN_FLAWS, *SVR_INPUTS),
         inputs=SVR_INPUTS,
         costs=(10,),
         widths=(0.8,),

@@ -41,7 +41,7 @@ def test_version_2_adds_the_regressor_to_a_base():
 
 
 def test_a_model_on_tiles_nears_100_and_still_tells_sharp_pictures_apart():
-    fields = json.loads(read_model("default"))
+    fields = json.loads(read_model("tiles"))
     fields["regressor"] |= {"intercept": 0, "coefficients": [0] * len(fields["regressor"]["coefficients"])}
     model = Model.from_bytes(json.dumps(fields).encode())
     estimates = np.array([-5, 60, 95, 100, 110, 140])

@@ -22,6 +22,10 @@ NOISE, BANDING, BLUR_SHARE = FLAWS = ("tiles.noise", "tiles.banding", "tiles.blu
 """Outputs of a network's flaw head: log(1 + σ), the log of the step between levels, and the log odds of blur."""
 WASHED_OUT = "tiles.washed_out"
 """How far the darkest and the brightest parts both stay from black and white, in 8-bit levels."""
+EDGE_WIDTH = "tiles.edge_width"
+"""About how many pixels the sharpest edges take. The network alone takes a very blurred picture for a smooth one."""
+PLAIN_FLAWS = (WASHED_OUT, EDGE_WIDTH)
+_EDGE_SPAN, _SHARPEST_TILES = 32, 4
 _BLACK, _WHITE = 16, 235
 _LIFT_ALLOWED = 40
 """Blacks that are raised by more than this look washed out even if the whites are right."""
@@ -33,7 +37,7 @@ _PLASTIC = np.array([0.7548776662, 0.5698402910])
 
 
 def tile_features(network: Network, run: Sequence[np.ndarray], turn: int = 0) -> np.ndarray:
-    """The values of NAMES. If the network has a flaw head, FLAWS and WASHED_OUT follow.
+    """The values of NAMES. If the network has a flaw head, FLAWS and PLAIN_FLAWS follow.
 
     Each picture but the first gives some of the tiles. Each turn has other places, so a window sees them all.
     """
@@ -41,11 +45,13 @@ def tile_features(network: Network, run: Sequence[np.ndarray], turn: int = 0) ->
     probes = probe(run[len(run) // 2], corners)
     means, contrasts = probes.mean(axis=1), probes.std(axis=1)
     chosen, pairs = corners[choose(contrasts, TILES, (turn * _PLASTIC[0] + 0.5) % 1)], len(run) - 1
-    tiles = ([cut_tiles(luma, chosen[at::pairs]) for luma in run[at : at + 2]] for at in range(pairs))
+    tiles = [[cut_tiles(luma, chosen[at::pairs]) for luma in run[at : at + 2]] for at in range(pairs)]
     cells = [network.cells(network_inputs(earlier, later)) for earlier, later in tiles]
     outputs = network.judge(np.concatenate(cells))
     levels = means.mean(), np.sort(means)[-len(means) // 20], contrasts.mean(), np.mean(contrasts < _FLAT)
-    flaws = [*outputs.flaws, _washed_out(probes)] if outputs.flaws.size else []
+    flaws = []
+    if outputs.flaws.size:
+        flaws = [*outputs.flaws, _washed_out(probes), _edge_width(np.concatenate([later for _, later in tiles]))]
     return np.concatenate([outputs.terms, outputs.cell_labels, levels, outputs.hidden, flaws], dtype=np.float64)
 
 
@@ -54,6 +60,18 @@ def _washed_out(pixels: np.ndarray) -> float:
     darkest, brightest = np.partition(pixels.ravel(), [stray, -1 - stray])[[stray, -1 - stray]]
     lift, shortfall = darkest - _BLACK, _WHITE - brightest
     return float(max(min(lift, shortfall), lift - _LIFT_ALLOWED, 0))
+
+
+def _edge_width(tiles: np.ndarray) -> float:
+    """The largest changes over a long span, divided by the largest between neighbours."""
+    levels = tiles.astype(np.int16)
+
+    def largest_change(span: int) -> float:
+        across, down = levels[:, ::4, span:] - levels[:, ::4, :-span], levels[:, span:, ::4] - levels[:, :-span, ::4]
+        of_tiles = np.maximum(abs(across).max(axis=(1, 2)), abs(down).max(axis=(1, 2)))
+        return float(np.sort(of_tiles)[-_SHARPEST_TILES:].mean())
+
+    return largest_change(_EDGE_SPAN) / max(largest_change(1), 1)
 
 
 def check(network: Network, names: Sequence[str]) -> None:

@@ -62,7 +62,7 @@ class TileExtractor(FeatureSet):
 class FlawExtractor(TileExtractor):
     """The default model's features: those of a network with a flaw head, and ChipQA's from fewer rows."""
 
-    own_names = (*tiles.NAMES, *tiles.FLAWS, tiles.WASHED_OUT)
+    own_names = (*tiles.NAMES, *tiles.FLAWS, *tiles.PLAIN_FLAWS)
     names = (*own_names, *LUMA)
     shipped_model = "default"
     chipqa_pixels = SAMPLE_PIXELS // 2

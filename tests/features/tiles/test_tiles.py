@@ -56,4 +56,11 @@ def test_each_turn_has_its_own_tiles():
 )
 def test_levels_are_washed_out_when_the_blacks_are_raised(darkest, brightest, expected):
     picture = np.random.default_rng(0).integers(darkest, brightest + 1, (200, 300), np.uint8)
-    assert tile_features(Network(shipped_network("default")), [picture] * 5)[-1] == expected
+    assert tile_features(Network(shipped_network("default")), [picture] * 5)[-2] == expected
+
+
+@pytest.mark.parametrize("width", [1, 4, 16])
+def test_the_width_of_edges_is_measured_in_pixels(width):
+    stripes = np.interp(np.arange(640) % 64, [0, width, 32, 32 + width, 64], [40, 200, 200, 40, 40])
+    picture = np.tile(stripes.astype(np.uint8), (360, 1))
+    assert tile_features(Network(shipped_network("default")), [picture] * 5)[-1] == pytest.approx(width)

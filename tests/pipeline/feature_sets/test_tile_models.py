@@ -63,7 +63,7 @@ FLAWS = {
     "noise": ("noise=alls=20:allf=t", "noise=alls=60:allf=t"),
     "banding": ("lutyuv=y='trunc(val/16)*16+8'", "lutyuv=y='trunc(val/40)*40+20'"),
     "levels": ("lutyuv=y=60+(val-16)*0.5", "lutyuv=y=90+(val-16)*0.3"),
-    "blur": ("gblur=sigma=2", "gblur=sigma=5"),
+    "blur": ("gblur=sigma=2", "gblur=sigma=8"),
 }
 
 
@@ -81,12 +81,12 @@ def test_more_of_a_flaw_scores_lower_and_is_named(tmp_path, cause):
 
 
 def test_the_command_says_why_in_json_and_in_words(clip):
-    found = json.loads(chipqa("score", "--json", clip).stdout)
+    found = json.loads(chipqa_here("score", "--json", clip).stdout)
     assert {loss["cause"] for loss in found["why"][:2]} == {"size", "compression"}
     assert sum(loss["points"] for loss in found["why"]) == pytest.approx(100 - found["score"], abs=1.5)
-    assert "bitrate" in chipqa("score", clip).stdout
+    assert "bitrate" in chipqa_here("score", clip).stdout
 
 
-def test_the_set_flaws_adds_four_features(clip):
+def test_the_set_flaws_adds_five_features(clip):
     added = monitor.extract_features(clip, feature_set="flaws").names[len(NAMES) :]
-    assert added == ("tiles.noise", "tiles.banding", "tiles.blur_share", "tiles.washed_out")
+    assert added == ("tiles.noise", "tiles.banding", "tiles.blur_share", "tiles.washed_out", "tiles.edge_width")
