@@ -27,7 +27,7 @@ PENALTIES = (
     _curve("noise", tiles.NOISE, {math.log1p(sigma): share for sigma, share in _BY_NOISE_SIGMA.items()}),
     _curve("banding", tiles.BANDING, {math.log(step): share for step, share in _BY_BAND_STEP.items()}),
     _curve("levels", tiles.WASHED_OUT, {26: 1, 36: 0.9, 44: 0.76, 70: 0.5, 110: 0.2}),
-    _curve("blur", tiles.EDGE_WIDTH, {4.5: 1, 8: 0.7, 12: 0.4, 18: 0.2, 24: 0.1}),
+    _curve("blur", tiles.EDGE_WIDTH, {4: 1, 7: 0.65, 10: 0.35, 14: 0.18, 22: 0.08}),
     _square_root("breakup", "breakup.broken", most=0.7),
     # Even a moment of breakup stays with a viewer for seconds.
     _curve("breakup", "breakup.present", {0: 1, 0.01: 0.9, 0.05: 0.8, 0.2: 0.7, 1: 0.55}),
