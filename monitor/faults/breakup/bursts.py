@@ -16,7 +16,7 @@ _LESS_HALFWAY, _LESS_CHANCE = 0.7, 1.5
 """How much of the corners halfway between the grid's lines, and of those due to chance, is taken off a burst."""
 _DOUBT_HALFWAY, _DOUBT_CHANCE, _DOUBT_STANDING = 1.5, 45, 1.0
 """How much those two, and the corners that stand still on the grid, add to a burst's variance."""
-_TRUST_IN_SCALED = 0.8
+_TRUST_IN_SCALED = 0.7
 """Some forty scaled grids are tried, so one of them may fit by luck. A grid that has had a burst is trusted fully."""
 _FADE = 0.6
 """The share of the recent strength that is carried on to the next picture."""
