@@ -11,11 +11,11 @@ class Figure:
 
     kind: Literal["counter", "gauge"]
     name: str
-    """Its field in the API: under `counters` for a counter, and in the stream itself for a gauge."""
+    """The figure's field in the API: under `counters` for a counter, and in the stream itself for a gauge."""
     metric: str
-    """Its name in Prometheus, without the prefix `chipqa_`. A counter's ends in `_total`."""
+    """The figure's name in Prometheus, without the prefix `chipqa_`. A counter's ends in `_total`."""
     title: str
-    """Its name on the stream's page."""
+    """The figure's name on the stream's page."""
     help: str
     unit: str = ""
     labels: tuple[str, ...] = ()

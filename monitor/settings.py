@@ -12,7 +12,7 @@ class Settings(BaseModel):
 
 
 def model_from_table(name: str, base: type[BaseModel], module: str, fields: dict[str, Any]) -> Any:
-    """It has no source to take docstrings from, and pydantic's search for one would add a second to each start."""
+    """A settings model with the given fields. It takes no docstrings: pydantic's search would slow each start."""
     no_search = {"use_attribute_docstrings": False}
     model = create_model(name, __base__=base, __module__=module, __cls_kwargs__=no_search, **fields)
     model.model_config = base.model_config  # for its subclasses

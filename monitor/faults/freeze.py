@@ -16,7 +16,7 @@ from monitor.media.events import PictureGap
 _REDRAW_NOISE = 4
 """A keyframe may change a still picture by this many times the `noise` setting."""
 _REDRAW_NOISE_AFTER_GAP = 1.5
-"""The same factor for a keyframe after undecoded pictures. It is lower, because those may have moved."""
+"""Times the usual noise, for a keyframe after undecoded pictures. It is low, because those may have moved."""
 _SETTLING_SECONDS, _SETTLING_NOISE = 0.75, 2
 """A coarse encoder sharpens a stopped picture for this long, by up to this many times the `noise` setting."""
 _SETTLED_SECONDS = 1.0

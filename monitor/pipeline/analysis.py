@@ -23,7 +23,7 @@ _STALE_SECONDS = 12
 
 
 def fingerprint(model: Model) -> str:
-    """The same for as long as the model's scores are, whatever its file is called."""
+    """A short name that changes only when the model's scores do, whatever its file is called."""
     return f"{model.feature_set}:{zlib.crc32(repr(_digest(model)).encode()):08x}"
 
 
@@ -41,7 +41,7 @@ class _Pooled(NamedTuple):
 
     shares: list[Share]
     stddev: float
-    """Of the runs' own scores."""
+    """The standard deviation of the runs' own scores."""
     ceiling: float
     log_motion: float
 

@@ -120,7 +120,7 @@ class FaultDetectors:
         return tuple(fault for debouncer in self._debouncers.values() for fault in debouncer.take())
 
     def take_presence(self) -> dict[str, Presence]:
-        """Of every kind. Nothing is known of one whose detector is off."""
+        """Each kind of fault's presence since the last call. Nothing is known of a kind whose detector is off."""
         self._catch_up()
         return dict.fromkeys(FAULTS, Presence()) | {k: each.take_presence() for k, each in self._debouncers.items()}
 

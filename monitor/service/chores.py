@@ -15,7 +15,7 @@ class Chore:
     every_seconds: Callable[[], float] = lambda: 1
     """A function, because a reload of the config may change the interval."""
     at_once: bool = False
-    """Its first run is on the first second, and not after a whole interval."""
+    """The chore's first run is on the first second, and not after a whole interval."""
 
 
 class Chores:

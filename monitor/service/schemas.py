@@ -116,7 +116,7 @@ class Stream(StreamStatus):
     rung: Rung | None
     reference: str | None
     settings: dict[str, Any]
-    """Its own settings, without the defaults and without `url` and `headers`. A PUT accepts them as they are."""
+    """The stream's own settings, without the defaults, `url` and `headers`. A PUT accepts them as they are."""
     header_names: list[str]
     recent: list[float | None]
     """The scores of about the last minute, oldest first."""

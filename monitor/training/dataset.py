@@ -23,7 +23,7 @@ from monitor.training.fitting import Recipe
 from monitor.training.penalties import PENALTIES
 
 TILES_BLOCKS = ("luma_chips",)
-"""Those of ChipQA's that a model on tiles reads too."""
+"""The blocks of ChipQA's features that a model on tiles reads too."""
 _ON_TILES = {"tiles": (TileExtractor, ()), "flaws": (FlawExtractor, PENALTIES)}
 _TUNING: dict[str, dict[str, Any]] = {
     "sts": {"costs": (3, 10), "rated_weight": 8},

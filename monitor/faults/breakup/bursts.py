@@ -35,7 +35,7 @@ class Burst(NamedTuple):
     """The new corners on the grid that holds most of them."""
 
     strength: float
-    """Their weight, against what chance, graphics and ordinary compression would put there."""
+    """The weight of the burst's corners, against what chance, graphics and ordinary compression would put there."""
     grid: int
     """A row of `grids`."""
     corners: np.ndarray

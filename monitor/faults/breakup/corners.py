@@ -21,7 +21,7 @@ _MOST = 1 << 16
 
 
 def corners_of(y: np.ndarray, u: np.ndarray, v: np.ndarray, depth: int) -> Corners:
-    """Of a picture's three planes, however its chroma is subsampled."""
+    """The corners in a picture's three planes, however its chroma is subsampled."""
     chroma = np.concatenate([find_corners(plane, depth, _FAINTEST_CHROMA) for plane in (u, v)])
     chroma[:, 0] *= round(y.shape[0] / u.shape[0])
     chroma[:, 1] *= round(y.shape[1] / u.shape[1])

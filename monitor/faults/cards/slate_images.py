@@ -17,7 +17,7 @@ _KEPT_SIDE = 640
 _SCREEN_ASPECTS = (16 / 9, 4 / 3)
 """A frame whose pixels are not square is shown at one of these."""
 _RED_AND_BLUE_WEIGHTS = ((0.299, 0.114), (0.2126, 0.0722))
-"""Their shares of luma in BT.601 and BT.709. A stream's tags often name the wrong matrix, so both are tried."""
+"""Red's and blue's shares of luma in BT.601 and BT.709. Tags often name the wrong matrix, so both are tried."""
 
 
 def read_image(name: str) -> bytes:

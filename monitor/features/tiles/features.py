@@ -33,7 +33,7 @@ _GRID = 16
 """Tiles are chosen among so many by so many places."""
 _FLAT = 2
 _PLASTIC = np.array([0.7548776662, 0.5698402910])
-"""Its multiples spread evenly over a square."""
+"""The plastic number's two steps, whose multiples spread evenly over a square."""
 
 
 def tile_features(network: Network, run: Sequence[np.ndarray], turn: int = 0) -> np.ndarray:

@@ -28,7 +28,7 @@ def packet_size(head: bytes) -> int | None:
 @dataclass(frozen=True)
 class _Table:
     entries: tuple[tuple[int, int], ...]
-    """Of the PAT, each programme's number and its PMT's PID. Of a PMT, each track's type and PID."""
+    """A PAT's programme numbers, each with its PMT's PID; or a PMT's track types, each with its PID."""
     packets: bytes = field(compare=False)
 
 

@@ -37,7 +37,7 @@ class VideoPacket:
     """One coded picture, or one field."""
 
     packet: av.Packet
-    """Its pts is the media time in TICKS, and the decoded frame carries the same. None if the source tells none."""
+    """The packet's pts is its media time in TICKS, or None if the source tells none. Its frame carries the same."""
     track: VideoTrack
     context: av.VideoCodecContext
     """The track's decoder, for the reader alone. Another object than the last packet's begins a new track."""

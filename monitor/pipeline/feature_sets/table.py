@@ -40,7 +40,7 @@ def _flaws() -> type[TileExtractor]:
 _WITH_A_NETWORK = {"tiles": _tiles, "flaws": _flaws}
 FEATURE_SETS: dict[str, Callable[[], type[FeatureSet]]] = {"chipqa": _chipqa, **_WITH_A_NETWORK, "sts": _slices}
 PAIR_SETS = ("onestep", "onestep-r")
-"""These compare two videos: see pipeline/pairs."""
+"""The feature sets that compare two videos: see pipeline/pairs."""
 
 if TYPE_CHECKING:
     SetName = str

@@ -22,7 +22,7 @@ class TileExtractor(FeatureSet):
     own_names: ClassVar[tuple[str, ...]] = tiles.NAMES
     """The features that come from the tiles, and not from ChipQA."""
     shipped_model: ClassVar[str] = "tiles"
-    """Its network serves when none is given."""
+    """The model whose network serves when none is given."""
     chipqa_pixels: ClassVar[int] = SAMPLE_PIXELS
 
     def __init__(self, wanted: Sequence[str] | None = None, weights: NetworkWeights | None = None) -> None:

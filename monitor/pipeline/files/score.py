@@ -50,7 +50,7 @@ class Report:
     timeline: tuple[Point, ...]
     faults: tuple[Fault, ...]
     hdr: bool
-    """It was HDR, and was mapped to SDR to be scored."""
+    """The video was HDR, and was mapped to SDR to be scored."""
     loudness: Loudness | None
     """The loudness of the whole programme. None if there is no sound."""
     video: VideoStats

@@ -63,7 +63,7 @@ class RuleDriver:
     def __init__(self) -> None:
         self._running: dict[str, _RunningRule] = {}
         self._by_update: dict[type, list[_RunningRule]] = defaultdict(list)
-        """The same rules, by the type of update that they judge."""
+        """The running rules, by the type of update that they judge."""
         self._scores: deque[tuple[float, float]] = deque(maxlen=SCORES_KEPT)
         """The latest scores, each after its Unix time."""
         self._model: str | None = None

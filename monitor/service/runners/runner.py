@@ -18,7 +18,7 @@ class Placement:
     reason: str | None = None
     """Why the job has no worker. That is the monitor's own fault, never the stream's."""
     lost: bool = False
-    """Its worker or node died or hung, and is being replaced."""
+    """The job's worker or node died or hung, and is being replaced."""
 
 
 MAX_CLIP_REQUESTS = 100

@@ -38,7 +38,7 @@ class Definition:
     origin: str
     """Which kind of provider offered it, such as config or api."""
     own: dict[str, Any] = field(repr=False)
-    """Its settings as they were given, without the defaults."""
+    """The stream's settings as they were given, without the defaults."""
     settings: StreamSettings
     alerts: AlertSettings
     model: bytes = field(repr=False)

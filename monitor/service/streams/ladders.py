@@ -51,7 +51,7 @@ class Ladders:
         """`streams` is the supervisor's, in which the rungs are found."""
         self.by_name: dict[str, MonitoredLadder] = {}
         self.troubled: dict[str, MonitoredLadder] = {}
-        """Those with trouble of their own. They are listed among the streams and have alerts, so none vanishes."""
+        """The ladders with trouble of their own. They are listed as streams and have alerts, so none vanishes."""
         self._streams, self._engine, self._history = streams, engine, history
         self._on_change, self._clock = on_change, clock
 

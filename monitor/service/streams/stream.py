@@ -28,7 +28,7 @@ class MonitoredStream:
         self.node: str | None = None
         self.relief = Relief.NONE
         self.revision = 0
-        """Its number in its job's `revisions`. A reading with another comes from before a change of its settings."""
+        """The stream's number in its job's `revisions`. A reading with another predates a change of settings."""
         self.restarts = 0
         self.silent_ticks = 0
         self.updated_at = self._clock.unix()

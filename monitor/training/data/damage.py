@@ -116,7 +116,7 @@ _ALIASED = Damage(RUNG_540, "aliased", "aliasing", (x264(20, *there_and_back(3, 
 _FLICKERING = Damage(RUNG_540, "flicker38", "flicker", (flicker(38, 5, RUNG_540.frames),))
 _WEAVE = "setfield=tff", "separatefields", "trim=start_frame=1", "weave=first_field=bottom", "setpts=N"
 ARTEFACTS = [_PLAIN, _ALIASED, _FLICKERING, Damage(RUNG_540, "interlaced", "interlacing", (x264(20, *_WEAVE),))]
-"""Those that no codec's rungs show, after the clean copy that they are compared with."""
+"""A clean copy, and then the kinds of damage that no codec's rungs show."""
 MORE_DISTORTIONS = [
     *distortions(RUNG_360, "medium"),
     *(damage for view in DETAILS for damage in distortions(view)),

@@ -144,7 +144,7 @@ def vmaf_log(
 
 
 def vmaf_graph(like: av.VideoFrame, **options: str) -> tuple[Graph, list[FilterContext]]:
-    """Also its inputs: for the distorted frames, and for the reference."""
+    """A graph that runs libvmaf, and its two inputs: for the distorted frames, and for the reference."""
     graph = new_graph()
     meter, inputs = graph.add("libvmaf", **options), [add_input(graph, like), add_input(graph, like)]
     for pad, source in enumerate(inputs):

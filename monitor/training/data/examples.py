@@ -18,7 +18,7 @@ class Example:
     scene: str
     """Examples of one scene are never split between training and testing."""
     kind: str
-    """Of damage."""
+    """The kind of damage."""
     source: str
     """CORPUS for model-labelled ones, or else the file that holds the ratings."""
     label: float

@@ -26,7 +26,7 @@ class Representation:
     base_urls: tuple[str, ...]
     """The representation's base URL, and then those of its backups."""
     addressing: tuple[Element, ...]
-    """Its SegmentTemplate, SegmentList or SegmentBase, and then those that it inherits from."""
+    """The representation's SegmentTemplate, SegmentList or SegmentBase, and then those that it inherits from."""
     protection: str
     """The schemes of the representation's ContentProtection elements. Empty if it has no DRM."""
 

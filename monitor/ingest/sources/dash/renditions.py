@@ -64,7 +64,7 @@ class Presentation:
         self._clock = PackagerClock(connection, client)
         self._answer, self.manifest = (body, url), parse(body, url)
         self.position, self.synchronised = self._position()
-        """Seconds that a live presentation had run at the last reload, and whether by the packager's clock."""
+        """How many seconds a live presentation had run at the last reload, and whether the packager's clock said so."""
         self.fetch_index = functools.cache(self._fetch_index)
 
     def reload(self) -> None:
@@ -88,7 +88,7 @@ class Presentation:
 class _LiveSegments(NamedTuple):
     segments: list[Segment]
     predicted: bool
-    """They were worked out from the clock, so the newest may not exist yet."""
+    """The segments were worked out from the clock, so the newest may not exist yet."""
 
 
 class DashRendition:

@@ -13,7 +13,7 @@ _CATCH_UP_TARGETS = 3  # from further behind, go to the live edge
 class _NewSegments(NamedTuple):
     segments: list[Segment]
     switched: bool = False
-    """They come from another playlist than the one that was being followed."""
+    """The segments come from another playlist than the one that was being followed."""
 
 
 class Cursor:

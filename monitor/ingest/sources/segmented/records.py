@@ -29,20 +29,20 @@ class Segment:
     init: tuple[str, ByteRange | None] | None = None
     discontinuity: bool = False
     after_missed: bool = False
-    """It is marked as a discontinuity only because the monitor missed the segments before it."""
+    """The segment is marked as a discontinuity only because the monitor missed the segments before it."""
     gap: bool = False
     span: int = 1
     """By how much the next segment's `sequence` is higher."""
     discontinuities: int = 0
     """How many discontinuities the stream has had up to this segment."""
     end: float | None = None
-    """Its end in seconds of the presentation, where the manifest tells it."""
+    """The segment's end in seconds of the presentation, where the manifest tells it."""
     programme_time: float | None = None
     """Unix time of its first picture, where the manifest tells it."""
 
     @property
     def name(self) -> tuple[str, ByteRange | None]:
-        """Its file name and byte range. The directory and the query may hold tokens that change with each request."""
+        """The segment's file name and byte range. Its directory and query may hold tokens that keep changing."""
         return self.uri.partition("?")[0].rpartition("/")[2], self.part
 
 
@@ -52,7 +52,7 @@ class MediaPlaylist:
     segments: tuple[Segment, ...]
     ended: bool
     predicted: bool = False
-    """Its segments were worked out from the clock, so the newest may not be there yet."""
+    """The listed segments were worked out from the clock, so the newest may not be there yet."""
 
     @property
     def has_slid(self) -> bool:

@@ -13,7 +13,7 @@ class TransportStream:
 
     def __init__(self) -> None:
         self.scanner = TransportStreamScanner()
-        """It has read the first tables of the latest segment that held any."""
+        """The scanner that has read the first tables of the latest segment that held any."""
         self._cut_packet = b""
 
     def readable(self, data: bytes) -> bytes | None:

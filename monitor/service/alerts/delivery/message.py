@@ -20,7 +20,7 @@ PLAIN_WORDS = ("hook", "hooks", "webhook", "webhooks", "token", "services", "cha
 
 
 class DeliveryError(Exception):
-    """Its text is safe to log: it holds no secret of the receiver's."""
+    """A message was not delivered. The error's text is safe to log: it holds no secret of the receiver's."""
 
 
 class RejectedError(DeliveryError):

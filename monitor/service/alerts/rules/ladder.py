@@ -76,7 +76,7 @@ class RungState:
 
     @property
     def live(self) -> Reading | None:
-        """Its reading, if it is listed and up."""
+        """The rung's reading, if it is listed and up."""
         return self.reading if self.listed and self.reading and self.reading.health == "up" else None
 
 

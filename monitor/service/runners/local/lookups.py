@@ -17,7 +17,7 @@ CHILD_MODULE = "monitor.service.runners.local.lookup_child"
 
 
 class LocalLookups:
-    """Its fork server starts with the first lookup, and loads no kernels."""
+    """Runs lookups in local processes. Their fork server starts with the first one, and loads no kernels."""
 
     def __init__(self) -> None:
         self._fork_client: ForkClient | None = None

@@ -32,7 +32,7 @@ class RemoteWorker:
         self.clip_requests: deque[ClipRequest] = deque(maxlen=MAX_CLIP_REQUESTS)
         self.predecessors: list[RemoteWorker] = []
         self.gone = False
-        """Its worker, and those before it, are known to have stopped for good."""
+        """The job's worker, and those before it, are known to have stopped for good."""
         self.cancelled = False
         self._telling = threading.Lock()
         self._actor: Any = None

@@ -12,7 +12,7 @@ MEMORY_SECONDS = 600.0
 MOSTLY_STILL = 0.5
 """The share of the time in which a stream must be frozen for stillness to be usual, as it is for slides."""
 FACTOR = 2
-"""Such a stream may stay still for this many times its usual length of a freeze."""
+"""A stream that often stands still may do so for this many times its usual length of a freeze."""
 
 
 class FreezeRule(FaultRule):
