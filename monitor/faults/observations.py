@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.jit import flattened, helper, kernel, lean_kernel
-from monitor.media.events import BitstreamError, PictureGap, Skip, Sound, SoundDue
+from monitor.media.events import BitstreamError, PictureGap, Skip, Sound, SoundDue, VideoStats
 
 BANDS, COLUMNS = 36, 64
 WHITE = 219
@@ -81,7 +81,7 @@ class FrameSummary:
     """The kinds of fault that earlier detectors have found in this picture."""
 
 
-Observation = FrameSummary | PictureGap | Skip | Sound | SoundDue | BitstreamError
+Observation = FrameSummary | PictureGap | Skip | Sound | SoundDue | BitstreamError | VideoStats
 """What a detector is shown: a reader's events, with a FrameSummary in place of each Picture."""
 
 

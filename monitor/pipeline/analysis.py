@@ -15,7 +15,7 @@ from monitor.pipeline.feature_sets.table import extractor_of
 from monitor.pipeline.impairments import JERKINESS, FaultWindow, jerkiness
 from monitor.pipeline.records import Score, Second, StreamSettings
 from monitor.scoring.model import Model, Part
-from monitor.scoring.why import Share, losses, score_of
+from monitor.scoring.why import Share, losses, on_top_of, score_of
 
 TOO_FEW_PICTURES = "too few consecutive pictures to judge"
 _STALE_SECONDS = 12
@@ -113,7 +113,7 @@ class RollingScore:
             return jerkiness(fps, pooled.log_motion) if name == JERKINESS else self._faults.share(name)
 
         over_time = (penalty for penalty in self._model.penalties if penalty.measure not in self._model.features)
-        shares = pooled.shares + [penalty(measure(penalty.measure)) for penalty in over_time]
+        shares = pooled.shares + on_top_of(pooled.shares, [penalty(measure(penalty.measure)) for penalty in over_time])
         return Score(
             value=score_of(shares) * pooled.ceiling,
             stddev=pooled.stddev * pooled.ceiling,

@@ -13,7 +13,7 @@ from monitor.faults.detector import Verdict
 from monitor.faults.observations import FrameSummary, Observation
 from monitor.faults.table import FAULTS, FaultSettings
 from monitor.ingest.colour.planes import deep_planes, has_full_range
-from monitor.media.events import Event, Picture, Skip, VideoStats
+from monitor.media.events import Event, Picture, Skip
 from monitor.pipeline.damage import BrokenPicture
 
 _BATCH = 64
@@ -48,8 +48,8 @@ class FaultDetectors:
                     self._detectors[kind] = FAULTS[kind](section)
 
     def feed(self, event: Event) -> None:
-        if seen := self._reduce(event):
-            self._waiting.append(seen)
+        seen = self._reduce(event)
+        self._waiting.append(seen)
         if isinstance(event, Picture) and isinstance(seen, FrameSummary) and (seen.corners or self._breaking_up):
             self._catch_up()  # while the picture is at hand
             self._keep_if_worst(event, seen.broken)
@@ -71,11 +71,9 @@ class FaultDetectors:
         damage, self._damage = self._damage, None
         return damage
 
-    def _reduce(self, event: Event) -> Observation | None:
-        """What the detectors need of it. That holds no frame, so it can wait."""
-        if isinstance(event, Picture):
-            return self._summarise(event)
-        return None if isinstance(event, VideoStats) else event
+    def _reduce(self, event: Event) -> Observation:
+        """What the detectors need of an event. That holds no frame, so it can wait."""
+        return self._summarise(event) if isinstance(event, Picture) else event
 
     def _summarise(self, picture: Picture) -> FrameSummary:
         planes, full_range = deep_planes(picture.frame), has_full_range(picture.frame)

@@ -48,6 +48,16 @@ def score_of(shares: Iterable[Share]) -> float:
     return 100 * math.prod(share.kept for share in shares)
 
 
+def on_top_of(base: Sequence[Share], added: Sequence[Share]) -> list[Share]:
+    """The added shares, eased by as much as the base has lost already: a viewer minds the worst flaw most.
+
+    The two losses' logarithms combine as the sides of a right triangle. More of either still lowers the score.
+    """
+    before, more = (-math.log(max(score_of(shares) / 100, _LEAST_SHARE)) for shares in (base, added))
+    weight = (math.hypot(before, more) - before) / more if more else 1
+    return [Share(share.cause, share.kept**weight) for share in added]
+
+
 def losses(shares: Sequence[Share]) -> tuple[Loss, ...]:
     """The points that are missing from score_of(shares), by cause, largest first.
 

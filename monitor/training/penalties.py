@@ -32,7 +32,7 @@ PENALTIES = (
     # Even a moment of breakup stays with a viewer for seconds.
     _curve("breakup", "breakup.present", {0: 1, 0.01: 0.9, 0.05: 0.8, 0.2: 0.7, 1: 0.55}),
     _square_root("breakup", "corruption.present", most=0.35),
-    _square_root("motion", "stutter.present", most=0.15),
-    _curve("motion", "stutter.lost", {0.01: 1, 0.1: 0.85, 0.3: 0.68, 0.6: 0.52, 1: 0.4}),
+    _square_root("motion", "stutter.present", most=0.05),
+    _curve("motion", "stutter.lost", {0.06: 1, 0.15: 0.85, 0.3: 0.65, 0.6: 0.48, 1: 0.36}),
     _curve("motion", JERKINESS, {0: 1, 0.25: 0.92, 0.5: 0.78, 1: 0.4}),
 )

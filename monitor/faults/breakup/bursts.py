@@ -46,6 +46,8 @@ class Bursts:
 
     def __init__(self, min_strength: float) -> None:
         self._min_strength = min_strength
+        self.allowance = 1.0
+        """Every burst's strength is divided by this."""
         self._size = (0, 0)
         self._before = Corners(_NONE, _NONE)
         self._broken, self._broken_at = _NONE, 0.0
@@ -73,7 +75,7 @@ class Bursts:
         whole_before = before.luma[~_among(before.luma, self._broken)]
         drawn = burst.strength >= _LEAST_STRENGTH and _is_drawn(new, whole_before, periods[burst.grid], self._size)
         self._broken = standing[lingering] if lingering.sum() >= 3 else _NONE
-        if self._stands_out(0 if drawn else burst.strength):
+        if self._stands_out(0 if drawn else burst.strength / self.allowance):
             self._broken = np.concatenate([self._broken, burst.corners])
             self._broken_at, self._grid = time, burst.grid
         return self._broken

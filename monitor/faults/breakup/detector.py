@@ -10,6 +10,8 @@ from monitor.faults.breakup.bursts import Bursts
 from monitor.faults.breakup.carpet import carpet
 from monitor.faults.detector import Debounce, Detector, DetectorSettings, Evidence, Verdict, evidence
 from monitor.faults.observations import BANDS, COLUMNS, Corners, FrameSummary, Observation
+from monitor.media.events import VideoStats
+from monitor.media.quantiser import to_h264
 
 _CALM_SECONDS = 2
 """Flashes closer together than this belong to one fault."""
@@ -19,6 +21,10 @@ _GREY_SECONDS = 10
 """How long changes may go on piling up on grey, after the picture has last looked freshly painted."""
 _SPREAD_BANDS, _SPREAD_COLUMNS = 1, 2
 """Cells on each side of a corner that count as broken."""
+_COARSE_QUANTISER = 36
+"""On H.264's scale."""
+_OWN_BLOCKS_ALLOWANCE = 4
+"""A burst must be this many times stronger in a stream whose own encoder leaves blocks, which are compression's."""
 
 
 class BreakupSettings(DetectorSettings):
@@ -47,6 +53,8 @@ class Breakup(Detector):
         self._grey_until = 0.0
 
     def observe(self, seen: Observation) -> Iterator[Evidence]:
+        if isinstance(seen, VideoStats):
+            self._bursts.allowance = _OWN_BLOCKS_ALLOWANCE if _leaves_own_blocks(seen) else 1
         if not isinstance(seen, FrameSummary):
             return
         if seen.corners:
@@ -80,6 +88,11 @@ class Breakup(Detector):
             return left
         self._grey_until = 0.0
         return fills.grey_band(luma, cb, cr)
+
+
+def _leaves_own_blocks(video: VideoStats) -> bool:
+    """AV1's decoder tells no quantiser, and its fast encoders leave hard blocks on moving parts at usual bitrates."""
+    return video.codec == "av1" or (to_h264(video.codec, video.quantiser) or 0) >= _COARSE_QUANTISER
 
 
 def _union(*masks: np.ndarray | None) -> np.ndarray | None:

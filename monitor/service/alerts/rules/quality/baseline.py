@@ -4,8 +4,8 @@ from collections import deque
 from typing import NamedTuple, Self
 
 from monitor.media.events import VideoStats
+from monitor.media.quantiser import to_h264
 from monitor.service.alerts.rules.average import MovingAverage
-from monitor.service.alerts.rules.quality.quantiser import to_h264
 
 SETTLING_SECONDS = 30.0
 """How long a sample waits before it is learnt: long enough for a fault that began with it to be found."""

@@ -1,9 +1,9 @@
 """The likely cause of a low score: this stream's own encoder, or something before it."""
 
 from monitor.faults.table import FAULTS
+from monitor.media.quantiser import from_h264, to_h264
 from monitor.pipeline.records import Second
 from monitor.service.alerts.rules.quality.baseline import Baseline
-from monitor.service.alerts.rules.quality.quantiser import from_h264, to_h264
 
 QUANTISER_RISE = 4.0
 STARVED_QUANTISER = 35
