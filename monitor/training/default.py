@@ -31,8 +31,8 @@ DRAWN_SCENES, ROUNDS, STEPS, SEED = 30, 1, 5000, 1
 PEOPLES_SCALE = Scale(1, 4.5)
 CLEAN_RATING = 75
 """The project's own label for a clean clip, on PEOPLES_SCALE. It keeps screens and games from passing for flawed."""
-RESPONSE = Curve(cause="blur", values=(40, 72), shares=(0.58, 1))
-"""A source that people would rate under 72 loses 1.3% of its score for each point, down to 40."""
+RESPONSE = Curve(cause="blur", values=(40, 65, 75), shares=(0.75, 0.96, 1))
+"""What is left of the score of a source that people would rate low. A steeper curve costs agreement with VMAF."""
 _CHIP_SPREADS = tuple(name for name in in_blocks(["luma_chips"]) if name.endswith(("rms", "above_left_left_variance")))
 SVR_INPUTS = (*in_blocks(["luma_sigma"]), *_CHIP_SPREADS, *tiles.LEVELS, tiles.MOTION)
 
@@ -95,10 +95,10 @@ def svr_recipe(network: NetworkWeights) -> Recipe:
         "flaws",
         names=(tiles.ESTIMATE, *tiles.FLAWS, *tiles.PLAIN_FLAWS, *SVR_INPUTS),
         inputs=SVR_INPUTS,
-        costs=(10,),
+        costs=(20,),
         widths=(0.8,),
         epsilon=2,
-        rated_weight=4,
+        rated_weight=1.5,
         network=network,
         base=tiles.ESTIMATE,
         response=RESPONSE,

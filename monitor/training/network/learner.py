@@ -18,6 +18,7 @@ CHECKPOINT_STEPS = 250
 _WARM_STEPS, _MUON_RATE, _ADAM_RATE, _MOMENTUM = 100, 0.004, 0.002, 0.93
 _TERM_WEIGHTS = torch.tensor([2, 0.3, 0.1, 0.1, 0.1, 0.1, 0.1])
 _CELL_WEIGHT, _FLAW_WEIGHT, _CELL_FLAW_WEIGHT, _BLUR_WEIGHT = 2, 0.8, 0.15, 0.4
+_SHARE_OF_START, _SETTLING_RATE = 0.5, 0.004
 _TEACHER_SHARE = 0.6
 """On familiar damage, this share of a target is the starting network's own estimate, which keeps what it knew."""
 
@@ -65,6 +66,26 @@ class Learner:
             self.step += 1
             if self.step % CHECKPOINT_STEPS == 0 or self.step == steps:
                 self._save()
+            yield loss.item()
+
+    def settle(self, batches: Batches, steps: int) -> Iterator[float]:
+        """Moves the network part of the way back to its start, and fits the flaw head to it again. Yields each loss.
+
+        Having learnt blocks, a network takes pixel art and some clean scenes for damage. The blend mostly does not.
+        """
+        head = [*self.network.flaw_hidden.parameters(), *self.network.flaws.parameters()]
+        for ours, start in zip(self.network.parameters(), self._teacher.parameters(), strict=True):
+            if not any(ours is values for values in head):
+                ours.requires_grad_(False).lerp_(start.detach(), _SHARE_OF_START)
+        adam = torch.optim.Adam(head)
+        for step in range(steps):
+            random = np.random.default_rng([self._seed, self.step + step])
+            batch = batches.draw(random.integers(len(batches), size=PICTURES), TILES, random)
+            loss = _flaw_loss(self.network(torch.from_numpy(batch.inputs)).flaws[:, None], batch)
+            adam.zero_grad()
+            loss.backward()
+            adam.param_groups[0]["lr"] = _SETTLING_RATE * (1 - step / steps)
+            adam.step()
             yield loss.item()
 
     def _loss(self, ours: Estimates, batch: StepSamples) -> torch.Tensor:

@@ -16,6 +16,7 @@ from monitor.training.network.batches import Batches
 from monitor.training.network.samples import make_samples
 from monitor.training.network.scenes import Scene
 
+_STEPS_FOR_ONE_OF_SETTLING = 6
 RECIPE_VERSION = 3
 """In the cache's keys. Raise it when the samples, the layers or the learning change."""
 
@@ -46,8 +47,10 @@ def train_network(
     files = list(places.values())
     method = start.model_dump_json(), [file.name for file in files], steps
     learner = Learner(start, cache.place("network", method, suffix=".pt"), seed)
+    batches, settling = Batches(files), steps // _STEPS_FOR_ONE_OF_SETTLING
     if learner.step < steps:
-        list(track(learner.train(Batches(files), steps), steps - learner.step, "Training the network"))
+        list(track(learner.train(batches, steps), steps - learner.step, "Training the network"))
+    list(track(learner.settle(batches, settling), settling, "Settling the network"))
     return learner.network.export()
 
 

@@ -39,6 +39,7 @@ def test_a_run_that_resumes_ends_with_the_same_weights(trained, tmp_path, monkey
     list(itertools.islice(learner.Learner(shipped_network("tiles"), tmp_path / "state", 0).train(batches, STEPS), 3))
     resumed = learner.Learner(shipped_network("tiles"), tmp_path / "state", 0)
     assert len(list(resumed.train(batches, STEPS))) == STEPS - 2
+    list(resumed.settle(batches, 1))
     assert resumed.network.export().model_dump_json() == weights.model_dump_json()
 
 
