@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 
 from monitor.faults.table import FaultSettings
-from monitor.media.events import Picture
+from monitor.media.events import Picture, VideoStats
 from monitor.pipeline.detectors import FaultDetectors
 from tests.faults.scenes import FPS, HEIGHT, WIDTH, pan, view
 from tests.support.command import chipqa_here
@@ -92,6 +92,17 @@ def watched(events, **settings):
 def area_of(video, **settings):
     """Over the whole video, in which the pauses between flashes are whole."""
     return watched(pictures(video), **settings).take_presence()["breakup"].area
+
+
+@pytest.mark.parametrize(
+    ("codec", "quantiser", "named"),
+    [("h264", 24, True), ("hevc", None, True), ("h264", 42, False), ("av1", None, False)],
+)
+def test_a_few_blocks_are_compression_if_the_streams_own_encoder_leaves_them(codec, quantiser, named):
+    video = VideoStats(codec, WIDTH, HEIGHT, quantiser=quantiser)
+    few, many = (watched([video, *pictures(with_lost_blocks(count))]).take() for count in (1, 20))
+    assert ("breakup" in {fault.kind for fault in few}) == named
+    assert "breakup" in {fault.kind for fault in many}
 
 
 BROKEN = {
