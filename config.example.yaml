@@ -98,7 +98,7 @@ defaults:
     stutter: {enabled: true, hold_seconds: 10, clear_seconds: 10}
     interlacing: {enabled: true, hold_seconds: 10, clear_seconds: 10}
     corruption: {enabled: true, hold_seconds: 5, clear_seconds: 10}
-    breakup: {enabled: true, hold_seconds: 2, clear_seconds: 10}
+    breakup: {enabled: true, hold_seconds: 1, clear_seconds: 10}
     silence: {enabled: true, hold_seconds: 10, clear_seconds: 10}
     dead_channel: {enabled: true, hold_seconds: 10, clear_seconds: 10}
     out_of_phase: {enabled: true, hold_seconds: 10, clear_seconds: 10}

@@ -21,8 +21,8 @@ def _square_root(cause: Cause, measure: str, most: float) -> Penalty:
     return _curve(cause, measure, {share: round(1 - most * math.sqrt(share), 3) for share in _SHARES_OF_TIME})
 
 
-_BY_NOISE_SIGMA = {1.5: 1, 4: 0.9, 8: 0.74, 16: 0.52, 32: 0.3, 80: 0.1}
-_BY_BAND_STEP = {2: 1, 4: 0.9, 8: 0.76, 16: 0.6, 32: 0.42, 100: 0.15}
+_BY_NOISE_SIGMA = {0.7: 1, 4: 0.84, 8: 0.7, 16: 0.52, 32: 0.3, 80: 0.1}
+_BY_BAND_STEP = {1.7: 1, 4: 0.82, 8: 0.7, 16: 0.56, 32: 0.42, 100: 0.15}
 PENALTIES = (
     _curve("noise", tiles.NOISE, {math.log1p(sigma): share for sigma, share in _BY_NOISE_SIGMA.items()}),
     _curve("banding", tiles.BANDING, {math.log(step): share for step, share in _BY_BAND_STEP.items()}),

@@ -41,7 +41,7 @@ class Breakup(Detector):
     kind, label, summary = "breakup", "Breakup", "The picture is breaking up"
     cause = "Data is being lost before the last encoder, or an encoder is starved of bits."
     Settings = BreakupSettings
-    hold_seconds = 2  # lost packets break a picture in short spells, each ended by a keyframe
+    hold_seconds = 1  # lost packets break a picture in short spells, each ended by a keyframe
     spoils_picture = marks_damage = explains_low_score = True
 
     def __init__(self, settings: BreakupSettings) -> None:

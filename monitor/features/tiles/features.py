@@ -27,8 +27,6 @@ EDGE_WIDTH = "tiles.edge_width"
 PLAIN_FLAWS = (WASHED_OUT, EDGE_WIDTH)
 _EDGE_SPAN, _SHARPEST_TILES = 32, 4
 _BLACK, _WHITE = 16, 235
-_LIFT_ALLOWED = 40
-"""Blacks that are raised by more than this look washed out even if the whites are right."""
 _GRID = 16
 """Tiles are chosen among so many by so many places."""
 _FLAT = 2
@@ -56,10 +54,10 @@ def tile_features(network: Network, run: Sequence[np.ndarray], turn: int = 0) ->
 
 
 def _washed_out(pixels: np.ndarray) -> float:
+    """Raised blacks alone do not count, since a white page with thin text has no black either."""
     stray = pixels.size // 500
     darkest, brightest = np.partition(pixels.ravel(), [stray, -1 - stray])[[stray, -1 - stray]]
-    lift, shortfall = darkest - _BLACK, _WHITE - brightest
-    return float(max(min(lift, shortfall), lift - _LIFT_ALLOWED, 0))
+    return float(max(min(darkest - _BLACK, _WHITE - brightest), 0))
 
 
 def _edge_width(tiles: np.ndarray) -> float:

@@ -26,7 +26,7 @@ from monitor.training.data.cache import Cache, fingerprint
 from monitor.training.data.damage import Damage, View
 from monitor.training.data.encoding import decoded, encode, viewed, vmaf
 
-FEATURES_VERSION = 2
+FEATURES_VERSION = 3
 """In the cache's keys. Raise it when the sampling or any feature's value changes."""
 Track = Callable[[Iterator[Any], int, str], Iterable[Any]]
 """Shows progress: takes the steps, their number and a title, and passes the steps on."""

@@ -52,9 +52,9 @@ def test_each_turn_has_its_own_tiles():
 
 
 @pytest.mark.parametrize(
-    ("darkest", "brightest", "expected"), [(16, 235, 0), (16, 90, 0), (50, 235, 0), (60, 170, 44), (130, 235, 74)]
+    ("darkest", "brightest", "expected"), [(16, 235, 0), (16, 90, 0), (50, 235, 0), (60, 170, 44), (130, 235, 0)]
 )
-def test_levels_are_washed_out_when_the_blacks_are_raised(darkest, brightest, expected):
+def test_levels_are_washed_out_when_both_blacks_and_whites_fall_short(darkest, brightest, expected):
     picture = np.random.default_rng(0).integers(darkest, brightest + 1, (200, 300), np.uint8)
     assert tile_features(Network(shipped_network("default")), [picture] * 5)[-2] == expected
 
