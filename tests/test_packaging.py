@@ -15,5 +15,5 @@ def test_the_wheel_finds_its_models_and_its_page_outside_the_checkout(tmp_path):
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}, "text": True}
     pristine, *models = subprocess.check_output([sys.executable, "-c", program], **options).split()
     assert Path(pristine).is_relative_to(site) and Path(pristine).exists()
-    assert models == ["chipqa", "default", "onestep", "onestep-r", "sts-mlp", "sts-svr"]
+    assert models == ["chipqa", "default", "onestep", "onestep-r", "sts-mlp", "sts-svr", "tiles"]
     assert (site / "monitor/service/web/index.html").exists()

@@ -108,7 +108,7 @@ def stream() -> Dashboard:
         .with_panel(timeline("Alerts", of("alert_active"), "firing", "red"))
         .with_panel(timeline("Faults", of("fault_active"), "active", "orange"))
         .with_panel(graph("Short-term loudness", "suffix: LUFS", loudness, span=24).min(-60).max(0))
-        .with_row(Row("VideoStats"))
+        .with_row(Row("Transport"))
         .with_panel(graph("Video bitrate", "bps", {"bitrate": f"8 * {of('video_bitrate_bytes_per_second')}"}))
         .with_panel(graph("Quantiser (H.264)", "none", {"quantiser": of("video_quantiser")}))
         .with_panel(graph("Frames a second", "none", {"frame rate": of("video_frames_per_second")}))

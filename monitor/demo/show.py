@@ -114,4 +114,4 @@ def _show(url: str, feeds: Feeds, console: Console, duration: float | None, ende
 
 def _is_judged(stream: Stream) -> bool:
     """Whether the monitor has analysed the stream. A user's clip may be black or tiny, and never get a score."""
-    return stream.score is not None or stream.figures["groups_analysed"] > 0 or bool(stream.faults)
+    return stream.score is not None or stream.counters.groups_analysed > 0 or bool(stream.faults)

@@ -87,7 +87,7 @@ def degraded(tmp_path_factory):
     """An RTMP stream that was clean and is now starved, beside a clean HLS copy that is its reference."""
     folder = tmp_path_factory.mktemp("stack")
     clip = encode_clip(folder / "clip.mp4", needs.footage("bear"), size="854x480", fps=15, crf=16, audio=False)
-    [loop] = reel.encode(reel.start_of(str(clip)), starvable=True)
+    [loop] = reel.encode(reel.start_of(str(clip)), faulty_takes=True)
     with ExitStack() as stack:
         published = stack.enter_context(feeds.publishing(loop, [loop]))
         stack.enter_context(publish_hls(encode_clip(folder / "tone.mp4", size="192x108"), folder))
@@ -108,11 +108,11 @@ def degraded(tmp_path_factory):
         whole = Stack(service, api, mailbox, published)
 
         def has_baseline(stream):
-            return sum(score is not None for score in stream["recent"]) >= show.FIRST_CLEAN_SECONDS
+            return sum(score is not None for score in stream["recent"]) >= show.TAKE_SECONDS
 
         service.wait_for("encoder", has_baseline, 200)
         assert whole.received("firing") == []
-        published.starve.value = True
+        published.take.value = reel.Take.STARVED
         service.wait_for("encoder", lambda stream: "quality_drop" in stream["alerts"])
         eventually(lambda: whole.received("firing"), 60, "a webhook from Alertmanager")
         yield whole
@@ -171,5 +171,5 @@ def test_the_dashboard_offers_every_stream(degraded):
 
 def test_recovery_reaches_the_webhook_too(degraded):
     """It ends the degradation, so it comes last."""
-    degraded.feeds.starve.value = False
+    degraded.feeds.take.value = reel.Take.CLEAN
     eventually(lambda: "quality_drop" in [labels["kind"] for labels in degraded.received("resolved")], 90, "resolving")

@@ -74,7 +74,7 @@ class Camera(Server):
             status, body = "200 OK", self.DESCRIPTION if method == "DESCRIBE" else ""
             headers = [sequence, "Session: 1", f"Content-Length: {len(body)}"]
             if method == "SETUP":
-                headers.append("VideoStats: RTP/AVP/TCP;unicast;interleaved=0-1")
+                headers.append("Transport: RTP/AVP/TCP;unicast;interleaved=0-1")
             if method == "DESCRIBE" and self.redirect_to:
                 status = "302 Moved"
                 headers.append(f"Location: {self.redirect_to}")

@@ -23,7 +23,7 @@ class Events:
     def __init__(self, reader, seconds=None):
         self.reader = reader
         kinds = {Picture: [], Sound: [], BitstreamError: [], VideoStats: [], PictureGap: [], Skip: [], SoundDue: []}
-        self.pictures, self.sounds, self.damage, self.transports, self.gaps, self.skips, _ = kinds.values()
+        self.pictures, self.sounds, self.damage, self.transports, self.gaps, self.skips, self.dues = kinds.values()
         with closing(iter(reader)) as events:
             for event in events:
                 if seconds and isinstance(event, Picture) and event.time >= seconds - 1e-3:

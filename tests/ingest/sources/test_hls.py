@@ -121,7 +121,7 @@ def test_audio_as_a_separate_rendition_is_heard(clip, origin, tmp_path, options)
     origin.routes["audio/index.m3u8"] = 500
     events = read(origin.url("master.m3u8"))
     assert (len(events.pictures), events.damage) == (100, [])
-    assert [(sound.time, sound.duration) for sound in events.sounds] == [(0, 0)]  # it is expected
+    assert (events.sounds, [due.time for due in events.dues]) == ([], [0])
 
 
 @pytest.mark.parametrize(

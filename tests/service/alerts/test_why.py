@@ -61,13 +61,13 @@ def test_an_alert_keeps_its_causes_and_marked_picture_after_it_ends_and_over_a_r
 
 
 def test_a_later_alert_and_one_about_the_sound_get_no_marked_picture(news):
-    break_up(news, 2)
+    break_up(news, 5)
     news.live(10, fault="silence", damage=MARKED)
     news.live(15)
     news.live(5, 40)
-    assert news.told("kind", "has_damage") == [("silence", False), ("quality_drop", False)]
-    assert [alert["why"] for alert in news.alerts] == [None, [{"cause": "compression", "points": 60}]]
-    assert picture(news, f"alerts/{news.alerts[1]['id']}") is None
+    assert news.told("kind", "has_damage") == [("breakup", True), ("silence", False), ("quality_drop", False)]
+    assert [alert["why"] for alert in news.alerts[1:]] == [None, [{"cause": "compression", "points": 60}]]
+    assert picture(news, f"alerts/{news.alerts[2]['id']}") is None
 
 
 @pytest.mark.parametrize("silenced_seconds", [0, 30])

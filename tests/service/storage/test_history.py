@@ -148,7 +148,7 @@ def test_an_expired_alert_takes_its_snapshot_with_it_and_a_firing_one_stays(stor
 
 def test_the_database_is_versioned_private_and_in_wal_mode(store):
     assert store.database.read(lambda db: db.execute("PRAGMA journal_mode").fetchone()) == ("wal",)
-    assert store.database.read(lambda db: db.execute("PRAGMA user_version").fetchone()) == (2,)
+    assert store.database.read(lambda db: db.execute("PRAGMA user_version").fetchone()) == (3,)
     assert stat.S_IMODE(store.database.path.stat().st_mode) == 0o600
 
 
