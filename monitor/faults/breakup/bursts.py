@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.faults.breakup.grid import CHROMA_SLACK, LUMA_SLACK, grids, on_grid, tally
+from monitor.faults.breakup.grid import CHROMA_SLACK, LUMA_SLACK, MACROBLOCK, grids, on_grid, tally
 from monitor.faults.observations import Corners
 
 _FAINT_LUMA, _HARD_LUMA = 3, 13
@@ -46,8 +46,6 @@ class Bursts:
 
     def __init__(self, min_strength: float) -> None:
         self._min_strength = min_strength
-        self.allowance = 1.0
-        """Every burst's strength is divided by this."""
         self._size = (0, 0)
         self._before = Corners(_NONE, _NONE)
         self._broken, self._broken_at = _NONE, 0.0
@@ -58,8 +56,8 @@ class Bursts:
         self._usual = 0.0
         """The mean of `_recent` in the stream's past."""
 
-    def see(self, corners: Corners, time: float, height: int, width: int) -> np.ndarray:
-        """The picture's corners that are broken."""
+    def see(self, corners: Corners, time: float, height: int, width: int, allowance: float) -> np.ndarray:
+        """The picture's corners that are broken. The strength of its burst is divided by `allowance`."""
         luma, chroma, flatness = corners
         corners = Corners(luma[luma[:, 2] > _FAINT_LUMA], chroma[chroma[:, 2] > _FAINT_CHROMA])
         before, self._before = self._before, corners
@@ -73,9 +71,11 @@ class Bursts:
         periods = grids(height, width)
         burst = _strongest_burst(new, standing[~lingering], periods, self._grid)
         whole_before = before.luma[~_among(before.luma, self._broken)]
-        drawn = burst.strength >= _LEAST_STRENGTH and _is_drawn(new, whole_before, periods[burst.grid], self._size)
+        drawn = burst.strength >= _LEAST_STRENGTH and (
+            _is_one_small_shape(burst.corners) or _is_drawn(new, whole_before, periods[burst.grid], self._size)
+        )
         self._broken = standing[lingering] if lingering.sum() >= 3 else _NONE
-        if self._stands_out(0 if drawn else burst.strength / self.allowance):
+        if self._stands_out(0 if drawn else burst.strength / allowance):
             self._broken = np.concatenate([self._broken, burst.corners])
             self._broken_at, self._grid = time, burst.grid
         return self._broken
@@ -123,6 +123,11 @@ def _strongest_burst(new: Corners, standing: np.ndarray, periods: np.ndarray, kn
         new.chroma[on_grid(new.chroma, periods[grid], CHROMA_SLACK)],
     ]
     return Burst(max(float(strengths[grid] * trust[grid]), 0), grid, np.concatenate(found))
+
+
+def _is_one_small_shape(corners: np.ndarray) -> bool:
+    """Whether the corners lie closer together than a block's, as a pointer's or a letter's do."""
+    return bool(np.ptp(corners[:, :2], axis=0).max() < MACROBLOCK - 2)
 
 
 def _is_drawn(new: Corners, before: np.ndarray, period: np.ndarray, size: tuple[int, int]) -> bool:

@@ -23,6 +23,8 @@ _SPREAD_BANDS, _SPREAD_COLUMNS = 1, 2
 """Cells on each side of a corner that count as broken."""
 _COARSE_QUANTISER = 36
 """On H.264's scale."""
+_VIVID_CHROMA, _VIVID_SHARE = 80, 0.35
+"""Graphics are vivid if this share of the cells lies this many levels from grey."""
 _OWN_BLOCKS_ALLOWANCE = 4
 """A burst must be this many times stronger in a stream whose own encoder leaves blocks, which are compression's."""
 
@@ -49,12 +51,13 @@ class Breakup(Detector):
         self._bursts = Bursts(settings.min_strength)
         self._blocks: np.ndarray | None = None
         """The cells with blocks, in the last picture that was read in full."""
+        self._has_coarse_encoder = False
         self._steady_for = 0
         self._grey_until = 0.0
 
     def observe(self, seen: Observation) -> Iterator[Evidence]:
         if isinstance(seen, VideoStats):
-            self._bursts.allowance = _OWN_BLOCKS_ALLOWANCE if _leaves_own_blocks(seen) else 1
+            self._has_coarse_encoder = _leaves_own_blocks(seen)
         if not isinstance(seen, FrameSummary):
             return
         if seen.corners:
@@ -76,7 +79,8 @@ class Breakup(Detector):
     def _find_blocks(self, seen: FrameSummary, corners: Corners) -> np.ndarray | None:
         broken = carpet(corners, seen.height, seen.width)
         if broken is None:
-            broken = self._bursts.see(corners, seen.time, seen.height, seen.width)
+            allowance = _OWN_BLOCKS_ALLOWANCE if self._has_coarse_encoder or _is_vivid_graphics(seen) else 1
+            broken = self._bursts.see(corners, seen.time, seen.height, seen.width, allowance)
         return _cells_around(broken, seen.height, seen.width) if len(broken) else None
 
     def _find_grey(self, seen: FrameSummary, luma: np.ndarray, cb: np.ndarray, cr: np.ndarray) -> np.ndarray | None:
@@ -93,6 +97,11 @@ class Breakup(Detector):
 def _leaves_own_blocks(video: VideoStats) -> bool:
     """AV1's decoder tells no quantiser, and its fast encoders leave hard blocks on moving parts at usual bitrates."""
     return video.codec == "av1" or (to_h264(video.codec, video.quantiser) or 0) >= _COARSE_QUANTISER
+
+
+def _is_vivid_graphics(seen: FrameSummary) -> bool:
+    """Even a good encode leaves blocks where pure colours meet and move, as in FFmpeg's testsrc2."""
+    return bool(np.mean(np.hypot(*seen.chroma) > _VIVID_CHROMA) > _VIVID_SHARE)
 
 
 def _union(*masks: np.ndarray | None) -> np.ndarray | None:

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+import monitor
 from monitor.faults.table import FaultSettings
 from monitor.media.events import Picture, VideoStats
 from monitor.pipeline.detectors import FaultDetectors
@@ -103,6 +104,12 @@ def test_a_few_blocks_are_compression_if_the_streams_own_encoder_leaves_them(cod
     few, many = (watched([video, *pictures(with_lost_blocks(count))]).take() for count in (1, 20))
     assert ("breakup" in {fault.kind for fault in few}) == named
     assert "breakup" in {fault.kind for fault in many}
+
+
+@pytest.mark.parametrize("source", ["testsrc2=s=128x96:r=25", "testsrc2=s=640x360:r=30", "testsrc=s=320x240:r=25"])
+def test_ffmpegs_test_sources_raise_nothing(tmp_path, source):
+    ffmpeg("-f", "lavfi", "-i", source, "-t", 5, "-preset", "veryfast", "-pix_fmt", "yuv420p", tmp_path / "clip.mp4")
+    assert monitor.score(tmp_path / "clip.mp4").faults == ()
 
 
 BROKEN = {
