@@ -22,6 +22,10 @@ _FADE = 0.6
 """The share of the recent strength that is carried on to the next picture."""
 _LEAST_STRENGTH = 1.3
 """A picture with a weaker burst is not broken, whatever came before it."""
+_FIRST_STRENGTH = 2.0
+"""The least that counts in a stream with no recent plain burst. An ordinary encode of fast motion comes near it."""
+_PLAIN_STRENGTH, _WARY_SECONDS = 2.5, 8
+"""A burst of this strength is plainly damage, and weaker ones count for this long after it."""
 _TIMES_USUAL = 1.8
 _LINGER_SECONDS = 4
 """Broken corners that stay where they are count for this long after the last burst."""
@@ -49,6 +53,7 @@ class Bursts:
         self._size = (0, 0)
         self._before = Corners(_NONE, _NONE)
         self._broken, self._broken_at = _NONE, 0.0
+        self._wary_until = 0.0
         self._grid = 0
         """The row of `grids` that the last burst was on."""
         self._recent = 0.0
@@ -75,17 +80,20 @@ class Bursts:
             _is_one_small_shape(burst.corners) or _is_drawn(new, whole_before, periods[burst.grid], self._size)
         )
         self._broken = standing[lingering] if lingering.sum() >= 3 else _NONE
-        if self._stands_out(0 if drawn else burst.strength / allowance):
+        if self._stands_out(0 if drawn else burst.strength / allowance, time):
             self._broken = np.concatenate([self._broken, burst.corners])
             self._broken_at, self._grid = time, burst.grid
         return self._broken
 
-    def _stands_out(self, strength: float) -> bool:
+    def _stands_out(self, strength: float, time: float) -> bool:
         """A stream that is always a little blocky must go further, but no past excuses twice the fixed limit."""
         self._recent = strength + _FADE * self._recent
         limit = min(max(_TIMES_USUAL * self._usual, self._min_strength), 2 * self._min_strength)
         self._usual += (min(self._recent, limit) - self._usual) / _PAST_PICTURES
-        return strength >= _LEAST_STRENGTH and self._recent >= limit
+        if strength >= _PLAIN_STRENGTH:
+            self._wary_until = time + _WARY_SECONDS
+        least = _LEAST_STRENGTH if time < self._wary_until else _FIRST_STRENGTH
+        return strength >= least and self._recent >= limit
 
 
 def _among(corners: np.ndarray, others: np.ndarray) -> np.ndarray:

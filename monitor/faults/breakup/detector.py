@@ -52,6 +52,8 @@ class Breakup(Detector):
         self._blocks: np.ndarray | None = None
         """The cells with blocks, in the last picture that was read in full."""
         self._has_coarse_encoder = False
+        self._was_clear = False
+        """Whether the last picture that was read in full was not made of blocks."""
         self._steady_for = 0
         self._grey_until = 0.0
 
@@ -78,6 +80,9 @@ class Breakup(Detector):
 
     def _find_blocks(self, seen: FrameSummary, corners: Corners) -> np.ndarray | None:
         broken = carpet(corners, seen.height, seen.width)
+        was_clear, self._was_clear = self._was_clear, broken is None
+        if broken is not None and was_clear:  # a live encoder may make a single coarse picture, which nobody sees
+            return None
         if broken is None:
             allowance = _OWN_BLOCKS_ALLOWANCE if self._has_coarse_encoder or _is_vivid_graphics(seen) else 1
             broken = self._bursts.see(corners, seen.time, seen.height, seen.width, allowance)
@@ -101,7 +106,9 @@ def _leaves_own_blocks(video: VideoStats) -> bool:
 
 def _is_vivid_graphics(seen: FrameSummary) -> bool:
     """Even a good encode leaves blocks where pure colours meet and move, as in FFmpeg's testsrc2."""
-    return bool(np.mean(np.hypot(*seen.chroma) > _VIVID_CHROMA) > _VIVID_SHARE)
+    is_vivid = np.mean(np.hypot(*seen.chroma) > _VIVID_CHROMA) > _VIVID_SHARE
+    has_one_hue = np.hypot(*seen.chroma.mean(axis=1)) > _VIVID_CHROMA / 2  # as under a stage's lights
+    return bool(is_vivid and not has_one_hue)
 
 
 def _union(*masks: np.ndarray | None) -> np.ndarray | None:
