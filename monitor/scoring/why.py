@@ -88,8 +88,13 @@ def in_words(why: Sequence[Loss]) -> str:
     damage = [loss for loss in why if loss.cause != "size" and loss.points >= _LEAST_TOLD]
     size = [loss for loss in why if loss.cause == "size" and loss.points >= 1]
     if not damage:
-        return f"Only its size counts much: it costs {size[0].points:.0f} points." if size else ""
+        return f"Only its size counts much: it costs {_whole(size[0].points)} points." if size else ""
     first, *others = (loss for loss in why if loss in damage + size)
-    parts = [f"It loses {first.points:.0f} points to {CAUSES[first.cause].label}"]
-    parts += [f"{loss.points:.0f} to {CAUSES[loss.cause].label}" for loss in others]
+    parts = [f"It loses {_whole(first.points)} points to {CAUSES[first.cause].label}"]
+    parts += [f"{_whole(loss.points)} to {CAUSES[loss.cause].label}" for loss in others]
     return f"{', '.join(parts)}. {CAUSES[damage[0].cause].advice}"
+
+
+def _whole(points: float) -> int:
+    """A half rounds up, as it does in the page's list of causes beside the sentence."""
+    return int(points + 0.5)

@@ -40,6 +40,7 @@ def test_a_cause_that_comes_and_goes_counts_by_its_share_of_the_time():
     ("why", "words"),
     [
         ([Loss("compression", 4)], ""),
+        ([Loss("size", 22.5)], "Only its size counts much: it costs 23 points."),
         ([Loss("size", 22), Loss("compression", 4)], "Only its size counts much: it costs 22 points."),
         (
             [Loss("size", 22), Loss("noise", 15), Loss("blur", 2)],
