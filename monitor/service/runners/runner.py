@@ -56,8 +56,8 @@ class Runner(Protocol):
 
 log = logging.getLogger(__name__)
 MAX_WAITING = 50_000
-SLICE = 500
-"""How many records the inbox handles before HTTP requests get their turn."""
+SLICE = 50
+"""How many records the inbox handles before HTTP requests get their turn. A request needs many turns."""
 
 
 class Inbox:
