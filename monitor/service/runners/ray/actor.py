@@ -106,8 +106,11 @@ class StreamActor:
         try:
             os.nice(NICENESS)  # on Linux, of this thread and those that it starts
             from monitor.pipeline.live.worker import Worker  # the service imports this module too, and needs no decoder
+            from monitor.pipeline.warmup import load_kernels
+            from monitor.scoring.catalogue import load_model
 
             start_logging()
+            load_kernels(load_model("default"))  # loading them while reading would fall behind, and drop video
             gc.freeze()  # each reconnect collects, and need not walk the libraries
             self._worker = Worker(job, self._keep)
             if not self._retired:
