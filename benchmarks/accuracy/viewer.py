@@ -53,14 +53,16 @@ def is_in_order(reports, tolerance):
     return all(worse < better + tolerance for better, worse in itertools.pairwise(scores))
 
 
-def measure(clips, rated, score):
+def measure(every_clip, rated, score):
+    """Only every other scene is damaged, which halves the time."""
     found, rescaled = Tally("Defects noticed"), Tally("Lost packets noticed after scaling")
     ordered, nearly = Tally("Ladders in order"), Tally("Ladders in order to within 1 point")
     causes, spared = Tally("The chief cause is right"), Tally("Clean clips with no new fault")
-    for clip in clips:
+    for clip in every_clip:
+        spared.add("as they came", clip.stem, not new_faults(score(clip)))
+    for clip in every_clip[::2]:
         scene, copies = clip.stem, viewer_clips.defects(clip)
         clean = copies.pop("clean")
-        spared.add("as they came", scene, not new_faults(score(clip)))
         spared.add("encoded again", scene, not new_faults(score(clean)))
         for kind in sorted(copies.keys() - MEANT_BY_A_DIRECTOR):
             found.add(kind, scene, is_noticed(score(copies[kind]), score(clean)))

@@ -28,6 +28,7 @@ TRIALS = {"step": 10, "hidden": 10, "freeze": 4, "stutter": 4}
 SECONDS = 720
 TUNING = [Programme(1, seed, SECONDS, CACHE / "alerts") for seed in (2, 3)]
 UNSEEN = [Programme(0, seed, SECONDS, CACHE / "alerts") for seed in range(2, 7)]
+CLEAN = [Programme(0, seed, SECONDS, CACHE / "alerts") for seed in range(2, 12)]
 EVERY_FOLD = [Programme(fold, 2, SECONDS, CACHE / "alerts") for fold in range(FOLDS)]
 
 
@@ -105,7 +106,7 @@ def main() -> None:
         for kind in STEPS:
             report_trials(kind, [trial for each in TUNING for trial in tuning_trials(each, kind, model)])
         return
-    report_clean("Fold 0", UNSEEN, model)
+    report_clean("Fold 0", CLEAN, model)
     report_clean("Every fold", EVERY_FOLD, model)
     for kind in DEADLINES:
         programmes = UNSEEN if kind in STEPS else EVERY_FOLD
