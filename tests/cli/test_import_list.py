@@ -76,10 +76,40 @@ def test_the_service_accepts_the_output_whatever_the_titles(run, tmp_path):
     assert [each.labels.title for each in defined.values()][3:] == [title[:200] for title in titles]
 
 
+@pytest.mark.parametrize(
+    ("title", "name"),
+    [
+        ("Первый канал HD", "pervyy-kanal-hd"),
+        ("Культура", "kultura"),
+        ("ΕΡΤ 1", "ert-1"),
+        ("CCTV-13 新闻", "cctv-13-xinwen"),
+        ("Straße ⚽ Øst", "strasse-ost"),
+        ("⚽", "match"),
+    ],
+)
+def test_a_title_in_any_script_gives_the_name(run, title, name):
+    assert list(streams(run(f"#EXTINF:-1,{title}\nhttp://localhost/match.m3u8\n"))) == [name]
+
+
+def test_kodis_headers_are_read_before_or_after_the_title_but_not_a_licence_servers(run):
+    found = streams(
+        run(
+            "#KODIPROP:inputstream.adaptive.manifest_headers=user-agent=Box%2F2&Referrer=http://localhost/?a=1\n"
+            "#EXTINF:-1,One\n"
+            "#KODIPROP:inputstream.adaptive.stream_headers=X-Key=k\n"
+            "#KODIPROP:inputstream.adaptive.license_key=http://localhost/licence|X-Licence=secret\n"
+            "http://localhost/one.mpd\n"
+            "#EXTINF:-1,Two\nhttp://localhost/two.mpd\n"
+        )
+    )
+    assert found["one"]["headers"] == {"User-Agent": "Box/2", "Referer": "http://localhost/?a=1", "X-Key": "k"}
+    assert "headers" not in found["two"]
+
+
 def test_a_code_page_is_never_guessed_in_silence(run):
     content = "#EXTINF:-1,Первый\nhttp://localhost/a\n".encode("cp1251")
     assert "--encoding" in run(content).stderr
-    assert streams(run(content, "--encoding", "cp1251"))["channel"]["title"] == "Первый"
+    assert streams(run(content, "--encoding", "cp1251"))["pervyy"]["title"] == "Первый"
 
 
 def test_what_cannot_be_watched_is_named_by_its_line_and_the_rest_is_kept(run):

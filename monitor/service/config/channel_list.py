@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
+from anyascii import anyascii
+
 from monitor.errors import MonitorError
 from monitor.service.labels import MAX_TAG, MAX_TAGS, MAX_TITLE
 
@@ -24,6 +26,7 @@ _PLAYER_HEADERS = {
     "http-referer": "Referer",
     "http-origin": "Origin",
 }
+_KODI_HEADER_OPTIONS = ("common_headers", "manifest_headers", "stream_headers")
 _HLS_TAGS = ("EXT-X-TARGETDURATION", "EXT-X-STREAM-INF")
 
 
@@ -66,8 +69,7 @@ def read_channels(text: str) -> Iterator[ListEntry]:
                 channel.title = line  # an editor has wrapped the line
                 continue
             location, _, headers = line.partition("|")  # as Kodi writes them
-            for name, _, value in (pair.partition("=") for pair in re.split("[&|]", headers) if "=" in pair):
-                channel.headers[name.strip()] = unquote(value).strip('" ')
+            channel.headers |= _kodi_headers(headers)
             channel.line, channel.location = number, location.strip()
             yield channel
             channel = ListEntry()
@@ -88,11 +90,29 @@ def _take_directive(channel: ListEntry, name: str, value: str, line: int) -> Non
         option, _, setting = value.partition("=")
         if header := _PLAYER_HEADERS.get(option.strip().lower()):
             channel.headers[header] = setting.strip('" ')
+    elif name == "KODIPROP":
+        option, _, setting = value.partition("=")
+        option = option.strip().lower()
+        if option.rpartition(".")[2] in _KODI_HEADER_OPTIONS:
+            channel.headers |= _kodi_headers(setting)
+        elif header := _PLAYER_HEADERS.get(option):
+            channel.headers[header] = setting.strip('" ')
     elif name == "EXTHTTP":
         try:
             channel.headers |= {key: str(each) for key, each in json.loads(value).items()}
         except (ValueError, AttributeError, RecursionError):
             raise MonitorError(f"line {line}: #EXTHTTP must hold a JSON object of headers") from None
+
+
+def _kodi_headers(text: str) -> dict[str, str]:
+    """Reads headers that are written as a URL's query is. Kodi takes a name in any letter case, and "referrer" too."""
+    headers = {}
+    for pair in re.split("[&|]", text):
+        name, equals, value = pair.partition("=")
+        name = name.strip('" ')
+        if equals:
+            headers[_PLAYER_HEADERS.get(f"http-{name.lower()}", name)] = unquote(value).strip('" ')
+    return headers
 
 
 def _attributes_and_title(text: str) -> tuple[dict[str, str], str]:
@@ -116,7 +136,7 @@ class Names:
 
     def for_channel(self, title: str, url: str) -> str:
         file = unquote(urlsplit(url).path).rpartition("/")[2].rpartition(".")[0]  # with no suffix, it may be a key
-        name = stem = _slug(title or file) or "channel"
+        name = stem = _slug(title) or _slug(file) or "channel"
         while name in self._taken:
             self._counts[stem] = self._counts.get(stem, 1) + 1
             name = f"{stem}-{self._counts[stem]}"
@@ -125,5 +145,7 @@ class Names:
 
 
 def _slug(title: str) -> str:
-    plain = "".join(each for each in unicodedata.normalize("NFKD", title.casefold()) if not unicodedata.combining(each))
-    return "-".join(re.findall("[a-z0-9]+", plain))[:MAX_NAME].strip("-")
+    """A title in any script, spelt in small Latin letters, digits and dashes."""
+    words = "".join(" " if unicodedata.category(each)[0] in "SP" else each for each in title)  # emoji have long names
+    latin = re.sub("['`]", "", anyascii(words))  # these stand for letters with no sound of their own
+    return "-".join(re.findall("[a-z0-9]+", latin.lower()))[:MAX_NAME].strip("-")
