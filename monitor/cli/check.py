@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -23,19 +24,38 @@ def check(
     notify: Annotated[bool, typer.Option("--notify", help="Send each receiver a test message.")] = False,
 ) -> None:
     """Try a config with no service running. The exit status is 0 if all is well."""
-    from monitor.service.config.file import load_config
     from monitor.service.logs import choose_logging, start_logging
-    from monitor.service.streams.definitions import StreamResolver
 
     choose_logging("warning", "text")
     start_logging()
-    resolver = StreamResolver(load_config(config))
+    resolver = _resolve(config)
     notifications = resolver.config.notifications
     counts = f"{_count(len(resolver.configured), 'stream')} and {_count(len(notifications.receivers), 'receiver')}"
     stdout.print(f"The config is valid, with {counts}.")
     streams_are_well = not probe or _probe(resolver)
     receivers_are_well = not notify or _notify(notifications)
     raise typer.Exit(0 if streams_are_well and receivers_are_well else 1)
+
+
+def _resolve(path: Path | None) -> StreamResolver:
+    """Tells every mistake in the config, and exits, if it has any."""
+    from monitor.pipeline.validation import Mistakes
+    from monitor.service.config.file import ConfigError, load_config
+    from monitor.service.streams.definitions import StreamResolver
+
+    mistakes = Mistakes()
+    try:
+        config = load_config(path)
+    except ConfigError as error:
+        config = error.rest
+        mistakes.found += error.mistakes
+    with mistakes.under():
+        resolver = StreamResolver(config)
+    for mistake in mistakes.found:
+        print(f"chipqa: {mistake}", file=sys.stderr)
+    if mistakes.found:
+        raise typer.Exit(1)
+    return resolver
 
 
 def _count(number: int, noun: str) -> str:

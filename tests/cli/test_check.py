@@ -3,7 +3,11 @@ from importlib.metadata import version
 
 import pytest
 import yaml
+from typer.testing import CliRunner
 
+from monitor.cli.app import app
+from monitor.pipeline.validation import SettingsError
+from monitor.service.config.file import load_config
 from tests.support.alerts import Mailbox
 from tests.support.publishers import encode_clip
 from tests.support.tools import chipqa, ffmpeg, free_port
@@ -35,6 +39,46 @@ def test_a_config_is_judged_with_nothing_opened_or_written(tmp_path):
     bad = check(tmp_path, {"streams": {"news": {"ur": "x"}}})
     assert (bad.returncode, bad.stderr) == (1, "chipqa: streams.news.ur: unknown key; did you mean url?\n")
     assert [path.name for path in tmp_path.iterdir()] == ["config.yaml"]
+
+
+def test_every_mistake_is_told_once(tmp_path):
+    url = "rtmp://localhost/live/key"
+    config = {
+        "port": "high",
+        "history": {"event_day": 1},
+        "defaults": {"profile": "quick", "model": "lost.json", "stall_seconds": 5},
+        "streams": {
+            "misspelt": {"ur": url},
+            "three": {"url": "gopher://localhost/a", "tags": 1, "ca_file": "lost.pem"},
+            "number": 5,
+            "output": {"url": url, "reference": "misspelt"},
+            "orphan": {"url": url, "reference": "nobody"},
+            "two words": url,
+            "good": url,
+        },
+    }
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
+    result = CliRunner().invoke(app, ["check", "--config", str(tmp_path / "config.yaml")])
+    places = sorted(line.split(": ")[1] for line in result.stderr.splitlines())
+    assert result.exit_code == 1
+    assert places == [
+        *("defaults.model", "defaults.profile", "history.event_day", "port", "streams", "streams.misspelt.ur"),
+        *("streams.number", "streams.orphan.reference", "streams.three.ca_file", "streams.three.tags"),
+        "streams.three.url",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("limit", "environment", "refused"),
+    [("", None, True), ("max_streams: 300", None, False), ("ray: auto", None, False), ("ray:", "299", True)],
+)
+def test_too_many_streams_are_refused_before_they_are_read(tmp_path, monkeypatch, limit, environment, refused):
+    streams = "".join(f"  s{number}: {{url: !!int unreadable, tags: [a]}}\n" for number in range(300))
+    (tmp_path / "config.yaml").write_text(f"streams:\n{streams}{limit}\n")
+    if environment:
+        monkeypatch.setenv("CHIPQA_MAX_STREAMS", environment)
+    with pytest.raises(SettingsError, match="raise max_streams" if refused else "impossible"):
+        load_config(tmp_path / "config.yaml")
 
 
 def test_a_probe_gives_each_stream_a_score_or_a_reason(tmp_path):

@@ -18,7 +18,7 @@ def admit_declared(offers: Iterable[Mapping[str, Definition]], resolver: StreamR
                 continue
             admitted[definition.name] = definition
             try:
-                resolver.check_count(len(admitted))
+                resolver.config.check_stream_count(len(admitted))
                 check_reference(definition, admitted)
             except SettingsError as error:
                 admitted[definition.name] = refused(definition.name, definition.origin, definition.own, str(error))

@@ -12,7 +12,8 @@ import yaml
 from pydantic import BaseModel
 
 from monitor.ingest.network.urls import scrub
-from monitor.pipeline.validation import SettingsError, validate
+from monitor.pipeline.validation import Mistakes, SettingsError
+from monitor.service.config.outline import outline
 from monitor.service.config.settings import Config, StreamConfig, overlay
 
 log = logging.getLogger(__name__)
@@ -49,6 +50,14 @@ class Loader(yaml.SafeLoader):
         return text
 
 
+class ConfigError(SettingsError):
+    """Mistakes outside the streams' own settings. `rest` is the config without them, whose streams can be checked."""
+
+    def __init__(self, mistakes: list[str], rest: Config) -> None:
+        super().__init__(*mistakes)
+        self.rest = rest
+
+
 def load_config(path: Path | None, flags: dict[str, Any] | None = None) -> Config:
     return ConfigLoader(path, flags or {})()
 
@@ -62,12 +71,12 @@ class ConfigLoader:
         self._written: dict[str, Any] = {}
 
     def __call__(self) -> Config:
-        text, written = read_file(self._path) if self._path else ("", {})
+        text = read_file(self._path) if self._path else ""
+        overrides = overlay(tidy(read_environment()), tidy(self._flags))
+        refuse_too_many_streams(text, overrides)
+        written = parse(text, self._path) if self._path else {}
         self._check_is_whole(text, written)
-        values: dict[str, Any] = {}
-        for layer in (written, read_environment(), self._flags):
-            values = overlay(values, tidy(layer))
-        config = validate(Config, values)
+        config = validate_config(overlay(tidy(written), overrides))
         self._text, self._written = text, written
         return config
 
@@ -80,6 +89,30 @@ class ConfigLoader:
             raise SettingsError(f"{self._path} looks half-written; to remove every stream, write streams: {{}}")
         if is_cut and text and not text.endswith("\n") and self._text[len(text) :].partition("\n")[0].strip():
             raise SettingsError(f"{self._path} looks half-written; if its last line is whole, end it with a line break")
+
+
+def validate_config(values: dict[str, Any]) -> Config:
+    """Raises ConfigError."""
+    mistakes = Mistakes()
+    if isinstance(streams := values.get("streams"), dict):
+        sections = {name: own for name, own in streams.items() if isinstance(own, dict)}
+        for name in streams.keys() - sections.keys():
+            mistakes.found.append(scrub(f"streams.{name[:200]}: must be a section of keys and values"))
+        values = values | {"streams": sections}
+    config = mistakes.validate_rest(Config, values)
+    if config is None:  # the host needs a token, which does not bear on the streams
+        config = Mistakes().validate_rest(Config, values | {"host": "localhost"}) or Config()
+    if mistakes.found:
+        raise ConfigError(mistakes.found, config)
+    return config
+
+
+def refuse_too_many_streams(text: str, overrides: dict[str, Any]) -> None:
+    """Reading a huge config in full takes a minute, so its streams are counted first."""
+    if found := outline(text):
+        given = found.scalars | overrides
+        limits = Mistakes().validate_rest(Config, {key: given.get(key) for key in ("max_streams", "ray")})
+        (limits or Config()).check_stream_count(found.streams)
 
 
 def tidy(layer: dict[str, Any]) -> dict[str, Any]:
@@ -109,16 +142,20 @@ def without_empty_sections(values: Any, model: type[BaseModel]) -> Any:
     return kept
 
 
-def read_file(path: Path) -> tuple[str, dict[str, Any]]:
+def read_file(path: Path) -> str:
     try:
         with path.open("rb") as file:
             content = file.read(MAX_FILE + 1)
-        if len(content) > MAX_FILE:
-            raise SettingsError(f"{path} is over {MAX_FILE >> 20} MB, which is too large for a config")
-        text = decode(content, path)
-        values = yaml.load(text, Loader)
     except OSError as error:
         raise SettingsError(f"cannot read the config {path}: {error.strerror}") from None
+    if len(content) > MAX_FILE:
+        raise SettingsError(f"{path} is over {MAX_FILE >> 20} MB, which is too large for a config")
+    return decode(content, path)
+
+
+def parse(text: str, path: Path) -> dict[str, Any]:
+    try:
+        values = yaml.load(text, Loader)
     except yaml.MarkedYAMLError as error:  # its own text quotes the line, which may hold a secret
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         problem = "indent with spaces, not tabs" if r"character '\t'" in str(error.problem) else error.problem
@@ -131,7 +168,7 @@ def read_file(path: Path) -> tuple[str, dict[str, Any]]:
         ) from None
     if values is not None and not isinstance(values, dict):
         raise SettingsError(f"{path} must hold keys and values, such as 'streams:'")
-    return text, values or {}
+    return values or {}
 
 
 def decode(content: bytes, path: Path) -> str:

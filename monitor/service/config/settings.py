@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, SecretStr, field_validator, model_va
 
 from monitor.ingest.settings import HostPolicy
 from monitor.pipeline.records import StreamSettings
+from monitor.pipeline.validation import SettingsError
 from monitor.service.alerts.delivery.settings import NotificationSettings
 from monitor.service.alerts.rules.settings import AlertSettings
 from monitor.service.labels import Tags, Title
@@ -102,6 +103,10 @@ class Config(Settings):
     @property
     def stream_limit(self) -> int:
         return self.max_streams or (MAX_STREAMS_ON_A_CLUSTER if self.ray else MAX_STREAMS_ON_A_MACHINE)
+
+    def check_stream_count(self, count: int) -> None:
+        if count > self.stream_limit:
+            raise SettingsError(f"the limit of {self.stream_limit} streams is passed; raise max_streams")
 
 
 def is_loopback(host: str) -> bool:

@@ -15,7 +15,7 @@ from monitor.ingest.sources.segmented.variants import Variant
 from monitor.ingest.sources.table import source_for
 from monitor.pipeline.feature_sets.table import FEATURE_SETS
 from monitor.pipeline.records import State, StreamSettings
-from monitor.pipeline.validation import SettingsError, validate
+from monitor.pipeline.validation import Mistakes, SettingsError
 from monitor.scoring.catalogue import read_model, shipped_models
 from monitor.scoring.model import Model
 from monitor.service.alerts.rules.settings import AlertSettings
@@ -87,39 +87,40 @@ class StreamResolver:
         self._models: dict[str, bytes] = {}
         self._defined: WeakValueDictionary[str, Definition] = WeakValueDictionary()
         self._faults: dict[FaultSettings, FaultSettings] = {}
-        self._check_defaults()
         self.configured: dict[str, Definition] = {}
-        self.check_count(len(config.streams))
+        config.check_stream_count(len(config.streams))
+        mistakes = Mistakes()
+        self._defaults = self._usable_defaults(mistakes)
         for name, own in config.streams.items():
             if not re.fullmatch(NAME, name):
-                raise SettingsError(scrub(f"streams: {name[:200]} will not do: {NAME_RULE}"))
-            try:
+                mistakes.found.append(scrub(f"streams: {name[:200]} will not do: {NAME_RULE}"))
+            with mistakes.under(scrub(f"streams.{name[:200]}.")):
                 self.configured[name] = self.define(name, "command_line" if name in command_line else "config", own)
-            except SettingsError as error:
-                raise SettingsError(f"streams.{name}.{error}") from None
+        wrong = config.streams.keys() - self.configured.keys()
         for name, definition in self.configured.items():
-            try:
-                check_reference(definition, self.configured)
-            except SettingsError as error:
-                raise SettingsError(f"streams.{name}.{error}") from None
+            if definition.settings.reference not in wrong:
+                with mistakes.under(f"streams.{name}."):
+                    check_reference(definition, self.configured)
+        mistakes.raise_any()
 
     def define(self, name: str, origin: str, own: dict[str, Any]) -> Definition:
         """Lays a stream's own settings over the defaults, and checks them. Raises SettingsError."""
-        defaults = self.config.defaults
+        defaults = self._defaults
         if origin == "api":
             check_names_no_file(own)
         if origin not in OPERATORS_ORIGINS:
             defaults = defaults | {"headers": {}}  # or whoever adds a stream could collect the config's secrets
-        whole = validate(StreamConfig, overlay(defaults, own))
-        if origin not in OPERATORS_ORIGINS or is_url(whole.url):
-            try:
+        mistakes = Mistakes()
+        whole = mistakes.validate_rest(StreamConfig, overlay(defaults, own))
+        if whole is None:
+            raise SettingsError(*mistakes.found)
+        with mistakes.under("url: "):
+            if origin not in OPERATORS_ORIGINS or is_url(whole.url):
                 source_for(whole.url, self._policy)
-            except MonitorError as error:
-                raise SettingsError(f"url: {error}") from None
-        elif not is_file(whole.url):
-            raise SettingsError("url: it is neither a URL, such as rtmp://host/app/key, nor a file that exists")
-        if whole.ca_file and not is_file(whole.ca_file):
-            raise SettingsError(f"ca_file: there is no file {whole.ca_file}")
+            elif not is_file(whole.url):
+                raise SettingsError("it is neither a URL, such as rtmp://host/app/key, nor a file that exists")
+        mistakes.found += self._mistakes_in_files(whole).values()
+        mistakes.raise_any()
         values = {key: getattr(whole, key) for key in StreamSettings.model_fields}
         values["faults"] = self._with_files(whole.faults)
         settings = StreamSettings.model_construct(**values)
@@ -137,20 +138,34 @@ class StreamResolver:
             return refused(name, origin, own, str(error))
         return definition
 
-    def check_count(self, count: int) -> None:
-        if count > self.config.stream_limit:
-            raise SettingsError(f"the limit of {self.config.stream_limit} streams is passed; raise max_streams")
+    def _usable_defaults(self, mistakes: Mistakes) -> dict[str, Any]:
+        """The defaults less those that are wrong, which would otherwise be told again for each stream."""
+        defaults = dict(self.config.defaults)
+        for key in ("url", "reference", "title"):
+            if key in defaults:
+                mistakes.found.append(f"defaults.{key}: it belongs to one stream, and cannot be a default")
+                del defaults[key]
+        whole = mistakes.validate_rest(StreamConfig, defaults | {"url": "rtmp://localhost/live"}, "defaults.")
+        if whole is None:
+            return {}
+        wrong = self._mistakes_in_files(whole)
+        mistakes.found += [f"defaults.{line}" for line in wrong.values()]
+        return {key: value for key, value in defaults.items() if key in whole.model_fields_set and key not in wrong}
 
-    def _check_defaults(self) -> None:
+    def _mistakes_in_files(self, whole: StreamConfig) -> dict[str, str]:
+        """By its key, what is wrong with each setting that names files."""
+        wrong = {}
+        if whole.ca_file and not is_file(whole.ca_file):
+            wrong["ca_file"] = f"ca_file: there is no file {whole.ca_file}"
         try:
-            for key in ("url", "reference", "title"):
-                if key in self.config.defaults:
-                    raise SettingsError(f"{key}: it belongs to one stream, and cannot be a default")
-            defaults = validate(StreamConfig, self.config.defaults | {"url": "rtmp://localhost/live"})
-            self._model(defaults.model)
-            self._with_files(defaults.faults)
+            self._with_files(whole.faults)
         except SettingsError as error:
-            raise SettingsError(f"defaults.{error}") from None
+            wrong["faults"] = str(error)
+        try:
+            self._model(whole.model)
+        except SettingsError as error:
+            wrong["model"] = str(error)
+        return wrong
 
     def _with_files(self, faults: FaultSettings) -> FaultSettings:
         """Each file is read once for all the streams that share these settings."""
