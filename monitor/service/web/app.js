@@ -1,17 +1,17 @@
 // Starts the page, and shows the view that the address names.
 
-import { alertView } from "./alert-view.js";
-import { alertsView } from "./alerts-view.js";
-import { byId } from "./dom.js";
-import { ladderView } from "./ladder-view.js";
-import { setPageTitle, watchStatus } from "./masthead.js";
-import { receiversView } from "./receivers-view.js";
-import { reportView } from "./report-view.js";
-import { currentRoute } from "./route.js";
-import { askForToken, startSession } from "./session.js";
-import { streamView } from "./stream-view.js";
-import { startTheme } from "./theme.js";
-import { wallView } from "./wall-view.js";
+import { alertView } from "./alerts/alert-view.js";
+import { alertsView } from "./alerts/alerts-view.js";
+import { byId } from "./common/dom.js";
+import { ladderView } from "./streams/ladder-view.js";
+import { setPageTitle, watchStatus } from "./common/masthead.js";
+import { receiversView } from "./alerts/receivers-view.js";
+import { reportView } from "./report/report-view.js";
+import { currentRoute } from "./common/route.js";
+import { askForToken, startSession } from "./common/session.js";
+import { streamView } from "./streams/stream-view.js";
+import { startTheme } from "./common/theme.js";
+import { wallView } from "./wall/wall-view.js";
 
 let leaving = new AbortController();
 

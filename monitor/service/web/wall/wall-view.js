@@ -1,18 +1,18 @@
 // The wall of streams. The service sorts, filters and pages, so the page's work does not grow with the fleet.
 
 import { alarm } from "./alarm.js";
-import { get } from "./api.js";
-import { severity } from "./condition.js";
-import { poll } from "./contact.js";
-import { button, el, keyedList, setText } from "./dom.js";
-import { editStream } from "./editor.js";
-import { choiceFilter, chosen, chosenTag, namesFilter, searchFilter, tagFilter } from "./filters.js";
-import { number, plural, STATES } from "./format.js";
+import { get } from "../common/api.js";
+import { severity } from "../streams/condition.js";
+import { poll } from "../common/contact.js";
+import { button, el, keyedList, setText } from "../common/dom.js";
+import { editStream } from "../streams/editor.js";
+import { choiceFilter, chosen, chosenTag, namesFilter, searchFilter, tagFilter } from "../common/filters.js";
+import { number, plural, STATES } from "../common/format.js";
 import { fullScreen } from "./full-screen.js";
-import { withLadders } from "./ladder.js";
-import { onStatus } from "./masthead.js";
-import { pager } from "./pager.js";
-import { currentRoute } from "./route.js";
+import { withLadders } from "../streams/ladder.js";
+import { onStatus } from "../common/masthead.js";
+import { pager } from "../common/pager.js";
+import { currentRoute } from "../common/route.js";
 import { tile } from "./tile.js";
 
 const PAGE_SIZE = 48;

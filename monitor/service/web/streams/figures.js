@@ -1,10 +1,10 @@
 // A stream's figures, in cards: what the packets say, how it is watched, and how it compares with its reference.
 
 import { badge } from "./condition.js";
-import { el, fill } from "./dom.js";
-import { bitrate, NONE, number, sentence, size } from "./format.js";
-import { ladderLink, streamLink } from "./route.js";
-import { FIGURES } from "./tables.js";
+import { el, fill } from "../common/dom.js";
+import { bitrate, NONE, number, sentence, size } from "../common/format.js";
+import { ladderLink, streamLink } from "../common/route.js";
+import { FIGURES } from "../tables.js";
 
 const ORIGINS = { config: "The config file", command_line: "The command line", api: "This page or the API" };
 

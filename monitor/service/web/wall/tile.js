@@ -1,10 +1,10 @@
 // One stream on the wall, or one ladder.
 
-import { badges, picture, scoreReadout, severity, trouble } from "./condition.js";
-import { el, fill, setText } from "./dom.js";
-import { bitrate, NONE, number, size } from "./format.js";
-import { rungName } from "./ladder.js";
-import { ladderLink, streamLink } from "./route.js";
+import { badges, picture, scoreReadout, severity, trouble } from "../streams/condition.js";
+import { el, fill, setText } from "../common/dom.js";
+import { bitrate, NONE, number, size } from "../common/format.js";
+import { rungName } from "../streams/ladder.js";
+import { ladderLink, streamLink } from "../common/route.js";
 import { sparkline } from "./sparkline.js";
 
 export function tile({ name, rungs }) {

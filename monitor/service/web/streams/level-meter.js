@@ -1,7 +1,7 @@
 // Short-term loudness, as a bar beside the picture.
 
-import { el } from "./dom.js";
-import { number } from "./format.js";
+import { el } from "../common/dom.js";
+import { number } from "../common/format.js";
 
 const FLOOR = -60;
 

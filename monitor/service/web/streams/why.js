@@ -1,8 +1,8 @@
 // Why a score is under 100: the points that each cause costs, and what to do. For a stream's page and an alert's.
 
-import { el, fill, setText } from "./dom.js";
-import { number, sentence } from "./format.js";
-import { CAUSES } from "./tables.js";
+import { el, fill, setText } from "../common/dom.js";
+import { number, sentence } from "../common/format.js";
+import { CAUSES } from "../tables.js";
 
 /** `update` takes a stream or an alert. The card is hidden while that has no causes to list. */
 export function whyCard() {

@@ -1,9 +1,9 @@
 // The form that makes a silence: for a time, from now or later, or every day.
 
-import { call } from "./api.js";
-import { field, openForm, textInput } from "./dialog.js";
-import { el, select } from "./dom.js";
-import { kindName, KINDS, sentence, splitTags } from "./format.js";
+import { call } from "../common/api.js";
+import { field, openForm, textInput } from "../common/dialog.js";
+import { el, select } from "../common/dom.js";
+import { kindName, KINDS, sentence, splitTags } from "../common/format.js";
 
 const DURATIONS = [[900, "15 minutes"], [3600, "1 hour"], [14400, "4 hours"], [86400, "1 day"], [604800, "1 week"], ["until", "Until a given time"]];
 const WHEN = [["once", "Once"], ["repeat", "At the same hours, day after day"]];

@@ -1,13 +1,13 @@
 // Every stream's alerts, newest first, and the silences.
 
 import { alertList } from "./alert-list.js";
-import { address, get } from "./api.js";
-import { poll } from "./contact.js";
-import { button, el } from "./dom.js";
-import { choiceFilter, chosen, chosenTag, chosenTime, searchFilter, tagFilter, timeFilter } from "./filters.js";
-import { KINDS } from "./format.js";
-import { pager } from "./pager.js";
-import { currentRoute } from "./route.js";
+import { address, get } from "../common/api.js";
+import { poll } from "../common/contact.js";
+import { button, el } from "../common/dom.js";
+import { choiceFilter, chosen, chosenTag, chosenTime, searchFilter, tagFilter, timeFilter } from "../common/filters.js";
+import { KINDS } from "../common/format.js";
+import { pager } from "../common/pager.js";
+import { currentRoute } from "../common/route.js";
 import { addSilence } from "./silence-form.js";
 import { silenceList } from "./silences.js";
 

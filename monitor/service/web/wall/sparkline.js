@@ -1,6 +1,6 @@
 // The last minute of scores. The scale is always 0 to 100, so that tiles can be compared and noise looks small.
 
-import { svg } from "./dom.js";
+import { svg } from "../common/dom.js";
 
 const SLOTS = 60;
 

@@ -1,7 +1,7 @@
 // The wall as a display: every tile on one screen, as large as they can be.
 
-import { button, setText } from "./dom.js";
-import { currentRoute, setQuery } from "./route.js";
+import { button, setText } from "../common/dom.js";
+import { currentRoute, setQuery } from "../common/route.js";
 
 const TILE_SHAPE = 1.5; // a 16:9 picture, with a line of text under it
 

@@ -1,10 +1,10 @@
 // Who is told of alerts, and a button that sends each of them a test message.
 
-import { call, get } from "./api.js";
-import { badge } from "./condition.js";
-import { poll } from "./contact.js";
-import { button, el, fill, keyedList, setText } from "./dom.js";
-import { kindName, plural, sentence } from "./format.js";
+import { call, get } from "../common/api.js";
+import { badge } from "../streams/condition.js";
+import { poll } from "../common/contact.js";
+import { button, el, fill, keyedList, setText } from "../common/dom.js";
+import { kindName, plural, sentence } from "../common/format.js";
 
 const TEST_TIMEOUT_MS = 320_000;
 

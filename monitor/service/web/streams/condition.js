@@ -1,8 +1,8 @@
 // How a stream is doing, in words and shapes as well as colour. Shared by the wall and a stream's page.
 
-import { address, streamPath } from "./api.js";
-import { el, fill, setText } from "./dom.js";
-import { kindName, NONE, sentence, STATES } from "./format.js";
+import { address, streamPath } from "../common/api.js";
+import { el, fill, setText } from "../common/dom.js";
+import { kindName, NONE, sentence, STATES } from "../common/format.js";
 import { levelMeter } from "./level-meter.js";
 
 /** `level` is critical, warning, good, silenced or plain; each has its own shape. */

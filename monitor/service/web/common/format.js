@@ -1,6 +1,6 @@
 // Words and numbers as the page shows them.
 
-import { KINDS } from "./tables.js";
+import { KINDS } from "../tables.js";
 
 export { KINDS };
 export const NONE = "–";

@@ -1,15 +1,15 @@
 // One ladder's page: score against bitrate, and its renditions side by side.
 
-import { get, streamPath } from "./api.js";
-import { poll } from "./contact.js";
-import { button, el, fill, keyedList, setText, svg } from "./dom.js";
+import { get, streamPath } from "../common/api.js";
+import { poll } from "../common/contact.js";
+import { button, el, fill, keyedList, setText, svg } from "../common/dom.js";
 import { editStream, removeStream } from "./editor.js";
-import { bitrate, number } from "./format.js";
+import { bitrate, number } from "../common/format.js";
 import { inOrder, rungName } from "./ladder.js";
-import { streamLink } from "./route.js";
-import { addSilence } from "./silence-form.js";
-import { silenceList } from "./silences.js";
-import { tile } from "./tile.js";
+import { streamLink } from "../common/route.js";
+import { addSilence } from "../alerts/silence-form.js";
+import { silenceList } from "../alerts/silences.js";
+import { tile } from "../wall/tile.js";
 
 const HEIGHT = 260;
 const MARGIN = { left: 36, right: 44, top: 24, bottom: 28 };

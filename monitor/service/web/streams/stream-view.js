@@ -1,14 +1,14 @@
 // One stream's page.
 
-import { address, get, queryString, streamPath } from "./api.js";
+import { address, get, queryString, streamPath } from "../common/api.js";
 import { badges, picture, scoreReadout } from "./condition.js";
-import { poll } from "./contact.js";
-import { button, el, fill, setText } from "./dom.js";
+import { poll } from "../common/contact.js";
+import { button, el, fill, setText } from "../common/dom.js";
 import { editStream, removeStream } from "./editor.js";
 import { figureCards } from "./figures.js";
 import { historyCards } from "./history.js";
-import { addSilence } from "./silence-form.js";
-import { silenceList } from "./silences.js";
+import { addSilence } from "../alerts/silence-form.js";
+import { silenceList } from "../alerts/silences.js";
 import { whyCard } from "./why.js";
 
 export function streamView(name, signal) {

@@ -1,10 +1,10 @@
 // A list of alerts, each with its cause and the picture at the time.
 
-import { address } from "./api.js";
-import { badge } from "./condition.js";
-import { now } from "./contact.js";
-import { button, el, fill, keyedList, setText } from "./dom.js";
-import { duration, kindName, moment, number, sentence } from "./format.js";
+import { address } from "../common/api.js";
+import { badge } from "../streams/condition.js";
+import { now } from "../common/contact.js";
+import { button, el, fill, keyedList, setText } from "../common/dom.js";
+import { duration, kindName, moment, number, sentence } from "../common/format.js";
 import { addSilence } from "./silence-form.js";
 
 export const alertPath = (id) => `alerts/${encodeURIComponent(id)}`;

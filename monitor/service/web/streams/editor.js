@@ -1,9 +1,9 @@
 // Adding, changing and removing a stream.
 
-import { call, streamPath } from "./api.js";
-import { field, openForm, textInput as input } from "./dialog.js";
-import { el, select } from "./dom.js";
-import { splitTags } from "./format.js";
+import { call, streamPath } from "../common/api.js";
+import { field, openForm, textInput as input } from "../common/dialog.js";
+import { el, select } from "../common/dom.js";
+import { splitTags } from "../common/format.js";
 
 const PROFILES = [
   ["", "As the monitor's defaults"],

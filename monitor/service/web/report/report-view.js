@@ -1,11 +1,11 @@
 // Each stream's availability, quality and faults over a span. It is laid out to be printed.
 
-import { address, call, get } from "./api.js";
-import { now, poll } from "./contact.js";
-import { button, el, fill, setText } from "./dom.js";
-import { choiceFilter, chosen, chosenTag, chosenTime, tagFilter, timeFilter } from "./filters.js";
-import { clock, kindName, KINDS, localInput, NONE, number, plural } from "./format.js";
-import { currentRoute, setQuery, streamLink } from "./route.js";
+import { address, call, get } from "../common/api.js";
+import { now, poll } from "../common/contact.js";
+import { button, el, fill, setText } from "../common/dom.js";
+import { choiceFilter, chosen, chosenTag, chosenTime, tagFilter, timeFilter } from "../common/filters.js";
+import { clock, kindName, KINDS, localInput, NONE, number, plural } from "../common/format.js";
+import { currentRoute, setQuery, streamLink } from "../common/route.js";
 
 const DAY = 86400;
 const SPANS = [["1", "Last 24 hours"], ["", "Last 7 days"], ["30", "Last 30 days"], ["other", "From and to…"]];

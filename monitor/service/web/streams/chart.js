@@ -1,7 +1,7 @@
 // The score over time, with a lane for each kind of fault and alert, and for outages, under it.
 
-import { el, fill } from "./dom.js";
-import { kindName, moment, NONE, number, sentence } from "./format.js";
+import { el, fill } from "../common/dom.js";
+import { kindName, moment, NONE, number, sentence } from "../common/format.js";
 
 const HEIGHT = 240;
 const GUTTER = 36; // .lanes in views.css has the same margins

@@ -1,7 +1,7 @@
 // A sound for each new alert, if the user asks for it.
 
-import { button, setText } from "./dom.js";
-import { currentRoute, setQuery } from "./route.js";
+import { button, setText } from "../common/dom.js";
+import { currentRoute, setQuery } from "../common/route.js";
 
 const TONES_HZ = [880, 660, 880, 660];
 const TONE_SECONDS = 0.22;

@@ -1,11 +1,11 @@
 // The silences that are in force, or are to come.
 
-import { call, get } from "./api.js";
-import { badge } from "./condition.js";
-import { now, poll } from "./contact.js";
-import { openForm } from "./dialog.js";
-import { button, el, fill, keyedList, setText } from "./dom.js";
-import { kindName, moment, sentence } from "./format.js";
+import { call, get } from "../common/api.js";
+import { badge } from "../streams/condition.js";
+import { now, poll } from "../common/contact.js";
+import { openForm } from "../common/dialog.js";
+import { button, el, fill, keyedList, setText } from "../common/dom.js";
+import { kindName, moment, sentence } from "../common/format.js";
 
 const NEVER = 1e11;
 

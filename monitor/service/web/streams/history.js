@@ -1,12 +1,12 @@
 // A stream's past: the choice of range, the chart, the CSV link, and the outages and alerts in that range.
 
-import { alertList } from "./alert-list.js";
-import { address, get, streamPath } from "./api.js";
+import { alertList } from "../alerts/alert-list.js";
+import { address, get, streamPath } from "../common/api.js";
 import { scoreChart } from "./chart.js";
-import { now, poll } from "./contact.js";
-import { button, el, fill, setText } from "./dom.js";
-import { duration, moment, plural, sentence } from "./format.js";
-import { currentRoute, setQuery } from "./route.js";
+import { now, poll } from "../common/contact.js";
+import { button, el, fill, setText } from "../common/dom.js";
+import { duration, moment, plural, sentence } from "../common/format.js";
+import { currentRoute, setQuery } from "../common/route.js";
 
 const RANGES = { "5m": 300, "1h": 3600, "6h": 21600, "24h": 86400, "7d": 604800, "30d": 2592000 };
 const DEFAULT_RANGE = "5m";

@@ -1,14 +1,14 @@
 // One alert's page: what happened and when, the last good picture beside the bad one, the broken parts, and the clip.
 
 import { alertBadges, alertPath, alertTitle } from "./alert-list.js";
-import { address, call, get, streamPath } from "./api.js";
-import { now, poll } from "./contact.js";
-import { button, el, fill, setText } from "./dom.js";
-import { figureCard } from "./figures.js";
-import { duration, moment, number, sentence } from "./format.js";
-import { streamLink } from "./route.js";
+import { address, call, get, streamPath } from "../common/api.js";
+import { now, poll } from "../common/contact.js";
+import { button, el, fill, setText } from "../common/dom.js";
+import { figureCard } from "../streams/figures.js";
+import { duration, moment, number, sentence } from "../common/format.js";
+import { streamLink } from "../common/route.js";
 import { addSilence } from "./silence-form.js";
-import { whyCard } from "./why.js";
+import { whyCard } from "../streams/why.js";
 
 const MARGIN_SECONDS = 120;
 
