@@ -7,6 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.support.needs import program
 
 PATIENCE_MS = 30_000
+PHONE = {"viewport": {"width": 390, "height": 844}, "has_touch": True, "is_mobile": True}
 LOOPBACK_ONLY = (
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     "--no-proxy-server",

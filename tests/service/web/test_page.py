@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import figure, press, tile, visit
+from tests.support.browser import PHONE, figure, press, tile, visit
 from tests.support.service import SIMULATED, serving
 
 URL = "rtmp://localhost/live"
@@ -106,6 +106,27 @@ def test_the_chart_has_ranges_zoom_and_export(browser, service):
         plot.drag_to(plot, source_position={"x": 100, "y": 50}, target_position={"x": 300, "y": 50})
         expect(page).to_have_url(re.compile(r"middling\?from=\d+&to=\d+$"))
         expect(page.locator(".readout")).to_contain_text("No scores in this range")
+
+
+def test_the_chart_is_zoomed_by_a_finger_and_by_a_pinch(browser, service):
+    with visit(browser, service.url, "#/streams/middling?from=1000&to=2000", **PHONE) as page:
+        plot, touchscreen = page.locator(".u-over"), page.context.new_cdp_session(page)
+
+        def swipe(*fingers):
+            """Each finger goes from one share of the chart's width to another. Gives the range that follows."""
+            expect(page.get_by_role("heading", name="Score, ")).to_be_visible()
+            plot.scroll_into_view_if_needed()
+            box, before = plot.bounding_box(), page.url
+            for kind, shares in zip(("touchStart", "touchMove"), zip(*fingers, strict=True), strict=True):
+                points = [{"x": box["x"] + share * box["width"], "y": box["y"] + 50} for share in shares]
+                touchscreen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+            touchscreen.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+            expect(page).not_to_have_url(before)
+            return [int(time) for time in re.findall(r"=(\d+)", page.url)]
+
+        assert swipe((0.8, 0.2)) == pytest.approx([1200, 1800], abs=8)
+        page.reload()
+        assert swipe((0.4, 0.2), (0.6, 0.8)) == pytest.approx([1400, 1600], abs=8)
 
 
 def test_faults_and_alerts_are_marked_under_the_chart(browser, service):

@@ -2,10 +2,10 @@
 
 import { address } from "../common/api.js";
 import { badge } from "../streams/condition.js";
-import { now } from "../common/contact.js";
 import { button, el, fill, keyedList, setText } from "../common/dom.js";
-import { duration, kindName, moment, number, sentence } from "../common/format.js";
+import { kindName, moment, number, sentence } from "../common/format.js";
 import { addSilence } from "./silence-form.js";
+import { troubleEnd, troubleLength } from "./trouble.js";
 
 export const alertPath = (id) => `alerts/${encodeURIComponent(id)}`;
 export const alertTitle = (alert, streamTitle) => `${kindName(alert.kind)} on ${streamTitle || alert.stream}`;
@@ -52,9 +52,10 @@ function thumbnail(alert, title) {
   return el("a", { href: `#/${alertPath(alert.id)}`, tabindex: -1 }, image);
 }
 
-function timingOf({ kind, began_at, ended_at, score_before, score_after, resolution }) {
-  const length = duration((ended_at ?? now()) - began_at);
-  const parts = [`Began ${moment(began_at)}`, ended_at == null ? `${length} so far` : `lasted ${length}`];
+function timingOf(alert) {
+  const { kind, began_at, score_before, score_after, resolution } = alert;
+  const length = troubleLength(alert);
+  const parts = [`Began ${moment(began_at)}`, troubleEnd(alert) == null ? `${length} so far` : `lasted ${length}`];
   const inTheSummary = kind === "quality_drop";
   if (!inTheSummary && score_before != null && score_after != null) {
     parts.push(`score ${number(score_before)} → ${number(score_after)}`);

@@ -2,12 +2,13 @@
 
 import { alertBadges, alertPath, alertTitle } from "./alert-list.js";
 import { address, call, get, streamPath } from "../common/api.js";
-import { now, poll } from "../common/contact.js";
+import { poll } from "../common/contact.js";
 import { button, el, fill, setText } from "../common/dom.js";
 import { figureCard } from "../streams/figures.js";
 import { duration, moment, number, sentence } from "../common/format.js";
 import { streamLink } from "../common/route.js";
 import { addSilence } from "./silence-form.js";
+import { troubleEnd, troubleLength } from "./trouble.js";
 import { whyCard } from "../streams/why.js";
 
 const MARGIN_SECONDS = 120;
@@ -56,15 +57,17 @@ export function alertView(id, signal) {
   return { title: "Alert", page: "alerts", content: [toolbar, missing, columns] };
 }
 
-function factsOf({ stream, summary, cause, began_at, started_at, ended_at, score_before, score_after, resolution }) {
-  const length = duration((ended_at ?? now()) - began_at);
+function factsOf(alert) {
+  const { stream, summary, cause, began_at, started_at, ended_at, score_before, score_after, resolution } = alert;
+  const [end, length] = [troubleEnd(alert), troubleLength(alert)];
   return [
     ["Stream", stream],
     ["Summary", sentence(summary)],
     cause && ["Likely cause", sentence(cause)],
     ["Began", moment(began_at)],
     ["Fired", `${moment(started_at)}, ${duration(started_at - began_at)} later`],
-    ended_at == null ? ["So far", length] : ["Resolved", `${moment(ended_at)}, ${length} after it began`],
+    end == null ? ["So far", length] : ["Lasted", `${length}, until ${moment(end)}`],
+    ended_at != null && ["Resolved", moment(ended_at)],
     score_before != null && ["Score", `${number(score_before)} → ${score_after == null ? "none" : number(score_after)}`],
     resolution && ["Resolution", resolution],
   ];

@@ -1,7 +1,9 @@
 // The score over time, with a lane for each kind of fault and alert, and for outages, under it.
 
+import { troubleSpan } from "../alerts/trouble.js";
 import { el, fill } from "../common/dom.js";
 import { kindName, moment, NONE, number, sentence } from "../common/format.js";
+import { zoomByTouch } from "./touch-zoom.js";
 
 const HEIGHT = 240;
 const GUTTER = 36; // .lanes in views.css has the same margins
@@ -10,7 +12,7 @@ const DAY = 86400;
 
 const colour = (name) => () => getComputedStyle(document.documentElement).getPropertyValue(name);
 
-/** `onZoom(from, to)` is called when the user drags across the chart. */
+/** `onZoom(from, to)` is called when the user drags across the chart, or pinches it. */
 export function scoreChart(onZoom, signal) {
   const canvas = el("div", { class: "plot", role: "img" });
   const readout = el("p", { class: "readout muted" });
@@ -60,8 +62,11 @@ export function scoreChart(onZoom, signal) {
     const [from, to] = [select.left, select.left + select.width].map((x) => plot.posToVal(x, "x"));
     const dragged = select.width > 4;
     plot.setSelect({ width: 0, height: 0 }, false);
-    if (dragged) onZoom(Math.floor(from), Math.ceil(to));
+    if (dragged) zoomTo(from, to);
   }
+
+  const zoomTo = (from, to) => onZoom(Math.floor(from), Math.ceil(to));
+  zoomByTouch(plot, zoomTo);
 
   const resizing = new ResizeObserver(() => canvas.clientWidth && plot.setSize({ width: canvas.clientWidth, height: HEIGHT }));
   resizing.observe(canvas);
@@ -72,13 +77,13 @@ export function scoreChart(onZoom, signal) {
   });
 
   function update(history, from, to) {
-    shown = { ...history, from, to };
+    shown = { ...history, alerts: history.alerts.map(troubleSpan), from, to };
     plot.setData(["t", "score", "min", "max"].map((key) => history.points.map((point) => point[key])));
     plot.setScale("x", { min: from, max: to });
     canvas.ariaLabel = `The score from ${moment(from)} to ${moment(to)}. ${describe(shown)}`;
     showReadout(plot);
     const outages = history.outages.map((outage) => ({ ...outage, kind: "" }));
-    fill(lanes, lanesOf(outages, "outage", shown), lanesOf(history.alerts, "alert", shown), lanesOf(history.faults, "fault", shown));
+    fill(lanes, lanesOf(outages, "outage", shown), lanesOf(shown.alerts, "alert", shown), lanesOf(history.faults, "fault", shown));
   }
   return { element: el("div", {}, readout, canvas, lanes), update };
 }
