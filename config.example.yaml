@@ -106,6 +106,14 @@ defaults:
     flashing: {enabled: false, hold_seconds: 1, clear_seconds: 10}
     test_pattern: {enabled: true, hold_seconds: 5, clear_seconds: 10}
     slate: {enabled: true, hold_seconds: 5, clear_seconds: 10}
+    latency:                  # HLS with EXT-X-PROGRAM-DATE-TIME, and DASH: docs/sources.md
+      enabled: true
+      hold_seconds: 15
+      clear_seconds: 10
+      max_seconds: null       # by default 60 s, or four target durations
+      rise_seconds: 15        # over what is usual, or over another stream of its stage
+      accept_seconds: 3600    # a rise that lasts so long becomes what is usual
+    slow_delivery: {enabled: true, hold_seconds: 10, clear_seconds: 10, max_share: 0.7}  # of a segment's length
     loudness:                 # the gated mean of the last window_seconds: docs/channels.md
       enabled: false
       hold_seconds: 30

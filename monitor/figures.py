@@ -40,6 +40,11 @@ _ROWS = (
            "Short-term loudness (EBU R 128).", "LUFS", digits=1),
     Figure("gauge", "segment_download_seconds", "hls_segment_download_seconds", "Segment download",
            "Time that the last segment took to fetch.", "s", digits=2, group="playlist"),
+    Figure("gauge", "delivery_share", "hls_segment_download_ratio", "Download to length",
+           "Time that segments take to fetch, as a share of their own length.", digits=2, group="playlist"),
+    Figure("gauge", "latency", "latency_seconds", "Latency",
+           "Age of a segment's first picture when the segment has arrived, by the playlist's dates.", "s", digits=1,
+           group="playlist"),
     Figure("counter", "http_errors", "http_errors_total", "HTTP errors",
            "Failed requests for playlists, segments and keys.", group="playlist"),
     Figure("counter", "decode_errors", "decode_errors_total", "Decode errors", "Decode errors and lost packets."),
@@ -92,11 +97,14 @@ class FigureWriter:
         with self._lock:
             self._counters[series] = self._counters.get(series, 0) + amount
 
-    def set(self, name: str, value: float, /, **labels: str) -> None:
-        """Sets a gauge, until clear_gauges(). Raises ValueError if the table has no such gauge."""
+    def set(self, name: str, value: float | None, /, **labels: str) -> None:
+        """Sets a gauge, until None or clear_gauges(). Raises ValueError if the table has no such gauge."""
         series = _series("gauge", name, labels)
         with self._lock:
-            self._gauges[series] = value
+            if value is None:
+                self._gauges.pop(series, None)
+            else:
+                self._gauges[series] = value
 
     def clear_gauges(self) -> None:
         """Forgets every gauge, because the connection on which they were measured has ended."""

@@ -31,6 +31,7 @@ from monitor.service.storage.live_sources import LiveSources
 from monitor.service.storage.scores import DAY, ScoreWriter
 from monitor.service.streams.definitions import StreamResolver, check_reference
 from monitor.service.streams.ladders import Ladders
+from monitor.service.streams.latency import latency_updates
 from monitor.service.streams.stream import MonitoredStream
 from monitor.service.streams.supervisor import MakeRunner, Supervisor
 
@@ -172,6 +173,7 @@ class Service:
             Chore("checking on the workers", lambda: self.supervisor.tick()),
             Chore("polling the providers of streams", self._poll_catalogue),
             Chore("judging the ladders", lambda: self.ladders.tick()),
+            Chore("judging latency", self._judge_latency),
             Chore("timing alerts and silences", lambda: self.engine.tick(now())),
             Chore("storing alerts", lambda: self.alert_tables.flush()),
             Chore("collecting clips", self._tend_clips),
@@ -182,6 +184,11 @@ class Service:
             ),
             Chore("deleting old alerts", self._expire_alerts, every_seconds=lambda: EXPIRY_SECONDS, at_once=True),
         )
+
+    def _judge_latency(self) -> None:
+        now = self.clock.unix()
+        for name, update in latency_updates(self.supervisor.streams, ()):
+            self.engine.judge(name, update, 1, now)
 
     def _tend_clips(self) -> None:
         self.clips.tick(self.clock.unix(), self.engine.troubles(), disk_full="full" in (self.database.problem or ""))

@@ -11,8 +11,6 @@ from monitor.service.alerts.driver import AlertChange, Fired, RuleDriver
 from monitor.service.alerts.pictures import DatedJpeg, RecentPictures
 from monitor.service.alerts.records import Alert, AlertKind, AlertStore, Message, Pictures, new_id
 from monitor.service.alerts.rules.inputs import Subject
-from monitor.service.alerts.rules.ladder import RungUpdate
-from monitor.service.alerts.rules.rule import Judgement
 from monitor.service.alerts.rules.settings import AlertSettings
 from monitor.service.alerts.silences import Silence, Silences
 from monitor.service.labels import StreamLabels
@@ -82,9 +80,10 @@ class AlertEngine:
             watched.pictures.observe(reading)
             self._apply(reading.stream, watched.rules.observe(reading, now), now)
 
-    def observe_rung(self, stream: str, judgement: Judgement, seconds: float, now: float) -> None:
-        """Takes what a ladder's judge found about one of its rungs in the last `seconds`."""
-        self._apply(stream, self._streams[stream].rules.judge(RungUpdate(judgement), seconds, now), now)
+    def judge(self, stream: str, update: object, seconds: float, now: float) -> None:
+        """Asks the rules that take an update which compares several streams. It covers the last `seconds`."""
+        if watched := self._streams.get(stream):
+            self._apply(stream, watched.rules.judge(update, seconds, now), now)
 
     def unwatched(self, stream: str, reason: str | None, now: float) -> None:
         """Notes that the stream has no worker, from now until its next reading."""

@@ -6,7 +6,7 @@ from monitor.clock import Clock
 from monitor.pipeline.records import Health, Reading
 from monitor.service.alerts.engine import AlertEngine
 from monitor.service.alerts.rules.inputs import Subject
-from monitor.service.alerts.rules.ladder import LadderJudge, RungState
+from monitor.service.alerts.rules.ladder import LadderJudge, RungState, RungUpdate
 from monitor.service.storage.scores import ScoreWriter
 from monitor.service.streams.definitions import LadderGroup
 from monitor.service.streams.stream import MonitoredStream
@@ -114,4 +114,4 @@ class Ladders:
             if rung.definition.rung
         ]
         for name, judgement in ladder.judge.judge(ladder.definition.alerts.ladder, states, seconds=1):
-            self._engine.observe_rung(name, judgement, 1, now)
+            self._engine.judge(name, RungUpdate(judgement), 1, now)

@@ -18,6 +18,7 @@ from monitor.ingest.sources.segmented.demux import RepeatError, SegmentDemuxer
 from monitor.ingest.sources.segmented.download import Downloader
 from monitor.ingest.sources.segmented.records import MediaPlaylist, Rendition, Segment, backup_copies
 from monitor.ingest.sources.segmented.repeats import Repeats
+from monitor.ingest.sources.segmented.timeliness import Timeliness
 from monitor.media.markers import LostData
 
 _LOSSES_IN_A_ROW = 3
@@ -35,6 +36,7 @@ class Player:
         if audio and connection.source.separate_audio:
             self._audio = SeparateAudio(connection, client, audio)
         self._peak = PeakBitrate()
+        self._timeliness = Timeliness(connection.figures)
         self._copies: dict[int, Segment] = {}
         """The backup's segments by their sequence, once the playlist in hand has turned out to be a failing origin's.
         """
@@ -169,7 +171,10 @@ class Player:
                     self._copies, retried = backup_copies(self._video), True
                     if segment.sequence not in self._copies:
                         connection.wait(_RETRY_SECONDS)
-        connection.figures.set("segment_download_seconds", clock() - started)
+        seconds = clock() - started
+        connection.figures.set("segment_download_seconds", seconds)
+        if not connection.finite:
+            self._timeliness.segment_arrived(segment, playlist, seconds, connection.clock.unix())
         return data
 
     def _copy_of(self, segment: Segment) -> Segment:

@@ -53,6 +53,8 @@ class MediaPlaylist:
     ended: bool
     predicted: bool = False
     """The listed segments were worked out from the clock, so the newest may not be there yet."""
+    clock_offset: float = 0.0
+    """Seconds by which the clock that dates the segments is ahead of this machine's."""
 
     @property
     def has_slid(self) -> bool:

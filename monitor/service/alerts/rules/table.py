@@ -7,6 +7,7 @@ from monitor.service.alerts.rules.faults import fault, freeze, stutter
 from monitor.service.alerts.rules.pairs import pair_quality, unaligned
 from monitor.service.alerts.rules.quality import drop, low
 from monitor.service.alerts.rules.rule import Rule
+from monitor.service.alerts.rules.timing import latency, slow_delivery
 
 RULES: tuple[type[Rule[Any]], ...] = (
     down.DownRule,
@@ -15,6 +16,8 @@ RULES: tuple[type[Rule[Any]], ...] = (
     *fault.rule_for_each_detector(freeze.FreezeRule, stutter.StutterRule),
     loudness.LoudnessRule,
     ladder.LadderRule,
+    latency.LatencyRule,
+    slow_delivery.SlowDeliveryRule,
     pair_quality.PairQualityRule,
     unaligned.PairUnalignedRule,
     unwatched.UnwatchedRule,

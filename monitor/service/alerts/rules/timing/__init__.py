@@ -1,0 +1,1 @@
+"""Internal: alert rules about when the video arrives."""
