@@ -123,6 +123,16 @@ class Comparison:
     """A caveat on numbers that are given, such as content that repeats."""
     frames_kept: float | None = None
     """The share of the reference's frames that the output shows, from 0 to 1."""
+    sound_offset: float | None = None
+    """Seconds by which the output's sound is later against its picture than the reference's is. Negative if early."""
+    sound_reason: str | None = None
+    """Why an output that is aligned has no `sound_offset`."""
+    colour_error: float | None = None
+    """How far the output's colours and levels are from the reference's, in CIELAB ΔE. 0 is identical."""
+    colour_reason: str | None = None
+    """Why an output that is aligned has no `colour_error`."""
+    reference_score: float | None = None
+    """The reference's own score, without what its size costs."""
 
 
 @dataclass(frozen=True)

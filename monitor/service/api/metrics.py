@@ -38,6 +38,8 @@ PAIR = {
     "pair_onestep_r_score": ("1stepVQA-R of the output. Higher is better.", "onestep_r"),
     "pair_gsti": ("GSTI of the output against its reference. 0 is identical.", "gsti"),
     "pair_frames_kept_ratio": ("The share of its reference's frames that the output shows.", "frames_kept"),
+    "pair_sound_offset_seconds": ("How late the output's sound is. Negative if it is early.", "sound_offset"),
+    "pair_colour_error": ("How far the output's colours are from its reference's, in CIELAB delta E.", "colour_error"),
 }
 PROCESS = CollectorRegistry()
 ProcessCollector(registry=PROCESS)
