@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from monitor.pipeline.records import Reading, Score, Second
 from monitor.scoring.why import Loss
-from monitor.service.alerts.latch import Latch
-from monitor.service.alerts.records import Alert
+from monitor.service.alerts.latch import Latch, TroubleTimer
+from monitor.service.alerts.records import Alert, Progress
 from monitor.service.alerts.rules.inputs import StateUpdate, Subject, VideoUpdate
 from monitor.service.alerts.rules.rule import Condition, Finding, Judgement, Rule
 from monitor.service.alerts.rules.settings import AlertSettings
@@ -42,6 +42,7 @@ class Resolved(NamedTuple):
     kind: str
     resolution: str
     """A sentence that says why."""
+    progress: Progress
 
 
 AlertChange = Fired | Resolved
@@ -55,6 +56,9 @@ class _RunningRule:
     latch: Latch = field(default_factory=Latch)
     answered_unknown: float = 0.0
     """Seconds for which the rule has answered unknown in a row. Time in which it was not asked is left out."""
+
+    def resolved(self, resolution: str) -> Resolved:
+        return Resolved(self.rule.kind, resolution, self.latch.timer.progress)
 
 
 class RuleDriver:
@@ -78,6 +82,10 @@ class RuleDriver:
         latches = (running.latch for running in self._running.values())
         return min((latch.began_at for latch in latches if latch.trouble and not latch.firing), default=None)
 
+    def progress(self, kind: str) -> Progress:
+        """How far the trouble of a firing alert has been seen."""
+        return self._running[kind].latch.timer.progress
+
     def configure(self, settings: AlertSettings, subject: Subject) -> list[AlertChange]:
         """Starts and stops rules. A rule keeps its memory only while it stays on, and watches the same thing."""
         if self._subject and self._subject.picture != subject.picture:
@@ -93,7 +101,7 @@ class RuleDriver:
                 self._running[rule_type.kind] = kept
                 continue
             if kept and kept.latch.firing:
-                changes.append(Resolved(rule_type.kind, NO_LONGER_APPLIES if watches is None else SUBJECT_CHANGED))
+                changes.append(kept.resolved(NO_LONGER_APPLIES if watches is None else SUBJECT_CHANGED))
             if watches is not None:
                 self._running[rule_type.kind] = _RunningRule(rule_type(own), watches)
         self._by_update.clear()
@@ -101,14 +109,14 @@ class RuleDriver:
             self._by_update[running.rule.judges].append(running)
         return changes
 
-    def resume(self, alert: Alert) -> list[AlertChange]:
+    def resume(self, alert: Alert, progress: Progress) -> list[AlertChange]:
         """Takes over an alert that was firing before a restart. It resolves once the stream shows itself well."""
         running = self._running.get(alert.kind)
         if running is None:
-            return [Resolved(alert.kind, NO_LONGER_APPLIES)]
+            return [Resolved(alert.kind, NO_LONGER_APPLIES, progress)]
         if self._subject and alert.source not in (None, self._subject.source):
-            return [Resolved(alert.kind, SUBJECT_CHANGED)]
-        running.latch = Latch(firing=True)
+            return [Resolved(alert.kind, SUBJECT_CHANGED, progress)]
+        running.latch = Latch(firing=True, timer=TroubleTimer(*progress, interrupted=True))
         running.rule.resume(
             Finding(alert.summary, alert.cause, alert.score_before, alert.score_after, model=alert.model)
         )
@@ -117,9 +125,10 @@ class RuleDriver:
     def end_all(self, resolution: str) -> list[AlertChange]:
         """Ends the alerts that are firing. Their rules start afresh."""
         firing = [running for running in self._running.values() if running.latch.firing]
+        changes: list[AlertChange] = [running.resolved(resolution) for running in firing]
         for running in firing:
             running.rule, running.latch = type(running.rule)(running.rule.settings), Latch()
-        return [Resolved(running.rule.kind, resolution) for running in firing]
+        return changes
 
     def observe(self, reading: Reading, now: float) -> list[AlertChange]:
         changes = self._observe_state(reading, None, now)
@@ -149,6 +158,9 @@ class RuleDriver:
         seconds = min(step, MAX_STEP_SECONDS)
         if paused := step - seconds:
             self._pass_unseen(self._running.values(), paused)
+        if paused or reading is None:
+            for running in self._running.values():
+                running.latch.timer.interrupted = True
         if reading is None or reading.second is None:
             self._pass_unseen(self._by_update[VideoUpdate], seconds)
         return self.judge(StateUpdate(reading, no_worker, after_pause=paused > MAX_STEP_SECONDS), seconds, now)
@@ -178,14 +190,19 @@ class RuleDriver:
         rule, latch, was_firing = running.rule, running.latch, running.latch.firing
         if judgement.seconds is not None:
             seconds = judgement.seconds
+        if judgement.bad_until is not None and not judgement.finding:
+            latch.timer.extend(judgement.bad_until)
         if judgement.condition is Condition.UNKNOWN:
             return self._apply_unknown(running, judgement, seconds)
         running.answered_unknown = 0.0
         if finding := judgement.finding:
             latch.add_bad(rule.settings, seconds, at - seconds if finding.began_at is None else finding.began_at)
+            latch.timer.add_answer(seconds, at)
+            latch.timer.extend(judgement.bad_until or at)
             return self._fire(running, finding, score) if latch.firing and not was_firing else None
         latch.add_good(rule.settings, seconds)
-        return Resolved(rule.kind, CLEARED) if was_firing and not latch.firing else None
+        latch.timer.add_answer(seconds, at)
+        return running.resolved(CLEARED) if was_firing and not latch.firing else None
 
     def _apply_unknown(self, running: _RunningRule, judgement: Judgement, seconds: float) -> Resolved | None:
         rule, latch = running.rule, running.latch
@@ -197,8 +214,9 @@ class RuleDriver:
             resolution = CANNOT_TELL.format(judgement.reason)
         else:
             return None
+        resolved = running.resolved(resolution) if latch.firing else None
         running.latch = Latch()
-        return Resolved(rule.kind, resolution) if latch.firing else None
+        return resolved
 
     def _fire(self, running: _RunningRule, finding: Finding, score: Score) -> Fired:
         rule, began_at = running.rule, running.latch.began_at

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 from monitor.pipeline.records import Reading
 from monitor.scoring.why import in_words
 from monitor.service.alerts.delivery.notifier import Notifier
-from monitor.service.alerts.driver import AlertChange, Fired, RuleDriver
+from monitor.service.alerts.driver import AlertChange, Fired, Resolved, RuleDriver
 from monitor.service.alerts.pictures import DatedJpeg, RecentPictures
-from monitor.service.alerts.records import Alert, AlertKind, AlertStore, Message, Pictures, new_id
+from monitor.service.alerts.records import Alert, AlertKind, AlertStore, Message, Pictures, Progress, new_id
 from monitor.service.alerts.rules.inputs import Subject
 from monitor.service.alerts.rules.settings import AlertSettings
 from monitor.service.alerts.silences import Silence, Silences
@@ -52,6 +52,7 @@ class AlertEngine:
         self._firing: dict[str, dict[AlertKind, Alert]] = {}
         for alert in store.firing_alerts():
             self._firing.setdefault(alert.stream, {})[alert.kind] = alert
+        self._stored_progress = store.progress()
 
     def watch(self, stream: str, settings: AlertSettings, subject: Subject, labels: StreamLabels, now: float) -> None:
         """Adds a stream, or changes its rules. Alerts that were firing before a restart go on, with no new message."""
@@ -63,13 +64,13 @@ class AlertEngine:
         changes = watched.rules.configure(settings, subject)
         for alert in self._firing.get(stream, {}).values() if is_new else ():
             self._announcements[alert.id] = _Announcement(labels)
-            changes += watched.rules.resume(alert)
+            changes += watched.rules.resume(alert, self._progress_at_start(alert))
         self._apply(stream, changes, now)
 
     def forget(self, stream: str, now: float, why: str = "The stream was removed.") -> None:
         """Stops watching a stream. Its alerts end, with `why` as their resolution."""
-        for kind in self.firing(stream):
-            self._end(stream, kind, now, why)
+        for alert in list(self._firing.get(stream, {}).values()):
+            self._end(stream, Resolved(alert.kind, why, self._progress(alert)), now)
         self._streams.pop(stream, None)
 
     def observe(self, reading: Reading, now: float) -> None:
@@ -100,6 +101,7 @@ class AlertEngine:
         for stream in self._firing.keys() - self._streams.keys():
             self.forget(stream, now)
         self._silences.advance(now)
+        self._note_progress(now)
         for alert in self.alerts():
             if alert.silenced != self._is_silenced(alert):
                 self._publish(replace(alert, silenced=not alert.silenced), now, Pictures())
@@ -135,6 +137,23 @@ class AlertEngine:
         """The kinds of alert that are silenced on the stream now. None stands for every kind."""
         return self._silences.kinds(stream, self._streams[stream].labels)
 
+    def _progress(self, alert: Alert) -> Progress:
+        watched = self._streams.get(alert.stream)
+        return watched.rules.progress(alert.kind) if watched else self._progress_at_start(alert)
+
+    def _progress_at_start(self, alert: Alert) -> Progress:
+        return self._stored_progress.get(alert.id) or Progress(alert.started_at, alert.unwatched_seconds)
+
+    def _note_progress(self, now: float) -> None:
+        progress = {}
+        for alert in self.alerts():
+            seen = progress[alert.id] = self._progress(alert)
+            if seen.unwatched_seconds != alert.unwatched_seconds:
+                self._publish(replace(alert, unwatched_seconds=seen.unwatched_seconds), now, Pictures())
+        if progress != self._stored_progress:
+            self._stored_progress = progress
+            self._store.save_progress(progress)
+
     def _is_silenced(self, alert: Alert) -> bool:
         return not self.silenced_kinds(alert.stream).isdisjoint((None, alert.kind))
 
@@ -143,7 +162,7 @@ class AlertEngine:
             if isinstance(change, Fired):
                 self._fire(stream, change, now)
             else:
-                self._end(stream, change.kind, now, change.resolution)
+                self._end(stream, change, now)
 
     def _fire(self, stream: str, fired: Fired, now: float) -> None:
         watched, finding = self._streams[stream], fired.finding
@@ -174,13 +193,19 @@ class AlertEngine:
         _log(logging.WARNING, alert, "fired, silenced" if alert.silenced else "fired", alert.summary + cause)
         self._publish(alert, now, pictures)
 
-    def _end(self, stream: str, kind: AlertKind, now: float, resolution: str) -> None:
+    def _end(self, stream: str, resolved: Resolved, now: float) -> None:
         """Receivers that were told of the alert are told of its end even in a silence, so no incident stays open."""
-        alert = self._firing[stream].pop(kind)
+        alert = self._firing[stream].pop(resolved.kind)
         if not self._firing[stream]:
             del self._firing[stream]
-        alert = replace(alert, ended_at=max(now, alert.started_at), resolution=resolution)
-        _log(logging.INFO, alert, "resolved", resolution)
+        alert = replace(
+            alert,
+            ended_at=max(now, alert.started_at),
+            resolution=resolved.resolution,
+            cleared_at=resolved.progress.bad_until,
+            unwatched_seconds=resolved.progress.unwatched_seconds,
+        )
+        _log(logging.INFO, alert, "resolved", resolved.resolution)
         announcement = self._announcements.pop(alert.id, None)  # none if the stream was removed between two runs
         labels = announcement.labels if announcement else None
         self._save(alert, Pictures(), self._notifier.compose(alert, labels, Pictures(), now) if alert.notified else [])

@@ -1,11 +1,43 @@
 """The hold and the hysteresis that all alert rules share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from monitor.service.alerts.records import Progress
 from monitor.service.alerts.rules.rule import RuleSettings
 
 SHORTEST_GAP_SECONDS = 5.0
 """Unknown time that is shorter than this breaks no run of trouble or calm: the light profile looks only so often."""
+
+
+@dataclass(slots=True)
+class TroubleTimer:
+    """Dates the end of a latch's trouble, and adds up the time within it in which the monitor was not looking."""
+
+    bad_until: float = 0.0
+    """Unix time at which the trouble was last seen."""
+    unwatched: float = 0.0
+    """Seconds before `bad_until` in which the monitor was not looking."""
+    interrupted: bool = False
+    """The monitor has been stopped, paused or without a worker since the last good or bad answer."""
+    _judged_until: float = 0.0
+    _unwatched_since_bad: float = 0.0
+
+    @property
+    def progress(self) -> Progress:
+        return Progress(self.bad_until, round(self.unwatched, 1))
+
+    def add_answer(self, seconds: float, at: float) -> None:
+        """Takes a good or bad answer about the `seconds` before the Unix time `at`."""
+        if self.interrupted:
+            self._unwatched_since_bad += max(at - seconds - max(self._judged_until, self.bad_until), 0)
+        self._judged_until, self.interrupted = at, False
+
+    def extend(self, bad_until: float) -> None:
+        """Notes trouble up to that Unix time. Only then is an earlier interruption known to lie within the trouble."""
+        if bad_until > self.bad_until:
+            self.unwatched += self._unwatched_since_bad
+            self._unwatched_since_bad = 0.0
+        self.bad_until = bad_until
 
 
 @dataclass(slots=True)
@@ -21,6 +53,7 @@ class Latch:
     """Seconds since the last good or bad answer."""
     began_at: float = 0.0
     """Unix time of the first spell of this trouble."""
+    timer: TroubleTimer = field(default_factory=TroubleTimer)
 
     @property
     def idle(self) -> bool:
@@ -29,7 +62,7 @@ class Latch:
     def add_bad(self, settings: RuleSettings, seconds: float, began_at: float) -> None:
         """`began_at` is the Unix time at which this spell began."""
         if self.idle:
-            self.began_at = began_at
+            self.began_at, self.timer = began_at, TroubleTimer()
         self.trouble += seconds
         self.calm = self.unknown = 0.0
         self.firing = self.firing or self.trouble >= settings.hold_seconds

@@ -1,9 +1,9 @@
 """Alerts and messages, and what they need of the database. Times are Unix seconds."""
 
 import uuid
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, Literal, Protocol
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 
 from monitor.scoring.why import Loss
 from monitor.service.alerts.rules.table import RULES
@@ -34,6 +34,12 @@ class Alert:
     _: KW_ONLY
     began_at: float = 0.0
     """When the trouble began."""
+    cleared_at: float | None = None
+    """When the trouble was last seen, before the wait to clear. None while the alert fires."""
+    unwatched_seconds: float = 0.0
+    """Seconds in the middle of the trouble in which the monitor was stopped, paused or without a worker."""
+    lasted_seconds: float | None = field(default=None, init=False)
+    """How long the trouble lasted: from `began_at` to `cleared_at`, less `unwatched_seconds`. None while it fires."""
     summary: str = ""
     cause: str | None = None
     """The likely cause of the trouble."""
@@ -59,6 +65,19 @@ class Alert:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "began_at", min(self.began_at or self.started_at, self.started_at))
+        if self.ended_at is not None:
+            # Earlier releases stored only the moment at which an alert resolved.
+            cleared_at = max(min(self.cleared_at or self.ended_at, self.ended_at), self.began_at)
+            lasted = max(cleared_at - self.began_at - self.unwatched_seconds, 0.0)
+            object.__setattr__(self, "cleared_at", cleared_at)
+            object.__setattr__(self, "lasted_seconds", round(lasted, 1))
+
+
+class Progress(NamedTuple):
+    """How far a firing alert's trouble has been seen. It is stored each second, so that a restart can date its end."""
+
+    bad_until: float
+    unwatched_seconds: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,6 +109,9 @@ class AlertStore(Protocol):
 
     def firing_alerts(self) -> Sequence[Alert]: ...
 
+    def progress(self) -> Mapping[str, Progress]:
+        """By the id of a firing alert."""
+
     def silences(self) -> Sequence[Silence]: ...
 
     def outbox(self) -> Sequence[Message]:
@@ -97,5 +119,8 @@ class AlertStore(Protocol):
 
     def save_alert(self, alert: Alert, pictures: Pictures, messages: Sequence[Message]) -> None:
         """Add or replace the alert, and add its messages, in one transaction. Stored pictures are kept."""
+
+    def save_progress(self, progress: Mapping[str, Progress]) -> None:
+        """Replace the progress of all firing alerts."""
 
     def remove_message(self, message_id: str) -> None: ...

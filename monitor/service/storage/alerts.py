@@ -5,7 +5,7 @@ import json
 import sqlite3
 import threading
 from collections import deque
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import asdict, fields
 from typing import Any
@@ -13,11 +13,11 @@ from typing import Any
 from pydantic_core import to_json
 
 from monitor.scoring.why import Loss
-from monitor.service.alerts.records import Alert, Message, Pictures
+from monitor.service.alerts.records import Alert, Message, Pictures, Progress
 from monitor.service.alerts.silences import Recurrence, Silence
 from monitor.service.storage.database import Database, Result, Work
 
-COLUMNS = [field.name for field in fields(Alert)]
+COLUMNS = [field.name for field in fields(Alert) if field.init]
 """Each field of an Alert is stored in the column of the same name. Values are bound and read by name."""
 SAVE_ALERT = f"""INSERT INTO alerts ({", ".join(COLUMNS)}) VALUES ({", ".join(f":{name}" for name in COLUMNS)})
                  ON CONFLICT DO UPDATE SET {", ".join(f"{name} = :{name}" for name in COLUMNS if name != "id")}"""
@@ -41,6 +41,10 @@ class AlertTables:
     def firing_alerts(self) -> Sequence[Alert]:
         return self._database.read(lambda db: find_alerts(db, firing=True))
 
+    def progress(self) -> Mapping[str, Progress]:
+        rows = self._database.read(lambda db: db.execute("SELECT * FROM alert_progress").fetchall())
+        return {alert: Progress(bad_until, unwatched) for alert, bad_until, unwatched in rows}
+
     def silences(self) -> Sequence[Silence]:
         silences = []
         for row in self._database.read(lambda db: _named_rows(db.execute("SELECT * FROM silences"))):
@@ -62,6 +66,13 @@ class AlertTables:
             db.executemany(SAVE_MESSAGE, map(asdict, messages))
 
         self._change(save)
+
+    def save_progress(self, progress: Mapping[str, Progress]) -> None:
+        def save(db: sqlite3.Connection) -> None:
+            db.execute("DELETE FROM alert_progress")
+            db.executemany("INSERT INTO alert_progress VALUES (?, ?, ?)", [(id, *own) for id, own in progress.items()])
+
+        self._database.write(save, durable=False)
 
     def remove_message(self, message_id: str) -> None:
         self._change(lambda db: db.execute("DELETE FROM outbox WHERE id = ?", (message_id,)))

@@ -65,6 +65,12 @@ ALTER TABLE alerts ADD COLUMN why_in_words TEXT;
 ALTER TABLE alerts ADD COLUMN source TEXT;
 ALTER TABLE alerts ADD COLUMN has_damage INT NOT NULL DEFAULT 0;
 CREATE TABLE snapshots_damage (alert TEXT PRIMARY KEY REFERENCES alerts ON DELETE CASCADE, jpeg BLOB NOT NULL);
+
+ALTER TABLE alerts ADD COLUMN cleared_at REAL;
+ALTER TABLE alerts ADD COLUMN unwatched_seconds REAL NOT NULL DEFAULT 0;
+-- How far each firing alert's trouble has been seen. It is rewritten each second, so it is kept apart and small.
+CREATE TABLE alert_progress (alert TEXT NOT NULL, bad_until REAL NOT NULL, unwatched_seconds REAL NOT NULL);
+INSERT INTO alert_progress SELECT id, max(started_at, (SELECT at FROM heartbeat)), 0 FROM alerts WHERE ended_at IS NULL;
 """
 STEPS = (VERSION_1, VERSION_2, VERSION_3)
 """A step that has been released is never edited."""

@@ -7,7 +7,7 @@ import pytest
 from monitor.faults.debouncer import Fault
 from monitor.media.events import BitstreamError, Sound
 from monitor.pipeline.records import Reading, Score, Second
-from monitor.service.alerts.records import Alert
+from monitor.service.alerts.records import Alert, Progress
 from monitor.service.alerts.rules.quality.drop import MODEL_CHANGED
 from tests.faults.scenes import BLACK, hold, pan, pictures, view, weave
 from tests.service.alerts.watched import START, TRANSPORT, Watched
@@ -125,7 +125,8 @@ def test_a_harsher_model_is_no_drop():
 )
 def test_a_resumed_drop_ends_if_another_model_found_it(stored, model, ends):
     news = Watched()
-    news.rules.resume(Alert("a", "news", "quality_drop", START, score_before=90, score_after=50, model=stored))
+    alert = Alert("a", "news", "quality_drop", START, score_before=90, score_after=50, model=stored)
+    news.rules.resume(alert, Progress(START))
     news.scores(100, 50, model)
     assert news.story == [("quality_drop", MODEL_CHANGED)] * ends
 

@@ -42,7 +42,8 @@ def test_down_fires_after_its_hold_and_resolves_after_its_calm(news, state):
     news.live(9)
     assert news.firing == ["down"]
     news.live(1)
-    assert news.alerts == [alert | {"ended_at": news.now, "resolution": CLEARED}]
+    ending = {"cleared_at": news.now - 10, "lasted_seconds": 10, "ended_at": news.now, "resolution": CLEARED}
+    assert news.alerts == [alert | ending]
 
 
 def test_a_flapping_stream_fires_once_and_rare_blips_never(news):
@@ -284,7 +285,7 @@ def test_alerts_carry_over_a_restart_until_the_stream_shows_itself_well(tmp_path
             news.harness.restart(60, config | {"streams": {"news": URL}})
             news.dead(20, reason=None)
             news.dead(20)
-            assert news.alerts == before
+            assert news.alerts == [alert | {"unwatched_seconds": 80} for alert in before]
             news.live(10)
             told = [(each["stream"], each["status"], each["resolution"]) for each in mailbox.wait_for(4)]
             assert told[2:] == [("gone", "resolved", "The stream was removed."), ("news", "resolved", CLEARED)]

@@ -44,6 +44,8 @@ class Judgement(NamedTuple):
     reason: str | None = None
     """Why the condition is unknown, or why the trouble is void. An alert that ends for that reason quotes it."""
     voids_trouble: bool = False
+    bad_until: float | None = None
+    """Unix time at which the trouble ended, if the rule can date that better than by its last bad answer."""
 
 
 GOOD = Judgement(Condition.GOOD)

@@ -84,11 +84,11 @@ async def list_alerts_as_csv(service: TheService, query: TheQuery) -> Csv:
 
     def row(alert: Alert) -> tuple[object, ...]:
         own = labels.get(alert.stream, StreamLabels())
-        seconds = None if alert.ended_at is None else round(alert.ended_at - alert.began_at, 1)
         times, rest = (iso(getattr(alert, key)) for key in CSV_TIMES), (getattr(alert, key) for key in CSV_FIELDS)
-        return (alert.id, alert.stream, own.title, ", ".join(own.tags), alert.kind, *times, seconds, *rest)
+        names = (alert.id, alert.stream, own.title, ", ".join(own.tags), alert.kind)
+        return (*names, *times, alert.lasted_seconds, *rest, iso(alert.cleared_at))
 
-    heading = ("id", "stream", "title", "tags", "kind", *CSV_TIMES, "seconds", *CSV_FIELDS)
+    heading = ("id", "stream", "title", "tags", "kind", *CSV_TIMES, "seconds", *CSV_FIELDS, "cleared_at")
     return await asyncio.to_thread(as_csv, "alerts", heading, map(row, alerts))
 
 

@@ -47,6 +47,13 @@ class FaultRule(VideoRule):
         if usual := self.judge_usual(seen, fault, second.t, firing):
             self._usual_until = at
             return usual
+        judgement = self._judge_unusual(update, seen, fault, firing)
+        if fault and fault.end is not None:
+            return judgement._replace(bad_until=at - max(second.t - fault.end, 0))
+        return judgement
+
+    def _judge_unusual(self, update: VideoUpdate, seen: Presence, fault: Fault | None, firing: bool) -> Judgement:
+        second, at = update.second, update.reading.at
         if fault and seen.present:
             began_at = max(at - max(second.t - fault.start, 0), self._usual_until)
             return bad(Finding(self.detector.summary, self.detector.cause, began_at=began_at), seen.present)

@@ -70,6 +70,8 @@ class QualityDropRule(VideoRule):
     about_picture = True
     _last_sample: QualitySample | None
     """The latest sample, until it is offered to the baseline. None if a new fault was present in it."""
+    _bad_until: float | None
+    """Unix time of the last bad sample. The rolling score stays low for a whole window after it."""
 
     def __init__(self, settings: QualityDropSettings) -> None:
         super().__init__(settings)
@@ -107,14 +109,19 @@ class QualityDropRule(VideoRule):
     def _judge_sample(self, update: VideoUpdate, sample: QualitySample, rolling: float, firing: bool) -> Judgement:
         second = update.second
         if firing:
-            is_bad = self._is_starved(sample) or self._baseline.score.mean - rolling >= self.settings.min_points
+            highest_bad = self._baseline.score.mean - self.settings.min_points
+            sample_is_bad = self._is_starved(sample) or sample.score <= highest_bad
+            is_bad = self._is_starved(sample) or rolling <= highest_bad
         else:
-            is_bad = self._has_dropped(sample)
+            is_bad = sample_is_bad = self._has_dropped(sample)
+        if sample_is_bad:
+            self._bad_until = update.reading.at
         spans_cut = second.cut and sample.seconds < 2
         if is_bad and spans_cut and not self._was_bad:
             judgement = unknown("its frames lie on either side of a cut", seconds=0)
         elif is_bad:
             judgement = bad(self._finding(second, update.reading.at - sample.seconds), sample.seconds)
+            judgement = judgement._replace(bad_until=self._bad_until)
         else:
             judgement = good(sample.seconds)
         self._was_bad = is_bad
@@ -134,6 +141,7 @@ class QualityDropRule(VideoRule):
         self._sampled_seconds = 0.0
         self._last_sample = None
         self._was_bad = False
+        self._bad_until = None
         self._unsampled = 0.0
         """Seconds since the last sample. The light profile and an overloaded worker take few."""
 
