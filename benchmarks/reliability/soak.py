@@ -1,20 +1,17 @@
 """The real service, with five small streams that keep going wrong and a healthy 1080p30 one beside them.
 
-It fails if memory, threads or file descriptors grow, if the healthy stream misses a score, or if the troubles did not
-reach the service.
+Encoders, a packager and workers keep restarting, and the config keeps being reloaded. Before the timed run, the service
+itself is stopped once and killed once. It fails if memory, threads or file descriptors grow, if the healthy stream
+misses a score, if an alert is announced twice, or if the troubles did not reach the service.
 """
 
 import itertools
 import math
-import random
 import signal
-import socket
 import statistics
 import tempfile
-import threading
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Annotated, NamedTuple
@@ -22,23 +19,23 @@ from typing import Annotated, NamedTuple
 import psutil
 import typer
 
+from benchmarks.reliability import soak_troubles as troubles
 from benchmarks.support import tiled_clip
 from tests.support import faulty
+from tests.support.alerts import Mailbox
 from tests.support.needs import footage
 from tests.support.origins import LivePlaylist, Origin, cut_segments
 from tests.support.origins_tcp import Relay
-from tests.support.publishers import Nginx, encode_clip, nginx, push
+from tests.support.publishers import encode_clip, nginx, push
 from tests.support.service import RunningService, serving
 from tests.support.tools import ffmpeg, free_port
 
 CAUSED_FAULTS = {"black", "freeze", "stutter", "interlacing", "corruption", "silence"}
 FAULTY = ("pictures", "network", "playlist", "crashes", "pushed")
 SAMPLE_SECONDS = 2
+SECONDS_BEFORE_A_RESTART = 40
 WARM_UP_SHARE = 1 / 6
 """Of the run. Kernels load and caches fill during it."""
-
-Troubles = Iterator[float]
-"""Each step does something to a stream, and gives the seconds until the next."""
 
 
 class Usage(NamedTuple):
@@ -71,67 +68,6 @@ def make_clips(folder: Path) -> tuple[Path, Path, Path]:
         "-preset", "veryfast", "-g", 25, folder / "reel.mp4",
     )  # fmt: skip
     return clean, other, folder / "reel.mp4"
-
-
-def network_troubles(relay: Relay) -> Troubles:
-    for mode in itertools.cycle(("reset", "silent", "reset", "trickle")):
-        relay.mode = mode
-        yield 1
-        relay.mode = "pass"
-        yield 4 if mode == "reset" else 10
-
-
-def playlist_troubles(playlist: LivePlaylist) -> Troubles:
-    routes, chance = playlist.origin.routes, random.Random(0)
-
-    def with_holes(_: object, body: bytes) -> bytes:
-        return b"".join(body[at : at + 188] for at in range(0, len(body), 188) if at < 1000 or chance.random() > 0.03)
-
-    while True:
-        for serve in (with_holes, lambda _, body: 404, lambda _, body: body[: len(body) // 2]):
-            playlist.serve = serve
-            yield 2
-            playlist.serve = lambda _, body: body
-            yield 3
-        for answer in (404, 500):
-            routes[playlist.path] = answer
-            yield 3
-            routes[playlist.path] = playlist
-            yield 4
-        playlist.frozen_at = playlist.newest
-        yield 7
-        playlist.frozen_at = None
-        yield 5
-        playlist.first_sequence = 3 - playlist.newest
-        yield 5
-
-
-def crash_troubles(service: RunningService, server: Nginx, clips: tuple[Path, Path]) -> Troubles:
-    """The encoder dies, and returns with another size. Now and then the worker is killed, or stopped."""
-    for blow in itertools.cycle((None, signal.SIGKILL, None, signal.SIGSTOP)):
-        for clip in clips:
-            with push(clip, server.rtmp("crashes")):
-                yield 7
-            yield 1
-        if blow:
-            with suppress(psutil.Error, ValueError):  # it has not returned from the last blow yet
-                service.worker("crashes").send_signal(blow)
-
-
-def push_troubles(port: int, clips: tuple[Path, Path]) -> Troubles:
-    """An encoder that pushes to us is killed and restarts at once, while a health check calls its port."""
-    for clip in itertools.cycle(clips):
-        with push(clip, f"rtmp://127.0.0.1:{port}/live/key") as encoder:
-            for _ in range(9):
-                socket.create_connection(("127.0.0.1", port)).close()
-                yield 1
-            assert encoder.poll() is None, "an encoder was turned away"
-
-
-def cause(troubles: Troubles, done: threading.Event) -> None:
-    for seconds in troubles:
-        if done.wait(seconds):
-            return
 
 
 def watch(service: RunningService, seconds: float) -> tuple[list[Usage], int]:
@@ -187,7 +123,25 @@ def met_troubles(service: RunningService, history: Callable[[str], dict]) -> boo
     return named >= CAUSED_FAULTS and reconnects > 0 and recovered
 
 
-def main(minutes: Annotated[float, typer.Option(min=1)] = 30) -> None:
+def tells_each_alert_once(service: RunningService, mailbox: Mailbox) -> bool:
+    """No stream has two alerts of one kind open at the receiver, and those left open there are really firing."""
+    messages = {(body["id"], body["status"]): body for body in (request.json for request in mailbox.taken)}
+    open_alerts, doubled = {}, 0
+    for body in messages.values():
+        key = body["stream"], body["kind"]
+        if body["status"] == "firing":
+            doubled += key in open_alerts
+            open_alerts[key] = body["id"]
+        else:
+            open_alerts.pop(key, None)
+    ended = [service.get(f"alerts/{each}")["ended_at"] for each in open_alerts.values()]
+    never_closed = sum(at is not None and at < time.time() - 30 for at in ended)
+    about_healthy = sum(body["stream"] == "healthy" for body in messages.values())
+    print(f"{len(messages)} messages: {doubled} doubled, {never_closed} never closed, {about_healthy} about healthy")
+    return bool(messages) and not (doubled or never_closed or about_healthy)
+
+
+def main(minutes: Annotated[float, typer.Option(min=1)] = 60) -> None:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         clean, other, reel = make_clips(folder)
@@ -200,29 +154,34 @@ def main(minutes: Annotated[float, typer.Option(min=1)] = 30) -> None:
         streams = {name: server.rtmp(name) for name in ("healthy", "pictures", "crashes")}
         streams |= {"network": f"rtmp://127.0.0.1:{relay.port}/live/network", "playlist": playlist.url}
         streams["pushed"] = f"rtmp+listen://127.0.0.1:{(our_port := free_port())}/live"
-        service = stack.enter_context(serving(folder / "service", {"streams": streams}))
-        for name in ("healthy", "pictures", "network", "playlist"):
-            service.scored(name, 300)
-        time.sleep(5)  # a worker that had kernels to compile catches up
-        skipped_at_start = groups_skipped(service)
-
-        scripts = (
-            network_troubles(relay),
-            playlist_troubles(playlist),
-            crash_troubles(service, server, (clean, other)),
-            push_troubles(our_port, (clean, other)),
-        )
-        done, start = threading.Event(), time.time()
-        with ThreadPoolExecutor() as threads:
-            causes = [threads.submit(cause, script, done) for script in scripts]
-            try:
+        mailbox = stack.enter_context(Mailbox())
+        config = {"streams": streams, "notifications": {"receivers": {"hook": {"webhook": mailbox.url}}}}
+        lives: list[RunningService] = []
+        logs = ""
+        with troubles.causing(
+            troubles.network_troubles(relay),
+            troubles.playlist_troubles(playlist),
+            troubles.crash_troubles(lambda: lives[-1].worker("crashes"), server, (clean, other)),
+        ):
+            for stop in (signal.SIGTERM, signal.SIGKILL):
+                with serving(folder / "service", config) as service:
+                    lives.append(service)
+                    time.sleep(SECONDS_BEFORE_A_RESTART)
+                    service.process.send_signal(stop)
+                    service.process.wait(30)
+                    logs += service.log()
+            service = stack.enter_context(serving(folder / "service", config))
+            lives.append(service)
+            for name in ("healthy", "pictures", "network", "playlist"):
+                service.scored(name, 300)
+            time.sleep(5)  # a worker that had kernels to compile catches up
+            skipped_at_start, start = groups_skipped(service), time.time()
+            with troubles.causing(
+                troubles.push_troubles(our_port, (clean, other)),
+                troubles.reload_troubles(service, config, f"rtmp://127.0.0.1:{free_port()}/live/key"),
+            ):
                 samples, unwell = watch(service, minutes * 60)
-            finally:
-                done.set()
-        for script, finished in zip(scripts, causes, strict=True):
-            script.close()
-            finished.result()
-        end = time.time()
+            end = time.time()
         time.sleep(5)  # the last scores reach the history
 
         def history(name: str) -> dict:
@@ -233,7 +192,8 @@ def main(minutes: Annotated[float, typer.Option(min=1)] = 30) -> None:
             "memory, threads and descriptors stay flat": stays_flat(samples),
             "the healthy stream never misses a score": never_misses(history, end - start, unwell, skipped),
             "the troubles were named and survived": met_troubles(service, history),
-            "the service logged no traceback": "Traceback" not in service.log(),
+            "each alert was told once": tells_each_alert_once(service, mailbox),
+            "the service logged no traceback": "Traceback" not in logs + service.log(),
         }
     print("", *(f"{'pass' if held else 'FAIL'}: {what}" for what, held in verdicts.items()), sep="\n")
     raise typer.Exit(0 if all(verdicts.values()) else 1)
