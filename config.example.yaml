@@ -161,7 +161,7 @@ notifications:
   receivers: {}
 #    chat:
 #      apprise: slack://TokenA/TokenB/TokenC
-#      grouped: true      # alerts that fire together come as one message; the default, but for webhooks and pagers
+#      grouped: true      # alerts that fire together come as one message; the default, and not for webhooks or pagers
 #    pager:
 #      webhook: https://hooks.example.com/chipqa
 #      secret: the-key-that-signs-each-message

@@ -32,6 +32,7 @@ def check(
     notifications = resolver.config.notifications
     counts = f"{_count(len(resolver.configured), 'stream')} and {_count(len(notifications.receivers), 'receiver')}"
     stdout.print(f"The config is valid, with {counts}.")
+    _warn_of_receivers(notifications)
     streams_are_well = not probe or _probe(resolver)
     receivers_are_well = not notify or _notify(notifications)
     raise typer.Exit(0 if streams_are_well and receivers_are_well else 1)
@@ -85,6 +86,15 @@ def _row(probe: Probe) -> tuple[str, ...]:
     score = "–" if probe.score is None else f"{probe.score:.1f}"
     reason = probe.reason or second.score.reason or ", ".join(faults)
     return probe.name, probe.state, video.codec, f"{video.width}x{video.height}", score, reason
+
+
+def _warn_of_receivers(notifications: NotificationSettings) -> None:
+    from monitor.clock import REAL_CLOCK
+    from monitor.service.alerts.delivery.senders import make_sender, receiver_warnings
+
+    for name, receiver in notifications.receivers.items():
+        for warning in receiver_warnings(receiver, make_sender(receiver, notifications.timeout_seconds, REAL_CLOCK)):
+            print(f"Warning: receiver {name}: {warning}")
 
 
 def _notify(notifications: NotificationSettings) -> bool:

@@ -188,6 +188,13 @@ class SilenceList(Answer):
     silences: list[ShownSilence]
 
 
+class DroppedMessages(Answer):
+    count: int
+    last_at: float
+    reason: str
+    """Why the last of them was dropped."""
+
+
 class Receiver(Answer):
     name: str
     service: str
@@ -199,7 +206,17 @@ class Receiver(Answer):
     """Alerts that fire together reach it as one message."""
     waiting: int
     error: str | None
-    """Why the last attempt at an alert's message failed."""
+    """Why the last attempt failed. Null once a message or a test has got through."""
+    dropped: DroppedMessages | None
+    """Messages that were given up. Null after a good test, or after an hour if the receiver has been told of them."""
+    warnings: list[str]
+    """Where the receiver will not do what may be expected, such as closing a pager's incidents."""
+    covers: list[str]
+    """The first 100 of the streams that `streams` and `tags` take."""
+    covers_count: int
+    unmatched_streams: list[str]
+    unmatched_tags: list[str]
+    """The entries of `streams`, and of `tags`, that match no stream."""
 
 
 class ReceiverList(Answer):

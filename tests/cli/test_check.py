@@ -102,3 +102,9 @@ def test_each_receiver_gets_a_test_message_and_a_failure_says_why(tmp_path):
     assert (result.returncode, rows(result)["open"], len(open_box.taken)) == (1, "delivered", 1)
     assert re.fullmatch("failed .*403.*", rows(result)["locked"])
     assert "hunter2" not in result.stdout + result.stderr
+
+
+def test_a_pager_that_cannot_close_its_incidents_is_warned_of(tmp_path):
+    result = check(tmp_path, {"notifications": {"receivers": {"night": {"apprise": f"spike://{'a' * 32}"}}}})
+    assert result.returncode == 0
+    assert "Warning: receiver night: Apprise cannot close an incident in Spike.sh" in result.stdout

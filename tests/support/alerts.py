@@ -29,6 +29,7 @@ JPEG = b"\xff\xd8 a picture \xff\xd9"
 class Received:
     headers: Message
     body: bytes
+    path: str
 
     @property
     def json(self):
@@ -38,9 +39,9 @@ class Received:
 class Mailbox(ThreadingHTTPServer):
     """`answer` gives the status for a request, and may take its time. Those answered with 200 are kept in `taken`."""
 
-    def __init__(self, answer=lambda request: 200, port=0):
+    def __init__(self, answer=lambda request: 200, port=0, reply=None):
         super().__init__(("127.0.0.1", port), _Post)
-        self.answer, self.tried, self.taken = answer, [], []
+        self.answer, self.reply, self.tried, self.taken = answer, reply, [], []
         self.address = f"127.0.0.1:{self.server_address[1]}"
         self.url = f"http://{self.address}/hook"
 
@@ -62,14 +63,14 @@ class Mailbox(ThreadingHTTPServer):
 
 class _Post(BaseHTTPRequestHandler):
     def do_POST(self):
-        request = Received(self.headers, self.rfile.read(int(self.headers["Content-Length"])))
+        request = Received(self.headers, self.rfile.read(int(self.headers["Content-Length"])), self.path)
         self.server.tried.append(request)
         status = self.server.answer(request)
         if status == 200:
             self.server.taken.append(request)
         self.send_response(status)
         self.end_headers()
-        self.wfile.write(f"You asked for {self.path}".encode())
+        self.wfile.write((self.server.reply or f"You asked for {self.path}").encode())
 
     def log_message(self, *_):
         pass

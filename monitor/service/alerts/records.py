@@ -104,6 +104,18 @@ class Message:
     """The webhook's JSON, which carries its own version."""
 
 
+@dataclass(frozen=True, slots=True)
+class Drops:
+    """The messages to one receiver that were given up."""
+
+    count: int
+    last_at: float
+    reason: str
+    """Why the last of them was dropped."""
+    untold: int
+    """How many of them the receiver has not yet been told of."""
+
+
 class AlertStore(Protocol):
     """Reads happen once, at the start. Writes come from any thread, keep their order, and neither block nor raise."""
 
@@ -124,3 +136,15 @@ class AlertStore(Protocol):
         """Replace the progress of all firing alerts."""
 
     def remove_message(self, message_id: str) -> None: ...
+
+    def recipients(self) -> Mapping[str, Sequence[str]]:
+        """The names of the receivers that were told of each firing alert, by the alert's id."""
+
+    def save_recipients(self, alert_id: str, receivers: Sequence[str] | None) -> None:
+        """None forgets them."""
+
+    def drops(self) -> Mapping[str, Drops]:
+        """By the receiver's name."""
+
+    def save_drops(self, receiver: str, drops: Drops | None) -> None:
+        """None forgets them."""

@@ -13,7 +13,7 @@ from typing import Any
 from pydantic_core import to_json
 
 from monitor.scoring.why import Loss
-from monitor.service.alerts.records import Alert, Message, Pictures, Progress
+from monitor.service.alerts.records import Alert, Drops, Message, Pictures, Progress
 from monitor.service.alerts.silences import Recurrence, Silence
 from monitor.service.storage.database import Database, Result, Work
 
@@ -76,6 +76,28 @@ class AlertTables:
 
     def remove_message(self, message_id: str) -> None:
         self._change(lambda db: db.execute("DELETE FROM outbox WHERE id = ?", (message_id,)))
+
+    def recipients(self) -> Mapping[str, Sequence[str]]:
+        rows = self._database.read(lambda db: db.execute("SELECT alert, receivers FROM recipients").fetchall())
+        return {alert_id: json.loads(receivers) for alert_id, receivers in rows}
+
+    def save_recipients(self, alert_id: str, receivers: Sequence[str] | None) -> None:
+        if receivers is None:
+            self._change(lambda db: db.execute("DELETE FROM recipients WHERE alert = ?", (alert_id,)))
+        else:
+            row = (alert_id, json.dumps(receivers))
+            self._change(lambda db: db.execute("INSERT OR REPLACE INTO recipients VALUES (?, ?)", row))
+
+    def drops(self) -> Mapping[str, Drops]:
+        rows = self._database.read(lambda db: _named_rows(db.execute("SELECT * FROM drops")))
+        return {row.pop("receiver"): Drops(**row) for row in rows}
+
+    def save_drops(self, receiver: str, drops: Drops | None) -> None:
+        if drops is None:
+            self._change(lambda db: db.execute("DELETE FROM drops WHERE receiver = ?", (receiver,)))
+        else:
+            statement = "INSERT OR REPLACE INTO drops VALUES (:receiver, :count, :last_at, :reason, :untold)"
+            self._change(lambda db: db.execute(statement, asdict(drops) | {"receiver": receiver}))
 
     async def read(self, work: Work[Result]) -> Result:
         """Runs a query once all that has been saved is written, so that an alert that has just ended is not missed."""

@@ -71,6 +71,12 @@ ALTER TABLE alerts ADD COLUMN unwatched_seconds REAL NOT NULL DEFAULT 0;
 -- How far each firing alert's trouble has been seen. It is rewritten each second, so it is kept apart and small.
 CREATE TABLE alert_progress (alert TEXT NOT NULL, bad_until REAL NOT NULL, unwatched_seconds REAL NOT NULL);
 INSERT INTO alert_progress SELECT id, max(started_at, (SELECT at FROM heartbeat)), 0 FROM alerts WHERE ended_at IS NULL;
+
+-- Who was told of each firing alert, as a JSON list of receivers' names. Its end goes to the same ones.
+CREATE TABLE recipients (alert TEXT PRIMARY KEY, receivers TEXT NOT NULL);
+CREATE TABLE drops (
+    receiver TEXT PRIMARY KEY, count INT NOT NULL, last_at REAL NOT NULL, reason TEXT NOT NULL, untold INT NOT NULL
+);
 """
 STEPS = (VERSION_1, VERSION_2, VERSION_3)
 """A step that has been released is never edited."""

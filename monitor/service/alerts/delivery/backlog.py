@@ -5,6 +5,7 @@ For people, alerts that fire close together form a group, which is sent as one b
 
 import json
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from monitor.service.alerts.records import Message
@@ -26,6 +27,17 @@ class MessageBatch:
     is_open: bool = True
     still_firing: int = 0
     """For a batch of resolutions, how many alerts of the same group are still firing."""
+    opens: set[str] = field(default_factory=set)
+    closes: set[str] = field(default_factory=set)
+    """`opens` and `closes` are the ids of the alerts whose beginnings, and whose ends, the batch tells."""
+    failures: int = 0
+    refusals: int = 0
+    retry_at: float = 0.0
+    """Monotonic seconds until which a batch that failed lets others pass."""
+
+    @property
+    def ready_at(self) -> float:
+        return max(self.due_at, self.retry_at)
 
 
 @dataclass(slots=True)
@@ -42,36 +54,55 @@ class MessageBatches:
         self.window = 0.0
         """Seconds without a new alert that complete a group. With 0, each message is a batch, and due at once."""
         self.count = 0
+        self.size = 0
+        """Bytes of the messages' bodies, which are ASCII."""
         self.batches: deque[MessageBatch] = deque()
         self._groups: dict[str, AlertGroup] = {}
         self._newest: AlertGroup | None = None
         self._orphans: MessageBatch | None = None
         """Resolutions of alerts whose groups a restart has forgotten."""
+        self._unannounced: set[str] = set()
+        """The ids of the alerts whose beginnings were dropped, and whose ends have not yet gone."""
 
     def add(self, message: Message, now: float) -> None:
+        news = json.loads(message.body)
+        subject, is_firing = (news["stream"], news["kind"]), news["status"] == "firing"
         if self.window:
-            news = json.loads(message.body)
-            subject = (news["stream"], news["kind"])
-            choose = self._for_firing if news["status"] == "firing" else self._for_resolved
+            choose = self._for_firing if is_firing else self._for_resolved
             batch = choose(news["id"], subject, message, now)
-            batch.subjects.add(subject)
         else:
             batch = self._open(now)
+        batch.subjects.add(subject)
+        (batch.opens if is_firing else batch.closes).add(news["id"])
         batch.messages.append(message)
         self.count += 1
+        self.size += len(message.body)
 
-    def take_due(self, now: float) -> MessageBatch | None:
-        """The first batch that may be sent now. It takes no more messages, and stays here until it is removed."""
-        held: set[tuple[str, str]] = set()
-        for batch in self.batches:
-            if batch.due_at <= now and held.isdisjoint(batch.subjects):
-                batch.is_open = False
-                return batch
-            held |= batch.subjects
-        return None
+    def take_due(self, now: float, least_tried: bool = False) -> MessageBatch | None:
+        """The first batch that may be sent now, or of those the one that has failed least.
+
+        The batch takes no more messages, and stays here until it is removed.
+        """
+        due = self._due(now)
+        batch = min(due, key=lambda each: each.failures, default=None) if least_tried else next(due, None)
+        if batch:
+            batch.is_open = False
+        return batch
 
     def seconds_to_wait(self, now: float) -> float | None:
-        return min((batch.due_at - now for batch in self.batches if batch.due_at > now), default=None)
+        return min((batch.ready_at - now for batch in self.batches if batch.ready_at > now), default=None)
+
+    def release(self) -> None:
+        """Lets the batches that failed be tried again at once, in their old places."""
+        for batch in self.batches:
+            batch.retry_at = 0.0
+
+    def most_expendable(self) -> MessageBatch:
+        """The oldest batch, sparing if it can those that close an incident which the receiver has open."""
+        return next((batch for batch in self.batches if batch.closes <= self._unannounced), self.batches[0])
+
+    def note_lost(self, batch: MessageBatch) -> None:
+        self._unannounced |= batch.opens
 
     def remove(self, batch: MessageBatch) -> list[Message]:
         """Removes a batch, and returns its messages. Returns none if it was removed already."""
@@ -79,8 +110,17 @@ class MessageBatches:
             return []
         self.batches.remove(batch)
         self.count -= len(batch.messages)
+        self.size -= sum(len(message.body) for message in batch.messages)
+        self._unannounced -= batch.closes
         batch.is_open = False
         return batch.messages
+
+    def _due(self, now: float) -> Iterator[MessageBatch]:
+        held: set[tuple[str, str]] = set()
+        for batch in self.batches:
+            if batch.ready_at <= now and held.isdisjoint(batch.subjects):
+                yield batch
+            held |= batch.subjects
 
     def _for_firing(self, alert: str, subject: tuple[str, str], message: Message, now: float) -> MessageBatch:
         earlier = [batch for batch in self.batches if subject in batch.subjects]

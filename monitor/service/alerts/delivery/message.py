@@ -2,17 +2,18 @@
 
 import base64
 import html
-import json
 import re
-from dataclasses import asdict
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 from urllib.parse import quote, unquote, urlsplit
 
 from monitor.ingest.network.urls import HIDDEN, scrub
-from monitor.service.alerts.records import Alert, Pictures
-from monitor.service.labels import StreamLabels
+from monitor.service.alerts.records import Drops
 
-MESSAGE_VERSION = 1
-OUR_OWN_FIELDS = ("silenced", "notified", "source", "model")
+News = dict[str, Any]
+"""A message's JSON. One that an earlier release left unsent lacks the later fields."""
+ABOUT_THE_MESSAGE = (400, 413, 415, 422)
+ABOUT_THE_RECEIVER = (401, 404, 408, 429, 502, 503, 504)
 MAX_REASON = 300
 MIN_SECRET = 4
 PLAIN_WORDS = ("hook", "hooks", "webhook", "webhooks", "token", "services", "channel", "secret", "auth")
@@ -27,18 +28,34 @@ class RejectedError(DeliveryError):
     """The receiver is there, but will not take this one message."""
 
 
-def message_body(alert: Alert, labels: StreamLabels, pictures: Pictures, public_url: str | None) -> str:
-    return json.dumps(
-        {
-            "version": MESSAGE_VERSION,
-            "status": "firing" if alert.ended_at is None else "resolved",
-            **{name: value for name, value in asdict(alert).items() if name not in OUR_OWN_FIELDS},
-            **asdict(labels),
-            "link": public_url and f"{public_url.rstrip('/')}/#/streams/{quote(alert.stream)}",
-            "alert_link": public_url and f"{public_url.rstrip('/')}/#/alerts/{alert.id}",
-            **{f"{which}_jpeg": jpeg and base64.b64encode(jpeg).decode() for which, jpeg in asdict(pictures).items()},
-        }
-    )
+class OutageError(DeliveryError):
+    """The receiver takes no message now: it is out of reach, limits our rate, or does not know our address."""
+
+
+def error_for_status(status: int) -> type[DeliveryError]:
+    """The kind of failure that an HTTP status tells of. One such as 403 or 500 may be about either."""
+    if status in ABOUT_THE_MESSAGE:
+        return RejectedError
+    return OutageError if status in ABOUT_THE_RECEIVER else DeliveryError
+
+
+class Parcel(NamedTuple):
+    """What a sender makes one message of."""
+
+    id: str
+    """The same at each attempt."""
+    news: Sequence[News]
+    """Several only for a group of alerts, which all have one status."""
+    still_firing: int = 0
+    """For a group's resolutions, how many alerts of the same group are still firing."""
+    refusals: int = 0
+    """How often the receiver has refused this message."""
+    drops: Drops | None = None
+    """Earlier messages that were dropped, of which this one tells."""
+
+    @property
+    def status(self) -> str:
+        return str(self.news[0]["status"])
 
 
 def without_secrets(answer: str, url: str, secret: str | None = None) -> str:

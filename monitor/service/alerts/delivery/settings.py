@@ -47,9 +47,9 @@ class ReceiverSettings(Settings):
     @classmethod
     def _is_known(cls, url: SecretStr | None) -> SecretStr | None:
         if url is not None:
-            from monitor.service.alerts.delivery.chat import load_service  # Apprise takes a moment to import
+            from monitor.service.alerts.delivery.services.plugin import Plugin  # Apprise takes a moment to import
 
-            load_service(url.get_secret_value())
+            Plugin(url.get_secret_value())
         return url
 
     @model_validator(mode="after")
@@ -62,11 +62,13 @@ class ReceiverSettings(Settings):
             raise ValueError("a webhook gets one message an alert, and cannot be grouped")
         return self
 
+    def covers(self, stream: str, labels: StreamLabels | None) -> bool:
+        """Whether the filter takes a stream. With `labels` unknown, tags match, so no incident is left open."""
+        named = any(is_named(stream, labels or StreamLabels(), pattern) for pattern in self.streams)
+        return named and (labels is None or has_any(labels.tags, self.tags))
+
     def wants(self, alert: Alert, labels: StreamLabels | None) -> bool:
-        """Whether the receiver is told of an alert. With `labels` unknown, tags match, so no incident is left open."""
-        named = any(is_named(alert.stream, labels or StreamLabels(), pattern) for pattern in self.streams)
-        tagged = labels is None or has_any(labels.tags, self.tags)
-        return named and tagged and (self.kinds is None or alert.kind in self.kinds)
+        return self.covers(alert.stream, labels) and (self.kinds is None or alert.kind in self.kinds)
 
 
 class NotificationSettings(Settings):

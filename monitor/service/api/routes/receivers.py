@@ -1,17 +1,23 @@
 """The receivers, and a test message to one. Their addresses are secrets, and are never shown."""
 
 import asyncio
+from collections.abc import Mapping
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Path
 
 from monitor.service import schemas
+from monitor.service.alerts.delivery.coverage import filter_coverage
 from monitor.service.alerts.delivery.message import DeliveryError
-from monitor.service.alerts.delivery.senders import send_test
+from monitor.service.alerts.delivery.receiver_queue import ReceiverQueue
+from monitor.service.alerts.delivery.senders import receiver_warnings, send_test
+from monitor.service.alerts.delivery.settings import ReceiverSettings
 from monitor.service.api.parameters import TheService
 from monitor.service.api.responses import problems
+from monitor.service.labels import StreamLabels
 
 router = APIRouter(prefix="/api/v1/receivers", tags=["receivers"])
+MAX_NAMES = 100
 MAX_TESTS = 2
 """The most test messages in flight. Each holds a thread of the pool that also reads the history."""
 testing = asyncio.Semaphore(MAX_TESTS)
@@ -19,18 +25,34 @@ testing = asyncio.Semaphore(MAX_TESTS)
 
 @router.get("")
 async def list_receivers(service: TheService) -> schemas.ReceiverList:
-    receivers = [
-        schemas.Receiver(
-            name=name,
-            service=queue.sender.service,
-            grouped=bool(queue.backlog.window),
-            waiting=queue.backlog.count,
-            error=queue.error,
-            **service.config.notifications.receivers[name].model_dump(include={"streams", "tags", "kinds"}),
-        )
-        for name, queue in service.notifier.queues.items()
-    ]
-    return schemas.ReceiverList(receivers=receivers)
+    streams = {name: stream.definition.labels for name, stream in service.streams.items()}
+    return schemas.ReceiverList(
+        receivers=[
+            _describe(name, receiver, service.notifier.queues[name], streams)
+            for name, receiver in service.config.notifications.receivers.items()
+        ]
+    )
+
+
+def _describe(
+    name: str, receiver: ReceiverSettings, queue: ReceiverQueue, streams: Mapping[str, StreamLabels]
+) -> schemas.Receiver:
+    coverage, drops = filter_coverage(receiver, streams), queue.drops.shown
+    dropped = schemas.DroppedMessages(count=drops.count, last_at=drops.last_at, reason=drops.reason) if drops else None
+    return schemas.Receiver(
+        name=name,
+        service=queue.sender.service,
+        grouped=bool(queue.backlog.window),
+        waiting=queue.backlog.count,
+        error=queue.error,
+        dropped=dropped,
+        warnings=receiver_warnings(receiver, queue.sender),
+        covers=coverage.streams[:MAX_NAMES],
+        covers_count=len(coverage.streams),
+        unmatched_streams=coverage.unmatched_streams,
+        unmatched_tags=coverage.unmatched_tags,
+        **receiver.model_dump(include={"streams", "tags", "kinds"}),
+    )
 
 
 @router.post("/{name}/test", responses=problems(404, 502))
@@ -39,9 +61,11 @@ async def test_receiver(service: TheService, receiver: Annotated[str, Path(alias
     settings = service.config.notifications
     if receiver not in settings.receivers:
         raise HTTPException(404, "there is no such receiver")
+    queue = service.notifier.queues[receiver]
     try:
         async with testing:
-            await asyncio.to_thread(send_test, receiver, settings, service.clock)
+            await asyncio.to_thread(send_test, receiver, settings, service.clock, queue.drops.untold)
     except DeliveryError as error:
         raise HTTPException(502, f"{receiver} did not take the message: {error}") from None
+    queue.passed_test()
     return schemas.Delivery(name=receiver, delivered=True)

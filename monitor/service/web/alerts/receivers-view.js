@@ -4,9 +4,10 @@ import { call, get } from "../common/api.js";
 import { badge } from "../streams/condition.js";
 import { poll } from "../common/contact.js";
 import { button, el, fill, keyedList, setText } from "../common/dom.js";
-import { kindName, plural, sentence } from "../common/format.js";
+import { kindName, moment, plural, sentence } from "../common/format.js";
 
 const TEST_TIMEOUT_MS = 320_000;
+const NAMES_SHOWN = 8;
 
 export function receiversView(signal) {
   const list = el("ul", { class: "rows", "aria-label": "Receivers" });
@@ -25,7 +26,9 @@ export function receiversView(signal) {
 }
 
 function row({ name }) {
-  const [labels, routes, trouble] = [el("span", { class: "badges" }), el("p", { class: "muted" }), el("p")];
+  const labels = el("span", { class: "badges" });
+  const [routes, coverage, trouble] = [el("p", { class: "muted" }), el("p", { class: "muted" }), el("p")];
+  let shown;
   const outcome = el("p", { role: "status" });
   const test = button("Send a test", send, { class: "writes", "aria-label": `Send a test: ${name}` });
 
@@ -35,6 +38,7 @@ function row({ name }) {
     try {
       await call("POST", `receivers/${encodeURIComponent(name)}/test`, { timeout: TEST_TIMEOUT_MS });
       fill(outcome, badge("good", "Delivered"));
+      update({ ...shown, error: null, dropped: null });
     } catch (error) {
       fill(outcome, badge("critical", "Not delivered"), ` ${error.message}`);
     }
@@ -42,12 +46,39 @@ function row({ name }) {
     test.focus();
   }
 
-  function update({ service, streams, tags, kinds, grouped, waiting, error }) {
-    fill(labels, badge("plain", service), error && badge("critical", "Failing"), waiting > 0 && badge("warning", `${plural(waiting, "message")} waiting`));
-    const which = streams.join() === "*" ? "every stream" : streams.join(", ");
-    const what = `${kinds ? kinds.map(kindName).join(", ") : "Every alert"} on ${which}${tags?.length ? ` tagged ${tags.join(" or ")}` : ""}`;
-    setText(routes, `${what} · one message ${grouped ? "for alerts that begin together" : "an alert"}`);
-    setText(trouble, sentence(error));
+  function update(receiver) {
+    shown = receiver;
+    const { service, waiting, error, dropped, warnings } = receiver;
+    fill(
+      labels,
+      badge("plain", service),
+      error && badge("critical", "Failing"),
+      waiting > 0 && badge("warning", `${plural(waiting, "message")} waiting`),
+      dropped && badge("critical", `${plural(dropped.count, "message")} dropped`),
+      receiver.covers_count === 0 && badge("warning", "Covers no stream"),
+    );
+    setText(routes, routesInWords(receiver));
+    setText(coverage, coverageInWords(receiver));
+    const failure = error && `${sentence(error).replace(/\.$/, "")}.`;
+    const drop = dropped && `A message was last dropped at ${moment(dropped.last_at)} (${dropped.reason}). A good test clears this.`;
+    setText(trouble, [failure, drop, ...warnings].filter(Boolean).join(" "));
   }
-  return { element: el("li", {}, el("div", { class: "row-text" }, el("h3", {}, name, labels), routes, trouble, outcome), test), update };
+  return { element: el("li", {}, el("div", { class: "row-text" }, el("h3", {}, name, labels), routes, coverage, trouble, outcome), test), update };
+}
+
+function routesInWords({ streams, tags, kinds, grouped }) {
+  const which = streams.join() === "*" ? "every stream" : streams.join(", ");
+  const what = `${kinds ? kinds.map(kindName).join(", ") : "Every alert"} on ${which}${tags.length ? ` tagged ${tags.join(" or ")}` : ""}`;
+  return `${what} · one message ${grouped ? "for alerts that begin together" : "an alert"}`;
+}
+
+function coverageInWords({ covers, covers_count: count, unmatched_streams: patterns, unmatched_tags: tags }) {
+  const more = count > NAMES_SHOWN ? ` and ${count - NAMES_SHOWN} more` : "";
+  return [
+    count ? `Covers ${plural(count, "stream")}: ${covers.slice(0, NAMES_SHOWN).join(", ")}${more}.` : "Nothing is sent to it until a stream matches.",
+    patterns.length > 0 && `No stream is named ${patterns.join(" or ")}.`,
+    tags.length > 0 && `No stream is tagged ${tags.join(" or ")}.`,
+  ]
+    .filter(Boolean)
+    .join(" ");
 }

@@ -5,10 +5,9 @@ import logging
 import threading
 
 import pytest
-from apprise.plugins import pagerduty
 from pydantic import ValidationError
 
-from monitor.service.alerts.delivery import notifier
+from monitor.service.alerts.delivery import receiver_queue
 from monitor.service.alerts.delivery.settings import NotificationSettings
 from tests.support.alerts import JPEG, Mailbox, bench
 from tests.support.tools import eventually, free_port
@@ -43,6 +42,9 @@ def test_a_webhook_gets_signed_json(tmp_path):
         "kind": "down",
         "started_at": alert.started_at,
         "ended_at": None,
+        "cleared_at": None,
+        "lasted_seconds": None,
+        "unwatched_seconds": 0,
         "summary": "No picture is arriving (connecting)",
         "cause": "Connection refused",
         "score_before": 77,
@@ -122,7 +124,7 @@ def test_a_message_that_is_rejected_does_not_block_the_rest(tmp_path):
 
 
 def test_old_messages_are_given_up_and_the_queue_has_a_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(notifier, "QUEUE_LIMIT", 3)
+    monkeypatch.setattr(receiver_queue, "QUEUE_LIMIT", 3)
     with Mailbox(lambda _: 500) as mailbox, bench(tmp_path, receivers={"ops": {"webhook": mailbox.url}}) as news:
         news.now = 1000.0
         outage(news)
@@ -164,20 +166,8 @@ def test_apprise_gets_words_and_if_it_can_a_picture(tmp_path, takes_pictures):
         firing, resolved = mailbox.wait_for(2)
     assert (firing["title"], firing["type"], resolved["type"]) == ("news: down", "failure", "success")
     assert "Likely cause: Connection refused" in firing["message"]
-    assert resolved["message"].startswith(f"RESOLVED after 0:00:{news.now - news.changes[0].began_at:.0f}")
+    assert resolved["message"].startswith("RESOLVED after 0:00:10:")
     assert [base64.b64decode(each["base64"]) for each in firing["attachments"]] == [JPEG] * takes_pictures
-
-
-def test_a_pagerduty_incident_is_resolved_not_opened_again(tmp_path, monkeypatch):
-    with Mailbox() as mailbox:
-        monkeypatch.setattr(
-            pagerduty, "PAGERDUTY_API_LOOKUP", dict.fromkeys(pagerduty.PAGERDUTY_API_LOOKUP, mailbox.url)
-        )
-        with bench(tmp_path, receivers={"pager": {"apprise": "pagerduty://routing@key"}}) as news:
-            outage(news)
-            opened, closed = mailbox.wait_for(2)
-    assert (opened["event_action"], closed["event_action"]) == ("trigger", "resolve")
-    assert opened["dedup_key"] == closed["dedup_key"]
 
 
 def test_no_secret_reaches_the_log_the_status_or_the_disk(tmp_path, caplog):

@@ -1,19 +1,18 @@
 """Messages as signed JSON."""
 
 import hmac
+import json
 import logging
 import re
 import ssl
+from collections.abc import Sequence
 from contextlib import suppress
 
 import httpx
 
 from monitor.clock import Clock
-from monitor.service.alerts.delivery.backlog import MessageBatch
-from monitor.service.alerts.delivery.message import DeliveryError, RejectedError, without_secrets
-from monitor.service.alerts.records import Message
+from monitor.service.alerts.delivery.message import OutageError, Parcel, error_for_status, without_secrets
 
-ABOUT_THE_MESSAGE = {400, 413, 415, 422}
 MAX_ANSWER = 2000
 ANSWER_SECONDS = 2
 
@@ -29,18 +28,26 @@ def signature(secret: str, timestamp: str, body: bytes) -> str:
 class Webhook:
     service = "Webhook"
     is_for_people = False
+    can_group = False
+    warnings: Sequence[str] = ()
 
     def __init__(self, url: str, secret: str | None, timeout: float, clock: Clock) -> None:
         self._url, self._secret, self._timeout, self._clock = url, secret, timeout, clock
         self._client: httpx.Client | None = None
 
-    def send(self, batch: MessageBatch) -> None:
-        for message in batch.messages:
-            self._post(message)
+    def takes(self, status: str) -> bool:
+        return True
 
-    def _post(self, message: Message) -> None:
-        body, timestamp = message.body.encode(), str(int(self._clock.unix()))
-        headers = {"Content-Type": "application/json", "X-ChipQA-Delivery": message.id, "X-ChipQA-Timestamp": timestamp}
+    def shows_drops(self, status: str) -> bool:
+        return True
+
+    def send(self, parcel: Parcel) -> None:
+        [news] = parcel.news
+        news = {name: value for name, value in news.items() if name != "pager_key"}
+        if drops := parcel.drops:
+            news["dropped"] = {"count": drops.count, "last_at": drops.last_at, "reason": drops.reason}
+        body, timestamp = json.dumps(news).encode(), str(int(self._clock.unix()))
+        headers = {"Content-Type": "application/json", "X-ChipQA-Delivery": parcel.id, "X-ChipQA-Timestamp": timestamp}
         if self._secret is not None:
             headers["X-ChipQA-Signature"] = signature(self._secret, timestamp, body)
         if self._client is None:  # loading the certificates is slow, so it is left to the sending thread
@@ -53,11 +60,10 @@ class Webhook:
                 status = answer.status_code
                 words = without_secrets(_first_words(answer, self._clock), self._url, self._secret)
         except httpx.TimeoutException:
-            raise DeliveryError(f"no answer within {self._timeout:g} s") from None
+            raise OutageError(f"no answer within {self._timeout:g} s") from None
         except (httpx.HTTPError, httpx.InvalidURL) as error:
-            raise DeliveryError(_describe(error)) from None
-        failure = RejectedError if status in ABOUT_THE_MESSAGE else DeliveryError
-        raise failure(f"it answered HTTP {status}: {words}".removesuffix(": "))
+            raise OutageError(_describe(error)) from None
+        raise error_for_status(status)(f"it answered HTTP {status}: {words}".removesuffix(": "))
 
 
 def _first_words(answer: httpx.Response, clock: Clock) -> str:

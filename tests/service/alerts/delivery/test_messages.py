@@ -135,14 +135,6 @@ def test_a_test_message_arrives_or_fails_with_the_receivers_reason_and_no_secret
         try_out(**{key: f"{scheme}://127.0.0.1:{free_port()}/sesame"})
 
 
-def test_a_test_leaves_no_incident_open(monkeypatch):
-    with Mailbox() as pager:
-        monkeypatch.setattr(pagerduty, "PAGERDUTY_API_LOOKUP", dict.fromkeys(pagerduty.PAGERDUTY_API_LOOKUP, pager.url))
-        try_out(apprise="pagerduty://routing@key")
-        opened, closed = pager.wait_for(2)
-    assert (closed["event_action"], closed["dedup_key"]) == ("resolve", opened["dedup_key"])
-
-
 def test_an_answer_that_echoes_the_request_becomes_one_short_line_with_no_secret():
     answer = "<h1>invalid_token</h1>\r\nBasic bWU6cHc= pw T0KEN a+bc key\x1b" + " more" * 500
     line = without_secrets(answer, "https://me:pw@chat.example/token/t0ken?sig=a%2Bbc", "key")

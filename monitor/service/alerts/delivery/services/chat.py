@@ -1,0 +1,58 @@
+"""Messages for people, through Apprise: chat, mail and SMS."""
+
+import base64
+from collections.abc import Sequence
+from contextlib import suppress
+
+from apprise import NotifyType, OverflowMode
+from apprise.attachment.memory import AttachMemory
+
+from monitor.service.alerts.delivery.message import DeliveryError, News, Parcel
+from monitor.service.alerts.delivery.services.plugin import Plugin
+from monitor.service.alerts.delivery.words import fitting, text
+
+TYPES = {
+    "firing": NotifyType.FAILURE,
+    "resolved": NotifyType.SUCCESS,
+    "switched": NotifyType.WARNING,
+    "test": NotifyType.INFO,
+}
+PICTURE_SUFFIXES = {"before_jpeg": "-before", "snapshot_jpeg": "", "damage_jpeg": "-damage"}
+"""A message's picture fields, each with what follows the stream's name in the name of its attachment."""
+
+
+class Chat:
+    is_for_people = True
+    can_group = True
+    warnings: Sequence[str] = ()
+
+    def __init__(self, plugin: Plugin) -> None:
+        self._plugin = plugin
+        self.service = plugin.name
+
+    def takes(self, status: str) -> bool:
+        return True
+
+    def shows_drops(self, status: str) -> bool:
+        return True
+
+    def send(self, parcel: Parcel) -> None:
+        plugin, kind = self._plugin, TYPES[parcel.status]
+        title = fitting.cut(text.title(parcel), plugin.title_limit)
+        splits = plugin.service.overflow_mode == OverflowMode.SPLIT  # the URL asks for a long message in several parts
+        body = fitting.fit(parcel, plugin.size, None if splits else plugin.body_limit(title))
+        if plugin.service.attachment_support and (pictures := _pictures(parcel.news)):
+            with suppress(DeliveryError):  # a service that may not upload pictures must still get the words
+                plugin.notify(title, body, kind, pictures)
+                return
+        plugin.notify(title, body, kind)
+
+
+def _pictures(news: Sequence[News]) -> list[AttachMemory]:
+    """A message's attachments, all from the alert that has the most: the last good, the bad and the marked picture."""
+    alert = max(news, key=lambda alert: sum(bool(alert.get(field)) for field in PICTURE_SUFFIXES))
+    suffixes = {alert[field]: suffix for field, suffix in PICTURE_SUFFIXES.items() if alert.get(field)}
+    return [
+        AttachMemory(content=base64.b64decode(jpeg), name=f"{alert['stream']}{suffix}.jpg", mimetype="image/jpeg")
+        for jpeg, suffix in suffixes.items()
+    ]

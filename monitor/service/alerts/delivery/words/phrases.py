@@ -1,0 +1,55 @@
+"""Phrases that several kinds of message share."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+from monitor.service.alerts.delivery.message import News
+from monitor.service.alerts.records import ALERT_KINDS
+
+
+class Detail(NamedTuple):
+    """How fully a message lists streams."""
+
+    names: int
+    """The most streams that are named in one line."""
+    titles: bool
+
+
+def moment(unix: float) -> str:
+    return f"{datetime.fromtimestamp(unix, UTC):%Y-%m-%d %H:%M:%S} UTC"
+
+
+def began_at(alerts: Sequence[News]) -> float:
+    return float(min(alert.get("began_at") or alert["started_at"] for alert in alerts))
+
+
+def lasted(alerts: Sequence[News]) -> timedelta:
+    """How long any of the alerts had trouble, without the wait to clear or the time in which nothing watched."""
+    seconds, reached = 0.0, 0.0
+    for alert in sorted(alerts, key=lambda alert: began_at([alert])):
+        start, end = began_at([alert]), alert.get("cleared_at") or alert["ended_at"]
+        overlap = max(reached - start, 0)
+        seconds += max(end - start - max(overlap, alert.get("unwatched_seconds", 0)), 0)
+        reached = max(reached, end)
+    return timedelta(seconds=round(seconds))
+
+
+def stream_name(alert: News, detail: Detail) -> str:
+    return f"{alert['title']} ({alert['stream']})" if detail.titles and alert.get("title") else alert["stream"]
+
+
+def listed(alerts: Sequence[News], detail: Detail) -> list[str]:
+    """A line for each kind of alert and each way in which it ended, with the streams that have it."""
+    alike = defaultdict(list)
+    for alert in alerts:
+        alike[alert["kind"], alert["resolution"]].append(alert)
+    lines = []
+    for (kind, resolution), some in alike.items():
+        named = sorted(some, key=lambda alert: alert["stream"])[: detail.names]
+        names = ", ".join(stream_name(alert, detail) for alert in named)
+        more = f" and {len(some) - len(named)} more" if len(some) > len(named) else ""
+        what = some[0]["summary"] if len(some) == 1 else ALERT_KINDS.get(kind, kind)
+        lines.append(f"{what}: {names}{more}. {resolution or ''}")
+    return lines
