@@ -8,8 +8,11 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from monitor.service.alerts.delivery.message import News, type_of
 from monitor.service.alerts.records import Message
 
+MessageSubject = tuple[str, ...]
+"""What a message is about: a stream's kind of alert, an incident, or a stage's best stream."""
 MAX_GATHERING = 5
 """How long a steady trickle of alerts can hold back the first of them, in multiples of group_seconds."""
 MAX_STRAGGLING = 10
@@ -22,14 +25,17 @@ class MessageBatch:
     due_at: float
     """`opened_at` and `due_at` are seconds on the monotonic clock."""
     messages: list[Message] = field(default_factory=list)
-    subjects: set[tuple[str, str]] = field(default_factory=set)
-    """The stream and kind of each message. News of one subject is never reordered."""
+    subjects: set[MessageSubject] = field(default_factory=set)
+    """News of one subject is never reordered."""
+    type: str = "alert"
     is_open: bool = True
     still_firing: int = 0
     """For a batch of resolutions, how many alerts of the same group are still firing."""
     opens: set[str] = field(default_factory=set)
     closes: set[str] = field(default_factory=set)
-    """`opens` and `closes` are the ids of the alerts whose beginnings, and whose ends, the batch tells."""
+    """`opens` and `closes` are the ids of the alerts or incidents whose beginnings, and whose ends, it tells."""
+    roots: dict[str, News] = field(default_factory=dict)
+    """The root of each alert's incident, by the alert's id, as last noted."""
     failures: int = 0
     refusals: int = 0
     retry_at: float = 0.0
@@ -64,19 +70,27 @@ class MessageBatches:
         self._unannounced: set[str] = set()
         """The ids of the alerts whose beginnings were dropped, and whose ends have not yet gone."""
 
-    def add(self, message: Message, now: float) -> None:
+    def add(self, message: Message, now: float) -> MessageBatch:
         news = json.loads(message.body)
-        subject, is_firing = (news["stream"], news["kind"]), news["status"] == "firing"
-        if self.window:
+        subject, is_firing = _subject_of(news), news["status"] == "firing"
+        if self.window and type_of(news) == "alert":
             choose = self._for_firing if is_firing else self._for_resolved
             batch = choose(news["id"], subject, message, now)
         else:
             batch = self._open(now)
+        batch.type = type_of(news)
         batch.subjects.add(subject)
-        (batch.opens if is_firing else batch.closes).add(news["id"])
+        if is_firing:
+            batch.opens.add(news["id"])
+        elif news["status"] == "resolved":
+            batch.closes.add(news["id"])
         batch.messages.append(message)
         self.count += 1
         self.size += len(message.body)
+        return batch
+
+    def earlier_about_the_same(self, batch: MessageBatch) -> list[MessageBatch]:
+        return [other for other in self.batches if other is not batch and other.subjects & batch.subjects]
 
     def take_due(self, now: float, least_tried: bool = False) -> MessageBatch | None:
         """The first batch that may be sent now, or of those the one that has failed least.
@@ -116,13 +130,13 @@ class MessageBatches:
         return batch.messages
 
     def _due(self, now: float) -> Iterator[MessageBatch]:
-        held: set[tuple[str, str]] = set()
+        held: set[MessageSubject] = set()
         for batch in self.batches:
             if batch.ready_at <= now and held.isdisjoint(batch.subjects):
                 yield batch
             held |= batch.subjects
 
-    def _for_firing(self, alert: str, subject: tuple[str, str], message: Message, now: float) -> MessageBatch:
+    def _for_firing(self, alert: str, subject: MessageSubject, message: Message, now: float) -> MessageBatch:
         earlier = [batch for batch in self.batches if subject in batch.subjects]
         for batch in earlier:  # the end of its last alert must not hold this one back
             batch.due_at, batch.is_open = min(batch.due_at, now), False
@@ -132,7 +146,7 @@ class MessageBatches:
         self._newest.unresolved += 1
         return self._prolong(self._newest.firing, now)
 
-    def _for_resolved(self, alert: str, subject: tuple[str, str], message: Message, now: float) -> MessageBatch:
+    def _for_resolved(self, alert: str, subject: MessageSubject, message: Message, now: float) -> MessageBatch:
         group = self._groups.pop(alert, None)
         if group is None:
             if not (self._orphans and self._accepts(self._orphans, message, [])):
@@ -159,3 +173,8 @@ class MessageBatches:
     def _open(self, now: float) -> MessageBatch:
         self.batches.append(MessageBatch(now, now))
         return self.batches[-1]
+
+
+def _subject_of(news: News) -> MessageSubject:
+    fields = {"alert": ("stream", "kind"), "incident": ("id",), "switch": ("channel", "stage")}[type_of(news)]
+    return (type_of(news), *(news[name] for name in fields))

@@ -4,11 +4,16 @@ import base64
 from dataclasses import asdict
 from urllib.parse import quote
 
+from monitor.service.alerts.delivery.lengths import cleared_at, lasted_seconds
 from monitor.service.alerts.delivery.message import News
+from monitor.service.alerts.incident import IncidentNews
 from monitor.service.alerts.records import Alert, Pictures, new_id
+from monitor.service.alerts.switch import Switch
 from monitor.service.labels import StreamLabels
 
 MESSAGE_VERSION = 1
+MAX_ALERTS = 100
+"""The most alerts that an incident's message gives in full."""
 OUR_OWN_FIELDS = ("silenced", "notified", "source", "model")
 
 
@@ -20,6 +25,32 @@ def news_of_alert(alert: Alert, labels: StreamLabels, public_url: str | None) ->
         **asdict(labels),
         "link": _link(public_url, "streams", alert.stream),
         "alert_link": _link(public_url, "alerts", alert.id),
+    }
+
+
+def news_of_incident(news: IncidentNews, public_url: str | None) -> News:
+    incident, has_ended = news.incident, news.incident.ended_at is not None
+    alerts = [news_of_alert(alert, news.labels.get(alert.stream, StreamLabels()), public_url) for alert in news.alerts]
+    return {
+        "version": MESSAGE_VERSION,
+        "type": "incident",
+        "status": "resolved" if has_ended else "firing",
+        **asdict(incident),
+        "cleared_at": max(map(cleared_at, alerts)) if has_ended else None,
+        "lasted_seconds": lasted_seconds(alerts) if has_ended else None,
+        "channel_title": news.channel_title,
+        "alerts": alerts[:MAX_ALERTS],
+        "link": _link(public_url, "incidents", incident.id),
+    }
+
+
+def news_of_switch(switch: Switch, public_url: str | None) -> News:
+    return {
+        "version": MESSAGE_VERSION,
+        "type": "switch",
+        "status": "switched",
+        **asdict(switch),
+        "link": _link(public_url, "channels", switch.channel),
     }
 
 

@@ -3,7 +3,7 @@
 import base64
 import html
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 from urllib.parse import quote, unquote, urlsplit
 
@@ -39,6 +39,11 @@ def error_for_status(status: int) -> type[DeliveryError]:
     return OutageError if status in ABOUT_THE_RECEIVER else DeliveryError
 
 
+def type_of(news: News) -> str:
+    """What a message is about: `alert`, `incident` or `switch`."""
+    return str(news.get("type", "alert"))
+
+
 class Parcel(NamedTuple):
     """What a sender makes one message of."""
 
@@ -52,6 +57,8 @@ class Parcel(NamedTuple):
     """How often the receiver has refused this message."""
     drops: Drops | None = None
     """Earlier messages that were dropped, of which this one tells."""
+    roots: Mapping[str, News] = {}
+    """For a group of alerts, the root of each one's incident, by the alert's id. A root need not be in the group."""
 
     @property
     def status(self) -> str:

@@ -5,7 +5,6 @@ message, which is dropped at the third. After any other failure one more message
 it was, and nothing is dropped.
 """
 
-import json
 import logging
 import threading
 from collections import Counter
@@ -13,7 +12,8 @@ from collections import Counter
 from monitor.clock import Clock
 from monitor.service.alerts.delivery.backlog import MessageBatch, MessageBatches
 from monitor.service.alerts.delivery.drops import DropLog
-from monitor.service.alerts.delivery.message import DeliveryError, OutageError, Parcel, RejectedError
+from monitor.service.alerts.delivery.message import DeliveryError, News, OutageError, RejectedError
+from monitor.service.alerts.delivery.parcels import pack
 from monitor.service.alerts.delivery.senders import deliver, make_sender
 from monitor.service.alerts.delivery.settings import NotificationSettings
 from monitor.service.alerts.delivery.words.text import drops_in_words
@@ -24,6 +24,11 @@ log = logging.getLogger(__name__)
 QUEUE_LIMIT = 10_000
 QUEUE_BYTES = 64 * 2**20
 REJECTIONS_ALLOWED = 3
+SWITCH_RETRY_SECONDS = 5
+"""The longest pause between attempts at a receiver of switches."""
+OLD_SWITCH_SECONDS = 60
+SECOND_LOOK_SECONDS = 15
+"""How long an old switch waits after a start, so that a look at the streams as they are now can replace it."""
 
 
 class ReceiverQueue:
@@ -46,8 +51,12 @@ class ReceiverQueue:
         receiver = settings.receivers[self._name]
         self._settings, self.sender = settings, make_sender(receiver, settings.timeout_seconds, self._clock)
         grouped = self.sender.is_for_people if receiver.grouped is None else receiver.grouped
+        grouped = grouped and self.sender.can_group and receiver.send == "alerts"
+        self._longest_pause = settings.max_retry_seconds
+        if receiver.send == "switches":
+            self._longest_pause = min(self._longest_pause, SWITCH_RETRY_SECONDS)
         with self._changed:
-            self.backlog.window = settings.group_seconds if grouped and self.sender.can_group else 0
+            self.backlog.window = settings.group_seconds if grouped else 0
         self._retry()
 
     @property
@@ -57,10 +66,17 @@ class ReceiverQueue:
 
     def put(self, message: Message) -> None:
         with self._changed:
-            self.backlog.add(message, self._clock.monotonic())
+            batch = self.backlog.add(message, self._clock.monotonic())
+            if batch.type == "switch":
+                self._supersede(batch)
             while self.backlog.count > QUEUE_LIMIT or self.backlog.size > QUEUE_BYTES:
                 self._drop(self.backlog.most_expendable(), "too many were waiting")
             self._changed.notify()
+
+    def note_root(self, root: News, alert_ids: set[str]) -> None:
+        with self._changed:
+            for batch in self.backlog.batches if self.backlog.window else ():
+                batch.roots.update(dict.fromkeys(batch.opens & alert_ids, root))
 
     def passed_test(self) -> None:
         """A test got through, and told of any drops: the receiver works, and what waits is tried at once."""
@@ -87,6 +103,14 @@ class ReceiverQueue:
             while self.backlog.batches:
                 self._drop(self.backlog.batches[0], "it is no longer a receiver")
         self.drops.clear()
+
+    def _supersede(self, switch: MessageBatch) -> None:
+        """Only a stage's latest switch waits: an earlier one would send a script to a stream that has since failed."""
+        for earlier in self.backlog.earlier_about_the_same(switch):
+            self._remove(earlier)
+        if self._clock.unix() - switch.messages[0].created_at > OLD_SWITCH_SECONDS:
+            switch.due_at += SECOND_LOOK_SECONDS
+        self._retry()
 
     def _retry(self) -> None:
         with self._changed:
@@ -123,7 +147,7 @@ class ReceiverQueue:
 
     def _pause(self, failures: int) -> float:
         """Seconds before the next attempt."""
-        return float(min(2 ** min(failures - 1, 12), self._settings.max_retry_seconds))
+        return float(min(2 ** min(failures - 1, 12), self._longest_pause))
 
     def _set_aside(self, batch: MessageBatch) -> None:
         with self._changed:
@@ -142,18 +166,11 @@ class ReceiverQueue:
         return None
 
     def _attempt(self, batch: MessageBatch) -> DeliveryError | None:
-        sender, news = self.sender, [json.loads(message.body) for message in batch.messages]
-        status = news[0]["status"]
-        if not sender.takes(status):
+        sender = self.sender
+        parcels = pack(batch, sender, self.drops.untold, self._clock.unix())
+        if not parcels:
             self._remove(batch)
             return None
-        drops = self.drops.untold if sender.shows_drops(status) else None
-        parcels = [Parcel(batch.messages[0].id, news, batch.still_firing, batch.refusals, drops)]
-        if not sender.can_group:  # the group may have gathered before a reload gave the receiver another address
-            parcels = [
-                Parcel(message.id, [each], 0, batch.refusals, drops)
-                for message, each in zip(batch.messages, news, strict=True)
-            ]
         try:
             for parcel in parcels:
                 deliver(sender, parcel)
@@ -165,7 +182,7 @@ class ReceiverQueue:
             return error
         if self.error:
             log.info("Messages to %s are getting through again", self._name)
-        if drops:
+        if drops := parcels[0].drops:
             self.drops.mark_told(drops)
         self._counts["sent"] += 1
         self.error = None

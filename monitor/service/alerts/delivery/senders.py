@@ -49,10 +49,15 @@ def make_sender(receiver: ReceiverSettings, timeout: float, clock: Clock) -> Sen
 def receiver_warnings(receiver: ReceiverSettings, sender: Sender) -> list[str]:
     """Sentences on where a valid receiver will not do what its owner may expect. They hold no secret."""
     warnings = list(sender.warnings)
-    if receiver.grouped and not sender.can_group:
+    if receiver.grouped and receiver.send != "alerts":
+        warnings.append(f"grouped is ignored: {receiver.send} are never grouped.")
+    elif receiver.grouped and not sender.can_group:
         warnings.append(
-            f"grouped is ignored: {sender.service} gets an incident for each alert, so that each can be closed."
+            f"grouped is ignored: {sender.service} gets an incident for each alert, so that each can be closed. "
+            "For fewer pages, use send: incidents."
         )
+    if receiver.kinds is not None and receiver.send == "switches":
+        warnings.append("kinds is ignored: a switch has no kind.")
     return warnings
 
 

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
@@ -34,6 +34,8 @@ class ReceiverSettings(Settings):
     """The key that signs the webhook's messages."""
     apprise: SecretStr | None = None
     """An Apprise URL, such as slack://..., pagerduty://... or mailtos://..."""
+    send: Literal["alerts", "incidents", "switches"] = "alerts"
+    """What it is told of: each alert, each incident, or each change of a stage's best stream."""
     streams: tuple[str, ...] = ("*",)
     """Names, or patterns such as sport-*."""
     tags: Tags = ()
@@ -60,6 +62,16 @@ class ReceiverSettings(Settings):
             raise ValueError("only a webhook takes a secret")
         if self.grouped and self.webhook is not None:
             raise ValueError("a webhook gets one message an alert, and cannot be grouped")
+        return self
+
+    @model_validator(mode="after")
+    def _sends_no_switch_to_a_pager(self) -> Self:
+        if self.send == "switches" and self.apprise is not None:
+            from monitor.service.alerts.delivery.services.pagers import make_pager
+            from monitor.service.alerts.delivery.services.plugin import Plugin
+
+            if make_pager(Plugin(self.apprise.get_secret_value())):
+                raise ValueError("a pager cannot take switches, which have no end to close them; use send: incidents")
         return self
 
     def covers(self, stream: str, labels: StreamLabels | None) -> bool:

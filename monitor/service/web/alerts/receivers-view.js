@@ -66,10 +66,13 @@ function row({ name }) {
   return { element: el("li", {}, el("div", { class: "row-text" }, el("h3", {}, name, labels), routes, coverage, trouble, outcome), test), update };
 }
 
-function routesInWords({ streams, tags, kinds, grouped }) {
-  const which = streams.join() === "*" ? "every stream" : streams.join(", ");
-  const what = `${kinds ? kinds.map(kindName).join(", ") : "Every alert"} on ${which}${tags.length ? ` tagged ${tags.join(" or ")}` : ""}`;
-  return `${what} · one message ${grouped ? "for alerts that begin together" : "an alert"}`;
+function routesInWords({ send, streams, tags, kinds, grouped }) {
+  const names = streams.join() === "*" ? "every stream" : streams.join(", ");
+  const which = `${names}${tags.length ? ` tagged ${tags.join(" or ")}` : ""}`;
+  const what = kinds?.map(kindName).join(", ");
+  if (send === "switches") return `Switches in the stages of ${which} · one message at each change of the best stream`;
+  if (send === "incidents") return `Incidents ${what ? `with ${what} ` : ""}on ${which} · one message when it opens, and one when it ends`;
+  return `${what ?? "Every alert"} on ${which} · one message ${grouped ? "for alerts that begin together" : "an alert"}`;
 }
 
 function coverageInWords({ covers, covers_count: count, unmatched_streams: patterns, unmatched_tags: tags }) {

@@ -7,10 +7,11 @@ from apprise.manager_plugins import NotificationManager
 
 from monitor.service.alerts.delivery import receiver_queue
 from monitor.service.alerts.delivery.bodies import news_of_alert
+from monitor.service.alerts.delivery.lengths import lasted_seconds
 from monitor.service.alerts.delivery.message import OutageError, Parcel, RejectedError
 from monitor.service.alerts.delivery.services import plugin
 from monitor.service.alerts.delivery.services.chat import Chat
-from monitor.service.alerts.delivery.words import fitting, phrases
+from monitor.service.alerts.delivery.words import fitting
 from monitor.service.alerts.records import Alert
 from monitor.service.labels import StreamLabels
 from tests.support.alerts import Mailbox, bench
@@ -174,4 +175,4 @@ def test_a_refused_group_is_sent_again_shorter():
 )
 def test_a_length_leaves_out_the_wait_to_clear_and_unwatched_time(spans, seconds):
     alerts = [{"began_at": a, "cleared_at": b, "unwatched_seconds": c, "ended_at": 300} for a, b, c in spans]
-    assert phrases.lasted(alerts).total_seconds() == seconds
+    assert lasted_seconds(alerts) == seconds

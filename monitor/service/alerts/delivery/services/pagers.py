@@ -66,7 +66,8 @@ class Pager:
         self.warnings: list[str] = []
 
     def takes(self, status: str) -> bool:
-        return True
+        """A switch may have been waiting since before a reload made the receiver a pager."""
+        return status != "switched"
 
     def shows_drops(self, status: str) -> bool:
         """The words of a message that closes an incident are thrown away by some pagers, and read by nobody."""
@@ -91,7 +92,7 @@ class OpenOnlyPager(Pager):
         )
 
     def takes(self, status: str) -> bool:
-        return status != "resolved"
+        return super().takes(status) and status != "resolved"
 
     def send(self, parcel: Parcel) -> None:
         # Spike adds a message to any open incident of the same title, and then pages nobody.
@@ -119,7 +120,7 @@ class KeyedPager(Pager):
             )
 
     def takes(self, status: str) -> bool:
-        return not (status == "resolved" and self._only_opens)
+        return super().takes(status) and not (status == "resolved" and self._only_opens)
 
     def send(self, parcel: Parcel) -> None:
         key, page = self._key(parcel), self._write(parcel)

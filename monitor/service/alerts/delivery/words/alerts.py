@@ -2,9 +2,11 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from datetime import timedelta
 
+from monitor.service.alerts.delivery.lengths import began_at, lasted_seconds
 from monitor.service.alerts.delivery.message import News, Parcel
-from monitor.service.alerts.delivery.words.phrases import Detail, began_at, lasted, listed, moment, stream_name
+from monitor.service.alerts.delivery.words.phrases import Detail, alert_in_words, listed, moment, stream_name
 
 
 def title(parcel: Parcel) -> str:
@@ -20,9 +22,11 @@ def lines(parcel: Parcel, detail: Detail) -> list[str | None]:
     if parcel.status == "test":
         said = [f"TEST: {what}."]
     elif parcel.status == "firing":
-        said = [f"FIRING: {what}.", _cause(alerts), _why(alerts), f"Since {moment(began_at(alerts))}."]
+        said = _root_first(parcel, detail) or [f"FIRING: {what}.", _cause(alerts)]
+        said += [_why(alerts), f"Since {moment(min(map(began_at, alerts)))}."]
     else:
-        said = [f"RESOLVED after {lasted(alerts)}: {what}.", None if several else first["resolution"]]
+        lasted = timedelta(seconds=round(lasted_seconds(alerts)))
+        said = [f"RESOLVED after {lasted}: {what}.", None if several else first["resolution"]]
         said.append(f"Still firing: {parcel.still_firing} of the same group." if parcel.still_firing else None)
     if not several:
         stream = f"Stream: {stream_name(first, detail)}" if detail.titles and first.get("title") else None
@@ -31,6 +35,26 @@ def lines(parcel: Parcel, detail: Detail) -> list[str | None]:
         return [*said, first["link"], *listed(alerts, detail)]
     link = first["link"] and first["link"].partition("#")[0] + "#/alerts"
     return [*said, _shared(alerts), link, *listed(alerts, detail)]
+
+
+def _root_first(parcel: Parcel, detail: Detail) -> list[str | None] | None:
+    """A group's first lines, about the root that explains most of it. None if no alert explains another."""
+    root = main_root(parcel)
+    if root is None:
+        return None
+    count = sum(each["id"] == root["id"] for each in parcel.roots.values())
+    share = "" if count == len(parcel.news) else f" of {count}"
+    return [
+        f"FIRING: {len(parcel.news)} alerts. Root{share}: {alert_in_words(root, detail)}.",
+        root["cause"] and f"Likely cause{share}: {root['cause']}",
+    ]
+
+
+def main_root(parcel: Parcel) -> News | None:
+    """The root that has the most symptoms in a group of alerts."""
+    roots = {root["id"]: root for root in parcel.roots.values()}
+    symptoms = Counter(root["id"] for alert_id, root in parcel.roots.items() if alert_id != root["id"])
+    return roots[symptoms.most_common(1)[0][0]] if symptoms and len(parcel.news) > 1 else None
 
 
 def _cause(alerts: Sequence[News]) -> str | None:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 from monitor.service.alerts.delivery.message import News
@@ -21,23 +21,12 @@ def moment(unix: float) -> str:
     return f"{datetime.fromtimestamp(unix, UTC):%Y-%m-%d %H:%M:%S} UTC"
 
 
-def began_at(alerts: Sequence[News]) -> float:
-    return float(min(alert.get("began_at") or alert["started_at"] for alert in alerts))
-
-
-def lasted(alerts: Sequence[News]) -> timedelta:
-    """How long any of the alerts had trouble, without the wait to clear or the time in which nothing watched."""
-    seconds, reached = 0.0, 0.0
-    for alert in sorted(alerts, key=lambda alert: began_at([alert])):
-        start, end = began_at([alert]), alert.get("cleared_at") or alert["ended_at"]
-        overlap = max(reached - start, 0)
-        seconds += max(end - start - max(overlap, alert.get("unwatched_seconds", 0)), 0)
-        reached = max(reached, end)
-    return timedelta(seconds=round(seconds))
-
-
 def stream_name(alert: News, detail: Detail) -> str:
     return f"{alert['title']} ({alert['stream']})" if detail.titles and alert.get("title") else alert["stream"]
+
+
+def alert_in_words(alert: News, detail: Detail) -> str:
+    return f"{stream_name(alert, detail)}: {alert['summary']}"
 
 
 def listed(alerts: Sequence[News], detail: Detail) -> list[str]:

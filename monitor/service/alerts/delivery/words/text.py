@@ -2,20 +2,21 @@
 
 import re
 
-from monitor.service.alerts.delivery.message import Parcel
-from monitor.service.alerts.delivery.words import alerts
+from monitor.service.alerts.delivery.message import Parcel, type_of
+from monitor.service.alerts.delivery.words import alerts, incidents, switches
 from monitor.service.alerts.delivery.words.phrases import Detail, moment
 from monitor.service.alerts.records import Drops
 
+WRITERS = {"alert": alerts, "incident": incidents, "switch": switches}
 MENTION = re.compile(r"@(?=everyone|here|channel|all|room)|(?<=<)[@!]", re.IGNORECASE)
 
 
 def title(parcel: Parcel) -> str:
-    return _harmless(alerts.title(parcel))
+    return _harmless(WRITERS[type_of(parcel.news[0])].title(parcel))
 
 
 def lines(parcel: Parcel, detail: Detail) -> list[str]:
-    first, *rest = alerts.lines(parcel, detail)
+    first, *rest = WRITERS[type_of(parcel.news[0])].lines(parcel, detail)
     dropped = parcel.drops and drops_in_words(parcel.drops, "this receiver")
     return [_harmless(line) for line in (first, dropped, *rest) if line]
 
