@@ -15,7 +15,7 @@ from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.connection import Chunks, Connection
 from monitor.ingest.network.credentials import Credentials
 from monitor.ingest.network.retry_after import RetryAfter
-from monitor.ingest.network.tls import tls_context
+from monitor.ingest.network.tls import explain_tls_error, tls_context
 from monitor.ingest.network.urls import check_host, check_url, join, origin_of, resolve
 from monitor.ingest.settings import MEGABYTE, REDIRECTS
 
@@ -217,8 +217,8 @@ def _describe(error: Exception) -> str:
         return "cannot connect: the server does not answer"
     if isinstance(error, httpx.TimeoutException):
         return "the server sends nothing"
-    if "CERTIFICATE_VERIFY_FAILED" in str(error):
-        return "the server's TLS certificate is not trusted (see ca_file)"
+    if tls_error := explain_tls_error(error):
+        return tls_error
     if isinstance(error, httpx.ConnectError):
         return f"cannot connect: {str(error).rpartition('] ')[2]}"
     if isinstance(error, httpx.LocalProtocolError):

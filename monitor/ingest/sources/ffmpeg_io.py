@@ -10,8 +10,10 @@ from av.container import InputContainer
 from monitor.errors import SourceError
 from monitor.ingest.connection import Chunks, Connection, HungUpError, StalledError
 from monitor.ingest.decode.containers import open_container
+from monitor.ingest.network.tls import find_tls_error
 
 CANNOT_LISTEN = (errno.EADDRINUSE, errno.EADDRNOTAVAIL, errno.EACCES)
+TLS_PORTS = {"rtmps": 443, "rtsps": 322}
 
 
 def open_bytes(url: str, options: dict[str, str], open_seconds: float, read_seconds: float) -> InputContainer:
@@ -49,8 +51,10 @@ def connection_error(error: av.FFmpegError, connection: Connection, url: SplitRe
         return SourceError(f"{place} sent no stream: is anything being published there?")
     if url.scheme == "udp" and error.errno in CANNOT_LISTEN:
         return listening_error(error, url)
-    if error.errno == errno.EIO and url.scheme in ("rtmps", "rtsps") and connection.source.verify_tls:
-        return SourceError(f"{place} hung up, or its TLS certificate is not trusted (see ca_file)")
+    if url.scheme in TLS_PORTS:
+        port = url.port or TLS_PORTS[url.scheme]
+        if tls_error := find_tls_error(connection.source, url.hostname or "", port, connection.timeout):
+            return SourceError(tls_error)
     refused = error.errno == errno.EPERM and url.scheme.startswith("rtmp")  # FFmpeg's code for a server's error status
     if refused or error.errno == errno.EIO or isinstance(error, av.EOFError | av.UnknownError):
         return SourceError(f"{place} turned the request down or hung up: check the application and stream name")

@@ -2,7 +2,6 @@
 
 import re
 import socket
-import ssl
 from collections.abc import Iterator
 from urllib.parse import SplitResult
 
@@ -12,7 +11,7 @@ from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.connection import Connection, HungUpError
 from monitor.ingest.decode.containers import NO_VIDEO, open_container
 from monitor.ingest.decode.packets import Demuxer, Item, video_stream
-from monitor.ingest.network.tls import ffmpeg_tls_options, tls_context
+from monitor.ingest.network.tls import explain_tls_error, ffmpeg_tls_options, tls_context
 from monitor.ingest.network.urls import check_url, resolve, scheme_of
 from monitor.ingest.notices import Opened
 from monitor.ingest.settings import REDIRECTS
@@ -75,8 +74,7 @@ def _describe(connection: Connection, url: SplitResult) -> bytes:
                 if not (data := opened.recv(4096)):
                     break
                 answer += data
-    except ssl.SSLCertVerificationError:
-        raise SourceError("the server's TLS certificate is not trusted (see ca_file)") from None
     except OSError as error:
-        raise SourceError(f"cannot connect to {place}: {error.strerror or 'it does not answer'}") from None
+        unreachable = f"cannot connect to {place}: {error.strerror or 'it does not answer'}"
+        raise SourceError(explain_tls_error(error) or unreachable) from None
     return answer.partition(b"\r\n\r\n")[0]

@@ -244,8 +244,8 @@ def test_https_is_verified(segments, certificate):
         origin.routes |= {"0.ts": segments[0], "index.m3u8": playlist("0.ts")}
         by_address = origin.url("index.m3u8")
         by_name = by_address.replace("127.0.0.1", "localhost")
-        assert "certificate is not trusted" in str(error_of(by_name))
-        assert "certificate is not trusted" in str(error_of(by_address, ca_file=str(certificate)))
+        assert "certificate is not trusted: it is self-signed" in str(error_of(by_name))
+        assert "it is for another host name" in str(error_of(by_address, ca_file=str(certificate)))
         assert len(read(by_name, ca_file=str(certificate)).pictures) == 25
         assert len(read(by_address, verify_tls=False).pictures) == 25
 
