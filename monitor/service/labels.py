@@ -1,6 +1,7 @@
 """What operators know a stream by, and how streams are chosen by it."""
 
-from collections.abc import Collection
+import unicodedata
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Annotated
@@ -30,3 +31,30 @@ def is_named(name: str, labels: StreamLabels, pattern: str) -> bool:
 def has_any(tags: Collection[str], wanted: Collection[str]) -> bool:
     """Whether any wanted tag is among the tags. True if none is wanted."""
     return not wanted or any(tag in tags for tag in wanted)
+
+
+def is_tagged(labels: StreamLabels, wanted: Collection[str]) -> bool:
+    """As has_any(), in any letter case. For filtering a list: what a silence or a receiver covers is exact."""
+    return not wanted or has_any([_folded(tag) for tag in labels.tags], [_folded(tag) for tag in wanted])
+
+
+def is_found_by(name: str, labels: StreamLabels, search: str) -> bool:
+    """Whether each word of a search is part of the stream's name, title, ladder or tags, in any letter case."""
+    if not search:
+        return True
+    text = _folded(" ".join([name, labels.title or "", labels.ladder or "", *labels.tags]))
+    return all(word in text for word in _folded(search).split())
+
+
+def streams_called(wanted: str, labels: Mapping[str, StreamLabels]) -> set[str]:
+    """The stream or the ladder's rungs of that name. Failing those, any of that name or title in another case."""
+    exact = {name for name, own in labels.items() if wanted in (name, own.ladder)}
+    return exact or {
+        name
+        for name, own in labels.items()
+        if _folded(wanted) in map(_folded, filter(None, (name, own.ladder, own.title)))
+    }
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold()

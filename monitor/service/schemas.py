@@ -65,6 +65,8 @@ class StreamStatus(_Gauges):
     """The kinds of alert that are firing now."""
     silenced: bool
     """A silence that is in force covers the stream, for one kind of alert or for all."""
+    silenced_kinds: list[str] | None
+    """The kinds of alert that silences cover now. Null is every kind."""
     monitor_fault: bool
     """The stream is not being watched because of the monitor: its worker is starting again, or has no room."""
     node: str | None
@@ -113,6 +115,10 @@ class Stream(StreamStatus):
     """Who set it up: `config`, `command_line` or `api`."""
     editable: bool
     """Whether PUT and DELETE may change it: only streams that came from the API."""
+    etag: str | None
+    """For If-Match. It changes with the settings. Null unless the stream is editable."""
+    has_login: bool
+    """The stored URL has a user or a password, which `url` leaves out."""
     rung: Rung | None
     reference: str | None
     settings: dict[str, Any]
@@ -167,7 +173,15 @@ class History(Answer):
     alerts: list[Alert]
 
 
-class ShownSilence(Answer):
+class Coverage(Answer):
+    """The streams that a silence covers now."""
+
+    covers: list[str]
+    """The first ten, by name."""
+    covers_count: int
+
+
+class ShownSilence(Coverage):
     id: str
     stream: str | None
     """A name, or a pattern such as sport-*. Null silences every stream."""
@@ -181,7 +195,9 @@ class ShownSilence(Answer):
     repeat: Recurrence | None
     comment: str
     active: bool
-    """Whether the silence is in force now."""
+    """Whether this is one of the silence's times. It holds nothing back unless it also `covers` a stream."""
+    skipped_until: float | None
+    """The end of the last turn of `repeat` that was ended early."""
 
 
 class SilenceList(Answer):
@@ -275,6 +291,8 @@ class Status(Answer):
 class Session(Answer):
     access: Access
     token_required: bool
+    tab_key: str | None = None
+    """Given on signing in. It stands for the token, but only beside that browser's cookies, until it signs out."""
 
 
 class Problem(Answer):

@@ -39,6 +39,13 @@ def redact(url: str) -> str:
     return _split_off_secrets(url)[0]
 
 
+def login_in(url: str) -> str | None:
+    """A URL's user and password, as redact() finds them. None if it has no @ before its host, or that is in doubt."""
+    scheme, _, rest = url.partition("://")
+    login = _login_of(rest, "rtmp" in scheme.lower())
+    return login if login or rest.startswith("@") else None
+
+
 def scrub(message: str, url: str = "", secrets: Iterable[str] = ()) -> str:
     """The message as one line, with every URL redacted, and with `secrets` and those of `url` hidden everywhere."""
     shown, own = _split_off_secrets(url)

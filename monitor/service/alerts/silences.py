@@ -42,14 +42,15 @@ class Recurrence(Settings):
     days: tuple[Weekday, ...] = Field(default=WEEKDAYS, min_length=1, max_length=7)
     """The days on which it starts."""
 
-    def includes(self, now: float) -> bool:
+    def end_of_turn(self, now: float) -> float | None:
+        """When the turn that is under way ends, such as tonight's. None between turns."""
         today = datetime.fromtimestamp(now, ZoneInfo(self.timezone)).date()
         for day in (today, today - timedelta(days=1)):
             last_day = day + timedelta(days=time.fromisoformat(self.end) <= time.fromisoformat(self.start))
             start, end = min(self._moments(day, self.start)), max(self._moments(last_day, self.end))
             if WEEKDAYS[day.weekday()] in self.days and start <= now < end:
-                return True
-        return False
+                return end
+        return None
 
     def _moments(self, day: date, clock: str) -> list[float]:
         """The two Unix times of a local time, which differ if a change of the clocks repeats or skips it."""
@@ -71,9 +72,13 @@ class Silence:
     """If there are any, it covers only the streams that have one of them."""
     repeat: Recurrence | None = None
     """If given, it is in force only at these times."""
+    skipped_until: float | None = None
+    """The end of the last turn that was ended early. The silence is not in force before then."""
 
     def is_active(self, now: float) -> bool:
-        return self.started_at <= now < self.ends_at and (self.repeat is None or self.repeat.includes(now))
+        if not max(self.started_at, self.skipped_until or 0) <= now < self.ends_at:
+            return False
+        return self.repeat is None or self.repeat.end_of_turn(now) is not None
 
     def covers_stream(self, name: str, labels: StreamLabels) -> bool:
         return is_named(name, labels, self.stream or "*") and has_any(labels.tags, self.tags)

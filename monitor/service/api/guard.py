@@ -16,6 +16,8 @@ from monitor.service.config.settings import Config, Security
 from monitor.service.schemas import Access
 
 COOKIE = "chipqa_session"
+SIGN_IN_COOKIE = "chipqa_sign_in"
+"""A random value that lasts from a browser's signing in to its signing out. Its tabs' keys work only beside it."""
 SESSION_PATH = "/api/v1/session"
 PROBES = ("/healthz", "/readyz")
 PUBLIC = (*PROBES, "/", "/docs", "/openapi.json")
@@ -126,10 +128,12 @@ def token_of(request: HTTPConnection, security: Security) -> SecretStr | None:
     """The configured token that the request presents, if any. The cookie counts only when there is no header."""
     header = request.headers.get("authorization")
     scheme, _, given = (header or "").partition(" ")
+    sign_in = request.cookies.get(SIGN_IN_COOKIE)
     for token in filter(None, (security.token, security.read_token)):
         if header is None and same(request.cookies.get(COOKIE, ""), cookie_for(token)):
             return token
-        if scheme.lower() == "bearer" and same(given.strip(), token.get_secret_value()):
+        bearers = [token.get_secret_value(), *([tab_key_for(token, sign_in)] if sign_in else [])]
+        if scheme.lower() == "bearer" and any(same(given.strip(), bearer) for bearer in bearers):
             return token
     return None
 
@@ -137,6 +141,11 @@ def token_of(request: HTTPConnection, security: Security) -> SecretStr | None:
 def cookie_for(token: SecretStr) -> str:
     """The session cookie for a token. It is not the token, as browsers send a cookie to every port of its host."""
     return hmac.new(token.get_secret_value().encode(), b"read-only session", "sha256").hexdigest()
+
+
+def tab_key_for(token: SecretStr, sign_in: str) -> str:
+    """What a tab keeps in place of the token, so that signing out in any tab ends the rights of them all."""
+    return hmac.new(token.get_secret_value().encode(), f"tab of {sign_in}".encode(), "sha256").hexdigest()
 
 
 def same(given: str, expected: str) -> bool:

@@ -1,14 +1,15 @@
 """The state of the service and of its streams, as the API shows it."""
 
 from collections import Counter
+from collections.abc import Collection
 from typing import Any, get_args
 
 from monitor.figures import COUNTERS, GAUGES, Figure, FigureValues, labelled_values
-from monitor.ingest.network.urls import redact
+from monitor.ingest.network.urls import login_in, redact
 from monitor.pipeline.records import State
 from monitor.scoring.bands import band
 from monitor.scoring.why import in_words
-from monitor.service.schemas import Node, Rung, Status, Stream, StreamStatus
+from monitor.service.schemas import Coverage, Node, Rung, Status, Stream, StreamStatus
 from monitor.service.service import VERSION, Service
 from monitor.service.streams.stream import MonitoredStream
 
@@ -37,19 +38,32 @@ def whole_stream(service: Service, stream: MonitoredStream) -> Stream:
         url=redact(definition.settings.url),
         origin=definition.origin,
         editable=definition.origin == "api" and not rung,
+        etag=etag_of(service, stream.name),
+        has_login=bool(login_in(definition.settings.url)),
         rung=rung,
         reference=definition.settings.reference,
         settings={key: value for key, value in definition.own.items() if key not in SECRET_SETTINGS},
-        header_names=list(definition.settings.headers),
+        header_names=list(definition.settings.headers or definition.own.get("headers") or ()),
         recent=list(stream.recent),
     )
+
+
+def etag_of(service: Service, name: str) -> str | None:
+    """The ETag of a stream's or a ladder's settings. None unless they came from the API."""
+    declared = service.catalogue.declared.get(name)
+    return f'"{service.catalogue.api.revisions[name]}"' if declared and declared.origin == "api" else None
+
+
+def coverage(service: Service, pattern: str, tags: Collection[str]) -> Coverage:
+    covered = service.catalogue.coverage.covered(pattern, tags)
+    return Coverage(covers=covered.first_names, covers_count=covered.total)
 
 
 def status_fields(service: Service, stream: MonitoredStream) -> dict[str, Any]:
     reading, second, score = stream.reading, stream.second, rounded(stream.score)
     video, figures = second.video if second else None, stream.figures
     why = second.score.why if second and score is not None else None
-    damage = service.engine.damage(stream.name)
+    damage, silenced = service.engine.damage(stream.name), service.engine.silenced_kinds(stream.name)
     return {
         "name": stream.name,
         "ladder": stream.definition.labels.ladder,
@@ -63,7 +77,8 @@ def status_fields(service: Service, stream: MonitoredStream) -> dict[str, Any]:
         "reason": stream.reason,
         "faults": list(stream.faults),
         "alerts": service.engine.firing(stream.name),
-        "silenced": bool(service.engine.silenced_kinds(stream.name)),
+        "silenced": bool(silenced),
+        "silenced_kinds": None if None in silenced else sorted(filter(None, silenced)),
         "monitor_fault": stream.trouble is not None,
         "node": stream.node,
         "profile": stream.profile,

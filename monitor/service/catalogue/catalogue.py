@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from monitor.service.catalogue import table
 from monitor.service.catalogue.admission import AdmittedRungs, admit_declared, admit_rungs
+from monitor.service.catalogue.coverage import CoverageIndex
 from monitor.service.catalogue.ladder import LadderProvider, with_shared_audio
 from monitor.service.catalogue.provider import ProviderContext
 from monitor.service.catalogue.roster import Roster
@@ -22,6 +23,7 @@ class Catalogue:
         self.streams: dict[str, Definition] = {}
         """The declared streams, with each ladder's rungs in the ladder's place."""
         self.ladders: dict[str, LadderGroup] = {}
+        self.coverage = CoverageIndex({})
         self._context = context
         self._alerting = set(alerting)
         self._rosters = [Roster(make(context)) for make in table.PROVIDERS]
@@ -53,6 +55,8 @@ class Catalogue:
         self.ladders = {name: self._group(name, rungs) for name, rungs in admitted.items()}
         self.streams = {name: definition for name, definition in self.declared.items() if name not in self.ladders}
         self.streams |= {rung.name: rung for ladder in self.ladders.values() for rung in ladder.rungs}
+        without_rungs = {name: ladder.definition for name, ladder in self.ladders.items() if not ladder.rungs}
+        self.coverage = CoverageIndex({name: each.labels for name, each in (self.streams | without_rungs).items()})
 
     def members(self, name: str) -> list[str]:
         """The streams that a name stands for: a ladder's rungs from the best down, or the one stream, or none."""

@@ -110,7 +110,7 @@ class AlertTables:
 
     def save_silence(self, silence: Silence) -> Future[int]:
         row = asdict(silence) | {"tags": to_json(silence.tags).decode(), "repeat": to_json(silence.repeat).decode()}
-        statement = f"INSERT INTO silences ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"
+        statement = f"INSERT OR REPLACE INTO silences ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"
         return self._database.execute(statement, *row.values())
 
     def delete_silence(self, silence_id: str) -> Future[int]:
@@ -183,6 +183,10 @@ def find_alerts(
         (*chosen.values(), limit, offset),
     )
     return [_alert_from_row(row) for row in _named_rows(rows)]
+
+
+def streams_with_alerts(db: sqlite3.Connection) -> list[str]:
+    return [name for (name,) in db.execute("SELECT DISTINCT stream FROM alerts")]
 
 
 def find_picture(db: sqlite3.Connection, alert_id: str, which: str) -> bytes | None:

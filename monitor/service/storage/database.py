@@ -149,8 +149,12 @@ class StreamTable:
         rows = self._database.read(lambda db: db.execute("SELECT name, settings FROM streams").fetchall())
         return {name: json.loads(settings) for name, settings in rows}
 
-    def save(self, name: str, settings: dict[str, Any]) -> Future[int]:
-        return self._database.execute("INSERT OR REPLACE INTO streams VALUES (?, ?)", name, json.dumps(settings))
+    def revisions(self) -> dict[str, str]:
+        return dict(self._database.read(lambda db: db.execute("SELECT name, revision FROM streams").fetchall()))
+
+    def save(self, name: str, settings: dict[str, Any], revision: str = "0") -> Future[int]:
+        statement = "INSERT OR REPLACE INTO streams (name, settings, revision) VALUES (?, ?, ?)"
+        return self._database.execute(statement, name, json.dumps(settings), revision)
 
     def delete(self, name: str) -> Future[int]:
         return self._database.execute("DELETE FROM streams WHERE name = ?", name)

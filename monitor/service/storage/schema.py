@@ -77,6 +77,8 @@ CREATE TABLE recipients (alert TEXT PRIMARY KEY, receivers TEXT NOT NULL);
 CREATE TABLE drops (
     receiver TEXT PRIMARY KEY, count INT NOT NULL, last_at REAL NOT NULL, reason TEXT NOT NULL, untold INT NOT NULL
 );
+ALTER TABLE streams ADD COLUMN revision TEXT NOT NULL DEFAULT '0';
+ALTER TABLE silences ADD COLUMN skipped_until REAL;
 """
 STEPS = (VERSION_1, VERSION_2, VERSION_3)
 """A step that has been released is never edited."""

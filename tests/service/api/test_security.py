@@ -78,6 +78,23 @@ def test_a_session_cookie_only_reads_and_dies_with_its_token(secured):
     assert client.get("/api/v1/streams").status_code == 401
 
 
+def test_a_tabs_key_works_until_its_browser_signs_out(secured):
+    client = secured(**TOKENS)
+
+    def sign_in(**headers):
+        return client.post("/api/v1/session", headers=headers).json()["tab_key"]
+
+    def access(key):
+        return client.get("/api/v1/session", headers=bearer(key)).json().get("access")
+
+    reading, writing = sign_in(**bearer(READ)), sign_in(**bearer(WRITE))
+    assert (access(reading), access(writing), sign_in()) == ("read", "write", None)
+    client.delete("/api/v1/session")
+    assert access(writing) is None
+    assert access(sign_in(**bearer(WRITE))) == "write"
+    assert access(writing) is None
+
+
 def test_a_withdrawn_token_stops_hearing_events(secured):
     with secured(**TOKENS).stream("GET", "/api/v1/events", headers=bearer(READ)) as events:
         lines = events.iter_lines()

@@ -11,9 +11,9 @@ from monitor.service import schemas
 from monitor.service.alerts.records import Alert, AlertKind
 from monitor.service.api.parameters import From, Id, Limit, Offset, TagFilter, TheService, To
 from monitor.service.api.responses import Csv, Jpeg, as_csv, as_json, iso, problems
-from monitor.service.labels import StreamLabels, has_any
+from monitor.service.labels import StreamLabels, is_found_by, is_tagged, streams_called
 from monitor.service.service import Service
-from monitor.service.storage.alerts import find_alerts, find_picture
+from monitor.service.storage.alerts import find_alerts, find_picture, streams_with_alerts
 
 router = APIRouter(prefix="/api/v1", tags=["alerts"])
 MAX_CSV_ROWS = 100_000
@@ -24,7 +24,6 @@ CSV_FIELDS = ("summary", "cause", "resolution", "score_before", "score_after", "
 @dataclass
 class AlertQuery:
     service: Service
-    stream: str | None
     among: set[str] | None
     kind: AlertKind | None
     firing: bool | None
@@ -37,14 +36,13 @@ class AlertQuery:
             alert
             for alert in self.service.engine.alerts()
             if self.firing is not False
-            and self.stream in (None, alert.stream)
             and (self.among is None or alert.stream in self.among)
             and self.kind in (None, alert.kind)
             and (self.end is None or alert.began_at <= self.end)
         ]
         found = sorted(active, key=lambda alert: -alert.started_at)[offset : offset + limit]
         if not self.firing and len(found) < limit:
-            filters = {key: getattr(self, key) for key in ("stream", "among", "kind", "start", "end")}
+            filters = {key: getattr(self, key) for key in ("among", "kind", "start", "end")}
             filters |= {"limit": limit - len(found), "offset": max(0, offset - len(active))}
             found += await self.service.alert_tables.read(partial(find_alerts, firing=False, **filters))
         return found
@@ -52,17 +50,23 @@ class AlertQuery:
 
 async def alert_query(
     service: TheService,
-    stream: Annotated[str | None, Query(max_length=64)] = None,
+    stream: Annotated[str | None, Query(max_length=200, description="A stream or a ladder, by name or title.")] = None,
+    q: Annotated[str, Query(description="Words from a stream's name, title, tags or ladder, in any case.")] = "",
     tag: TagFilter = (),
     kind: AlertKind | None = None,
     firing: bool | None = None,
     start: From = None,
     to: To = None,
 ) -> AlertQuery:
-    among = (
-        {name for name, each in service.streams.items() if has_any(each.definition.labels.tags, tag)} if tag else None
-    )
-    return AlertQuery(service, stream, among, kind, firing, start, to)
+    among = None
+    if stream is not None or q or tag:
+        past = [] if firing else await service.alert_tables.read(streams_with_alerts)
+        labels = dict.fromkeys(past, StreamLabels())
+        present = {**service.ladders.by_name, **service.streams}
+        labels |= {name: each.definition.labels for name, each in present.items()}
+        named = labels if stream is None else streams_called(stream, labels)
+        among = {name for name in named if is_found_by(name, labels[name], q) and is_tagged(labels[name], tag)}
+    return AlertQuery(service, among, kind, firing, start, to)
 
 
 TheQuery = Annotated[AlertQuery, Depends(alert_query)]

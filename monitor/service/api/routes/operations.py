@@ -1,12 +1,13 @@
 """The service itself: its status, its metrics, its probes, and a browser's session with it."""
 
 import asyncio
+import secrets
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 
 from monitor.service.api import metrics
-from monitor.service.api.guard import COOKIE, SESSION_PATH, access_of, cookie_for, token_of
+from monitor.service.api.guard import COOKIE, SESSION_PATH, SIGN_IN_COOKIE, access_of, cookie_for, tab_key_for, token_of
 from monitor.service.api.parameters import TheService
 from monitor.service.api.status import service_status
 from monitor.service.schemas import Problem, Session, Status
@@ -56,12 +57,18 @@ async def get_session(service: TheService, request: Request) -> Session:
 @router.post(SESSION_PATH)
 async def open_session(service: TheService, request: Request, response: Response) -> Session:
     """Set a cookie that allows reading, for pictures and events, to which a browser cannot add a header."""
+    session = await get_session(service, request)
     if token := token_of(request, service.config.security):
         secure = request.scope["scheme"] == "https"
         response.set_cookie(COOKIE, cookie_for(token), httponly=True, samesite="strict", secure=secure)
-    return await get_session(service, request)
+        if "authorization" in request.headers:  # the cookie alone must not earn the right to change anything
+            sign_in = request.cookies.get(SIGN_IN_COOKIE) or secrets.token_hex(16)
+            response.set_cookie(SIGN_IN_COOKIE, sign_in, httponly=True, samesite="strict", secure=secure)
+            session.tab_key = tab_key_for(token, sign_in)
+    return session
 
 
 @router.delete(SESSION_PATH, status_code=204)
 async def close_session(response: Response) -> None:
-    response.delete_cookie(COOKIE, httponly=True, samesite="strict")
+    for cookie in (COOKIE, SIGN_IN_COOKIE):
+        response.delete_cookie(cookie, httponly=True, samesite="strict")

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Depends, Response
 from monitor.faults.table import FAULTS
 from monitor.service.api.parameters import From, TagFilter, TheService, To, choose_span
 from monitor.service.api.responses import Csv, as_csv, as_json, iso, problems
-from monitor.service.labels import StreamLabels, has_any
+from monitor.service.labels import StreamLabels, is_tagged
 from monitor.service.schemas import AvailabilityReport
 from monitor.service.storage.report import read_report
 from monitor.service.storage.scores import DAY
@@ -29,7 +29,7 @@ async def choose_streams(service: TheService, tag: TagFilter = ()) -> dict[str, 
     """The streams and ladders with any of the tags. It is async, because only the event loop may walk them."""
     watched = {**service.streams, **service.ladders.by_name}
     labels = {name: stream.definition.labels for name, stream in sorted(watched.items())}
-    return {name: own for name, own in labels.items() if has_any(own.tags, tag)}
+    return {name: own for name, own in labels.items() if is_tagged(own, tag)}
 
 
 def make_report(

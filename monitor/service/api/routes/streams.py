@@ -1,24 +1,24 @@
 """List, add, change and remove streams."""
 
-from typing import Annotated, Any, Literal
-from urllib.parse import urlsplit
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Header, HTTPException, Query, Response
 from pydantic import Field
 
-from monitor.ingest.network.urls import HIDDEN, redact
 from monitor.pipeline.records import State
-from monitor.service.api.parameters import Body, Limit, Name, Offset, TagFilter, TheService, TheStream, find_stream
+from monitor.service.api.parameters import Body, Limit, Name, Offset, TagFilter, TheService, find_stream
 from monitor.service.api.responses import Jpeg, as_json, problems
-from monitor.service.api.status import whole_stream
+from monitor.service.api.status import etag_of, whole_stream
+from monitor.service.api.stored_secrets import with_stored_secrets
 from monitor.service.config.settings import StreamConfig
-from monitor.service.labels import has_any
+from monitor.service.labels import is_found_by, is_tagged
 from monitor.service.schemas import Stream, StreamList
 from monitor.service.service import Service
 from monitor.service.streams.definitions import Definition
 from monitor.service.streams.stream import MonitoredStream
 
 router = APIRouter(prefix="/api/v1/streams", tags=["streams"])
+IfMatch = Annotated[str | None, Header(description="The stream's `ETag`. Refuses if it has been changed since.")]
 
 
 class StreamRequest(StreamConfig, Body):
@@ -29,26 +29,27 @@ class StreamRequest(StreamConfig, Body):
 @router.get("", response_model=StreamList)
 async def list_streams(
     service: TheService,
-    q: Annotated[str, Query(description="Part of the name or title, in any case.")] = "",
+    q: Annotated[str, Query(description="Words from the name, title, tags or ladder, in any case.")] = "",
     tag: TagFilter = (),
     state: State | None = None,
     node: str | None = None,
     alerting: bool | None = None,
+    keep_dead: Annotated[bool, Query(description="`state`, `node` and `alerting` hide no stream for dying.")] = False,
     sort: Literal["name", "worst"] = "name",
     whole_ladders: Annotated[bool, Query(description="A ladder counts as one, and comes with all its rungs.")] = False,
     limit: Limit = 500,
     offset: Offset = 0,
 ) -> Response:
-    part = q.lower()
-    found = [
-        stream
-        for name, stream in sorted(service.streams.items())
-        if (part in name.lower() or part in (stream.definition.labels.title or "").lower())
-        and has_any(stream.definition.labels.tags, tag)
-        and state in (None, stream.state)
-        and node in (None, stream.node)
-        and alerting in (None, bool(service.engine.firing(name)))
-    ]
+    def passes(stream: MonitoredStream) -> bool:
+        labels = stream.definition.labels
+        if not (is_found_by(stream.name, labels, q) and is_tagged(labels, tag)):
+            return False
+        if keep_dead and (stream.health == "down" or stream.trouble):
+            return node is None or stream.node in (None, node)
+        is_alerting = bool(service.engine.firing(stream.name))
+        return state in (None, stream.state) and node in (None, stream.node) and alerting in (None, is_alerting)
+
+    found = [stream for _, stream in sorted(service.streams.items()) if passes(stream)]
     if sort == "worst":
         found.sort(key=lambda stream: worst_first(service, stream))
     groups = by_ladder(service, found) if whole_ladders else [[stream] for stream in found]
@@ -59,13 +60,15 @@ async def list_streams(
 
 
 @router.get("/{name}", responses=problems(404))
-async def get_stream(service: TheService, name: Name) -> Stream:
+async def get_stream(service: TheService, name: Name, response: Response) -> Stream:
     """A ladder answers with its own settings, and with the status of its worst rung."""
-    if name in service.streams or not (rungs := service.catalogue.members(name)):
-        return whole_stream(service, await find_stream(service, name))
-    worst = min((service.streams[rung] for rung in rungs), key=lambda stream: worst_first(service, stream))
-    own = {"name": name, "rung": None, "editable": worst.definition.origin == "api"}
-    return whole_stream(service, worst).model_copy(update=own)
+    stream = whole_stream(service, await stream_or_worst_rung(service, name))
+    if stream.name != name:
+        own = {"name": name, "rung": None, "editable": stream.origin == "api", "etag": etag_of(service, name)}
+        stream = stream.model_copy(update=own)
+    if stream.etag:
+        response.headers["ETag"] = stream.etag
+    return stream
 
 
 @router.put("/{name}", responses={201: {"model": Stream}} | problems(400, 409, 412, 413, 503))
@@ -75,10 +78,12 @@ async def put_stream(
     request: StreamRequest,
     response: Response,
     if_none_match: Annotated[str | None, Header(description="`*` refuses to replace a stream.")] = None,
+    if_match: IfMatch = None,
 ) -> Stream:
     """Add a stream, or replace all its settings.
 
-    Without `url`, the stored one is kept. Without `headers`, the stored ones are kept, unless the host changes.
+    Without `url`, the stored one is kept. While the server stays the same, so are the stored login and `headers` when
+    they are left out, and any secret that is given as `***`. `scheme://@host` removes the login.
     """
     own = request.model_dump(mode="json", exclude_unset=True)
     async with service.changing:
@@ -86,39 +91,44 @@ async def put_stream(
             if if_none_match == "*":
                 raise HTTPException(412, f"there is already a stream named {name}")
             check_editable(old)
-            own = keep_secrets(own, old.own)
-        if not own.get("url"):
-            raise HTTPException(422, "url: is required for a new stream")
-        if HIDDEN in own["url"]:
-            raise HTTPException(422, f"url: it is redacted; put the secret back in place of {HIDDEN}")
-        await service.put_stream(name, own)
+        check_unchanged(service, name, if_match)
+        await service.put_stream(name, with_stored_secrets(own, old.own if old else {}))
         response.status_code = 200 if old else 201
-        return await get_stream(service, name)
+        return await get_stream(service, name, response)
 
 
-@router.delete("/{name}", status_code=204, responses=problems(404, 409, 503))
-async def delete_stream(service: TheService, name: Name) -> None:
+@router.delete("/{name}", status_code=204, responses=problems(404, 409, 412, 503))
+async def delete_stream(service: TheService, name: Name, if_match: IfMatch = None) -> None:
     """Stop watching a stream. Its history stays until it expires, and shows again if the name is used again."""
     async with service.changing:
         check_editable(find_definition(service, name) or (await find_stream(service, name)).definition)
+        check_unchanged(service, name, if_match)
         await service.delete_stream(name)
 
 
 @router.get("/{name}/snapshot.jpg", response_class=Jpeg, responses=problems(404))
-async def get_snapshot(stream: TheStream) -> Jpeg:
-    """The latest picture of a live stream."""
+async def get_snapshot(service: TheService, name: Name) -> Jpeg:
+    """The latest picture of a live stream, or of a ladder's worst rung."""
+    stream = await stream_or_worst_rung(service, name)
     if stream.snapshot is None:
         raise HTTPException(404, f"{stream.name} has no picture now")
     return Jpeg(stream.snapshot)
 
 
 @router.get("/{name}/damage.jpg", response_class=Jpeg, responses=problems(404))
-async def get_damage(service: TheService, stream: TheStream) -> Jpeg:
+async def get_damage(service: TheService, name: Name) -> Jpeg:
     """The picture with its broken parts marked, while the stream has the fault `breakup`."""
+    stream = await stream_or_worst_rung(service, name)
     damage = service.engine.damage(stream.name)
     if damage is None:
         raise HTTPException(404, f"no broken part is known in the picture of {stream.name} now")
     return Jpeg(damage.jpeg)
+
+
+async def stream_or_worst_rung(service: Service, name: str) -> MonitoredStream:
+    if name in service.streams or not (rungs := service.catalogue.members(name)):
+        return await find_stream(service, name)
+    return min((service.streams[rung] for rung in rungs), key=lambda stream: worst_first(service, stream))
 
 
 def by_ladder(service: Service, found: list[MonitoredStream]) -> list[list[MonitoredStream]]:
@@ -130,10 +140,11 @@ def by_ladder(service: Service, found: list[MonitoredStream]) -> list[list[Monit
     return list(groups.values())
 
 
-def worst_first(service: Service, stream: MonitoredStream) -> tuple[bool, bool, bool, bool, float]:
+def worst_first(service: Service, stream: MonitoredStream) -> tuple[float, ...]:
     """A key that sorts streams with the worst first."""
     score = 100 if stream.score is None else stream.score
     return (
+        stream.health != "down",
         stream.state == "ended",
         stream.state == "live",
         not service.engine.firing(stream.name),
@@ -154,16 +165,12 @@ def check_editable(stream: Definition) -> None:
         raise HTTPException(409, f"{stream.name} comes from the {owner}, and can only be changed there")
 
 
-def keep_secrets(own: dict[str, Any], stored: dict[str, Any]) -> dict[str, Any]:
-    url = own.get("url")
-    if url is None or (HIDDEN in url and url == redact(stored["url"])):
-        url = stored["url"]
-    kept = {"headers": stored["headers"]} if "headers" in stored and same_server(url, stored["url"]) else {}
-    return kept | own | {"url": url}
-
-
-def same_server(one: str, other: str) -> bool:
-    try:
-        return len({(parts.scheme, parts.hostname, parts.port) for parts in map(urlsplit, (one, other))}) == 1
-    except ValueError:
-        return False
+def check_unchanged(service: Service, name: str, if_match: str | None) -> None:
+    """A proxy that compresses answers marks their ETags as weak, so weak ones count too."""
+    if if_match is None:
+        return
+    current = etag_of(service, name)
+    if current is None:
+        raise HTTPException(412, f"{name} has been removed since it was read")
+    if {"*", current}.isdisjoint(etag.strip().removeprefix("W/") for etag in if_match.split(",")):
+        raise HTTPException(412, f"{name} has been changed since it was read; read it again")
