@@ -2,12 +2,14 @@
 
 import { alertView } from "./alerts/alert-view.js";
 import { alertsView } from "./alerts/alerts-view.js";
+import { closeDialogs } from "./common/dialog.js";
 import { byId } from "./common/dom.js";
 import { ladderView } from "./streams/ladder-view.js";
 import { setPageTitle, watchStatus } from "./common/masthead.js";
 import { receiversView } from "./alerts/receivers-view.js";
 import { reportView } from "./report/report-view.js";
 import { currentRoute } from "./common/route.js";
+import { rememberPlace, restorePlace, startScrollMemory } from "./common/scroll.js";
 import { askForToken, startSession } from "./common/session.js";
 import { streamView } from "./streams/stream-view.js";
 import { startTheme } from "./common/theme.js";
@@ -33,10 +35,12 @@ function chooseView(signal) {
 }
 
 function render() {
+  rememberPlace();
   leaving.abort();
   leaving = new AbortController();
   const { title, page, content } = chooseView(leaving.signal);
   byId("view").replaceChildren(...content);
+  restorePlace(leaving.signal);
   setPageTitle(title);
   for (const link of document.querySelectorAll("nav [data-page]")) {
     link.ariaCurrent = link.dataset.page === page ? "page" : null;
@@ -44,12 +48,14 @@ function render() {
 }
 
 startTheme();
+startScrollMemory();
 await startSession();
 
 const signedIn = new AbortController();
 addEventListener(
   "unauthorised",
   async () => {
+    closeDialogs();
     signedIn.abort();
     leaving.abort();
     byId("view").replaceChildren();
@@ -61,10 +67,9 @@ addEventListener(
 addEventListener(
   "hashchange",
   () => {
-    for (const dialog of document.querySelectorAll("dialog")) dialog.close();
+    closeDialogs();
     render();
     byId("view").focus({ preventScroll: true });
-    scrollTo(0, 0);
   },
   { signal: signedIn.signal },
 );

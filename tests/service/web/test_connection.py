@@ -86,8 +86,11 @@ def test_signing_in_and_out_behind_a_proxy_and_under_a_path(browser, tmp_path):
             sign_in(f"{TOKEN}-2")
         expect(tile(page, "news")).to_be_visible()
 
-        press(page, "Sign out")
-        expect(page.get_by_role("dialog", name="Sign in")).to_be_visible()
+        other_tab = page.context.new_page()
+        other_tab.goto(f"{url}/")
+        press(other_tab, "Sign out")
+        for tab in (other_tab, page):
+            expect(tab.get_by_role("dialog", name="Sign in")).to_be_visible()
         assert page.request.get(f"{url}/api/v1/streams").status == 401
 
 

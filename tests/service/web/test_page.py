@@ -176,6 +176,42 @@ def test_saving_keeps_the_settings_that_the_form_has_no_box_for(browser, service
     assert (saved["settings"], saved["header_names"]) == (settings | {"profile": "full"}, ["X-Key"])
 
 
+def test_an_edit_loses_neither_a_secret_nor_a_colleagues_change(browser, service):
+    url = "rtmp://ann:hunter2@localhost/live/key?score=33"
+    with (
+        added(service, "shared", url=url, headers={"X-Key": "1"}),
+        visit(browser, service.url, "#/streams/shared") as page,
+    ):
+        press(page, "Edit")
+        problem = page.get_by_role("dialog").get_by_role("alert")
+        page.get_by_label("URL").fill("rtmp://127.0.0.1/live")
+        press(page, "Save")
+        expect(problem).to_contain_text("the stored password is not sent to another server")
+
+        service.put("shared", title="Theirs").raise_for_status()
+        page.get_by_label("URL").fill("rtmp://localhost/other/***?score=***")
+        page.get_by_label("HTTP headers").fill("X-Key: ***\nX-New: 2")
+        press(page, "Save")
+        expect(problem).to_contain_text("Title now shows their change")
+        press(page, "Save")
+        saved = service.wait_for("shared", lambda stream: "other" in stream["url"])
+    assert (saved["title"], saved["has_login"], saved["header_names"]) == ("Theirs", True, ["X-Key", "X-New"])
+
+
+def test_a_clip_that_cannot_be_fetched_is_not_blamed_on_its_codec(browser, service):
+    answer = {"status": 502}
+
+    def serve_clip(route):
+        route.fulfill(**({} if route.request.method == "HEAD" else answer))
+
+    with visit(browser, service.url) as page:
+        page.route("**/clip.mp4", serve_clip)
+        page.goto(f"{service.url}/#/alerts/{service.alerts()[0]['id']}")
+        expect(page.locator(".clip")).to_contain_text(re.compile("could not be fetched.*502"))
+        answer = {"body": b"no video that a browser knows"}
+        expect(page.locator(".clip")).to_contain_text("cannot play the stream's codec")
+
+
 def test_a_refused_form_says_why_and_keeps_what_was_typed(browser, service):
     with added(service, "taken", url=f"{URL}?score=61"), visit(browser, service.url) as page:
         press(page, "Add stream")

@@ -1,13 +1,14 @@
 """The wall of a full control room, with simulated workers: one screen, a ladder, tags, and silences that repeat."""
 
 import csv
+import re
 import time
 from datetime import UTC, datetime, timedelta
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import press, tile, visit
+from tests.support.browser import PHONE, press, tile, visit
 from tests.support.origins import Origin
 from tests.support.service import SIMULATED, serving
 
@@ -26,6 +27,7 @@ def service(tmp_path_factory):
         streams["dark"] = {"url": f"{URL}?fault=black", "tags": ["night"], "alerts": {"black": {"hold_seconds": 0}}}
         streams["film"] = {"url": origin.url("master.m3u8"), "variant": "all", "alerts": {"ladder": {"enabled": False}}}
         with serving(tmp_path_factory.mktemp("wall"), {"streams": streams}, command=SIMULATED) as running:
+            running.master_url = origin.url("master.m3u8")
             running.wait_for("dark", lambda stream: stream["alerts"])
             yield running
 
@@ -80,3 +82,86 @@ def test_a_silence_can_start_later_and_repeat(browser, service):
     [silence] = service.get("silences")["silences"]
     assert time.gmtime(silence["started_at"])[:5] == (2099, 7, 1, 11, 0)
     assert (silence["tags"], len(silence["repeat"]["days"])) == (["night"], 6)
+
+
+def test_a_silence_says_what_it_covers_and_only_tonight_is_ended(browser, service):
+    with visit(browser, service.url, "#/alerts") as page:
+        form = page.get_by_role("dialog")
+        press(page, "New silence")
+        press(page, "Silence")
+        expect(form.get_by_role("alert")).to_contain_text("Choose a stream or a tag")
+        form.get_by_label("Tags").fill("NIG")
+        press(page, "Silence")
+        expect(form.get_by_role("alert")).to_contain_text("would cover no stream")
+        press(page, "night")
+        expect(form.get_by_role("status")).to_have_text("It covers 1 stream: dark.")
+        form.get_by_label("Kind").select_option("freeze")
+        form.get_by_label("When").select_option("repeat")
+        form.get_by_label("To", exact=True).fill("01:00")  # all day
+        press(page, "Silence")
+        expect(page.get_by_text("In force")).to_be_visible()
+
+        page.goto(f"{service.url}/#/?q=DARK")
+        expect(tile(page, "dark")).to_have_attribute("data-severity", "critical")
+        expect(tile(page, "dark").locator(".silenced:visible")).to_have_count(0)
+
+        page.go_back()
+        press(page, "End the silence: Freeze on every stream tagged night")
+        press(page, "End silence")
+        expect(page.get_by_text("Ended for this time")).to_be_visible()
+
+
+def test_a_ladders_page_follows_its_url_from_wrong_to_right_to_one_stream(browser, service):
+    def correct(url):
+        press(page, "Edit")
+        page.get_by_label("URL").fill(url)
+        press(page, "Save")
+
+    service.put("typo", url=service.master_url.replace("master", "mister"), variant="all").raise_for_status()
+    with visit(browser, service.url, "#/streams/typo") as page:
+        expect(page).to_have_url(re.compile("#/ladders/typo$"))
+        expect(page.get_by_role("main")).to_contain_text("404")
+        correct(service.master_url)
+        expect(page.locator(".tile h2")).to_have_text(["1080p", "720p", "360p"])
+        correct(URL)
+        expect(page.locator(".present")).to_contain_text("Live")
+    service.http.delete("/api/v1/streams/typo")
+
+
+def test_a_display_names_the_dead_rung_before_its_symptoms(browser, service):
+    def with_a_dead_rung(route):
+        answer = route.fetch().json()
+        for stream in answer["streams"]:
+            is_dead = stream["name"] == "film-360p"
+            stream |= {"state": "stalled", "health": "down", "alerts": ["down"]} if is_dead else {"alerts": ["ladder"]}
+        route.fulfill(json=answer)
+
+    with visit(browser, service.url, "#/?screen=1&q=film") as page:
+        page.route("**/api/v1/streams?*", with_a_dead_rung)
+        expect(page.locator(".headline")).to_have_text("360p: Down")
+        page.unroute_all(behavior="ignoreErrors")
+
+
+def test_on_a_phone_back_finds_the_place_and_errors_are_in_sight(browser, service):
+    def with_problems(route):
+        route.fulfill(json=route.fetch().json() | {"problems": ["The disk is full, so nothing is stored. " * 3] * 3})
+
+    with visit(browser, service.url, "#/?sort=name", **PHONE) as page:
+        page.get_by_role("link", name="ch-20").click()
+        expect(page.get_by_role("heading", name="Transport")).to_be_visible()
+        page.route("**/api/v1/status", with_problems)
+        page.go_back()
+        expect(tile(page, "ch-20")).to_be_in_viewport()
+
+        press(page, "All 3")
+        expect(page.locator(".banner:visible")).to_have_count(3)
+        press(page, "Less")
+        assert page.locator(".banners").bounding_box()["height"] < 50
+        page.unroute_all(behavior="ignoreErrors")
+
+        press(page, "Add stream")
+        page.get_by_text("More settings").click()
+        page.get_by_label("URL").fill("nonsense")
+        page.get_by_label("Name", exact=True).fill("new")
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("dialog").get_by_role("alert")).to_be_in_viewport(ratio=1)

@@ -1,10 +1,10 @@
 // A list of alerts, each with its cause and the picture at the time.
 
-import { address } from "../common/api.js";
 import { badge } from "../streams/condition.js";
 import { button, el, fill, keyedList, setText } from "../common/dom.js";
 import { kindName, moment, number, sentence } from "../common/format.js";
 import { addSilence } from "./silence-form.js";
+import { still } from "./still.js";
 import { troubleEnd, troubleLength } from "./trouble.js";
 
 export const alertPath = (id) => `alerts/${encodeURIComponent(id)}`;
@@ -12,7 +12,7 @@ export const alertTitle = (alert, streamTitle) => `${kindName(alert.kind)} on ${
 
 export const alertBadges = (alert) => [
   alert.ended_at == null ? badge("critical", "Firing") : badge("plain", "Resolved"),
-  alert.silenced && badge("silenced", "Silenced"),
+  alert.silenced && (alert.ended_at == null || !alert.notified) && badge("silenced", "Silenced"),
 ];
 
 export function alertList(whenEmpty) {
@@ -28,7 +28,7 @@ export function alertList(whenEmpty) {
 
 function row(first) {
   const title = alertTitle(first);
-  const snapshot = el("div", { class: "thumbnail" });
+  const snapshot = still(`Picture: ${title}`);
   const link = el("a", { href: `#/${alertPath(first.id)}` }, title);
   const labels = el("span", { class: "badges" });
   const [summary, cause, timing] = [el("p"), el("p"), el("p", { class: "muted" })];
@@ -36,20 +36,16 @@ function row(first) {
   const text = el("div", { class: "row-text" }, el("h3", {}, link, labels), summary, cause, timing);
 
   function update(alert) {
-    fill(snapshot, alert.has_snapshot || alert.has_damage ? snapshot.firstElementChild ?? thumbnail(alert, title) : "No picture");
+    const file = alert.has_damage ? "damage.jpg" : alert.has_snapshot && "snapshot.jpg";
+    snapshot.update(file ? `${alertPath(alert.id)}/${file}` : null);
     fill(labels, alertBadges(alert));
     setText(summary, sentence(alert.summary));
     setText(cause, alert.cause ? `Likely cause: ${alert.cause}` : "");
     setText(timing, timingOf(alert));
     silence.hidden = alert.ended_at != null;
   }
-  return { element: el("li", {}, snapshot, text, silence), update };
-}
-
-function thumbnail(alert, title) {
-  const file = alert.has_damage ? "damage.jpg" : "snapshot.jpg";
-  const image = el("img", { src: address(`${alertPath(alert.id)}/${file}`), alt: `Picture: ${title}`, loading: "lazy" });
-  return el("a", { href: `#/${alertPath(alert.id)}`, tabindex: -1 }, image);
+  const thumbnail = el("a", { class: "picture-link", href: link.getAttribute("href"), tabindex: -1 }, snapshot.element);
+  return { element: el("li", {}, thumbnail, text, silence), update };
 }
 
 function timingOf(alert) {

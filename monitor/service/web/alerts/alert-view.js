@@ -1,13 +1,15 @@
 // One alert's page: what happened and when, the last good picture beside the bad one, the broken parts, and the clip.
 
 import { alertBadges, alertPath, alertTitle } from "./alert-list.js";
-import { address, call, get, streamPath } from "../common/api.js";
+import { getOrNull, streamPath } from "../common/api.js";
 import { poll } from "../common/contact.js";
 import { button, el, fill, setText } from "../common/dom.js";
 import { figureCard } from "../streams/figures.js";
 import { duration, moment, number, sentence } from "../common/format.js";
 import { streamLink } from "../common/route.js";
 import { addSilence } from "./silence-form.js";
+import { clipCard } from "./clip.js";
+import { still } from "./still.js";
 import { troubleEnd, troubleLength } from "./trouble.js";
 import { whyCard } from "../streams/why.js";
 
@@ -20,8 +22,8 @@ export function alertView(id, signal) {
   const silence = button("Silence", () => addSilence(alert), { class: "writes" });
   const missing = el("p", { class: "empty", hidden: true }, "There is no such alert. ", el("a", { href: "#/alerts" }, "See all alerts"));
   const facts = figureCard("What happened", factsOf);
-  const [before, during] = [still(id, "before.jpg", "Last good picture"), still(id, "snapshot.jpg", "When it fired")];
-  const [marked, why, clip] = [still(id, "damage.jpg", "Broken parts, marked"), whyCard(), clipCard(id)];
+  const [before, during] = [captioned(id, "before.jpg", "Last good picture"), captioned(id, "snapshot.jpg", "When it fired")];
+  const [marked, why, clip] = [captioned(id, "damage.jpg", "Broken parts, marked"), whyCard(), clipCard(id)];
   const damage = el("section", { class: "card damage", hidden: true }, marked.element);
   const pictures = el("section", { class: "card stills" }, before.element, during.element);
   const columns = el(
@@ -30,15 +32,14 @@ export function alertView(id, signal) {
     el("div", { class: "wide" }, facts.element, why.element, pictures),
     el("div", { class: "wide" }, damage, clip.element),
   );
-  const orNull = (error) => (error.status === 404 ? null : Promise.reject(error));
 
   async function load() {
-    alert = await get(alertPath(id)).catch(orNull);
+    alert = await getOrNull(alertPath(id));
     missing.hidden = Boolean(alert);
     columns.hidden = history.hidden = !alert;
     silence.hidden = !alert || alert.ended_at != null;
     if (!alert) return;
-    title ??= (await get(streamPath(alert.stream)).catch(orNull))?.title ?? "";
+    title ??= (await getOrNull(streamPath(alert.stream)))?.title ?? "";
     setText(heading, alertTitle(alert, title));
     fill(labels, alertBadges(alert));
     const around = { from: Math.floor(alert.began_at - MARGIN_SECONDS), to: Math.ceil(alert.ended_at + MARGIN_SECONDS) };
@@ -73,42 +74,8 @@ function factsOf(alert) {
   ];
 }
 
-function still(id, file, caption) {
-  const frame = el("div", { class: "thumbnail" });
-  const image = () => el("img", { src: address(`${alertPath(id)}/${file}`), alt: caption });
-  const update = (exists) => fill(frame, exists ? (frame.firstElementChild ?? image()) : "No picture");
-  return { element: el("figure", {}, el("figcaption", {}, caption), frame), update };
-}
-
-function clipCard(id) {
-  const path = `${alertPath(id)}/clip.mp4`;
-  const note = el("p", { class: "muted" });
-  const video = el("video", { controls: true, playsinline: true, preload: "auto", "aria-label": "Clip", hidden: true, onerror, onloadedmetadata });
-  const download = el("a", { class: "button", href: address(path), hidden: true }, "Download");
-
-  function onerror() {
-    video.hidden = true;
-    setText(note, "This browser cannot play the stream's codec. Download the clip, and open it in a player such as VLC.");
-  }
-
-  function onloadedmetadata() {
-    if (!video.videoWidth) onerror(); // it would play the sound alone
-  }
-
-  async function update(alert) {
-    if (video.src) return;
-    try {
-      await call("HEAD", path);
-    } catch (error) {
-      if (error.status !== 404) throw error;
-      const { message } = await get(path).then(() => ({}), (refusal) => (refusal.status === 404 ? refusal : {}));
-      if (message) setText(note, `${sentence(message)}.`);
-      return;
-    }
-    video.src = address(path);
-    video.hidden = download.hidden = false;
-    download.download = `${alert.stream}-${alert.kind}-${new Date(alert.began_at * 1000).toISOString().replace(/[-:]|\.\d+/g, "")}.mp4`;
-    setText(note, "The stream's own packets, from about 5 s before the trouble began to 5 s after the alert fired.");
-  }
-  return { element: el("section", { class: "card clip" }, el("header", {}, el("h2", {}, "Clip"), download), video, note), update };
+function captioned(id, file, caption) {
+  const picture = still(caption);
+  const update = (exists) => picture.update(exists ? `${alertPath(id)}/${file}` : null);
+  return { element: el("figure", {}, el("figcaption", {}, caption), picture.element), update };
 }

@@ -4,7 +4,7 @@ import { alertList } from "./alert-list.js";
 import { address, get } from "../common/api.js";
 import { poll } from "../common/contact.js";
 import { button, el } from "../common/dom.js";
-import { choiceFilter, chosen, chosenTag, chosenTime, searchFilter, tagFilter, timeFilter } from "../common/filters.js";
+import { choiceFilter, chosen, chosenTag, chosenTime, chosenWords, searchFilter, tagFilter, timeFilter } from "../common/filters.js";
 import { KINDS } from "../common/format.js";
 import { pager } from "../common/pager.js";
 import { currentRoute } from "../common/route.js";
@@ -26,6 +26,7 @@ export function alertsView(signal) {
 
   async function load() {
     const filters = {
+      q: chosenWords(),
       stream: currentRoute().query.stream?.slice(0, 64),
       tag: chosenTag(),
       kind: chosen("kind", KIND),
@@ -46,8 +47,8 @@ export function alertsView(signal) {
   const toolbar = el(
     "div",
     { class: "toolbar" },
-    el("div", { class: "heading" }, el("h1", {}, "Alerts")),
-    searchFilter("stream", "Stream's full name", refresh),
+    el("div", { class: "heading" }, el("h1", {}, "Alerts"), onlyOf(currentRoute().query.stream)),
+    searchFilter("q", "Find a stream", refresh),
     tags.element,
     choiceFilter("kind", "Kind", KIND, refresh),
     choiceFilter("firing", "Show", FIRING, refresh),
@@ -58,3 +59,5 @@ export function alertsView(signal) {
   const alerts = el("section", { class: "card" }, el("header", {}, el("h2", {}, "Newest first"), csv), list.element);
   return { title: "Alerts", page: "alerts", content: [toolbar, silenceList(null, signal), alerts, pages.element] };
 }
+
+const onlyOf = (stream) => (stream ? el("p", { class: "summary" }, `Of ${stream} only · `, el("a", { href: "#/alerts" }, "Show all")) : null);

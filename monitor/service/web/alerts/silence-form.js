@@ -3,7 +3,8 @@
 import { call } from "../common/api.js";
 import { field, openForm, textInput } from "../common/dialog.js";
 import { el, select } from "../common/dom.js";
-import { kindName, KINDS, sentence, splitTags } from "../common/format.js";
+import { kindName, KINDS, sentence } from "../common/format.js";
+import { scopeFields } from "./silence-scope.js";
 
 const DURATIONS = [[900, "15 minutes"], [3600, "1 hour"], [14400, "4 hours"], [86400, "1 day"], [604800, "1 week"], ["until", "Until a given time"]];
 const WHEN = [["once", "Once"], ["repeat", "At the same hours, day after day"]];
@@ -15,7 +16,7 @@ export function addSilence({ stream, kind } = {}) {
   const seconds = select({ name: "seconds", onchange: showFields }, DURATIONS, 3600);
   const ends = el("input", { name: "ends", type: "datetime-local" });
   const [lengthField, endField] = [field("For", seconds), field("Ends", ends)];
-  const repeat = repeatFields();
+  const [scope, repeat] = [scopeFields(stream), repeatFields()];
 
   function showFields() {
     const repeats = when.value === "repeat";
@@ -30,20 +31,14 @@ export function addSilence({ stream, kind } = {}) {
     title: "Silence alerts",
     fields: [
       el("p", {}, "Silenced alerts are still recorded and shown here, but no message is sent."),
-      field("Stream", textInput("stream", { value: stream, placeholder: "Every stream" }), "A name, or a pattern such as sport-*."),
-      el(
-        "div",
-        { class: "pair-of-fields" },
-        field("Tags", textInput("tags", { placeholder: "Any, or: news, hd" })),
-        field("Kind", select({ name: "kind" }, [["", "Every kind"], ...kinds], kind)),
-      ),
-      field("When", when),
+      ...scope.fields,
+      el("div", { class: "pair-of-fields" }, field("Kind", select({ name: "kind" }, [["", "Every kind"], ...kinds], kind)), field("When", when)),
       repeat,
       el("div", { class: "pair-of-fields" }, field("Starts", el("input", { name: "starts", type: "datetime-local" }), "Empty is now."), lengthField, endField),
       field("Comment", el("input", { name: "comment", maxlength: 200, autocomplete: "off" })),
     ],
     action: "Silence",
-    submit: (values) => call("POST", "silences", { body: silenceFrom(values) }),
+    submit: async (values) => call("POST", "silences", { body: { ...(await scope.confirmed()), ...silenceFrom(values) } }),
   });
 }
 
@@ -64,8 +59,6 @@ function repeatFields() {
 function silenceFrom(values) {
   const unix = (text) => (text ? new Date(text) / 1000 : undefined);
   const silence = {
-    stream: values.stream.trim() || null,
-    tags: splitTags(values.tags),
     kind: values.kind || null,
     comment: values.comment,
     starts_at: unix(values.starts),

@@ -6,28 +6,22 @@ import { now, poll } from "../common/contact.js";
 import { openForm } from "../common/dialog.js";
 import { button, el, fill, keyedList, setText } from "../common/dom.js";
 import { kindName, moment, sentence } from "../common/format.js";
+import { coverageWords } from "./coverage.js";
 
 const NEVER = 1e11;
 
-/** All of them, or those that cover any of `streamsOf()`. Hidden while there are none. */
-export function silenceList(streamsOf, signal) {
+/** All of them, or those that cover any of the `streams`. Hidden while there are none. */
+export function silenceList(streams, signal) {
   const list = el("ul", { class: "rows", "aria-label": "Silences" });
   const section = el("section", { class: "card", hidden: true }, el("h2", {}, "Silences"), list);
   const show = keyedList(list, (silence) => silence.id, row);
   async function load() {
-    const { silences } = await get("silences");
-    const covering = silences.filter((silence) => !streamsOf || streamsOf().some((stream) => covers(silence, stream)));
-    section.hidden = !covering.length;
-    show(covering);
+    const { silences } = await get("silences", { stream: streams });
+    section.hidden = !silences.length;
+    show(silences);
   }
   poll(load, 2, signal);
   return section;
-}
-
-function covers(silence, { name, ladder, tags }) {
-  const pattern = new RegExp(`^${(silence.stream ?? "*").replace(/[^\w*?-]/g, "\\$&").replace(/\*+/g, ".*").replaceAll("?", ".")}$`);
-  const named = pattern.test(name) || (ladder != null && pattern.test(ladder));
-  return named && (!silence.tags.length || silence.tags.some((tag) => tags.includes(tag)));
 }
 
 function timing({ started_at, ends_at, repeat }) {
@@ -41,25 +35,39 @@ function timing({ started_at, ends_at, repeat }) {
     .join(", ");
 }
 
-function row({ id, kind, stream, tags, comment }) {
+function row(first) {
+  const { kind, stream, tags, comment } = first;
   const what = `${kind ? kindName(kind) : "Every alert"} on ${stream ?? "every stream"}${tags.length ? ` tagged ${tags.join(" or ")}` : ""}`;
-  const [labels, when] = [el("span", { class: "badges" }), el("p")];
-  const end = () =>
-    openForm({
-      title: "End this silence?",
-      fields: el("p", {}, what),
-      action: "End silence",
-      submit: () => call("DELETE", `silences/${encodeURIComponent(id)}`),
-    });
+  const [labels, when, covers] = [el("span", { class: "badges" }), el("p"), el("p", { class: "muted" })];
+  let latest = first;
   const element = el(
     "li",
     {},
-    el("div", { class: "row-text" }, el("h3", {}, what, labels), when, el("p", { class: "muted" }, comment)),
-    button("End", end, { class: "writes", "aria-label": `End the silence: ${what}` }),
+    el("div", { class: "row-text" }, el("h3", {}, what, labels), when, covers, el("p", { class: "muted" }, comment)),
+    button("End", () => endSilence(latest, what), { class: "writes", "aria-label": `End the silence: ${what}` }),
   );
   function update(silence) {
-    fill(labels, silence.active ? badge("silenced", "In force") : badge("plain", "To come"));
+    latest = silence;
+    fill(labels, stateBadge(silence));
     setText(when, sentence(timing(silence)));
+    setText(covers, silence.covers.join() === stream ? "" : coverageWords(silence));
   }
   return { element, update };
+}
+
+function stateBadge({ covers_count, active, skipped_until }) {
+  if (!covers_count) return badge("warning", "Covers no stream");
+  return active ? badge("silenced", "In force") : badge("plain", skipped_until > now() ? "Ended for this time" : "To come");
+}
+
+function endSilence({ id, repeat, active }, what) {
+  const path = `silences/${encodeURIComponent(id)}`;
+  const choice = (value, words) => el("label", { class: "tick" }, el("input", { type: "radio", name: "part", value, checked: value === "turn" }), words);
+  const choices = active ? [choice("turn", "Only this time. It starts again as usual"), choice("all", "For good")] : [el("p", {}, "This ends it for good: it will not repeat.")];
+  return openForm({
+    title: "End this silence?",
+    fields: [el("p", {}, what), ...(repeat ? choices : [])],
+    action: "End silence",
+    submit: ({ part }) => (part === "turn" ? call("POST", `${path}/skip`) : call("DELETE", path)),
+  });
 }

@@ -3,10 +3,11 @@
 import { now } from "../common/contact.js";
 import { duration } from "../common/format.js";
 
-/** Null while the trouble goes on. An alert that an older release stored has no `cleared_at`. */
-export const troubleEnd = (alert) => alert.cleared_at ?? alert.ended_at;
+/** Null while the trouble goes on. */
+export const troubleEnd = (alert) => alert.cleared_at;
 
 /** In the shape of an outage or a fault, for a chart. */
 export const troubleSpan = (alert) => ({ kind: alert.kind, started_at: alert.began_at, ended_at: troubleEnd(alert) });
 
-export const troubleLength = (alert) => duration((troubleEnd(alert) ?? now()) - alert.began_at);
+/** Without the time in which the monitor was not watching. */
+export const troubleLength = (alert) => duration(alert.lasted_seconds ?? now() - alert.began_at - alert.unwatched_seconds);

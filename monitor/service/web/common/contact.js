@@ -57,11 +57,12 @@ export const changed = () => dispatchEvent(new Event("changed"));
 function show() {
   const [error] = failing.values();
   document.body.classList.toggle("lost", Boolean(error));
-  setText(byId("contact"), error ? "No contact" : "Connected");
+  setText(byId("contact"), !error ? "Connected" : error.fromMonitor ? "Not up to date" : "No contact");
   byId("lost").hidden = !error;
   if (error) {
-    const since = lastAnswer ? `Nothing here has been updated since ${moment(lastAnswer)}. ` : "";
-    setText(byId("lost"), `Contact with the monitor is lost. ${error.message} ${since}Trying again…`);
+    const since = lastAnswer ? `This page has not been up to date since ${moment(lastAnswer)}. ` : "";
+    const what = error.fromMonitor ? `The monitor cannot show this: ${error.message}.` : `Contact with the monitor is lost. ${error.message}`;
+    setText(byId("lost"), `${what} ${since}Trying again…`);
   }
   dispatchEvent(new Event("contact"));
 }

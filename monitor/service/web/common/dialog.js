@@ -29,7 +29,7 @@ export function openForm({ title, fields, action, submit, danger = false, requir
   const problem = el("p", { class: "banner critical", role: "alert", hidden: true });
   const cancel = !required && button("Cancel", () => dialog.close());
   const confirm = el("button", { class: danger ? "danger" : "primary" }, action);
-  const form = el("form", { onsubmit }, el("h2", {}, title), fields, problem, el("footer", {}, cancel, confirm));
+  const form = el("form", { onsubmit }, el("h2", {}, title), fields, el("footer", {}, problem, cancel, confirm));
   const dialog = el("dialog", { "aria-label": title }, form);
   let busy = false;
   let submitted = false;
@@ -59,4 +59,8 @@ export function openForm({ title, fields, action, submit, danger = false, requir
       resolve(submitted);
     });
   });
+}
+
+export function closeDialogs() {
+  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
 }

@@ -4,6 +4,7 @@ import { el, fill, select } from "./dom.js";
 import { currentRoute, setQuery } from "./route.js";
 
 const LAST_TIME = 1e11;
+const MAX_SEARCH = 200;
 
 function onInput(name, refresh) {
   return (event) => {
@@ -15,8 +16,10 @@ function onInput(name, refresh) {
 export function searchFilter(name, label, refresh) {
   const value = currentRoute().query[name];
   const oninput = onInput(name, refresh);
-  return el("input", { type: "search", "aria-label": label, placeholder: label, maxlength: 64, value, oninput });
+  return el("input", { type: "search", "aria-label": label, placeholder: label, maxlength: MAX_SEARCH, value, oninput });
 }
+
+export const chosenWords = () => [...(currentRoute().query.q ?? "")].slice(0, MAX_SEARCH).join("");
 
 export function choiceFilter(name, label, choices, refresh) {
   return select({ "aria-label": label, oninput: onInput(name, refresh) }, choices, chosen(name, choices) ?? "");

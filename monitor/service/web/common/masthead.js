@@ -26,7 +26,15 @@ export function onStatus(listener, signal) {
 
 export function watchStatus(signal) {
   addEventListener("contact", showTitle, { signal });
+  byId("unfold").addEventListener("click", () => showBanners(byId("unfold").ariaExpanded !== "true"));
   poll(async () => show(await get("status")), 2, signal);
+}
+
+/** On a phone the banners fold into one line. */
+function showBanners(unfolded) {
+  const count = byId("banners").querySelectorAll(".banner:not([hidden])").length;
+  byId("unfold").ariaExpanded = String(unfolded);
+  setText(byId("unfold"), unfolded ? "Less" : count > 1 ? `All ${count}` : "More");
 }
 
 function show(status) {
@@ -36,5 +44,6 @@ function show(status) {
   setText(byId("firing"), number(status.alerts_firing));
   setText(byId("news"), `${plural(status.alerts_firing, "alert")} firing`);
   fill(byId("problems"), status.problems.map((problem) => el("p", { class: "banner warning" }, sentence(problem))));
+  showBanners(byId("unfold").ariaExpanded === "true");
   dispatchEvent(new Event("status"));
 }

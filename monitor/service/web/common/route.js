@@ -13,5 +13,8 @@ export function currentRoute() {
 /** Change some of the current page's parameters without leaving it. An empty value removes one. */
 export function setQuery(changes) {
   const { path, query } = currentRoute();
-  history.replaceState(null, "", `#${path || "/"}${queryString({ ...query, ...changes })}`);
+  history.replaceState(history.state, "", `#${path || "/"}${queryString({ ...query, ...changes })}`);
 }
+
+/** Go to another page in this one's place, so that Back does not return here. */
+export const redirect = (link) => location.replace(link);

@@ -8,38 +8,71 @@ import { levelMeter } from "./level-meter.js";
 /** `level` is critical, warning, good, silenced or plain; each has its own shape. */
 export const badge = (level, text) => el("span", { class: `badge ${level}` }, text);
 
-const isDown = (stream) => stream.health === "down";
+export const isDown = (stream) => stream.health === "down";
 
-/** A ladder has its `worst` rendition. A stream is `excused` while a silence covers all of its alerts. */
+/** A ladder has `parts`: its rungs, and itself while its master playlist is in trouble. */
+const partsOf = (stream) => stream.parts ?? [stream];
+
+const covers = (stream, kind) => stream.silenced_kinds?.includes(kind) ?? true;
+
+/** Why no new video comes from a playlist, before that has lasted long enough to be a stall. */
+const lateness = (stream) => (stream.state === "live" && stream.playlist?.trouble) || null;
+
+/** The kinds of alert that are firing, or that are on their way. */
+const troubleKinds = (stream) => [...new Set([...(isDown(stream) ? ["down"] : []), ...stream.alerts, ...stream.faults])];
+
+/** Whether "Silenced" is the whole truth: silences cover all that is wrong, or else all that could be. */
+function isSilenced(stream) {
+  const troubled = partsOf(stream).filter((part) => troubleKinds(part).length);
+  if (!troubled.length) return partsOf(stream).every((part) => part.silenced_kinds === null);
+  return troubled.every((part) => troubleKinds(part).every((kind) => covers(part, kind)));
+}
+
+/** A ladder has the severity of its `worst` part. */
 export function severity(stream) {
   if (stream.worst) return severity(stream.worst);
-  if (stream.excused) return "silenced";
-  if (stream.alerts.length || isDown(stream)) return "critical";
-  return stream.faults.length || stream.monitor_fault ? "warning" : "plain";
+  const loud = troubleKinds(stream).filter((kind) => !covers(stream, kind));
+  if (loud.some((kind) => kind === "down" || stream.alerts.includes(kind))) return "critical";
+  if (!loud.length && (stream.alerts.length || isDown(stream))) return "silenced";
+  return stream.faults.length || stream.monitor_fault || lateness(stream) ? "warning" : "plain";
 }
 
 /** What is wrong, in a word or two that can be read from across a room. */
 export function trouble(stream) {
   if (stream.worst) {
     const words = trouble(stream.worst);
-    return words && stream.rungs.some((rung) => trouble(rung) !== words) ? `${stream.worst.rung.variant}: ${words}` : words;
+    const alike = stream.rungs.filter((rung) => trouble(rung) === words);
+    return words && alike.length && alike.length < stream.rungs.length ? `${alike.map((rung) => rung.rung.variant).join(", ")}: ${words}` : words;
   }
   if (stream.monitor_fault) return "Not watched";
-  if (isDown(stream)) return stream.alerts.includes("down") ? kindName("down") : STATES[stream.state];
-  return [...new Set([...stream.alerts, ...stream.faults])].slice(0, 2).map(kindName).join(", ");
+  if (isDown(stream) && stream.alerts.includes("down")) return kindName("down");
+  if (stream.state !== "live") return STATES[stream.state];
+  const loudFirst = troubleKinds(stream).sort((a, b) => covers(stream, a) - covers(stream, b));
+  return loudFirst.slice(0, 2).map(kindName).join(", ") || (lateness(stream) ? "Late" : "");
 }
 
 function stateBadge(stream) {
   if (stream.monitor_fault) return badge("warning", "Not watched");
+  if (lateness(stream)) return badge("warning", "Late");
   return badge(isDown(stream) ? "critical" : stream.health === "up" ? "good" : "plain", STATES[stream.state]);
+}
+
+function alertBadge(stream, kind) {
+  const isCovered = partsOf(stream).every((part) => !part.alerts.includes(kind) || covers(part, kind));
+  return isCovered && !isSilenced(stream) ? badge("silenced", `${kindName(kind)} alert, silenced`) : badge("critical", `${kindName(kind)} alert`);
+}
+
+function silenceBadge(stream) {
+  if (isSilenced(stream)) return el("span", { class: "badge silenced whole" }, "Silenced");
+  return !stream.alerts.length && partsOf(stream).some((part) => part.silenced) && badge("silenced", "Partly silenced");
 }
 
 export function badges(stream) {
   return [
     stateBadge(stream),
-    ...stream.alerts.map((kind) => badge("critical", `${kindName(kind)} alert`)),
+    ...stream.alerts.map((kind) => alertBadge(stream, kind)),
     ...stream.faults.filter((kind) => !stream.alerts.includes(kind)).map((kind) => badge("warning", kindName(kind))),
-    stream.silenced && badge("silenced", "Silenced"),
+    silenceBadge(stream),
     stream.relief > 0 && badge("plain", "Sampled less"),
   ];
 }
@@ -72,9 +105,10 @@ export function picture() {
     const source = address(`${streamPath(stream.pictureOf ?? stream.name)}/snapshot.jpg`, { at: stream.snapshot_at });
     if (!image.hidden && image.getAttribute("src") !== source) image.src = source;
     const reason = sentence(stream.reason) || (stream.state === "live" ? "" : STATES[stream.state]);
-    fill(caption, stream.score == null && reason !== "" && reason);
+    const failure = !image.hidden && image.classList.contains("broken") && "The picture did not load";
+    fill(caption, sentence(lateness(stream)) || (stream.score == null && reason) || failure);
     level.update(stream.loudness);
-    silenced.hidden = !stream.silenced;
+    silenced.hidden = !isSilenced(stream);
   }
   return { element, update };
 }

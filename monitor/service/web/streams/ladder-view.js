@@ -1,47 +1,61 @@
 // One ladder's page: score against bitrate, and its renditions side by side.
 
-import { get, streamPath } from "../common/api.js";
+import { alertList } from "../alerts/alert-list.js";
+import { get, getOrNull, streamPath } from "../common/api.js";
 import { poll } from "../common/contact.js";
 import { button, el, fill, keyedList, setText, svg } from "../common/dom.js";
 import { editStream, removeStream } from "./editor.js";
-import { bitrate, number } from "../common/format.js";
+import { bitrate, number, sentence } from "../common/format.js";
 import { inOrder, rungName } from "./ladder.js";
-import { streamLink } from "../common/route.js";
+import { redirect, streamLink } from "../common/route.js";
 import { addSilence } from "../alerts/silence-form.js";
 import { silenceList } from "../alerts/silences.js";
 import { tile } from "../wall/tile.js";
 
+const ALERTS_LISTED = 10;
 const HEIGHT = 260;
 const MARGIN = { left: 36, right: 44, top: 24, bottom: 28 };
 
 export function ladderView(name, signal) {
-  let rungs = [];
+  let ladder;
   const [heading, url] = [el("h1", {}, name), el("p", { class: "summary" })];
+  const trouble = el("p", { class: "empty current", hidden: true });
   const plot = el("div", { class: "ladder-plot current" });
-  const chart = el("section", { class: "card" }, el("h2", {}, "Score against bitrate"), plot);
+  const chart = el("section", { class: "card", hidden: true }, el("h2", {}, "Score against bitrate"), plot);
   const wall = el("ul", { class: "wall rungs", "aria-label": "Renditions" });
   const showTiles = keyedList(wall, (stream) => stream.name, tile);
+  const alerts = alertList("No alerts.");
+  const allAlerts = el("a", { href: `#/alerts?stream=${name}` }, "All alerts of this ladder");
+  const alertCard = el("section", { class: "card", hidden: true }, el("header", {}, el("h2", {}, "Alerts"), allAlerts), alerts.element);
   const missing = el("p", { class: "empty", hidden: true }, "There is no ladder of this name. ", el("a", { href: "#/" }, "See all streams"));
+  const outages = el("a", { class: "button", href: streamLink(name, { range: "24h" }) }, "Outages");
   const silence = button("Silence", () => addSilence({ stream: name }), { class: "writes" });
-  const edit = button("Edit", async () => editStream(await get(streamPath(name))), { class: "writes", hidden: true });
+  const edit = button("Edit", () => editStream(ladder), { class: "writes", hidden: true });
   const remove = button("Remove", () => removeStream(name), { class: "writes", hidden: true });
 
   async function load() {
+    ladder = await getOrNull(streamPath(name));
     const { streams } = await get("streams", { q: name, limit: 5000 });
     if (signal.aborted) return;
-    rungs = inOrder(streams.filter((stream) => stream.ladder === name));
-    missing.hidden = rungs.length > 0;
-    chart.hidden = silence.hidden = !rungs.length;
-    edit.hidden = remove.hidden = rungs[0]?.origin !== "api";
-    setText(heading, rungs[0]?.title || name);
-    setText(url, rungs[0]?.url ?? "");
+    if (ladder && ladder.ladder !== name) return redirect(streamLink(name)); // an edit has made it one stream
+    const rungs = inOrder(streams.filter((stream) => stream.ladder === name && stream.rung));
+    const master = streams.find((stream) => stream.name === name);
+    trouble.hidden = !master;
+    setText(trouble, sentence(master?.reason) || "Reading the master playlist…");
+    missing.hidden = Boolean(ladder);
+    silence.hidden = outages.hidden = alertCard.hidden = !ladder;
+    chart.hidden = wall.hidden = !rungs.length;
+    edit.hidden = remove.hidden = !ladder?.editable;
+    setText(heading, ladder?.title || name);
+    setText(url, ladder?.url ?? "");
     showTiles(rungs.map((rung, place) => ({ ...rung, title: rungName(rung), tags: [], worth: worth(rung, rungs[place + 1]) })));
     fill(plot, scoreAgainstBitrate(rungs, plot.clientWidth));
   }
   poll(load, 1, signal);
+  poll(async () => alerts.update((await get("alerts", { stream: name, limit: ALERTS_LISTED })).alerts), 2, signal);
 
-  const toolbar = el("div", { class: "toolbar" }, el("div", { class: "heading" }, heading, url), silence, edit, remove);
-  return { title: name, page: "wall", content: [toolbar, missing, wall, chart, silenceList(() => rungs, signal)] };
+  const toolbar = el("div", { class: "toolbar" }, el("div", { class: "heading" }, heading, url), outages, silence, edit, remove);
+  return { title: name, page: "wall", content: [toolbar, missing, trouble, wall, chart, silenceList([name], signal), alertCard] };
 }
 
 /** What a rendition's extra bits buy. */

@@ -1,6 +1,6 @@
 // A ladder's renditions, which the service lists as streams, joined into what one tile shows.
 
-import { severity } from "./condition.js";
+import { isDown, severity } from "./condition.js";
 
 const RANK = { plain: 0, silenced: 1, warning: 2, critical: 3 };
 
@@ -10,31 +10,35 @@ export const rungName = (stream) => stream.rung?.variant ?? stream.name;
 export const inOrder = (rungs) =>
   [...rungs].sort((a, b) => (b.rung?.height ?? 0) - (a.rung?.height ?? 0) || (b.rung?.bandwidth ?? 0) - (a.rung?.bandwidth ?? 0));
 
-/** Each ladder takes the place of its first rendition. */
+/** Each ladder takes the place of its first rendition. One that has no rendition yet stays as the service listed it. */
 export function withLadders(streams) {
   const groups = new Map();
   for (const stream of streams) {
-    const key = stream.rung ? `ladder ${stream.ladder}` : stream.name;
+    const key = stream.ladder ?? stream.name;
     groups.set(key, [...(groups.get(key) ?? []), stream]);
   }
-  return [...groups.values()].map((group) => (group[0].rung ? joined(group) : group[0]));
+  return [...groups.values()].map((group) => (group.some((stream) => stream.rung) ? joined(group) : group[0]));
 }
 
+/** Of two that are as severe, the dead one is worse: the other's alert is often only about the dead one. */
+export const rank = (stream) => 2 * RANK[severity(stream)] + isDown(stream.worst ?? stream);
+
 /** The picture and the score are the best live rendition's. The trouble is that of them all. */
-export function joined(group) {
-  const rungs = inOrder(group);
-  const worst = rungs.reduce((a, b) => (RANK[severity(b)] > RANK[severity(a)] ? b : a));
-  const all = (key) => [...new Set(rungs.flatMap((rung) => rung[key]))];
+function joined(group) {
+  const parts = inOrder(group);
+  const rungs = parts.filter((part) => part.rung);
+  const worst = parts.reduce((a, b) => (rank(b) > rank(a) ? b : a));
+  const all = (key) => [...new Set([worst, ...parts].flatMap((part) => part[key]))];
   const shown = rungs.find((rung) => rung.state === "live") ?? worst;
   return {
     ...shown,
     name: shown.ladder,
     pictureOf: shown.name,
+    parts,
     rungs,
     worst,
     alerts: all("alerts"),
     faults: all("faults"),
-    silenced: rungs.some((rung) => rung.silenced),
     loudness: rungs.find((rung) => rung.loudness != null)?.loudness ?? null,
   };
 }

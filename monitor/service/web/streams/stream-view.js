@@ -1,9 +1,10 @@
 // One stream's page.
 
-import { address, get, queryString, streamPath } from "../common/api.js";
+import { address, getOrNull, queryString, streamPath } from "../common/api.js";
 import { badges, picture, scoreReadout } from "./condition.js";
 import { poll } from "../common/contact.js";
 import { button, el, fill, setText } from "../common/dom.js";
+import { currentRoute, ladderLink, redirect } from "../common/route.js";
 import { editStream, removeStream } from "./editor.js";
 import { figureCards } from "./figures.js";
 import { historyCards } from "./history.js";
@@ -27,11 +28,13 @@ export function streamView(name, signal) {
     "div",
     { class: "stream" },
     el("div", { class: "side" }, present, damage.element, why.element, figures.map((card) => card.element)),
-    el("div", { class: "wide" }, history.chart, silenceList(() => (stream ? [stream] : []), signal), history.outages, history.alerts),
+    el("div", { class: "wide" }, history.chart, silenceList([name], signal), history.outages, history.alerts),
   );
 
   async function load() {
-    stream = await get(streamPath(name)).catch((error) => (error.status === 404 ? null : Promise.reject(error)));
+    stream = await getOrNull(streamPath(name));
+    const asksForHistory = Object.keys(currentRoute().query).length > 0;
+    if (stream?.ladder === name && !asksForHistory && !signal.aborted) return redirect(ladderLink(name));
     missing.hidden = Boolean(stream);
     columns.hidden = silence.hidden = !stream;
     edit.hidden = remove.hidden = !stream?.editable;

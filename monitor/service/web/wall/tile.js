@@ -7,9 +7,9 @@ import { rungName } from "../streams/ladder.js";
 import { ladderLink, streamLink } from "../common/route.js";
 import { sparkline } from "./sparkline.js";
 
-export function tile({ name, rungs }) {
+export function tile({ name, rungs, ladder: ladderName }) {
   const [snapshot, score, trend] = [picture(), scoreReadout(), sparkline()];
-  const link = el("a", { href: rungs ? ladderLink(name) : streamLink(name), title: name });
+  const link = el("a", { href: ladderName === name ? ladderLink(name) : streamLink(name), title: name });
   const headline = el("p", { class: "headline current" });
   const labels = el("p", { class: "badges current" });
   const transport = el("span", { class: "current" });

@@ -6,7 +6,7 @@ import { severity } from "../streams/condition.js";
 import { poll } from "../common/contact.js";
 import { button, el, keyedList, setText } from "../common/dom.js";
 import { editStream } from "../streams/editor.js";
-import { choiceFilter, chosen, chosenTag, namesFilter, searchFilter, tagFilter } from "../common/filters.js";
+import { choiceFilter, chosen, chosenTag, chosenWords, namesFilter, searchFilter, tagFilter } from "../common/filters.js";
 import { number, plural, STATES } from "../common/format.js";
 import { fullScreen } from "./full-screen.js";
 import { withLadders } from "../streams/ladder.js";
@@ -27,7 +27,7 @@ export function wallView(signal) {
   const overflow = el("p", { class: "summary" });
   const wall = el("ul", { class: "wall", "aria-label": "Streams" });
   const empty = el("p", { class: "empty", hidden: true });
-  const showTiles = keyedList(wall, (stream) => `${stream.name} ${Boolean(stream.rungs)}`, tile);
+  const showTiles = keyedList(wall, (stream) => `${stream.name} ${stream.ladder} ${Boolean(stream.rungs)}`, tile);
   const steady = steadyOrder();
   const refresh = () => reload();
   const pages = pager(PAGE_SIZE, refresh);
@@ -39,25 +39,23 @@ export function wallView(signal) {
   onStatus(showFleet, signal);
 
   async function load() {
-    const { q, node } = currentRoute().query;
-    const [show, tag] = [chosen("show", SHOW), chosenTag()];
+    const [q, node, show, tag] = [chosenWords(), currentRoute().query.node, chosen("show", SHOW), chosenTag()];
     const filters = { q, node, tag, ...(show === "alerting" ? { alerting: true } : { state: show }) };
-    const page = screen.isOn() ? { limit: SCREEN_SIZE } : { limit: PAGE_SIZE, offset: pages.offset() };
-    const query = { ...filters, ...page, sort: chosen("sort", SORT) || "worst", whole_ladders: true };
-    const list = await get("streams", query);
-    const needsAlerts = sound.isOn() || list.streams.some((stream) => stream.silenced && stream.alerts.length);
-    const { alerts = [] } = needsAlerts ? await get("alerts", { firing: true, tag, limit: MAX_ALERTS }) : {};
+    const sort = chosen("sort", SORT) || "worst";
+    // A display has no next page, so the worst are fetched whatever their order on it.
+    const page = screen.isOn() ? { limit: SCREEN_SIZE, sort: "worst", keep_dead: true } : { limit: PAGE_SIZE, offset: pages.offset(), sort };
+    const list = await get("streams", { ...filters, ...page, whole_ladders: true });
+    if (sound.isOn()) sound.update((await get("alerts", { firing: true, tag, limit: MAX_ALERTS })).alerts.filter((alert) => !alert.silenced));
     if (signal.aborted) return;
-    const unsilenced = alerts.filter((alert) => !alert.silenced);
-    const loud = new Set(unsilenced.map((alert) => alert.stream));
-    for (const stream of list.streams) stream.excused = stream.silenced && stream.alerts.length > 0 && !loud.has(stream.name);
     const streams = withLadders(list.streams);
-    if (needsAlerts) sound.update(unsilenced);
-    showTiles(steady(streams, query));
+    if (screen.isOn() && sort === "name") streams.sort((a, b) => (a.name < b.name ? -1 : 1));
+    showTiles(steady(streams, [filters, page, sort]));
     screen.fit();
     tags.update(list.tags);
     pages.update({ shown: streams.length, more: list.next_offset != null, total: list.total });
-    setText(overflow, screen.isOn() && list.next_offset != null ? `Showing ${SCREEN_SIZE} of ${number(list.total)}` : "");
+    const narrowedBy = [q && `“${q}”`, tag, node, show && Object.fromEntries(SHOW)[show]].filter(Boolean).join(", ");
+    const notes = [narrowedBy && `Filter: ${narrowedBy}`, list.next_offset != null && `Showing the worst ${SCREEN_SIZE} of ${number(list.total)}`];
+    setText(overflow, screen.isOn() ? notes.filter(Boolean).join(" · ") : "");
     empty.hidden = list.total > 0;
     setText(empty, q || node || tag || show ? "No stream matches." : "No streams yet. Add one to start watching it.");
   }
