@@ -11,3 +11,7 @@ class SourceError(MonitorError):
 
 class UnusableSourceError(SourceError):
     """Trying again cannot help: not video, unsupported, refused by policy or past a limit."""
+
+
+class OwnTroubleError(SourceError):
+    """A source could not be read for a reason of the monitor's own, so nothing is known about the source."""

@@ -1,82 +1,157 @@
-"""The service on one core, with twice the live 1080p30 streams that the core can carry, and then with room again.
+"""The service on one core, with three times the live `light` 1080p30 streams that the core can carry.
 
-python -m benchmarks.reliability.overload      about two minutes
+python -m benchmarks.reliability.overload [--seconds 300] [--times 3] [--profile light] [--hls]      about six minutes
 
-The capacity is one core divided by the measured cost of one stream. Only recover_seconds differs from the defaults.
+The capacity is one core divided by the measured CPU of one worker. The origin is nginx, on the other cores. A third of
+the way through, the encoder behind one stream in 25 is killed. nginx stays, so those streams only fall silent.
+The exit status is 1 if a promise was not kept.
 """
 
+import argparse
 import math
+import os
+import signal
+import sys
+import threading
 import time
-from collections import Counter
+from collections import defaultdict
+from contextlib import contextmanager
 
-from benchmarks.serving import cpu_seconds, milliseconds, pss_megabytes, scratch, serving_on_one_core, summary
+import httpx
+
+from benchmarks.serving import cpu_seconds, milliseconds, scratch, serving_on_one_core, summary
 from benchmarks.support import tiled_clip
 from tests.support.publishers import nginx, push
+from tests.support.tools import eventually, is_alive
 
-CALIBRATING, OVERLOADED, RECOVERING = 8, 65, 45
-"""Seconds."""
-ROW_SECONDS = 5
-
-
-def cost_of_one(service, url):
-    service.put("stream-0", url=url).raise_for_status()
-    service.scored("stream-0", 300)
-    time.sleep(2)
-    before = cpu_seconds(service.workers())
-    time.sleep(CALIBRATING)
-    return (cpu_seconds(service.workers()) - before) / CALIBRATING
+CALIBRATING_STREAMS, CALIBRATING_SECONDS = 5, 15
+ROW_SECONDS = 10
+DOOMED_ONE_IN = 25
+ANSWER_MILLISECONDS, STOP_SECONDS = 2000, 10
+UNWATCHED = 4
 
 
-def watch(service, seconds, until=lambda streams: False):
-    """Prints a row every few seconds, then the times of the API and whatever any stream was blamed for."""
-    print("   s  level  light  scored  behind  skipped   CPU      PSS")
-    start, times, blamed = time.monotonic(), [], Counter()
+def cost_of_one(folder, settings):
+    """The share of a core that one stream's worker takes."""
+    streams = {f"stream-{number}": settings for number in range(CALIBRATING_STREAMS)}
+    with serving_on_one_core(folder, {"streams": streams}) as service:
+        for name in streams:
+            service.scored(name, 300)
+        before = cpu_seconds(service.workers())
+        time.sleep(CALIBRATING_SECONDS)
+        return (cpu_seconds(service.workers()) - before) / CALIBRATING_SECONDS / len(streams)
+
+
+@contextmanager
+def timing(service, paths):
+    """Asks for each path twice a second, on a thread of its own. Yields the milliseconds by path."""
+    times, done = defaultdict(list), threading.Event()
+
+    def ask(path):
+        while not done.wait(0.5):
+            try:
+                times[path].append(milliseconds(service, path))
+            except httpx.HTTPError:
+                times[path].append(math.inf)
+
+    threads = [threading.Thread(target=ask, args=(path,)) for path in paths]
+    for thread in threads:
+        thread.start()
+    try:
+        yield times
+    finally:
+        done.set()
+        for thread in threads:
+            thread.join()
+
+
+def watch(service, seconds):
+    """Prints a row every few seconds. Returns the streams as they were at the end."""
+    print("   s  level  scored  unwatched  down  behind  load")
+    start = time.monotonic()
     for elapsed in range(ROW_SECONDS, seconds + 1, ROW_SECONDS):
-        cpu = cpu_seconds(service.processes())
-        while time.monotonic() < start + elapsed:
-            times.append(milliseconds(service, "/api/v1/streams"))
-            streams = service.get("streams")["streams"]
-            for stream in streams:
-                blamed.update(stream["faults"] + stream["alerts"] + ["stalled"] * (stream["state"] == "stalled"))
-                blamed.update(name for name in ("reconnects", "decode_errors") if stream["counters"][name])
-            time.sleep(0.5)
+        time.sleep(max(start + elapsed - time.monotonic(), 0))
+        streams = service.get("streams")["streams"]
         print(
-            f"{elapsed:4} {service.metric('chipqa_overload_level'):6.0f}"
-            f" {sum(stream['profile'] == 'light' for stream in streams):6}"
-            f" {sum(stream['score'] is not None for stream in streams):4}/{len(streams):<2}"
+            f"{elapsed:4} {max(stream['relief'] for stream in streams):6}"
+            f" {sum(stream['score'] is not None for stream in streams):7}"
+            f" {sum(stream['monitor_fault'] for stream in streams):10}"
+            f" {sum(stream['health'] == 'down' for stream in streams):5}"
             f" {max(stream['behind'] for stream in streams):5.1f} s"
-            f" {sum(stream['counters']['groups_skipped'] for stream in streams):8}"
-            f" {(cpu_seconds(service.processes()) - cpu) / ROW_SECONDS:5.0%}"
-            f" {pss_megabytes(service.processes()):5.0f} MB",
+            f" {os.getloadavg()[0]:5.1f}",
             flush=True,
         )
-        if until(streams):
-            break
-    print(f"the stream list: {summary(times)}")
-    print(f"blamed on the streams: {', '.join(blamed) or 'nothing'}")
+    return {stream["name"]: stream for stream in streams}
+
+
+def outages(service, name):
+    return service.get(f"streams/{name}/history")["outages"]
+
+
+def seconds_to_stop(service):
+    """From SIGTERM until the service and all that it started are gone."""
+    family, start = service.processes(), time.monotonic()
+    service.process.send_signal(signal.SIGTERM)
+    service.process.wait(60)
+    eventually(lambda: not any(map(is_alive, family)), 60, "the workers ending")
+    return time.monotonic() - start
+
+
+def overload(folder, streams, doomed, encoder, seconds):
+    """Runs the service, prints what it did, and returns whether it kept every promise."""
+    config = {"streams": streams, "max_streams": len(streams), "overload": {"enabled": True}}
+    with serving_on_one_core(folder, config) as service:
+        with timing(service, ("/healthz", "/metrics")) as times:
+            at_the_kill = watch(service, seconds // 3)
+            print(f"killing the encoder behind {len(doomed)} streams")
+            encoder.kill()
+            killed_at = time.time()
+            watch(service, seconds - seconds // 3)
+        fired = {alert["stream"]: alert["started_at"] for alert in service.alerts(kind="down", limit=1000)}
+        blamed = {name: outages(service, name) for name in streams.keys() - doomed}
+        blamed = {name: found for name, found in blamed.items() if found or name in fired}
+        stopping = seconds_to_stop(service)
+    for path, found in times.items():
+        print(f"{path:9} {summary(found)}")
+    print(f"healthy streams with a down alert or an outage: {len(blamed)}", *blamed.items(), sep="\n  ")
+    for name in sorted(doomed):
+        how = "unwatched" if at_the_kill[name]["relief"] == UNWATCHED else "watched"
+        print(
+            f"{name}, {how} at the kill:", f"down after {fired[name] - killed_at:.0f} s" if name in fired else "MISSED"
+        )
+    print(f"SIGTERM ended it in {stopping:.1f} s, with status {service.process.returncode}")
+    answered = max(max(found) for found in times.values()) <= ANSWER_MILLISECONDS
+    found_in_time = all(fired.get(name, 0) > killed_at for name in doomed)
+    return answered and not blamed and found_in_time and stopping <= STOP_SECONDS
 
 
 def main():
-    clip, config = tiled_clip(1080), {"overload": {"recover_seconds": 10}}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--seconds", type=int, default=300)
+    parser.add_argument("--times", type=float, default=3, help="the load, in multiples of what the core carries")
+    parser.add_argument("--profile", default="light")
+    parser.add_argument("--hls", action="store_true", help="read HLS in place of RTMP")
+    options, clip = parser.parse_args(), tiled_clip(1080)
+    cores = os.sched_getaffinity(0)
     with (
         scratch() as folder,
-        nginx(folder, hls=False) as server,
-        push(clip, server.rtmp("feed")),
-        serving_on_one_core(folder, config) as service,
+        nginx(folder, hls=options.hls, connections=4096) as server,
+        push(clip, server.rtmp("healthy")) as healthy_encoder,
+        push(clip, server.rtmp("doomed")) as doomed_encoder,
     ):
-        cost = cost_of_one(service, server.rtmp("feed"))
-        count = math.ceil(2 / cost)
-        print(f"one stream takes {cost:.0%} of the core, so it carries {1 / cost:.1f}; running {count}")
-        for number in range(1, count):
-            service.put(f"stream-{number}", url=server.rtmp("feed")).raise_for_status()
-        watch(service, OVERLOADED)
-        kept = max(1, count // 4)
-        print(f"down to {kept}")
-        for number in range(kept, count):
-            service.http.delete(f"/api/v1/streams/stream-{number}").raise_for_status()
-        time.sleep(3)  # for their workers to end, or their CPU time would count as negative
-        watch(service, RECOVERING, until=lambda streams: not any(stream["relief"] for stream in streams))
+        for process in (server.process, healthy_encoder, doomed_encoder):
+            os.sched_setaffinity(process.pid, cores - {max(cores)} or cores)
+
+        def settings(feed):
+            return {"url": server.hls(feed) if options.hls else server.rtmp(feed), "profile": options.profile}
+
+        cost = cost_of_one(folder / "calibration", settings("healthy"))
+        names = [f"stream-{number:03}" for number in range(math.ceil(options.times / cost))]
+        print(f"one stream takes {cost:.2%} of the core, so it carries {1 / cost:.0f}; running {len(names)}")
+        doomed = {*names[::DOOMED_ONE_IN], names[-1]}
+        streams = {name: settings("doomed" if name in doomed else "healthy") for name in names}
+        return overload(folder / "overload", streams, doomed, doomed_encoder, options.seconds)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(0 if main() else 1)

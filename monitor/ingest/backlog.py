@@ -20,6 +20,9 @@ _LIVE_BYTES = 64 * MEGABYTE
 """A live source's packets are dropped while the queue is larger than this."""
 _FINITE_BYTES = 4 * MEGABYTE
 """Fetching a recording pauses while the queue is larger than this."""
+_PACE_SECONDS = 1.0
+_CATCHING_UP_SPEED = 1.5
+"""Video that arrives at more than this many times real time has been waiting in a buffer."""
 _ITEM_BYTES = 512  # what an item costs beside its data
 
 
@@ -29,6 +32,21 @@ class _Queued(NamedTuple):
     """Seconds on the monotonic clock."""
     size: int
     """Bytes of memory."""
+
+
+class _CatchUp:
+    """Tells when the video that piled up during a pause has all been read."""
+
+    def __init__(self) -> None:
+        self._began: tuple[float, float] | None = None
+        """The monotonic time and the media time at the start of the span that is being measured."""
+
+    def is_over(self, media_time: float, now: float) -> bool:
+        began_at, began_with = self._began = self._began or (now, media_time)
+        if now - began_at < _PACE_SECONDS:
+            return False
+        self._began = None
+        return media_time - began_with <= _CATCHING_UP_SPEED * (now - began_at)
 
 
 class Backlog:
@@ -51,6 +69,7 @@ class Backlog:
         self._bytes_in = self._bytes_out = 0  # each has one writer, so no lock is needed
         self._ready = threading.Event()
         self._fetched_all = False
+        self._catch_up: _CatchUp | None = None
         self.thread = threading.Thread(target=self._fetch, args=(items,), name="fetch", daemon=True)
         self.thread.start()
 
@@ -79,6 +98,12 @@ class Backlog:
         self._bytes_out += size
         return item
 
+    def skip_to_live(self) -> None:
+        """Drops the queue, and what arrives until the flow is back at its own pace. For the thread that takes."""
+        self._catch_up = _CatchUp()
+        while self.take() is not None:
+            pass
+
     def wait(self, seconds: float) -> None:
         """Blocks until there is a packet to take, or for about `seconds`. A steady flow is first left to gather."""
         self._ready.clear()
@@ -97,6 +122,10 @@ class Backlog:
                     keyframes.count(item.keyframe)
                 if connection.finite:
                     self._wait_for_room()
+                elif catch_up := self._catch_up:
+                    dropping = True
+                    if isinstance(item, VideoPacket) and catch_up.is_over(item.time, self._clock.monotonic()):
+                        self._catch_up = None
                 elif self._bytes_in - self._bytes_out > _LIVE_BYTES or self.behind > _MAX_BEHIND_SECONDS:
                     dropping = True
                 elif dropping and isinstance(item, VideoPacket) and (item.keyframe or keyframes.overdue):

@@ -1,5 +1,6 @@
 """One pass over a file or one connection to a stream."""
 
+import math
 import threading
 from collections.abc import Callable, Generator, Iterator
 from itertools import islice
@@ -7,7 +8,7 @@ from itertools import islice
 import av
 
 from monitor.clock import REAL_CLOCK, Clock
-from monitor.errors import MonitorError, SourceError, UnusableSourceError
+from monitor.errors import MonitorError, OwnTroubleError, SourceError, UnusableSourceError
 from monitor.ingest.backlog import Backlog
 from monitor.ingest.connection import LIVE_ENDED, Connection, LiveEndedError, SourceState, StalledError
 from monitor.ingest.decode.decoder import Decoder
@@ -53,6 +54,11 @@ class Reader:
         """Is told why no pictures come, and None when they come again. When set, a slow or pushed source is kept."""
         self.drains_after_error = False
         """Decode the packets that are still queued when a connection fails, though the error is then raised late."""
+        self.starved = False
+        """Set while the process lacks CPU. Video that then comes slowly is no stall."""
+        self.stale_until = -math.inf
+        """The media time up to which this connection's video dates from before a pause."""
+        self._must_rejoin = False
         self.source_state = SourceState()
         self.figures = self.source_state.figures
         """The stream's counters and gauges, over all of its connections."""
@@ -94,6 +100,11 @@ class Reader:
         self.connection.close()
         self.source_state.close_ports()
 
+    def rejoin(self) -> None:
+        """Moves to the live edge after a pause. Unless an encoder is connected, the iteration raises. Any thread."""
+        if not self.connection.finite:
+            self.stale_until, self._must_rejoin = math.inf, True
+
     def __iter__(self) -> Generator[Event, None, None]:
         return self.events()
 
@@ -102,6 +113,7 @@ class Reader:
         policy, facts = self.connection.policy, self.connection.facts.for_next_connection()
         connection = Connection(self.source, policy, self.source_state, self._clock, was_live=was_live, facts=facts)
         self.connection, before_first_picture = connection, True
+        self.stale_until, self._must_rejoin = -math.inf, False
         decoder = self._decoder = Decoder(self.on_audio)
         items = self._watched(connection, decoder) if is_url(self.source.url) else file_packets(connection)
         try:
@@ -139,7 +151,12 @@ class Reader:
         progressed, told, busy_since = False, None, self._clock.monotonic()
         try:
             while not self._stopped and not backlog.finished:
+                if self._must_rejoin:
+                    self._skip_to_live(backlog, connection)
+                    watchdog.reset()
                 if (item := backlog.take()) is not None:
+                    if self.stale_until == math.inf and isinstance(item, VideoPacket) and item.after_drop:
+                        self.stale_until = decoder.position + 1  # the end of the second that the pause cut short
                     yield item
                     if decoder.progressed:
                         progressed, fruitless = True, 0
@@ -149,7 +166,7 @@ class Reader:
                 if progressed:
                     watchdog.progress(decoder.position, self._clock.monotonic() - busy_since)
                     progressed = False
-                if connection.facts.listening or backlog.dropped != dropped:
+                if connection.facts.listening or backlog.dropped != dropped or (self.starved and watchdog.receiving):
                     watchdog.reset()
                     dropped = backlog.dropped
                 if connection.facts.pushed:
@@ -172,6 +189,13 @@ class Reader:
             backlog.thread.join(_WAIT_SECONDS)  # usually enough for it to give up a UDP port
             still_running = [entry for entry in self._abandoned if entry[0].is_alive()]
             self._abandoned = [*still_running, (backlog.thread, self._clock.monotonic())]
+
+    def _skip_to_live(self, backlog: Backlog, connection: Connection) -> None:
+        """Keeps a pushed connection, because few encoders call twice. Any other may have died, and is given up."""
+        self._must_rejoin = False
+        if not connection.facts.pushed:
+            raise OwnTroubleError("the monitor was paused, and is connecting again")
+        backlog.skip_to_live()
 
     def _wait(self, backlog: Backlog, connection: Connection) -> float:
         """Waits for packets. Returns the seconds of that wait which count against the source."""

@@ -56,6 +56,11 @@ class Watchdog:
         return self._waited >= self._connection.timeout
 
     @property
+    def receiving(self) -> bool:
+        """Whether bytes have come lately."""
+        return self._received > 0 and self._silent <= self._connection.timeout / 2
+
+    @property
     def stalled(self) -> bool:
         if self._position is None:
             return self._waited >= self._connection.first_timeout
@@ -69,7 +74,9 @@ class Watchdog:
     @property
     def worth_telling(self) -> bool:
         """Whether `reason` should be shown: in a stall, and also while the first picture is late or has no encoder."""
-        return self.stalled or self.overdue or self._connection.facts.listening
+        facts = self._connection.facts
+        awaits_keyframe = self.receiving and not facts.trouble  # the monitor chose when to join, not the source
+        return self.stalled or (self.overdue and not awaits_keyframe) or facts.listening
 
     @property
     def reason(self) -> str:

@@ -62,6 +62,8 @@ class Relief(IntEnum):
     HALF_THE_GROUPS = 1
     QUARTER_OF_THE_GROUPS = 2
     LIGHT = 3
+    UNWATCHED = 4
+    """The job has no worker, except for a short check now and then."""
 
 
 @dataclass(frozen=True)
@@ -158,6 +160,10 @@ class Reading:
     """The profile in force, which relief may have lowered."""
     behind: float = 0.0
     """Seconds of video that the worker is late by, for lack of CPU."""
+    starved: float = 0.0
+    """The share of the last few seconds in which the worker waited for a CPU, from 0 to 1."""
+    monitor_fault: bool = False
+    """The monitor's own trouble keeps it from reading the stream. `reason` says which."""
     worker: int = 0
     """A random number that names the worker. Counters start again from zero with each new one."""
     figures: FigureValues = field(default_factory=dict)
@@ -177,10 +183,10 @@ class Reading:
     def health(self) -> Health:
         """Whether the stream is up. Alerts, uptime, ladders and the page all read this, and none works it out again.
 
-        It is unknown during the first attempt to connect, after an expected end, and in an overloaded worker's stall.
+        It is unknown during the first attempt to connect, after an expected end, and in the monitor's own trouble.
         """
         if self.state == "live":
             return "up"
         first_attempt = self.state == "connecting" and self.reason is None
         overloaded = self.state == "stalled" and self.behind >= _OVERLOADED_SECONDS
-        return "unknown" if first_attempt or overloaded or self.state == "ended" else "down"
+        return "unknown" if first_attempt or overloaded or self.monitor_fault or self.state == "ended" else "down"

@@ -1,15 +1,11 @@
 """Decides how much work the workers on one node leave out, so that they keep up."""
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
-import psutil
 from pydantic import Field
 
-from monitor.clock import Clock
 from monitor.pipeline.records import Relief
 from monitor.settings import Settings
 
@@ -21,6 +17,14 @@ SKIPS_TOLERATED = 1
 MAX_WAIT = 32
 """The longest wait before work is given back, in multiples of recover_seconds."""
 WAITS_ON_A_BUSY_NODE = 10
+IDLE = 0.35
+"""The share of CPU in use below which unwatched streams are taken back after the shortest wait."""
+AIM = 0.8
+"""The share of CPU that taking unwatched streams back may bring a node to."""
+STARVED = 0.8
+"""A worker that waits for a CPU for this share of its time is overloaded, even if it is too slow to notice."""
+CHECKS_TO_THIN = 6
+"""After so many overloaded checks in a row the last step follows, however many new streams keep coming."""
 
 
 class OverloadSettings(Settings):
@@ -43,10 +47,27 @@ class Load:
     skipped: int = 0
     pixel_rate: float = 0.0
     """Pixels a second of the worker's streams, as a measure of its cost."""
+    starved: float = 0.0
+    light: bool = False
+    """The streams' own profile is light, so only the last step saves anything."""
+    started: bool = True
+    """The worker reports on its streams."""
+    alerting: bool = False
+    must_stay: bool = False
+    """The streams may not be left unwatched."""
+
+    @property
+    def watched(self) -> bool:
+        return self.relief != Relief.UNWATCHED
+
+    @property
+    def can_thin(self) -> bool:
+        return not self.light and self.relief < Relief.LIGHT
 
     def strained(self, settings: OverloadSettings) -> bool:
         catching_up = self.behind < self.behind_before - CATCHING_UP_SECONDS
-        return not catching_up and (self.behind > settings.behind_seconds or self.skipped > SKIPS_TOLERATED)
+        late = self.behind > settings.behind_seconds or self.skipped > SKIPS_TOLERATED or self.starved >= STARVED
+        return late and not catching_up
 
 
 class OverloadController:
@@ -54,10 +75,20 @@ class OverloadController:
         self._calm_since = -math.inf
         self._gave_back_at = -math.inf
         self._wait = 1
+        self._checks_overloaded = 0
+        """Checks in a row at which the node was full, and some worker was strained."""
+        self._last_step_is_due = False
 
     def steer(self, loads: Sequence[Load], busy: float | None, now: float, settings: OverloadSettings) -> None:
         """Change the loads' relief by at most one step. `busy` is the node's CPU use, where that is known."""
-        strained = [load for load in loads if load.strained(settings)]
+        watched = [load for load in loads if load.watched]
+        strained = [load for load in watched if load.strained(settings)]
+        # On a node with room, a worker that is late is too much for its one core, and the others are not to blame.
+        node_is_full = 3 * len(strained) >= len(watched) if busy is None else busy >= FULL
+        if not node_is_full and len(watched) < len(loads):  # and if nothing helps it, it keeps no other unwatched
+            strained = [load for load in strained if load.can_thin]
+        if not (strained and node_is_full):
+            self._checks_overloaded, self._last_step_is_due = 0, False
         if not settings.enabled:
             for load in loads:
                 load.relief = Relief.NONE
@@ -65,29 +96,55 @@ class OverloadController:
             if now - self._gave_back_at < 2 * settings.recover_seconds:
                 self._wait = min(2 * self._wait, MAX_WAIT)
             self._calm_since, self._gave_back_at = now, -math.inf
-            # On a node with room, a worker that is late is too much for its one core, and the others are not to blame.
-            node_is_full = 3 * len(strained) >= len(loads) if busy is None else busy >= FULL
-            shed(loads if node_is_full else strained)
+            if node_is_full:
+                self._relieve_node(watched, strained)
+            else:
+                thin(strained)
         elif any(load.relief for load in loads):
-            # The CPU may be full of work that would give way, so even a busy node is tried now and then.
-            wait = self._wait * (1 if busy is None or busy < ROOMY else WAITS_ON_A_BUSY_NODE)
-            rested = now - self._gave_back_at >= 2 * settings.check_seconds
-            if rested and now - self._calm_since >= wait * settings.recover_seconds:
-                give_back(loads)
-                self._gave_back_at = now
-                if busy is not None and busy >= ROOMY:
-                    self._calm_since = now
+            self._recover(loads, busy, now, settings)
         elif now - self._gave_back_at >= 2 * settings.recover_seconds:
             self._wait = 1
         for load in loads:
             load.behind_before, load.skipped = load.behind, 0
 
+    def _relieve_node(self, watched: Sequence[Load], strained: Sequence[Load]) -> None:
+        self._checks_overloaded += 1
+        if self._checks_overloaded <= CHECKS_TO_THIN and any(load.can_thin for load in watched):
+            thin(watched)
+            return
+        for load in watched:
+            if load.can_thin:
+                load.relief = Relief.LIGHT
+        # Each cut gets one check's time to show its effect, and a few late workers are no reason for one.
+        running = sum(load.started for load in watched)
+        if self._last_step_is_due and 10 * len(strained) >= running:
+            leave_unwatched(watched, share=1 / 4 if 3 * len(strained) >= running else 1 / 8)
+            self._last_step_is_due = False
+        else:
+            self._last_step_is_due = True
 
-def shed(loads: Sequence[Load]) -> None:
+    def _recover(self, loads: Sequence[Load], busy: float | None, now: float, settings: OverloadSettings) -> None:
+        all_watched = all(load.watched for load in loads)
+        if busy is not None and busy < IDLE and not all_watched:
+            self._wait = 1
+        # The CPU may be full of work that would give way, so even a busy node is tried now and then.
+        wait = self._wait * (1 if busy is None or busy < ROOMY else WAITS_ON_A_BUSY_NODE)
+        rested = now - self._gave_back_at >= 2 * settings.check_seconds
+        if not rested or now - self._calm_since < wait * settings.recover_seconds:
+            return
+        if all_watched:
+            give_back(loads)
+        else:
+            watch_again(loads, busy)
+        self._gave_back_at = now
+        if busy is not None and busy >= ROOMY:
+            self._calm_since = now
+
+
+def thin(loads: Sequence[Load]) -> None:
     """Raises the least relieved workers one step. Only their costlier half moves to light, which skips most frames."""
-    lowest = min(load.relief for load in loads)
-    if lowest == Relief.LIGHT:
-        return
+    loads = [load for load in loads if load.can_thin]
+    lowest = min((load.relief for load in loads), default=Relief.NONE)
     chosen = sorted((load for load in loads if load.relief == lowest), key=lambda load: -load.pixel_rate)
     if lowest + 1 == Relief.LIGHT:
         chosen = chosen[: math.ceil(len(chosen) / 2)]
@@ -104,33 +161,23 @@ def give_back(loads: Sequence[Load]) -> None:
         load.relief = Relief(highest - 1)
 
 
-CGROUP = Path("/sys/fs/cgroup")
+def leave_unwatched(watched: Sequence[Load], share: float) -> None:
+    """Gives up the workers that have not started, and a share of the others: the costliest that have no alert."""
+    may_go = [load for load in watched if not load.must_stay]
+    running = sorted((load for load in may_go if load.started), key=lambda load: (load.alerting, -load.pixel_rate))
+    chosen = [load for load in may_go if not load.started] + running[: math.ceil(share * len(running))]
+    for load in chosen[: len(watched) - 1]:  # one stream is always watched
+        load.relief = Relief.UNWATCHED
 
 
-class CpuMeter:
-    def __init__(self, clock: Clock, cgroup: Path = CGROUP) -> None:
-        self._clock = clock
-        self._cgroup = cgroup
-        self._last = (self._clock.monotonic(), idle_seconds(), self._quota_seconds())
-
-    def busy(self) -> float:
-        """The share of CPU in use since the last call, 0 to 1: of the allowed cores, or of a fuller container quota."""
-        before, self._last = self._last, (self._clock.monotonic(), idle_seconds(), self._quota_seconds())
-        elapsed, idle, quota = (new - old for new, old in zip(self._last, before, strict=True))
-        return min(1.0, max(elapsed - idle, quota, 0) / max(elapsed, 1e-6))
-
-    def _quota_seconds(self) -> float:
-        """CPU time used, divided by the number of cores that the quota allows. 0 where there is none."""
-        try:
-            quota, period = map(int, (self._cgroup / "cpu.max").read_text().split())
-            figures = dict(line.split() for line in (self._cgroup / "cpu.stat").read_text().splitlines())
-            return int(figures["usage_usec"]) / 1e6 * period / quota
-        except (OSError, ValueError, KeyError):
-            return 0.0
+def watch_again(loads: Sequence[Load], busy: float | None) -> None:
+    """Takes back as many unwatched streams as the free CPU should carry, the cheapest first."""
+    unwatched = sorted((load for load in loads if not load.watched), key=lambda load: load.pixel_rate)
+    growth = 0.05 if busy is None or busy >= ROOMY else AIM / max(busy, AIM / 2) - 1
+    for load in unwatched[: max(1, int(growth * (len(loads) - len(unwatched))))]:
+        watch(load)
 
 
-def idle_seconds() -> float:
-    cores = psutil.cpu_times(percpu=True)
-    allowed = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(len(cores))
-    ours = [cores[index] for index in allowed if index < len(cores)] or cores
-    return sum(core.idle + getattr(core, "iowait", 0) for core in ours) / len(ours)
+def watch(load: Load) -> None:
+    """Takes an unwatched load back, at the step before the last."""
+    load.relief = Relief.NONE if load.light else Relief.LIGHT

@@ -4,10 +4,12 @@ import asyncio
 import gc
 import logging
 import os
+import resource
 import signal
 import socket
+import sys
 from collections.abc import Awaitable, Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 
 import uvicorn
@@ -17,7 +19,7 @@ from monitor.errors import MonitorError
 from monitor.service.api.app import make_app
 from monitor.service.config.settings import Config
 from monitor.service.logs import start_logging
-from monitor.service.overload import CpuMeter
+from monitor.service.runners.cpu import CpuMeter
 from monitor.service.runners.local.lookups import LocalLookups
 from monitor.service.runners.local.runner import LocalRunner
 from monitor.service.service import Service
@@ -27,6 +29,9 @@ from monitor.service.streams.supervisor import MakeRunner
 
 log = logging.getLogger(__name__)
 DRAIN_SECONDS = 2
+STOP_SECONDS = 9
+"""Seconds after SIGTERM at which the process ends, whatever it is still doing. Docker waits for ten."""
+MAX_DESCRIPTORS = 65536
 
 
 def run(
@@ -45,6 +50,8 @@ def run(
 
     start_logging()
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # one that comes while starting has nothing to reload yet
+    on_sigterm(sys.exit)
+    raise_descriptor_limit()
     resolver = define()
     config = resolver.config
     with listen(config.host, config.port) as listener, closing(Database(config.data_dir)) as database:
@@ -59,13 +66,34 @@ def run(
         asyncio.run(main())
 
 
+def on_sigterm(stop: Callable[[], object]) -> None:
+    """Has SIGTERM call `stop`, and set a deadline. The handler runs even while the event loop is held up."""
+
+    def handle(*_: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        signal.alarm(STOP_SECONDS)  # SIGALRM has no handler, so the kernel itself ends the process
+        stop()
+
+    signal.signal(signal.SIGTERM, handle)
+
+
+def raise_descriptor_limit() -> None:
+    """Each worker takes one of the service's descriptors, and the usual soft limit is only 1024."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = MAX_DESCRIPTORS if hard == resource.RLIM_INFINITY else min(hard, MAX_DESCRIPTORS)
+    if 0 <= soft < wanted:
+        with suppress(ValueError, OSError):  # macOS allows less than its hard limit says
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
 async def serve(
     service: Service, listener: socket.socket, define: Callable[[], StreamResolver], on_ready: Callable[[str], None]
 ) -> None:
     loop = asyncio.get_running_loop()
     stop, reload = asyncio.Event(), asyncio.Event()
-    for number, event in ((signal.SIGINT, stop), (signal.SIGTERM, stop), (signal.SIGHUP, reload)):
+    for number, event in ((signal.SIGINT, stop), (signal.SIGHUP, reload)):
         loop.add_signal_handler(number, event.set)
+    on_sigterm(lambda: loop.is_closed() or loop.call_soon_threadsafe(stop.set))
 
     async def reload_when_asked() -> None:
         while await reload.wait():

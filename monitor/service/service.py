@@ -22,7 +22,7 @@ from monitor.service.clips.collector import ClipCollector
 from monitor.service.clips.files import NoClipError
 from monitor.service.config.settings import Config
 from monitor.service.events import Events
-from monitor.service.overload import CpuMeter
+from monitor.service.runners.cpu import CpuMeter
 from monitor.service.runners.lookups import Lookups
 from monitor.service.runners.runner import OnPlacement, OnReading, Runner
 from monitor.service.storage.alerts import AlertTables
@@ -160,11 +160,14 @@ class Service:
     def problems(self) -> list[str]:
         """What is wrong with the monitor itself."""
         found = [self.database.problem, self.reload_error, *self._chores.problems(), *self.catalogue.problems()]
-        if overloaded := [node for node, (_, relief) in self.supervisor.nodes().items() if relief]:
+        if overloaded := [node for node, (_, relief) in self.supervisor.steering.nodes().items() if relief]:
             found.append(f"overloaded, so analysing less: {', '.join(sorted(overloaded)[:10])}")
-        if unwatched := sum(stream.trouble is not None for stream in self.streams.values()):
+        if unwatched := self.count_unwatched():
             found.append(f"{unwatched} of {len(self.streams)} streams are not being watched, for want of a worker")
         return [problem[0].upper() + problem[1:] + "." for problem in found if problem] + self.notifier.problems()
+
+    def count_unwatched(self) -> int:
+        return sum(stream.trouble is not None for stream in self.streams.values())
 
     def _list_chores(self) -> Chores:
         now = self.clock.unix
@@ -179,7 +182,7 @@ class Service:
             Chore("collecting clips", self._tend_clips),
             Chore(
                 "overload control",
-                lambda: self.supervisor.steer(self.config.overload),
+                lambda: self.supervisor.steering.steer(self.config.overload),
                 every_seconds=lambda: self.config.overload.check_seconds,
             ),
             Chore("deleting old alerts", self._expire_alerts, every_seconds=lambda: EXPIRY_SECONDS, at_once=True),

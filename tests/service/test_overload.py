@@ -5,12 +5,11 @@ from unittest.mock import Mock
 import pytest
 
 from monitor.pipeline.records import Relief
-from monitor.service import overload as cpu
 from monitor.service.alerts.records import Alert
 from monitor.service.config.settings import Config
 from monitor.service.events import MAX_ALERTS, Events
 from monitor.service.overload import Load, OverloadController, OverloadSettings
-from monitor.service.runners import runner
+from monitor.service.runners import cpu, runner
 from monitor.service.streams.definitions import StreamResolver
 from monitor.service.streams.stream import MonitoredStream
 from tests.support.clock import FakeClock

@@ -103,7 +103,7 @@ class Nginx:
 
 
 @contextmanager
-def nginx(folder, *, segment_seconds=2, hls=True):
+def nginx(folder, *, segment_seconds=2, hls=True, connections=512):
     """nginx with its RTMP module. What is pushed to it can be pulled as RTMP, and as HLS."""
     binary = program("nginx")
     if not RTMP_MODULE.exists():
@@ -115,7 +115,7 @@ def nginx(folder, *, segment_seconds=2, hls=True):
         load_module {RTMP_MODULE};
         {"user root;" if os.geteuid() == 0 else ""}
         daemon off; master_process off; pid {folder}/nginx.pid; error_log {folder}/nginx.log;
-        events {{}}
+        events {{ worker_connections {connections}; }}
         rtmp {{ access_log off; max_message 16M; server {{
             listen 127.0.0.1:{rtmp_port};
             application live {{

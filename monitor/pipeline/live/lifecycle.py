@@ -4,7 +4,7 @@ from enum import Enum
 from random import Random
 from typing import NamedTuple
 
-from monitor.errors import SourceError, UnusableSourceError
+from monitor.errors import OwnTroubleError, SourceError, UnusableSourceError
 from monitor.ingest.connection import LIVE_ENDED, HungUpError, LiveEndedError, StalledError
 from monitor.ingest.notices import SourceFacts
 from monitor.ingest.settings import SourceSettings
@@ -26,6 +26,7 @@ class Ending(Enum):
     STALLED = "stalled"
     ERROR = "error"
     UNUSABLE = "unusable"
+    OWN_TROUBLE = "own_trouble"
 
 
 class Transition(NamedTuple):
@@ -48,7 +49,7 @@ class Outcome(NamedTuple):
     delay: float | None
     """Seconds to wait before the next attempt. None if there is to be none."""
     interruption: Ending | None
-    """How the attempt ended, if it had given pictures and was not meant to end."""
+    """How the attempt ended, if it had given pictures, and the source broke off."""
 
 
 _FINISHED = Transition("ended", retries=False)
@@ -67,6 +68,7 @@ TRANSITIONS = {
     Ending.STALLED: Transitions(_STALLED, _STALLED),
     Ending.ERROR: Transitions(_RECONNECT, _RECONNECT),
     Ending.UNUSABLE: Transitions(_FAILED, _FAILED),
+    Ending.OWN_TROUBLE: Transitions(_RECONNECT, _RECONNECT),
 }
 
 
@@ -77,6 +79,8 @@ class Lifecycle:
         self.state: State = "connecting"
         self.reason: str | None = None
         """Why the stream is not live. None during the first attempt, and once it has ended."""
+        self.monitor_fault = False
+        """The reason is the monitor's own trouble."""
         self._settings, self._jitter = settings, jitter
         self._backoff = Backoff(settings.max_retry_seconds, jitter)
         self._was_live = live_for_earlier_worker and not settings.one_off
@@ -96,7 +100,7 @@ class Lifecycle:
 
     def playing(self) -> None:
         """The attempt's first picture has come, or pictures flow again after a stall."""
-        self.state, self.reason = "live", None
+        self.state, self.reason, self.monitor_fault = "live", None, False
         self._attempt_played = self._ever_played = True
 
     def no_pictures(self, reason: str) -> None:
@@ -104,7 +108,7 @@ class Lifecycle:
         if self._attempt_played:
             self.state, self.reason = "stalled", reason
         elif self.state == "connecting":
-            self.reason = reason
+            self.reason, self.monitor_fault = reason, False
 
     def end(self, facts: SourceFacts, error: SourceError | None, now: float) -> Outcome:
         """The attempt is over: with this error, or with None if the source was read to its end."""
@@ -117,7 +121,8 @@ class Lifecycle:
             self.state, self.reason = state, None
         elif self.state != "ended":  # an ended stream stays ended until it plays again
             self.state, self.reason = state, str(error or LIVE_ENDED)
-        interruption = ending if self._attempt_played and state != "ended" else None
+        self.monitor_fault = ending is Ending.OWN_TROUBLE and self.state != "ended"
+        interruption = ending if self._attempt_played and state != "ended" and not self.monitor_fault else None
         return Outcome(self._delay(facts.pushed, now) if retries else None, interruption)
 
     def _ending(self, facts: SourceFacts, error: SourceError | None) -> Ending:
@@ -129,6 +134,8 @@ class Lifecycle:
                 return Ending.WINDOW_PLAYED
             case None | LiveEndedError():
                 return Ending.LIVE_ENDED
+            case OwnTroubleError():
+                return Ending.OWN_TROUBLE
             case UnusableSourceError():
                 return Ending.UNUSABLE
             case HungUpError() if self._attempt_played and content == "live":

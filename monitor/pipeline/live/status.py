@@ -29,17 +29,30 @@ class LiveStatus:
         self._name, self._complete, self._emit, self._clock = name, complete, emit, clock
         self._lock = threading.Lock()
         self._reason: str | None = None
+        self._monitor_fault = False
+        self._rejoining = False
+        """The stream was live before a pause, and no video has been analysed since."""
         self._second: Second | None = None
         self._second_at = self._sent_at = self._last_fresh = 0.0
         self._epoch: float | None = None
         """The Unix time of this connection's first picture."""
 
-    def change(self, state: State, reason: str | None = None) -> None:
+    def change(self, state: State, reason: str | None = None, monitor_fault: bool = False) -> None:
         """Sends the Lifecycle's state and reason, if they are new."""
         with self._lock:
             if (state, reason) != (self.state, self._reason):
                 self.state, self._reason, self._second, self._epoch = state, reason, None, None
+                self._monitor_fault, self._rejoining = monitor_fault, False
                 self._send(self._clock.unix())
+
+    def add_pause(self, began_at: float) -> None:
+        """Says that nothing is known of the stream from the Unix time `began_at` until now."""
+        with self._lock:
+            self._rejoining = self.state == "live"
+            self._second = self._epoch = self.snapshot = self.damage = None
+            if self.state != "ended":
+                for at in (began_at, self._clock.unix()):
+                    self._emit(self._complete(Reading(self._name, at, "connecting")))
 
     def add_second(self, second: Second, media_zero_at: float, burst_seconds: float) -> None:
         """Sends a Second, dated by `media_zero_at`: the monotonic time at which the first picture was due."""
@@ -54,6 +67,7 @@ class LiveStatus:
             at = self._epoch + second.t
             self._last_fresh = max(at, self._last_fresh + 0.001) if self._last_fresh <= now + 1 else at
             self._second, self._second_at, self._reason = second, self._clock.monotonic(), None
+            self._rejoining = False
             self._send(self._last_fresh, fresh=True)
 
     def tick(self, score_lifetime: float) -> float:
@@ -72,7 +86,10 @@ class LiveStatus:
             self._send(self._clock.unix(), clip=part)
 
     def _send(self, at: float, fresh: bool = False, clip: ClipPart | None = None) -> None:
-        reading = Reading(self._name, at, self.state, self._reason, self._second, fresh, clip=clip)
+        state = "connecting" if self._rejoining else self.state
+        reading = Reading(
+            self._name, at, state, self._reason, self._second, fresh, monitor_fault=self._monitor_fault, clip=clip
+        )
         if self.snapshot:
             picture, self.snapshot = self.snapshot, None
             reading = replace(reading, snapshot=picture if self.state == "live" else None)

@@ -11,7 +11,7 @@ from random import Random
 from typing import TYPE_CHECKING
 
 from monitor.clock import Clock
-from monitor.errors import SourceError
+from monitor.errors import OwnTroubleError, SourceError
 from monitor.ingest.colour.planes import snapshot
 from monitor.ingest.decode.packets import Item, VideoPacket
 from monitor.ingest.network.urls import scrub
@@ -19,8 +19,10 @@ from monitor.ingest.reader import Reader
 from monitor.media.events import BitstreamError, Picture, Sound, SoundDue
 from monitor.pipeline.analysis import Analysis
 from monitor.pipeline.clips.recorder import ClipRecorder
+from monitor.pipeline.live.blame import ShortageError, own_trouble
+from monitor.pipeline.live.hold_ups import HoldUps
 from monitor.pipeline.live.lifecycle import Lifecycle
-from monitor.pipeline.live.status import LiveStatus
+from monitor.pipeline.live.status import READING_SECONDS, LiveStatus
 from monitor.pipeline.records import Playlist, Reading, Relief, Second, StreamSettings
 from monitor.scoring.model import Model
 
@@ -29,6 +31,10 @@ if TYPE_CHECKING:
 
 SNAPSHOT_SECONDS = 3.0
 _SCORE_GRACE_SECONDS = 10.0
+_STARVED = 0.5
+"""A worker that waits for a CPU for this share of its time cannot tell a slow source from its own slowness."""
+_HELD_UP = 1 / 3
+"""A worker that lost this share of a timeout may have caused that timeout."""
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +58,11 @@ class LiveStream:
         self.thread = threading.Thread(target=self.run, name=f"decode {name}", daemon=True)
         self.pairs = pairs
         """Set while the job has outputs. Another thread may change it."""
+        self.short_since: float | None = None
+        """Monotonic time since which every attempt has failed for lack of descriptors, threads or memory."""
         self._settings, self._model = settings, model
+        self._hold_ups = HoldUps(clock)
+        self._noticing = threading.Lock()
         self._reader, self._clock = reader, clock
         self._lifecycle = Lifecycle(settings, seen_live, Random())
         self._status = LiveStatus(name, self._complete, emit, clock)
@@ -70,6 +80,10 @@ class LiveStream:
 
     def tick(self) -> float:
         """Sends the Readings and clips that are due. Returns the seconds within which to call it again."""
+        self._notice_pause()
+        self._hold_ups.tick()
+        self._hold_ups.expect_tick(READING_SECONDS)
+        self._reader.starved = self._hold_ups.starved >= _STARVED
         if analysis := self._analysis:
             analysis.relief = self.relief
         self.clips.tick(self._status.state == "live")
@@ -101,6 +115,10 @@ class LiveStream:
         if pairs := self.pairs:
             pairs.connected(self.name)
         error = self._read_to_end()
+        if not isinstance(error, ShortageError):
+            self.short_since = None
+        elif self.short_since is None:
+            self.short_since = self._clock.monotonic()
         delay, interruption = self._lifecycle.end(self._reader.connection.facts, error, self._clock.monotonic())
         if interruption:
             self._figures.count("interruptions", cause=interruption.value)
@@ -119,24 +137,39 @@ class LiveStream:
             self._read()
             self._close_analysis()  # while still live, so that its last seconds are sent
         except SourceError as error:
-            return error
+            return own_trouble(error, self._was_held_up()) or error
         except Exception as error:
+            if shortage := own_trouble(error):
+                return shortage
             secrets = (self._settings.url, self._settings.headers.values())
             lines = (scrub(line, *secrets) for line in traceback.format_exc().splitlines())
             log.error("%s: %s", self.name, "\n".join(lines))
-            return SourceError(f"the monitor met an error of its own ({type(error).__name__}): see its log")
+            return OwnTroubleError(f"the monitor met an error of its own ({type(error).__name__}): see its log")
         return None
 
+    def _was_held_up(self) -> bool:
+        self._notice_pause()
+        timeout = self._reader.connection.first_timeout
+        return self._hold_ups.lost_within(timeout) >= _HELD_UP * timeout
+
+    def _notice_pause(self) -> None:
+        """After a pause of the machine, gives up the video that has grown old. Any thread may be the first to wake."""
+        with self._noticing:
+            if (began_at := self._hold_ups.take_pause()) is not None:
+                self._reader.rejoin()
+                self._status.add_pause(began_at)
+
     def _on_flow(self, why_no_pictures: str | None) -> None:
-        if why_no_pictures:
-            self._lifecycle.no_pictures(why_no_pictures)
-        else:
+        if not why_no_pictures:
             self._lifecycle.playing()
+            self.short_since = None
+        elif self._lifecycle.state != "connecting" or self._reader.connection.facts.pushed or not self._was_held_up():
+            self._lifecycle.no_pictures(why_no_pictures)
         self._publish_state()
 
     def _publish_state(self) -> None:
         if not self._stopped.is_set():
-            self._status.change(self._lifecycle.state, self._lifecycle.reason)
+            self._status.change(self._lifecycle.state, self._lifecycle.reason, self._lifecycle.monitor_fault)
 
     def _read(self) -> None:
         reader, status, analysis = self._reader, self._status, None
@@ -198,7 +231,9 @@ class LiveStream:
 
     def _on_second(self, second: Second) -> None:
         reader = self._reader
-        self._status.add_second(second, reader.media_zero_at, reader.connection.burst_seconds)
+        self._notice_pause()
+        if second.t > reader.stale_until:
+            self._status.add_second(second, reader.media_zero_at, reader.connection.burst_seconds)
 
     def _complete(self, reading: Reading) -> Reading:
         if reading.fresh and (second := reading.second):
@@ -213,6 +248,7 @@ class LiveStream:
             profile=analysis.profile if analysis else self._settings.profile,
             recording=self._reader.connection.finite,
             behind=self._reader.behind,
+            starved=self._hold_ups.starved,
             worker=self._worker,
             figures=figures,
             playlist=playlist,

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 STUCK_SECONDS = 120.0
 """Seconds in one call after which a thread is stuck. Compiling the kernels on a busy machine takes less."""
+SHORTAGE_SECONDS = 30.0
+"""Seconds without descriptors, threads or memory after which the process is replaced, which frees any that leaked."""
 _SHUTDOWN_SECONDS = 2.0
 _IDLE_TICK_SECONDS = 0.25
 _SWITCH_SECONDS = 0.0005
@@ -28,7 +30,7 @@ _SWITCH_SECONDS = 0.0005
 
 
 class WedgedError(RuntimeError):
-    """A thread is stuck in FFmpeg. Only ending the process frees it: closing its container would crash."""
+    """Only a new process can go on. A thread may be stuck in FFmpeg, and closing its container would crash."""
 
 
 class Worker:
@@ -159,6 +161,9 @@ class Worker:
         for stream in (*self._streams, *self._leaving):
             if stream.stuck_seconds > STUCK_SECONDS:
                 raise WedgedError(f"the reader of {stream.name} has been stuck for {stream.stuck_seconds:.0f} s")
+        for stream in self._streams:
+            if (since := stream.short_since) is not None and self._clock.monotonic() - since > SHORTAGE_SECONDS:
+                raise WedgedError(f"the reader of {stream.name} lacks file descriptors, threads or memory")
 
     def _send(self, revision: int, reading: Reading) -> None:
         with self._emitting:

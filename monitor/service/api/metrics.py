@@ -106,16 +106,17 @@ def flag_metrics(service: Service, streams: Sequence[MonitoredStream]) -> Iterat
 
 def service_metrics(service: Service) -> Iterator[str]:
     supervisor, notifier, now = service.supervisor, service.notifier, service.clock.unix()
-    nodes = [(labels(node=node), count, int(relief)) for node, (count, relief) in supervisor.nodes().items()]
+    nodes = [(labels(node=node), count, int(relief)) for node, (count, relief) in supervisor.steering.nodes().items()]
     yield labelled("node_streams", "Streams on the node.", ((node, count) for node, count, _ in nodes))
     yield labelled(
         "overload_level",
-        "0 while the node keeps up, 1 and 2 while groups are thinned, 3 while streams are moved to light.",
+        "0 while the node keeps up. 1 and 2 thin groups, 3 moves streams to light, and 4 leaves some unwatched.",
         ((node, level) for node, _, level in nodes),
     )
     yield labelled("build_info", "The release, as a label.", [(labels(version=VERSION), 1)])
     for name, meaning, value in (
         ("streams", "Streams defined.", len(service.streams)),
+        ("streams_unwatched", "Streams that the monitor is not watching.", service.count_unwatched()),
         ("readings_total", "Readings taken from workers.", supervisor.readings),
         ("readings_dropped_total", "Readings that the service was too busy to take.", supervisor.inbox.dropped),
         ("history_writable", "0 while the history cannot be written.", int(service.database.problem is None)),

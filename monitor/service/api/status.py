@@ -110,7 +110,7 @@ def figure_fields(figures: tuple[Figure, ...], values: FigureValues) -> dict[str
 
 def service_status(service: Service) -> Status:
     states = Counter(stream.state for stream in service.streams.values())
-    nodes = sorted(service.supervisor.nodes().items())
+    nodes = sorted(service.supervisor.steering.nodes().items())
     return Status(
         version=VERSION,
         time=service.clock.unix(),

@@ -5,10 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from urllib.parse import urlsplit
 
-from monitor.errors import UnusableSourceError
+from monitor.errors import OwnTroubleError, UnusableSourceError
 from monitor.ingest.settings import VARIANT_LABEL
 from monitor.ingest.sources.segmented.variants import Variant
 from monitor.pipeline.ladder import MasterPlaylistReader, rung_options
+from monitor.pipeline.records import State
 from monitor.service.catalogue.poller import Poller
 from monitor.service.catalogue.provider import Provider, ProviderContext
 from monitor.service.streams.definitions import Definition, LadderTrouble, StreamResolver
@@ -64,7 +65,8 @@ class LadderProvider(Provider):
             return None
         error = self._poller.error
         reason = f"the master playlist: {error}" if error else None
-        return LadderTrouble("failed" if isinstance(error, UnusableSourceError) else "connecting", reason)
+        state: State = "failed" if isinstance(error, UnusableSourceError) else "connecting"
+        return LadderTrouble(state, reason, monitor_fault=isinstance(error, OwnTroubleError))
 
     @property
     def grace_seconds(self) -> float:

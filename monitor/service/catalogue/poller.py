@@ -4,7 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Generic
 
-from monitor.errors import SourceError
+from monitor.errors import OwnTroubleError, SourceError
 from monitor.service.catalogue.provider import ProviderContext
 from monitor.service.runners.lookups import Lookup, Outcome
 
@@ -47,6 +47,8 @@ class Poller(Generic[Outcome]):
         attempt, self._pending = self._pending, None
         if isinstance(error := attempt.exception(), SourceError):
             self.error = error
+            if isinstance(error, OwnTroubleError):  # it says nothing of the other side, so the last answer stands
+                return None
             self._failures += 1
             if self._failures < FAILURES_TO_DOUBT:
                 self._due_at = 0.0

@@ -11,7 +11,7 @@ class Lookup(Protocol[Outcome]):
     """One question, which may be asked again and again. No method blocks."""
 
     def ask(self, deadline_seconds: float) -> Future[Outcome]:
-        """The answer. A failure of any kind, or a missed deadline, is a SourceError. One attempt runs at a time."""
+        """The answer, or a SourceError: an OwnTroubleError if the monitor is to blame. One attempt runs at a time."""
 
     def close(self) -> None:
         """Ends its worker."""

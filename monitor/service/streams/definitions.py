@@ -64,6 +64,8 @@ class LadderTrouble(NamedTuple):
     state: State
     reason: str | None
     """None during the first attempt to read the master playlist."""
+    monitor_fault: bool = False
+    """The reason is the monitor's own trouble."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -24,7 +24,10 @@ class MonitoredLadder(MonitoredStream):
     def update(self, rungs: list[MonitoredStream], now: float) -> None:
         """Records one second. The ladder is down while it has trouble of its own, or while every rung is down."""
         trouble, self.updated_at = self.group.trouble, now
-        self.reading = Reading(self.name, now, trouble.state, trouble.reason) if trouble else None
+        self.reading = self.trouble = None
+        if trouble:
+            self.reading = Reading(self.name, now, trouble.state, trouble.reason, monitor_fault=trouble.monitor_fault)
+            self.trouble = trouble.reason if trouble.monitor_fault else None
         if self.health == "down":
             self._uptime.take_health(now, "down", self.reason)
         else:

@@ -2,20 +2,21 @@
 
 import itertools
 import logging
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from monitor.clock import Clock
 from monitor.ingest.settings import HostPolicy
 from monitor.pipeline.records import Job, Reading, Relief
 from monitor.service.alerts.engine import AlertEngine
 from monitor.service.alerts.rules.inputs import Subject
-from monitor.service.overload import CpuMeter, Load, OverloadController, OverloadSettings
+from monitor.service.runners.cpu import CpuMeter
 from monitor.service.runners.runner import Inbox, OnPlacement, OnReading, Placement, Runner
 from monitor.service.storage.live_sources import LiveSources
 from monitor.service.storage.scores import ScoreWriter
 from monitor.service.streams.definitions import Definition
+from monitor.service.streams.jobs import differ, make_jobs, unchanged_streams
+from monitor.service.streams.steering import Assignment, Steering
 from monitor.service.streams.stream import MonitoredStream
 
 log = logging.getLogger(__name__)
@@ -23,13 +24,6 @@ MakeRunner = Callable[[OnReading, OnPlacement], Runner]
 SILENT_SECONDS = 5
 """Seconds without a reading after which a stream's last one is no longer shown."""
 STARTING_SECONDS = 30
-
-
-@dataclass(slots=True)
-class Assignment:
-    job: Job
-    node: str | None = None
-    load: Load = field(default_factory=Load)
 
 
 class Supervisor:
@@ -54,12 +48,11 @@ class Supervisor:
         self._history = history
         self._live_sources = live_sources
         self._on_change = on_change
-        self._cpu = cpu
         self._clock = clock
         self._policy = HostPolicy()
         self._revisions = itertools.count(1)
         self._assignments: dict[str, Assignment] = {}
-        self._controllers: dict[str, OverloadController] = {}
+        self.steering = Steering(self._assignments, self.streams, self.runner, engine, self._mark_unwatched, cpu, clock)
 
     @property
     def definitions(self) -> dict[str, Definition]:
@@ -89,7 +82,8 @@ class Supervisor:
             self.runner.start(key, jobs[key])
 
     def tick(self) -> None:
-        """Marks the streams whose workers have fallen silent. Call it once a second."""
+        """Marks the streams whose workers have fallen silent, and checks on unwatched ones. Call it once a second."""
+        self.steering.tick()
         backlog = len(self.inbox) > len(self.streams)
         for stream in self.streams.values():
             if stream.second is None:
@@ -100,34 +94,6 @@ class Supervisor:
                     self._mark_unwatched(stream, "the monitor's worker is not answering")
                 elif stream.silent_ticks > STARTING_SECONDS:
                     self._mark_unwatched(stream, "the monitor's worker is still starting")
-
-    def steer(self, settings: OverloadSettings) -> None:
-        """Take one step of overload control on each node."""
-        busy = self._cpu.busy() if self._cpu else None
-        nodes: dict[str, dict[str, Assignment]] = defaultdict(dict)
-        for key, assignment in self._assignments.items():
-            if assignment.node:
-                self._measure(assignment)
-                nodes[assignment.node][key] = assignment
-        self._controllers = {node: self._controllers.get(node) or OverloadController() for node in nodes}
-        for node, assignments in nodes.items():
-            loads = [assignment.load for assignment in assignments.values()]
-            before = [load.relief for load in loads]
-            self._controllers[node].steer(loads, busy, self._clock.monotonic(), settings)
-            for (key, assignment), relief in zip(assignments.items(), before, strict=True):
-                if assignment.load.relief != relief:
-                    self._relieve(key, assignment)
-            if (level := max(load.relief for load in loads)) != max(before):
-                log.warning("the overload level of %s is now %d", node, level)
-
-    def nodes(self) -> dict[str, tuple[int, Relief]]:
-        """Each node's number of streams, and its highest relief."""
-        found: dict[str, tuple[int, Relief]] = {}
-        for assignment in self._assignments.values():
-            if assignment.node:
-                count, relief = found.get(assignment.node, (0, Relief.NONE))
-                found[assignment.node] = (count + len(assignment.job.streams), max(relief, assignment.load.relief))
-        return found
 
     def _retire_changed_streams(self, key: str, new: Job | None) -> None:
         """Ends what is known of the job's streams that change or leave. If none is left, its worker is stopped."""
@@ -142,7 +108,7 @@ class Supervisor:
 
     def _update_job(self, key: str, job: Job) -> None:
         assignment = self._assignments[key]
-        if not self.runner.update(key, self._stamped(job)):
+        if not assignment.load.watched or not self.runner.update(key, self._stamped(job)):
             self._stop_job(key, job.streams)
             return
         assignment.job = job
@@ -187,6 +153,11 @@ class Supervisor:
         if stream is None or reading.revision != stream.revision:
             return
         self.readings += 1
+        if not self.steering.admit(stream, reading):
+            return
+        if reading.monitor_fault and reading.reason:
+            self._mark_unwatched(stream, reading.reason)
+            return
         last = stream.reading
         if last is None or last.state != reading.state or (reading.reason and not last.reason):
             log_state(stream.name, reading.state, reading.reason)
@@ -207,7 +178,10 @@ class Supervisor:
     def _take_placement(self, key: str, placement: Placement) -> None:
         if not (assignment := self._assignments.get(key)):
             return
-        assignment.node = placement.node
+        if not assignment.load.watched:
+            self.steering.place_check(key, placement)
+            return
+        assignment.node, assignment.load.starved = placement.node, 0.0
         if placement.lost:
             log.error("%s: %s", key, placement.reason)
         for name in assignment.job.streams:
@@ -218,7 +192,7 @@ class Supervisor:
             if placement.node is None:
                 self._mark_unwatched(stream, placement.reason or "the monitor has no worker for it yet")
         if placement.node and assignment.load.relief:
-            self._relieve(key, assignment)
+            self.steering.relieve(key)
 
     def _unassign(self, stream: MonitoredStream) -> None:
         stream.mark_unwatched(None)
@@ -232,48 +206,7 @@ class Supervisor:
         self._engine.unwatched(stream.name, trouble, self._clock.unix())
         self._on_change(stream.name)
 
-    def _measure(self, assignment: Assignment) -> None:
-        load = assignment.load
-        load.behind = load.pixel_rate = 0.0
-        for name in assignment.job.streams:
-            stream = self.streams[name]
-            if stream.reading and stream.warm:
-                load.behind = max(load.behind, stream.reading.behind)
-            if stream.second:
-                video = stream.second.video
-                load.pixel_rate += video.width * video.height * (video.fps or 25)
-
-    def _relieve(self, key: str, assignment: Assignment) -> None:
-        self.runner.relieve(key, assignment.load.relief)
-        for name in assignment.job.streams:
-            self.streams[name].relief = assignment.load.relief
-
 
 def log_state(name: str, state: str, reason: str | None) -> None:
     fields = {"event": "state", "stream": name, "state": state}
     log.info("%s is %s%s", name, state, f": {reason}" if reason else "", extra=fields)
-
-
-def unchanged_streams(old: Job, new: Job) -> set[str]:
-    """The streams that both jobs would read and score in the same way."""
-    return {
-        name
-        for name, settings in old.streams.items()
-        if old.policy == new.policy
-        and settings == new.streams.get(name)
-        and old.models[settings.model] == new.models[settings.model]
-    }
-
-
-def differ(old: Definition | None, new: Definition | None) -> bool:
-    return old is not new and old != new
-
-
-def make_jobs(definitions: Mapping[str, Definition], keys: set[str], policy: HostPolicy) -> dict[str, Job]:
-    jobs: dict[str, Job] = {}
-    for name, definition in definitions.items():
-        if definition.job_key in keys and not definition.refusal:
-            job = jobs.setdefault(definition.job_key, Job({}, {}, policy))
-            job.streams[name] = definition.settings
-            job.models[definition.settings.model] = definition.model
-    return jobs

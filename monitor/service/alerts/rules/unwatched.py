@@ -9,12 +9,14 @@ class UnwatchedSettings(RuleSettings):
 
 
 class UnwatchedRule(StateRule):
-    """The monitor's own fault: the stream has no worker."""
+    """The monitor's own fault: the stream has no worker, or one that cannot read it."""
 
     kind, label = "unwatched", "Not watched"
     Settings = UnwatchedSettings
 
     def judge(self, update: StateUpdate, firing: bool) -> Judgement:
-        if update.reading is None:
-            return bad(Finding("The monitor is not watching this stream", update.no_worker))
+        reading = update.reading
+        if reading is None or reading.monitor_fault:
+            cause = reading.reason if reading else update.no_worker
+            return bad(Finding("The monitor is not watching this stream", cause))
         return GOOD

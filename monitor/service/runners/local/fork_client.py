@@ -1,5 +1,6 @@
 """The service's end of the fork server: it starts and ends workers."""
 
+import errno
 import os
 import signal
 import socket
@@ -7,7 +8,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -51,14 +52,21 @@ class ForkServer:
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.DEVNULL,
                 env=environment | SMALL_PROCESS,
-                process_group=0,  # Ctrl-C and hang-ups are for the service
+                # Ctrl-C and hang-ups are for the service. Linux also shares the CPU out by session where it can,
+                # so that all the workers together weigh no more than the service.
+                start_new_session=True,
             )
 
     def ask(self, request: int, descriptors: Sequence[int] = ()) -> int:
         """Sends the fork server a request, and returns its answer. Raises OSError if it is dead or stopped."""
         with suppress(OSError):
             socket.send_fds(self._requests, [NUMBER.pack(request)], descriptors)
-            while not is_stopped(self.process.pid):
+            was_stopped = False  # a machine's processes do not all resume at once, so one look is not enough
+            while True:
+                stopped = is_stopped(self.process.pid)
+                if stopped and was_stopped:
+                    break
+                was_stopped = stopped
                 with suppress(TimeoutError):
                     if answer := self._requests.recv(NUMBER.size):
                         return NUMBER.unpack(answer)[0]
@@ -88,18 +96,20 @@ class ForkClient:
         self._server: ForkServer | None = None
         self._lock = threading.Lock()
         self._closed = False
-        self._thread.submit(self._living_server)  # so that it is ready by the first stream
+        with suppress(RuntimeError):  # no thread is to be had now, and start() tries again
+            self._thread.submit(self._living_server)  # so that it is ready by the first stream
 
-    def start(self, connection: socket.socket) -> Child:
-        """Forks a worker that talks over `connection`. Raises OSError if it cannot."""
-        return self._thread.submit(self._start, connection).result()
-
-    def end(self, child: Child) -> int:
-        """Kills the worker if it still runs. Returns its exit status, or minus the signal that ended it."""
+    def start(self, connection: socket.socket) -> Future[Child]:
+        """Forks a worker that talks over `connection`, and closes that here. The future may hold an OSError."""
         try:
-            return self._thread.submit(child.server.ask, child.pid).result()
-        except OSError:
-            return -signal.SIGKILL  # it went with its fork server
+            return self._thread.submit(self._start, connection)
+        except RuntimeError:
+            connection.close()
+            raise OSError(errno.EAGAIN, "no thread can be started") from None
+
+    def end(self, child: Child) -> Future[int]:
+        """Kills the worker if it still runs. Gives its exit status, or minus the signal that ended it."""
+        return self._thread.submit(self._end, child)
 
     def close(self) -> None:
         """Kills the fork server, and with it every worker."""
@@ -109,11 +119,18 @@ class ForkClient:
                 self._server.kill()
 
     def _start(self, connection: socket.socket) -> Child:
-        server = self._living_server()
-        pid = server.ask(FORK, [connection.fileno()])
+        with connection:
+            server = self._living_server()
+            pid = server.ask(FORK, [connection.fileno()])
         if pid < 0:
             raise OSError(-pid, os.strerror(-pid))
         return Child(pid, server)
+
+    def _end(self, child: Child) -> int:
+        try:
+            return child.server.ask(child.pid)
+        except OSError:
+            return -signal.SIGKILL  # it went with its fork server
 
     def _living_server(self) -> ForkServer:
         with self._lock:
@@ -127,5 +144,5 @@ class ForkClient:
 def is_stopped(pid: int) -> bool:
     try:
         return psutil.Process(pid).status() == psutil.STATUS_STOPPED
-    except psutil.Error:
+    except (psutil.Error, OSError):
         return False

@@ -4,6 +4,7 @@ It answers two requests, each one number: FORK, which comes with the new worker'
 multiprocessing's own will not do: while it is stopped, start() blocks (still after 10 s), and so no stream could start.
 """
 
+import errno
 import gc
 import os
 import signal
@@ -14,7 +15,7 @@ from importlib import import_module
 
 from monitor.service.runners.local.pipe import FORK, NUMBER, die_with
 
-NICENESS = 5
+NICENESS = 10
 """Workers run at this lower priority, so that the API stays quick on a full machine."""
 
 
@@ -25,7 +26,9 @@ def main(requests: socket.socket, service: int, child_module: str) -> None:
     with suppress(OSError):
         while (request := socket.recv_fds(requests, NUMBER.size, 1))[0]:
             (pid,) = NUMBER.unpack(request[0])
-            if pid == FORK:
+            if pid == FORK and not request[1]:  # the kernel drops a descriptor for which there is no room
+                answer = -errno.EMFILE
+            elif pid == FORK:
                 warm = warm or warm_up(child_module, may_compile=False)
                 with socket.socket(fileno=request[1][0]) as connection:
                     answer = fork(requests, connection, child_module)

@@ -9,7 +9,8 @@ from typing import cast
 import httpcore  # noqa: F401  httpx would import it in each process
 
 import monitor.pipeline.ladder  # noqa: F401  loaded once, for every ladder's process to share
-from monitor.errors import SourceError
+from monitor.errors import OwnTroubleError, SourceError
+from monitor.pipeline.live.blame import own_trouble
 from monitor.service.logs import start_logging
 from monitor.service.runners.local.pipe import RecordPipe, set_process_name
 
@@ -36,7 +37,9 @@ def _answer(question: Callable[[], object]) -> object:
     try:
         return question()
     except SourceError as error:
-        return error
+        return own_trouble(error) or error
     except Exception as error:
+        if shortage := own_trouble(error):
+            return shortage
         log.error("a lookup failed with %s", type(error).__name__)  # its text may hold a secret
-        return SourceError(f"the monitor met an error of its own ({type(error).__name__})")
+        return OwnTroubleError(f"the monitor met an error of its own ({type(error).__name__})")

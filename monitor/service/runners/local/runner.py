@@ -1,163 +1,139 @@
-"""Keeps one process running for each job."""
+"""Keeps one process running for each job. One thread serves them all: a thread each would starve the event loop."""
 
-import signal
+import logging
+import math
+import os
+import selectors
 import socket
 import threading
 from collections import deque
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import cast
 
 from monitor.clock import REAL_CLOCK, Clock
 from monitor.pipeline.clips.records import ClipRequest
-from monitor.pipeline.records import Job, Reading, Relief
-from monitor.service.runners.local.fork_client import CHECK_SECONDS, Child, ForkClient, is_stopped
-from monitor.service.runners.local.pipe import RecordPipe
-from monitor.service.runners.runner import MAX_CLIP_REQUESTS, OnPlacement, OnReading, Placement, reporter
+from monitor.pipeline.records import Job, Relief
+from monitor.service.runners.local.fork_client import ForkClient
+from monitor.service.runners.local.keeper import JobKeeper
+from monitor.service.runners.local.process import STOP_SECONDS, Machinery
+from monitor.service.runners.runner import OnPlacement, OnReading, reporter
+
+log = logging.getLogger(__name__)
 
 CHILD_MODULE = "monitor.service.runners.local.child"
-NODE = socket.gethostname()
-HUNG_SECONDS = 14
-START_SECONDS = 60
-STOP_SECONDS = 2
-STEADY_SECONDS = 30
-"""A worker that lasted this long is not in a crash loop."""
-MAX_PAUSE_SECONDS = 15
+ROUND_SECONDS = 0.5
+STARTING_A_CORE = 2
+"""How many workers for each core may be on their way to a first reading at once."""
+START_GAP_SECONDS, CROWDED_START_GAP_SECONDS = 0.1, 1.0
+"""Seconds between two starts on one core: as a rule, and while the workers are short of CPU."""
+CROWDED = 0.4
+"""Workers that wait for a CPU for this share of their time, on average, are short of it."""
 
 
 class LocalRunner:
     def __init__(self, on_reading: OnReading, on_placement: OnPlacement, clock: Clock = REAL_CLOCK) -> None:
         self._clock = clock
         self._reporter = partial(reporter, on_reading, on_placement)
-        self._fork_client = ForkClient(CHILD_MODULE)
-        self._threads: dict[str, JobThread] = {}
-        self._leaving: list[JobThread] = []
+        self._wanted: dict[str, JobKeeper] = {}
+        self._leaving: list[JobKeeper] = []
+        self._new: deque[JobKeeper] = deque()
+        self._keepers: list[JobKeeper] = []
+        """Every job that is not known to be gone, oldest first. Only the runner's thread uses this."""
+        self._cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        self._next_start = self._next_step = -math.inf
+        self._closed_by = math.inf
+        self._bell, self._ringer = socket.socketpair()
+        self._ringer.setblocking(False)
+        self._machinery = Machinery(ForkClient(CHILD_MODULE), selectors.DefaultSelector(), self._wake)
+        self._machinery.selector.register(self._bell, selectors.EVENT_READ, self._answer_bell)
+        self._thread = threading.Thread(target=self._run, name="runner", daemon=True)
+        self._thread.start()
 
     def start(self, key: str, job: Job) -> None:
         self.stop(key)
         # A stream may have moved between jobs, and its old worker may hold a port that the new one needs.
         earlier = [old for old in self._leaving if old.key == key or old.job.streams.keys() & job.streams.keys()]
-        self._threads[key] = thread = JobThread(key, job, earlier, self._fork_client, self._reporter(key), self._clock)
-        thread.start()
+        self._wanted[key] = JobKeeper(key, job, earlier, self._reporter(key))
+        self._new.append(self._wanted[key])
+        self._wake()
 
     def update(self, key: str, job: Job) -> bool:
-        self._threads[key].job = job
+        self._wanted[key].job = job
+        self._wake()
         return True
 
     def stop(self, key: str) -> None:
-        if thread := self._threads.pop(key, None):
-            thread.cancel()
-            self._leaving = [*filter(JobThread.is_alive, self._leaving), thread]
+        if keeper := self._wanted.pop(key, None):
+            keeper.cancel()
+            self._leaving = [*(old for old in self._leaving if not old.gone), keeper]
+            self._wake()
 
     def relieve(self, key: str, relief: Relief) -> None:
-        if thread := self._threads.get(key):
-            thread.relief = relief
+        if keeper := self._wanted.get(key):
+            keeper.relief = relief
+            self._wake()
 
     def request_clip(self, key: str, request: ClipRequest) -> None:
-        if thread := self._threads.get(key):
-            thread.clip_requests.append(request)
+        if keeper := self._wanted.get(key):
+            keeper.clip_requests.append(request)
+            self._wake()
 
     def close(self) -> None:
-        for key in list(self._threads):
-            self.stop(key)
-        deadline = self._clock.monotonic() + STOP_SECONDS
-        for thread in self._leaving:
-            thread.join(max(deadline - self._clock.monotonic(), 0))
-        self._fork_client.close()
-        for thread in self._leaving:
-            thread.join()
+        while self._wanted:
+            self._wanted.popitem()[1].cancel()
+        self._closed_by = self._clock.monotonic() + STOP_SECONDS
+        self._wake()
+        self._thread.join()
+        self._machinery.fork_client.close()
+        for keeper in self._keepers:
+            if keeper.process:
+                keeper.process.close()
+        for resource in (self._machinery.selector, self._bell, self._ringer):
+            resource.close()
 
+    def _wake(self) -> None:
+        with suppress(OSError):  # the bell is ringing already, or the runner is closed
+            self._ringer.send(b"!")
 
-class JobThread(threading.Thread):
-    """One job's thread: it passes on its worker's readings, and replaces a worker that dies or hangs."""
+    def _answer_bell(self, events: int) -> None:
+        self._bell.recv(4096)
+        self._next_step = -math.inf
 
-    def __init__(
-        self,
-        key: str,
-        job: Job,
-        earlier: list["JobThread"],
-        fork_client: ForkClient,
-        tell: Callable[[Reading | Placement], None],
-        clock: Clock,
-    ) -> None:
-        super().__init__(name=f"job {key}", daemon=True)
-        self.key = key
-        self.job = job
-        self.relief = Relief.NONE
-        self.clip_requests: deque[ClipRequest] = deque(maxlen=MAX_CLIP_REQUESTS)
-        self._earlier = earlier
-        self._fork_client = fork_client
-        self._tell = tell
-        self._clock = clock
-        self._cancelled = threading.Event()
-        self._reporting = threading.Lock()
-        self._connection: socket.socket | None = None
-
-    def cancel(self) -> None:
-        with self._reporting:
-            self._cancelled.set()
-            if self._connection:
-                with suppress(OSError):
-                    self._connection.shutdown(socket.SHUT_WR)
-
-    def run(self) -> None:
-        while self._earlier:
-            self._earlier.pop().join()
-        pause = 0.0
-        while not self._cancelled.wait(pause):
-            began = self._clock.monotonic()
+    def _run(self) -> None:
+        stepped_at = self._clock.monotonic()
+        while not self._finished():
             try:
-                ending = self._run_one_process()
-            except OSError as error:
-                ending = f"could not be started: {error.strerror}"
-            self._report(Placement(None, f"the monitor's worker {ending}; starting another", lost=True))
-            steady = self._clock.monotonic() - began > STEADY_SECONDS
-            pause = 0.0 if steady else min(2 * pause + 0.5, MAX_PAUSE_SECONDS)
+                for key, events in self._machinery.selector.select(max(self._next_step - self._clock.monotonic(), 0)):
+                    key.data(events)
+                if (now := self._clock.monotonic()) >= self._next_step:
+                    # Time in which the service itself did not run is not held against a worker.
+                    seconds, stepped_at = min(now - stepped_at, 2 * ROUND_SECONDS), now
+                    self._step(now, seconds)
+            except Exception:  # such as a lack of memory; every stream depends on this thread
+                log.exception("the workers could not be served")
+                self._clock.wait(ROUND_SECONDS)
 
-    def _report(self, record: Reading | Placement) -> None:
-        with self._reporting:
-            if not self._cancelled.is_set():
-                self._tell(record)
+    def _finished(self) -> bool:
+        return self._closed_by < math.inf and (not self._keepers or self._clock.monotonic() > self._closed_by)
 
-    def _run_one_process(self) -> str:
-        """Runs one worker until it ends. Returns how it ended, in words."""
-        ours, theirs = socket.socketpair()
-        with ours:
-            with theirs:
-                child = self._fork_client.start(theirs)
-            self._connection = ours
-            try:
-                self._report(Placement(NODE))
-                hang = self._relay(ours, child)
-            except (EOFError, OSError):
-                hang = None
-            finally:
-                with self._reporting:
-                    self._connection = None
-                status = self._fork_client.end(child)
-        return hang or (f"died ({signal.strsignal(-status)})" if status < 0 else f"exited with status {status}")
+    def _step(self, now: float, seconds: float) -> None:
+        self._next_step = now + ROUND_SECONDS
+        while self._new:
+            self._keepers.append(self._new.popleft())
+        for keeper in self._keepers:
+            keeper.step(now, seconds)
+        self._keepers = [keeper for keeper in self._keepers if not keeper.gone]
+        self._start_next(now)
 
-    def _relay(self, connection: socket.socket, child: Child) -> str:
-        """Passes commands to a worker and its readings back. Returns how it hung, or raises EOFError if it ends."""
-        if self._cancelled.is_set():
-            return "was dismissed"
-        pipe = RecordPipe(connection)
-        timeout, relief, job = START_SECONDS, Relief.NONE, None
-        while timeout > 0:
-            if job is not self.job:
-                connection.settimeout(START_SECONDS)
-                pipe.send(job := self.job)
-                connection.settimeout(CHECK_SECONDS)
-            if relief != self.relief:
-                pipe.send(relief := self.relief)
-            while self.clip_requests:
-                pipe.send(self.clip_requests.popleft())
-            try:
-                self._report(cast(Reading, pipe.receive()))
-                timeout = HUNG_SECONDS
-            except TimeoutError:
-                timeout -= CHECK_SECONDS
-                if self._cancelled.is_set() or is_stopped(child.pid):
-                    return "was stopped by a signal"
-        return "stopped answering"
+    def _start_next(self, now: float) -> None:
+        """Starts one worker, if its turn has come. Started all at once, none would have the CPU to connect in time."""
+        waiting = next((keeper for keeper in self._keepers if keeper.wants_process(now)), None)
+        starting = sum(not keeper.process.has_reported for keeper in self._keepers if keeper.process)
+        if waiting is None or starting >= STARTING_A_CORE * self._cores:
+            return
+        if now >= self._next_start:
+            waiting.start_process(self._machinery, now)
+            starved = [keeper.starved for keeper in self._keepers if keeper.process]
+            crowded = sum(starved) > CROWDED * len(starved)
+            self._next_start = now + (CROWDED_START_GAP_SECONDS if crowded else START_GAP_SECONDS) / self._cores
+        self._next_step = min(self._next_step, self._next_start)

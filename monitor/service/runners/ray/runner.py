@@ -20,7 +20,7 @@ ROUND_SECONDS = 0.25
 CALLS_A_SECOND = 500
 """The most calls a second to all actors. A call costs far more than a reading, so a large fleet is asked less often."""
 MAX_REST_SECONDS = 3.0
-CLOSING_SECONDS = 5.0
+CLOSING_SECONDS = 3.0
 
 
 class RayRunner:
@@ -82,7 +82,7 @@ class RayRunner:
         for key in list(self._wanted):
             self.stop(key)
         self._closing_at = self._clock.monotonic()
-        self._thread.join(2 * CLOSING_SECONDS)
+        self._thread.join(CLOSING_SECONDS + 1)
         self._connection.close()
 
     def _run(self) -> None:
