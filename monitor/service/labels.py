@@ -8,6 +8,8 @@ from typing import Annotated
 
 from pydantic import Field, StringConstraints
 
+NAME = "[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
+"""The pattern of a stream's or a channel's name."""
 MAX_TITLE, MAX_TAG, MAX_TAGS = 200, 64, 32
 Title = Annotated[str, StringConstraints(max_length=MAX_TITLE)]
 Tag = Annotated[str, StringConstraints(min_length=1, max_length=MAX_TAG)]

@@ -14,19 +14,24 @@ from monitor.pipeline.records import State
 from monitor.pipeline.validation import SettingsError
 from monitor.service.alerts.delivery.notifier import Notifier
 from monitor.service.alerts.engine import AlertEngine
-from monitor.service.alerts.records import Alert
+from monitor.service.alerts.records import Alert, Pictures
+from monitor.service.alerts.switch import Switch
 from monitor.service.catalogue.catalogue import Catalogue
 from monitor.service.catalogue.provider import ProviderContext
+from monitor.service.channels.lineup import Lineup
 from monitor.service.chores import Chore, Chores
 from monitor.service.clips.collector import ClipCollector
 from monitor.service.clips.files import NoClipError
+from monitor.service.config.channels import ladder_of
 from monitor.service.config.settings import Config
 from monitor.service.events import Events
+from monitor.service.incidents.tracker import IncidentTracker
 from monitor.service.runners.cpu import CpuMeter
 from monitor.service.runners.lookups import Lookups
 from monitor.service.runners.runner import OnPlacement, OnReading, Runner
 from monitor.service.storage.alerts import AlertTables
 from monitor.service.storage.database import Database
+from monitor.service.storage.incidents import IncidentTable
 from monitor.service.storage.live_sources import LiveSources
 from monitor.service.storage.scores import DAY, ScoreWriter
 from monitor.service.streams.definitions import StreamResolver, check_reference
@@ -68,19 +73,22 @@ class Service:
         self.history = ScoreWriter(database, self.config.history)
         self.alert_tables = AlertTables(database)
         self.notifier = Notifier(self.alert_tables, self.config.notifications, clock)
-        self.engine = AlertEngine(self.alert_tables, self.notifier, self._alert_changed)
+        self.engine = AlertEngine(self.alert_tables, self.notifier, self._alert_changed, self._place_alert)
         self.clips = ClipCollector(self.config.data_dir, self.config.history, self._ask_for_clip, clock)
         self._lookups = lookups
 
         def with_clips(on_reading: OnReading, on_placement: OnPlacement) -> Runner:
             return make_runner(lambda reading: on_reading(self.clips.take(reading)), on_placement)
 
-        live_sources, on_change = LiveSources(database), self.events.stream_changed
+        live_sources, on_change = LiveSources(database), self._stream_changed
         self.supervisor = Supervisor(with_clips, self.engine, self.history, live_sources, on_change, cpu, clock)
         self.ladders = Ladders(self.supervisor.streams, self.engine, self.history, on_change, clock)
         troubled_ladders = cast(dict[str, MonitoredStream], self.ladders.troubled)
         self.streams: Mapping[str, MonitoredStream] = ChainMap(troubled_ladders, self.supervisor.streams)
         """What the API lists: every stream, and each ladder that has trouble of its own."""
+        incident_table = IncidentTable(database, self.alert_tables)
+        self.channels = Lineup(incident_table.best_streams(), self._switched, clock)
+        self.incidents = IncidentTracker(incident_table, self.engine, self.notifier, self.channels, self.streams)
         context = ProviderContext(clock, database, lookups, self._state_of)
         self.catalogue = Catalogue(context, alerting={alert.stream for alert in self.engine.alerts()})
         self._chores = self._list_chores()
@@ -91,6 +99,7 @@ class Service:
 
     def start(self) -> None:
         self._apply_catalogue()
+        self.incidents.adopt_alerts()
 
     async def run_timer(self) -> None:
         """The service's only timer: calls tick() on each whole second."""
@@ -111,6 +120,7 @@ class Service:
             stream.mark_unwatched(None)
         self.ladders.close()
         self.history.flush(self.clock.unix(), last=True)
+        self.incidents.flush(self.clock.unix())
         self.notifier.close()
         self.clips.close()
         self.alert_tables.flush()
@@ -123,11 +133,14 @@ class Service:
         check_reference(definition, wanted)
         if definition.settings.reference or definition.is_ladder:
             self._check_has_no_outputs(name)
+        if not definition.is_ladder:
+            self._check_is_in_no_stage(name, as_whole=False)
         await self.catalogue.api.save(name, own)
         self._apply_catalogue()
 
     async def delete_stream(self, name: str) -> None:
         self._check_has_no_outputs(name)
+        self._check_is_in_no_stage(name, as_whole=True)
         await self.catalogue.api.delete(name)
         self._apply_catalogue()
 
@@ -178,6 +191,8 @@ class Service:
             Chore("judging the ladders", lambda: self.ladders.tick()),
             Chore("judging latency", self._judge_latency),
             Chore("timing alerts and silences", lambda: self.engine.tick(now())),
+            Chore("judging the channels", lambda: self.channels.tick()),
+            Chore("announcing incidents", lambda: self.incidents.tick(now())),
             Chore("storing alerts", lambda: self.alert_tables.flush()),
             Chore("collecting clips", self._tend_clips),
             Chore(
@@ -190,7 +205,7 @@ class Service:
 
     def _judge_latency(self) -> None:
         now = self.clock.unix()
-        for name, update in latency_updates(self.supervisor.streams, ()):
+        for name, update in latency_updates(self.supervisor.streams, self.channels.stage_streams()):
             self.engine.judge(name, update, 1, now)
 
     def _tend_clips(self) -> None:
@@ -198,9 +213,22 @@ class Service:
 
     def _expire_alerts(self) -> None:
         now = self.clock.unix()
-        self.alert_tables.expire(now - self.config.history.event_days * DAY, now)
+        ended_before = now - self.config.history.event_days * DAY
+        self.incidents.expire(ended_before)
+        self.alert_tables.expire(ended_before, now)
+
+    def _stream_changed(self, name: str) -> None:
+        self.events.stream_changed(name)
+        self.channels.stream_changed(name)
+
+    def _place_alert(self, alert: Alert, pictures: Pictures) -> Alert:
+        return self.incidents.grouping.place(alert, pictures)
+
+    def _switched(self, switch: Switch) -> None:
+        self.incidents.switched(switch)
 
     def _alert_changed(self, alert: Alert) -> None:
+        self.incidents.grouping.update(alert)
         self.events.alert_changed(alert)
         self.clips.alert_changed(alert)
 
@@ -217,6 +245,14 @@ class Service:
             if other.settings.reference == name:
                 raise ConflictError(f"{name} is the reference of {other.name}; change or remove that stream first")
 
+    def _check_is_in_no_stage(self, name: str, as_whole: bool) -> None:
+        """Refuses a change that would leave a stage naming one of the stream's rungs, or `as_whole` the stream."""
+        for channel, settings in self.config.channels.items():
+            for member in settings.members:
+                is_its_rung = member not in self.catalogue.declared and ladder_of(member, [name]) is not None
+                if is_its_rung or (as_whole and member == name):
+                    raise ConflictError(f"{member} is in the channel {channel}; remove it there first, in the config")
+
     def _state_of(self, name: str) -> State | None:
         stream = self.supervisor.streams.get(name)
         return stream.state if stream else None
@@ -231,4 +267,6 @@ class Service:
         self.ladders.release(self.catalogue.ladders, self.catalogue.streams)
         self.supervisor.apply(self.catalogue.streams, self.config.security.policy)
         self.ladders.adopt(self.catalogue.ladders)
+        self.channels.configure(self.config.channels, self.streams, self.catalogue.members)
+        self.incidents.configure()
         self.events.list_changed()

@@ -35,6 +35,9 @@ class ServiceClient:
     def alerts(self, **filters):
         return self.get("alerts", **filters)["alerts"]
 
+    def incidents(self, **filters):
+        return self.get("incidents", **filters)["incidents"]
+
     def metric(self, name, **labels):
         """The value of the first sample with those labels, or None."""
         lines = [line for line in self.http.get("/metrics").text.splitlines() if line.startswith(name)]
@@ -55,7 +58,7 @@ class RunningService(ServiceClient):
     def write_config(self, config):
         # Overload control is off unless asked for, or a busy test machine would change the streams' profiles.
         usual = {"port": 0, "data_dir": str(self.data_dir), "overload": {"enabled": False}}
-        self.config_file.write_text(yaml.safe_dump(usual | config))
+        self.config_file.write_text(yaml.safe_dump(usual | config, sort_keys=False))
 
     def reload(self, config):
         """Whether the new config was taken."""

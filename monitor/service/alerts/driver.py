@@ -82,6 +82,11 @@ class RuleDriver:
         latches = (running.latch for running in self._running.values())
         return min((latch.began_at for latch in latches if latch.trouble and not latch.firing), default=None)
 
+    @property
+    def pending(self) -> list[str]:
+        """The kinds of trouble that may yet fire an alert."""
+        return [kind for kind, running in self._running.items() if running.latch.trouble and not running.latch.firing]
+
     def progress(self, kind: str) -> Progress:
         """How far the trouble of a firing alert has been seen."""
         return self._running[kind].latch.timer.progress

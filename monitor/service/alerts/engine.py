@@ -41,8 +41,15 @@ class _Announcement:
 class AlertEngine:
     """For one thread. It never waits, and reads no clock: `now` is Unix time."""
 
-    def __init__(self, store: AlertStore, notifier: Notifier, on_alert: Callable[[Alert], None]) -> None:
-        self._store, self._notifier, self._on_alert = store, notifier, on_alert
+    def __init__(
+        self,
+        store: AlertStore,
+        notifier: Notifier,
+        on_alert: Callable[[Alert], None],
+        place: Callable[[Alert, Pictures], Alert] = lambda alert, pictures: alert,
+    ) -> None:
+        """`place` is given each new alert before it is stored or sent, and returns it with its incident."""
+        self._store, self._notifier, self._on_alert, self._place = store, notifier, on_alert, place
         self._streams: dict[str, _WatchedStream] = {}
         self._announcements: dict[str, _Announcement] = {}
         """By the id of a firing alert."""
@@ -105,6 +112,16 @@ class AlertEngine:
         for alert in self.alerts():
             if alert.silenced != self._is_silenced(alert):
                 self._publish(replace(alert, silenced=not alert.silenced), now, Pictures())
+
+    def amend(self, alert: Alert) -> None:
+        """Stores an alert whose place among the incidents has changed. No message is sent."""
+        if alert.ended_at is None:
+            self._firing[alert.stream][alert.kind] = alert
+        self._save(alert, Pictures(), [])
+
+    def pending(self, stream: str) -> list[AlertKind]:
+        """The kinds of the stream's trouble that may yet fire an alert."""
+        return self._streams[stream].rules.pending if stream in self._streams else []
 
     def firing(self, stream: str) -> list[AlertKind]:
         return list(self._firing.get(stream, ()))
@@ -187,7 +204,7 @@ class AlertEngine:
             model=finding.model,
         )
         self._silences.advance(now)
-        alert = replace(alert, silenced=self._is_silenced(alert))
+        alert = self._place(replace(alert, silenced=self._is_silenced(alert)), pictures)
         self._announcements[alert.id] = _Announcement(watched.labels, pictures)
         cause = f". {alert.cause}" if alert.cause else ""
         _log(logging.WARNING, alert, "fired, silenced" if alert.silenced else "fired", alert.summary + cause)

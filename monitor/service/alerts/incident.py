@@ -7,6 +7,8 @@ from typing import Literal
 from monitor.service.alerts.records import Alert, Pictures
 from monitor.service.labels import StreamLabels
 
+TimelineEvent = Literal["fired", "resolved", "root", "announced", "switched", "ended"]
+
 
 @dataclass(frozen=True, slots=True)
 class Incident:
@@ -37,7 +39,7 @@ class Incident:
 @dataclass(frozen=True, slots=True)
 class TimelineEntry:
     at: float
-    event: Literal["fired", "resolved", "root", "announced", "switched", "ended"]
+    event: TimelineEvent
     text: str
     """What happened, as a sentence."""
     alert: str | None = None

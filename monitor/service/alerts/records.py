@@ -59,6 +59,10 @@ class Alert:
     """A silence covers the alert, or did when it ended."""
     notified: bool = False
     """The alert's receivers, if it has any, have been told of it. False if it has been silenced all along."""
+    incident: str | None = None
+    """The id of the incident that the alert belongs to. None for an alert of an earlier release."""
+    is_root: bool = False
+    """The alert is its incident's root, and not a symptom."""
     has_snapshot: bool = False
     has_before: bool = False
     has_damage: bool = False

@@ -8,12 +8,25 @@ from fastapi.security import HTTPBearer
 from monitor.pipeline.validation import SettingsError, explain
 from monitor.service.api.guard import Guard
 from monitor.service.api.responses import problems
-from monitor.service.api.routes import alerts, clips, events, history, operations, receivers, report, silences, streams
+from monitor.service.api.routes import (
+    alerts,
+    channels,
+    clips,
+    events,
+    history,
+    incidents,
+    operations,
+    receivers,
+    report,
+    silences,
+    streams,
+)
 from monitor.service.api.routes.pages import add_pages
 from monitor.service.service import VERSION, ConflictError, Service
 from monitor.service.storage.database import StorageError
 from monitor.service.streams.definitions import NAME_RULE
 
+ROUTES = (streams, history, channels, incidents, alerts, silences, clips, receivers, report, events, operations)
 STATUSES: dict[type[Exception], int] = {ConflictError: 409, SettingsError: 422, StorageError: 503}
 RULES = {
     "name": NAME_RULE,
@@ -37,7 +50,7 @@ def make_app(service: Service) -> FastAPI:
     app.state.service = service
     app.add_middleware(Guard, config=lambda: app.state.service.config)
     documented_token = Depends(HTTPBearer(auto_error=False))  # the Guard checks it
-    for routes in (streams, history, alerts, silences, clips, receivers, report, events, operations):
+    for routes in ROUTES:
         app.include_router(routes.router, dependencies=[documented_token])
     add_pages(app)
     for kind in STATUSES:

@@ -50,6 +50,7 @@ def render(service: Service) -> Iterator[str]:
     streams = list(service.streams.values())
     yield from stream_metrics(streams)
     yield from flag_metrics(service, streams)
+    yield from channel_metrics(service)
     yield from service_metrics(service)
     yield generate_latest(PROCESS).decode()
 
@@ -102,6 +103,39 @@ def flag_metrics(service: Service, streams: Sequence[MonitoredStream]) -> Iterat
         "1 while a silence covers a firing alert. Absent otherwise.",
         ((labels(stream=alert.stream, kind=alert.kind), 1) for alert in silenced),
     )
+
+
+def channel_metrics(service: Service) -> Iterator[str]:
+    channels = list(service.channels.by_name.values())
+    stages = [(labels(channel=each.name, stage=stage.name), stage) for each in channels for stage in each.stages]
+    yield labelled(
+        "channel_on_air",
+        "1 while a stream of the last stage gives the programme. Absent while the monitor cannot tell.",
+        ((labels(channel=each.name), int(on_air)) for each in channels if (on_air := each.on_air) is not None),
+    )
+    yield labelled(
+        "stage_best",
+        "1 for the stream or ladder that the stage should use.",
+        (
+            (f'{where},stream="{member.name}"', int(member is stage.chooser.best))
+            for where, stage in stages
+            for member in stage.members
+        ),
+    )
+    firing = [incident for incident in service.incidents.grouping.by_id.values() if incident.is_firing]
+    announced = [incident for incident in firing if incident.announced_at is not None]
+    rooted = {
+        labels(channel=place.channel.name, stage=place.stage.name)
+        for incident in announced
+        if incident.stage
+        for place in service.channels.places(incident.root.stream)
+    }
+    yield labelled(
+        "incident_active",
+        "1 while an incident that has been announced has its root in the stage.",
+        ((where, int(where in rooted)) for where, _ in stages),
+    )
+    yield heading("incidents_open", "Open incidents, in channels or not.") + f"chipqa_incidents_open {len(firing)}\n"
 
 
 def service_metrics(service: Service) -> Iterator[str]:

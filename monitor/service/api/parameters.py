@@ -9,8 +9,8 @@ from typing import Annotated, Any
 from fastapi import Depends, HTTPException, Path, Query, Request
 from pydantic import BeforeValidator, WithJsonSchema, model_validator
 
+from monitor.service.labels import NAME
 from monitor.service.service import Service
-from monitor.service.streams.definitions import NAME
 from monitor.service.streams.stream import MonitoredStream
 from monitor.settings import Settings
 

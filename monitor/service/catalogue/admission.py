@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from monitor.pipeline.validation import SettingsError
-from monitor.service.streams.definitions import NAME, Definition, StreamResolver, check_reference, refused
+from monitor.service.labels import NAME
+from monitor.service.streams.definitions import Definition, StreamResolver, check_reference, refused
 
 
 def admit_declared(offers: Iterable[Mapping[str, Definition]], resolver: StreamResolver) -> dict[str, Definition]:

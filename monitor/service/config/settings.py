@@ -11,6 +11,7 @@ from monitor.pipeline.records import StreamSettings
 from monitor.pipeline.validation import SettingsError
 from monitor.service.alerts.delivery.settings import NotificationSettings
 from monitor.service.alerts.rules.settings import AlertSettings
+from monitor.service.config.channels import ChannelName, ChannelSettings
 from monitor.service.labels import Tags, Title
 from monitor.service.overload import OverloadSettings
 from monitor.service.storage.scores import Retention
@@ -83,6 +84,8 @@ class Config(Settings):
     """Any part of a StreamConfig but its url, reference and title."""
     streams: dict[str, dict[str, Any]] = Field(default={}, repr=False)
     """Each stream's own settings, by name. They are laid over the defaults, and then checked as a StreamConfig."""
+    channels: dict[ChannelName, ChannelSettings] = Field(default={})
+    """The chains of streams that carry one programme, by name."""
 
     @field_validator("version")
     @classmethod

@@ -65,7 +65,7 @@ class AlertTables:
                     db.execute(f"INSERT OR REPLACE INTO {table} VALUES (?, ?)", (alert.id, jpeg))
             db.executemany(SAVE_MESSAGE, map(asdict, messages))
 
-        self._change(save)
+        self.change(save)
 
     def save_progress(self, progress: Mapping[str, Progress]) -> None:
         def save(db: sqlite3.Connection) -> None:
@@ -75,7 +75,7 @@ class AlertTables:
         self._database.write(save, durable=False)
 
     def remove_message(self, message_id: str) -> None:
-        self._change(lambda db: db.execute("DELETE FROM outbox WHERE id = ?", (message_id,)))
+        self.change(lambda db: db.execute("DELETE FROM outbox WHERE id = ?", (message_id,)))
 
     def recipients(self) -> Mapping[str, Sequence[str]]:
         rows = self._database.read(lambda db: db.execute("SELECT alert, receivers FROM recipients").fetchall())
@@ -83,10 +83,10 @@ class AlertTables:
 
     def save_recipients(self, alert_id: str, receivers: Sequence[str] | None) -> None:
         if receivers is None:
-            self._change(lambda db: db.execute("DELETE FROM recipients WHERE alert = ?", (alert_id,)))
+            self.change(lambda db: db.execute("DELETE FROM recipients WHERE alert = ?", (alert_id,)))
         else:
             row = (alert_id, json.dumps(receivers))
-            self._change(lambda db: db.execute("INSERT OR REPLACE INTO recipients VALUES (?, ?)", row))
+            self.change(lambda db: db.execute("INSERT OR REPLACE INTO recipients VALUES (?, ?)", row))
 
     def drops(self) -> Mapping[str, Drops]:
         rows = self._database.read(lambda db: _named_rows(db.execute("SELECT * FROM drops")))
@@ -94,10 +94,10 @@ class AlertTables:
 
     def save_drops(self, receiver: str, drops: Drops | None) -> None:
         if drops is None:
-            self._change(lambda db: db.execute("DELETE FROM drops WHERE receiver = ?", (receiver,)))
+            self.change(lambda db: db.execute("DELETE FROM drops WHERE receiver = ?", (receiver,)))
         else:
             statement = "INSERT OR REPLACE INTO drops VALUES (:receiver, :count, :last_at, :reason, :untold)"
-            self._change(lambda db: db.execute(statement, asdict(drops) | {"receiver": receiver}))
+            self.change(lambda db: db.execute(statement, asdict(drops) | {"receiver": receiver}))
 
     async def read(self, work: Work[Result]) -> Result:
         """Runs a query once all that has been saved is written, so that an alert that has just ended is not missed."""
@@ -118,7 +118,9 @@ class AlertTables:
 
     def expire(self, ended_before: float, now: float) -> None:
         def delete(db: sqlite3.Connection) -> None:
-            db.execute("DELETE FROM alerts WHERE ended_at < ?", (ended_before,))
+            # An incident keeps all its alerts for as long as it is kept itself.
+            is_in_incident = "EXISTS (SELECT 1 FROM incidents WHERE incidents.id = alerts.incident)"
+            db.execute(f"DELETE FROM alerts WHERE ended_at < ? AND NOT {is_in_incident}", (ended_before,))
             db.execute("DELETE FROM silences WHERE ends_at < ?", (now,))
 
         self._database.write(delete, durable=False)
@@ -146,7 +148,8 @@ class AlertTables:
 
         self._database.write(write).add_done_callback(settle)
 
-    def _change(self, work: Work[object]) -> None:
+    def change(self, work: Work[object]) -> None:
+        """Writes a change after all earlier ones. It neither blocks nor raises."""
         with self._lock:
             self._waiting.append(work)
         if not self._database.problem:
@@ -160,6 +163,7 @@ def find_alerts(
     stream: str | None = None,
     among: Collection[str] | None = None,
     kind: str | None = None,
+    incident: str | None = None,
     firing: bool | None = None,
     start: float | None = None,
     end: float | None = None,
@@ -172,6 +176,7 @@ def find_alerts(
         "stream = ?": stream,
         "stream IN (SELECT value FROM json_each(?))": None if among is None else json.dumps(list(among)),
         "kind = ?": kind,
+        "incident = ?": incident,
         "(ended_at IS NULL OR ended_at >= ?)": start,
         "began_at <= ?": end,
     }

@@ -141,13 +141,25 @@ def out_of_room(error: sqlite3.Error) -> bool:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF in NO_ROOM
 
 
+def stored_streams(directory: Path) -> dict[str, dict[str, Any]]:
+    """The streams that were added through the API. It changes nothing, and works whether or not a service runs."""
+    path = directory.absolute() / "chipqa.db"
+    for options in ("mode=ro", "mode=ro&immutable=1"):  # the first fails where WAL's files cannot be made
+        with suppress(sqlite3.Error), closing(sqlite3.connect(f"{path.as_uri()}?{options}", uri=True)) as db:
+            return _read_streams(db)
+    return {}
+
+
+def _read_streams(db: sqlite3.Connection) -> dict[str, dict[str, Any]]:
+    return {name: json.loads(settings) for name, settings in db.execute("SELECT name, settings FROM streams")}
+
+
 class StreamTable:
     def __init__(self, database: Database) -> None:
         self._database = database
 
     def load(self) -> dict[str, dict[str, Any]]:
-        rows = self._database.read(lambda db: db.execute("SELECT name, settings FROM streams").fetchall())
-        return {name: json.loads(settings) for name, settings in rows}
+        return self._database.read(_read_streams)
 
     def revisions(self) -> dict[str, str]:
         return dict(self._database.read(lambda db: db.execute("SELECT name, revision FROM streams").fetchall()))

@@ -79,6 +79,22 @@ CREATE TABLE drops (
 );
 ALTER TABLE streams ADD COLUMN revision TEXT NOT NULL DEFAULT '0';
 ALTER TABLE silences ADD COLUMN skipped_until REAL;
+
+ALTER TABLE alerts ADD COLUMN incident TEXT;
+ALTER TABLE alerts ADD COLUMN is_root INT NOT NULL DEFAULT 0;
+CREATE INDEX alerts_by_incident ON alerts (incident);
+-- `symptoms`, `timeline` and `told` are JSON. An incident is `closed` once no alert can join it.
+CREATE TABLE incidents (
+    id TEXT PRIMARY KEY, channel TEXT, stage TEXT, stream TEXT NOT NULL, kind TEXT NOT NULL, summary TEXT NOT NULL,
+    cause TEXT, root TEXT NOT NULL, began_at REAL NOT NULL, started_at REAL NOT NULL, announced_at REAL, ended_at REAL,
+    closed INT NOT NULL, told TEXT NOT NULL, symptoms TEXT NOT NULL, timeline TEXT NOT NULL
+);
+CREATE INDEX incidents_by_channel ON incidents (channel, started_at);
+CREATE INDEX incidents_by_start ON incidents (started_at);
+CREATE INDEX incidents_by_end ON incidents (ended_at);
+CREATE TABLE merged_incidents (id TEXT PRIMARY KEY, survivor TEXT NOT NULL);
+CREATE INDEX merged_by_survivor ON merged_incidents (survivor);
+CREATE TABLE best_streams (channel TEXT, stage TEXT, best TEXT NOT NULL, PRIMARY KEY (channel, stage));
 """
 STEPS = (VERSION_1, VERSION_2, VERSION_3)
 """A step that has been released is never edited."""

@@ -19,10 +19,11 @@ from monitor.pipeline.validation import Mistakes, SettingsError
 from monitor.scoring.catalogue import read_model, shipped_models
 from monitor.scoring.model import Model
 from monitor.service.alerts.rules.settings import AlertSettings
+from monitor.service.config.channels import check_channels
 from monitor.service.config.settings import Config, StreamConfig, overlay
-from monitor.service.labels import StreamLabels
+from monitor.service.labels import NAME, StreamLabels
+from monitor.service.storage.database import stored_streams
 
-NAME = "[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
 NAME_RULE = (
     "a stream's name is up to 64 letters, digits, dots, dashes and underscores, and starts with a letter or digit"
 )
@@ -103,6 +104,8 @@ class StreamResolver:
             if definition.settings.reference not in wrong:
                 with mistakes.under(f"streams.{name}."):
                     check_reference(definition, self.configured)
+        with mistakes.under():
+            self._check_channels()
         mistakes.raise_any()
 
     def define(self, name: str, origin: str, own: dict[str, Any]) -> Definition:
@@ -139,6 +142,14 @@ class StreamResolver:
         except SettingsError as error:
             return refused(name, origin, own, str(error))
         return definition
+
+    def _check_channels(self) -> None:
+        """A stage may also name streams that were added through the API, which only the database knows."""
+        channels, streams = self.config.channels, self.config.streams
+        if any(name not in streams for channel in channels.values() for name in channel.members):
+            streams = stored_streams(self.config.data_dir) | streams
+        ladders = {name for name, own in streams.items() if (self._defaults | own).get("variant") == "all"}
+        check_channels(channels, streams, ladders)
 
     def _usable_defaults(self, mistakes: Mistakes) -> dict[str, Any]:
         """The defaults less those that are wrong, which would otherwise be told again for each stream."""

@@ -45,6 +45,8 @@ def test_a_webhook_gets_signed_json(tmp_path):
         "cleared_at": None,
         "lasted_seconds": None,
         "unwatched_seconds": 0,
+        "incident": None,
+        "is_root": False,
         "summary": "No picture is arriving (connecting)",
         "cause": "Connection refused",
         "score_before": 77,

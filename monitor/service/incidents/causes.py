@@ -1,0 +1,49 @@
+"""Decides whether one alert explains another: by their kinds, their places in the chain, and their times."""
+
+from collections.abc import Callable, Sequence
+
+from monitor.service.alerts.records import Alert
+from monitor.service.incidents.effects import DAMAGE, OFF_AIR, can_cause
+from monitor.service.incidents.flow import Flow, Route
+
+DATING_ERROR_SECONDS = 15.0
+"""By how much an effect may seem to begin before its cause, or after its end: the monitor sees each stream late."""
+SPREAD_SECONDS = 30.0
+"""How long trouble may take to reach a later stage, beyond the delay that is known."""
+LONGEST_SPREAD_SECONDS = 120.0
+"""The same, for the loss of a feed that has no backup, which later stages cannot escape."""
+
+_SAME_STREAM = Route((), has_backup=False, delay=0.0)
+
+
+def explains(cause: Alert, effect: Alert, flow: Flow, alerts_on: Callable[[str], Sequence[Alert]]) -> bool:
+    """`alerts_on` gives a stream's firing and recent alerts."""
+    if cause.id == effect.id or not can_cause(cause.kind, effect.kind):
+        return False
+    route = _SAME_STREAM if cause.stream == effect.stream else flow.route(cause.stream, effect.stream)
+    if route is None or not _overlap(cause, effect, route):
+        return False
+    if cause.kind in OFF_AIR and any(stage.disturbed_at < cause.began_at for stage in route.between):
+        return False  # a stage between them has been well all along, so it is fed by something else
+    inescapable = cause.kind in OFF_AIR and not route.has_backup
+    spread = LONGEST_SPREAD_SECONDS if inescapable else SPREAD_SECONDS
+    if effect.began_at <= cause.began_at + max(route.delay, 0) + spread:
+        return True
+    return _explains_much_later(cause, effect, alerts_on(effect.stream))
+
+
+def _overlap(cause: Alert, effect: Alert, route: Route) -> bool:
+    """Whether the effect began while the cause lasted."""
+    if effect.began_at < cause.began_at + min(route.delay, 0) - DATING_ERROR_SECONDS:
+        return False
+    return cause.cleared_at is None or effect.began_at <= cause.cleared_at + max(route.delay, 0) + DATING_ERROR_SECONDS
+
+
+def _explains_much_later(cause: Alert, effect: Alert, beside_effect: Sequence[Alert]) -> bool:
+    """Trouble that has stood for long must not hide a new failure, of which nobody would then be told."""
+    if effect.kind in OFF_AIR and cause.kind not in OFF_AIR:
+        return False
+    has_reached_it = any(other.incident == cause.incident and other.id != effect.id for other in beside_effect)
+    if has_reached_it:
+        return True
+    return cause.kind not in OFF_AIR and (cause.kind == effect.kind or {cause.kind, effect.kind} <= DAMAGE)
