@@ -8,6 +8,17 @@ from monitor.ingest.sources.segmented.records import MediaPlaylist, Segment
 _CACHE_LAG = 2  # segments by which one cache of a CDN commonly trails another
 _MAX_OTHER_EDGES = 16
 _CATCH_UP_TARGETS = 3  # from further behind, go to the live edge
+_ABSENT_TARGETS = 3  # an edge that has not been seen for so long may be reached afresh by a restarted packager
+
+
+class _Sighting(NamedTuple):
+    """The newest segment of a playlist that is not being followed. Times are monotonic."""
+
+    segment: Segment
+    appeared_at: float
+    seen_at: float
+    is_news: bool
+    """No cache was known to hold the edge, or the playlist grew to it at the pace of live video."""
 
 
 class _NewSegments(NamedTuple):
@@ -20,7 +31,8 @@ class Cursor:
     """The place reached in a live playlist. It outlasts a connection, so a dead stream's tail is never replayed.
 
     A playlist that ends somewhere else comes from a restarted packager, a second origin or a stale cache. It is
-    followed only once it has grown itself, while ours has not.
+    followed only once it has grown itself, while ours has not. A packager that numbers from 0 passes the ends of its
+    earlier runs, which a cache may still hold: only the pace of live video tells that from a flip to such a cache.
     """
 
     def __init__(self) -> None:
@@ -30,8 +42,8 @@ class Cursor:
         self._edge_seen_at = 0.0
         self._window: tuple[Segment, ...] = ()
         """The segments of the playlist in which the newest segment was found."""
-        self._other_edges: dict[int, tuple[Segment, float]] = {}
-        """The newest segment of each other playlist, by its sequence number, and when it was last seen."""
+        self._other_edges: dict[int, _Sighting] = {}
+        """The edge of each other playlist, by its sequence number."""
 
     def is_at_end_of(self, playlist: MediaPlaylist) -> bool:
         return bool(self._edge and playlist.segments and playlist.segments[-1].sequence == self._edge.sequence)
@@ -46,7 +58,7 @@ class Cursor:
             self._edge, self._edge_seen_at, self._window = playlist.segments[-1], now, playlist.segments
             return []
         edge = self._edge
-        new, switched = self._unseen(playlist, edge, now, now - self.grown_at)
+        new, switched = self._unseen(playlist, _Sighting(edge, self.grown_at, self._edge_seen_at, True), now)
         if not new:
             return []
         self._edge, self._edge_seen_at, self.grown_at, self._window = new[-1], now, now, playlist.segments
@@ -60,35 +72,75 @@ class Cursor:
             new[first] = replace(new[first], discontinuity=True, after_missed=True)
         return new[first:]
 
-    def _unseen(self, playlist: MediaPlaylist, edge: Segment, now: float, age: float) -> _NewSegments:
-        """The segments that have not been played. `age` is the seconds since the playlist last grew."""
-        segments, others = playlist.segments, self._other_edges
-        newest, grown = segments[-1].sequence, []
-        if newest == edge.sequence:
+    def _unseen(self, playlist: MediaPlaylist, ours: _Sighting, now: float) -> _NewSegments:
+        """The segments that have not been played. `ours` is the edge that has been reached."""
+        segments, others, edge = playlist.segments, self._other_edges, ours.segment
+        newest, grown = segments[-1], []
+        if newest.sequence == edge.sequence:
             self._edge_seen_at = now
-            if (later := _slid_past(edge, segments)) or any(each.name == segments[-1].name for each in self._window):
+            if (later := _slid_past(edge, segments)) or any(each.name == newest.name for each in self._window):
                 return _NewSegments(later)
-        elif newest not in others:
-            if _grew_from(edge.sequence, playlist, now - self._edge_seen_at):
-                return _NewSegments([segment for segment in segments if segment.sequence > edge.sequence])
-            if 0 < edge.sequence - newest < (_CACHE_LAG + 0.5) * edge.span:
-                return _NewSegments([])
-            grown = [other for other, (_, seen_at) in others.items() if _grew_from(other, playlist, now - seen_at)]
-        if newest in others and _slid_past(others[newest][0], segments):
-            grown = [newest]
+        elif self._has_grown(ours, playlist, now):
+            others.pop(newest.sequence, None)
+            return _NewSegments([segment for segment in segments if segment.sequence > edge.sequence])
+        elif self._trails_ours(newest, edge):
+            return _NewSegments([])
+        else:
+            grown = [other for other in others.values() if self._has_grown(other, playlist, now)]
+        known, may_be_stale = others.get(newest.sequence), self._may_be_stale(newest)
+        if known and _slid_past(known.segment, segments):
+            grown, may_be_stale = [known], False
         if grown:
-            del others[max(grown)]
-            if age > 1.5 * segments[-1].duration:
-                self._note(edge, self._edge_seen_at)
-                return _NewSegments([segments[-1]], switched=True)
-        self._note(segments[-1], now)
+            origin = max(grown, key=lambda other: other.segment.sequence)
+            del others[origin.segment.sequence]
+            is_alive = not may_be_stale or (origin.is_news and ours.seen_at <= origin.appeared_at)
+            if is_alive and now - ours.appeared_at > 1.5 * newest.duration:
+                others.pop(newest.sequence, None)
+                self._note(ours._replace(is_news=False))
+                return _NewSegments([newest], switched=True)
+        if known and not grown and not _has_been_absent(known, playlist, now):
+            self._note(known._replace(segment=newest, seen_at=now))
+        else:
+            self._note(_Sighting(newest, now, now, is_news=bool(grown) or not may_be_stale))
         return _NewSegments([])
 
-    def _note(self, edge: Segment, seen_at: float) -> None:
+    def _has_grown(self, before: _Sighting, playlist: MediaPlaylist, now: float) -> bool:
+        """Whether a playlist is a later state of the one that was sighted, and no stale copy of some other."""
+        newest, others = playlist.segments[-1], self._other_edges
+        if not _grew_from(before.segment.sequence, playlist, now - before.seen_at):
+            return False
+        if not self._may_be_stale(newest):
+            return True
+        if (known := others.get(newest.sequence)) and not _has_been_absent(known, playlist, now):
+            return False
+        gained = _seconds_between(before.segment.sequence, newest)
+        target = playlist.target_duration
+        return gained - target <= now - before.appeared_at <= gained + 1.5 * target
+
+    def _may_be_stale(self, newest: Segment) -> bool:
+        """Whether a playlist ends where another has been seen to, or as little before that as caches lag."""
+        return any(0 <= other - newest.sequence < (_CACHE_LAG + 0.5) * newest.span for other in self._other_edges)
+
+    def _trails_ours(self, newest: Segment, edge: Segment) -> bool:
+        """Whether a playlist is ours from a cache that lags. A restarted packager dates the same numbers anew."""
+        date = next((each.programme_time for each in self._window if each.sequence == newest.sequence), None)
+        if date is not None and newest.programme_time is not None and newest.programme_time - date > newest.duration:
+            return False
+        return 0 < edge.sequence - newest.sequence < (_CACHE_LAG + 0.5) * edge.span
+
+    def _note(self, sighting: _Sighting) -> None:
         others = self._other_edges
-        others[edge.sequence] = edge, seen_at
+        others[sighting.segment.sequence] = sighting
         if len(others) > _MAX_OTHER_EDGES:
-            del others[min(others, key=lambda sequence: others[sequence][1])]
+            del others[min(others, key=lambda sequence: others[sequence].seen_at)]
+
+
+def _has_been_absent(sighting: _Sighting, playlist: MediaPlaylist, now: float) -> bool:
+    return now - sighting.seen_at > _ABSENT_TARGETS * playlist.target_duration
+
+
+def _seconds_between(sequence: int, newest: Segment) -> float:
+    return (newest.sequence - sequence) / newest.span * newest.duration
 
 
 def _slid_past(edge: Segment, segments: tuple[Segment, ...]) -> list[Segment]:
@@ -102,5 +154,5 @@ def _grew_from(sequence: int, playlist: MediaPlaylist, elapsed: float) -> bool:
     first, newest = playlist.segments[0], playlist.segments[-1]
     if newest.sequence <= sequence:
         return False
-    gained = (newest.sequence - sequence) / newest.span * newest.duration
+    gained = _seconds_between(sequence, newest)
     return first.sequence <= sequence or gained <= elapsed + 1.5 * playlist.target_duration
