@@ -74,14 +74,15 @@ def playlist():
 def manifest():
     from monitor.ingest.sources.dash.addressing import Addressing
     from monitor.ingest.sources.dash.manifest import parse
+    from monitor.ingest.sources.dash.rungs import variants_of
 
     def check(data):
         found = parse(data, URL)
-        check_labels(found.variants())
+        check_labels(variants_of(found))
         for period in found.periods:
             with contextlib.suppress(ValueError):  # the rendition words these
-                addressing = Addressing(period, period.video[0], URL, 0)
-                segments = addressing.live(60, 30) if found.dynamic else addressing.whole(lambda *_: data, 100)
+                addressing = Addressing(found, period, period.tracks.video[0], 0, lambda *_: data)
+                segments = addressing.newest(60, 30).segments if found.dynamic else addressing.whole(100)
                 assert all(each.duration >= 0 and each.span > 0 for each in segments)
 
     return check, MANIFESTS

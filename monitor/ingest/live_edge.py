@@ -2,8 +2,20 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 TIMESTAMP_WRAP = 2**33 / 90_000
+
+
+class Declaration(NamedTuple):
+    """What a manifest says that a rendition's video is."""
+
+    width: int | None
+    height: int | None
+    codecs: tuple[str, ...]
+    bandwidth: int
+    buffer_seconds: float | None = None
+    """DASH's minBufferTime: with so much buffer, a link of `bandwidth` plays it. In HLS that limits each segment."""
 
 
 @dataclass(frozen=True)
@@ -16,7 +28,9 @@ class LiveEdge:
     """The end of the newest segment, in seconds by the playlist's numbering, which renditions need not share."""
     target_duration: float
     peak_bitrate: float | None
-    """Peak bits a second of the last minute's segments, as RFC 8216 defines it, without separate audio."""
+    """Peak bits a second of the last minute's segments, as HLS or DASH defines it, without separate audio."""
+    declared: tuple[Declaration, ...] = ()
+    """What a DASH manifest declares for the newest segment, and then for the one before, which may still be playing."""
 
     def behind(self, other: "LiveEdge") -> float:
         """Seconds by which this rendition trails the other. Negative if it leads."""

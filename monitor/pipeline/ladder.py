@@ -6,6 +6,7 @@ from functools import cached_property
 
 from monitor.errors import UnusableSourceError
 from monitor.ingest.connection import SourceState
+from monitor.ingest.live_edge import Declaration, LiveEdge
 from monitor.ingest.settings import HostPolicy
 from monitor.ingest.sources.http import list_variants
 from monitor.ingest.sources.segmented.variants import Variant
@@ -62,16 +63,26 @@ def rung_options(variants: Sequence[Variant]) -> dict[Variant, dict[str, object]
 
 
 def misdeclared(
-    variant: Variant, video: VideoStats, peak_bitrate: float | None, max_peak_percent: float = MAX_PEAK_PERCENT
+    variant: Variant, video: VideoStats, edge: LiveEdge | None, max_peak_percent: float = MAX_PEAK_PERCENT
 ) -> Iterator[str]:
-    """Each way in which a rung is not what its manifest says."""
-    if variant.width and variant.height and not _has_size(video, variant.width, variant.height):
-        yield f"is {video.width}x{video.height}, but declares {variant.width}x{variant.height}"
-    if (codecs := _video_codecs(variant)) and video.codec not in codecs:
+    """Each way in which a rung is not what its manifest says. Each DASH period is held to its own declaration."""
+    declarations = edge.declared if edge and edge.declared else (variant.declared, *variant.stand_ins)
+    differences = [list(_differences(declared, video)) for declared in declarations]
+    if all(differences):
+        yield from differences[0]
+    declared, peak = declarations[0], edge.peak_bitrate if edge else None
+    if peak and declared.bandwidth and (percent := 100 * peak / declared.bandwidth) > max_peak_percent:
+        measured = f"peaks at {peak / 1000:.0f} kb/s"
+        if declared.buffer_seconds:
+            measured = f"needs {peak / 1000:.0f} kb/s with its buffer of {declared.buffer_seconds:g} s"
+        yield f"{measured}, which is {percent:.0f}% of the {declared.bandwidth / 1000:.0f} that it declares"
+
+
+def _differences(declared: Declaration, video: VideoStats) -> Iterator[str]:
+    if declared.width and declared.height and not _has_size(video, declared.width, declared.height):
+        yield f"is {video.width}x{video.height}, but declares {declared.width}x{declared.height}"
+    if (codecs := _video_codecs(declared)) and video.codec not in codecs:
         yield f"is {video.codec}, but declares {' or '.join(sorted(codecs))}"
-    if peak_bitrate and variant.bandwidth and (percent := 100 * peak_bitrate / variant.bandwidth) > max_peak_percent:
-        declared = variant.bandwidth / 1000
-        yield f"peaks at {peak_bitrate / 1000:.0f} kb/s, which is {percent:.0f}% of the {declared:.0f} that it declares"
 
 
 def outscored(variant: Variant, scores: Mapping[Variant, float], min_points: float = MIN_POINTS) -> str | None:
@@ -99,6 +110,6 @@ def _has_size(video: VideoStats, width: int, height: int) -> bool:
     )
 
 
-def _video_codecs(variant: Variant) -> set[str]:
+def _video_codecs(variant: Variant | Declaration) -> set[str]:
     names = (codec.partition(".")[0].lower() for codec in variant.codecs)
     return {_CODECS[name] for name in names if name in _CODECS}

@@ -5,6 +5,8 @@ import random
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+import httpx
+
 from monitor.ingest.network.http_client import Fetched, StatusError
 from monitor.ingest.sources.dash.renditions import dash_packets
 from monitor.ingest.sources.hls.renditions import hls_packets
@@ -13,6 +15,7 @@ from tests.support.tools import ffmpeg
 
 URL = "http://127.0.0.1/live"  # nothing connects to it
 TARGET, WINDOW, POOL = 2, 5, 150
+CRASHES_EVERY = 6
 OUTAGES = ("stall", "error", "end", "repeat")
 
 
@@ -74,7 +77,10 @@ class ScriptedOrigin:
         ticks = itertools.count(0, TARGET)
         for kind, count in phases:
             for place in range(count):
-                self._publish(next(ticks), kind if place == 0 or kind in (*OUTAGES, "ended") else "healthy")
+                if kind == "crash loop":
+                    self._publish(next(ticks), "healthy" if place % CRASHES_EVERY else "restart from zero")
+                else:
+                    self._publish(next(ticks), kind if place == 0 or kind in (*OUTAGES, "ended") else "healthy")
 
     def _publish(self, at, kind):
         last = self.pieces[-1]
@@ -93,6 +99,9 @@ class ScriptedOrigin:
         """As a source of the table gives them."""
         source = {"hls": hls_packets, "dash": dash_packets}[self.protocol]
         yield from source(connection, self, *self.get(URL))
+
+    def open(self, url, *_, **__):
+        return httpx.Response(200)
 
     def get(self, url, *_, **__):
         self.clock.wait(0.01)

@@ -49,6 +49,8 @@ class VideoPacket:
     """The source's timestamps jumped at this packet."""
     after_drop: bool = False
     """The monitor left out the packets before it, for lack of time."""
+    hidden: bool = False
+    """The picture lies outside its DASH period. It is decoded, because others refer to it, but never shown."""
 
     @property
     def time(self) -> float:

@@ -19,6 +19,7 @@ PIXEL_LIMIT = {"max_pixels": str(PICTURE_PIXELS * 21 // 20)}
 
 _ONE_THREAD_PIXELS = 2048 * 1152  # frame threads cost CPU, memory and delay: only larger pictures need them
 _MAX_PENDING = 256
+_HIDDEN_PTS = -(2**62)  # by which a hidden packet's frame is known when it comes out of the decoder
 
 
 class PictureTiming(NamedTuple):
@@ -86,11 +87,15 @@ class VideoDecoder:
             self._stamps[pts] = item.stamp
             if item.jumped:
                 self._jumps.append(pts)
+        if item.hidden:
+            item.packet.pts = _HIDDEN_PTS
         try:
             return context.decode(item.packet)
         except av.FFmpegError:
             check_picture_size(context.width, context.height)
             raise
+        finally:
+            item.packet.pts = pts
 
     def drain(self) -> list[av.VideoFrame]:
         """The frames that are held back for reordering. Flush before decoding more. Can raise FFmpegError."""
@@ -104,7 +109,9 @@ class VideoDecoder:
         return all(0.75 < (later - earlier) / self.clock.usual < 1.25 for earlier, later in pairwise(times))
 
     def is_unwanted(self, frame: av.VideoFrame) -> bool:
-        """Whether a frame at the start of a run was given before, or is corrupt only because of where we started."""
+        """Whether a frame is hidden, or begins a run and was given before or is corrupt only by where we started."""
+        if frame.pts == _HIDDEN_PTS:
+            return True
         if self.run_pictures:
             return False
         pts = frame.pts or 0

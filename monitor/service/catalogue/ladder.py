@@ -29,6 +29,8 @@ class LadderProvider(Provider):
         self.is_single = False
         """The URL has turned out to be one stream, with no master playlist."""
         self._variants: list[Variant] = []
+        self._is_new_programme = False
+        """The last answer came from another DASH period with a ladder of its own, so the old rungs are not missing."""
         self._poller: Poller[list[Variant]] = Poller(context)
 
     def definitions(self, resolver: StreamResolver) -> Mapping[str, Definition]:
@@ -42,6 +44,7 @@ class LadderProvider(Provider):
     def poll(self, resolver: StreamResolver) -> bool:
         before = self._outline()
         if (variants := self._poller.take_answer()) is not None:
+            self._is_new_programme = _is_new_programme(self._variants, variants)
             self._variants, self.is_single = variants, not variants
         self.refresh(resolver)
         return self._outline() != before
@@ -70,7 +73,7 @@ class LadderProvider(Provider):
 
     @property
     def grace_seconds(self) -> float:
-        return 0 if self.is_single else self.whole.alerts.ladder.forget_seconds
+        return 0 if self.is_single or self._is_new_programme else self.whole.alerts.ladder.forget_seconds
 
     def is_renamed(self, old: Definition, new: Definition) -> bool:
         """A rung's label changes when another rung comes to share its height, or ceases to."""
@@ -102,6 +105,11 @@ class LadderProvider(Provider):
         listeners = {variant.audio: variant.label for variant in self._variants}
         rungs = [(replace(each, uris=(), audio_uris=()), listeners[each.audio]) for each in self._variants]
         return rungs, self.is_single, self.trouble
+
+
+def _is_new_programme(old: Sequence[Variant], new: Sequence[Variant]) -> bool:
+    """Whether the variants are those of another period, and more than the old ones with some left out."""
+    return bool(old and new) and old[0].period_start != new[0].period_start and not set(new) <= set(old)
 
 
 def with_shared_audio(rungs: Sequence[Definition]) -> dict[str, Definition]:

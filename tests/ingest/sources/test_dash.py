@@ -86,6 +86,53 @@ def test_one_file_is_read_by_its_index(clip, origin, tmp_path, indexed):
     assert len(origin.asked_for("v.mp4")) == (6 if indexed else 1)
 
 
+@pytest.mark.parametrize("indexed", [True, False])
+@pytest.mark.parametrize("container", ["mp4", "webm"])
+def test_periods_that_share_a_file_play_just_their_own_pictures(clip, origin, tmp_path, container, indexed):
+    coding = {
+        "mp4": ["-c:v", "libx264", "-preset", "veryfast", "-bf", 3, "-movflags", "frag_keyframe+dash+global_sidx"],
+        "webm": ["-c:v", "libvpx-vp9", "-deadline", "realtime", "-cpu-used", 8, "-dash", 1],
+    }
+    ffmpeg("-i", clip, "-an", "-g", 25, *coding[container], "-f", container, tmp_path / "v")
+    data = (tmp_path / "v").read_bytes()
+    at = data.index(b"sidx") - 4 if container == "mp4" else data.rindex(b"\x1c\x53\xbb\x6b")
+    end = at + int.from_bytes(data[at : at + 4]) if container == "mp4" else len(data)
+    index = f'indexRange="{at}-{end - 1}"' * indexed
+
+    def excerpt(first, count):
+        base = f'<BaseURL>v</BaseURL><SegmentBase timescale="25" presentationTimeOffset="{first}" {index}/>'
+        return period(base, f'duration="PT{count / 25}S"')
+
+    origin.routes["a.mpd"] = mpd(excerpt(10, 27) + excerpt(37, 23) + excerpt(80, 10), "")
+    events = read(origin.url("a.mpd"))
+    assert_whole(events, 60)
+    numbers = [round(25 * picture.stamp.source_time) for picture in events.pictures]
+    delay = numbers[0] - 10  # of the B-frames
+    assert delay in (0, 1, 2)
+    assert [number - delay for number in numbers] == [*range(10, 60), *range(80, 90)]
+    assert all("Range" in headers for _, headers in origin.asked_for("/v")) == indexed
+
+
+def test_sound_is_cut_at_a_periods_edges_too(clip, origin, tmp_path):
+    text = package(clip, tmp_path).read_text()
+    inside = re.search(r"<Period[^>]*>(.*)</Period>", text, re.DOTALL)[1]
+    origin.routes["b.mpd"] = mpd(f'<Period duration="PT1.4S">{inside}</Period>' * 3, "")
+    events = read(origin.url("b.mpd"))
+    assert_whole(events, 105)
+    assert seconds_heard(events) > 3.6
+    assert len(origin.asked_for("chunk-stream1")) == 6
+
+
+def test_a_location_is_kept_to_though_later_manifests_name_none(clip, origin, tmp_path):
+    package(clip, tmp_path)
+    live = f'type="dynamic" availabilityStartTime="{datetime.fromtimestamp(time.time() - 1, UTC).isoformat()}"'
+    timing = f'<UTCTiming schemeIdUri="urn:mpeg:dash:utc:direct:2014" value="{datetime.now(UTC).isoformat()}"/>'
+    origin.routes["b.mpd"] = mpd(f"<Location>c.mpd</Location>{period()}{timing}", live)
+    origin.routes["c.mpd"] = mpd(period(), live)
+    assert read(origin.url("b.mpd"), seconds=0.5, stall_seconds=30).pictures
+    assert (len(origin.asked_for("b.mpd")), len(origin.asked_for("c.mpd")) > 1) == (1, True)
+
+
 def test_periods_are_joined_each_with_its_own_base_url(clip, larger_clip, origin, tmp_path):
     package(clip, tmp_path / "show"), package(larger_clip, tmp_path / "advert")
     resumed = TEMPLATE.replace("/>", ' startNumber="3" presentationTimeOffset="2"/>')

@@ -2,9 +2,10 @@
 
 import itertools
 import random
+from dataclasses import replace
 
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 from monitor.errors import SourceError
@@ -20,15 +21,16 @@ from monitor.media.markers import LostData
 from monitor.pipeline.live.lifecycle import Lifecycle
 from tests.support.origins import playlist
 from tests.support.segment_origin import OUTAGES, TARGET, URL, ScriptedOrigin, write_segments
+from tests.support.timed_origin import BY_THE_CLOCK, HEAD_START, MODES, TIME_SOURCES, Plan, TimedOrigin
 
 RETRY = 4
 NOTICE = 4.5 * TARGET + 0.5
 """Three target durations, after the wait for the last segment, and up to the next reload."""
 RECOVERY = RETRY + 5 * TARGET
-KINDS = ("healthy", "discontinuity", "restart from zero", "restart further on", *OUTAGES)
+KINDS = ("healthy", "discontinuity", "restart from zero", "restart further on", "crash loop", *OUTAGES)
 
 
-def watch(origin):
+def watch(origin, on_picture=lambda packet: None):
     """Reconnects whenever the Lifecycle says. Returns the spans in which it was live, and the times of any losses."""
     clock, state, spans, losses = origin.clock, SourceState(), [], []
     source = SourceSettings(url=URL, max_retry_seconds=RETRY)
@@ -42,6 +44,8 @@ def watch(origin):
                 if since is None and isinstance(item, VideoPacket):
                     since = clock.now
                     lifecycle.playing()
+                if isinstance(item, VideoPacket) and not item.hidden:
+                    on_picture(item)
                 losses += [clock.now] * isinstance(item, LostData)
         except SourceError as error:
             failure = error
@@ -93,6 +97,110 @@ def test_it_is_live_only_while_media_time_advances_and_comes_back_with_the_origi
 
 
 @pytest.mark.parametrize("protocol", ["hls", "dash"])
+@settings(max_examples=8, derandomize=True, deadline=None)
+@given(runs=st.lists(st.integers(1, 9), min_size=2, max_size=8), lag=st.sampled_from([0, 1, 2 * TARGET]))
+@example(runs=[8] * 5, lag=0)
+@example(runs=[9, 8, 7, 6, 5, 4, 3, 2], lag=0)
+def test_after_a_crash_loop_a_healthy_run_stays_live_past_the_ends_of_the_others(media, protocol, runs, lag):
+    phases = [("healthy", 4), *(("restart from zero", count) for count in (*runs, 20))]
+    origin = ScriptedOrigin(protocol, media, phases, lag)
+    spans, _ = watch(origin)
+    last_start = origin.clock.end - 20 * TARGET
+    assert (spans[-1][0] <= last_start + RECOVERY + lag, spans[-1][1]) == (True, origin.clock.end), spans
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_cache_that_flips_to_an_earlier_run_is_never_taken_for_new_video(seed):
+    def window(run, newest):
+        names = [f"{run}{number}" for number in range(max(0, newest - 4), newest + 1)]
+        text = "".join(f"#EXTINF:2,\n{name}\n" for name in names)
+        return parse(f"#EXTM3U\n#EXT-X-TARGETDURATION:2\n#EXT-X-MEDIA-SEQUENCE:{max(0, newest - 4)}\n{text}".encode())
+
+    cursor, chance, taken = Cursor(), random.Random(seed), []
+    for now in range(400):  # the old run ends with segment 12, and the new one dies at 6
+        current = window("old", now // 2) if now < 26 else window("new", min(6, (now - 26) // 2))
+        stale = now > 32 and chance.random() < (0.1, 0.4)[seed % 2]
+        answer = window("old", chance.choice((11, 12))) if stale else current
+        taken += [(now, each.uri) for each in cursor.take(answer, now) if now >= 26]
+    assert {name[:3] for _, name in taken} == {"new"}
+    assert taken[-1][1] == "new6"
+    assert taken[-1][0] < 46
+
+
+PLANS = st.builds(
+    Plan,
+    mode=st.sampled_from(MODES),
+    period_starts=st.lists(st.integers(HEAD_START - 9, HEAD_START + 40), max_size=4, unique=True).map(tuple),
+    ahead=st.sampled_from([0, 2, 20]),
+    lengths=st.sampled_from([(2,), (2, 4), (2, 2, 2, 2, 2, 2, 8)]),
+    skips_numbers=st.booleans(),
+    clutter=st.booleans(),
+    states_duration=st.booleans(),
+    availability_offset=st.sampled_from(["0", "1.5", "INF"]),
+    clock_error=st.sampled_from([0, -20, 20, -3600, 3600]),
+    time_source=st.sampled_from(TIME_SOURCES),
+    publishes=st.booleans(),
+    stops_at=st.just(HEAD_START + 44),
+    ending=st.sampled_from(["dies", "static", "final"]),
+)
+
+
+@settings(max_examples=25, derandomize=True, deadline=None, phases=[Phase.generate])
+@given(plan=PLANS)
+def test_each_picture_of_a_dash_presentation_is_played_once_and_on_time_however_it_is_written(media, plan):
+    origin, stamps = TimedOrigin(media, plan, 90), []
+    spans, losses = watch(origin, lambda packet: stamps.append(packet.stamp))
+    longest, stop = max(end - start for start, end in origin.spans), plan.stops_at - HEAD_START
+    last_end = max(end for _, end in origin.spans if end <= plan.stops_at)
+    first = stamps[0].source_time
+    expected = [first + count / 2 for count in range(round(2 * (last_end - first)))]
+    assert [stamp.source_time for stamp in stamps] == pytest.approx(expected)
+    assert [stamp.time + first for stamp in stamps] == pytest.approx(expected)
+    assert [stamp.programme_time - origin.started_at for stamp in stamps] == pytest.approx(expected, abs=0.01)
+    ((since, until),) = spans
+    assert since <= 2 * longest + 2
+    # Where segments are stated ahead, a death is told by three that fail. A service's watchdog tells it sooner.
+    assert until <= stop + (7 if plan.ending == "dies" else 2) * longest + 2
+    assert [at for at in losses if at < stop or plan.ending != "dies"] == []
+
+
+@pytest.mark.parametrize("mode", ["number", "timeline", "list"])
+@pytest.mark.parametrize("error", [-3600, -25, 25, 3600])
+@pytest.mark.parametrize("wrong", ["time source", "monitor"])
+def test_a_wrong_clock_that_nothing_but_the_manifest_shows_up_is_overcome(media, mode, error, wrong):
+    plan = Plan(mode, ahead=20 * (mode == "list"), time_source_error=error)
+    if wrong == "monitor":
+        plan = replace(plan, clock_error=error, time_source="none", sends_date=False)
+    origin = TimedOrigin(media, plan, 70)
+    spans, losses = watch(origin)
+    assert (spans[-1][0] < 25, spans[-1][1]) == (True, 70), spans
+    assert [at for at in losses if at > 25] == []
+
+
+def test_a_list_that_slides_on_beyond_the_clock_is_followed(media):
+    plan = Plan(clock_error=3600, time_source="none", sends_date=False, publishes=False)
+    spans, losses = watch(TimedOrigin(media, plan, 40))
+    assert ([(start < 8, end) for start, end in spans], losses) == ([(True, 40)], [])
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_no_segment_is_asked_for_early_and_the_clocks_offset_is_known(media, mode):
+    origin = TimedOrigin(media, Plan(mode, ahead=20, clock_error=-500, availability_offset="INF"), 20)
+    connection = Connection(SourceSettings(url=URL), HostPolicy(), SourceState(), origin.clock)
+    assert len(list(origin.packets(connection))) >= 32
+    assert origin.refused == []
+    assert TARGET <= connection.figures.values()["latency"] <= 3 * TARGET
+
+
+@pytest.mark.parametrize("mode", BY_THE_CLOCK)
+@pytest.mark.parametrize(("update_period", "lasts"), [(None, 60), (20, 20), (2, 2)])
+def test_a_manifest_that_cannot_be_reloaded_serves_while_it_is_valid(media, mode, update_period, lasts):
+    origin = TimedOrigin(media, Plan(mode, update_period=update_period), 60)
+    (_, until), *_ = watch(origin, lambda packet: setattr(origin, "manifest_status", 500))[0]
+    assert lasts <= until <= lasts + 2 * NOTICE
+
+
+@pytest.mark.parametrize("protocol", ["hls", "dash"])
 @pytest.mark.parametrize("lag", [0, 2 * TARGET])
 def test_renaming_lag_and_discontinuities_cost_a_healthy_stream_nothing(media, protocol, lag):
     origin = ScriptedOrigin(
@@ -129,7 +237,7 @@ def test_what_counts_as_a_repeat(segments, repeats):
     [
         ("abc xyz bcd abc def", "def"),
         ("abc bcd mno nop opq", "dPq"),  # we were away for longer than a window lasts
-        ("abcde bcdef m mn mno mnop mnopq nopqr opqrs", "fNopRs"),  # restarted, and back at the number that it had
+        ("abcde bcdef m mn mno mnop mnopq nopqr opqrs", "fNopqrs"),  # restarted, and back at the number that it had
         ("abc bcd cde def bcd cde def bcd cde def", "def"),  # dead, behind caches that lag
         ("abc def ghi jkl", ""),  # dead, and renamed for each request
     ],

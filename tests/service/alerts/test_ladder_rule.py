@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from monitor.ingest.live_edge import LiveEdge
+from monitor.ingest.live_edge import Declaration, LiveEdge
+from monitor.ingest.sources.segmented.edges import EdgeMeter
+from monitor.ingest.sources.segmented.records import Segment
 from monitor.ingest.sources.segmented.variants import Variant
 from monitor.media.events import VideoStats
 from monitor.pipeline.records import Reading, Score, Second
@@ -74,6 +76,34 @@ def test_a_fault_fires_on_its_rung_alone_and_clears(faulty, after, words):
 )
 def test_what_is_within_the_limits_or_not_the_ladders_doing_raises_nothing(rungs):
     assert changes((200, *rungs)) == []
+
+
+def after_dash_segments(state, *segments):
+    """The rung after segments of 2 s, each given by its declaration and its bits a second."""
+    meter = EdgeMeter()
+    for declared, rate in segments:
+        edge = meter.after(Segment(0, "", "", 2, end=100, declared=declared), rate // 4, None, 2)
+    return replace(state, reading=replace(state.reading, edge=edge))
+
+
+SHOW = Declaration(1280, 720, ("avc1",), 1_000_000, buffer_seconds=10)
+ADVERT = Declaration(960, 720, ("hvc1",), 5_000_000, buffer_seconds=10)
+
+
+@pytest.mark.parametrize(
+    ("video", "segments", "fault"),
+    [
+        ({}, ([(SHOW, 3_000_000)] + [(SHOW, 500_000)] * 4) * 10, None),
+        ({}, [(SHOW, 2_100_000)] * 40, "needs 1800 kb/s with its buffer of 10 s, which is 180% of the 1000"),
+        ({}, [(SHOW, 900_000), (ADVERT, 5_000_000)], None),
+        ({}, [(ADVERT, 5_000_000)] * 20 + [(SHOW, 900_000)] * 2, None),
+        ({"width": 960, "codec": "hevc"}, [(ADVERT, 5_000_000)] * 20, None),
+        ({}, [(ADVERT, 5_000_000)] * 2, "is 1280x720, but declares 960x720"),
+    ],
+)
+def test_a_dash_period_is_held_to_its_own_declaration_with_its_buffer(video, segments, fault):
+    fired = changes((20, after_dash_segments(rung(720, **video), *segments)))
+    assert [fault in summary for _, _, summary in fired] == ([True] if fault else [])
 
 
 def test_hard_scenes_and_uneven_reports_do_not_add_up():

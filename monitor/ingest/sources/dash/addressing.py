@@ -2,154 +2,192 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from itertools import islice
 from typing import NamedTuple
-from xml.etree.ElementTree import Element
 
 from monitor.errors import UnusableSourceError
 from monitor.ingest.settings import PLAYLIST_LINES
-from monitor.ingest.sources.dash.manifest import Period, Representation, checked_join
-from monitor.ingest.sources.dash.segment_index import subsegments
-from monitor.ingest.sources.dash.xml_values import byte_range, number
-from monitor.ingest.sources.segmented.records import ByteRange, Segment
+from monitor.ingest.sources.dash.adaptation_sets import Representation
+from monitor.ingest.sources.dash.locations import checked_join
+from monitor.ingest.sources.dash.manifest import Manifest, Period
+from monitor.ingest.sources.dash.rungs import declaration_of
+from monitor.ingest.sources.dash.segment_index import Subsegment, sidx_subsegments
+from monitor.ingest.sources.dash.timeline import EqualSegments, stated_runs
+from monitor.ingest.sources.dash.webm_cues import CUES_ID, webm_subsegments
+from monitor.ingest.sources.dash.xml_values import byte_range, decimal, number
+from monitor.ingest.sources.segmented.records import ByteRange, Excerpt, Segment
 
+ROUNDING_SECONDS = 0.1
+"""A period's edge this near to a segment's edge is taken to be on it. Periods are often a frame of sound too long."""
 _IDENTIFIER = re.compile(r"\$(\w*)(?:%0?([0-9]{0,2})([diuxX]))?\$")
 _MAX_TEMPLATE = 2048
-_ROUNDING_SECONDS = 0.1  # a period is often longer than its video by a frame of sound
+_INDEX_TIMESCALE = 1_000_000
+_WEBM_HEADER_BYTES = 64 * 1024
+
+FetchIndex = Callable[[str, ByteRange | None], bytes]
+"""Downloads a file, or a byte range of it."""
 
 
-class EqualSegments(NamedTuple):
-    """Consecutive segments of one duration. `time` and `duration` are in ticks of the timescale."""
-
-    time: int
-    duration: int
-    length: int
-    first: int
-    """The number of segments before these in the period."""
+class Listing(NamedTuple):
+    segments: list[Segment]
+    upcoming_seconds: float | None
+    """The duration of the first segment that is stated, but not complete yet. None if there is none."""
 
 
 class Addressing:
-    """Lists the segments of one representation in one period. Its methods raise ValueError for a bad manifest."""
+    """Lists the segments of one representation in one period. Raises ValueError for a bad manifest."""
 
-    def __init__(self, period: Period, representation: Representation, manifest_url: str, backup: int) -> None:
-        self._period, self._representation, self._manifest_url = period, representation, manifest_url
-        self._base = representation.base_urls[backup % len(representation.base_urls)]
-        self._timescale = number(self._attribute("timescale"), 1, least=1)
-        self._offset = number(self._attribute("presentationTimeOffset"))
-        self._start_number = number(self._attribute("startNumber"), 1)
-        self._template, self._listed = self._attribute("media"), self._children("SegmentURL")
-        self._timeline = [entry for each in self._children("SegmentTimeline")[:1] for entry in each.findall("S")]
-
-    @property
-    def needs_clock(self) -> bool:
-        """Whether only the clock can tell which segments of a live representation exist."""
-        open_ended = not self._timeline or self._timeline[-1].get("r", "").strip().startswith("-")
-        return bool(self._template) and open_ended
+    def __init__(
+        self, manifest: Manifest, period: Period, representation: Representation, backup: int, fetch: FetchIndex
+    ) -> None:
+        self._manifest, self._period, self._representation = manifest, period, representation
+        self._locations = representation.locations
+        self._base = self._locations.bases[backup % len(self._locations.bases)]
+        self._template, self._listed = representation.attribute("media"), representation.children("SegmentURL")
+        self._init = self._stated_init()
+        self._parts: list[Subsegment] = []
+        """A single file's segments, if it has an index."""
+        self._timescale = number(representation.attribute("timescale"), 1, least=1)
+        self._zero = number(representation.attribute("presentationTimeOffset"))
+        """The tick at which the period starts."""
+        if representation.is_empty:
+            runs = []
+        elif self._template or self._listed:
+            runs = stated_runs(representation, round((period.duration or 0) * self._timescale))
+        else:
+            self._zero, self._timescale = self._zero * _INDEX_TIMESCALE // self._timescale, _INDEX_TIMESCALE
+            runs = self._indexed_runs(fetch)
+        self.needs_clock = bool(runs) and runs[-1].length == math.inf
+        """Only the clock can tell which segments of a live representation exist."""
+        self._end = self._period_end(runs)
+        self._runs = [inside for run in runs if (inside := self._inside_period(run)).length]
 
     @property
     def segment_seconds(self) -> float:
-        duration = self._timeline[-1].get("d") if self._timeline else self._attribute("duration")
-        return number(duration) / self._timescale
+        return self._runs[-1].duration / self._timescale if self._runs else 0.0
 
-    def live(self, until: float | None, count: int) -> list[Segment]:
-        """The newest `count` segments. With `until`, only those complete at that second of the presentation."""
-        runs = list(self._runs(until))
-        places = ((run, place) for run in reversed(runs) for place in reversed(range(run.length)))
-        return self._segments([pair for _, pair in zip(range(count), places, strict=False)][::-1])
+    @property
+    def span(self) -> tuple[float, float] | None:
+        """The seconds of the presentation at which the stated segments begin and end. None if there are none."""
+        if not self._runs:
+            return None
+        zero = self._period.start - self._zero / self._timescale
+        return zero + self._runs[0].time / self._timescale, zero + self._runs[-1].end / self._timescale
 
-    def whole(self, fetch: Callable[[str, ByteRange], bytes], room: int) -> list[Segment]:
-        """All the segments of a recording, at most `room` of them. `fetch` downloads a byte range of a file."""
-        if not self._template and not self._listed:
-            return self._indexed(fetch)
-        runs = list(self._runs(None))
+    @property
+    def lateness(self) -> float:
+        """Seconds after its end at which a segment is available. One that may be asked for early is not whole yet."""
+        stated = decimal(self._representation.attribute("availabilityTimeOffset"))
+        return max(0.0, -stated - self._locations.availability_offset)
+
+    def newest(self, until: float, count: int) -> Listing:
+        """The newest `count` of the segments that are complete at that second of the presentation."""
+        complete = self._zero + (until - self._period.start) * self._timescale
+        runs = self._runs
+        if complete < math.inf:
+            runs = [run.first((complete - run.time) // run.duration) for run in runs]
+        _check_countable(runs)
+        places = ((run, step) for run in reversed(runs) for step in reversed(range(int(run.length))))
+        segments = [self._segment(run, step) for run, step in islice(places, count)][::-1]
+        upcoming = (run.duration for run, stated in zip(runs, self._runs, strict=True) if run.length < stated.length)
+        return Listing(segments, next((duration / self._timescale for duration in upcoming), None))
+
+    def whole(self, room: int, since: float = -math.inf) -> list[Segment]:
+        """All the segments that end after the presentation's second `since`. There may be at most `room` of them."""
+        expired = max(self._zero + (since - self._period.start) * self._timescale, -(2.0**64))
+        runs = [run.without_first((expired - run.time) // run.duration) for run in self._runs]
+        _check_countable(runs)
         if sum(run.length for run in runs) > room:
             raise UnusableSourceError(f"the manifest is past the limit of {PLAYLIST_LINES:,} segments")
-        return self._segments([(run, place) for run in runs for place in range(run.length)])
+        return [self._segment(run, step) for run in runs for step in range(int(run.length))]
 
-    def _runs(self, until: float | None) -> Iterator[EqualSegments]:
-        period, scale, zero = self._period, self._timescale, self._offset
-        end = math.inf if period.duration is None else zero + period.duration * scale
-        if self._timeline and until is None and (begins := number(self._timeline[0].get("t"))) >= end:
-            end += begins - zero  # FFmpeg keeps its input's clock, and states no offset
-        complete = math.inf if until is None else zero + (until - period.start) * scale
-        last_number = self._attribute("endNumber")
-        most = len(self._listed) or (number(last_number) - self._start_number + 1 if last_number else math.inf)
-        first = 0
-        for time, duration, length in self._stated_runs():
-            slack = 0 if self._timeline else min(_ROUNDING_SECONDS * scale, duration / 2)
-            begun = math.inf if end == math.inf else math.ceil((end - slack - time) / duration)
-            ended = math.inf if complete >= end else (complete - time) // duration
-            if (length := min(length, begun, ended, most - first)) == math.inf:
-                raise ValueError("it does not tell how many segments there are")
-            length = max(0, int(length))
-            early = min(length, max(0, (zero - time) // duration))  # they end before the period starts
-            yield EqualSegments(time + early * duration, duration, length - early, first + early)
-            first += length
-
-    def _stated_runs(self) -> Iterator[tuple[int, int, float]]:
-        if not self._timeline:
-            whole_period = round((self._period.duration or 0) * self._timescale) if len(self._listed) == 1 else 0
-            if not (duration := number(self._attribute("duration"), whole_period)):
-                raise ValueError("its segments have no duration")
-            yield self._offset, duration, math.inf
-        time = 0
-        for entry, following in zip(self._timeline, [*self._timeline[1:], None], strict=False):
-            time, duration = number(entry.get("t"), time), number(entry.get("d", "0"), least=1)
-            if (repeats := number(entry.get("r"), least=-1)) < 0:
-                if following is None or "t" not in following.attrib:
-                    yield time, duration, math.inf
-                    return
-                repeats = max(0, -((time - number(following.get("t"))) // duration) - 1)
-            yield time, duration, repeats + 1
-            time += duration * (repeats + 1)
-
-    def _segments(self, places: list[tuple[EqualSegments, int]]) -> list[Segment]:
-        init, segments = self._init(), []
-        for run, place in places:
-            time, index = run.time + place * run.duration, run.first + place
-            if self._listed:
-                uri, part = self._listed[index].get("media", ""), byte_range(self._listed[index].get("mediaRange"))
+    def _indexed_runs(self, fetch: FetchIndex) -> list[EqualSegments]:
+        """The segments of a single file, by its index. Without one, the file is one segment."""
+        file = self._url("")
+        if index := byte_range(self._representation.attribute("indexRange")):
+            data = fetch(file, index)
+            if data.startswith(CUES_ID):
+                header = self._init or (file, (0, min(index[0], _WEBM_HEADER_BYTES)))
+                self._parts = webm_subsegments(fetch(*header), data, index[0])
             else:
-                uri, part = self._filled(self._template or "", Number=self._start_number + index, Time=time), None
-            start = (time - self._offset) / self._timescale
-            segments.append(self._segment(uri, part, init, start, run.duration / self._timescale))
-        return segments
+                self._parts = sidx_subsegments(data, index[0])
+        elif elements := self._representation.children("RepresentationIndex"):
+            index = byte_range(elements[0].get("range"))
+            if index and not elements[0].get("sourceURL"):
+                self._parts = sidx_subsegments(fetch(file, index), index[0])
+        if not (index and self._parts):
+            self._init = None
+            return [EqualSegments(self._zero, max(1, round((self._period.duration or 0) * _INDEX_TIMESCALE)), 1, 0, 0)]
+        first_byte = self._parts[0].part[0]
+        self._init = self._init or (file, (0, min(index[0] or first_byte, first_byte)))
+        return [
+            EqualSegments(round(start * _INDEX_TIMESCALE), max(1, round(duration * _INDEX_TIMESCALE)), 1, place, 0)
+            for place, (_, start, duration) in enumerate(self._parts)
+        ]
 
-    def _indexed(self, fetch: Callable[[str, ByteRange], bytes]) -> list[Segment]:
-        """The segments of a single file, by its sidx index. Without a readable index, the file is one segment."""
-        index = byte_range(self._attribute("indexRange"))
-        parts = subsegments(fetch(self._base, index), index[0]) if index else []
-        if not (index and parts):
-            return [self._segment("", None, None, 0, self._period.duration or 0)]
-        init, segments, start = self._init() or (self._base, (0, index[0] or parts[0][0][0])), [], 0.0
-        for part, duration in parts:
-            segments.append(self._segment("", part, init, start, duration))
-            start += duration
-        return segments
+    def _period_end(self, runs: list[EqualSegments]) -> float:
+        """The tick at which the period ends."""
+        if self._period.duration is None:
+            return math.inf
+        length = self._period.duration * self._timescale
+        if runs and not self._manifest.dynamic and not self._zero:
+            # FFmpeg keeps its input's clock, and states no offset.
+            begins, slack = runs[0].time, 2 * ROUNDING_SECONDS * self._timescale
+            if begins >= length or (begins > 0 and abs(runs[-1].end - begins - length) < slack):
+                return begins + length
+        return self._zero + length
 
-    def _segment(
-        self, uri: str, part: ByteRange | None, init: tuple[str, ByteRange | None] | None, start: float, duration: float
-    ) -> Segment:
-        """Makes one Segment. `start` is counted from the start of the period."""
-        begins = self._period.start + start
+    def _inside_period(self, run: EqualSegments) -> EqualSegments:
+        slack = self._slack(run.duration)
+        if self._end < math.inf:
+            run = run.first(math.ceil((self._end - slack - run.time) / run.duration))
+        return run.without_first((self._zero - run.time + int(slack)) // run.duration)
+
+    def _slack(self, duration: int) -> float:
+        return min(ROUNDING_SECONDS * self._timescale, duration / 2)
+
+    def _segment(self, run: EqualSegments, step: int) -> Segment:
+        time, place, scale = run.time + step * run.duration, run.place + step, self._timescale
+        if self._listed:
+            uri, part = self._listed[place].get("media", ""), byte_range(self._listed[place].get("mediaRange"))
+        elif self._template:
+            uri, part = self._filled(self._template, Number=run.number + step, Time=time), None
+        else:
+            uri, part = "", self._parts[place].part if self._parts else None
+        # A segment that reaches over an edge of its period is played only up to that edge.
+        slack, stated_end = self._slack(run.duration), time + run.duration
+        first = self._zero if time < self._zero - slack else time
+        last = self._end if stated_end > self._end + slack else stated_end
+        begins, duration = self._period.start + (first - self._zero) / scale, (last - first) / scale
+        excerpt = None
+        if not (self._listed or self._template or self._parts):
+            excerpt = Excerpt(first / scale, duration, None) if self._period.duration else None
+        elif (first, last) != (time, stated_end):
+            excerpt = Excerpt(first / scale, duration, time / scale)
         return Segment(
             sequence=round(begins * 1000),
-            base=self._manifest_url,
-            uri=checked_join(self._base, uri),
+            base=self._manifest.url,
+            uri=self._url(uri),
             duration=duration,
             part=part,
-            init=init,
-            discontinuity=start < min(duration, 1) / 2,  # the period's first
+            init=self._init,
+            discontinuity=(first - self._zero) / scale < min(duration, 1) / 2,  # the period's first
             span=max(1, round(duration * 1000)),
             end=begins + duration,
+            excerpt=excerpt,
+            declared=declaration_of(self._representation, self._manifest),
         )
 
-    def _init(self) -> tuple[str, ByteRange | None] | None:
-        if template := self._attribute("initialization"):
-            return checked_join(self._base, self._filled(template)), None
-        for element in self._children("Initialization"):
-            return checked_join(self._base, element.get("sourceURL", "")), byte_range(element.get("range"))
+    def _stated_init(self) -> tuple[str, ByteRange | None] | None:
+        if template := self._representation.attribute("initialization"):
+            return self._url(self._filled(template), "init"), None
+        for element in self._representation.children("Initialization"):
+            return self._url(element.get("sourceURL", ""), "init"), byte_range(element.get("range"))
         return None
+
+    def _url(self, reference: str, request: str = "segment") -> str:
+        return self._locations.with_query(checked_join(self._base, reference), "segment", request)
 
     def _filled(self, template: str, **numbers: int) -> str:
         numbers["Bandwidth"] = self._representation.bandwidth
@@ -166,8 +204,7 @@ class Addressing:
             raise ValueError("a template is too long")
         return _IDENTIFIER.sub(value, template)
 
-    def _attribute(self, name: str) -> str | None:
-        return next((each.get(name) for each in self._representation.addressing if name in each.attrib), None)
 
-    def _children(self, tag: str) -> list[Element]:
-        return next((found for each in self._representation.addressing if (found := each.findall(tag))), [])
+def _check_countable(runs: list[EqualSegments]) -> None:
+    if any(run.length == math.inf for run in runs):
+        raise ValueError("it does not tell how many segments there are")

@@ -1,42 +1,29 @@
-"""An MPD as small checked records, with what each representation inherits filled in."""
+"""An MPD as small checked records, with its periods placed on its timeline as the DASH-IF timing model says."""
 
+import contextlib
 from dataclasses import dataclass
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from monitor.errors import SourceError, UnusableSourceError
-from monitor.ingest.network.urls import join
+from monitor.ingest.sources.dash.adaptation_sets import PeriodTracks, tracks_of
+from monitor.ingest.sources.dash.locations import Locations, checked_join
 from monitor.ingest.sources.dash.xml_values import number, parse_xml, seconds
 from monitor.ingest.sources.segmented.dates import unix_time
-from monitor.ingest.sources.segmented.variants import MAX_BANDWIDTH, Variant, ladder_of
 
 MAX_REPRESENTATIONS = 10_000
-_MAX_BASE_URLS = 4
-_MAX_URL = 8192
-_ADDRESSING = ("SegmentTemplate", "SegmentList", "SegmentBase")
-
-
-@dataclass(frozen=True, slots=True)
-class Representation:
-    id: str
-    bandwidth: int
-    width: int | None
-    height: int | None
-    codecs: tuple[str, ...]
-    base_urls: tuple[str, ...]
-    """The representation's base URL, and then those of its backups."""
-    addressing: tuple[Element, ...]
-    """The representation's SegmentTemplate, SegmentList or SegmentBase, and then those that it inherits from."""
-    protection: str
-    """The schemes of the representation's ContentProtection elements. Empty if it has no DRM."""
+_RESOLVES_TO_NOTHING = "urn:mpeg:dash:resolve-to-zero:2013"
 
 
 @dataclass(frozen=True, slots=True)
 class Period:
     start: float
     duration: float | None
-    video: list[Representation]
-    audio: Representation | None
+    tracks: PeriodTracks
+
+    @property
+    def end(self) -> float | None:
+        return None if self.duration is None else self.start + self.duration
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,23 +34,24 @@ class Manifest:
     """The periods that have video. There is at least one."""
     started_at: float | None
     """The Unix time at which a live presentation's clock stood at zero."""
+    published_at: float | None
     duration: float | None
+    """The stated seconds of the whole presentation. While the manifest is updated, they are only those so far."""
+    final_end: float | None
+    """The second at which the presentation ends for good. None if more may come."""
+    update_period: float | None
+    """Seconds for which a live manifest stays valid. None if it is never updated."""
+    window_seconds: float | None
+    """For how long a live segment stays available."""
+    buffer_seconds: float
+    """The buffer with which each representation plays over a link of its stated bandwidth."""
+    longest_segment: float
+    """The stated limit on a segment's seconds, or 0."""
     suggested_delay: float
     time_sources: list[tuple[str, str]]
     """The scheme and the value of each UTCTiming."""
     location: str | None
     """The URL at which the manifest asks to be reloaded."""
-
-    def variants(self) -> list[Variant]:
-        """The variants of the longest period, which is the programme and no advert.
-
-        A running period counts as longest.
-        """
-        period = max(self.periods, key=lambda each: (each.duration is None, each.duration or 0))
-        audio = (period.audio.id,) if period.audio else ()
-        return ladder_of(
-            Variant((each.id,), each.bandwidth, each.width, each.height, each.codecs, audio) for each in period.video
-        )
 
 
 def malformed(error: ValueError) -> SourceError:
@@ -79,102 +67,89 @@ def parse(body: bytes, url: str) -> Manifest:
         if sum(1 for _ in root.iter("Representation")) > MAX_REPRESENTATIONS:
             raise UnusableSourceError(f"the manifest is past the limit of {MAX_REPRESENTATIONS:,} representations")
         dynamic, duration = root.get("type") == "dynamic", seconds(root.get("mediaPresentationDuration"))
-        started, location = root.get("availabilityStartTime"), (root.findtext("Location") or "").strip()
+        update_period = seconds(root.get("minimumUpdatePeriod")) if dynamic else None
+        is_final = update_period is None
+        locations, location = Locations(url, (url,)).inside(root), (root.findtext("Location") or "").strip()
+        spans = _spans(root, duration if is_final else None, dynamic)
         return Manifest(
             url=url,
             dynamic=dynamic,
-            periods=_periods(root, _base_urls(root, (url,)), duration, dynamic),
-            started_at=unix_time(started) if dynamic and started else None,
+            periods=_periods(spans, locations, dynamic),
+            started_at=_started_at(root) if dynamic else None,
+            published_at=_published_at(root),
             duration=duration,
-            suggested_delay=seconds(root.get("suggestedPresentationDelay")) or 0.0,
+            final_end=spans[-1].end if is_final else None,
+            update_period=update_period,
+            window_seconds=_hint(root, "timeShiftBufferDepth") or None,
+            buffer_seconds=_hint(root, "minBufferTime"),
+            longest_segment=_hint(root, "maxSegmentDuration"),
+            suggested_delay=_hint(root, "suggestedPresentationDelay"),
             time_sources=[(each.get("schemeIdUri", ""), each.get("value", "")) for each in root.findall("UTCTiming")],
-            location=checked_join(url, location) if location else None,
+            location=locations.with_query(checked_join(url, location), "mpd") if location else None,
         )
     except ValueError as error:
         raise malformed(error) from None
 
 
-def _periods(root: Element, bases: tuple[str, ...], total: float | None, dynamic: bool) -> list[Period]:
-    elements = root.findall("Period")
-    starts = [seconds(element.get("start")) for element in elements]
-    periods = []
-    end: float | None = 0.0
-    for element, start, next_start in zip(elements, starts, [*starts[1:], total], strict=False):
-        if start is None and end is None and dynamic:
-            break  # it is only announced
-        start = (end or 0.0) if start is None else start
-        duration = seconds(element.get("duration"))
-        if next_start is not None and next_start >= start and (duration is None or next_start - start < duration):
-            duration = next_start - start
-        end = None if duration is None else start + duration
-        video, audio = _representations(element, _base_urls(element, bases))
-        if video:
-            periods.append(Period(start, duration, video, audio))
-    if not periods:
-        # A packager that is starting may have nothing to list yet.
-        raise (SourceError if dynamic else UnusableSourceError)("there is no video stream: the manifest offers none")
-    return periods
+def _hint(root: Element, name: str) -> float:
+    """The seconds in an attribute without which the stream can still be played. 0 if it is missing or not valid."""
+    with contextlib.suppress(ValueError):
+        return seconds(root.get(name)) or 0.0
+    return 0.0
 
 
-class _Representations(NamedTuple):
-    """All the video representations of a period, and the audio that a player would choose."""
+def _started_at(root: Element) -> float | None:
+    if not (stated := root.get("availabilityStartTime")):
+        return None
+    leap = root.find("LeapSecondInformation")
+    if leap is None:
+        return unix_time(stated)
+    return unix_time(stated) - number(leap.get("availabilityStartLeapOffset"), least=-1000)
 
-    video: list[Representation]
-    audio: Representation | None
+
+def _published_at(root: Element) -> float | None:
+    with contextlib.suppress(ValueError):
+        return unix_time(root.get("publishTime", ""))
+    return None
 
 
-def _representations(period: Element, bases: tuple[str, ...]) -> _Representations:
-    video: list[Representation] = []
-    audio: list[tuple[bool, Representation]] = []
-    period_addressing = _addressing(period)
-    for group in period.findall("AdaptationSet"):
-        if any("trickmode" in each.get("schemeIdUri", "") for each in group.findall("EssentialProperty")):
+class _PeriodSpan(NamedTuple):
+    element: Element
+    start: float
+    end: float | None
+
+
+def _spans(root: Element, total: float | None, dynamic: bool) -> list[_PeriodSpan]:
+    """Places the periods. Each ends with its own duration or at the next one's start, whichever comes first."""
+    stated: list[_PeriodSpan] = []
+    previous_end: float | None = 0.0
+    for element in root.findall("Period"):
+        start, duration = seconds(element.get("start")), seconds(element.get("duration"))
+        if duration == 0 or _RESOLVES_TO_NOTHING in element.attrib.values():
             continue
-        main = any(role.get("value") == "main" for role in group.findall("Role"))
-        group_bases, protection = _base_urls(group, bases), _protection(group)
-        inherited = _addressing(group) + period_addressing
-        for element in group.findall("Representation"):
-            given = {name: element.get(name, group.get(name)) for name in ("mimeType", "width", "height", "codecs")}
-            kind = group.get("contentType") or (given["mimeType"] or "video" * bool(given["height"])).partition("/")[0]
-            if kind not in ("video", "audio"):
-                continue
-            addressing = _addressing(element) + inherited
-            representation = Representation(
-                id=element.get("id", str(len(video) + len(audio))),
-                bandwidth=min(number(element.get("bandwidth")), MAX_BANDWIDTH),
-                width=min(number(given["width"]), 99_999) or None,
-                height=min(number(given["height"]), 99_999) or None,
-                codecs=tuple(filter(None, (given["codecs"] or "")[:200].lower().replace(" ", "").split(","))),
-                base_urls=_base_urls(element, group_bases),
-                addressing=tuple(each for each in addressing if each.tag in (addressing[0].tag, "SegmentBase")),
-                protection=protection + _protection(element),
-            )
-            if kind == "video":
-                video.append(representation)
-            elif not representation.protection:
-                audio.append((main, representation))
-    return _Representations(video, max(audio, key=lambda each: each[0])[1] if audio else None)
+        if start is None and previous_end is None and dynamic:
+            continue  # an early available period has no place on the timeline yet
+        start = (previous_end or 0.0) if start is None else start
+        previous_end = None if duration is None else start + duration
+        stated.append(_PeriodSpan(element, start, previous_end))
+    spans = []
+    for span, limit in zip(stated, [*(each.start for each in stated[1:]), total], strict=False):
+        is_cut = limit is not None and limit >= span.start and (span.end is None or limit < span.end)
+        spans.append(span._replace(end=limit) if is_cut else span)
+    return [span for span in spans if span.end != span.start]
 
 
-def _addressing(element: Element) -> list[Element]:
-    return [found for tag in _ADDRESSING if (found := element.find(tag)) is not None]
-
-
-def _protection(element: Element) -> str:
-    return "".join(f"{each.get('schemeIdUri', '')[:100]} " for each in element.findall("ContentProtection")[:10])
-
-
-def _base_urls(element: Element, bases: tuple[str, ...]) -> tuple[str, ...]:
-    own = [(each.text or "").strip() for each in element.findall("BaseURL")[:_MAX_BASE_URLS]]
-    joined = dict.fromkeys(checked_join(base, each) for base in bases for each in own)
-    return tuple(joined)[:_MAX_BASE_URLS] or bases
-
-
-def checked_join(base: str, reference: str) -> str:
-    """Resolves a reference against a base URL. The error for a bad one quotes no part of it, which may be secret."""
-    try:
-        if len(url := join(base, reference)) <= _MAX_URL:
-            return url
-    except ValueError:
-        pass
-    raise ValueError("a URL is not valid")
+def _periods(spans: list[_PeriodSpan], locations: Locations, dynamic: bool) -> list[Period]:
+    periods = [
+        Period(start, None if end is None else end - start, tracks_of(element, locations.inside(element)))
+        for element, start, end in spans
+    ]
+    with_video = [period for period in periods if period.tracks.video]
+    with_segments = [period for period in with_video if not all(each.is_empty for each in period.tracks.video)]
+    if with_segments:
+        return with_segments
+    if with_video and dynamic:  # a packager that is starting has nothing to list yet
+        return with_video
+    if refusal := next((period.tracks.refusal for period in periods if period.tracks.refusal), None):
+        raise UnusableSourceError(f"the manifest's video cannot be read: {refusal}")
+    raise (SourceError if dynamic else UnusableSourceError)("there is no video stream: the manifest offers none")

@@ -1,94 +1,41 @@
 """From a DASH URL to the segments of the chosen video and of its audio, through all periods."""
 
-import functools
+import contextlib
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 from monitor.errors import SourceError
-from monitor.ingest.connection import Connection
+from monitor.ingest.connection import LIVE_ENDED, Connection, LiveEndedError
 from monitor.ingest.decode.drm import drm_refusal
 from monitor.ingest.decode.packets import Item
 from monitor.ingest.network.http_client import Client
-from monitor.ingest.settings import PLAYLIST_BYTES, PLAYLIST_LINES
-from monitor.ingest.sources.dash.addressing import Addressing
-from monitor.ingest.sources.dash.manifest import Manifest, Period, Representation, malformed, parse
-from monitor.ingest.sources.dash.utc_timing import PackagerClock
-from monitor.ingest.sources.segmented.download import fetch_entry
+from monitor.ingest.settings import PLAYLIST_LINES, TARGET_DURATION_SECONDS
+from monitor.ingest.sources.dash.adaptation_sets import Representation
+from monitor.ingest.sources.dash.addressing import ROUNDING_SECONDS, Addressing, Listing
+from monitor.ingest.sources.dash.manifest import Manifest, Period, malformed, parse
+from monitor.ingest.sources.dash.presentation import Presentation
+from monitor.ingest.sources.dash.rungs import RungChoice, variants_of
 from monitor.ingest.sources.segmented.player import LATE_TARGETS, Player
-from monitor.ingest.sources.segmented.records import ByteRange, MediaPlaylist, Segment, checked_target
-from monitor.ingest.sources.segmented.variants import Variant, choose
+from monitor.ingest.sources.segmented.records import MediaPlaylist, Segment, checked_target
+from monitor.ingest.sources.segmented.variants import Variant
 
 _LIVE_SEGMENTS = 30
 _MAX_DELAY_SECONDS = 30
 
 
 def dash_variants(body: bytes, url: str) -> list[Variant]:
-    return parse(body, url).variants()
+    return variants_of(parse(body, url))
 
 
 def dash_packets(connection: Connection, client: Client, body: bytes, url: str) -> Iterator[Item]:
     """Plays a DASH source. `body` is its manifest, and `url` is where that came from after any redirects."""
     presentation = Presentation(connection, client, body, url)
-    variant = choose(presentation.manifest.variants(), connection.source.variant)
-    video = DashRendition(presentation, functools.partial(_nearest, variant), reloads=True)
-    audio = DashRendition(presentation, lambda period: period.audio, reloads=False) if variant.audio else None
+    choice = RungChoice(presentation.manifest, connection.source.variant)
+    video, audio = DashRendition(presentation, choice.in_period, reloads=True), None
+    if choice.variant.audio:
+        audio = DashRendition(presentation, lambda period: period.tracks.audio, reloads=False)
     return Player(connection, client, video, audio).play(video.playlist())
-
-
-def _nearest(variant: Variant, period: Period) -> Representation:
-    """The period's video that is most like the variant. An advert's period has renditions of its own."""
-
-    def distance(each: Representation) -> tuple[int, bool, bool, int]:
-        height, bandwidth = (each.height or 0) - (variant.height or 0), each.bandwidth - variant.bandwidth
-        return abs(height), each.id != variant.uris[0], each.codecs[:1] != variant.codecs[:1], abs(bandwidth)
-
-    nearest = min(period.video, key=distance)
-    if nearest.protection:
-        raise drm_refusal(nearest.protection)
-    return nearest
-
-
-class _Position(NamedTuple):
-    seconds: float | None
-    """Seconds since the presentation began. None if the manifest does not say when that was."""
-    synchronised: bool
-    """The time came from the packager, and not from this machine's clock."""
-
-
-class Presentation:
-    """The manifest and its clock, which the video and the audio share."""
-
-    def __init__(self, connection: Connection, client: Client, body: bytes, url: str) -> None:
-        self._client, self._source_url = client, connection.source.url
-        self._clock = PackagerClock(connection, client)
-        self._answer, self.manifest = (body, url), parse(body, url)
-        self.position, self.synchronised = self._position()
-        """How many seconds a live presentation had run at the last reload, and whether the packager's clock said so."""
-        self.fetch_index = functools.cache(self._fetch_index)
-
-    def reload(self) -> None:
-        location = self.manifest.location
-        base = self.manifest.url if location else ""
-        answer = fetch_entry(self._client, base, location or self._source_url, "manifest", PLAYLIST_BYTES)
-        if answer != self._answer:
-            self._answer, self.manifest = answer, parse(*answer)
-        self.position, self.synchronised = self._position()
-
-    def _position(self) -> _Position:
-        if self.manifest.started_at is None:
-            return _Position(None, synchronised=False)
-        now, synchronised = self._clock.now(self.manifest)
-        return _Position(now - self.manifest.started_at, synchronised)
-
-    def _fetch_index(self, url: str, part: ByteRange) -> bytes:
-        return fetch_entry(self._client, self.manifest.url, url, "index", PLAYLIST_BYTES, part).body
-
-
-class _LiveSegments(NamedTuple):
-    segments: list[Segment]
-    predicted: bool
-    """The segments were worked out from the clock, so the newest may not exist yet."""
 
 
 class DashRendition:
@@ -97,67 +44,130 @@ class DashRendition:
     ) -> None:
         self._presentation, self._pick, self._reloads = presentation, pick, reloads
         self._backup = 0
-        self._has_backups = False
+        self._has_backups = self._lists_ahead = False
+        self._started_at: float | None = None
+        """The live manifest's availabilityStartTime, which still dates the last segments once it has turned static."""
+        self._delay = float(_MAX_DELAY_SECONDS)
+        """The most seconds to stay behind the clock. It never grows, since to fall back would be to stall."""
+        self._unreached: tuple[float, float] | None = None
+        """The start and the end of the list at the last reload, if the clock had reached none of it."""
 
     def load(self) -> MediaPlaylist:
         if self._reloads and self._presentation.manifest.dynamic:
-            self._presentation.reload()
+            self._presentation.reload(self._lists_ahead)
         return self.playlist()
 
     def fail_over(self) -> bool:
+        if self._reloads:
+            self._presentation.doubt_clock()
         self._backup += 1
         return self._has_backups
 
     def playlist(self) -> MediaPlaylist:
         """The rendition's segments, by the manifest as it was last loaded."""
-        manifest = self._presentation.manifest
+        manifest, time = self._presentation.manifest, self._presentation.time
         try:
-            segments, predicted = self._live(manifest) if manifest.dynamic else _LiveSegments([], predicted=False)
-            # A live manifest may also end by stating its duration.
-            reached = (segments[-1].end or 0) + segments[-1].duration / 2 if segments else 0
-            if ended := not manifest.dynamic or reached >= (manifest.duration or float("inf")):
-                segments, predicted = self._whole(manifest), False
+            segments, upcoming = self._live(manifest) if manifest.dynamic else Listing([], None)
+            if ended := not manifest.dynamic or (upcoming is None and self._is_over(manifest, segments)):
+                segments = self._whole(manifest)
         except ValueError as error:
             raise malformed(error) from None
-        longest = max((segment.duration for segment in segments[-5:]), default=1)
-        return MediaPlaylist(checked_target(longest, ended), tuple(segments), ended, predicted)
+        self._lists_ahead = upcoming is not None
+        if manifest.dynamic:
+            self._started_at = manifest.started_at
+        # Segments differ in length, and the wait for a long one is no stall.
+        longest = max((segment.duration for segment in segments[-_LIVE_SEGMENTS:]), default=1)
+        expected = min(max(upcoming or 0, manifest.longest_segment), TARGET_DURATION_SECONDS)
+        return MediaPlaylist(
+            checked_target(max(longest, expected), ended),
+            tuple(_dated(segment, self._started_at) for segment in segments),
+            ended,
+            predicted=not ended and (self._lists_ahead or bool(time and time.synchronised)),
+            clock_offset=time.offset if time else 0.0,
+        )
+
+    def _is_over(self, manifest: Manifest, segments: list[Segment]) -> bool:
+        """Whether a live presentation has reached an end after which its manifest promises no update."""
+        if manifest.final_end is None:
+            return False
+        listed = (segments[-1].end or 0) + segments[-1].duration / 2 if segments else 0
+        return max(listed, self._presentation.position or 0) >= manifest.final_end
 
     def _whole(self, manifest: Manifest) -> list[Segment]:
+        """All the segments that are still available, of a presentation that has ended."""
+        position, since = self._presentation.position, -math.inf
+        if position is not None and manifest.window_seconds:
+            since = position - manifest.window_seconds
         segments: list[Segment] = []
         for period in manifest.periods:
             if addressing := self._addressing(manifest, period):
-                segments += _marked(addressing.whole(self._presentation.fetch_index, PLAYLIST_LINES - len(segments)))
-            else:
+                segments += _marked(addressing.whole(PLAYLIST_LINES - len(segments), since))
+            elif period.end is None or period.end > since:
                 segments.append(Segment(round(period.start * 1000), "", "", period.duration or 0, gap=True))
+        if manifest.dynamic and not segments:
+            raise LiveEndedError(LIVE_ENDED)
         return segments
 
-    def _live(self, manifest: Manifest) -> _LiveSegments:
-        """The newest segments of a live manifest, through as many periods as they span."""
+    def _live(self, manifest: Manifest) -> Listing:
+        listing = self._newest(manifest)
+        if self._reloads and listing.upcoming_seconds and not listing.segments and self._outruns_clock(manifest):
+            self._presentation.follows_list = True
+            return self._newest(manifest)
+        return listing
+
+    def _newest(self, manifest: Manifest) -> Listing:
+        """The newest segments that are available, through as many periods as they span."""
+        presentation = self._presentation
+        now = math.inf if presentation.position is None or presentation.follows_list else presentation.position
         segments: list[Segment] = []
-        position, predicted = self._presentation.position, False
-        for period in reversed(manifest.periods):
-            if len(segments) >= _LIVE_SEGMENTS or not (addressing := self._addressing(manifest, period)):
-                continue
-            until = None
-            if addressing.needs_clock:
-                if position is None:
-                    raise SourceError("the manifest is malformed: it is live, but has no availabilityStartTime")
-                # Players stay as far behind as is suggested. We come closer, as we can wait for a late segment.
-                seconds = addressing.segment_seconds
-                delay = min(manifest.suggested_delay, _MAX_DELAY_SECONDS) - LATE_TARGETS * seconds
-                until = position - max(seconds / 2, delay)
-            elif self._presentation.synchronised:
-                until = position  # a timeline may list segments ahead of their time
-            found = addressing.live(until, _LIVE_SEGMENTS - len(segments))
-            predicted |= until is not None
-            segments = found + _marked(segments) if found else segments
-        return _LiveSegments([_dated(segment, manifest.started_at) for segment in segments], predicted)
+        upcoming = None
+        for period in reversed([period for period in manifest.periods if period.start < now]):
+            if len(segments) < _LIVE_SEGMENTS and (addressing := self._addressing(manifest, period)):
+                # Once a later period has a segment, all of this one has been made.
+                until = math.inf if segments and period.end else self._available_until(manifest, addressing, now)
+                found = addressing.newest(until, _LIVE_SEGMENTS - len(segments))
+                segments = found.segments + _marked(segments) if found.segments else segments
+                upcoming = found.upcoming_seconds or upcoming
+        announced = next((period for period in manifest.periods if period.start >= now), None)
+        if announced and upcoming is None:
+            with contextlib.suppress(SourceError, ValueError):  # it may be put right before it begins
+                addressing = self._addressing(manifest, announced)
+                upcoming = addressing.newest(now, 0).upcoming_seconds if addressing else None
+        return Listing(segments, upcoming)
+
+    def _available_until(self, manifest: Manifest, addressing: Addressing, now: float) -> float:
+        """The second of the presentation up to which segments are taken to be complete."""
+        if not addressing.needs_clock:
+            self._delay = 0
+            return now - addressing.lateness
+        if (position := self._presentation.position) is None:
+            raise SourceError("the manifest is malformed: it is live, but has no availabilityStartTime")
+        # Players stay as far behind as is suggested. We come closer, as we can wait for a late segment.
+        seconds = addressing.segment_seconds
+        self._delay = min(self._delay, manifest.suggested_delay, manifest.window_seconds or math.inf)
+        until = position - addressing.lateness - max(seconds / 2, self._delay - LATE_TARGETS * seconds)
+        if manifest.duration and manifest.final_end is None:
+            return min(until, manifest.duration + ROUNDING_SECONDS)
+        return until
+
+    def _outruns_clock(self, manifest: Manifest) -> bool:
+        """Whether a list of which the clock has reached nothing moves on as only a running presentation's does."""
+        addressing = self._addressing(manifest, manifest.periods[-1])
+        if not addressing or addressing.needs_clock or not (span := addressing.span):
+            return False
+        before, self._unreached = self._unreached, span
+        if before is None or span[1] <= before[1]:
+            return False
+        is_far_off = span[0] - (self._presentation.position or 0) > (manifest.update_period or 0) + _MAX_DELAY_SECONDS
+        return span[0] > before[0] or is_far_off
 
     def _addressing(self, manifest: Manifest, period: Period) -> Addressing | None:
         if (representation := self._pick(period)) is None:
             return None
-        self._has_backups = len(representation.base_urls) > 1
-        return Addressing(period, representation, manifest.url, self._backup)
+        if representation.protection:
+            raise drm_refusal(representation.protection)
+        self._has_backups = len(representation.locations.bases) > 1
+        return Addressing(manifest, period, representation, self._backup, self._presentation.fetch_index)
 
 
 def _dated(segment: Segment, started_at: float | None) -> Segment:

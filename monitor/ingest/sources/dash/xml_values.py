@@ -1,5 +1,6 @@
 """XML that cannot expand, and the kinds of value in an MPD's attributes. A bad value raises ValueError."""
 
+import math
 import re
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
@@ -45,6 +46,17 @@ def number(text: str | None, default: int = 0, least: int = 0) -> int:
     if not re.fullmatch(r"\s*-?[0-9]{1,20}(\.0*)?\s*", text):
         raise ValueError("a number is not valid")
     if not least <= (value := int(text.partition(".")[0])) < _MAX_NUMBER:
+        raise ValueError("a number is out of range")
+    return value
+
+
+def decimal(text: str | None) -> float:
+    """An xs:double, which may be INF. It is 0 if it is missing."""
+    try:
+        value = float(text or 0)
+    except ValueError:
+        raise ValueError("a number is not valid") from None
+    if not value > -math.inf:
         raise ValueError("a number is out of range")
     return value
 

@@ -16,6 +16,7 @@ from monitor.ingest.network.http_client import Client
 from monitor.ingest.sources.segmented.cursor import Cursor
 from monitor.ingest.sources.segmented.debug_log import log_reload
 from monitor.ingest.sources.segmented.download import Downloader
+from monitor.ingest.sources.segmented.excerpts import sound_within
 from monitor.ingest.sources.segmented.records import Rendition, Segment, backup_copies
 from monitor.ingest.sources.segmented.repeats import Repeats
 from monitor.media.stamps import Stamp
@@ -106,7 +107,7 @@ class SeparateAudio:
         while self._segments and seconds > -0.5 and len(self._packets) < _MAX_PACKETS:
             segment = self._segments.popleft()
             seconds, self._fetched = seconds - segment.duration, None
-            packets = [] if segment.gap else self._packets_of(segment)
+            packets = [] if segment.gap else sound_within(self._packets_of(segment), segment.excerpt)
             share = segment.duration / max(1, len(packets))
             self._packets.extend([(packet, share) for packet in packets] or [(None, share)])
 

@@ -11,6 +11,7 @@ from monitor.ingest.decode.packets import AudioPacket, Demuxer, Item, VideoPacke
 from monitor.ingest.decode.parts import choose_video
 from monitor.ingest.sources.segmented.debug_log import log_start
 from monitor.ingest.sources.segmented.download import Downloader
+from monitor.ingest.sources.segmented.excerpts import Trimmer
 from monitor.ingest.sources.segmented.records import Segment
 from monitor.ingest.sources.segmented.repeats import Repeats
 from monitor.ingest.sources.segmented.transport_stream import rest_of_picture
@@ -31,6 +32,7 @@ class SegmentDemuxer:
         """The last segment's first timestamp, as the source wrote it."""
         self._downloader, self._connection = downloader, connection
         self._demuxer = Demuxer()
+        self._trimmer = Trimmer()
         self._held: VideoPacket | None = None
         """A transport stream's last picture, whose end may be in the next segment."""
         self._previous: Segment | None = None
@@ -40,7 +42,7 @@ class SegmentDemuxer:
 
     @property
     def seconds(self) -> float:
-        return self._demuxer.seconds
+        return self._demuxer.seconds - self._trimmer.seconds
 
     def packets(self, data: bytes, segment: Segment, repeats: Repeats | None) -> list[Item]:
         discontinuity = segment.discontinuity
@@ -50,13 +52,14 @@ class SegmentDemuxer:
             video, pids = choose_video(container, tables if must_choose else None, self._connection)
             if video is None:
                 raise SourceError(NO_VIDEO)
-            start = first_timestamp(video)
+            start = segment.excerpt.start if segment.excerpt else first_timestamp(video)
             if repeats and repeats.is_repeat(data, start, discontinuity, segment.after_missed):
                 raise RepeatError("the origin repeats old segments under new numbers")
             if discontinuity:
                 self._demuxer.discontinuity()
             rest = rest_of_picture(transport_stream, video.id) if transport_stream and not discontinuity else b""
             items = list(self._demuxer.packets(container, video, pids, _longest_hole(self._previous, segment)))
+        items = self._trimmer.trim(items, segment.excerpt)
         places = [place for place, item in enumerate(items) if isinstance(item, VideoPacket)]
         if not places:
             if not (self._connection.finite and self.seconds):

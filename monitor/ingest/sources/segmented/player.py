@@ -7,15 +7,14 @@ from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.connection import LIVE_ENDED, Connection, LiveEndedError, StalledError
 from monitor.ingest.decode.containers import NO_VIDEO
 from monitor.ingest.decode.packets import AudioPacket, Item, VideoPacket
-from monitor.ingest.live_edge import LiveEdge
 from monitor.ingest.network.http_client import Client, StatusError
 from monitor.ingest.notices import Content, EdgeReached, Opened, PlaylistLoaded, Trouble
 from monitor.ingest.sources.segmented.audio import SeparateAudio
-from monitor.ingest.sources.segmented.bitrate import PeakBitrate
 from monitor.ingest.sources.segmented.cursor import Cursor
 from monitor.ingest.sources.segmented.debug_log import log_reload, log_segment
 from monitor.ingest.sources.segmented.demux import RepeatError, SegmentDemuxer
 from monitor.ingest.sources.segmented.download import Downloader
+from monitor.ingest.sources.segmented.edges import EdgeMeter
 from monitor.ingest.sources.segmented.records import MediaPlaylist, Rendition, Segment, backup_copies
 from monitor.ingest.sources.segmented.repeats import Repeats
 from monitor.ingest.sources.segmented.timeliness import Timeliness
@@ -35,7 +34,7 @@ class Player:
         self._audio = None
         if audio and connection.source.separate_audio:
             self._audio = SeparateAudio(connection, client, audio)
-        self._peak = PeakBitrate()
+        self._edges = EdgeMeter()
         self._timeliness = Timeliness(connection.figures)
         self._copies: dict[int, Segment] = {}
         """The backup's segments by their sequence, once the playlist in hand has turned out to be a failing origin's.
@@ -130,7 +129,8 @@ class Player:
         connection.report(Trouble(None))
         self._losses = 0
         if not connection.finite:
-            connection.report(EdgeReached(self._edge(segment, playlist.target_duration)))
+            edge = self._edges.after(segment, self._downloader.size, self._demuxer.start, playlist.target_duration)
+            connection.report(EdgeReached(edge))
         yield from self._with_audio(items, segment, self._audio) if self._audio else items
 
     def _lost(self, segment: Segment, error: SourceError) -> Iterator[Item]:
@@ -161,16 +161,16 @@ class Player:
             except UnusableSourceError:
                 raise
             except SourceError as error:
-                connection.report(Trouble(f"a segment: {error}"))
                 if isinstance(error, StatusError) and error.status in expected:
                     connection.wait(playlist.target_duration / 4)
                     started = clock()
-                elif retried:
+                    continue
+                connection.report(Trouble(f"a segment: {error}"))
+                if retried:
                     raise
-                else:
-                    self._copies, retried = backup_copies(self._video), True
-                    if segment.sequence not in self._copies:
-                        connection.wait(_RETRY_SECONDS)
+                self._copies, retried = backup_copies(self._video), True
+                if segment.sequence not in self._copies:
+                    connection.wait(_RETRY_SECONDS)
         seconds = clock() - started
         connection.figures.set("segment_download_seconds", seconds)
         if not connection.finite:
@@ -189,10 +189,3 @@ class Player:
                 yield item
                 if isinstance(item, VideoPacket):
                     yield from audio.release(item.time, offset)
-
-    def _edge(self, segment: Segment, target_duration: float) -> LiveEdge:
-        listed = (segment.sequence + 1) * target_duration if segment.end is None else segment.end
-        start = self._demuxer.start
-        position = listed if start is None or segment.end is not None else start + segment.duration
-        peak = self._peak.add(self._downloader.size, segment.duration, target_duration)
-        return LiveEdge(position, segment.discontinuities, listed, target_duration, peak)

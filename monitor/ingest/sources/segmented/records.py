@@ -1,9 +1,10 @@
 """What a manifest reader tells the client. URIs are vetted when they are fetched."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from monitor.errors import SourceError, UnusableSourceError
+from monitor.ingest.live_edge import Declaration
 from monitor.ingest.settings import TARGET_DURATION_SECONDS
 
 ByteRange = tuple[int, int]
@@ -14,6 +15,20 @@ ByteRange = tuple[int, int]
 class Key:
     uri: str
     iv: bytes | None
+
+
+class Excerpt(NamedTuple):
+    """The part of a segment that is played. Its times are seconds on the media's own clock."""
+
+    start: float
+    duration: float
+    segment_start: float | None
+    """Where the manifest says that the whole segment starts. None if only the media can tell."""
+
+    def lead(self, first_timestamp: float | None) -> float:
+        """Seconds of the segment that come before the excerpt."""
+        begins = (first_timestamp or 0.0) if self.segment_start is None else self.segment_start
+        return max(0.0, self.start - begins)
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +54,10 @@ class Segment:
     """The segment's end in seconds of the presentation, where the manifest tells it."""
     programme_time: float | None = None
     """Unix time of its first picture, where the manifest tells it."""
+    excerpt: Excerpt | None = None
+    """Set if the segment may reach past an edge of its DASH period. Its other times are then those of the excerpt."""
+    declared: Declaration | None = None
+    """What the segment's DASH period says that it holds."""
 
     @property
     def name(self) -> tuple[str, ByteRange | None]:

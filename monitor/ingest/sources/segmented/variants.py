@@ -3,9 +3,10 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from monitor.errors import UnusableSourceError
+from monitor.ingest.live_edge import Declaration
 
 MAX_BANDWIDTH = 10**11
 _MAX_SHOWN = 20
@@ -26,6 +27,14 @@ class Variant:
     """The URIs of the variant's separate audio and of its backups, if it has any."""
     label: str = ""
     """The variant's name, such as 720p. Where two would share that, 720p-3000k, and then 720p-3000k-hvc1."""
+    period_start: float | None = field(default=None, compare=False)
+    """The start of the DASH period that declares the variant."""
+    stand_ins: frozenset[Declaration] = field(default=frozenset(), compare=False)
+    """What each period of a DASH manifest declares in the variant's place."""
+
+    @property
+    def declared(self) -> Declaration:
+        return Declaration(self.width, self.height, self.codecs, self.bandwidth)
 
     @property
     def audio(self) -> str | None:

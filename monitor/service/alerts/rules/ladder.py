@@ -116,9 +116,9 @@ class LadderJudge:
         self, settings: LadderSettings, rung: RungState, live: Sequence[RungState], seconds: float
     ) -> Judgement:
         assert rung.live and rung.live.second
-        video, peak = rung.live.second.video, rung.live.edge.peak_bitrate if rung.live.edge else None
+        video, edge = rung.live.second.video, rung.live.edge
         cause = "The encoder's settings and the master playlist disagree."
-        found = [(each, cause) for each in misdeclared(rung.variant, video, peak, settings.max_peak_percent)]
+        found = [(each, cause) for each in misdeclared(rung.variant, video, edge, settings.max_peak_percent)]
         if fault := self._trailing(settings, rung, live, seconds):
             found.append((fault, "Its encoder or packager is late, or a cache serves its playlist stale."))
         scores = {
