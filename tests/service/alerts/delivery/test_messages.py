@@ -127,6 +127,8 @@ def test_a_test_message_arrives_or_fails_with_the_receivers_reason_and_no_secret
     with Mailbox() as mailbox:
         try_out(**{key: f"{scheme}://{mailbox.address}/"})
         assert b"Messages to ops get through" in mailbox.taken[0].body
+        with pytest.raises(DeliveryError, match="does not speak TLS on this port"):
+            try_out(**{key: f"{scheme}s://{mailbox.address}/"})
         mailbox.answer = lambda _: 403
         with pytest.raises(DeliveryError, match=r"403.* You asked for /\*\*\*") as refusal:
             try_out(**{key: f"{scheme}://me:sesame1@{mailbox.address}/sesame2/sesame%203?key=sesame4"})

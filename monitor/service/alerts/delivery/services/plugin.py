@@ -2,6 +2,7 @@
 
 import logging
 import re
+import sys
 from collections.abc import Sequence
 from contextvars import ContextVar
 from typing import Any
@@ -10,6 +11,7 @@ import apprise
 from apprise.attachment.memory import AttachMemory
 from apprise.conversion import convert_between
 
+from monitor.ingest.network.tls import explain_tls_error
 from monitor.service.alerts.delivery.message import (
     DeliveryError,
     OutageError,
@@ -29,6 +31,7 @@ _heard: ContextVar[list[logging.LogRecord]] = ContextVar("heard")
 
 
 def _intercept(record: logging.LogRecord) -> bool:
+    record.exc_info = sys.exc_info()  # a plug-in logs a failure while it handles the exception
     _heard.get([]).append(record)
     return False
 
@@ -114,6 +117,12 @@ def _reason(heard: Sequence[logging.LogRecord]) -> str:
         elif heading == "Response Details":
             said.append(re.sub(r"^b(['\"])(.*)\1$", r"\2", detail.strip()).replace(r"\n", " ").replace(r"\r", ""))
         elif heading == "Socket Exception":
-            cause = re.search(r"\[(?:Errno -?\d+|SSL: \w+)\] ([\w :-]+)|(timed out)", detail)
-            said.append(cause[1] or cause[2] if cause else detail)
+            said.append(_socket_trouble(record.exc_info[1] if record.exc_info else None, detail))
     return " ".join(dict.fromkeys(said))
+
+
+def _socket_trouble(error: BaseException | None, logged: str) -> str:
+    if error and (tls_trouble := explain_tls_error(error, has_ca_file_setting=False)):
+        return tls_trouble
+    cause = re.search(r"\[Errno -?\d+\] ([\w :-]+)|(timed out)", logged)
+    return cause[1] or cause[2] if cause else logged

@@ -4,13 +4,13 @@ import hmac
 import json
 import logging
 import re
-import ssl
 from collections.abc import Sequence
 from contextlib import suppress
 
 import httpx
 
 from monitor.clock import Clock
+from monitor.ingest.network.tls import explain_tls_error
 from monitor.service.alerts.delivery.message import OutageError, Parcel, error_for_status, without_secrets
 
 MAX_ANSWER = 2000
@@ -82,10 +82,10 @@ def _first_words(answer: httpx.Response, clock: Clock) -> str:
 
 
 def _describe(error: BaseException) -> str:
+    if tls_trouble := explain_tls_error(error, has_ca_file_setting=False):
+        return tls_trouble
     cause: BaseException | None = error
     while cause is not None:
-        if isinstance(cause, ssl.SSLCertVerificationError):
-            return "its certificate is not trusted"
         if isinstance(cause, OSError) and cause.strerror:
             return cause.strerror
         cause = cause.__cause__ or cause.__context__
