@@ -215,6 +215,8 @@ class Receiver(Answer):
     name: str
     service: str
     """The kind of receiver, such as Webhook or Slack."""
+    send: str
+    """What it is told of: `alerts`, `incidents` or `switches`."""
     streams: list[str]
     tags: list[str]
     kinds: list[str] | None
@@ -228,7 +230,7 @@ class Receiver(Answer):
     warnings: list[str]
     """Where the receiver will not do what may be expected, such as closing a pager's incidents."""
     covers: list[str]
-    """The first 100 of the streams that `streams` and `tags` take."""
+    """The first 100 of the streams that `streams` and `tags` take. For switches, only those in a channel."""
     covers_count: int
     unmatched_streams: list[str]
     unmatched_tags: list[str]

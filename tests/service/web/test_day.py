@@ -75,6 +75,7 @@ def add_a_stream(page, url):
 
 def try_the_receivers(page, pager):
     go(page, "Receivers")
+    expect(page.get_by_text(re.compile(r"^Covers \d+ streams?: |^Nothing is sent to it"))).to_have_count(2)
     press(page, "Send a test: pager")
     expect(page.get_by_text("Delivered", exact=True)).to_be_visible()
     assert len(pager.taken) == 1

@@ -9,12 +9,11 @@ from fastapi import APIRouter, HTTPException, Path
 from monitor.service import schemas
 from monitor.service.alerts.delivery.coverage import filter_coverage
 from monitor.service.alerts.delivery.message import DeliveryError
-from monitor.service.alerts.delivery.receiver_queue import ReceiverQueue
 from monitor.service.alerts.delivery.senders import receiver_warnings, send_test
-from monitor.service.alerts.delivery.settings import ReceiverSettings
 from monitor.service.api.parameters import TheService
 from monitor.service.api.responses import problems
 from monitor.service.labels import StreamLabels
+from monitor.service.service import Service
 
 router = APIRouter(prefix="/api/v1/receivers", tags=["receivers"])
 MAX_NAMES = 100
@@ -26,18 +25,14 @@ testing = asyncio.Semaphore(MAX_TESTS)
 @router.get("")
 async def list_receivers(service: TheService) -> schemas.ReceiverList:
     streams = {name: stream.definition.labels for name, stream in service.streams.items()}
-    return schemas.ReceiverList(
-        receivers=[
-            _describe(name, receiver, service.notifier.queues[name], streams)
-            for name, receiver in service.config.notifications.receivers.items()
-        ]
-    )
+    names = service.config.notifications.receivers
+    return schemas.ReceiverList(receivers=[_describe(service, name, streams) for name in names])
 
 
-def _describe(
-    name: str, receiver: ReceiverSettings, queue: ReceiverQueue, streams: Mapping[str, StreamLabels]
-) -> schemas.Receiver:
+def _describe(service: Service, name: str, streams: Mapping[str, StreamLabels]) -> schemas.Receiver:
+    receiver, queue = service.config.notifications.receivers[name], service.notifier.queues[name]
     coverage, drops = filter_coverage(receiver, streams), queue.drops.shown
+    covered = [each for each in coverage.streams if receiver.send != "switches" or service.channels.places(each)]
     dropped = schemas.DroppedMessages(count=drops.count, last_at=drops.last_at, reason=drops.reason) if drops else None
     return schemas.Receiver(
         name=name,
@@ -47,11 +42,11 @@ def _describe(
         error=queue.error,
         dropped=dropped,
         warnings=receiver_warnings(receiver, queue.sender),
-        covers=coverage.streams[:MAX_NAMES],
-        covers_count=len(coverage.streams),
+        covers=covered[:MAX_NAMES],
+        covers_count=len(covered),
         unmatched_streams=coverage.unmatched_streams,
         unmatched_tags=coverage.unmatched_tags,
-        **receiver.model_dump(include={"streams", "tags", "kinds"}),
+        **receiver.model_dump(include={"send", "streams", "tags", "kinds"}),
     )
 
 

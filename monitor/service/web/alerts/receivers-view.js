@@ -75,10 +75,10 @@ function routesInWords({ send, streams, tags, kinds, grouped }) {
   return `${what ?? "Every alert"} on ${which} · one message ${grouped ? "for alerts that begin together" : "an alert"}`;
 }
 
-function coverageInWords({ covers, covers_count: count, unmatched_streams: patterns, unmatched_tags: tags }) {
+function coverageInWords({ send, covers, covers_count: count, unmatched_streams: patterns, unmatched_tags: tags }) {
   const more = count > NAMES_SHOWN ? ` and ${count - NAMES_SHOWN} more` : "";
   return [
-    count ? `Covers ${plural(count, "stream")}: ${covers.slice(0, NAMES_SHOWN).join(", ")}${more}.` : "Nothing is sent to it until a stream matches.",
+    count ? `Covers ${plural(count, "stream")}: ${covers.slice(0, NAMES_SHOWN).join(", ")}${more}.` : `Nothing is sent to it until a stream ${send === "switches" ? "of a channel " : ""}matches.`,
     patterns.length > 0 && `No stream is named ${patterns.join(" or ")}.`,
     tags.length > 0 && `No stream is tagged ${tags.join(" or ")}.`,
   ]
