@@ -110,6 +110,8 @@ class Playlist:
     age: float
     """Seconds since the playlist last gained a segment."""
     segment_download_seconds: float | None
+    trouble: str | None = None
+    """What is wrong with the playlist or its segments now, such as that it is late. It comes before any stall."""
 
 
 @dataclass(frozen=True)

@@ -242,7 +242,8 @@ class LiveStream:
         playlist = None
         if facts.playlist_grown_at is not None:
             age = self._clock.monotonic() - facts.playlist_grown_at
-            playlist = Playlist(age, figures.get("segment_download_seconds"))
+            trouble = facts.trouble and scrub(facts.trouble, self._settings.url, self._settings.headers.values())
+            playlist = Playlist(age, figures.get("segment_download_seconds"), trouble)
         return replace(
             reading,
             profile=analysis.profile if analysis else self._settings.profile,

@@ -261,6 +261,8 @@ def test_a_live_packager_that_is_killed_or_stopped_is_down_and_comes_back(clip, 
                 getattr(packager, how)()
                 lost_at = time.monotonic()
                 down = watch.down(10)
+                late = [each for each in watch.readings if each.state == "live" and each.playlist.trouble]
+                assert late or how == "terminate", "it was not told as late before it was down"
                 down_after = time.monotonic() - lost_at
                 later = watch.until(lambda reading: reading.figures["reconnects"] > down.figures["reconnects"], 30)
                 assert {down.state, later.state} <= {"stalled", "connecting"}
