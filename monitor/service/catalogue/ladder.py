@@ -15,6 +15,8 @@ from monitor.service.catalogue.provider import Provider, ProviderContext
 from monitor.service.streams.definitions import Definition, LadderTrouble, StreamResolver
 
 REFRESH_SECONDS = 8.0
+LONGEST_BREAK_SECONDS = 300.0
+"""A DASH period with a ladder of its own is taken for an advert until it has lasted this long."""
 DEADLINE_STALLS = 3
 """A master playlist must arrive whole within this many times `stall_seconds`. Connecting alone may take 2.4 times."""
 
@@ -29,8 +31,8 @@ class LadderProvider(Provider):
         self.is_single = False
         """The URL has turned out to be one stream, with no master playlist."""
         self._variants: list[Variant] = []
-        self._is_new_programme = False
-        """The last answer came from another DASH period with a ladder of its own, so the old rungs are not missing."""
+        self._other_ladder_since: float | None = None
+        """Monotonic time since which a DASH manifest has offered a later period's own ladder in place of ours."""
         self._poller: Poller[list[Variant]] = Poller(context)
 
     def definitions(self, resolver: StreamResolver) -> Mapping[str, Definition]:
@@ -44,8 +46,7 @@ class LadderProvider(Provider):
     def poll(self, resolver: StreamResolver) -> bool:
         before = self._outline()
         if (variants := self._poller.take_answer()) is not None:
-            self._is_new_programme = _is_new_programme(self._variants, variants)
-            self._variants, self.is_single = variants, not variants
+            self._take(variants)
         self.refresh(resolver)
         return self._outline() != before
 
@@ -73,7 +74,8 @@ class LadderProvider(Provider):
 
     @property
     def grace_seconds(self) -> float:
-        return 0 if self.is_single or self._is_new_programme else self.whole.alerts.ladder.forget_seconds
+        is_replaced = self.is_single or self._other_ladder_since is not None
+        return 0 if is_replaced else self.whole.alerts.ladder.forget_seconds
 
     def is_renamed(self, old: Definition, new: Definition) -> bool:
         """A rung's label changes when another rung comes to share its height, or ceases to."""
@@ -89,6 +91,16 @@ class LadderProvider(Provider):
 
     def close(self) -> None:
         self._poller.close()
+
+    def _take(self, variants: list[Variant]) -> None:
+        """Takes up the listed variants. Those of an advert's period are passed over, since the rungs play it too."""
+        now = self.context.clock.monotonic()
+        if not _is_another_ladder(self._variants, variants):
+            self._other_ladder_since = None
+        elif self._other_ladder_since is None:
+            self._other_ladder_since = now
+        if self._other_ladder_since is None or now - self._other_ladder_since >= LONGEST_BREAK_SECONDS:
+            self._variants, self.is_single = variants, not variants
 
     def _name_of(self, label: str) -> str:
         return f"{self.whole.name}-{label}"
@@ -107,7 +119,7 @@ class LadderProvider(Provider):
         return rungs, self.is_single, self.trouble
 
 
-def _is_new_programme(old: Sequence[Variant], new: Sequence[Variant]) -> bool:
+def _is_another_ladder(old: Sequence[Variant], new: Sequence[Variant]) -> bool:
     """Whether the variants are those of another period, and more than the old ones with some left out."""
     return bool(old and new) and old[0].period_start != new[0].period_start and not set(new) <= set(old)
 

@@ -146,6 +146,14 @@ def test_a_recordings_advert_is_held_to_its_own_declaration():
     assert list(misdeclared(variant, VideoStats("h264", 320, 180), None)) == ["is 320x180, but declares 640x360"]
 
 
+def test_a_rung_that_reconnects_during_a_long_advert_takes_the_nearest_video():
+    advert = f'<Period start="PT90S">{track("high", height=1080)}{track("near", height=540)}</Period>'
+    found = parse(f'<MPD type="dynamic">{advert}</MPD>'.encode(), URL)
+    assert RungChoice(found, "720p", was_live=True).in_period(found.periods[0]).id == "near"
+    with pytest.raises(UnusableSourceError, match="there is no 720p variant"):
+        RungChoice(found, "720p")
+
+
 @pytest.mark.parametrize(("running", "labels"), [("ad", ["720p", "360p"]), ("low", ["360p"])])
 def test_a_live_ladder_keeps_its_rungs_through_an_advert_but_not_when_its_encoder_drops_one(running, labels):
     live = 'type="dynamic" availabilityStartTime="2020-01-01T00:00:00Z" publishTime="2020-01-01T00:00:25Z"'

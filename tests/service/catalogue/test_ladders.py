@@ -67,6 +67,26 @@ def test_it_follows_the_master_playlist_and_never_vanishes(tmp_path, origin):
         assert (service.stream("news")["ladder"], service.stream("news")["alerts"]) == (None, [])
 
 
+def test_a_dash_period_with_its_own_ladder_makes_no_rung_missing_and_replaces_them_if_it_lasts(tmp_path, origin):
+    def period(start, *heights):
+        video = "".join(f'<Representation id="{each}" bandwidth="{each}000" height="{each}"/>' for each in heights)
+        inside = f'<AdaptationSet><SegmentTemplate media="a" duration="2"/>{video}</AdaptationSet>'
+        return f'<MPD type="dynamic"><Period start="PT{start}S">{inside}</Period></MPD>'
+
+    def missing():
+        return [alert["stream"] for alert in service.alerts(kind="ladder") if "missing" in alert["summary"]]
+
+    origin.routes["master.m3u8"] = period(0, 720, 360)
+    with Harness(tmp_path, {"streams": {"news": ladder(origin)}}) as service:
+        service.run(NOTICED)
+        serve(service, origin, period(100, 540, 240), 60)
+        assert states(service).keys() == {"news-720p", "news-360p"}
+        service.run(260)
+        assert (states(service).keys(), missing()) == ({"news-540p", "news-240p"}, [])
+        serve(service, origin, period(500, 540), 28)
+        assert missing() == ["news-240p"]
+
+
 def test_a_ladders_outage_ends_in_the_history_and_counts_against_its_whole_time(tmp_path, origin):
     with Harness(tmp_path, {"streams": {"news": ladder(origin)}}) as service:
         service.run(40)

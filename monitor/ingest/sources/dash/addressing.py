@@ -60,7 +60,13 @@ class Addressing:
             runs = self._indexed_runs(fetch)
         self.needs_clock = bool(runs) and runs[-1].length == math.inf
         """Only the clock can tell which segments of a live representation exist."""
-        self._end = self._period_end(runs)
+        length = math.inf if period.duration is None else period.duration * self._timescale
+        self._end = self._zero + length
+        """The tick at which the period ends."""
+        if runs and not manifest.dynamic and not self._zero and self._lacks_offset(runs, length):
+            self._end += runs[0].time
+            if self._parts:  # a timeline that begins late may be the last window of a live one, but a file is whole
+                self._zero = runs[0].time
         self._runs = [inside for run in runs if (inside := self._inside_period(run)).length]
 
     @property
@@ -126,17 +132,10 @@ class Addressing:
             for place, (_, start, duration) in enumerate(self._parts)
         ]
 
-    def _period_end(self, runs: list[EqualSegments]) -> float:
-        """The tick at which the period ends."""
-        if self._period.duration is None:
-            return math.inf
-        length = self._period.duration * self._timescale
-        if runs and not self._manifest.dynamic and not self._zero:
-            # FFmpeg keeps its input's clock, and states no offset.
-            begins, slack = runs[0].time, 2 * ROUNDING_SECONDS * self._timescale
-            if begins >= length or (begins > 0 and abs(runs[-1].end - begins - length) < slack):
-                return begins + length
-        return self._zero + length
+    def _lacks_offset(self, runs: list[EqualSegments], period_ticks: float) -> bool:
+        """Whether the media keeps its input's clock with no presentationTimeOffset, as FFmpeg writes it."""
+        begins, slack = runs[0].time, 2 * ROUNDING_SECONDS * self._timescale
+        return begins >= period_ticks or (begins > 0 and abs(runs[-1].end - begins - period_ticks) < slack)
 
     def _inside_period(self, run: EqualSegments) -> EqualSegments:
         slack = self._slack(run.duration)

@@ -31,7 +31,7 @@ def dash_variants(body: bytes, url: str) -> list[Variant]:
 def dash_packets(connection: Connection, client: Client, body: bytes, url: str) -> Iterator[Item]:
     """Plays a DASH source. `body` is its manifest, and `url` is where that came from after any redirects."""
     presentation = Presentation(connection, client, body, url)
-    choice = RungChoice(presentation.manifest, connection.source.variant)
+    choice = RungChoice(presentation.manifest, connection.source.variant, connection.was_live)
     video, audio = DashRendition(presentation, choice.in_period, reloads=True), None
     if choice.variant.audio:
         audio = DashRendition(presentation, lambda period: period.tracks.audio, reloads=False)

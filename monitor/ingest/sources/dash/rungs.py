@@ -1,6 +1,7 @@
 """One ladder for a whole presentation, though each period has representations of its own."""
 
 import math
+import re
 from dataclasses import replace
 
 from monitor.errors import UnusableSourceError
@@ -38,23 +39,28 @@ def declaration_of(representation: Representation, manifest: Manifest) -> Declar
 class RungChoice:
     """Finds the video that a stream's `variant` setting means, in whichever period."""
 
-    def __init__(self, manifest: Manifest, wanted: str) -> None:
-        """Raises UnusableSourceError if no period has the wanted variant."""
+    def __init__(self, manifest: Manifest, wanted: str, was_live: bool = False) -> None:
+        """Raises UnusableSourceError if no period has the wanted variant, unless an earlier one may have had it."""
         self._wanted = wanted
         self._is_relative = wanted in ("highest", "lowest", "all")
-        self.variant = self._first_choice(manifest)
+        self.variant = self._first_choice(manifest, was_live)
 
     def in_period(self, period: Period) -> Representation:
         return _nearest(self._choose(period) if self._is_relative else self.variant, period)
 
-    def _first_choice(self, manifest: Manifest) -> Variant:
+    def _first_choice(self, manifest: Manifest, was_live: bool) -> Variant:
         errors = []
         for period in (_programme(manifest), *reversed(manifest.periods)):
             try:
                 return self._choose(period)
             except UnusableSourceError as error:
                 errors.append(error)
-        raise errors[0]
+        programme, height = _programme(manifest), re.match(r"([0-9]{1,5})p", self._wanted)
+        if not (was_live and height and programme.start > 0):
+            raise errors[0]
+        # A long advert may be all that a live manifest still lists.
+        best = _ladder(programme, programme.tracks.video)[0]
+        return replace(best, uris=("",), height=int(height[1]))
 
     def _choose(self, period: Period) -> Variant:
         offered = period.tracks.preferred if self._is_relative else period.tracks.video

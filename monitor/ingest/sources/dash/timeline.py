@@ -25,10 +25,12 @@ class EqualSegments(NamedTuple):
         return self.time + self.duration * self.length
 
     def first(self, count: float) -> "EqualSegments":
-        return self._replace(length=max(0, min(self.length, count)))
+        return self if count >= self.length else self._replace(length=max(0, count))
 
     def without_first(self, count: float) -> "EqualSegments":
-        count = int(max(0, min(self.length, count)))
+        if count <= 0:
+            return self
+        count = int(min(self.length, count))
         time = self.time + count * self.duration
         return EqualSegments(time, self.duration, self.length - count, self.place + count, self.number + count)
 

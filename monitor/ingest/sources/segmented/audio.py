@@ -127,8 +127,9 @@ class SeparateAudio:
         for last_try in (False, True):
             try:
                 data = self._downloader.download(segment)
+                excerpt_start = segment.excerpt.start if segment.excerpt else None  # two periods may share a segment
                 if not (self._connection.finite or last_try) and self._repeats.is_repeat(
-                    data, None, segment.discontinuity
+                    data, excerpt_start, segment.discontinuity
                 ):
                     return []
                 with self._downloader.opened(data) as (container, transport_stream):
