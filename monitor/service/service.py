@@ -34,9 +34,10 @@ from monitor.service.storage.database import Database
 from monitor.service.storage.incidents import IncidentTable
 from monitor.service.storage.live_sources import LiveSources
 from monitor.service.storage.scores import DAY, ScoreWriter
-from monitor.service.streams.definitions import StreamResolver, check_reference
+from monitor.service.streams.definitions import Definition, StreamResolver
 from monitor.service.streams.ladders import Ladders
 from monitor.service.streams.latency import latency_updates
+from monitor.service.streams.references import check_reference, stranded_output
 from monitor.service.streams.stream import MonitoredStream
 from monitor.service.streams.supervisor import MakeRunner, Supervisor
 
@@ -131,15 +132,14 @@ class Service:
         if name not in self.catalogue.declared and self.catalogue.places_taken >= self.config.stream_limit:
             raise ConflictError(f"the limit of {self.config.stream_limit} streams is reached; raise max_streams")
         check_reference(definition, wanted)
-        if definition.settings.reference or definition.is_ladder:
-            self._check_has_no_outputs(name)
+        self._check_strands_no_output(wanted)
         if not definition.is_ladder:
             self._check_is_in_no_stage(name, as_whole=False)
         await self.catalogue.api.save(name, own)
         self._apply_catalogue()
 
     async def delete_stream(self, name: str) -> None:
-        self._check_has_no_outputs(name)
+        self._check_strands_no_output({other: each for other, each in self.catalogue.declared.items() if other != name})
         self._check_is_in_no_stage(name, as_whole=True)
         await self.catalogue.api.delete(name)
         self._apply_catalogue()
@@ -240,10 +240,10 @@ class Service:
             raise NoClipError("clips are turned off")
         self.supervisor.runner.request_clip(stream.definition.job_key, request)
 
-    def _check_has_no_outputs(self, name: str) -> None:
-        for other in self.catalogue.declared.values():
-            if other.settings.reference == name:
-                raise ConflictError(f"{name} is the reference of {other.name}; change or remove that stream first")
+    def _check_strands_no_output(self, wanted: Mapping[str, Definition]) -> None:
+        if output := stranded_output(self.catalogue.declared, wanted):
+            reference = output.settings.reference
+            raise ConflictError(f"{reference} is the reference of {output.name}; change or remove that stream first")
 
     def _check_is_in_no_stage(self, name: str, as_whole: bool) -> None:
         """Refuses a change that would leave a stage naming one of the stream's rungs, or `as_whole` the stream."""

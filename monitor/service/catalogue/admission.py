@@ -1,12 +1,13 @@
 """Decides which of the offered streams may run: each needs a name of its own, and a place within `max_streams`."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 from monitor.pipeline.validation import SettingsError
 from monitor.service.labels import NAME
-from monitor.service.streams.definitions import Definition, StreamResolver, check_reference, refused
+from monitor.service.streams.definitions import Definition, StreamResolver, refused
+from monitor.service.streams.references import check_reference, references_of
 
 
 def admit_declared(offers: Iterable[Mapping[str, Definition]], resolver: StreamResolver) -> dict[str, Definition]:
@@ -20,10 +21,23 @@ def admit_declared(offers: Iterable[Mapping[str, Definition]], resolver: StreamR
             admitted[definition.name] = definition
             try:
                 resolver.config.check_stream_count(len(admitted))
-                check_reference(definition, admitted)
             except SettingsError as error:
                 admitted[definition.name] = refused(definition.name, definition.origin, definition.own, str(error))
-    return admitted
+    while stranded := dict(_unusable_references(admitted)):  # each refusal may strand the outputs after it
+        admitted |= stranded
+    return {
+        name: replace(each, first_source=references_of(each, admitted)[-1]) if each.settings.reference else each
+        for name, each in admitted.items()
+    }
+
+
+def _unusable_references(admitted: Mapping[str, Definition]) -> Iterator[tuple[str, Definition]]:
+    """Yields each stream whose reference will not do, as refused."""
+    for name, definition in admitted.items():
+        try:
+            check_reference(definition, admitted)
+        except SettingsError as error:
+            yield name, refused(name, definition.origin, definition.own, str(error))
 
 
 @dataclass(slots=True)

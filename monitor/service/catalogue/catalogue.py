@@ -100,8 +100,11 @@ class Catalogue:
     def _group(self, name: str, admitted: AdmittedRungs) -> LadderGroup:
         provider, roster = self._ladder_providers[name], self._ladder_rosters[name]
         rungs = [rung for rung in roster.definitions.values() if rung.name in admitted.names]
-        # The withdrawn come first, so that shared audio falls to a rung that is still there.
-        by_name = with_shared_audio(sorted(rungs, key=lambda rung: rung.name not in roster.withdrawn_at))
+        references = {definition.settings.reference for definition in self.declared.values()}
+        # Shared audio falls to the last rung: one that is still there, and a reference if any, for its lip sync.
+        by_name = with_shared_audio(
+            sorted(rungs, key=lambda rung: (rung.name not in roster.withdrawn_at, rung.name in references))
+        )
         return LadderGroup(
             replace(provider.whole, labels=replace(provider.whole.labels, ladder=name)),
             rungs=tuple(by_name[rung.name] for rung in rungs),

@@ -1,7 +1,6 @@
 """From settings as they were given to streams that are fit to run."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,6 +22,7 @@ from monitor.service.config.channels import check_channels
 from monitor.service.config.settings import Config, StreamConfig, overlay
 from monitor.service.labels import NAME, StreamLabels
 from monitor.service.storage.database import stored_streams
+from monitor.service.streams.references import check_reference, ladders_named_in
 
 NAME_RULE = (
     "a stream's name is up to 64 letters, digits, dots, dashes and underscores, and starts with a letter or digit"
@@ -48,6 +48,8 @@ class Definition:
     labels: StreamLabels = field(default_factory=StreamLabels)
     rung: Variant | None = None
     """What its ladder's master playlist declares of it."""
+    first_source: str | None = None
+    """The stream at which its chain of references ends. The Catalogue fills it in."""
 
     @property
     def is_ladder(self) -> bool:
@@ -55,8 +57,8 @@ class Definition:
 
     @property
     def job_key(self) -> str:
-        """The key of the worker that runs the stream. A source and its outputs share one."""
-        return self.settings.reference or self.name
+        """The key of the worker that runs the stream. A source, its outputs and theirs share one."""
+        return self.first_source or self.settings.reference or self.name
 
 
 class LadderTrouble(NamedTuple):
@@ -101,7 +103,8 @@ class StreamResolver:
                 self.configured[name] = self.define(name, "command_line" if name in command_line else "config", own)
         wrong = config.streams.keys() - self.configured.keys()
         for name, definition in self.configured.items():
-            if definition.settings.reference not in wrong:
+            reference = definition.settings.reference
+            if reference and reference not in wrong and not ladders_named_in(reference, wrong):
                 with mistakes.under(f"streams.{name}."):
                     check_reference(definition, self.configured)
         with mistakes.under():
@@ -216,20 +219,6 @@ def check_names_no_file(own: dict[str, Any]) -> None:
         raise SettingsError(f"faults.{key}: the API cannot name local files; set it in the config, or in its defaults")
     if "model" in own and own["model"] not in shipped_models():
         raise SettingsError(f"model: the API cannot name local files; choose one of {', '.join(shipped_models())}")
-
-
-def check_reference(definition: Definition, others: Mapping[str, Definition]) -> None:
-    reference = definition.settings.reference
-    if reference is None:
-        return
-    if reference == definition.name:
-        raise SettingsError("reference: a stream cannot be its own reference")
-    if reference not in others or others[reference].refusal:
-        raise SettingsError(scrub(f"reference: there is no stream named {reference[:200]}"))
-    if others[reference].is_ladder:
-        raise SettingsError(f"reference: {reference} has variant: all, and a reference must be one rendition")
-    if source := others[reference].settings.reference:
-        raise SettingsError(f"reference: {reference} is itself an output; name its source, {source}")
 
 
 def host_of(url: str) -> str | None:

@@ -179,7 +179,7 @@ def test_the_number_of_streams_is_limited_and_a_reference_cannot_be_taken_away(s
     refusal = service.put("ninth", url=URL)
     assert (refusal.status_code, "limit of 8 streams" in refusal.text) == (409, True)
     assert service.put("source", profile="full").status_code == 200
-    assert service.put("source", reference="good").status_code == 409
+    assert service.put("source", reference="copy").status_code == 422
     assert service.http.delete("/api/v1/streams/source").status_code == 409
 
 

@@ -52,7 +52,7 @@ BAD_CONFIGS = {
     "streams: {news: 'rtmp://user:hunter2@localhost:port/live'}": "host or port is not valid",
     f"streams: {{a: {{url: {URL}, reference: b}}}}": "streams.a.reference: there is no stream named b",
     f"streams: {{a: {{url: {URL}, reference: a}}}}": "its own reference",
-    f"streams: {{a: {URL}, b: {{url: {URL}, reference: a}}, c: {{url: {URL}, reference: b}}}}": "name its source, a",
+    f"streams: {{b: {{url: {URL}, reference: c}}, c: {{url: {URL}, reference: b}}}}": "in a circle: b -> c -> b",
     f"max_streams: 1\nstreams: {{a: {URL}, b: {URL}}}": "the limit of 1 streams",
     f"security: {{allowed_hosts: [example.com]}}\nstreams: {{a: {URL}}}": "localhost is not in allowed_hosts",
     "defaults: {variant: best}": "defaults.variant: ",
