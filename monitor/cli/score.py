@@ -68,6 +68,12 @@ def score(
     fail_on: Annotated[
         list[str] | None, typer.Option(metavar="KIND,...|any", help="Exit with 3 if a source has one of these faults.")
     ] = None,
+    max_true_peak: Annotated[
+        float | None, typer.Option(metavar="DB", help="Exit with 3 if a source's sound peaks higher, in dBTP.")
+    ] = None,
+    ignore_size: Annotated[
+        bool, typer.Option("--ignore-size", help="Take no points for a small picture, so one limit fits every rung.")
+    ] = False,
     slate: Annotated[
         list[str] | None,
         typer.Option(metavar="IMAGE", help="A picture like this image is a slate. Repeat it for more."),
@@ -84,17 +90,19 @@ def score(
     from monitor.pipeline.files.score import Scorer
     from monitor.pipeline.warmup import load_kernels, start_compiling
 
-    gate, failures = Gate.from_flags(min_score, fail_on or []), Failures()
+    gate, failures = Gate.from_flags(min_score, fail_on or [], max_true_peak), Failures()
     if damage_map:
         check_damage_map(damage_map, one_source=len(sources) == 1 and variant != "all")
     faults = {"slate": {"images": slate or []}}
     scorer = Scorer.named(model, profile, duration, variant=variant, programme=programme, faults=faults)
+    if ignore_size:
+        scorer = scorer.ignoring_size()
     if not ray and jobs != 1 and not load_kernels(scorer.model, detectors=False):
         start_compiling(scorer.model)
     groups = (_tasks(source, scorer, failures) for source in sources)
     misses, singles = [], []
     for results in _on_cluster(list(groups), ray, jobs) if ray else (_here(tasks, jobs) for tasks in groups):
-        rows = as_ladder(_rows(results, failures))
+        rows = as_ladder(_rows(results, failures), ranked=not ignore_size)
         misses += [f"chipqa: {row.name}: {miss}" for row in rows for miss in gate.misses(row.report)]
         if as_json:
             for row in rows:

@@ -32,8 +32,11 @@ class ScoredSource:
         return f"{self.source}: {self.variant.label}" if self.variant else self.source
 
 
-def as_ladder(rows: Sequence[ScoredSource]) -> list[ScoredSource]:
-    """Adds to each rung the faults found by comparing it with the others, and the loudness of their shared audio."""
+def as_ladder(rows: Sequence[ScoredSource], ranked: bool = True) -> list[ScoredSource]:
+    """Adds to each rung the faults found by comparing it with the others, and the loudness of their shared audio.
+
+    Scores that leave out the picture's size are not `ranked`: a lower rung may rightly have the higher one.
+    """
     from monitor.pipeline.ladder import misdeclared, outscored
 
     scores = {row.variant: row.report.score for row in rows if row.variant and row.report.score is not None}
@@ -42,7 +45,7 @@ def as_ladder(rows: Sequence[ScoredSource]) -> list[ScoredSource]:
     def completed(row: ScoredSource, variant: Variant) -> ScoredSource:
         faults = [
             *misdeclared(variant, row.report.video, None),
-            outscored(variant, scores) if variant in scores else None,
+            outscored(variant, scores) if ranked and variant in scores else None,
         ]
         report = replace(row.report, loudness=row.report.loudness or heard.get(variant.audio or ""))
         return replace(row, report=report, ladder_faults=tuple(filter(None, faults)))

@@ -4,7 +4,7 @@ import av
 import numpy as np
 
 from monitor.ingest.colour.planes import coded_luma
-from tests.support.needs import footage
+from tests.support.needs import footage, shared
 from tests.support.tools import ffmpeg
 
 
@@ -32,3 +32,10 @@ def frame_finder(clip):
     with av.open(str(clip)) as container:
         known = np.array([pixels(frame) for frame in container.decode(video=0)])
     return lambda frame: int(np.abs(known - pixels(frame)).sum(axis=(1, 2)).argmin())
+
+
+def with_sound(video, target):
+    """The video under the real sound of a broadcast capture."""
+    capture = shared("data/broadcast/captions_608_708.ts")
+    ffmpeg("-i", video, "-ss", 3, "-i", capture, "-map", "0:v", "-map", "1:a", "-c:v", "copy", "-shortest", target)
+    return target

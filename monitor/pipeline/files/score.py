@@ -23,7 +23,7 @@ from monitor.pipeline.files.batch import TaskFile, unpacked, usable_cores
 from monitor.pipeline.records import Score, Second, StreamSettings
 from monitor.pipeline.validation import validate
 from monitor.scoring.catalogue import load_model
-from monitor.scoring.model import Model
+from monitor.scoring.model import Ceiling, Model
 from monitor.scoring.why import Loss, mean_losses
 
 LIVE_SECONDS = 30
@@ -126,6 +126,10 @@ class Scorer:
         extractor_of(loaded)  # refuses an unfit model once, not for each source
         faults = with_files(settings_for("any", profile, **options).faults)
         return Scorer(loaded, profile, duration, options | {"faults": faults})
+
+    def ignoring_size(self) -> "Scorer":
+        """A scorer that lets a flawless picture of any size have full marks."""
+        return replace(self, model=self.model.model_copy(update={"ceiling": Ceiling()}))
 
     def settings_for(self, source: str) -> StreamSettings:
         return settings_for(source, self.profile, **self.options)

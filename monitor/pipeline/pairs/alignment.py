@@ -39,15 +39,22 @@ class Thumbnails:
         """The median seconds between pictures."""
         return float(np.median(np.diff(self.times[:200]))) if len(self) > 1 else 1 / 25
 
+    @property
+    def end(self) -> float:
+        """The media time at which the last picture ends."""
+        return float(self.times[-1]) + self.period
+
 
 def shown_aspect(frame: av.VideoFrame) -> float:
     return aspect_of(upright(np.broadcast_to(0, (frame.height, frame.width)), frame))
 
 
-def thumbnail(frame: av.VideoFrame, aspect: float | None = None) -> np.ndarray:
-    """A tiny copy of a frame's luma, with normalised levels. Black bars outside the aspect ratio are cut off."""
+def thumbnail(frame: av.VideoFrame, aspects: Sequence[float] = ()) -> np.ndarray:
+    """A tiny copy of a frame's luma, with normalised levels. Black bars outside each aspect ratio are cut off."""
     luma = upright(coded_luma(frame), frame)
-    small = shrink_to(without_padding(luma, aspect) if aspect else luma, (SIDE, SIDE)).ravel()
+    for aspect in aspects:
+        luma = without_padding(luma, aspect)
+    small = shrink_to(luma, (SIDE, SIDE)).ravel()
     return np.rint((small - small.mean()) * (UNIT / np.sqrt(small.var() + _FLAT_VARIANCE))).astype(np.int16)
 
 
@@ -74,8 +81,14 @@ class Match:
     """Seconds to add to an output picture's time to get the time of the same picture in the reference."""
     still: bool
     """Nothing moves, so the offset could not be measured, and is taken from the expected one."""
-    repeats: bool
-    """The content repeats, so several offsets fit. `offset` is the one nearest to the expected offset."""
+    other_offsets: tuple[float, ...] = ()
+    """Offsets that fit as well, because the content repeats. `offset` is the one nearest to the expected offset."""
+    doubt: float = 0.0
+    """Seconds between `offset` and the furthest one beside it that fits about as well."""
+
+    @property
+    def repeats(self) -> bool:
+        return bool(self.other_offsets)
 
 
 def locate(probe: Thumbnails, reference: Thumbnails, expected: float, least_overlap: int) -> Match | None:
@@ -106,19 +119,22 @@ def locate(probe: Thumbnails, reference: Thumbnails, expected: float, least_over
     agreement = _correlation(*(video - video.mean(axis=0) for video in pictures))
     if likeness >= _MIN_LIKENESS and motion > _NO_MOTION and agreement >= _MIN_AGREEMENT:
         gaps = theirs.times - ours.times
-        return Match(float(gaps.min() + gaps.max()) / 2, still=False, repeats=len(valleys) > 1)
+        offset = float(gaps.min() + gaps.max()) / 2
+        others = tuple(float(np.median(offsets[other])) for other in valleys if other is not valley)
+        return Match(offset, still=False, other_offsets=others, doubt=float(np.abs(offsets[valley] - offset).max()))
     if likeness >= _LIKENESS_OF_STILLS and motion < _FAINT_MOTION:
         plausible = offsets[costs <= _FAR_WORSE * costs.min()]
-        return Match(float(np.clip(expected, plausible[0], plausible[-1])), still=True, repeats=False)
+        return Match(float(np.clip(expected, plausible[0], plausible[-1])), still=True)
     return None
 
 
 def _moving_together(
     probe: Thumbnails, reference: Thumbnails, pairings: np.ndarray, costs: np.ndarray, usual: np.ndarray
 ) -> np.ndarray:
-    """Of several ways to pair output pictures with reference pictures, the one in which their motion agrees best.
+    """Returns the row of `pairings` under which the output's motion agrees best with the reference's.
 
-    A starved encoder leaves blocks stale, so its pictures are most like earlier ones. Its changes lag far less.
+    Each row gives a reference picture's number for each picture of `probe`, and `usual` is the expected row.
+    Likeness alone would mislead: a starved encoder leaves blocks stale, so its pictures are most like earlier ones.
     """
     first = pairings[pairings != UNPAIRED].min()
     ours, theirs = _edges(_values(probe)), _edges(_values(reference[first : pairings.max() + 1]))

@@ -1,26 +1,31 @@
 """Compares two files. It reads each twice: first to line them up, and then to measure."""
 
 import itertools
+import math
 import tempfile
-from array import array
-from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import IO
+from typing import NamedTuple
 
 import numpy as np
 
 from monitor.errors import MonitorError
 from monitor.features.reference.gsti import MIN_FRAMES
-from monitor.ingest.network.urls import is_url, redact
-from monitor.ingest.reader import Reader
-from monitor.media.events import Picture
-from monitor.pipeline.files.score import OnProgress, settings_for
-from monitor.pipeline.pairs.alignment import SIDE, Thumbnails, shown_aspect, thumbnail
+from monitor.pipeline.files.score import OnProgress
+from monitor.pipeline.pairs.colour import ColourError, ColourMeter, mean_colour_error
 from monitor.pipeline.pairs.frame_count import count_frames, share_kept
-from monitor.pipeline.pairs.geometry import MIN_SIDE, TOO_SMALL
+from monitor.pipeline.pairs.limits import frame_slack
 from monitor.pipeline.pairs.meter import NAMES, UNPAIRED, PairMeter, PairModels, PairSample, PairStep, steps
-from monitor.pipeline.pairs.plan import plan_for
+from monitor.pipeline.pairs.mismatches import (
+    Mismatch,
+    colour_mismatches,
+    duration_mismatches,
+    lip_sync_mismatches,
+    track_mismatches,
+)
+from monitor.pipeline.pairs.outline import both_outlines, pictures_of
+from monitor.pipeline.pairs.plan import Plan, plan_for
+from monitor.pipeline.pairs.sound.whole_file import SoundComparison, compare_sound
 
 _FIRST_PASS = 0.15
 """The share of the progress bar that lining the files up takes."""
@@ -33,6 +38,8 @@ class PairPoint:
     onestep: float | None = None
     onestep_r: float | None = None
     gsti: float | None = None
+    colour_error: float | None = None
+    sound_offset: float | None = None
 
 
 @dataclass(frozen=True)
@@ -52,6 +59,22 @@ class PairReport:
     timeline: tuple[PairPoint, ...]
     frames_kept: float | None = None
     """The share of the reference's frames that the distorted video shows, in the part that the two share."""
+    sound_offset: float | None = None
+    """Seconds by which the sound is later against its picture than in the reference: the median. Negative if early."""
+    sound_reason: str | None = None
+    """Why there is no `sound_offset`."""
+    colour_error: float | None = None
+    """How far the colours and levels are from the reference's, in CIELAB ΔE."""
+    colour_reason: str | None = None
+    """Why there is no `colour_error`."""
+    mismatches: tuple[Mismatch, ...] = ()
+    """How the distorted video fails to be a copy, apart from the quality of its pictures."""
+
+
+class _MeasuredSecond(NamedTuple):
+    frames: int
+    sample: PairSample
+    colour: ColourError
 
 
 def compare_files(
@@ -64,85 +87,79 @@ def compare_files(
 ) -> PairReport:
     models, progress = PairModels(onestep, onestep_r), on_progress or (lambda done, total: None)
     with tempfile.TemporaryFile() as theirs, tempfile.TemporaryFile() as ours:
-        source, output = _both_thumbnails(reference, distorted, theirs, ours, lambda done: progress(done, 1))
-        plan = plan_for(output, source)
-    paired = np.flatnonzero(plan.shown != UNPAIRED)
-    seconds: dict[int, tuple[int, PairSample]] = {}
-    with closing(_pictures(reference)) as references, closing(_pictures(distorted)) as outputs:
+        source, output = both_outlines(reference, distorted, theirs, ours, lambda done: progress(_FIRST_PASS * done, 1))
+        plan = plan_for(output.thumbnails, source.thumbnails)
+    seconds = _measure(reference, distorted, plan, progress)
+    sound = compare_sound(output.sound, source.sound, plan.windows)
+    colour = mean_colour_error([each.colour for each in seconds.values()])
+    colours = {second: each.colour.value for second, each in seconds.items() if each.colour.value is not None}
+    lengths = list(duration_mismatches(output.thumbnails, source.thumbnails, plan))
+    frames_kept = share_kept([count_frames(output.thumbnails, source.thumbnails, plan.shown)])
+    report = _report(seconds, models, plan, sound)
+    return replace(
+        report,
+        notes=(*(f"{each.summary}, so the figures cover only a part" for each in lengths), *report.notes),
+        frames_kept=frames_kept,
+        sound_offset=sound.offset,
+        sound_reason=sound.reason,
+        colour_error=colour.value,
+        colour_reason=colour.reason,
+        mismatches=(
+            *lengths,
+            *track_mismatches(sound),
+            *colour_mismatches(colour.value, colours),
+            *lip_sync_mismatches(sound, frame_slack(1 / output.thumbnails.period, frames_kept)),
+        ),
+    )
+
+
+def _measure(reference: str, distorted: str, plan: Plan, progress: OnProgress) -> dict[int, _MeasuredSecond]:
+    """The second pass. Returns each second of the distorted video that has pictures to compare, by its number."""
+    last_paired = np.flatnonzero(plan.shown != UNPAIRED)[-1]
+    seconds: dict[int, _MeasuredSecond] = {}
+    with closing(pictures_of(reference)) as references, closing(pictures_of(distorted)) as outputs:
         numbered = enumerate(picture.frame for picture in references)
-        wanted = zip(plan.shown[: paired[-1] + 1].tolist(), outputs, strict=False)
+        wanted = zip(plan.shown[: last_paired + 1].tolist(), outputs, strict=False)
         walk = steps(numbered, ((picture.time, picture.frame, shown) for shown, picture in wanted))
-        meter = PairMeter()
+        meter, colours = PairMeter(), ColourMeter()
         for second, run in itertools.groupby(walk, key=_second_of):
-            seconds[second] = sum(1 for _ in map(meter.add, run)), meter.take()
-            progress(_FIRST_PASS + (1 - _FIRST_PASS) * second / (output.times[paired[-1]] + 1), 1)
+            frames = 0
+            for step in run:
+                meter.add(step)
+                colours.add(step)
+                frames += 1
+            seconds[second] = _MeasuredSecond(frames, meter.take(), colours.take())
+            progress(_FIRST_PASS + (1 - _FIRST_PASS) * second / (plan.windows[-1].end + 1), 1)
     if not seconds:
         raise MonitorError("the files changed while they were being read")
-    report = _report(seconds, models, plan.offset, plan.notes, end=float(output.times[-1]) + output.period)
-    return replace(report, frames_kept=share_kept([count_frames(output, source, plan.shown)]))
+    return seconds
 
 
 def _second_of(step: PairStep) -> int:
     return int(step.time + 1e-3)
 
 
-def _pictures(source: str, progress: Callable[[float], None] | None = None) -> Generator[Picture, None, None]:
-    """Yields a file's pictures. An error names the file, because a comparison reads two."""
-    try:
-        reader = Reader(settings_for(source))
-        with closing(iter(reader)) as events:
-            for picture in (event for event in events if isinstance(event, Picture)):
-                if not reader.connection.finite:
-                    raise MonitorError("it is live: to compare streams, give one a `reference` in chipqa serve")
-                if progress and reader.connection.duration:
-                    progress(_FIRST_PASS * min(picture.time / reader.connection.duration, 1))
-                yield picture
-    except MonitorError as error:
-        raise type(error)(f"{redact(source) if is_url(source) else source}: {error}") from None
-
-
-def _both_thumbnails(
-    reference: str, distorted: str, theirs: IO[bytes], ours: IO[bytes], progress: Callable[[float], None]
-) -> tuple[Thumbnails, Thumbnails]:
-    with closing(_pictures(reference, progress)) as references, closing(_pictures(distorted)) as outputs:
-        first, first_output = next(references), next(outputs)  # a bad file shows before the long work
-        if min(first.frame.width, first.frame.height) < MIN_SIDE:
-            raise MonitorError(TOO_SMALL)
-        return (
-            _thumbnails(itertools.chain([first], references), None, theirs),
-            _thumbnails(itertools.chain([first_output], outputs), shown_aspect(first.frame), ours),
-        )
-
-
-def _thumbnails(pictures: Iterator[Picture], aspect: float | None, store: IO[bytes]) -> Thumbnails:
-    """Writes the pictures' thumbnails to `store` and maps it, so that memory does not grow with a file's length."""
-    times = array("d")
-    try:
-        for picture in pictures:
-            times.append(picture.time)
-            store.write(thumbnail(picture.frame, aspect).tobytes())
-        store.flush()
-    except OSError as error:
-        raise MonitorError(f"cannot write thumbnails to {tempfile.gettempdir()}: {error.strerror}") from None
-    return Thumbnails(np.array(times), np.memmap(store, np.int16, "r", shape=(len(times), SIDE * SIDE)))
-
-
-def _report(
-    seconds: dict[int, tuple[int, PairSample]], models: PairModels, offset: float, notes: Sequence[str], end: float
-) -> PairReport:
-    rows = {second: _figures(sample, models) for second, (_, sample) in seconds.items()}
-    frames = np.array([count for count, _ in seconds.values()])
+def _report(seconds: dict[int, _MeasuredSecond], models: PairModels, plan: Plan, sound: SoundComparison) -> PairReport:
+    rows = {second: _figures(each.sample, models) for second, each in seconds.items()}
+    frames = np.array([each.frames for each in seconds.values()])
     table = np.ma.masked_invalid(np.array(list(rows.values()), float))
     onestep, onestep_r, gsti, gti, gsi, fsim = np.ma.average(table, axis=0, weights=frames).tolist()
-    notes = list(notes)
+    notes = list(plan.notes)
     if onestep is None:
         notes.append("1stepVQA needs two consecutive pictures that are not black or flat")
     if gsti is None:
         notes.append(f"GSTI needs {MIN_FRAMES} consecutive pictures")
-    timeline = tuple(
-        PairPoint(min(second + 1.0, end), *rows.get(second, ())[:3]) for second in range(min(rows), max(rows) + 1)
-    )
-    return PairReport(offset, onestep, onestep_r, gsti, gti, gsi, fsim, int(frames.sum()), tuple(notes), timeline)
+    offsets = {second: span.offset for span in sound.spans for second in range(round(span.start), math.ceil(span.end))}
+
+    def point(second: int) -> PairPoint:
+        t = min(second + 1.0, plan.windows[-1].end)
+        if second not in seconds:
+            return PairPoint(t)
+        scores = PairPoint(t, *rows[second][:3])
+        return replace(scores, colour_error=seconds[second].colour.value, sound_offset=offsets.get(second))
+
+    timeline = tuple(map(point, range(min(rows), max(rows) + 1)))
+    return PairReport(plan.offset, onestep, onestep_r, gsti, gti, gsi, fsim, int(frames.sum()), tuple(notes), timeline)
 
 
 def _figures(sample: PairSample, models: PairModels) -> tuple[float | None, ...]:

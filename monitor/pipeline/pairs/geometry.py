@@ -23,15 +23,22 @@ def aspect_of(luma: np.ndarray) -> float:
 
 def without_padding(luma: np.ndarray, aspect: float) -> np.ndarray:
     """Crops a luma plane to an aspect ratio if that cuts off only black bars. Otherwise returns it whole."""
+    return luma[picture_area(luma, aspect)]
+
+
+def picture_area(luma: np.ndarray, aspect: float) -> tuple[slice, slice]:
+    """The rows and the columns that without_padding() keeps."""
+    rows, columns = slice(0, luma.shape[0]), slice(0, luma.shape[1])
     excess = aspect / aspect_of(luma)
     if abs(excess - 1) < _SAME_SHAPE:
-        return luma
+        return rows, columns
     lines = luma if excess > 1 else luma.T
     bar = round(len(lines) * (1 - min(excess, 1 / excess)) / 2)
     clear = bar - 2  # lines of the bar that are clear of its edge, where an encoder rings
     if clear < 1 or max(part[:, ::16].mean(axis=1).max() for part in (lines[:clear], lines[-clear:])) > BAR_LEVEL:
-        return luma
-    return luma[bar:-bar] if excess > 1 else luma[:, bar:-bar]
+        return rows, columns
+    inside = slice(bar, len(lines) - bar)
+    return (inside, columns) if excess > 1 else (rows, inside)
 
 
 class Scaler:

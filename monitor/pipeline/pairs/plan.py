@@ -4,6 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,17 @@ _BLOCK_SECONDS = 60.0
 """Seconds of the reference that are searched at once."""
 
 
+class Window(NamedTuple):
+    """How the output lines up between two of its media times."""
+
+    start: float
+    end: float
+    offset: float | None
+    """The offset at which it is compared, which may be its neighbours'. None if it is left out."""
+    match: Match | None
+    """What its own pictures say."""
+
+
 @dataclass(frozen=True)
 class Plan:
     """How two files line up."""
@@ -29,6 +41,7 @@ class Plan:
     offset: float
     """The reference's time at the output's first picture."""
     notes: tuple[str, ...]
+    windows: tuple[Window, ...]
 
 
 def plan_for(output: Thumbnails, reference: Thumbnails) -> Plan:
@@ -56,7 +69,9 @@ def plan_for(output: Thumbnails, reference: Thumbnails) -> Plan:
     first = int(np.argmax(shown != UNPAIRED))
     due = output.times[first] + next(offset for offset in offsets if offset is not None)
     offset = reference.times[np.abs(reference.times - due).argmin()] - output.times[first]
-    return Plan(shown, float(offset), tuple(notes))
+    starts = [float(window.times[0]) for window in windows]
+    ends = [*starts[1:], output.end]
+    return Plan(shown, float(offset), tuple(notes), tuple(map(Window, starts, ends, offsets, matches)))
 
 
 def _matches(windows: Sequence[Thumbnails], reference: Thumbnails) -> list[Match | None]:

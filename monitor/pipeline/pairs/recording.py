@@ -18,6 +18,7 @@ from monitor.ingest.gops import Gop, GopBuffer
 from monitor.media.events import Picture
 from monitor.media.tracks import VideoTrack
 from monitor.pipeline.pairs.alignment import SIDE, Thumbnails, shown_aspect, thumbnail
+from monitor.pipeline.pairs.sound.spectrogram import Spectrogram
 
 KEPT_SECONDS = 60.0
 """Seconds of video kept: enough for a delay of 30 s, an HLS segment, the pictures being lined up, and a GOP."""
@@ -79,12 +80,15 @@ class Excerpt:
 
 
 class Recording:
-    """One connection's recent packets and thumbnails. Its decoder thread adds them, and another takes excerpts."""
+    """One connection's recent packets, thumbnails and sound. Its decoder thread adds them, and another reads them."""
 
     def __init__(self, clock: Clock) -> None:
         self.aspect: float | None = None
         """The picture's width over its height, once there is a picture."""
         self.history: GopBuffer[Gop[RecordedPacket]] = GopBuffer(KEPT_BYTES)
+        self.sound = Spectrogram(KEPT_SECONDS)
+        self.score: float | None = None
+        """The stream's latest score, without what its size costs."""
         self._clock = clock
         self._lock = threading.Lock()
         self._seen: deque[_Seen] = deque(maxlen=_MAX_PICTURES)
@@ -105,9 +109,11 @@ class Recording:
             self.history.add(packet, len(packet.data), item.time + item.step)
             self.history.drop_oldest_while(lambda oldest: oldest.end < item.time - KEPT_SECONDS)
 
-    def add_picture(self, picture: Picture, reference_aspect: float | None) -> None:
+    def add_picture(self, picture: Picture, reference_aspects: Sequence[float]) -> None:
+        """`reference_aspects` are those of the stream's reference, of that one's reference, and so on."""
+        self.sound.add_picture(picture)
         self.aspect = shown_aspect(picture.frame)
-        small, pts = thumbnail(picture.frame, reference_aspect), picture.frame.pts
+        small, pts = thumbnail(picture.frame, reference_aspects), picture.frame.pts
         arrival = picture.stamp.arrival if picture.stamp else None
         if arrival is None:  # a recording, which counts as arriving while it is played
             arrival = self._clock.monotonic()

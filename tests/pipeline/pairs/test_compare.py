@@ -101,7 +101,10 @@ def test_a_reference_may_be_a_part_of_the_output(source, tmp_path):
     part = transcode(source, tmp_path / "part.mp4", f"trim=start_frame=70:end_frame=100,{RESTART}", crf=14)
     report = compare_files(str(part), str(source))
     assert (report.offset_seconds, report.frames) == (pytest.approx(-70 / 30), 30)
-    assert report.notes == ("3.1 s of the distorted video were not found in the reference, and are left out",)
+    assert report.notes == (
+        "the distorted video lasts 4.1 s, and the reference 1.0 s, so the figures cover only a part",
+        "3.1 s of the distorted video were not found in the reference, and are left out",
+    )
 
 
 def test_an_excerpt_is_found_far_into_a_long_reference(long, compared):
@@ -110,7 +113,7 @@ def test_an_excerpt_is_found_far_into_a_long_reference(long, compared):
 
 def test_it_follows_the_offset_across_a_cut(long, compared):
     report = compared(long, "trim=end=14,select='not(between(n,60,89))',setpts=N/10/TB", crf=20, options=("-r", 10))
-    assert (report.offset_seconds, report.notes) == (0, ("the offset changes on the way, and ends at 3.000 s",))
+    assert (report.offset_seconds, report.notes[1:]) == (0, ("the offset changes on the way, and ends at 3.000 s",))
     assert report.frames >= 90
     assert report.fsim > 0.97
 
@@ -147,7 +150,7 @@ def test_a_phones_rotation_tag_is_followed(source, compared, plain, tmp_path):
 def test_a_loop_and_a_still_get_their_notes(source, compared, tmp_path):
     loop = transcode(source, tmp_path / "loop.mp4", "trim=end=1,loop=3:30,setpts=N/30/TB", crf=10, options=RATE)
     report = compared(loop, "trim=end=2")
-    assert (report.offset_seconds, report.notes) == (0, (plan.REPEATS,))
+    assert (report.offset_seconds, report.notes[1:]) == (0, (plan.REPEATS,))
     still = transcode(source, tmp_path / "still.mp4", "trim=end_frame=1,loop=29:1,setpts=N/30/TB", options=RATE)
     report = compared(still)
     assert (report.offset_seconds, report.notes) == (0, (plan.STILL,))
@@ -155,7 +158,7 @@ def test_a_loop_and_a_still_get_their_notes(source, compared, tmp_path):
 
 def test_a_few_frames_give_what_they_can(source, compared):
     report = compared(source, "trim=end_frame=6")
-    assert (report.gsti, report.notes) == (None, ("GSTI needs 12 consecutive pictures",))
+    assert (report.gsti, report.notes[1:]) == (None, ("GSTI needs 12 consecutive pictures",))
     assert report.fsim > 0.9
 
 

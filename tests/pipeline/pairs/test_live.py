@@ -1,15 +1,15 @@
 import threading
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 from monitor.ingest.colour.planes import coded_luma
-from monitor.ingest.decode.packets import VideoPacket
 from monitor.media.events import Picture
 from monitor.pipeline.live.worker import Worker
-from monitor.pipeline.pairs import live
+from monitor.pipeline.pairs import live, live_pair
 from monitor.pipeline.pairs.files import compare_files
 from monitor.pipeline.records import Comparison, Job, Relief, StreamSettings
 from monitor.scoring.catalogue import read_model
@@ -48,7 +48,7 @@ class Playback:
 
     def connect(self, name, path):
         reader = reader_of(path)
-        reader.on_item = lambda item: isinstance(item, VideoPacket) and self.tap.packet(name, item)
+        reader.on_item, reader.on_audio = partial(self.tap.packet, name), partial(self.tap.sound, name)
         self.tap.connected(name)
         self.pictures[name] = (event for event in reader if isinstance(event, Picture))
 
@@ -126,15 +126,15 @@ def test_a_reconnect_takes_the_numbers_away_until_it_is_aligned_again(monkeypatc
     playback.tap.disconnected("source")
     assert playback.tap.comparison("output") == Comparison("its reference source is not live")
     playback.connect("source", transcode(source, tmp_path / "again.ts", f"trim=start=8:end=16,{RESTART}", crf=18))
-    assert playback.until(source=1, output=5) == Comparison(live.GATHERING)
-    assert playback.until(source=3, output=7) == Comparison(live.NO_MATCH_YET)
+    assert playback.until(source=1, output=5) == Comparison(live_pair.GATHERING)
+    assert playback.until(source=3, output=7) == Comparison(live_pair.NO_MATCH_YET)
     assert playback.until(source=7, output=11).reason is None
     assert playback.offset_frames == 10 - 240
 
 
 @pytest.mark.parametrize(
     ("then", "reason"),
-    [("drawbox=t=fill:enable='gt(t,4)'", live.BLANK), ("vflip=enable='gt(t,4)'", live.NO_MATCH)],
+    [("drawbox=t=fill:enable='gt(t,4)'", live_pair.BLANK), ("vflip=enable='gt(t,4)'", live_pair.NO_MATCH)],
     ids=["black", "other-pictures"],
 )
 def test_an_output_that_stops_showing_its_source_gets_no_number(monkeypatch, source, tmp_path, then, reason):
@@ -157,7 +157,7 @@ def test_what_is_kept_is_bounded_by_time_and_by_bytes(monkeypatch, source, outpu
     assert len(reference.excerpt().packets) == pytest.approx(1800, abs=5)
     assert len(reference.excerpt().thumbnails) == pytest.approx(1800, abs=5)
     bound = reference.history.max_bytes = reference.history.size // 10
-    assert playback.until(source=72, output=42) == Comparison(live.NO_SAMPLE)
+    assert playback.until(source=72, output=42) == Comparison(live_pair.NO_SAMPLE)
     assert 0 < sum(len(packet.data) for packet in reference.excerpt().packets) <= bound
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from monitor.service.alerts.rules import down, ladder, loudness, unwatched
 from monitor.service.alerts.rules.faults import fault, freeze, stutter
-from monitor.service.alerts.rules.pairs import pair_quality, unaligned
+from monitor.service.alerts.rules.pairs import lip_sync, pair_quality, unaligned
 from monitor.service.alerts.rules.quality import drop, low
 from monitor.service.alerts.rules.rule import Rule
 from monitor.service.alerts.rules.timing import latency, slow_delivery
@@ -20,5 +20,6 @@ RULES: tuple[type[Rule[Any]], ...] = (
     slow_delivery.SlowDeliveryRule,
     pair_quality.PairQualityRule,
     unaligned.PairUnalignedRule,
+    lip_sync.LipSyncRule,
     unwatched.UnwatchedRule,
 )

@@ -1,0 +1,1 @@
+"""Compares the sound of an output with that of its reference."""
