@@ -1,6 +1,7 @@
 """Refusals, outages, limits of size, and who is told of a message that was dropped."""
 
-import logging
+import socketserver
+import threading
 
 import pytest
 from apprise.manager_plugins import NotificationManager
@@ -8,7 +9,7 @@ from apprise.manager_plugins import NotificationManager
 from monitor.service.alerts.delivery import receiver_queue
 from monitor.service.alerts.delivery.bodies import news_of_alert
 from monitor.service.alerts.delivery.lengths import lasted_seconds
-from monitor.service.alerts.delivery.message import OutageError, Parcel, RejectedError
+from monitor.service.alerts.delivery.message import DeliveryError, OutageError, Parcel, RejectedError
 from monitor.service.alerts.delivery.services import plugin
 from monitor.service.alerts.delivery.services.chat import Chat
 from monitor.service.alerts.delivery.words import fitting
@@ -67,11 +68,30 @@ def test_an_outage_or_a_rate_limit_loses_nothing_and_keeps_the_order(tmp_path, m
     assert told_of(mailbox, "alpha", "beta", "gamma") == ["alpha", "beta", "gamma"]
 
 
-@pytest.mark.parametrize(
-    ("said", "kind"), [("(552, b'too large')", RejectedError), ("(451, b'try later')", OutageError)]
-)
-def test_a_mail_servers_answer_tells_a_refusal_from_an_outage(said, kind):
-    assert plugin._error_kind([logging.makeLogRecord({"name": "apprise", "msg": f"Socket Exception: {said}"})]) is kind
+class MailServer(socketserver.StreamRequestHandler):
+    """Answers each mail's data with the server's `code`."""
+
+    def handle(self):
+        self.wfile.write(b"220 hello\r\n")
+        for line in self.rfile:
+            if line.lower().startswith(b"data"):
+                self.wfile.write(b"354 go on\r\n")
+                while self.rfile.readline() not in (b".\r\n", b""):
+                    pass
+                self.wfile.write(b"%d not taken\r\n" % self.server.code)
+            else:
+                self.wfile.write(b"250 fine\r\n")
+
+
+@pytest.mark.parametrize(("code", "kind"), [(552, RejectedError), (550, DeliveryError), (451, OutageError)])
+def test_a_mail_servers_answer_tells_a_refusal_from_an_outage(code, kind):
+    with socketserver.TCPServer(("127.0.0.1", 0), MailServer) as server:
+        server.code = code
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        url = f"mailto://127.0.0.1:{server.server_address[1]}?smtp=127.0.0.1&from=tv@example.com&to=ops@example.com"
+        with pytest.raises(DeliveryError, match="not taken") as failure:
+            Chat(plugin.Plugin(url)).send(group(1, None))
+    assert failure.type is kind
 
 
 def test_a_drop_is_a_problem_and_the_next_message_tells_of_it_even_after_a_restart(tmp_path, receiver):

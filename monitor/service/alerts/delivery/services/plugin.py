@@ -2,6 +2,7 @@
 
 import logging
 import re
+import smtplib
 import sys
 from collections.abc import Sequence
 from contextvars import ContextVar
@@ -24,8 +25,8 @@ TEXT = apprise.NotifyFormat.TEXT
 JOINING_BYTES = 16
 """Room for the markup with which a plug-in joins the title to the body."""
 HTTP_LOGGER = "urllib3.connectionpool"
-MAIL_REFUSAL = re.compile(r"\(55[24], ")
-"""How smtplib words a server's refusal of a mail for its size or its content."""
+MAIL_REFUSALS = (552, 554)
+"""The SMTP codes with which a server refuses a mail for its size or its content."""
 
 _heard: ContextVar[list[logging.LogRecord]] = ContextVar("heard")
 
@@ -100,10 +101,23 @@ def _error_kind(heard: Sequence[logging.LogRecord]) -> type[DeliveryError]:
             if answer := re.search(r'" ([345]\d\d) \w+$', line):
                 kinds.add(error_for_status(int(answer[1])))
         elif line.startswith("Socket Exception"):
-            kinds.add(RejectedError if MAIL_REFUSAL.search(line) else OutageError)
+            kinds.add(_kind_of_exception(_exception(record)))
     if OutageError in kinds:
         return OutageError
     return RejectedError if kinds == {RejectedError} else DeliveryError
+
+
+def _kind_of_exception(error: BaseException | None) -> type[DeliveryError]:
+    """A mail server's 550 after the data may be about that mail, or about a quota that has run out."""
+    if isinstance(error, smtplib.SMTPSenderRefused) and error.smtp_code == 552:
+        return RejectedError
+    if isinstance(error, smtplib.SMTPDataError) and error.smtp_code >= 500:
+        return RejectedError if error.smtp_code in MAIL_REFUSALS else DeliveryError
+    return OutageError
+
+
+def _exception(record: logging.LogRecord) -> BaseException | None:
+    return record.exc_info[1] if record.exc_info else None
 
 
 def _reason(heard: Sequence[logging.LogRecord]) -> str:
@@ -117,7 +131,7 @@ def _reason(heard: Sequence[logging.LogRecord]) -> str:
         elif heading == "Response Details":
             said.append(re.sub(r"^b(['\"])(.*)\1$", r"\2", detail.strip()).replace(r"\n", " ").replace(r"\r", ""))
         elif heading == "Socket Exception":
-            said.append(_socket_trouble(record.exc_info[1] if record.exc_info else None, detail))
+            said.append(_socket_trouble(_exception(record), detail))
     return " ".join(dict.fromkeys(said))
 
 
