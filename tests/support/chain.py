@@ -31,16 +31,10 @@ class Chain(Harness):
 
 
 class Chains:
-    """Starts services that share one set of routes, which take far longer to make than a service does."""
-
-    def __init__(self):
-        self._app = None
+    """Starts services that have settled."""
 
     @contextmanager
     def running(self, directory, config):
-        service = Chain(directory, config)
-        service._app = self._app
-        with service:
+        with Chain(directory, config) as service:
             service.run(10)
             yield service
-        self._app = service._app

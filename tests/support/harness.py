@@ -149,12 +149,15 @@ class InlineLookups:
 class Harness(ServiceClient):
     """It answers the same questions as a RunningService. `service` is the Service itself."""
 
+    _app = None
+    """The routes, which all tests share, because making them takes far longer than starting a service."""
+
     def __init__(self, directory, config=None, clock=None):
         self.clock = clock or FakeClock()
         self.feeds = {}
         self.data_dir = directory / "data"
         self.http = httpx.Client(base_url="http://localhost", transport=httpx.MockTransport(self._answer))
-        self._config, self._loop, self._app = config or {}, asyncio.Runner(), None
+        self._config, self._loop = config or {}, asyncio.Runner()
         self.service = None
 
     def __enter__(self):
@@ -199,8 +202,6 @@ class Harness(ServiceClient):
         database = Database(self.data_dir)
         self.service = Service(self._resolver(self._config), database, ScriptedRunner, InlineLookups(), self.clock)
         self.service.start()
-        if self._app:  # making the routes takes far longer than starting a service
-            self._app.state.service = self.service
 
     def _stop(self):
         self.service.close()
@@ -220,6 +221,7 @@ class Harness(ServiceClient):
             answer = await httpx.ASGITransport(self._app).handle_async_request(request)
             return httpx.Response(answer.status_code, headers=answer.headers, content=await answer.aread())
 
-        self._app = self._app or make_app(self.service)
+        Harness._app = Harness._app or make_app(self.service)
+        self._app.state.service = self.service
         self.service.database.settle()
         return self._loop.run(ask())
