@@ -160,6 +160,8 @@ class Outage(Answer):
     started_at: float
     """When the last picture came."""
     ended_at: float | None
+    down_seconds: float
+    """For how long the stream was seen to be down. Time in which the monitor was not watching is left out."""
     reason: str | None
 
 
@@ -250,6 +252,8 @@ class StreamReport(Answer):
     name: str
     title: str | None
     tags: list[str]
+    removed: bool = False
+    """The stream is no longer watched."""
     watched_seconds: float
     not_watched_seconds: float
     """Seconds of the span, up to now, in which the stream was not watched."""
@@ -265,10 +269,16 @@ class StreamReport(Answer):
     """How many alerts began in the span."""
 
 
+class ReportedOutage(Outage):
+    stream: str
+
+
 class AvailabilityReport(Answer):
     start: float = Field(serialization_alias="from")
     to: float
     streams: list[StreamReport]
+    outages: list[ReportedOutage]
+    """The latest 1,000 outages that reach into the span, newest first. Each is given whole."""
 
 
 class Node(Answer):

@@ -107,6 +107,7 @@ async def serve(
         await stop.wait()
         log.info("stopping")
         service.events.close()
+        await service.clips.collect_now()
 
     server = Server(service, while_serving)
     service.start()

@@ -26,6 +26,7 @@ from monitor.service.config.channels import ladder_of
 from monitor.service.config.settings import Config
 from monitor.service.events import Events
 from monitor.service.incidents.tracker import IncidentTracker
+from monitor.service.labels import StreamLabels
 from monitor.service.runners.cpu import CpuMeter
 from monitor.service.runners.lookups import Lookups
 from monitor.service.runners.runner import OnPlacement, OnReading, Runner
@@ -170,9 +171,15 @@ class Service:
             self._apply_catalogue()
             log.info("the config was reloaded")
 
+    def labels(self) -> dict[str, StreamLabels]:
+        """The labels of every stream and ladder, by name."""
+        watched = {**self.supervisor.streams, **self.ladders.by_name}
+        return {name: stream.definition.labels for name, stream in watched.items()}
+
     def problems(self) -> list[str]:
         """What is wrong with the monitor itself."""
-        found = [self.database.problem, self.reload_error, *self._chores.problems(), *self.catalogue.problems()]
+        found = [self.database.problem, self.database.notice, self.reload_error]
+        found += [*self._chores.problems(), *self.catalogue.problems()]
         if overloaded := [node for node, (_, relief) in self.supervisor.steering.nodes().items() if relief]:
             found.append(f"overloaded, so analysing less: {', '.join(sorted(overloaded)[:10])}")
         if unwatched := self.count_unwatched():
@@ -267,6 +274,7 @@ class Service:
         self.ladders.release(self.catalogue.ladders, self.catalogue.streams)
         self.supervisor.apply(self.catalogue.streams, self.config.security.policy)
         self.ladders.adopt(self.catalogue.ladders)
+        self.history.describe(self.labels())
         self.channels.configure(self.config.channels, self.streams, self.catalogue.members)
         self.incidents.configure()
         self.events.list_changed()

@@ -3,6 +3,7 @@
 import resource
 import signal
 import time
+from unittest.mock import ANY
 
 import psutil
 import pytest
@@ -48,7 +49,8 @@ def test_a_kill_loses_nothing_that_was_acknowledged(tmp_path):
     with serving(tmp_path, config, command=SIMULATED) as service:
         assert [stream["name"] for stream in service.get("streams")["streams"]] == ["last", "lost", "news"]
         assert service.scored("news")["profile"] == "light"
-        assert (service.get("silences")["silences"], service.alerts()) == ([silence], [alert | {"silenced": True}])
+        assert service.get("silences")["silences"] == [silence | {"covers": ["last", "lost", "news"]}]
+        assert service.alerts() == [alert | {"silenced": True, "unwatched_seconds": ANY}]
         kept = [point["score"] for point in scores(service, "news") if point["t"] < killed_at]
         assert kept[: len(shown) - 2] == pytest.approx(shown[:-2], abs=0.06)
 

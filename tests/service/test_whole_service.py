@@ -132,10 +132,12 @@ def check_the_past(story, name, row):
     assert any(not outage["ended_at"] for outage in history["outages"]) == (truth[now] == "down")
     assert all(earlier[1] <= later[0] for earlier, later in itertools.pairwise(outages))
     for second in truth:
-        if len(around := set(story.healths(name, second - SLACK, min(second + SLACK, now)))) == 1:
+        if (around := set(story.healths(name, second - SLACK, min(second + SLACK, now)))) in ({"up"}, {"down"}):
             assert any(start <= second <= end for start, end in outages) == (around == {"down"}), (name, second)
     for start, end in outages:
-        assert set(story.healths(name, start + SLACK, end - SLACK)) <= {"down"}
+        assert "up" not in story.healths(name, start + SLACK, end - SLACK)
+    for earlier, later in itertools.pairwise(outages):
+        assert "up" in story.healths(name, earlier[1], later[0] + 1), "time that was not watched split an outage"
 
     for alert in history["alerts"]:
         assert alert["kind"] in ("down", "unwatched", "ladder")
@@ -146,7 +148,8 @@ def check_the_past(story, name, row):
 
     watched = sum(health != "unknown" for health in truth.values())
     assert row["watched_seconds"] == pytest.approx(watched, rel=0.05, abs=10)
-    assert row["down_seconds"] == pytest.approx(sum(end - start for start, end in outages), abs=0.1)
+    assert row["down_seconds"] == pytest.approx(sum(each["down_seconds"] for each in history["outages"]), abs=0.1)
+    assert row["down_seconds"] == pytest.approx([*truth.values()].count("down"), rel=0.05, abs=10)
     assert row["availability"] == pytest.approx(1 - row["down_seconds"] / row["watched_seconds"], abs=0.002)
     assert (row["outages"], row["alerts"]) == (len(outages), len(history["alerts"]))
     assert row["mean_score"] == (80 if "up" in truth.values() else None)

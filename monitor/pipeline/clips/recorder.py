@@ -28,7 +28,10 @@ class ClipRecorder:
 
     def request(self, request: ClipRequest) -> None:
         with self._lock:
-            self._requests[request.alert] = request
+            if not request.at_once:
+                self._requests[request.alert] = request
+            elif waiting := self._requests.pop(request.alert, None):  # or else it is already on its way
+                self._start_writing(waiting)
             self._keep_requested()
 
     def tick(self, live: bool) -> None:
@@ -43,11 +46,13 @@ class ClipRecorder:
                 if late >= 0 and (not alert or not live or reached >= request.until or late > MAX_WAIT_SECONDS):
                     del self._requests[alert]
                     if alert:
-                        chosen = self.buffer.between(request.began_at, request.until)
-                        chosen = [_cut_at(gop, request.until) for gop in chosen]
-                        arguments = (alert, chosen, request.began_at)
-                        threading.Thread(target=self._write, args=arguments, name="clip", daemon=True).start()
+                        self._start_writing(request)
             self._keep_requested()
+
+    def _start_writing(self, request: ClipRequest) -> None:
+        gops = [_cut_at(gop, request.until) for gop in self.buffer.between(request.began_at, request.until)]
+        arguments = (request.alert, gops, request.began_at)
+        threading.Thread(target=self._write, args=arguments, name="clip", daemon=True).start()
 
     def _keep_requested(self) -> None:
         self.buffer.keep_from = min((request.began_at for request in self._requests.values()), default=None)

@@ -25,6 +25,8 @@ class ClipRequest:
     until: float
     alert: str | None = None
     """The alert's id. None asks only that the video be kept until `until`, because an alert may soon fire."""
+    at_once: bool = False
+    """Asks for a clip that was already requested to be sent now, as far as it has come, because the service stops."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -173,7 +173,7 @@ class LiveStream:
 
     def _read(self) -> None:
         reader, status, analysis = self._reader, self._status, None
-        start = next_snapshot = next_damage = 0.0
+        start, next_snapshot, next_damage = 0.0, float("-inf"), 0.0
         with contextlib.closing(reader.events(self._lifecycle.was_live)) as events:
             for event in events:
                 if analysis is None:
@@ -184,9 +184,9 @@ class LiveStream:
                     self._figures.count("frames_decoded")
                     if reader.connection.finite:
                         start = self._pace(start, event.time)
-                    if reader.heartbeat >= next_snapshot:
+                    if event.time >= next_snapshot:  # in media time, so that a long segment has several
                         status.snapshot = snapshot(event.frame, event.pixel_aspect)
-                        next_snapshot = reader.heartbeat + SNAPSHOT_SECONDS
+                        next_snapshot = event.time + SNAPSHOT_SECONDS
                     if pairs := self.pairs:
                         pairs.picture(self.name, event)
                 elif isinstance(event, BitstreamError):
@@ -196,6 +196,7 @@ class LiveStream:
                 analysis.feed(event)
                 if reader.heartbeat >= next_damage and (damage := analysis.take_damage()):
                     status.damage, next_damage = damage.jpeg(), reader.heartbeat + SNAPSHOT_SECONDS
+                    status.snapshot = snapshot(damage.picture.frame, damage.picture.pixel_aspect)
                 reader.run_frames = analysis.run_frames
 
     def _new_analysis(self) -> Analysis:

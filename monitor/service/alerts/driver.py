@@ -45,7 +45,14 @@ class Resolved(NamedTuple):
     progress: Progress
 
 
-AlertChange = Fired | Resolved
+class Worsened(NamedTuple):
+    """The score that a firing alert quotes has fallen further."""
+
+    kind: str
+    finding: Finding
+
+
+AlertChange = Fired | Worsened | Resolved
 
 
 @dataclass(slots=True)
@@ -56,13 +63,15 @@ class _RunningRule:
     latch: Latch = field(default_factory=Latch)
     answered_unknown: float = 0.0
     """Seconds for which the rule has answered unknown in a row. Time in which it was not asked is left out."""
+    quoted_score: float | None = None
+    """The lowest score that the rule's firing alert has quoted."""
 
     def resolved(self, resolution: str) -> Resolved:
         return Resolved(self.rule.kind, resolution, self.latch.timer.progress)
 
 
 class RuleDriver:
-    """Each method returns the alerts that it fired or resolved. Times named `now` are Unix seconds."""
+    """Each method returns the changes that it made to alerts. Times named `now` are Unix seconds."""
 
     def __init__(self) -> None:
         self._running: dict[str, _RunningRule] = {}
@@ -122,6 +131,7 @@ class RuleDriver:
         if self._subject and alert.source not in (None, self._subject.source):
             return [Resolved(alert.kind, SUBJECT_CHANGED, progress)]
         running.latch = Latch(firing=True, timer=TroubleTimer(*progress, interrupted=True))
+        running.quoted_score = alert.score_after
         running.rule.resume(
             Finding(alert.summary, alert.cause, alert.score_before, alert.score_after, model=alert.model)
         )
@@ -204,7 +214,9 @@ class RuleDriver:
             latch.add_bad(rule.settings, seconds, at - seconds if finding.began_at is None else finding.began_at)
             latch.timer.add_answer(seconds, at)
             latch.timer.extend(judgement.bad_until or at)
-            return self._fire(running, finding, score) if latch.firing and not was_firing else None
+            if was_firing:
+                return self._worsen(running, finding)
+            return self._fire(running, finding, score) if latch.firing else None
         latch.add_good(rule.settings, seconds)
         latch.timer.add_answer(seconds, at)
         return running.resolved(CLEARED) if was_firing and not latch.firing else None
@@ -223,6 +235,14 @@ class RuleDriver:
         running.latch = Latch()
         return resolved
 
+    def _worsen(self, running: _RunningRule, finding: Finding) -> Worsened | None:
+        """A rolling score is still falling when its alert fires."""
+        score, quoted = finding.score_after, running.quoted_score
+        if score is None or quoted is None or round(score) >= round(quoted):
+            return None
+        running.quoted_score = score
+        return Worsened(running.rule.kind, finding)
+
     def _fire(self, running: _RunningRule, finding: Finding, score: Score) -> Fired:
         rule, began_at = running.rule, running.latch.began_at
         if finding.score_before is None:
@@ -230,5 +250,6 @@ class RuleDriver:
             finding = replace(finding, score_before=before)
         if finding.score_after is None:
             finding = replace(finding, score_after=score.value)
+        running.quoted_score = finding.score_after
         why = score.why if rule.about_picture and score.value is not None else None
         return Fired(rule.kind, replace(finding, model=self._model), began_at, rule.about_picture, why)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from monitor.pipeline.records import Reading
 from monitor.scoring.why import in_words
 from monitor.service.alerts.delivery.notifier import Notifier
-from monitor.service.alerts.driver import AlertChange, Fired, Resolved, RuleDriver
+from monitor.service.alerts.driver import AlertChange, Fired, Resolved, RuleDriver, Worsened
 from monitor.service.alerts.pictures import DatedJpeg, RecentPictures
 from monitor.service.alerts.records import Alert, AlertKind, AlertStore, Message, Pictures, Progress, new_id
 from monitor.service.alerts.rules.inputs import Subject
@@ -97,7 +97,7 @@ class AlertEngine:
         """Notes that the stream has no worker, from now until its next reading."""
         if watched := self._streams.get(stream):
             watched.no_worker = reason or "Its worker is starting."
-            watched.pictures.damage_now = None
+            watched.pictures.forget_present()
             self._apply(stream, watched.rules.observe_no_worker(watched.no_worker, now), now)
 
     def tick(self, now: float) -> None:
@@ -114,7 +114,7 @@ class AlertEngine:
                 self._publish(replace(alert, silenced=not alert.silenced), now, Pictures())
 
     def amend(self, alert: Alert) -> None:
-        """Stores an alert whose place among the incidents has changed. No message is sent."""
+        """Stores an alert whose words, or place among the incidents, have changed. No message is sent."""
         if alert.ended_at is None:
             self._firing[alert.stream][alert.kind] = alert
         self._save(alert, Pictures(), [])
@@ -178,6 +178,9 @@ class AlertEngine:
         for change in changes:
             if isinstance(change, Fired):
                 self._fire(stream, change, now)
+            elif isinstance(change, Worsened):
+                alert, finding = self._firing[stream][change.kind], change.finding
+                self.amend(replace(alert, summary=finding.summary, score_after=_rounded(finding.score_after)))
             else:
                 self._end(stream, change, now)
 

@@ -20,6 +20,7 @@ class DatedJpeg(NamedTuple):
 class RecentPictures:
     def __init__(self) -> None:
         self.latest: bytes | None = None
+        """The picture now. None while no picture is arriving."""
         self.damage_now: DatedJpeg | None = None
         """The latest picture with its broken parts marked, for as long as the fault that broke it lasts."""
         self._last_damage: DatedJpeg | None = None
@@ -29,7 +30,7 @@ class RecentPictures:
     def observe(self, reading: Reading) -> None:
         second = reading.second
         faults = second.faults if second else ()
-        self.latest = reading.snapshot or self.latest
+        self.latest = (reading.snapshot or self.latest) if reading.state == "live" else None
         if reading.damage:
             self.damage_now = self._last_damage = DatedJpeg(reading.at, reading.damage)
         elif not any(FAULTS[fault.kind].marks_damage for fault in faults):
@@ -41,6 +42,10 @@ class RecentPictures:
                 self._good = [picture for picture in self._good if picture.at <= began_at]
         elif reading.snapshot:
             self._add_good(DatedJpeg(reading.at, reading.snapshot))
+
+    def forget_present(self) -> None:
+        """Call it when the stream loses its worker."""
+        self.latest = self.damage_now = None
 
     def good_before(self, moment: float) -> bytes | None:
         """The last unspoilt picture from no later than the Unix time `moment`."""

@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 TIMEOUT_SECONDS = 60.0
 HOLD_SECONDS = 10.0
 """Seconds for which a worker keeps the video of a trouble's start, after the service last asked for that."""
+STOP_SECONDS = 2.5
+"""Seconds for which a clean stop waits for clips."""
 MAX_REASONS = 2000
 RECORDING = "it is still being recorded"
 
@@ -40,11 +42,8 @@ class ClipCollector:
     def alert_changed(self, alert: Alert) -> None:
         until = alert.started_at + MARGIN_SECONDS
         if alert.ended_at is None and self._clock.unix() < until and alert.id not in self._awaited:
-            request = self._awaited[alert.id] = ClipRequest(alert.stream, alert.began_at, until, alert.id)
-            try:
-                self._ask(request)
-            except NoClipError as error:
-                self._finish(alert.id, str(error))
+            self._awaited[alert.id] = ClipRequest(alert.stream, alert.began_at, until, alert.id)
+            self._request(alert.id, self._awaited[alert.id])
 
     def take(self, reading: Reading) -> Reading:
         """Sends a reading's part of a clip to the disk, and returns the reading without it. For a runner's thread."""
@@ -69,9 +68,26 @@ class ClipCollector:
             return RECORDING
         return self._reasons.get(alert, "none was made, or it was deleted to make room")
 
+    async def collect_now(self) -> None:
+        """Has the workers send the clips that are still being recorded, and waits for them. Call it before a stop."""
+        hurried: set[str] = set()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(STOP_SECONDS):
+                while self._awaited:
+                    for alert in self._awaited.keys() - hurried:  # alerts may still fire meanwhile
+                        hurried.add(alert)
+                        self._request(alert, replace(self._awaited[alert], at_once=True))
+                    await asyncio.sleep(0.05)
+
     def close(self) -> None:
         self._awaited.clear()
         self._disk.shutdown()
+
+    def _request(self, alert: str, request: ClipRequest) -> None:
+        try:
+            self._ask(request)
+        except NoClipError as error:
+            self._finish(alert, str(error))
 
     def _write(self, part: ClipPart) -> None:
         """Stores one part of a clip. It runs on the disk's thread."""

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import logging
 import sqlite3
 import threading
 from collections import deque
@@ -17,6 +18,7 @@ from monitor.service.alerts.records import Alert, Drops, Message, Pictures, Prog
 from monitor.service.alerts.silences import Recurrence, Silence
 from monitor.service.storage.database import Database, Result, Work
 
+log = logging.getLogger(__name__)
 COLUMNS = [field.name for field in fields(Alert) if field.init]
 """Each field of an Alert is stored in the column of the same name. Values are bound and read by name."""
 SAVE_ALERT = f"""INSERT INTO alerts ({", ".join(COLUMNS)}) VALUES ({", ".join(f":{name}" for name in COLUMNS)})
@@ -30,7 +32,7 @@ MAX_WAITING = 20_000
 
 
 class AlertTables:
-    """An AlertStore. Changes that the disk has no room for wait in memory, in order, until it has."""
+    """An AlertStore. Changes are written in order, in batches."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
@@ -39,15 +41,15 @@ class AlertTables:
         self._writing = False
 
     def firing_alerts(self) -> Sequence[Alert]:
-        return self._database.read(lambda db: find_alerts(db, firing=True))
+        return self._database.read_state(lambda db: find_alerts(db, firing=True))
 
     def progress(self) -> Mapping[str, Progress]:
-        rows = self._database.read(lambda db: db.execute("SELECT * FROM alert_progress").fetchall())
+        rows = self._database.read_state(lambda db: db.execute("SELECT * FROM alert_progress").fetchall())
         return {alert: Progress(bad_until, unwatched) for alert, bad_until, unwatched in rows}
 
     def silences(self) -> Sequence[Silence]:
         silences = []
-        for row in self._database.read(lambda db: _named_rows(db.execute("SELECT * FROM silences"))):
+        for row in self._database.read_state(lambda db: _named_rows(db.execute("SELECT * FROM silences"))):
             repeat = json.loads(row["repeat"])
             row.update(tags=tuple(json.loads(row["tags"])), repeat=Recurrence(**repeat) if repeat else None)
             silences.append(Silence(**row))
@@ -55,7 +57,7 @@ class AlertTables:
 
     def outbox(self) -> Sequence[Message]:
         query = "SELECT id, receiver, created_at, body FROM outbox ORDER BY place"
-        return self._database.read(lambda db: [Message(**row) for row in _named_rows(db.execute(query))])
+        return self._database.read_state(lambda db: [Message(**row) for row in _named_rows(db.execute(query))])
 
     def save_alert(self, alert: Alert, pictures: Pictures, messages: Sequence[Message]) -> None:
         def save(db: sqlite3.Connection) -> None:
@@ -72,13 +74,13 @@ class AlertTables:
             db.execute("DELETE FROM alert_progress")
             db.executemany("INSERT INTO alert_progress VALUES (?, ?, ?)", [(id, *own) for id, own in progress.items()])
 
-        self._database.write(save, durable=False)
+        self._database.save(save, durable=False)
 
     def remove_message(self, message_id: str) -> None:
         self.change(lambda db: db.execute("DELETE FROM outbox WHERE id = ?", (message_id,)))
 
     def recipients(self) -> Mapping[str, Sequence[str]]:
-        rows = self._database.read(lambda db: db.execute("SELECT alert, receivers FROM recipients").fetchall())
+        rows = self._database.read_state(lambda db: db.execute("SELECT alert, receivers FROM recipients").fetchall())
         return {alert_id: json.loads(receivers) for alert_id, receivers in rows}
 
     def save_recipients(self, alert_id: str, receivers: Sequence[str] | None) -> None:
@@ -89,7 +91,7 @@ class AlertTables:
             self.change(lambda db: db.execute("INSERT OR REPLACE INTO recipients VALUES (?, ?)", row))
 
     def drops(self) -> Mapping[str, Drops]:
-        rows = self._database.read(lambda db: _named_rows(db.execute("SELECT * FROM drops")))
+        rows = self._database.read_state(lambda db: _named_rows(db.execute("SELECT * FROM drops")))
         return {row.pop("receiver"): Drops(**row) for row in rows}
 
     def save_drops(self, receiver: str, drops: Drops | None) -> None:
@@ -123,7 +125,7 @@ class AlertTables:
             db.execute(f"DELETE FROM alerts WHERE ended_at < ? AND NOT {is_in_incident}", (ended_before,))
             db.execute("DELETE FROM silences WHERE ends_at < ?", (now,))
 
-        self._database.write(delete, durable=False)
+        self._database.save(delete, durable=False)
 
     def flush(self) -> None:
         """Write all that waits in one transaction, so that an outage of a whole fleet is not a commit an alert."""
@@ -141,18 +143,17 @@ class AlertTables:
         def settle(outcome: Future[None]) -> None:
             with self._lock:
                 self._writing = False
-                if outcome.exception():
-                    self._waiting = deque([*changes, *self._waiting], maxlen=MAX_WAITING)
-                    return
+            if error := outcome.exception():
+                log.error("a change of the alerts could not be stored: %s", error)
             self.flush()
 
-        self._database.write(write).add_done_callback(settle)
+        self._database.save(write).add_done_callback(settle)
 
     def change(self, work: Work[object]) -> None:
         """Writes a change after all earlier ones. It neither blocks nor raises."""
         with self._lock:
             self._waiting.append(work)
-        if not self._database.problem:
+        if not self._database.problem:  # or else once a second, because each batch then rewrites the reserve
             self.flush()
 
 

@@ -1,9 +1,11 @@
 """Reads a stream's past, from the finest table that still covers it."""
 
+import json
 import math
 import sqlite3
 from collections.abc import Iterable, Iterator
 
+from monitor.service.labels import StreamLabels
 from monitor.service.schemas import FaultSpan, HistoryPoint
 from monitor.service.storage.scores import DAY, HOUR, MINUTE, SCALE, SHARDS, Retention
 
@@ -19,6 +21,20 @@ ARRIVALS = f"{RAW} arrivals WHERE shard = :series % {SHARDS} AND {WANTED}"
 SECONDS = f"{RAW} seconds WHERE {WANTED}"
 ROLLUPS = """SELECT t * 1000 AS ms, count, total, low, high FROM rollups
              WHERE step = :grain AND series = :series AND t > :start - :grain AND t <= :end"""
+
+
+def read_streams(connection: sqlite3.Connection) -> dict[str, StreamLabels]:
+    """Every stream that has a history, removed ones too, with the labels that it last had."""
+    streams = {}
+    for name, stored in connection.execute("SELECT stream, labels FROM series"):
+        labels = json.loads(stored or "{}")
+        streams[name] = StreamLabels(**labels | {"tags": tuple(labels.get("tags", ()))})
+    return streams
+
+
+def has_history(connection: sqlite3.Connection, stream: str) -> bool:
+    query = "SELECT 1 FROM series WHERE stream = :stream UNION ALL SELECT 1 FROM alerts WHERE stream = :stream"
+    return connection.execute(query, {"stream": stream}).fetchone() is not None
 
 
 def read_points(

@@ -39,7 +39,7 @@ class IncidentTable:
             ids = [id for (id,) in db.execute("SELECT id FROM incidents WHERE NOT closed").fetchall()]
             return [(stored, find_alerts(db, incident=id)) for id in ids if (stored := find_incident(db, id))]
 
-        return self._database.read(read)
+        return self._database.read_state(read)
 
     def save(self, stored: StoredIncident, messages: Sequence[Message], closed: bool) -> None:
         """Adds or replaces the incident, and adds its messages, in one transaction."""
@@ -67,12 +67,14 @@ class IncidentTable:
             db.execute("DELETE FROM incidents WHERE ended_at < ?", (ended_before,))
             db.execute("DELETE FROM merged_incidents WHERE survivor NOT IN (SELECT id FROM incidents)")
 
-        self._database.write(delete, durable=False)
+        self._database.save(delete, durable=False)
 
     def best_streams(self) -> dict[str, dict[str, str]]:
         """What each stage last switched to, by channel and then by stage."""
         found: dict[str, dict[str, str]] = {}
-        for channel, stage, best in self._database.read(lambda db: db.execute("SELECT * FROM best_streams").fetchall()):
+        for channel, stage, best in self._database.read_state(
+            lambda db: db.execute("SELECT * FROM best_streams").fetchall()
+        ):
             found.setdefault(channel, {})[stage] = best
         return found
 

@@ -9,7 +9,8 @@ class LiveSources:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._urls: dict[str, str] = dict(database.read(lambda db: db.execute("SELECT * FROM live_sources").fetchall()))
+        rows = database.read_state(lambda db: db.execute("SELECT * FROM live_sources").fetchall())
+        self._urls: dict[str, str] = dict(rows)
 
     def has(self, stream: str, url: str) -> bool:
         return self._urls.get(stream) == redact(url)
@@ -23,4 +24,4 @@ class LiveSources:
             self._write("DELETE FROM live_sources WHERE stream = ?", stream)
 
     def _write(self, statement: str, *values: str) -> None:
-        self._database.write(lambda db: db.execute(statement, values).rowcount, durable=False)
+        self._database.save(lambda db: db.execute(statement, values), durable=False)

@@ -1,5 +1,7 @@
 """Adds up each stream's availability, scores, faults and alerts over a span of time."""
 
+import heapq
+import itertools
 import math
 import sqlite3
 from collections import defaultdict
@@ -9,11 +11,12 @@ import numpy as np
 
 from monitor.faults.table import FAULTS
 from monitor.service.labels import StreamLabels
-from monitor.service.schemas import StreamReport
+from monitor.service.schemas import ReportedOutage, StreamReport
 from monitor.service.storage import histogram
 from monitor.service.storage.scores import DAY, HOUR, MINUTE, SCALE, SHARDS, Retention
+from monitor.service.storage.spans import Span, read_outages
 
-Span = tuple[float, float]
+MAX_OUTAGES = 1000
 OFF_AIR_FAULTS = [kind for kind, detector in FAULTS.items() if detector.off_air]
 
 CLIPPED = "max(started_at, :start), min(coalesce(ended_at, (SELECT at FROM heartbeat)), :end)"
@@ -37,7 +40,7 @@ def read_report(
     reports = []
     for name, labels in streams.items():
         where = {"series": series_of.get(name, 0), "stream": name, "start": start, "end": end}
-        spans = db.execute(f"SELECT up, {CLIPPED} FROM spans WHERE {OVERLAPPING}", where).fetchall()
+        spans = db.execute(f"SELECT up, {CLIPPED} FROM spans WHERE {OVERLAPPING} ORDER BY started_at", where).fetchall()
         faults: dict[str, list[Span]] = defaultdict(list)
         for kind, first, last in db.execute(f"SELECT kind, {CLIPPED} FROM faults WHERE {OVERLAPPING}", where):
             faults[kind].append((first, last))
@@ -61,7 +64,7 @@ def read_report(
                 not_watched_seconds=round(max(past - watched_seconds, 0), 1),
                 availability=round(available_seconds / watched_seconds, 7) if watched_seconds else None,
                 down_seconds=round(length(down), 1),
-                outages=len(down),
+                outages=count_outages(up for up, _, _ in spans),
                 mean_score=mean,
                 worst_5_percent=worst,
                 fault_seconds={kind: round(length(faults[kind]), 1) for kind in FAULTS},
@@ -69,6 +72,22 @@ def read_report(
             )
         )
     return reports
+
+
+def count_outages(ups: Iterable[bool]) -> int:
+    """Counts by whether each span in turn was up. Time that was not watched splits no outage in two."""
+    return sum(not up for up, _ in itertools.groupby(ups))
+
+
+def list_outages(db: sqlite3.Connection, reports: Iterable[StreamReport], span: Span) -> list[ReportedOutage]:
+    """The latest of those streams' outages in the span, newest first."""
+    outages = (
+        ReportedOutage(stream=report.name, **dict(outage))
+        for report in reports
+        if report.outages
+        for outage in read_outages(db, report.name, span)
+    )
+    return heapq.nlargest(MAX_OUTAGES, outages, key=lambda outage: outage.started_at)
 
 
 def length(spans: Iterable[Span]) -> float:

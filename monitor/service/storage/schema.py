@@ -95,10 +95,37 @@ CREATE INDEX incidents_by_end ON incidents (ended_at);
 CREATE TABLE merged_incidents (id TEXT PRIMARY KEY, survivor TEXT NOT NULL);
 CREATE INDEX merged_by_survivor ON merged_incidents (survivor);
 CREATE TABLE best_streams (channel TEXT, stage TEXT, best TEXT NOT NULL, PRIMARY KEY (channel, stage));
+
+-- JSON: the title and tags that a stream last had, for reports after its removal.
+ALTER TABLE series ADD COLUMN labels TEXT;
 """
 STEPS = (VERSION_1, VERSION_2, VERSION_3)
 """A step that has been released is never edited."""
 VERSION = len(STEPS)
+
+HISTORY_TABLES = ("series", "arrivals", "seconds", "rollups", "faults", "spans", "heartbeat")
+"""Every other table is state: it is changed with Database.execute() or save(), and its current rows are in memory."""
+PICTURE_TABLES = ("snapshots", "snapshots_before", "snapshots_damage")
+CURRENT_ROWS = {
+    "alerts": "ended_at IS NULL OR incident IN (SELECT id FROM incidents WHERE NOT closed)",
+    "merged_incidents": "survivor IN (SELECT id FROM incidents WHERE NOT closed)",
+    "incidents": "NOT closed",
+    **dict.fromkeys(PICTURE_TABLES, "FALSE"),
+}
+"""Which rows are current, for the tables of state that also hold the past. A condition may name later tables only."""
+SOUND_ROWS = {
+    "streams": "json_valid(settings)",
+    "silences": "json_valid(tags) AND json_valid(repeat)",
+    "alerts": "why IS NULL OR json_valid(why)",
+    "outbox": "json_valid(body)",
+    "recipients": "json_valid(receivers)",
+    "incidents": "json_valid(told) AND json_valid(symptoms) AND json_valid(timeline)",
+}
+"""What a row must meet to be readable. SQLite does not notice damage inside a value."""
+
+
+def table_names(connection: sqlite3.Connection) -> list[str]:
+    return [name for (name,) in connection.execute("SELECT name FROM main.sqlite_schema WHERE type = 'table'")]
 
 
 def stored_version(connection: sqlite3.Connection, path: Path) -> int:

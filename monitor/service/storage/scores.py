@@ -4,14 +4,18 @@ Writing each second's scores straight into their streams' own rows would touch a
 appended to `arrivals`, and each flush files away one shard of the streams: every stream's turn comes once a minute.
 """
 
+import json
 import sqlite3
 from collections import defaultdict
+from collections.abc import Mapping
 from concurrent.futures import Future
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import partial
+from typing import NamedTuple
 
 from pydantic import Field
 
+from monitor.service.labels import StreamLabels
 from monitor.service.storage import histogram
 from monitor.service.storage.database import Database
 from monitor.service.storage.spans import change_span, end_interrupted_spans, extend_open_spans
@@ -37,11 +41,19 @@ class Retention(Settings):
     """The most that the alerts' clips may take on disk."""
 
 
+class SpanChange(NamedTuple):
+    stream: str
+    at: float
+    up: bool | None
+    reason: str | None
+
+
 @dataclass(slots=True)
 class Unwritten:
     scores: list[tuple[str, float, float | None]] = field(default_factory=list)
     faults: dict[tuple[str, float, str], float | None] = field(default_factory=dict)
-    spans: list[tuple[str, float, bool | None, str | None]] = field(default_factory=list)
+    spans: list[SpanChange] = field(default_factory=list)
+    labels: dict[str, StreamLabels] = field(default_factory=dict)
 
 
 class ScoreWriter:
@@ -59,7 +71,17 @@ class ScoreWriter:
         self._overflowed: set[str] = set()
         """Streams whose spans found no room even in memory, and so count as not watched."""
         self._has_written = False
+        self._labels: Mapping[str, StreamLabels] = {}
+        self._open_spans: dict[str, SpanChange] = {}
+        """The span that each stream is in, as far as it is written."""
+        self._repairs = self._series_repairs = database.repairs
+        """How often the file had been repaired when the open spans were last stored, and `_series` last emptied."""
         database.write(end_interrupted)
+
+    def describe(self, labels: Mapping[str, StreamLabels]) -> None:
+        """Takes the labels of all the streams that are watched. Those of a removed stream stay with its history."""
+        self._waiting.labels |= {name: own for name, own in labels.items() if own != self._labels.get(name)}
+        self._labels = labels
 
     def add_score(self, stream: str, at: float, score: float | None) -> None:
         if len(self._waiting.scores) < MAX_WAITING:
@@ -76,10 +98,10 @@ class ScoreWriter:
     def add_span(self, stream: str, at: float, up: bool | None, reason: str | None = None) -> None:
         """From `at` on, the stream is up, down, or (None) not watched."""
         if len(self._waiting.spans) < MAX_WAITING:
-            self._waiting.spans.append((stream, at, up, reason))
+            self._waiting.spans.append(SpanChange(stream, at, up, reason))
         elif stream not in self._overflowed:
             self._overflowed.add(stream)
-            self._waiting.spans.append((stream, at, None, None))
+            self._waiting.spans.append(SpanChange(stream, at, None, None))
 
     def flush(self, now: float, *, last: bool = False) -> None:
         """Starts to write what is waiting, unless the last write is still running. Call it once a second."""
@@ -92,17 +114,32 @@ class ScoreWriter:
                 # These are few, and one whose end is lost would seem to last for ever.
                 self._waiting.faults = batch.faults | self._waiting.faults
                 self._waiting.spans = batch.spans + self._waiting.spans
+                self._waiting.labels = batch.labels | self._waiting.labels
                 self._series = {}  # the newest of them were rolled back
             else:
                 self._has_written = True
                 self._overflowed.clear()
+                self._note_written(batch)
         batch, self._waiting = self._waiting, Unwritten()
         self._shard = (self._shard + 1) % SHARDS
         self._writing = (self._database.write(partial(self._store, batch, self._shard, now), durable=False), batch)
 
+    def _note_written(self, batch: Unwritten) -> None:
+        """Remembers the open spans, and queues them again after a repair: a steady stream never repeats its own."""
+        for change in batch.spans:
+            self._open_spans[change.stream] = change
+            if change.up is None:
+                del self._open_spans[change.stream]
+        if self._repairs != self._database.repairs:
+            self._repairs = self._database.repairs
+            self._waiting.spans[:0] = self._open_spans.values()
+            self._waiting.labels = {**self._labels, **self._waiting.labels}
+
     def _store(self, batch: Unwritten, shard: int, now: float, connection: sqlite3.Connection) -> None:
         if not self._has_written:  # the disk may have been full at the start
             end_interrupted(connection)
+        if self._series_repairs != self._database.repairs:
+            self._series, self._series_repairs = {}, self._database.repairs
         rows = []
         for stream, at, score in batch.scores:
             series = self._series.get(stream) or self._series_id(connection, stream, at)
@@ -113,13 +150,18 @@ class ScoreWriter:
             connection.execute("INSERT OR REPLACE INTO faults VALUES (?, ?, ?, ?)", (series, at, kind, end))
         for stream, at, up, reason in batch.spans:
             change_span(connection, self._series_id(connection, stream, at), at, up, reason)
+        described = [(json.dumps(asdict(own)), stream) for stream, own in batch.labels.items()]
+        connection.executemany("UPDATE series SET labels = ? WHERE stream = ?", described)
         extend_open_spans(connection, now)
         roll_up(connection, shard)
         for stream in expire(connection, shard, now, self.retention):
             self._series.pop(stream, None)
 
     def _series_id(self, connection: sqlite3.Connection, stream: str, at: float) -> int:
-        connection.execute("INSERT OR IGNORE INTO series (stream, began_at) VALUES (?, ?)", (stream, at))
+        labels = json.dumps(asdict(own)) if (own := self._labels.get(stream)) else None
+        connection.execute(
+            "INSERT OR IGNORE INTO series (stream, began_at, labels) VALUES (?, ?, ?)", (stream, at, labels)
+        )
         (self._series[stream],) = connection.execute("SELECT id FROM series WHERE stream = ?", (stream,)).fetchone()
         return self._series[stream]
 

@@ -1,10 +1,12 @@
 """The spans of time in which each stream was up or down. Time that no span covers was not watched."""
 
+import itertools
+import math
 import sqlite3
 
 from monitor.service.schemas import Outage
 
-MAX_OUTAGES = 5000
+Span = tuple[float, float]
 
 
 def change_span(connection: sqlite3.Connection, series: int, at: float, up: bool | None, reason: str | None) -> None:
@@ -27,11 +29,23 @@ def end_interrupted_spans(connection: sqlite3.Connection) -> None:
     connection.execute("UPDATE spans SET ended_at = max(started_at, (SELECT at FROM heartbeat)) WHERE ended_at IS NULL")
 
 
-def read_outages(connection: sqlite3.Connection, stream: str, span: tuple[float, float]) -> list[Outage]:
+def read_outages(connection: sqlite3.Connection, stream: str, span: Span) -> list[Outage]:
+    """The outages that reach into the span, whole and oldest first. Only being seen up ends one, and no restart."""
     rows = connection.execute(
-        """SELECT started_at, ended_at, reason FROM spans JOIN series ON series = id
-           WHERE stream = ? AND NOT up AND (ended_at IS NULL OR ended_at >= ?) AND started_at <= ?
-           ORDER BY started_at DESC LIMIT ?""",
-        (stream, *span, MAX_OUTAGES),
-    ).fetchall()
-    return [Outage(started_at=start, ended_at=end, reason=reason) for start, end, reason in reversed(rows)]
+        """WITH own AS NOT MATERIALIZED (
+               SELECT * FROM spans WHERE series = (SELECT id FROM series WHERE stream = :stream))
+           SELECT up, started_at, ended_at, coalesce(ended_at, (SELECT at FROM heartbeat)) - started_at, reason FROM own
+           WHERE started_at >= coalesce((SELECT max(started_at) FROM own WHERE up AND started_at < :start), 0)
+             AND started_at <= coalesce((SELECT min(started_at) FROM own WHERE up AND started_at > :end), :never)
+           ORDER BY started_at""",
+        {"stream": stream, "start": span[0], "end": span[1], "never": math.inf},
+    )
+    outages = []
+    for up, run in itertools.groupby(rows, key=lambda row: row[0]):
+        if up:
+            continue
+        _, starts, ends, lengths, reasons = zip(*run, strict=True)
+        if any(start <= span[1] and (end is None or end >= span[0]) for start, end in zip(starts, ends, strict=True)):
+            seconds = round(sum(max(length, 0) for length in lengths), 1)
+            outages.append(Outage(started_at=starts[0], ended_at=ends[-1], down_seconds=seconds, reason=reasons[0]))
+    return outages

@@ -37,7 +37,7 @@ def test_down_fires_after_its_hold_and_resolves_after_its_calm(news, state):
     news.dead(9, state)
     assert news.firing == []
     news.dead(1, state)
-    assert news.told("kind", "cause", "score_before", "has_snapshot") == [("down", "Connection refused", 77, True)]
+    assert news.told("kind", "cause", "score_before", "has_before") == [("down", "Connection refused", 77, True)]
     [alert] = news.alerts
     news.live(9)
     assert news.firing == ["down"]

@@ -54,7 +54,8 @@ def test_an_alert_keeps_its_causes_and_marked_picture_after_it_ends_and_over_a_r
     news.live(10)
     news.harness.restart()
     [stored] = news.alerts
-    assert stored == fired | {"ended_at": news.now, "resolution": "It has cleared."}
+    ending = {"cleared_at": news.now - 10, "lasted_seconds": 5, "ended_at": news.now, "resolution": "It has cleared."}
+    assert stored == fired | ending
     assert stored["why"] == [{"cause": "breakup", "points": 45.4}, {"cause": "compression", "points": 14.6}]
     assert (stored["has_damage"], picture(news, f"alerts/{stored['id']}")) == (True, MARKED)
     assert ADVICE in news.harness.http.get("/api/v1/alerts.csv").text

@@ -54,6 +54,14 @@ def test_slow_trouble_keeps_its_beginning_and_a_dead_stream_its_last_seconds(tmp
             assert 5 <= seconds_of(clip_of(service, "news", "down")[1]) <= 10  # a worker's clock may trail by 3 s
             refused = clip_of(service, "off", "down")[1]
             assert (refused.status_code, "turned off" in refused.text) == (404, True)
+
+            playlist.frozen_at = None
+            service.put("last", url=url, alerts={"quality_low": {"floor": 100, "hold_seconds": 2}}).raise_for_status()
+            [last] = eventually(lambda: service.alerts(stream="last", kind="quality_low"), 120, "a last alert")
+            service.process.terminate()
+            assert service.process.wait(30) == 0
+            with av.open(service.data_dir / "clips" / f"{last['id']}.mp4") as saved:
+                assert sum(1 for _ in saved.decode(video=0)) >= 2 * FPS
             log = service.log()
     assert "hunter2" not in log
     if runner == "local":  # Ray keeps its workers' lines in its own files

@@ -3,23 +3,23 @@
 import sqlite3
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Query, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Response
 
-from monitor.service.api.parameters import From, TheService, TheStream, To, choose_span
+from monitor.service.api.parameters import From, Name, TheService, To, choose_span
 from monitor.service.api.responses import Csv, as_csv, as_json, iso, problems
 from monitor.service.schemas import History
 from monitor.service.storage.alerts import find_alerts
-from monitor.service.storage.history import read_faults, read_points
+from monitor.service.storage.history import has_history, read_faults, read_points
 from monitor.service.storage.scores import DAY, HOUR
 from monitor.service.storage.spans import read_outages
 
 router = APIRouter(prefix="/api/v1/streams/{name}", tags=["history"], responses=problems(404, 503))
-MAX_ALERTS = 5000
+MAX_ALERTS = MAX_OUTAGES = 5000
 
 
 def read_history(
     service: TheService,
-    stream: TheStream,
+    name: Name,
     start: From = None,
     to: To = None,
     step: Annotated[float | None, Query(gt=0, le=366 * DAY, description="Seconds a point.")] = None,
@@ -28,10 +28,12 @@ def read_history(
     span = choose_span(start, to, now, HOUR)
 
     def read(db: sqlite3.Connection) -> History:
-        used, points = read_points(db, stream.name, span, step, now, service.config.history)
-        alerts = find_alerts(db, stream=stream.name, start=span[0], end=span[1], limit=MAX_ALERTS)
-        faults = read_faults(db, stream.name, span)
-        outages = read_outages(db, stream.name, span)
+        if not (name in service.streams or name in service.ladders.by_name or has_history(db, name)):
+            raise HTTPException(404, f"there is no stream named {name}, and no history of one")
+        used, points = read_points(db, name, span, step, now, service.config.history)
+        alerts = find_alerts(db, stream=name, start=span[0], end=span[1], limit=MAX_ALERTS)
+        faults = read_faults(db, name, span)
+        outages = read_outages(db, name, span)[-MAX_OUTAGES:]
         return History(step=used, points=points, faults=faults, outages=outages, alerts=alerts)
 
     return service.database.read(read)
@@ -42,12 +44,15 @@ TheHistory = Annotated[History, Depends(read_history)]
 
 @router.get("/history", response_model=History)
 def get_history(history: TheHistory) -> Response:
-    """A stream's history: by default its last hour, in about 1,000 points. Roll-ups raise the step of older times."""
+    """A stream's history: by default its last hour, in about 1,000 points. Roll-ups raise the step of older times.
+
+    A stream that has been removed keeps its history until that expires.
+    """
     return as_json(history)
 
 
 @router.get("/history.csv", response_class=Csv)
-def get_history_as_csv(stream: TheStream, history: TheHistory) -> Csv:
+def get_history_as_csv(name: Name, history: TheHistory) -> Csv:
     """The scores of a stream's history, as CSV with a row for each point."""
     rows = ((f"{point.t:.3f}", iso(point.t), point.score, point.min, point.max) for point in history.points)
-    return as_csv(stream.name, ("t", "time", "score", "min", "max"), rows)
+    return as_csv(name, ("t", "time", "score", "min", "max"), rows)

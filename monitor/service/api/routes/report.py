@@ -1,5 +1,6 @@
 """How each stream fared over a span of time, as JSON or CSV. The routes run on threads."""
 
+import sqlite3
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Response
@@ -8,8 +9,9 @@ from monitor.faults.table import FAULTS
 from monitor.service.api.parameters import From, TagFilter, TheService, To, choose_span
 from monitor.service.api.responses import Csv, as_csv, as_json, iso, problems
 from monitor.service.labels import StreamLabels, is_tagged
-from monitor.service.schemas import AvailabilityReport
-from monitor.service.storage.report import read_report
+from monitor.service.schemas import AvailabilityReport, StreamReport
+from monitor.service.storage.history import read_streams
+from monitor.service.storage.report import list_outages, read_report
 from monitor.service.storage.scores import DAY
 
 router = APIRouter(prefix="/api/v1", tags=["report"], responses=problems(503))
@@ -25,25 +27,35 @@ FIGURES = (
 )
 
 
-async def choose_streams(service: TheService, tag: TagFilter = ()) -> dict[str, StreamLabels]:
-    """The streams and ladders with any of the tags. It is async, because only the event loop may walk them."""
-    watched = {**service.streams, **service.ladders.by_name}
-    labels = {name: stream.definition.labels for name, stream in sorted(watched.items())}
-    return {name: own for name, own in labels.items() if is_tagged(own, tag)}
+async def present_streams(service: TheService) -> dict[str, StreamLabels]:
+    """The streams and ladders. It is async, because only the event loop may walk them."""
+    return service.labels()
 
 
 def make_report(
     service: TheService,
-    streams: Annotated[dict[str, StreamLabels], Depends(choose_streams)],
+    present: Annotated[dict[str, StreamLabels], Depends(present_streams)],
+    tag: TagFilter = (),
     start: From = None,
     to: To = None,
 ) -> AvailabilityReport:
     now = service.clock.unix()
     span = choose_span(start, to, now, 7 * DAY)
-    rows = service.database.read(lambda db: read_report(db, streams, span, now, service.config.history))
-    # A ladder's rungs speak for it, unless it has had an outage as a whole or is listed among the streams.
-    rows = [row for row in rows if streams[row.name].ladder != row.name or row.outages or row.name in service.streams]
-    return AvailabilityReport(start=span[0], to=span[1], streams=rows)
+
+    def is_listed(row: StreamReport, labels: StreamLabels) -> bool:
+        if labels.ladder == row.name:  # its rungs speak for a ladder, unless it has had trouble as a whole
+            return row.outages > 0 or row.name in service.streams
+        return not row.removed or bool(row.watched_seconds or row.alerts) or row.mean_score is not None
+
+    def read(db: sqlite3.Connection) -> AvailabilityReport:
+        streams = {name: own for name, own in sorted((read_streams(db) | present).items()) if is_tagged(own, tag)}
+        rows = read_report(db, streams, span, now, service.config.history)
+        for row in rows:
+            row.removed = row.name not in present
+        rows = [row for row in rows if is_listed(row, streams[row.name])]
+        return AvailabilityReport(start=span[0], to=span[1], streams=rows, outages=list_outages(db, rows, span))
+
+    return service.database.read(read)
 
 
 TheReport = Annotated[AvailabilityReport, Depends(make_report)]

@@ -4,17 +4,14 @@ import { address, call, get } from "../common/api.js";
 import { now, poll } from "../common/contact.js";
 import { button, el, fill, setText } from "../common/dom.js";
 import { choiceFilter, chosen, chosenTag, chosenTime, tagFilter, timeFilter } from "../common/filters.js";
-import { clock, kindName, KINDS, localInput, NONE, number, plural } from "../common/format.js";
-import { currentRoute, setQuery, streamLink } from "../common/route.js";
+import { localInput } from "../common/format.js";
+import { currentRoute, setQuery } from "../common/route.js";
+import { outageCard } from "./events.js";
+import { STREAM_NOTE, streamTable } from "./stream-table.js";
 
 const DAY = 86400;
 const SPANS = [["1", "Last 24 hours"], ["", "Last 7 days"], ["30", "Last 30 days"], ["other", "From and to…"]];
 const TIMEOUT_MS = 60_000;
-const NOTE =
-  "Availability is the share of the time watched in which a stream was live, and free of black, freeze, silence, " +
-  "test patterns and slates. " +
-  "Time in which the monitor was not watching counts as neither up nor down. Times are h:mm:ss. " +
-  "Scores run from 0 to 100; the worst 5% lie at or under the figure given.";
 
 export function reportView(signal) {
   const summary = el("p", { class: "summary" });
@@ -24,8 +21,9 @@ export function reportView(signal) {
   const times = [timeFilter("from", "From", "datetime-local", refresh), timeFilter("to", "To", "datetime-local", refresh)];
   const [csv, json] = ["csv", "json"].map((type) => el("a", { class: "button", download: `report.${type}` }, type.toUpperCase()));
   const table = el("table", { class: "report" });
-  const card = el("section", { class: "card", hidden: true }, el("div", { class: "scroll", tabindex: 0 }, table), el("p", { class: "muted note" }, NOTE));
+  const card = el("section", { class: "card", hidden: true }, el("div", { class: "scroll", tabindex: 0 }, table), el("p", { class: "muted note" }, STREAM_NOTE));
   const empty = el("p", { class: "empty", hidden: true });
+  const outages = outageCard();
   let span = { from: now() - 7 * DAY, to: now() };
   const reload = poll(load, 60, signal);
 
@@ -55,7 +53,8 @@ export function reportView(signal) {
     setText(empty, report ? "No stream to report on." : "From must be earlier than To.");
     setText(summary, report ? `${fullTime(report.from)} to ${fullTime(report.to, "short")}${query.tag && ` · tagged ${query.tag}`}` : "");
     [csv.href, json.href] = [address("report.csv", query), address("report", query)];
-    fill(table, tableOf(streams));
+    fill(table, report && streamTable(report));
+    outages.update(report ?? { streams, outages: [] });
   }
 
   const toolbar = el(
@@ -69,55 +68,10 @@ export function reportView(signal) {
     json,
     button("Print", () => print()),
   );
-  return { title: "Report", page: "report", content: [toolbar, empty, card] };
+  return { title: "Report", page: "report", content: [toolbar, empty, el("div", { class: "report-cards" }, card, outages.element)] };
 }
 
 function fullTime(time, timeZoneName) {
   const parts = { day: "numeric", month: "short", year: "numeric", hour: "2-digit", minute: "2-digit", hourCycle: "h23" };
   return new Date(time * 1000).toLocaleString(undefined, { ...parts, timeZoneName });
-}
-
-/** Rounded down, so that only a flawless span shows as 100%. */
-function percent(share) {
-  if (share == null) return NONE;
-  return (Math.floor(share * 1e5 + 1e-7) / 1e5).toLocaleString(undefined, { style: "percent", minimumFractionDigits: 3 });
-}
-
-function tableOf(streams) {
-  const kinds = Object.keys(KINDS).filter((kind) => streams.some((stream) => stream.fault_seconds[kind] > 0));
-  const seconds = (value) => (value > 0 ? clock(Math.max(value, 1)) : NONE);
-  const count = (value) => (value ? number(value) : NONE);
-  const columns = [
-    ["Availability", (row) => percent(row.availability)],
-    ["Watched", (row) => seconds(row.watched_seconds)],
-    ["Not watched", (row) => seconds(row.not_watched_seconds)],
-    ["Mean score", (row) => number(row.mean_score)],
-    ["Worst 5%", (row) => number(row.worst_5_percent)],
-    ["Outages", (row) => count(row.outages)],
-    ["Down", (row) => seconds(row.down_seconds)],
-    ...kinds.map((kind) => [kindName(kind), (row) => seconds(row.fault_seconds[kind])]),
-    ["Alerts", (row) => count(row.alerts)],
-  ];
-  const line = (row, ...heading) => el("tr", {}, el("th", { scope: "row" }, heading), columns.map(([, cell]) => el("td", {}, cell(row))));
-  const stream = (row) => {
-    const details = [row.title && row.name, ...row.tags].filter(Boolean).join(" · ");
-    return line(row, el("a", { href: streamLink(row.name) }, row.title || row.name), details && el("small", {}, details));
-  };
-  return [
-    el("thead", {}, el("tr", {}, ["Stream", ...columns.map(([title]) => title)].map((title) => el("th", { scope: "col" }, title)))),
-    el("tbody", {}, streams.map(stream)),
-    streams.length > 1 && el("tbody", { class: "total" }, line(total(streams, kinds), plural(streams.length, "stream"))),
-  ];
-}
-
-/** It has no scores: those of different pictures do not add up to anything. */
-function total(streams, kinds) {
-  const add = (valueOf) => streams.reduce((sum, stream) => sum + (valueOf(stream) ?? 0), 0);
-  const keys = ["watched_seconds", "not_watched_seconds", "down_seconds", "outages", "alerts"];
-  const sums = Object.fromEntries(keys.map((key) => [key, add((stream) => stream[key])]));
-  return {
-    ...sums,
-    availability: sums.watched_seconds ? add((stream) => stream.availability * stream.watched_seconds) / sums.watched_seconds : null,
-    fault_seconds: Object.fromEntries(kinds.map((kind) => [kind, add((stream) => stream.fault_seconds[kind])])),
-  };
 }

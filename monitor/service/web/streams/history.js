@@ -23,8 +23,8 @@ function chosenRange() {
   return { name, from: end - RANGES[name], to: end };
 }
 
-function outageRow({ started_at, ended_at, reason }) {
-  const length = `${duration((ended_at ?? now()) - started_at)}${ended_at == null ? " so far" : ""}`;
+function outageRow({ started_at, ended_at, down_seconds, reason }) {
+  const length = `${duration(down_seconds)}${ended_at == null ? " so far" : ""}`;
   return el("li", {}, el("span", {}, moment(started_at)), el("strong", {}, length), el("span", { class: "muted" }, sentence(reason)));
 }
 
@@ -37,7 +37,7 @@ export function historyCards(stream, signal) {
   const outages = el("section", { class: "card", hidden: true }, el("header", {}, el("h2", {}, "Outages"), outageCount), outageList);
   const csv = el("a", { class: "button", download: `${stream}.csv` }, "Export CSV");
   const buttons = Object.keys(RANGES).map((range) => button(range, () => choose({ range })));
-  let dueAt = 0;
+  let [dueAt, isKept] = [0, false];
   const reload = poll(load, 2, signal);
   addEventListener("changed", () => (dueAt = 0), { signal });
 
@@ -60,6 +60,7 @@ export function historyCards(stream, signal) {
       throw error;
     }
     if (signal.aborted) return;
+    isKept = true;
     for (const each of buttons) each.ariaPressed = String(each.textContent === name);
     setText(heading, name ? "Score" : `Score, ${moment(from)} to ${moment(to)}`);
     csv.href = address(`${path}.csv`, { from, to });
@@ -74,6 +75,7 @@ export function historyCards(stream, signal) {
   const ranges = el("div", { class: "segments", role: "group", "aria-label": "Range" }, buttons);
   const allAlerts = el("a", { href: `#/alerts?stream=${stream}` }, "All alerts of this stream");
   return {
+    isKept: () => isKept,
     chart: el("section", { class: "card" }, el("header", {}, heading, ranges, csv), chart.element),
     outages,
     alerts: el("section", { class: "card" }, el("header", {}, el("h2", {}, "Alerts"), allAlerts), alerts.element),

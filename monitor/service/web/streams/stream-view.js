@@ -23,6 +23,7 @@ export function streamView(name, signal) {
   const edit = button("Edit", () => editStream(stream), { class: "writes", hidden: true });
   const remove = button("Remove", () => removeStream(name), { class: "writes", hidden: true });
   const missing = el("p", { class: "empty", hidden: true }, "There is no stream of this name. ", el("a", { href: "#/" }, "See all streams"));
+  const removed = el("p", { class: "empty", hidden: true }, "This stream is no longer watched. Its history is kept until it expires.");
   const present = el("section", { class: "card present" }, snapshot.element, el("div", {}, labels, score.element));
   const columns = el(
     "div",
@@ -35,8 +36,12 @@ export function streamView(name, signal) {
     stream = await getOrNull(streamPath(name));
     const asksForHistory = Object.keys(currentRoute().query).length > 0;
     if (stream?.ladder === name && !asksForHistory && !signal.aborted) return redirect(ladderLink(name));
-    missing.hidden = Boolean(stream);
-    columns.hidden = silence.hidden = !stream;
+    const isRemoved = !stream && history.isKept();
+    missing.hidden = Boolean(stream) || isRemoved;
+    removed.hidden = !isRemoved;
+    columns.hidden = !missing.hidden;
+    columns.classList.toggle("removed", isRemoved);
+    silence.hidden = !stream;
     edit.hidden = remove.hidden = !stream?.editable;
     setText(url, [stream?.title && name, stream?.url].filter(Boolean).join(" · "));
     if (!stream || signal.aborted) return;
@@ -48,7 +53,7 @@ export function streamView(name, signal) {
   poll(load, 1, signal);
 
   const toolbar = el("div", { class: "toolbar" }, el("div", { class: "heading" }, heading, tags, url), silence, edit, remove);
-  return { title: name, page: "wall", content: [toolbar, missing, columns] };
+  return { title: name, page: "wall", content: [toolbar, missing, removed, columns] };
 }
 
 /** The picture with its broken parts marked. It is hidden while nothing is broken. */

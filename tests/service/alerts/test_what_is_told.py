@@ -1,4 +1,4 @@
-"""An alert's length is the trouble's own: neither the wait to clear nor the monitor's downtime is part of it."""
+"""What an alert tells is true: its length, its pictures and its scores."""
 
 import csv
 
@@ -67,3 +67,17 @@ def test_end_of_a_fault_is_dated_within_its_second(news):
 def test_alert_of_an_earlier_release_lasted_until_it_resolved():
     alert = Alert("id", "news", "black", started_at=105, ended_at=125, began_at=100)
     assert (alert.cleared_at, alert.lasted_seconds) == (125, 25)
+
+
+def test_down_alert_has_the_last_good_picture_but_none_from_when_it_fired(news):
+    news.live(5)
+    news.dead(12)
+    assert news.told("has_snapshot", "has_before") == [(False, True)]
+
+
+def test_drop_quotes_the_lowest_score_that_it_reached(news):
+    news.live(70, 54)
+    for score in (20, 20, 20, 16, 12, 12, 18):
+        news.live(1, score)
+    news.live(15, 54)
+    assert news.told("summary", "score_after") == [("Quality fell from 54 to 12", 12)]
