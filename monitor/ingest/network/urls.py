@@ -13,15 +13,17 @@ HIDDEN = "***"
 
 Address = ipaddress.IPv4Address | ipaddress.IPv6Address
 
-_MISTYPED = r"(?:rt[ms]ps?|https?|udp|srt)(?::/|//|:\\)"  # taken for a path, it would be shown with its secrets
+_MISTYPED = r"(?:rt[ms]ps?|https?|udp|rtp|srt)(?::/|//|:\\)"  # taken for a path, it would be shown with its secrets
 # Quotation marks, or a word such as `-i` or `url=`, may have been pasted in front.
 _URL = re.compile(rf"(?P<scheme>[^/?#@]*?://|[^\w/.]*{_MISTYPED})(?P<rest>.*)", re.IGNORECASE | re.DOTALL)
-_KNOWN_SCHEME = re.compile(r"(?:rt[ms]p|http|udp|srt)[a-z+]*(?:://?|//|:\\)$", re.IGNORECASE)
+_KNOWN_SCHEME = re.compile(r"(?:rt[ms]p|http|udp|rtp|srt)[a-z+]*(?:://?|//|:\\)$", re.IGNORECASE)
 _URL_WITHOUT_SCHEME = re.compile(r"(?!/[^/]|\.{1,2}/|~/)(?:[^:]*:[^@]*@|[^?]*\?[^=]*=)")
 _URL_IN_TEXT = re.compile(r"(?<![a-z0-9+.-])[a-z][a-z0-9+.-]*://\S*[^\s'\"<>),.:;]", re.IGNORECASE)
 _HOST_AND_PORT = re.compile(r"([^:]*|\[[^\]]*\])(:\d*)?")
 _ADDRESS = re.compile(r"(localhost|\d+(\.\d+){3}|\[[0-9a-f:.]+\])(:\d+)?", re.IGNORECASE)
 _DOMAIN = re.compile(r"([\w-]+\.)+[a-z]{2,}(:\d+)?", re.IGNORECASE)
+# VLC's udp://sender@group. The sender may have a port, which means nothing.
+_SENDER_AT = re.compile(r"(?:udp|rtp)://(?P<sender>[\w.-]*|\[[0-9a-f:.]+\])(:\d{0,5})?@(?=[^@]*$)", re.IGNORECASE)
 # An @ that no host follows: before a number in a path, or in a query's value.
 _HARMLESS_AT_SIGNS = re.compile(r"/(?:[^@?#]|@\d+/)+(?:\?[\w.-]+=(?:[^@]*|[^@]*@[^/]*))?")
 _PERCENT_ENCODE = "(percent-encode any @, /, ? or # in the password)"
@@ -63,6 +65,10 @@ def scrub(message: str, url: str = "", secrets: Iterable[str] = ()) -> str:
 
 def _split_off_secrets(url: str) -> tuple[str, list[str]]:
     """The redacted URL, and the secrets that were taken out of it."""
+    if (vlc := _SENDER_AT.match(url)) and (vlc[0].endswith("//@") or _is_host(vlc["sender"])):
+        scheme = url[: vlc.start("sender")]
+        shown, secrets = _split_off_secrets(scheme + url[vlc.end() :])
+        return vlc[0] + shown.removeprefix(scheme), secrets
     found = _URL.match(url)
     if not found and not _URL_WITHOUT_SCHEME.match(url) and "://" not in url:
         return url, []
@@ -101,7 +107,7 @@ def _login_of(rest: str, has_stream_key: bool) -> str | None:
     after = rest[len(authority) :]
     if "@" not in after or not (login or ":" in host) or (not login and _ADDRESS.fullmatch(host)):
         return login if _HOST_AND_PORT.fullmatch(host) else None
-    if (_ADDRESS.fullmatch(host) or _DOMAIN.fullmatch(host)) and _HARMLESS_AT_SIGNS.fullmatch(after):
+    if _is_host(host) and _HARMLESS_AT_SIGNS.fullmatch(after):
         return login
     # The last @ ends the login, unless it may as well stand in the query or stream key of an earlier host.
     login = rest.rpartition("@")[0]
@@ -111,6 +117,11 @@ def _login_of(rest: str, has_stream_key: bool) -> str | None:
         if may_be_host and (re.search("[?#]", path) or (has_stream_key and path.count("/") > 1)):
             return None
     return login
+
+
+def _is_host(text: str) -> bool:
+    """Whether the text is plainly an address or a domain, and so no secret."""
+    return bool(_ADDRESS.fullmatch(text) or _DOMAIN.fullmatch(text))
 
 
 def _authority_of(rest: str) -> str:
@@ -156,6 +167,8 @@ def join(base: str, reference: str) -> str:
 
 def check_url(url: str, policy: HostPolicy | None = None, *, needs_port: bool = False) -> SplitResult:
     """Splits a URL. Raises UnusableSourceError if it is malformed or its host is not allowed. Makes no DNS lookup."""
+    if (named := _SENDER_AT.match(url)) and url.startswith(":", named.end()):  # VLC's udp://@:1234
+        url = f"{named[0]}0.0.0.0{url[named.end() :]}"
     try:
         parts = urlsplit(url)
         host, port = parts.hostname, parts.port
@@ -201,6 +214,19 @@ def resolve(host: str, policy: HostPolicy) -> list[str]:
     for address in filter(None, map(_address, addresses)):
         check_address(address, policy)
     return addresses
+
+
+def sender_addresses(url: SplitResult, policy: HostPolicy) -> list[str]:
+    """The addresses of the sender in udp://sender@group, or none if any sender will do.
+
+    An address only narrows what the allowed group delivers, so it need not be allowed itself. A name is looked up,
+    and so must be.
+    """
+    named = _SENDER_AT.match(f"{url.scheme}://{url.netloc}")
+    sender = named["sender"].strip("[]") if named else ""
+    if address := _address(sender):
+        return [] if address.is_unspecified else [str(address)]
+    return resolve(sender, policy) if sender else []
 
 
 def _address(host: str) -> Address | None:

@@ -49,7 +49,7 @@ def connection_error(error: av.FFmpegError, connection: Connection, url: SplitRe
     place = url.netloc.rpartition("@")[2]
     if isinstance(error, av.ExitError | av.TimeoutError):
         return SourceError(f"{place} sent no stream: is anything being published there?")
-    if url.scheme == "udp" and error.errno in CANNOT_LISTEN:
+    if url.scheme in ("udp", "rtp") and error.errno in CANNOT_LISTEN:
         return listening_error(error, url)
     if url.scheme in TLS_PORTS:
         port = url.port or TLS_PORTS[url.scheme]

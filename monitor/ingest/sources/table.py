@@ -30,7 +30,7 @@ SOURCES = (
     Source(("rtmp+listen",), rtmp.pushed_packets, needs_port=True, listens=lambda url: True),
     Source(("http", "https"), http.http_packets),
     Source(("rtsp", "rtsps"), rtsp.rtsp_packets),
-    Source(("udp",), udp.udp_packets, needs_port=True),
+    Source(("udp", "rtp"), udp.udp_packets, needs_port=True),
     Source(("srt", "srt+listen"), srt.srt_packets, needs_port=True, check=srt.srt_options, listens=srt.listens),
 )
 _BY_SCHEME = {scheme: source for source in SOURCES for scheme in source.schemes}
