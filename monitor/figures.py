@@ -48,6 +48,8 @@ _ROWS = (
     Figure("counter", "http_errors", "http_errors_total", "HTTP errors",
            "Failed requests for playlists, segments and keys.", group="playlist"),
     Figure("counter", "decode_errors", "decode_errors_total", "Decode errors", "Decode errors and lost packets."),
+    Figure("counter", "srt_drops", "srt_drops_total", "SRT drops",
+           "Times that SRT gave up waiting for one or more packets.", labels=("cause",)),
     Figure("counter", "reconnects", "reconnects_total", "Reconnects", "Attempts to connect after the first."),
     Figure("counter", "interruptions", "interruptions_total", "Interruptions",
            "Connections that ended after they had given pictures, by cause.", labels=("cause",)),

@@ -85,6 +85,7 @@ def srt_packets(connection: Connection, url: SplitResult) -> Iterator[Item]:
                 connection.report(Trouble(f"an encoder called port {url.port} with another streamid"))
             else:
                 connection.report(EncoderConnected())
+                connection.figures.count("srt_drops", 0, cause="too_late")  # only a stream over SRT has this figure
                 for item in demux_bytes(stream, connection, "mpegts"):
                     yield item
                     if receiver.lost:

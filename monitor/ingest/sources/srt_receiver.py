@@ -20,6 +20,8 @@ _ARGUMENTS = (
 _READ_BYTES = 256 * 1024
 _MAX_LINE_BYTES = 4096
 _STREAMID = re.compile(r"accept streamid \[(.*)\], length")
+_SUPPRESSED = re.compile(r"SUPPRESSED: (\d+)")
+"""libsrt logs one drop a second, and adds how many it has left out since the last, but not their packets."""
 
 
 class SrtReceiver:
@@ -72,6 +74,8 @@ class SrtReceiver:
             self.streamid = called[1]
         elif "RCV-DROPPED" in line:
             self.lost = True
+            unlogged = _SUPPRESSED.search(line)
+            self._connection.figures.count("srt_drops", 1 + int(unlogged[1] if unlogged else 0), cause="too_late")
         elif "Protocol not found" in line:
             raise UnusableSourceError("the FFmpeg that imageio-ffmpeg found was built without SRT")
         elif re.search("BADSECRET|UNSECURE|Incorrect passphrase|Password required", line):

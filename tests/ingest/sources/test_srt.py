@@ -198,6 +198,7 @@ def test_lost_packets_are_damage(clip, closed_port):
     with lossy_relay(closed_port, range(70, 73)) as port, send(clip, port):
         events = read(f"srt+listen://127.0.0.1:{closed_port}", 4)
     assert "packets were lost" in {each.cause for each in events.damage}
+    assert 1 <= events.reader.figures.values()["srt_drops", "too_late"] <= 3
 
 
 @pytest.mark.parametrize("mode", ["caller", "listener"])
