@@ -39,6 +39,7 @@ defaults:
   separate_audio: true    # fetch the audio too, where it is a rendition of its own
   one_off: false          # an event: when its playlist ends or its sender hangs up it is `ended`, and not down
   programme: null         # its number in a transport stream that holds several; by default the largest picture's
+  rtsp_transport: auto    # tcp, udp, or auto: TCP, and UDP for a camera whose TCP does not work
   verify_tls: true
   ca_file: null           # a private certificate authority, in PEM form
   stall_seconds: 5        # this long with no picture is a stall; HLS waits three target durations if that is longer
@@ -79,6 +80,8 @@ defaults:
     dead_channel: {enabled: true, seconds: 6, max_level: -60}   # one stereo channel is up to this loud, in dBFS
     out_of_phase: {enabled: true, seconds: 5, min_loss: 12}     # decibels that a mix to mono loses
     out_of_sync: {enabled: true, seconds: 5, max_offset: 2}     # seconds between the sound's clock and the picture's
+    dropouts: {enabled: true, holes: 3}                         # holes in the sound, in close succession
+    fast_clock: {enabled: true, max_lead: 5}                    # seconds that the timestamps may gain on the clock
     flashing: {enabled: true, min_share: 0.25}                  # more than this share of the picture must flash
     test_pattern: {enabled: true, seconds: 1}
     slate:
@@ -103,6 +106,8 @@ defaults:
     dead_channel: {enabled: true, hold_seconds: 10, clear_seconds: 10}
     out_of_phase: {enabled: true, hold_seconds: 10, clear_seconds: 10}
     out_of_sync: {enabled: true, hold_seconds: 10, clear_seconds: 10}
+    dropouts: {enabled: true, hold_seconds: 10, clear_seconds: 10}
+    fast_clock: {enabled: true, hold_seconds: 10, clear_seconds: 10}
     flashing: {enabled: false, hold_seconds: 1, clear_seconds: 10}
     test_pattern: {enabled: true, hold_seconds: 5, clear_seconds: 10}
     slate: {enabled: true, hold_seconds: 5, clear_seconds: 10}

@@ -21,6 +21,7 @@ COMPUTING = (
     "faults",
     "features",
     "ingest/colour",
+    "ingest/decode/test_intra_refresh.py",
     "ingest/decode/test_loudness.py",
     "ingest/decode/test_suspicion.py",
     "ingest/test_backlog.py",

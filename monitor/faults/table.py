@@ -3,11 +3,12 @@
 from typing import TYPE_CHECKING, Any, Literal
 
 from monitor.errors import MonitorError
-from monitor.faults import black, corruption, flashing, freeze, interlacing, silence, stutter
+from monitor.faults import black, corruption, fast_clock, flashing, interlacing
 from monitor.faults.breakup.detector import Breakup
 from monitor.faults.cards import colour_bars, slate
 from monitor.faults.detector import Detector
-from monitor.faults.sound import dead_channel, out_of_phase, out_of_sync
+from monitor.faults.motion import freeze, stutter
+from monitor.faults.sound import dead_channel, dropouts, out_of_phase, out_of_sync, silence
 from monitor.settings import Settings, model_from_table
 
 DETECTORS: tuple[type[Detector], ...] = (
@@ -24,6 +25,8 @@ DETECTORS: tuple[type[Detector], ...] = (
     flashing.Flashing,
     colour_bars.ColourBars,
     slate.Slate,
+    dropouts.Dropouts,
+    fast_clock.FastClock,
 )
 FAULTS = {detector.kind: detector for detector in DETECTORS}
 

@@ -12,11 +12,13 @@ from monitor.errors import MonitorError, OwnTroubleError, SourceError, UnusableS
 from monitor.ingest.backlog import Backlog
 from monitor.ingest.connection import LIVE_ENDED, Connection, LiveEndedError, SourceState, StalledError
 from monitor.ingest.decode.decoder import Decoder
+from monitor.ingest.decode.gate.keyframes import KeyframeWatch
 from monitor.ingest.decode.packets import Item, VideoPacket
 from monitor.ingest.decode.sound import OnAudio
 from monitor.ingest.network.urls import is_url, scrub
 from monitor.ingest.settings import HostPolicy, SourceSettings
 from monitor.ingest.sources.file import file_packets
+from monitor.ingest.sources.segmented.audio import separate_audio_delay
 from monitor.ingest.sources.table import source_for
 from monitor.ingest.watchdog import Watchdog
 from monitor.media.events import Event, SoundDue
@@ -67,6 +69,7 @@ class Reader:
         self.connection = Connection(source, policy or HostPolicy(), self.source_state, clock)
         self._backlog: Backlog | None = None
         self._decoder = Decoder()
+        self._keyframes = KeyframeWatch()
         self._abandoned: list[tuple[threading.Thread, float]] = []
         self._stopped = False
         self._gave_pictures = False
@@ -114,7 +117,7 @@ class Reader:
         connection = Connection(self.source, policy, self.source_state, self._clock, was_live=was_live, facts=facts)
         self.connection, before_first_picture = connection, True
         self.stale_until, self._must_rejoin = -math.inf, False
-        decoder = self._decoder = Decoder(self.on_audio)
+        decoder = self._decoder = Decoder(self.on_audio, self._keyframes)
         items = self._watched(connection, decoder) if is_url(self.source.url) else file_packets(connection)
         try:
             for item in items:
@@ -129,7 +132,7 @@ class Reader:
                 if before_first_picture and decoder.pictures:
                     before_first_picture = False
                     if (opened := connection.facts.opened) and opened.promises_sound:
-                        yield SoundDue(0.0)
+                        yield SoundDue(0.0, separate_audio_delay(connection))
             yield from decoder.finish()
             if not (decoder.pictures or self._gave_pictures or self._stopped):
                 raise UnusableSourceError(connection.facts.trouble or "no picture could be decoded")
@@ -138,7 +141,8 @@ class Reader:
         except av.FFmpegError as error:
             raise SourceError(self._scrub(f"reading failed: {error.strerror}")) from None
         finally:
-            self._gave_pictures |= decoder.pictures > 0
+            if decoder.pictures:
+                self._gave_pictures, self._keyframes = True, KeyframeWatch()
             items.close()
             if self._stopped or not self._keep_port:
                 self.source_state.close_ports()

@@ -1,6 +1,7 @@
 """How to open one source, and how much it may ask of us. Each limit is well above real use: see docs/sources.md."""
 
 import re
+from typing import Literal
 
 from pydantic import Field, field_validator
 
@@ -39,6 +40,8 @@ class SourceSettings(Settings):
     """The stream is an event: when its playlist ends or its sender hangs up, it is `ended`, and not down."""
     programme: int | None = Field(default=None, ge=1, le=65535)
     """Which programme of an MPEG transport stream to read. By default, the one with the largest picture."""
+    rtsp_transport: Literal["auto", "tcp", "udp"] = "auto"
+    """How an RTSP camera sends its video. With auto it is TCP, or UDP if TCP does not work."""
     verify_tls: bool = True
     ca_file: str | None = None
     """A private certificate authority, in PEM form."""

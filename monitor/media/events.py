@@ -58,6 +58,10 @@ class Sound:
     """RMS of the left, the right and their mean, in dBFS. None unless there are two channels."""
     offset: float | None = None
     """Seconds by which its timestamps lead those of the pictures that came with it, if that is known."""
+    missing: float = 0.0
+    """Seconds just before it for which no sound came, or none that could be decoded."""
+    may_trail: float = 0.0
+    """Seconds by which the source may deliver healthy sound after its pictures, beyond the usual interleaving."""
 
     @property
     def end(self) -> float:
@@ -69,6 +73,8 @@ class SoundDue:
     """The stream promises sound, or has had it before. From this time on, to get none is a silence."""
 
     time: float
+    may_trail: float = 10.0
+    """Seconds by which the first sound may come after its pictures."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,6 +101,8 @@ class VideoStats:
     time: float = 0.0
     """The media time reached, which advances also while pictures are left undecoded."""
     pixel_aspect: float = 1.0
+    lead: float | None = None
+    """Seconds that a live stream's timestamps have gained on the clock while gaining steadily. None if not known."""
 
 
 Event = Picture | PictureGap | Skip | Sound | SoundDue | BitstreamError | VideoStats

@@ -146,6 +146,12 @@ def test_slow_motion_adds_up_when_every_frame_is_a_keyframe():
     assert faults_in(pictures(NO_FAULT["a slow shot"](), gop=1)) == []
 
 
+def test_a_slow_shot_moves_in_a_small_picture_as_it_does_in_a_larger_one():
+    shot = pan(4, speed=0.018)
+    assert kinds_in(pictures([plane.repeat(2, 0).repeat(2, 1) for plane in shot])) == []
+    assert kinds_in(pictures(shot)) == []
+
+
 def test_a_long_freeze_is_one_fault_that_is_active_from_its_second_second():
     watch = FaultDetectors(FaultSettings())
     for picture in pictures(pan(1) + hold(view(30), 20)):
@@ -198,6 +204,37 @@ def test_pauses_on_both_sides_of_a_skip_are_not_one_silence():
 def test_sound_that_stops_coming_is_silence():
     events = with_sound(25, lambda t: -20 if t < 3 or t >= 22 else None)
     assert faults_in(events) == [("silence", pytest.approx(3), pytest.approx(22, abs=0.3))]
+
+
+def first_told(events):
+    """The media time at which a fault is first active."""
+    watch = FaultDetectors(FaultSettings())
+    for event in events:
+        watch.feed(event)
+        if watch.take():
+            return event.time
+    return None
+
+
+def test_sound_that_stops_is_told_as_soon_as_silent_sound_is():
+    stopped, muted = (with_sound(8, lambda t, level=level: -20 if t < 3 else level) for level in (None, -90))
+    assert first_told(stopped) == pytest.approx(first_told(muted), abs=0.5)
+
+
+def test_sound_may_trail_as_far_as_its_source_says_or_it_has_before():
+    events = with_sound(20, lambda t: -20)
+
+    def delivered(late_by, **fields):
+        timed = [replace(each, **fields) if isinstance(each, Sound) else each for each in events]
+        return sorted(timed, key=lambda each: each.time + isinstance(each, Sound) * late_by(each.time))
+
+    assert faults_in(delivered(lambda t: 6)) == []
+    assert faults_in(delivered(lambda t: 6 * (t > 5), may_trail=8)) == []
+    assert kinds_in(delivered(lambda t: 6 * (t > 5))) == ["silence"]
+
+
+def test_a_hole_in_the_whole_stream_is_no_silence():
+    assert kinds_in([each for each in with_sound(12, lambda t: -20) if not 3 < each.time < 9]) == ["freeze"]
 
 
 def test_sound_that_is_expected_and_never_comes_is_silence_from_the_start():

@@ -1,6 +1,7 @@
 """Small servers on loopback for what HTTP does not cover: a relay that can go wrong, and an RTSP camera."""
 
 import contextlib
+import re
 import select
 import socket
 import socketserver
@@ -54,7 +55,7 @@ class Relay(Server):
 
 
 class Camera(Server):
-    """Serves a clip's H.264 over RTSP, interleaved on TCP. FFmpeg makes the RTP packets."""
+    """Serves a clip's H.264 over RTSP, interleaved on TCP or over UDP. FFmpeg makes the RTP packets."""
 
     DESCRIPTION = "v=0\r\ns=camera\r\nm=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=control:video\r\n"
 
@@ -63,6 +64,9 @@ class Camera(Server):
         self.url = f"rtsp://127.0.0.1:{self.port}/camera"
         self.redirect_to = None
         self.methods = []
+        self.tcp = "works"
+        """Or how the camera fails when it is asked for TCP: misnamed, error or silent."""
+        self.transports = []
         self._clip = clip
 
     def talk(self, client):
@@ -74,16 +78,21 @@ class Camera(Server):
             status, body = "200 OK", self.DESCRIPTION if method == "DESCRIBE" else ""
             headers = [sequence, "Session: 1", f"Content-Length: {len(body)}"]
             if method == "SETUP":
-                headers.append("Transport: RTP/AVP/TCP;unicast;interleaved=0-1")
+                ports = re.search(r"client_port=(\d+)-\d+", " ".join(request))
+                self.transports.append("udp" if ports else "tcp")
+                name = "RTP/AVP" if ports or self.tcp == "misnamed" else "RTP/AVP/TCP"
+                headers.append(f"Transport: {name};unicast;{ports[0] if ports else 'interleaved=0-1'}")
+                if self.tcp == "error" and not ports:
+                    status = "500 Internal Server Error"
             if method == "DESCRIBE" and self.redirect_to:
                 status = "302 Moved"
                 headers.append(f"Location: {self.redirect_to}")
             client.sendall("\r\n".join([f"RTSP/1.0 {status}", *headers, "", body]).encode())
-            if method == "PLAY":
-                self._play(client)
+            if method == "PLAY" and (ports or self.tcp != "silent"):
+                self._play(client, ports and int(ports[1]))
                 return
 
-    def _play(self, client):
+    def _play(self, client, udp_port):
         with socket.socket(type=socket.SOCK_DGRAM) as inbox:
             inbox.bind(("127.0.0.1", 0))
             inbox.settimeout(20)
@@ -92,4 +101,7 @@ class Camera(Server):
             with publish(self._clip, *output, "-f", "rtp", target):
                 while not self.closing.is_set():
                     packet = inbox.recv(65536)
-                    client.sendall(b"$\0" + len(packet).to_bytes(2) + packet)
+                    if udp_port:
+                        inbox.sendto(packet, ("127.0.0.1", udp_port))
+                    else:
+                        client.sendall(b"$\0" + len(packet).to_bytes(2) + packet)

@@ -36,7 +36,7 @@ def grids(height: int, width: int) -> np.ndarray:
 
 def _before(side: int, scaling: float) -> list[int]:
     """The even sides that the scaling turns into this one, once the result has been rounded to an even number."""
-    least = 2 * int(np.ceil((side - 1) / scaling / 2))
+    least = 2 * max(int(np.ceil((side - 1) / scaling / 2)), 1)
     return list(range(least, int(np.ceil((side + 2) / scaling)), 2)) or [least]
 
 

@@ -1,1 +1,1 @@
-"""Internal: detectors of sound that is there, but wrong."""
+"""Internal: detectors of sound that is missing or wrong."""

@@ -10,6 +10,7 @@ import av
 
 from monitor.ingest.decode.clock import MAX_GAP, MAX_REORDER
 from monitor.ingest.decode.gate.gate import Admission, GateState, PacketGate
+from monitor.ingest.decode.gate.keyframes import KeyframeWatch
 from monitor.ingest.decode.packets import AudioPacket, Item, VideoPacket
 from monitor.ingest.decode.sound import OnAudio, SoundMeter
 from monitor.ingest.decode.video import VideoDecoder
@@ -25,11 +26,12 @@ _UNDECODABLE = "a picture could not be decoded"
 class Decoder:
     """Decodes one connection's video and audio."""
 
-    def __init__(self, on_audio: OnAudio | None = None) -> None:
+    def __init__(self, on_audio: OnAudio | None = None, keyframes: KeyframeWatch | None = None) -> None:
+        """Give each connection of a source the same `keyframes`: one alone is too short to show that none come."""
         self.progressed = False
         """The last packet gave a picture, or gave none by our own choice. The stall watchdog reads this."""
         self._meter = VideoStatsMeter()
-        self._gate = PacketGate(self._meter)
+        self._gate = PacketGate(self._meter, keyframes)
         self._video = VideoDecoder()
         self._clock = self._video.clock
         self._sound = SoundMeter(on_audio)
@@ -47,9 +49,14 @@ class Decoder:
     @property
     def position(self) -> float:
         """The media time that has been reached, in seconds. It advances also while pictures are left undecoded."""
-        if self._gate.state is GateState.DECODING and not self._video.seeking:
+        if self._gate.state is GateState.DECODING and not self._awaits_run:
             return self._clock.time
         return max(self._clock.time, self._clock.since_start(self._meter.latest))
+
+    @property
+    def _awaits_run(self) -> bool:
+        """Decoding has resumed where the monitor chose, and the first picture from there is still to come."""
+        return self._video.seeking or self._video.resuming
 
     def event_time(self, packet_time: float) -> float:
         """Converts a packet's media time to that of events, which counts from the first picture."""
@@ -86,18 +93,20 @@ class Decoder:
             self._sound.interrupt()
         if item.context is not self._video.context:
             events += self._drain()
-            self._gate.new_track()
+            if self._video.context:
+                self._gate.new_track()
             self._meter.new_track()
             self._video.open(item)
         after_hole = self._follows_unseen_hole(item)
         if after_hole:
             events.append(PictureGap(self.position + item.step, self._clock.since_start(item.time)))
         self._meter.packet(item)
+        self._sound.holes.add_video(item.step)
         if item.packet.is_corrupt:
             events += self._damage("packets were lost")
         if admission := self._gate.admit(item, run_frames, after_hole=after_hole):
             events += self._decode(admission)
-        if self._video.seeking or (not admission and self._gate.state is not GateState.DECODING):
+        if self._awaits_run or (not admission and self._gate.state is not GateState.DECODING):
             events += self._pass_over(item)
         return events
 
@@ -109,7 +118,7 @@ class Decoder:
 
     def _pass_over(self, item: VideoPacket) -> list[Event]:
         """Keeps the progress and the video statistics up to date, for a packet from which no picture is expected."""
-        by_choice = self._gate.state is GateState.BETWEEN_RUNS or self._video.seeking
+        by_choice = self._gate.state is GateState.BETWEEN_RUNS or self._awaits_run
         self.progressed = by_choice and self.position - self._clock.time < _MAX_UNDECODED_SECONDS
         time = self._clock.since_start(item.time)
         return [self._video_stats(time)] if self._meter.ready and time >= self._next_stats else []

@@ -14,6 +14,8 @@ from av.stream import Discard, Disposition
 from monitor.errors import UnusableSourceError
 from monitor.ingest.decode.clock import PacketClock
 from monitor.ingest.decode.drm import NO_DRM
+from monitor.ingest.decode.formats.intra_refresh import LeadIn, RefreshPoints
+from monitor.ingest.decode.formats.nal_units import has_start_codes
 from monitor.ingest.live_edge import TIMESTAMP_WRAP
 from monitor.ingest.settings import check_picture_size
 from monitor.media.markers import LostData, Marker
@@ -30,6 +32,8 @@ _STORE_DTS = ("mpegts", "flv", _MP4)  # for the rest FFmpeg guesses it, sometime
 _INDEXED = (_MP4, "matroska,webm")  # their timestamps cannot jump: a player sits through any leap
 _ERRORS_IN_A_ROW = 20
 _EMPTY_TRACK_SECONDS = 2.0
+_SOUND_AS_MIXED = {"drc_scale": "0"}
+"""Turns off the range compression of AC-3 and E-AC-3, the one optional gain that FFmpeg's decoders apply unasked."""
 
 
 @dataclass(slots=True)
@@ -45,12 +49,17 @@ class VideoPacket:
     step: float
     """Seconds for which its picture is shown, roughly."""
     keyframe: bool
+    """Decoding can begin at this packet."""
     jumped: bool
     """The source's timestamps jumped at this packet."""
     after_drop: bool = False
     """The monitor left out the packets before it, for lack of time."""
     hidden: bool = False
     """The picture lies outside its DASH period. It is decoded, because others refer to it, but never shown."""
+    refresh_point: bool = False
+    """The keyframe only begins a cycle of HEVC's intra refresh, so the pictures are whole some time after it."""
+    lead_in: tuple[bytes, ...] = ()
+    """Earlier packets that a decoder must be given first, if it begins at this one."""
 
     @property
     def time(self) -> float:
@@ -66,6 +75,8 @@ class AudioPacket:
     stamp: Stamp[float | None]
     offset: float | None = None
     """Seconds by which its timestamp leads that of the video beside it."""
+    may_trail: float = 0.0
+    """Seconds by which the source may deliver healthy sound after its pictures, beyond the usual interleaving."""
 
     @property
     def time(self) -> float | None:
@@ -102,6 +113,8 @@ def audio_streams(container: InputContainer, pids: Collection[int] | None = None
     """The container's audio streams, in the order in which a player would try them."""
     extras = Disposition.visual_impaired | Disposition.hearing_impaired | Disposition.comment
     streams = [each for each in container.streams.audio if each.codec_context and (pids is None or each.id in pids)]
+    for stream in streams:
+        stream.codec_context.options = dict(_SOUND_AS_MIXED)
     return sorted(
         streams, key=lambda each: (not each.disposition & Disposition.default, bool(each.disposition & extras))
     )
@@ -138,8 +151,11 @@ class _AudioChoice:
 class Demuxer:
     """Reads one container, or the segments of a stream one after another."""
 
-    def __init__(self) -> None:
+    def __init__(self, sound_may_trail: float = 0.0) -> None:
+        """`sound_may_trail` becomes each audio packet's `may_trail`."""
+        self._sound_may_trail = sound_may_trail
         self._clock = PacketClock()
+        self._refresh_points, self._lead_in = RefreshPoints(), LeadIn()
         self._track: _OpenTrack | None = None
         self._audio = _AudioChoice()
 
@@ -186,15 +202,23 @@ class Demuxer:
                 packet.pts = None if time is None else round(time * TICKS)
                 packet.dts, packet.duration, packet.time_base = None, round(step * TICKS), _TIME_BASE
                 stamp = Stamp(clock.latest if time is None else time, source_time)
-                yield VideoPacket(packet, track, decoder, stamp, step, keyframe, jumped)
+                yield self._with_intra_refresh(VideoPacket(packet, track, decoder, stamp, step, keyframe, jumped))
             elif index == self._audio.index or self._audio.moves_to(index, clock.latest):
                 context, audio_tick = sounds[index]
                 if (pts := packet.pts) is None:
-                    yield AudioPacket(packet, context, Stamp(None))
+                    yield AudioPacket(packet, context, Stamp(None), may_trail=self._sound_may_trail)
                 else:
                     source_time = pts * audio_tick
                     sound_stamp = Stamp(clock.place_sound(source_time), source_time)
-                    yield AudioPacket(packet, context, sound_stamp, clock.lead(source_time))
+                    yield AudioPacket(packet, context, sound_stamp, clock.lead(source_time), self._sound_may_trail)
+
+    def _with_intra_refresh(self, item: VideoPacket) -> VideoPacket:
+        packet, track = item.packet, item.track
+        if track.codec == "h264":
+            item.lead_in = self._lead_in.before(packet, track, item.keyframe)
+        elif track.codec == "hevc" and self._refresh_points.is_at(memoryview(packet), track, item.keyframe, item.time):
+            item.keyframe = item.refresh_point = True
+        return item
 
     def _track_for(self, video: av.VideoStream) -> _OpenTrack:
         context = video.codec_context
@@ -205,7 +229,7 @@ class Demuxer:
         check_picture_size(context.width, context.height)
         known = self._track
         # Parameter sets that begin with a start code are also in the packets, so the running decoder will see them.
-        in_band = not context.extradata or context.extradata.startswith((b"\0\0\1", b"\0\0\0\1"))
+        in_band = has_start_codes(context.extradata)
         if known and known.context.name == context.name and (in_band or known.track.extradata == context.extradata):
             return known
         rates = (video.guessed_rate, video.average_rate) if video.start_time is None else (video.average_rate,)

@@ -9,8 +9,9 @@ from av.container import InputContainer
 from monitor.errors import UnusableSourceError
 from monitor.ingest.connection import Connection
 from monitor.ingest.decode.containers import Scanned
-from monitor.ingest.decode.flv import FlvScanner
-from monitor.ingest.decode.mpegts import TransportStreamScanner, packet_size
+from monitor.ingest.decode.formats.duplicates import DuplicateFilter
+from monitor.ingest.decode.formats.flv import FlvScanner
+from monitor.ingest.decode.formats.mpegts import TransportStreamScanner, packet_size
 from monitor.ingest.decode.packets import video_stream
 from monitor.ingest.notices import ProgrammeChosen, Trouble
 
@@ -74,7 +75,9 @@ class Parts:
 
     def __init__(self, read: Callable[[int], bytes], scanner: Scanner) -> None:
         self.scanner = scanner
-        self._read = read
+        self._read = (
+            DuplicateFilter(scanner.size).reading(read) if isinstance(scanner, TransportStreamScanner) else read
+        )
         self._ready = self._unscanned = b""
         self._cut = self._ended = self._rescan = False
 

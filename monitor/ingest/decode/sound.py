@@ -8,6 +8,7 @@ import numpy as np
 
 from monitor.ingest.decode.loudness import QUIETEST, LoudnessMeter, Step
 from monitor.ingest.decode.packets import AudioPacket
+from monitor.ingest.decode.sound_holes import SoundHoles
 from monitor.media.events import Sound
 
 OnAudio = Callable[[av.AudioFrame], None]
@@ -32,6 +33,10 @@ class SoundMeter:
         self._start = self._duration = 0.0
         self._loudness, self._step = LoudnessMeter(), Step()
         self._offset: float | None = None
+        self.holes = SoundHoles()
+        self._missing = 0.0
+        """Seconds of the holes before the sound that is being gathered."""
+        self._may_trail = self._longest_packet = 0.0
 
     def hear(self, item: AudioPacket, time: float | None, light: bool) -> list[Sound]:
         """Returns the Sounds that a packet completes. `time` is its media time, or None before the first picture.
@@ -44,17 +49,38 @@ class SoundMeter:
             return []
         if item.offset is not None and (self._offset is None or abs(item.offset) < abs(self._offset)):
             self._offset = item.offset
+        self._may_trail = item.may_trail
+        hole = self.holes.before(item.stamp)
+        sounds = self._end_at_hole(hole, time) if hole else []
         if self._skipping:
             if time < self._end:
-                return []
+                stated = (item.packet.duration or 0) * float(item.packet.time_base or 0)
+                self.holes.add_sound(min(stated or math.inf, self._longest_packet))  # MP4 stretches one over a hole
+                return sounds
             self._skipping = False
             item.context.flush_buffers()
         light = light and not self._on_audio
-        return [sound for frame in self._decode(item) if (sound := self._add(frame, time, light))]
+        seconds = 0.0
+        for frame in self._decode(item):
+            frame_seconds = frame.samples / frame.sample_rate
+            seconds += frame_seconds
+            if sound := self._add(frame, frame_seconds, time, light):
+                sounds.append(sound)
+        self.holes.add_sound(seconds)
+        self._longest_packet = max(self._longest_packet, seconds)
+        return sounds
 
     def interrupt(self) -> None:
         """Discards the sound gathered so far, because the next packet does not follow on from the last."""
         self._frames = []
+        self.holes.restart()
+
+    def _end_at_hole(self, seconds: float, time: float) -> list[Sound]:
+        """Completes the Sound before a hole that ends at `time`, so that the next Sound can tell of the hole."""
+        sounds = [self._measure(light=False)] if self._frames else []
+        self._missing += seconds
+        self._end = min(self._end, time)  # sound that was left undecoded did not go on after all
+        return sounds
 
     def _decode(self, item: AudioPacket) -> list[av.AudioFrame]:
         try:
@@ -66,12 +92,12 @@ class SoundMeter:
                 self._on_audio(frame)
         return frames
 
-    def _add(self, frame: av.AudioFrame, time: float, light: bool) -> Sound | None:
+    def _add(self, frame: av.AudioFrame, seconds: float, time: float, light: bool) -> Sound | None:
         layout = (frame.format.name, frame.layout.nb_channels, frame.sample_rate)
         if layout != self._layout or not self._frames:
             self._frames, self._layout, self._start, self._duration = [], layout, max(time, self._end), 0.0
         self._frames.append(frame)
-        self._duration += frame.samples / frame.sample_rate
+        self._duration += seconds
         return self._measure(light) if self._duration >= _SECONDS else None
 
     def _measure(self, light: bool) -> Sound:
@@ -89,7 +115,8 @@ class SoundMeter:
         self._skipping = light and level > _CLEARLY_AUDIBLE
         duration = self._duration + _SKIP_SECONDS * self._skipping
         self._end = self._start + duration
-        return Sound(self._start, duration, level, loudness, stereo, offset)
+        missing, self._missing = self._missing, 0.0
+        return Sound(self._start, duration, level, loudness, stereo, offset, missing, self._may_trail)
 
 
 def _samples(frames: list[av.AudioFrame]) -> np.ndarray:

@@ -3,12 +3,15 @@
 import heapq
 import math
 import os
+from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
 import av
+from av.codec.context import Flags2
 
 from monitor.ingest.decode.clock import PictureClock
+from monitor.ingest.decode.formats.intra_refresh import Healing
 from monitor.ingest.decode.packets import TICKS, VideoPacket
 from monitor.ingest.settings import PICTURE_PIXELS, check_picture_size
 from monitor.media.stamps import Stamp
@@ -48,6 +51,11 @@ class VideoDecoder:
         """Pictures placed since the last flush."""
         self.seeking = False
         """Decoding resumed at a packet that is not marked as a keyframe, and no intact picture has come since."""
+        self.resuming = False
+        """Decoding resumed within a track, and no picture has come since. Under intra refresh that takes seconds."""
+        self._track_has_pictures = False
+        self._healing: Healing | None = None
+        """Set while HEVC is decoded with no keyframe before it. FFmpeg then calls every picture corrupt for good."""
         self._run_start = 0.0
         self._given_until = -math.inf
         """The media time up to which pictures were given before this run, if the run goes over them again."""
@@ -61,6 +69,7 @@ class VideoDecoder:
     def open(self, first: VideoPacket) -> None:
         """Sets up the decoder for the track of this packet."""
         track = self.track = first.track
+        self._track_has_pictures = False
         if not self.pictures:
             self.clock.usual = 1 / track.rate if track.rate else first.step
         context = self.context = first.context
@@ -72,16 +81,26 @@ class VideoDecoder:
     def flush(self, first: VideoPacket, *, replayed: bool) -> None:
         """Prepares to decode from `first` on. If it is `replayed`, pictures that were given already are unwanted."""
         first.context.flush_buffers()
+        for earlier in first.lead_in:
+            with suppress(av.FFmpegError):
+                first.context.decode(av.Packet(earlier))
         self._pending.clear()
         self._stamps.clear()
         self.run_pictures = 0
         self.seeking = self.pictures > 0 and not first.keyframe
+        self.resuming = self._track_has_pictures
+        lacks_keyframe = first.track.codec == "hevc" and (first.refresh_point or not first.keyframe)
+        self._set_healing(first.context, Healing(first.time) if lacks_keyframe else None)
         self._run_start = first.time
         self._given_until = self.clock.time if replayed else -math.inf
 
     def decode(self, item: VideoPacket) -> list[av.VideoFrame]:
         """The frames that this packet releases, in the order of showing. Raises FFmpegError for a bad packet."""
         context, pts = item.context, item.packet.pts
+        if item.refresh_point and self._healing:
+            self._healing.refresh_point(item.time)
+        elif item.refresh_point:  # or, after a lost picture, FFmpeg would wait for ever for a keyframe
+            self._set_healing(context, Healing(-math.inf))
         if pts is not None and len(self._pending) < _MAX_PENDING:
             heapq.heappush(self._pending, pts)
             self._stamps[pts] = item.stamp
@@ -96,6 +115,10 @@ class VideoDecoder:
             raise
         finally:
             item.packet.pts = pts
+
+    def _set_healing(self, context: av.VideoCodecContext, healing: Healing | None) -> None:
+        self._healing, show_all = healing, Flags2.show_all.value
+        context.flags2 = context.flags2 | show_all if healing else context.flags2 & ~show_all
 
     def drain(self) -> list[av.VideoFrame]:
         """The frames that are held back for reordering. Flush before decoding more. Can raise FFmpegError."""
@@ -115,7 +138,10 @@ class VideoDecoder:
         if self.run_pictures:
             return False
         pts = frame.pts or 0
-        if frame.is_corrupt and (self.seeking or pts < round(self._run_start * TICKS)):
+        if self._healing and not frame.key_frame:
+            if frame.pts is not None and pts < (self._healing.whole_at - 1e-3) * TICKS:
+                return True
+        elif frame.is_corrupt and (self.seeking or pts < round(self._run_start * TICKS)):
             return True
         return self.clock.since_start(pts / TICKS) < self._given_until + 1e-3
 
@@ -137,9 +163,12 @@ class VideoDecoder:
         time = self.clock.place(packet_time, follows_on=not after_gap)
         self.pictures += 1
         self.run_pictures += 1
-        self.seeking = False
+        self.seeking = self.resuming = False
+        self._track_has_pictures = True
+        if self._healing and frame.key_frame and self.context:
+            self._set_healing(self.context, None)
         damage = None
-        if frame.is_corrupt:
+        if frame.is_corrupt and not self._healing:
             damage = "a picture was decoded with errors"
         elif passed_over is not None and not after_gap and self._left_a_hole(passed_over, last, time):
             damage = "the decoder dropped damaged pictures"  # HEVC does so without an error

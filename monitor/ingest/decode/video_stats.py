@@ -9,6 +9,7 @@ from av.sidedata.encparams import VideoEncParams
 from av.sidedata.sidedata import SideDataContainer
 
 from monitor.ingest.decode.clock import PictureClock
+from monitor.ingest.decode.pace import PaceMeter
 from monitor.ingest.decode.packets import VideoPacket
 from monitor.media.events import VideoStats
 from monitor.media.tracks import VideoTrack
@@ -29,8 +30,11 @@ class VideoStatsMeter:
         self._marks: deque[tuple[float, int, int]] = deque(maxlen=11)
         self._quantisers: deque[float] = deque(maxlen=8)
         self._picture = (0, 0, False)
+        self._pace = PaceMeter()
 
     def packet(self, item: VideoPacket) -> None:
+        if (arrival := item.stamp.arrival) is not None:
+            self._pace.packet(item.time, arrival)
         if item.after_drop:  # what we left out must not count against the stream
             self._marks.clear()
             self._last_keyframe = None
@@ -81,7 +85,16 @@ class VideoStatsMeter:
         width, height, hdr = self._picture
         quantiser = sum(self._quantisers) / len(self._quantisers) if self._quantisers else None
         return VideoStats(
-            track.codec, width, height, fps or None, bitrate, self.keyframe_interval, quantiser, hdr, time
+            track.codec,
+            width,
+            height,
+            fps or None,
+            bitrate,
+            self.keyframe_interval,
+            quantiser,
+            hdr,
+            time,
+            lead=self._pace.lead,
         )
 
 

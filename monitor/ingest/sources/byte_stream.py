@@ -19,6 +19,8 @@ from monitor.ingest.sources.mjpeg import motion_jpeg_format, timed_by_arrival
 
 _NO_TIMESTAMPS = 0x80  # FFmpeg's AVFMT_NOTIMESTAMPS
 _PROBE_SECONDS = 1.0
+_LONGEST_FRAGMENT_SECONDS = 12.0
+"""A fragment of MP4 holds its pictures and then its sound, and without seeking they are read in that order."""
 _READ_THROUGH = MEGABYTE  # cheaper than a new request
 
 
@@ -89,7 +91,8 @@ def demux_bytes(
 
     A protocol that is always live gives its `format`. `known_length` says that the server stated the size of a file.
     """
-    demuxer, head, opened = Demuxer(), stream.peek(HEAD_BYTES), False
+    head, opened = stream.peek(HEAD_BYTES), False
+    demuxer = Demuxer(_LONGEST_FRAGMENT_SECONDS if is_mp4(head) and not stream.seekable() else 0.0)
     try:
         for container, video, pids in _containers(stream, head, connection, format, known_length):
             if not opened:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from urllib.parse import SplitResult
 
 import av
+from av.container import InputContainer
 
 from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.connection import Connection, HungUpError
@@ -19,30 +20,68 @@ from monitor.ingest.sources.ffmpeg_io import connection_error
 
 _PORTS = {"rtsp": 554, "rtsps": 322}
 _REDIRECT = re.compile(rb"RTSP/1\.\d 3\d\d.*?\nLocation: *(\S+)", re.IGNORECASE | re.DOTALL)
+_FINAL_ERRORS = (av.ExitError, av.HTTPUnauthorizedError, av.HTTPForbiddenError, av.HTTPNotFoundError)
+"""Errors after which it is no use to ask for UDP at once."""
+_TRANSPORT_OPTIONS = {
+    "auto": {"rtsp_flags": "prefer_tcp"},  # over UDP, packets lost on the way to us would be blamed on the stream
+    "tcp": {"rtsp_transport": "tcp"},
+    "udp": {"rtsp_transport": "udp"},
+}
+
+
+class _CameraHistory:
+    """What a camera did on the last connection."""
+
+    silent_over_tcp = False
+    """The camera was asked for TCP, and neither refused nor sent anything."""
 
 
 def rtsp_packets(connection: Connection, url: SplitResult) -> Iterator[Item]:
     url = _after_redirects(connection, url)
-    options = {
-        "protocol_whitelist": "rtsp,rtsps,rtp,udp,tcp,tls",
-        "rtsp_flags": "prefer_tcp",  # over UDP, packets lost on the way to us would be blamed on the stream
-        "fpsprobesize": "0",
-        "analyzeduration": "1000000",
-    }
-    if url.scheme == "rtsps":
-        options |= ffmpeg_tls_options(connection.source)
-    try:
-        container = open_container(url.geturl(), options, format="rtsp", timeout=connection.first_timeout)
-    except av.FFmpegError as error:
-        raise connection_error(error, connection, url) from None
-    with container:
+    history = connection.source_state.kept(_CameraHistory, _CameraHistory)
+    with _open(connection, url, history) as container:
         if (video := video_stream(container)) is None:
             raise SourceError(NO_VIDEO)
         connection.report(Opened("live"))
         for item in Demuxer().packets(container, video):
+            history.silent_over_tcp = False
             connection.count_received(1)  # FFmpeg does not say how many; only whether they flow matters
             yield item
     raise HungUpError("the other side closed the connection")
+
+
+def _open(connection: Connection, url: SplitResult, history: _CameraHistory) -> InputContainer:
+    """Opens the stream by the first transport that the camera agrees to. If none works, raises the first's error."""
+    failures = []
+    for transport in _transports(connection, url, history):
+        options = {
+            "protocol_whitelist": "rtsp,rtsps,rtp,udp,tcp,tls",
+            "fpsprobesize": "0",
+            "analyzeduration": "1000000",
+            **_TRANSPORT_OPTIONS[transport],
+        }
+        if url.scheme == "rtsps":
+            options |= ffmpeg_tls_options(connection.source)
+        history.silent_over_tcp = transport == "auto"
+        try:
+            return open_container(url.geturl(), options, format="rtsp", timeout=connection.first_timeout)
+        except av.FFmpegError as error:
+            failures.append(connection_error(error, connection, url))
+            if not isinstance(error, av.ExitError):
+                history.silent_over_tcp = False
+            if isinstance(error, _FINAL_ERRORS) or connection.closed.is_set():
+                break
+    raise failures[0]
+
+
+def _transports(connection: Connection, url: SplitResult, history: _CameraHistory) -> list[str]:
+    """The transports to ask for, in order."""
+    chosen = connection.source.rtsp_transport
+    if url.scheme == "rtsps" and chosen == "udp":
+        raise UnusableSourceError("rtsp_transport cannot be udp for rtsps://, which would leave the video unencrypted")
+    if url.scheme == "rtsps" or chosen != "auto":
+        return [chosen]
+    return ["udp", "auto"] if history.silent_over_tcp else ["auto", "udp"]
 
 
 def _after_redirects(connection: Connection, url: SplitResult) -> SplitResult:

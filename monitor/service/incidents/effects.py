@@ -14,12 +14,13 @@ FAILURES = OFF_AIR | DAMAGE | {"quality_drop", "quality_low"}
 
 _POOR_PICTURE = ("quality_drop", "quality_low", "pair_quality", "pair_unaligned", "ladder")
 _NO_PICTURE = ("black", "freeze", "slate", "test_pattern", "stutter", *_POOR_PICTURE)
-_WRONG_SOUND = ("silence", "dead_channel", "loudness")
+_WRONG_SOUND = ("silence", "dropouts", "dead_channel", "loudness")
 
 EFFECTS: dict[str, tuple[str, ...]] = {
     "down": tuple(ALERT_KINDS.keys() - MONITORS_OWN),
-    "corruption": ("breakup", "freeze", "stutter", "flashing", "silence", "out_of_sync", *_POOR_PICTURE),
-    "slow_delivery": ("down", "latency", "freeze", "stutter", "silence", "ladder"),
+    "corruption": ("breakup", "freeze", "stutter", "flashing", "silence", "dropouts", "out_of_sync", *_POOR_PICTURE),
+    "slow_delivery": ("down", "latency", "freeze", "stutter", "silence", "dropouts", "ladder"),
+    "fast_clock": ("freeze", "stutter", "silence", "dropouts", "out_of_sync", "latency", *_POOR_PICTURE),
     "test_pattern": (*_NO_PICTURE, *_WRONG_SOUND),
     "slate": (*_NO_PICTURE, *_WRONG_SOUND),
     "black": _NO_PICTURE,

@@ -10,6 +10,7 @@ import pytest
 from PIL import Image
 
 import monitor
+from monitor.faults.breakup.grid import grids
 from monitor.faults.table import FaultSettings
 from monitor.media.events import Picture, VideoStats
 from monitor.pipeline.detectors import FaultDetectors
@@ -214,3 +215,9 @@ def test_a_damage_map_that_cannot_be_written_is_refused_first(arguments, cause, 
     result = chipqa_here("score", "a.mp4", *arguments, cwd=tmp_path)
     assert result.returncode == 1
     assert cause in result.stderr
+
+
+@pytest.mark.parametrize("size", [(1, 1), (1, 640), (360, 1), (2, 2)])
+@pytest.mark.filterwarnings("error")
+def test_a_picture_of_a_pixel_or_two_has_its_own_grid(size):
+    assert grids(*size)[0].tolist() == [16, 16]

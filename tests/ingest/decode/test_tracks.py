@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.ingest.decode.flv import FlvScanner
-from monitor.ingest.decode.mpegts import TransportStreamScanner
+from monitor.ingest.decode.formats.flv import FlvScanner
+from monitor.ingest.decode.formats.mpegts import TransportStreamScanner
 from monitor.ingest.decode.parts import Parts
 from tests.support.origins import playlist
 from tests.support.publishers import encode_clip, encode_programmes

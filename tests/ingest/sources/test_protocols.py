@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from monitor.errors import UnusableSourceError
+from monitor.errors import SourceError, UnusableSourceError
 from tests.support.origins import EndlessStream, self_signed
 from tests.support.origins_tcp import Camera, Relay
 from tests.support.publishers import nginx, publish, push, serve_rtmp
@@ -74,6 +74,26 @@ def test_rtsp_with_a_redirect(clip):
     with Camera(clip) as camera, Camera(clip) as front:
         front.redirect_to = camera.url
         assert_plays(read(front.url, 1))
+
+
+@pytest.mark.parametrize("flaw", ["misnamed", "error"])
+def test_a_camera_whose_tcp_fails_is_read_over_udp(clip, flaw):
+    with Camera(clip) as camera:
+        camera.tcp = flaw
+        assert "127.0.0.1" in str(error_of(camera.url, rtsp_transport="tcp"))
+        assert read(camera.url, 0.1).pictures
+        assert camera.transports == ["tcp", "tcp", "udp"]
+
+
+def test_a_camera_that_is_silent_over_tcp_is_next_asked_for_udp(clip):
+    with Camera(clip) as camera:
+        camera.tcp = "silent"
+        reader = reader_of(camera.url, stall_seconds=0.4)
+        with pytest.raises(SourceError):
+            Events(reader)
+        reader.source = reader.source.model_copy(update={"stall_seconds": 10})
+        assert Events(reader, 0.1).pictures
+        assert camera.transports == ["tcp", "udp"]
 
 
 def test_an_rtsp_redirect_keeps_to_allowed_hosts(clip):

@@ -48,11 +48,11 @@ class Admission(NamedTuple):
 class PacketGate:
     """Chooses among one connection's video packets. It decodes nothing itself."""
 
-    def __init__(self, meter: VideoStatsMeter) -> None:
-        """`meter` tells the keyframe interval."""
+    def __init__(self, meter: VideoStatsMeter, keyframes: KeyframeWatch | None = None) -> None:
+        """`meter` tells the keyframe interval. `keyframes` may have counted the packets of earlier connections."""
         self.state = GateState.WAITING
         self._meter = meter
-        self._keyframes = KeyframeWatch()
+        self._keyframes = keyframes or KeyframeWatch()
         self._suspicion = Suspicion()
         self._run_start = 0.0
         self._run_due = -math.inf
@@ -121,7 +121,7 @@ class PacketGate:
             return item.keyframe or item.after_drop or self._keyframes.overdue
         due = run_frames is None or item.time > self._run_due - _DUE_TOLERANCE
         if not item.keyframe:
-            return due and not self._keyframes.seen_any
+            return due and (self._keyframes.overdue or not self._keyframes.seen_any)
         next_keyframe = item.time + (self._meter.keyframe_interval or RUN_INTERVAL)
         return due or next_keyframe - self._run_start > RUN_INTERVAL + RUN_SLACK
 

@@ -4,6 +4,7 @@ import math
 import threading
 from collections import deque
 from collections.abc import Iterator
+from itertools import pairwise
 
 import av
 
@@ -26,7 +27,13 @@ _ON_TIME_SECONDS, _MAX_LATE_SECONDS = 1.0, 12.0
 _MAX_PACKETS = 20_000
 _MAX_LIVE_SEGMENTS = 16
 _UNALIGNED_TARGETS = 2  # the newest segments of two healthy renditions may end this far apart
+_FULL_SHARE = 0.75  # of a segment's stated duration, which may have been rounded
 _ID3_OWNER = b"com.apple.streaming.transportStreamTimestamp\0"
+
+
+def separate_audio_delay(connection: Connection) -> float:
+    """Seconds by which healthy separate audio may trail its pictures: it is fetched once a video segment."""
+    return min(_UNALIGNED_TARGETS * connection.burst_seconds, _MAX_LATE_SECONDS)
 
 
 class SeparateAudio:
@@ -90,6 +97,7 @@ class SeparateAudio:
             item, duration = self._packets.popleft()
             if item:
                 item.stamp.time, item.offset = self._time, offset
+                item.may_trail = separate_audio_delay(self._connection)
                 yield item
             self._time += duration
 
@@ -108,8 +116,7 @@ class SeparateAudio:
             segment = self._segments.popleft()
             seconds, self._fetched = seconds - segment.duration, None
             packets = [] if segment.gap else sound_within(self._packets_of(segment), segment.excerpt)
-            share = segment.duration / max(1, len(packets))
-            self._packets.extend([(packet, share) for packet in packets] or [(None, share)])
+            self._packets.extend(_spread(packets, segment.duration))
 
     def _reload(self) -> None:
         playlist, connection = self._rendition.load(), self._connection
@@ -148,6 +155,19 @@ class SeparateAudio:
                     self._segments = deque(copies.get(each.sequence, each) for each in self._segments)
         self._failed = True
         return []
+
+
+def _spread(packets: list[AudioPacket], seconds: float) -> list[tuple[AudioPacket | None, float]]:
+    """Shares a segment's seconds among its packets by their timestamps, so that a hole stays a hole."""
+    times = [packet.stamp.source_time or 0.0 for packet in packets]
+    steps = [later - earlier for earlier, later in pairwise(times)]
+    if not steps or not all(0 < step < seconds for step in steps):
+        return [(packet, seconds / len(packets)) for packet in packets] or [(None, seconds)]
+    steps.append(min(steps))
+    span = sum(steps)
+    if span < _FULL_SHARE * seconds:
+        return [*zip(packets, steps, strict=True), (None, seconds - span)]
+    return [(packet, step * seconds / span) for packet, step in zip(packets, steps, strict=True)]
 
 
 def _stamp_of(packet: av.Packet) -> Stamp[float | None]:

@@ -1,6 +1,7 @@
 """Makes each MPEG-TS segment readable by itself, though segments are only pieces of one stream, cut anywhere."""
 
-from monitor.ingest.decode.mpegts import TransportStreamScanner, payload_of, pid_at
+from monitor.ingest.decode.formats.duplicates import DuplicateFilter
+from monitor.ingest.decode.formats.mpegts import TransportStreamScanner, payload_of, pid_at
 
 PACKET_BYTES = 188
 _SYNC = b"G"
@@ -15,6 +16,7 @@ class TransportStream:
         self.scanner = TransportStreamScanner()
         """The scanner that has read the first tables of the latest segment that held any."""
         self._cut_packet = b""
+        self._duplicates = DuplicateFilter()
 
     def readable(self, data: bytes) -> bytes | None:
         """A segment's bytes as whole packets, with the PAT and PMTs first. None if it is no transport stream."""
@@ -24,7 +26,7 @@ class TransportStream:
         if (start := _first_packet(data)) is None:
             return None
         end = len(data) - (len(data) - start) % PACKET_BYTES
-        data, self._cut_packet = data[start:end], data[end:]
+        data, self._cut_packet = self._duplicates.feed(data[start:end]), data[end:]
         self.scanner = _first_tables(data) or self.scanner
         return self.scanner.tables + data
 

@@ -3,7 +3,7 @@
 from collections import deque
 
 from monitor.faults.debouncer import Fault, Presence
-from monitor.faults.freeze import Freeze
+from monitor.faults.motion.freeze import Freeze
 from monitor.service.alerts.rules.average import MovingAverage
 from monitor.service.alerts.rules.faults.fault import FaultRule
 from monitor.service.alerts.rules.rule import GOOD, Finding, Judgement, RuleSettings, void

@@ -1,7 +1,7 @@
 """The `stutter` alert."""
 
 from monitor.faults.debouncer import Fault, Presence
-from monitor.faults.stutter import Stutter
+from monitor.faults.motion.stutter import Stutter
 from monitor.service.alerts.rules.average import MovingAverage
 from monitor.service.alerts.rules.faults.fault import FaultRule
 from monitor.service.alerts.rules.rule import GOOD, Finding, Judgement, RuleSettings

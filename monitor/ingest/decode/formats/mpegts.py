@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 
 from monitor.ingest.decode.containers import Scanned
 
-_SYNC = 0x47
+SYNC = 0x47
+PES_START = b"\0\0\1"
 _PAT_PID, _PAT, _PMT = 0, 0, 2
 _PACKET_SIZES = (188, 192, 204)  # plain, Blu-ray's, and with error correction
 _BITS_REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
@@ -20,7 +21,7 @@ def packet_size(head: bytes) -> int | None:
     for size in _PACKET_SIZES:
         for start in range(size):
             run = head[start::size]
-            if len(run) >= 4 and run.count(_SYNC) == len(run) and head[start + 3] & 0x30:
+            if len(run) >= 4 and run.count(SYNC) == len(run) and head[start + 3] & 0x30:
                 return size
     return None
 
@@ -44,7 +45,8 @@ class TransportStreamScanner:
         """A demuxer has been opened, so a PMT that comes only now is a change of tracks."""
         self.programmes: dict[int, set[int]] = {}
         """For each programme's number, the PIDs that its tracks have had since the last cut."""
-        self._size = size
+        self.size = size
+        """Bytes in each packet."""
         self._pat = _Table((), b"")
         self._pmts: dict[int, _Table] = {}
         self._unfinished: dict[int, list[bytes]] = {}
@@ -68,13 +70,13 @@ class TransportStreamScanner:
         return self.tables
 
     def scan(self, data: bytes) -> Scanned:
-        at, size = 0, self._size
+        at, size = 0, self.size
         while True:
             at = self._others.match(data, at).end()  # type: ignore[union-attr]
             if len(data) - at < size:
                 return Scanned(at, cut=False)
-            if data[at] != _SYNC:
-                found = data.find(_SYNC, at)
+            if data[at] != SYNC:
+                found = data.find(SYNC, at)
                 at = len(data) if found < 0 else found
                 continue
             packet = data[at : at + size]
@@ -96,7 +98,7 @@ class TransportStreamScanner:
         pids = {_PAT_PID, *(pid for _, pid in self._pat.entries), *self._changed}
         headers = (bytes([start | pid >> 8, pid & 0xFF]) for pid in pids for start in (0, 0x20, 0x40, 0x60))
         watched = b"|".join(map(re.escape, sorted(headers)))
-        self._others = re.compile(rb"(?:\x47(?!%b).{%d})*+" % (watched, self._size - 1), re.DOTALL)
+        self._others = re.compile(rb"(?:\x47(?!%b).{%d})*+" % (watched, self.size - 1), re.DOTALL)
 
     def _gather(self, pid: int, packet: bytes) -> None:
         starts, payload = packet[1] & 0x40, payload_of(packet)

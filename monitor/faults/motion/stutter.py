@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from monitor.faults.cadence import MAX_COST_SECONDS, Cadence
 from monitor.faults.detector import Debounce, Detector, DetectorSettings, Evidence, Verdict, evidence
+from monitor.faults.motion.cadence import MAX_COST_SECONDS, Cadence
 from monitor.faults.observations import OVERLAY_WEIGHTS, FrameSummary, Observation, share_changed
 
 _VISIBLE_LEVELS, _VISIBLE_SHARE = 4.0, 0.03

@@ -1,5 +1,6 @@
 """A picture that stays as it was, but for a clock and the encoder's noise."""
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from monitor.faults.detector import ROUNDING, Detector, DetectorSettings, Evidence, Verdict, evidence
-from monitor.faults.drift import Drift
+from monitor.faults.motion.drift import Drift
 from monitor.faults.observations import OVERLAY_WEIGHTS, FrameSummary, Observation, share_changed
 from monitor.jit import kernel
 from monitor.media.events import PictureGap
@@ -25,6 +26,14 @@ _READING_SECONDS = 15.0
 """A slide or a desktop passes for alive this long after it has stopped moving."""
 _ANCHORS = 16
 """How many anchors are taken in the time that makes a freeze."""
+_FULL_SIZE_PIXELS, _SIZE_EXPONENT = 640 * 360, 0.3
+"""A cell has the same pixels in any picture. In one smaller than this it covers more of the scene, and averages more of
+the motion away, so the noise that is allowed falls with this power of the picture's area."""
+
+
+def _sharpness(frame: FrameSummary) -> float:
+    """How much of the scene's motion the picture's cells show, from 0 to 1."""
+    return math.pow(min(frame.width * frame.height / _FULL_SIZE_PIXELS, 1), _SIZE_EXPONENT)
 
 
 @dataclass(slots=True)
@@ -44,16 +53,16 @@ class _Anchor:
 
     def share_moved(self, frame: FrameSummary, noise: float) -> float:
         if frame.redrawn:
-            noise *= _REDRAW_NOISE_AFTER_GAP if frame.after_gap else _REDRAW_NOISE
+            noise *= _REDRAW_NOISE_AFTER_GAP * _sharpness(frame) if frame.after_gap else _REDRAW_NOISE
             return share_changed(frame.cells, self.cells, OVERLAY_WEIGHTS, noise)
-        return _share_outside(frame.cells, self.low, self.high, OVERLAY_WEIGHTS, noise)
+        return _share_outside(frame.cells, self.low, self.high, OVERLAY_WEIGHTS, noise * _sharpness(frame))
 
 
 class FreezeSettings(DetectorSettings):
     seconds: float = Field(default=2, gt=0, le=3600)
     """How long the picture must be still."""
     noise: float = Field(default=3, gt=0, le=50)
-    """How far a patch of a still picture may waver, in 8-bit levels."""
+    """How far a patch of a still picture may waver, in 8-bit levels. Less is allowed below 360p."""
     overlay_share: float = Field(default=0.04, ge=0, le=0.5)
     """How much of the picture may go on moving near the edges, as a clock does. In the middle, a quarter of this."""
 

@@ -1,0 +1,1 @@
+"""Internal: detectors of motion that stops or hitches."""
