@@ -8,6 +8,7 @@ from typing import NamedTuple
 from monitor.ingest.decode.packets import AudioPacket, Item, VideoPacket
 from monitor.ingest.gops import Gop, GopBuffer
 from monitor.media.tracks import AudioTrack, VideoTrack
+from monitor.pipeline.clips.parameter_sets import as_of_keyframe
 from monitor.pipeline.clips.records import MARGIN_SECONDS
 
 USUAL_SECONDS = 12.0
@@ -71,6 +72,9 @@ class ClipBuffer:
         self._epoch: float | None = None
         self._picture_size = (0, 0)
         self._sound_end = 0.0
+        self._opened_as: VideoTrack | None = None
+        self._coded_as: VideoTrack | None = None
+        """The video track as its container was opened with, and with the latest parameter sets from its packets."""
 
     def reconnect(self) -> None:
         """Reports that the next packets come from a new connection."""
@@ -118,11 +122,13 @@ class ClipBuffer:
     def _begin_gop(self, item: VideoPacket) -> None:
         if self._first_keyframe is None:
             self._first_keyframe = item.time
+        known = self._coded_as if self._coded_as and item.track is self._opened_as else item.track
+        self._opened_as, self._coded_as = item.track, as_of_keyframe(known, memoryview(item.packet))
         gop = ClipGop(
             start=item.time,
             end=item.time,
             connection=self._connection,
-            video=item.track,
+            video=self._coded_as,
             epoch=self._epoch,
             picture_size=self._picture_size,
         )

@@ -11,6 +11,7 @@ import av
 from av.container import OutputContainer
 from av.stream import Stream
 
+from monitor.ingest.decode.formats.nal_units import has_start_codes, parameter_sets
 from monitor.ingest.decode.packets import TICKS
 from monitor.media.tracks import AudioTrack, VideoTrack
 from monitor.pipeline.clips.buffer import ClipGop
@@ -36,8 +37,8 @@ def one_track(gops: list[ClipGop], began_at: float) -> list[ClipGop]:
     """The consecutive GOPs of one codec that hold the most video after `began_at`. Players cannot change codec."""
 
     def kind(gop: ClipGop) -> object:
-        parameter_sets = in_band_parameter_sets(gop.video)
-        return gop.video if parameter_sets is None else (gop.video.codec, bool(parameter_sets))
+        video = gop.video
+        return video if in_band_parameter_sets(video) is None else (video.codec, has_start_codes(video.extradata))
 
     def worth(run: list[ClipGop]) -> tuple[float, float]:
         return sum(gop.seconds for gop in run if gop.starts_at >= began_at), sum(gop.seconds for gop in run)
@@ -52,7 +53,7 @@ def write_mp4(gops: list[ClipGop], file: Any, *, sound: bool) -> None:
     samples = list(_samples(gops, audio_track))
     decode_times = _decode_times([sample.pts for sample in samples if sample.is_video])
     with av.open(file, "w", format="mp4", buffer_size=PART_BYTES) as container:
-        video = _video_stream(container, gops[0].video, max(gop.picture_size for gop in gops))
+        video = _video_stream(container, gops)
         audio = _audio_stream(container, audio_track) if audio_track else None
         for sample in samples:
             packet = av.Packet(sample.prefix + sample.data)
@@ -64,22 +65,31 @@ def write_mp4(gops: list[ClipGop], file: Any, *, sound: bool) -> None:
 
 def _samples(gops: list[ClipGop], audio_track: AudioTrack | None) -> Iterator[_Mp4Sample]:
     """The GOPs' packets, with timestamps that start at 0 and run on across reconnections."""
-    changes = any(gop.video != gops[0].video for gop in gops)
+    changes = _changes_parameters(gops)
     shift, last_sound, before = -gops[0].start, -1, None
     for gop in gops:
         joined = before is not None and before.connection == gop.connection
         if before and not joined:
             gap = min(max(gop.starts_at - before.starts_at - before.seconds, 0.0), MAX_GAP_SECONDS)
             shift += before.end + gap - gop.start
-        prefix = (in_band_parameter_sets(gop.video) or b"") if changes else b""
         for place, (time, is_video, data) in enumerate(gop.unpacked()):
             pts = round((time + shift) * TICKS)
             if is_video and (joined or time >= gop.start):  # an earlier picture refers to a GOP that is not here
-                yield _Mp4Sample(pts, data, True, place == 0, b"" if place else prefix)
+                prefix = _missing_parameter_sets(gop.video, data) if changes and place == 0 else b""
+                yield _Mp4Sample(pts, data, True, place == 0, prefix)
             elif not is_video and audio_track and gop.audio == audio_track and pts > last_sound:
                 last_sound = pts + TICKS // 1000
                 yield _Mp4Sample(pts, data, False, True)
         before = gop
+
+
+def _changes_parameters(gops: list[ClipGop]) -> bool:
+    return any(gop.video != gops[0].video for gop in gops)
+
+
+def _missing_parameter_sets(video: VideoTrack, keyframe: memoryview) -> bytes:
+    """The bytes to put before a keyframe, unless it has parameter sets of its own."""
+    return b"" if parameter_sets(video.codec, video.extradata, keyframe) else in_band_parameter_sets(video) or b""
 
 
 def _decode_times(presented: list[int]) -> Iterator[tuple[int, int]]:
@@ -94,11 +104,13 @@ def _decode_times(presented: list[int]) -> Iterator[tuple[int, int]]:
         yield time - delay, duration
 
 
-def _video_stream(container: OutputContainer, video: VideoTrack, size: tuple[int, int]) -> Stream:
+def _video_stream(container: OutputContainer, gops: list[ClipGop]) -> Stream:
+    video, size = gops[0].video, max(gop.picture_size for gop in gops)
     stream = _copied_stream(container, video.codec, video.extradata, width=size[0], height=size[1])
     stream.time_base = _TIME_BASE
     if video.codec == "hevc":
-        stream.codec_context.codec_tag = "hvc1"  # the only one that Safari plays
+        # Safari plays only hvc1, but that allows no parameter sets among the pictures: the muxer takes them out.
+        stream.codec_context.codec_tag = "hev1" if _changes_parameters(gops) else "hvc1"
     return stream
 
 

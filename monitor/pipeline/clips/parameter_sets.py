@@ -1,8 +1,10 @@
 """Turns H.264 and HEVC extradata into in-band parameter sets, so that one MP4 track can change size or profile."""
 
 import struct
+from dataclasses import replace
 from typing import NamedTuple
 
+from monitor.ingest.decode.formats.nal_units import START_CODE, has_start_codes, parameter_sets
 from monitor.media.tracks import VideoTrack
 
 _HVCC_ARRAYS = 22
@@ -21,13 +23,21 @@ class _NalUnits(NamedTuple):
     """The offset of the byte after the last unit."""
 
 
+def as_of_keyframe(video: VideoTrack, keyframe: memoryview) -> VideoTrack:
+    """The track with the parameter sets that a keyframe brings. A transport stream changes them with no other sign."""
+    units = parameter_sets(video.codec, video.extradata, keyframe) if has_start_codes(video.extradata) else []
+    return replace(video, extradata=b"".join(START_CODE + unit for unit in units)) if units else video
+
+
 def in_band_parameter_sets(video: VideoTrack) -> bytes | None:
     """The bytes to put before a keyframe so that it decodes without extradata. None if that cannot be done."""
     extradata = video.extradata
     if video.codec not in ("h264", "hevc", "mpeg2video"):
         return None
-    if not extradata or extradata[0] == 0:  # start codes: the packets repeat them
+    if not extradata or video.codec == "mpeg2video":  # the packets repeat them
         return b""
+    if has_start_codes(extradata):
+        return extradata
     try:
         length_size, units = _avcc(extradata) if video.codec == "h264" else _hvcc(extradata)
     except (IndexError, struct.error):

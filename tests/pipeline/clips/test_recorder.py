@@ -137,7 +137,7 @@ def test_a_gop_past_the_bound_gives_a_reason(long_video):
     assert "clips.memory_megabytes" in recording.clip(38, 45)
 
 
-@pytest.mark.parametrize(("suffix", "codec"), [("ts", H264), ("flv", H264), ("mp4", HEVC)])
+@pytest.mark.parametrize(("suffix", "codec"), [("ts", H264), ("flv", H264), ("mp4", HEVC), ("ts", HEVC)])
 def test_it_goes_on_across_a_reconnection_and_a_change_of_size(tmp_path, suffix, codec):
     recording = Recording()
     sent = recording.play(video(tmp_path / f"large.{suffix}", *codec, "-c:a", "aac"))
@@ -146,6 +146,20 @@ def test_it_goes_on_across_a_reconnection_and_a_change_of_size(tmp_path, suffix,
     assert pictures == sent
     assert times[30] - times[29] == pytest.approx(2.1, abs=0.01)
     assert sound == pytest.approx(6, abs=0.5)
+
+
+@pytest.mark.parametrize("codec", [H264, HEVC, ("-c:v", "mpeg2video")], ids=["h264", "hevc", "mpeg2"])
+def test_a_transport_stream_changes_its_size_within_a_connection(tmp_path, codec):
+    parts = video(tmp_path / "a.ts", *codec), video(tmp_path / "b.ts", *codec, size="128x72", seconds=8)
+    (tmp_path / "both.ts").write_bytes(b"".join(part.read_bytes() for part in parts))
+    recording = Recording()
+    sent = recording.play(tmp_path / "both.ts")
+    assert decoded(recording.clip(3, 30))[0] == sent
+    late = recording.clip(10.5, 30)
+    pictures = decoded(late)[0]
+    assert len(pictures) >= 50
+    assert pictures == sent[-len(pictures) :]
+    assert b"hev1" not in late  # which Safari would not play
 
 
 def test_after_a_change_of_codec_it_shows_the_side_with_the_trouble(tmp_path):
