@@ -1,6 +1,6 @@
 """Opening a container so that it can do no more than give us packets."""
 
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import av
 from av.container import InputContainer
@@ -25,15 +25,6 @@ _REMOTE = {
     "protocol_whitelist": "none",
     "fpsprobesize": "0",
 }
-
-
-class Scanned(NamedTuple):
-    """How far a scanner got in its search for a change of tracks."""
-
-    size: int
-    """Bytes that it has dealt with. The rest must be shown to it again."""
-    cut: bool
-    """The tracks change after those bytes, so a new container must be opened there."""
 
 
 def open_container(source: Any, options: dict[str, str], **arguments: Any) -> InputContainer:

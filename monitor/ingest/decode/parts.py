@@ -8,10 +8,10 @@ from av.container import InputContainer
 
 from monitor.errors import UnusableSourceError
 from monitor.ingest.connection import Connection
-from monitor.ingest.decode.containers import Scanned
 from monitor.ingest.decode.formats.duplicates import DuplicateFilter
 from monitor.ingest.decode.formats.flv import FlvScanner
 from monitor.ingest.decode.formats.mpegts import TransportStreamScanner, packet_size
+from monitor.ingest.decode.formats.scanned import Scanned
 from monitor.ingest.decode.packets import video_stream
 from monitor.ingest.notices import ProgrammeChosen, Trouble
 

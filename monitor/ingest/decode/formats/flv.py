@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from monitor.ingest.decode.containers import Scanned
+from monitor.ingest.decode.formats.scanned import Scanned
 
 _AUDIO, _VIDEO, _SCRIPT = 8, 9, 18
 _FILE_HEADER = b"FLV\x01\x05\0\0\0\x09\0\0\0\0"

@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from monitor.ingest.decode.containers import Scanned
+from monitor.ingest.decode.formats.scanned import Scanned
 
 SYNC = 0x47
 PES_START = b"\0\0\1"
