@@ -157,8 +157,11 @@ defaults:
       min_onestep_r: 30
       max_gsti: null
       min_frames_kept: null   # a share of the source's frames, such as 0.9
+      max_colour_error: 2.3   # in CIELAB delta E
       margin_percent: 10      # how far inside its limit each score must come to resolve
     pair_unaligned: {enabled: false, hold_seconds: 120, clear_seconds: 10}
+    lip_sync:                 # an output's sound against its picture, by its reference; the limits are ITU-R BT.1359's
+      {enabled: true, hold_seconds: 10, clear_seconds: 10, max_early_seconds: 0.09, max_late_seconds: 0.185}
     unwatched: {enabled: true, hold_seconds: 60, clear_seconds: 10}   # the monitor has no worker for the stream
 
 notifications:

@@ -17,6 +17,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 COMPUTING = (
+    "cli/test_compare_gate.py",
     "cli/test_gate.py",
     "faults",
     "features",
@@ -29,7 +30,9 @@ COMPUTING = (
     "pipeline/clips",
     "pipeline/feature_sets",
     "pipeline/live/test_lifecycle.py",
+    "pipeline/pairs/test_colour.py",
     "pipeline/pairs/test_compare.py",
+    "pipeline/pairs/test_sound.py",
     "scoring",
     "service/streams/test_supervisor.py",
     "service/test_chores.py",

@@ -49,7 +49,7 @@ class Reader:
         self.run_frames: int | None = None
         """When set, only this many pictures are decoded after a keyframe, about once in 5 s. It may be set any time."""
         self.on_audio: OnAudio | None = None
-        """Called with each decoded frame of sound, from the first. Set it before iterating."""
+        """Called with each decoded frame of sound, after `on_item` has had its packet. It may be set any time."""
         self.on_item: Callable[[Item], None] | None = None
         """Called with each packet and marker, in decoding order, before its pictures or sound are yielded."""
         self.on_flow: Callable[[str | None], None] | None = None
@@ -117,7 +117,7 @@ class Reader:
         connection = Connection(self.source, policy, self.source_state, self._clock, was_live=was_live, facts=facts)
         self.connection, before_first_picture = connection, True
         self.stale_until, self._must_rejoin = -math.inf, False
-        decoder = self._decoder = Decoder(self.on_audio, self._keyframes)
+        decoder = self._decoder = Decoder(self._keyframes)
         items = self._watched(connection, decoder) if is_url(self.source.url) else file_packets(connection)
         try:
             for item in items:
@@ -128,6 +128,7 @@ class Reader:
                     self.on_item(item)
                 if self.source.programme and not connection.facts.programme and isinstance(item, VideoPacket):
                     raise UnusableSourceError(_NO_PROGRAMMES)
+                decoder.hand_audio_to(self.on_audio)
                 yield from decoder.feed(item, self.run_frames)
                 if before_first_picture and decoder.pictures:
                     before_first_picture = False

@@ -19,3 +19,12 @@ class Stamp(Generic[MediaTime]):
     """Monotonic time at which a live source delivered the packet. None for a recording."""
     programme_time: float | None = None
     """Unix time that an HLS playlist or a live DASH manifest gives the packet. None if it gives none."""
+    source_offset: float | None = 0.0
+    """What a manifest or an ID3 tag adds to `source_time`. None if nothing relates that time to the other tracks'."""
+
+    @property
+    def presentation_time(self) -> float | None:
+        """The timestamp by which a player keeps the tracks in step. It may jump and wrap."""
+        if self.source_time is None or self.source_offset is None:
+            return None
+        return self.source_time + self.source_offset

@@ -26,7 +26,7 @@ _UNDECODABLE = "a picture could not be decoded"
 class Decoder:
     """Decodes one connection's video and audio."""
 
-    def __init__(self, on_audio: OnAudio | None = None, keyframes: KeyframeWatch | None = None) -> None:
+    def __init__(self, keyframes: KeyframeWatch | None = None) -> None:
         """Give each connection of a source the same `keyframes`: one alone is too short to show that none come."""
         self.progressed = False
         """The last packet gave a picture, or gave none by our own choice. The stall watchdog reads this."""
@@ -34,7 +34,7 @@ class Decoder:
         self._gate = PacketGate(self._meter, keyframes)
         self._video = VideoDecoder()
         self._clock = self._video.clock
-        self._sound = SoundMeter(on_audio)
+        self._sound = SoundMeter()
         self._next_stats = 0.0
         """The media time at which the next video statistics are due."""
         self._pixel_aspect = 1.0
@@ -57,6 +57,10 @@ class Decoder:
     def _awaits_run(self) -> bool:
         """Decoding has resumed where the monitor chose, and the first picture from there is still to come."""
         return self._video.seeking or self._video.resuming
+
+    def hand_audio_to(self, on_audio: OnAudio | None) -> None:
+        """Changes who is given the decoded frames of sound, from the next packet on."""
+        self._sound.on_audio = on_audio
 
     def event_time(self, packet_time: float) -> float:
         """Converts a packet's media time to that of events, which counts from the first picture."""

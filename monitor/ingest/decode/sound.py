@@ -22,9 +22,9 @@ _SAMPLE_TYPES = {"flt": "f4", "dbl": "f8", "s16": "i2", "s32": "i4", "s64": "i8"
 class SoundMeter:
     """Gathers decoded audio and measures it in batches, because each call to NumPy costs more than a frame's sums."""
 
-    def __init__(self, on_audio: OnAudio | None = None) -> None:
-        """`on_audio` is given every decoded frame. With it, no sound is left undecoded in the light profile."""
-        self._on_audio = on_audio
+    def __init__(self) -> None:
+        self.on_audio: OnAudio | None = None
+        """Is given every decoded frame. While it is set, no sound is left undecoded in the light profile."""
         self._end = 0.0
         """The media time at which the last Sound ends."""
         self._skipping = False
@@ -44,7 +44,7 @@ class SoundMeter:
         With `light`, clearly audible sound is taken to go on for a while, and is not decoded meanwhile.
         """
         if time is None:
-            if self._on_audio:
+            if self.on_audio:
                 self._decode(item)
             return []
         if item.offset is not None and (self._offset is None or abs(item.offset) < abs(self._offset)):
@@ -59,7 +59,7 @@ class SoundMeter:
                 return sounds
             self._skipping = False
             item.context.flush_buffers()
-        light = light and not self._on_audio
+        light = light and not self.on_audio
         seconds = 0.0
         for frame in self._decode(item):
             frame_seconds = frame.samples / frame.sample_rate
@@ -87,9 +87,9 @@ class SoundMeter:
             frames = [frame for frame in item.context.decode(item.packet) if frame.samples and frame.sample_rate]
         except av.FFmpegError:
             return []  # bad audio is no fault of the picture; it shows as silence if it lasts
-        if self._on_audio:
+        if self.on_audio:
             for frame in frames:
-                self._on_audio(frame)
+                self.on_audio(frame)
         return frames
 
     def _add(self, frame: av.AudioFrame, seconds: float, time: float, light: bool) -> Sound | None:
@@ -103,7 +103,7 @@ class SoundMeter:
     def _measure(self, light: bool) -> Sound:
         frames, self._frames = self._frames, []
         offset, self._offset = self._offset, None
-        samples = _samples(frames)
+        samples = samples_of(frames)
         powers = (np.einsum("cs,cs->c", samples, samples) / samples.shape[1]).tolist()
         level, stereo = _decibels(max(powers)), None
         if len(powers) == 2:
@@ -119,7 +119,7 @@ class SoundMeter:
         return Sound(self._start, duration, level, loudness, stereo, offset, missing, self._may_trail)
 
 
-def _samples(frames: list[av.AudioFrame]) -> np.ndarray:
+def samples_of(frames: list[av.AudioFrame]) -> np.ndarray:
     """The samples of frames of one format: a row for each channel, with full scale at 1."""
     form, channels = frames[0].format, frames[0].layout.nb_channels
     kind = np.dtype(_SAMPLE_TYPES[form.name.removesuffix("p")])

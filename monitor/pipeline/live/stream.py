@@ -10,10 +10,12 @@ from dataclasses import replace
 from random import Random
 from typing import TYPE_CHECKING
 
+import av
+
 from monitor.clock import Clock
 from monitor.errors import OwnTroubleError, SourceError
 from monitor.ingest.colour.planes import snapshot
-from monitor.ingest.decode.packets import Item, VideoPacket
+from monitor.ingest.decode.packets import Item
 from monitor.ingest.network.urls import scrub
 from monitor.ingest.reader import Reader
 from monitor.media.events import BitstreamError, Picture, Sound, SoundDue
@@ -198,6 +200,7 @@ class LiveStream:
                     status.damage, next_damage = damage.jpeg(), reader.heartbeat + SNAPSHOT_SECONDS
                     status.snapshot = snapshot(damage.picture.frame, damage.picture.pixel_aspect)
                 reader.run_frames = analysis.run_frames
+                reader.on_audio = self._on_audio if self.pairs and reader.run_frames is None else None
 
     def _new_analysis(self) -> Analysis:
         live = not self._reader.connection.finite
@@ -227,12 +230,18 @@ class LiveStream:
     def _on_item(self, item: Item) -> None:
         if self._settings.clips.enabled:
             self.clips.buffer.add(item)
-        if (pairs := self.pairs) and isinstance(item, VideoPacket):
+        if pairs := self.pairs:
             pairs.packet(self.name, item)
+
+    def _on_audio(self, frame: av.AudioFrame) -> None:
+        if pairs := self.pairs:
+            pairs.sound(self.name, frame)
 
     def _on_second(self, second: Second) -> None:
         reader = self._reader
         self._notice_pause()
+        if pairs := self.pairs:
+            pairs.scored(self.name, second.score)
         if second.t > reader.stale_until:
             self._status.add_second(second, reader.media_zero_at, reader.connection.burst_seconds)
 

@@ -1,8 +1,10 @@
+import re
 import threading
 import time
 from dataclasses import replace
 from functools import partial
 
+import av
 import numpy as np
 import pytest
 
@@ -11,13 +13,14 @@ from monitor.media.events import Picture
 from monitor.pipeline.live.worker import Worker
 from monitor.pipeline.pairs import live, live_pair
 from monitor.pipeline.pairs.files import compare_files
-from monitor.pipeline.records import Comparison, Job, Relief, StreamSettings
+from monitor.pipeline.records import Comparison, Job, Relief, Score, StreamSettings
 from monitor.scoring.catalogue import read_model
+from tests.support.ladders import hls_output
 from tests.support.origins import Origin
-from tests.support.pairs import frame_finder, transcode, wandering
+from tests.support.pairs import frame_finder, transcode, wandering, with_sound
 from tests.support.publishers import nginx, push
-from tests.support.tools import FFMPEG, eventually, running
-from tests.support.watching import read, reader_of
+from tests.support.tools import FFMPEG, eventually, ffmpeg, running
+from tests.support.watching import Events, read, reader_of
 
 RESTART = "setpts=PTS-STARTPTS"
 
@@ -159,6 +162,77 @@ def test_what_is_kept_is_bounded_by_time_and_by_bytes(monkeypatch, source, outpu
     bound = reference.history.max_bytes = reference.history.size // 10
     assert playback.until(source=72, output=42) == Comparison(live_pair.NO_SAMPLE)
     assert 0 < sum(len(packet.data) for packet in reference.excerpt().packets) <= bound
+
+
+@pytest.fixture(scope="module")
+def talking(source):
+    """Six seconds with sound, and a copy whose sound is 250 ms late."""
+    reference = with_sound(transcode(source, source.with_name("mute.mp4"), "trim=end=6"), source.with_name("talk.mp4"))
+    late = source.with_name("late.mp4")
+    ffmpeg("-i", reference, "-c:v", "copy", "-af", "adelay=250:all=1", "-ar", 16000, "-ac", 1, late)
+    return reference, late
+
+
+def hls_with_separate_audio(clip, folder, segment_type="mpegts"):
+    ffmpeg("-i", clip, *hls_output(folder, 1, "-hls_playlist_type", "vod", "-hls_segment_type", segment_type))
+    return "master.m3u8"
+
+
+def hls_with_packed_audio(clip, folder):
+    """Each audio segment becomes bare AAC, whose only timestamp is in an ID3 tag."""
+    hls_with_separate_audio(clip, folder)
+    for segment in folder.glob("vsound*.ts"):
+        with av.open(str(segment)) as container:
+            packets = [packet for packet in container.demux(audio=0) if packet.size]
+        private = b"com.apple.streaming.transportStreamTimestamp\0" + packets[0].pts.to_bytes(8)
+        frame = b"PRIV" + len(private).to_bytes(4) + b"\0\0" + private
+        segment.write_bytes(b"ID3\4\0\0" + len(frame).to_bytes(4) + frame + b"".join(map(bytes, packets)))
+    return "master.m3u8"
+
+
+def dash_with_a_time_offset(clip, folder):
+    """The sound's presentationTimeOffset takes 50 ms off its lateness."""
+    manifest = folder / "index.mpd"
+    ffmpeg("-i", clip, "-c", "copy", "-seg_duration", 2, manifest)
+    manifest.write_text(re.sub('timescale="16000"', r'\g<0> presentationTimeOffset="800"', manifest.read_text()))
+    return manifest.name
+
+
+@pytest.mark.parametrize(
+    ("package", "late"),
+    [
+        (hls_with_separate_audio, 0.25),
+        (partial(hls_with_separate_audio, segment_type="fmp4"), 0.25),
+        (hls_with_packed_audio, 0.25),
+        (dash_with_a_time_offset, 0.2),
+    ],
+    ids=["ts", "fmp4", "packed", "dash"],
+)
+def test_separate_audio_is_timed_as_a_player_times_it(monkeypatch, talking, tmp_path, package, late):
+    reference, output = talking
+    with Origin(tmp_path) as origin:
+        playback = Playback(monkeypatch, source=reference, output=origin.url(package(output, tmp_path)))
+        comparison = playback.until(source=5.9, output=5)
+    assert comparison.sound_offset == pytest.approx(late, abs=0.01)
+    assert comparison.colour_error < 1
+
+
+def test_an_output_of_an_output_lines_up_through_the_bars_that_each_added(source, tmp_path):
+    boxed = transcode(source, tmp_path / "boxed.mp4", "trim=end=4,pad=192:144:0:18")
+    files = {"source": source, "output": boxed, "cdn": transcode(boxed, tmp_path / "cdn.mp4", "pad=256:144:32:0")}
+    scores = {"source": 90, "output": 70, "cdn": 50}
+    tap = live.Pairs(streams() | {"cdn": StreamSettings(url="cdn", reference="output")})
+    for name, path in files.items():
+        reader = reader_of(path)
+        reader.on_item = partial(tap.packet, name)
+        for picture in Events(reader, 3.5).pictures:
+            tap.picture(name, picture)
+        tap.scored(name, Score(10, before_ceiling=scores[name]))
+    for name, reference in (("output", "source"), ("cdn", "output")):
+        tap.update(name)
+        comparison = tap.comparison(name)
+        assert (comparison.reason, comparison.sound_reason) == (None, "the reference has no sound")
+        assert comparison.colour_error < 1.5 and comparison.reference_score == scores[reference]
 
 
 def held_back(playlist, segments):

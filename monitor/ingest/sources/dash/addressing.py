@@ -175,6 +175,7 @@ class Addressing:
             span=max(1, round(duration * 1000)),
             end=begins + duration,
             excerpt=excerpt,
+            timestamp_offset=self._period.start - self._zero / scale,
             declared=declaration_of(self._representation, self._manifest),
         )
 

@@ -145,10 +145,10 @@ class SeparateAudio:
                         return []
                     start = first_timestamp(stream) if transport_stream or is_mp4(data) else _id3_timestamp(data)
                     self._fetched = None if start is None else (segment, start)
-                    context = stream.codec_context
-                    return [
-                        AudioPacket(each, context, _stamp_of(each)) for each in container.demux(stream) if each.size
-                    ]
+                    packed = not (transport_stream or is_mp4(data) or "webm" in container.format.name)
+                    offset = start if packed else segment.timestamp_offset  # packed audio's own times begin at 0
+                    packets = (each for each in container.demux(stream) if each.size)
+                    return [AudioPacket(each, stream.codec_context, _stamp_of(each, offset)) for each in packets]
             except SourceError:
                 if not last_try and (copies := backup_copies(self._rendition)):
                     segment = copies.get(segment.sequence, segment)
@@ -170,9 +170,10 @@ def _spread(packets: list[AudioPacket], seconds: float) -> list[tuple[AudioPacke
     return [(packet, step * seconds / span) for packet, step in zip(packets, steps, strict=True)]
 
 
-def _stamp_of(packet: av.Packet) -> Stamp[float | None]:
+def _stamp_of(packet: av.Packet, source_offset: float | None) -> Stamp[float | None]:
     """A stamp with no media time yet: the packet gets that when it is released beside the video."""
-    return Stamp(None, None if packet.pts is None else float(packet.pts * (packet.time_base or 0)))
+    source_time = None if packet.pts is None else float(packet.pts * (packet.time_base or 0))
+    return Stamp(None, source_time, source_offset=source_offset)
 
 
 def _id3_timestamp(packed_audio: bytes) -> float | None:

@@ -60,6 +60,9 @@ class SegmentDemuxer:
             rest = rest_of_picture(transport_stream, video.id) if transport_stream and not discontinuity else b""
             items = list(self._demuxer.packets(container, video, pids, _longest_hole(self._previous, segment)))
         items = self._trimmer.trim(items, segment.excerpt)
+        for item in items if segment.timestamp_offset else ():
+            if isinstance(item, VideoPacket | AudioPacket):
+                item.stamp.source_offset = segment.timestamp_offset
         places = [place for place, item in enumerate(items) if isinstance(item, VideoPacket)]
         if not places:
             if not (self._connection.finite and self.seconds):

@@ -58,6 +58,8 @@ class Segment:
     """Set if the segment may reach past an edge of its DASH period. Its other times are then those of the excerpt."""
     declared: Declaration | None = None
     """What the segment's DASH period says that it holds."""
+    timestamp_offset: float = 0.0
+    """Seconds that turn the timestamps of its media into those of the DASH presentation."""
 
     @property
     def name(self) -> tuple[str, ByteRange | None]:

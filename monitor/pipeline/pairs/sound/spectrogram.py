@@ -12,7 +12,7 @@ import av
 import numpy as np
 
 from monitor.ingest.decode.packets import AudioPacket, Item
-from monitor.ingest.decode.sound import _samples as samples_of
+from monitor.ingest.decode.sound import samples_of
 from monitor.ingest.live_edge import TIMESTAMP_WRAP
 from monitor.media.events import Picture
 
@@ -60,7 +60,7 @@ class Spectrogram:
         self.has_track = False
         """Audio packets have come, whether or not they could be decoded and placed."""
         self.off_the_clock = False
-        """The latest sound could not be placed, because its timestamps say nothing of the pictures'."""
+        """Some sound could not be placed, because its timestamps say nothing of the pictures'."""
         self._kept_seconds = kept_seconds
         self._seconds: dict[int, np.ndarray] = {}
         """The rows of each second of media time, in the order that the seconds were first heard."""
@@ -76,15 +76,15 @@ class Spectrogram:
 
     def add_picture(self, picture: Picture) -> None:
         self._picture_time = picture.time
-        if picture.stamp and picture.stamp.source_time is not None:
-            self._source_zero = picture.stamp.source_time - picture.time
+        if picture.stamp and (timestamp := picture.stamp.presentation_time) is not None:
+            self._source_zero = timestamp - picture.time
 
     def add_item(self, item: Item) -> None:
         """Notes the timestamp of the audio packet whose frames come next. Without one, they follow on from the last."""
         if isinstance(item, AudioPacket):
             self.has_track = True
             if item.stamp.source_time is not None:
-                self._packet_time = item.stamp.source_time
+                self._packet_time = item.stamp.presentation_time
 
     def add_frame(self, frame: av.AudioFrame) -> None:
         if self._packet_time is None:
@@ -114,8 +114,9 @@ class Spectrogram:
         # The median evens out timestamps that are rounded, or that jitter.
         source_time = float(np.median([each.source_time for each in batch] - starts[:-1]))
         lead = math.remainder(source_time - self._source_zero - self._picture_time, TIMESTAMP_WRAP)
-        self.off_the_clock = abs(lead) > _MAX_LEAD_SECONDS
-        if not self.off_the_clock:
+        if abs(lead) > _MAX_LEAD_SECONDS:
+            self.off_the_clock = True
+        else:
             self._store(_measure(samples_of([each.frame for each in batch]), rate, self._picture_time + lead))
 
     def rows(self, first: int, count: int) -> np.ndarray:
