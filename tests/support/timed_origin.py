@@ -29,6 +29,8 @@ class Plan:
     lengths: tuple[int, ...] = (2,)
     """The seconds of the segments in turn, where a timeline states them."""
     skips_numbers: bool = False
+    gap: tuple[int, int] | None = None
+    """The start and the end of a segment that a timeline leaves out."""
     clutter: bool = False
     """There are periods with no length, with no content and with no start."""
     states_duration: bool = False
@@ -147,7 +149,7 @@ class TimedOrigin:
         offsets = f'presentationTimeOffset="{period_start}" availabilityTimeOffset="{self.plan.availability_offset}"'
         spans = [span for span in self.spans if span[1] > since and span[0] < period_end]
         first = spans[0]
-        spans = [span for span in spans if span[1] <= horizon]
+        spans = [span for span in spans if span[1] <= horizon and span != self.plan.gap]
         template = f'<SegmentTemplate initialization="init" {offsets} startNumber="{self.numbers[first]}"'
         fixed = f'duration="{TARGET}" eptDelta="{first[0] - period_start}"'
         entries = "".join(f'<S t="{span[0]}" d="{span[1] - span[0]}" n="{self.numbers[span]}"/>' for span in spans)

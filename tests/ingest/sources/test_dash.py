@@ -123,6 +123,17 @@ def test_sound_is_cut_at_a_periods_edges_too(clip, origin, tmp_path):
     assert len(origin.asked_for("chunk-stream1")) == 6
 
 
+def test_sound_keeps_its_place_after_a_gap_in_its_timeline(clip, origin, tmp_path):
+    package(clip, tmp_path)
+    timeline = '><SegmentTimeline><S t="0" d="1"/><S t="3" n="4" d="1"/></SegmentTimeline></SegmentTemplate>'
+    sound = f'<Representation id="1">{TEMPLATE.replace("/>", timeline)}</Representation>'
+    inside = period().replace("</Period>", f'<AdaptationSet mimeType="audio/mp4">{sound}</AdaptationSet></Period>')
+    origin.routes["b.mpd"] = mpd(inside)
+    heard = [sound.time for sound in read(origin.url("b.mpd")).sounds if sound.level > -30]
+    assert max(heard) > 3.3
+    assert not [time for time in heard if 1.3 < time < 2.7]
+
+
 def test_a_location_is_kept_to_though_later_manifests_name_none(clip, origin, tmp_path):
     package(clip, tmp_path)
     live = f'type="dynamic" availabilityStartTime="{datetime.fromtimestamp(time.time() - 1, UTC).isoformat()}"'

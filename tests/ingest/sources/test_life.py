@@ -171,10 +171,26 @@ def test_a_wrong_clock_that_nothing_but_the_manifest_shows_up_is_overcome(media,
     plan = Plan(mode, ahead=20 * (mode == "list"), time_source_error=error)
     if wrong == "monitor":
         plan = replace(plan, clock_error=error, time_source="none", sends_date=False)
-    origin = TimedOrigin(media, plan, 70)
+    origin = TimedOrigin(media, plan, 44)
     spans, losses = watch(origin)
-    assert (spans[-1][0] < 25, spans[-1][1]) == (True, 70), spans
+    assert (spans[-1][0] < 25, spans[-1][1]) == (True, 44), spans
     assert [at for at in losses if at > 25] == []
+
+
+@pytest.mark.parametrize("mode", ["number", "timeline"])
+@pytest.mark.parametrize("error", [-3600, 3600])
+def test_a_time_source_that_is_far_from_the_manifest_and_from_the_monitor_costs_nothing(media, mode, error):
+    spans, losses = watch(TimedOrigin(media, Plan(mode, ahead=20, time_source_error=error), 16))
+    assert ([(start < 4, end) for start, end in spans], losses) == ([(True, 16)], [])
+
+
+@pytest.mark.parametrize("ahead", [0, 20])
+def test_a_gap_in_a_live_timeline_is_a_loss_and_no_outage(media, ahead):
+    stamps = []
+    origin = TimedOrigin(media, Plan(ahead=ahead, gap=(HEAD_START + 8, HEAD_START + 10)), 20)
+    spans, losses = watch(origin, lambda packet: stamps.append(packet.stamp))
+    assert (len(spans), spans[0][1], len(losses)) == (1, 20, 1)
+    assert len({round(stamp.source_time - stamp.time, 3) for stamp in stamps}) == 1
 
 
 def test_a_list_that_slides_on_beyond_the_clock_is_followed(media):

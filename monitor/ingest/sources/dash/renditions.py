@@ -32,17 +32,18 @@ def dash_packets(connection: Connection, client: Client, body: bytes, url: str) 
     """Plays a DASH source. `body` is its manifest, and `url` is where that came from after any redirects."""
     presentation = Presentation(connection, client, body, url)
     choice = RungChoice(presentation.manifest, connection.source.variant, connection.was_live)
-    video, audio = DashRendition(presentation, choice.in_period, reloads=True), None
+    video, audio = DashRendition(presentation, choice.in_period, is_video=True), None
     if choice.variant.audio:
-        audio = DashRendition(presentation, lambda period: period.tracks.audio, reloads=False)
+        audio = DashRendition(presentation, lambda period: period.tracks.audio, is_video=False)
     return Player(connection, client, video, audio).play(video.playlist())
 
 
 class DashRendition:
     def __init__(
-        self, presentation: Presentation, pick: Callable[[Period], Representation | None], reloads: bool
+        self, presentation: Presentation, pick: Callable[[Period], Representation | None], is_video: bool
     ) -> None:
-        self._presentation, self._pick, self._reloads = presentation, pick, reloads
+        """The video's rendition reloads the manifest for both."""
+        self._presentation, self._pick, self._is_video = presentation, pick, is_video
         self._backup = 0
         self._has_backups = self._lists_ahead = False
         self._started_at: float | None = None
@@ -53,12 +54,12 @@ class DashRendition:
         """The start and the end of the list at the last reload, if the clock had reached none of it."""
 
     def load(self) -> MediaPlaylist:
-        if self._reloads and self._presentation.manifest.dynamic:
+        if self._is_video and self._presentation.manifest.dynamic:
             self._presentation.reload(self._lists_ahead)
         return self.playlist()
 
     def fail_over(self) -> bool:
-        if self._reloads:
+        if self._is_video:
             self._presentation.doubt_clock()
         self._backup += 1
         return self._has_backups
@@ -78,6 +79,8 @@ class DashRendition:
         # Segments differ in length, and the wait for a long one is no stall.
         longest = max((segment.duration for segment in segments[-_LIVE_SEGMENTS:]), default=1)
         expected = min(max(upcoming or 0, manifest.longest_segment), TARGET_DURATION_SECONDS)
+        if not self._is_video:
+            segments = list(_with_gaps(segments))
         return MediaPlaylist(
             checked_target(max(longest, expected), ended),
             tuple(_dated(segment, self._started_at) for segment in segments),
@@ -110,7 +113,7 @@ class DashRendition:
 
     def _live(self, manifest: Manifest) -> Listing:
         listing = self._newest(manifest)
-        if self._reloads and listing.upcoming_seconds and not listing.segments and self._outruns_clock(manifest):
+        if self._is_video and listing.upcoming_seconds and not listing.segments and self._outruns_clock(manifest):
             self._presentation.follows_list = True
             return self._newest(manifest)
         return listing
@@ -175,6 +178,17 @@ def _dated(segment: Segment, started_at: float | None) -> Segment:
     if started_at is None or segment.end is None:
         return segment
     return replace(segment, programme_time=started_at + segment.end - segment.duration)
+
+
+def _with_gaps(segments: list[Segment]) -> Iterator[Segment]:
+    """Fills each hole within a period. Sound is timed by its segments' lengths, so it would run early after one."""
+    end = None
+    for segment in segments:
+        hole = 0.0 if end is None or segment.discontinuity else segment.sequence / 1000 - end
+        if end is not None and hole > ROUNDING_SECONDS:
+            yield Segment(round(end * 1000), "", "", hole, gap=True, span=round(hole * 1000), end=end + hole)
+        yield segment
+        end = segment.end
 
 
 def _marked(segments: list[Segment]) -> list[Segment]:

@@ -20,6 +20,7 @@ _COARSE_SECONDS = 2.0
 """A Date header or a publishTime is no more exact than this."""
 _CACHED_SECONDS = 5.0
 """By so much a fresh manifest's publishTime commonly trails the clock."""
+_FAR_OFF_SECONDS = 30.0
 _PUBLICATIONS_KEPT, _PUBLICATIONS_OF_A_LIVE_PACKAGER = 5, 3
 
 
@@ -71,6 +72,8 @@ class PackagerClock:
             self._begin_sync(manifest)
         if self._untried:
             self._ask_next(client, manifest)
+        if self._is_outvoted():
+            return PackagerTime(self._clock.unix(), False, 0.0)
         measured, ahead = self._measured(), self._published_ahead()
         # No manifest is published in the future. One from the past may only have lain in a cache.
         if ahead > _COARSE_SECONDS and (self._doubted or not self._synchronised):
@@ -82,11 +85,21 @@ class PackagerClock:
     def _measured(self) -> float:
         return self._clock.unix() if self._lead is None else self._clock.monotonic() + self._lead
 
+    def _is_outvoted(self) -> bool:
+        """Whether publishTime agrees with this machine's clock, while the time source is far from both."""
+        if not self._publications or abs(self._measured() - self._clock.unix()) <= _FAR_OFF_SECONDS:
+            return False
+        return abs(self._published() - self._clock.unix()) <= _CACHED_SECONDS
+
+    def _published(self) -> float:
+        """The time now, by the freshest of the latest publishTimes."""
+        return self._clock.monotonic() + max(lead for _, lead in self._publications)
+
     def _published_ahead(self) -> float:
         """Seconds by which publishTime leads the measured time. It can be said to trail only once it has moved on."""
         if not self._publications:
             return 0.0
-        ahead = self._clock.monotonic() + max(lead for _, lead in self._publications) - self._measured()
+        ahead = self._published() - self._measured()
         return ahead if len(self._publications) >= _PUBLICATIONS_OF_A_LIVE_PACKAGER else max(0.0, ahead)
 
     def _begin_sync(self, manifest: Manifest) -> None:

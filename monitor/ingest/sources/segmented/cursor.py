@@ -66,9 +66,11 @@ class Cursor:
         while first and not joining and seconds < _CATCH_UP_TARGETS * playlist.target_duration:
             first -= 1
             seconds += new[first].duration
+        # If our edge is still listed, a leap after it is a gap in a DASH timeline, and not of our making.
+        has_slid_away = playlist.segments[0].sequence > edge.sequence
         if switched or any(each.discontinuity for each in new[: first + 1]):
             new[first] = replace(new[first], discontinuity=True)
-        elif (first and not joining) or edge.sequence + 1.5 * edge.span < new[0].sequence:
+        elif (first and not joining) or (has_slid_away and edge.sequence + 1.5 * edge.span < new[0].sequence):
             new[first] = replace(new[first], discontinuity=True, after_missed=True)
         return new[first:]
 
