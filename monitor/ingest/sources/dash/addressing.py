@@ -16,7 +16,7 @@ from monitor.ingest.sources.dash.segment_index import Subsegment, sidx_subsegmen
 from monitor.ingest.sources.dash.timeline import EqualSegments, stated_runs
 from monitor.ingest.sources.dash.webm_cues import CUES_ID, webm_subsegments
 from monitor.ingest.sources.dash.xml_values import byte_range, decimal, number
-from monitor.ingest.sources.segmented.records import ByteRange, Excerpt, Segment
+from monitor.ingest.sources.segmented.records import ByteRange, Segment, SegmentExcerpt
 
 ROUNDING_SECONDS = 0.1
 """A period's edge this near to a segment's edge is taken to be on it. Periods are often a frame of sound too long."""
@@ -161,9 +161,9 @@ class Addressing:
         begins, duration = self._period.start + (first - self._zero) / scale, (last - first) / scale
         excerpt = None
         if not (self._listed or self._template or self._parts):
-            excerpt = Excerpt(first / scale, duration, None) if self._period.duration else None
+            excerpt = SegmentExcerpt(first / scale, duration, None) if self._period.duration else None
         elif (first, last) != (time, stated_end):
-            excerpt = Excerpt(first / scale, duration, time / scale)
+            excerpt = SegmentExcerpt(first / scale, duration, time / scale)
         return Segment(
             sequence=round(begins * 1000),
             base=self._manifest.url,

@@ -1,7 +1,7 @@
 """Plays only the part of a segment that lies within its DASH period."""
 
 from monitor.ingest.decode.packets import TICKS, AudioPacket, Item, VideoPacket
-from monitor.ingest.sources.segmented.records import Excerpt
+from monitor.ingest.sources.segmented.records import SegmentExcerpt
 
 
 class Trimmer:
@@ -11,7 +11,7 @@ class Trimmer:
         self.seconds = 0.0
         """The media time that has been cut out so far."""
 
-    def trim(self, items: list[Item], excerpt: Excerpt | None) -> list[Item]:
+    def trim(self, items: list[Item], excerpt: SegmentExcerpt | None) -> list[Item]:
         """Takes each segment's packets in turn. A picture outside the excerpt stays, hidden, if others need it."""
         pictures = [item for item in items if isinstance(item, VideoPacket)]
         if excerpt is None or not pictures:
@@ -49,7 +49,7 @@ class Trimmer:
         return items
 
 
-def sound_within(packets: list[AudioPacket], excerpt: Excerpt | None) -> list[AudioPacket]:
+def sound_within(packets: list[AudioPacket], excerpt: SegmentExcerpt | None) -> list[AudioPacket]:
     """The packets of a separate audio segment that belong to its excerpt."""
     if excerpt is None or not packets or (first := packets[0].stamp.source_time) is None:
         return packets

@@ -17,7 +17,7 @@ class Key:
     iv: bytes | None
 
 
-class Excerpt(NamedTuple):
+class SegmentExcerpt(NamedTuple):
     """The part of a segment that is played. Its times are seconds on the media's own clock."""
 
     start: float
@@ -54,7 +54,7 @@ class Segment:
     """The segment's end in seconds of the presentation, where the manifest tells it."""
     programme_time: float | None = None
     """Unix time of its first picture, where the manifest tells it."""
-    excerpt: Excerpt | None = None
+    excerpt: SegmentExcerpt | None = None
     """Set if the segment may reach past an edge of its DASH period. Its other times are then those of the excerpt."""
     declared: Declaration | None = None
     """What the segment's DASH period says that it holds."""
