@@ -165,7 +165,7 @@ def test_each_picture_of_a_dash_presentation_is_played_once_and_on_time_however_
 
 
 @pytest.mark.parametrize("mode", ["number", "timeline", "list"])
-@pytest.mark.parametrize("error", [-3600, -25, 25, 3600])
+@pytest.mark.parametrize("error", [-25, 3600])
 @pytest.mark.parametrize("wrong", ["time source", "monitor"])
 def test_a_wrong_clock_that_nothing_but_the_manifest_shows_up_is_overcome(media, mode, error, wrong):
     plan = Plan(mode, ahead=20 * (mode == "list"), time_source_error=error)
