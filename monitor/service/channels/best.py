@@ -10,6 +10,8 @@ from monitor.service.config.channels import ChannelSettings
 Ground = Literal["harm", "flaw", "score", "unseen", "preferred"]
 WAIT_SECONDS: dict[Ground, float] = {"harm": 0.9, "flaw": 10, "score": 10, "unseen": 30}
 """How long each ground for a change must hold. Even harm waits for one more reading, in case the rival has it too."""
+MAX_SEGMENT_WAIT_SECONDS = 3.0
+"""A rival that is read in segments may show the same harm as much as a segment later."""
 
 
 class Challenge(NamedTuple):
@@ -38,16 +40,20 @@ class BestChooser:
     def is_challenged(self) -> bool:
         return bool(self._challenges)
 
-    def update(self, now: float) -> str | None:
-        """Chooses again, at this monotonic time. If the choice changes, returns the reason as a sentence."""
+    def update(self, now: float, inherited: int) -> str | None:
+        """Chooses again, at this monotonic time. If the choice changes, returns the reason as a sentence.
+
+        `inherited` is the sum of the harms that may come from earlier stages. Those reach every member, only not at the
+        same moment, so they weigh no more than a flaw.
+        """
         if self.chosen.harm is not None:
             self._was_seen = self.chosen.is_live
         earlier, self._challenges = self._challenges, {}
         for rival in self._members:
-            if rival is not self.chosen and (ground := self._ground(rival)):
+            if rival is not self.chosen and (ground := self._ground(rival, inherited)):
                 held = earlier.get(rival)
                 self._challenges[rival] = held if held and held.ground == ground else Challenge(ground, now)
-        due = [rival for rival, (ground, since) in self._challenges.items() if now - since >= self._wait(ground)]
+        due = [rival for rival, held in self._challenges.items() if now - held.since >= self._wait(rival, held.ground)]
         if not due:
             return None
         winner = self._pick(due)
@@ -76,17 +82,18 @@ class BestChooser:
         if self._settings.return_seconds is None:
             return _sentence(f"{chosen.condition}, and stays the best while it is")
         return _sentence(
-            f"{chosen.condition}, and {first.name} has not yet been well for {self._wait('preferred'):g} s"
+            f"{chosen.condition}, and {first.name} has not yet been well for {self._settings.return_seconds:g} s"
         )
 
-    def _ground(self, rival: Member) -> Ground | None:
+    def _ground(self, rival: Member, inherited: int) -> Ground | None:
         chosen, settings = self.chosen, self._settings
         if rival.recent_harm >= Harm.DOWN:
             return None
         if chosen.harm is None:
             return "unseen" if rival.recent_harm < SERIOUS else None
         if rival.recent_harm < chosen.harm:
-            return "harm" if chosen.harm & ~rival.recent_harm >= SERIOUS else "flaw"
+            own_harm = chosen.harm & ~rival.recent_harm & ~inherited
+            return "harm" if own_harm >= SERIOUS else "flaw"
         if rival.recent_harm > chosen.harm:
             return None
         lead = _lead(rival, chosen)
@@ -96,8 +103,10 @@ class BestChooser:
         may_return = settings.return_seconds is not None and rival.is_well and lead > -settings.margin_points / 2
         return "preferred" if may_return and self._members.index(rival) < self._members.index(chosen) else None
 
-    def _wait(self, ground: Ground) -> float:
-        return (self._settings.return_seconds or 0) if ground == "preferred" else WAIT_SECONDS[ground]
+    def _wait(self, rival: Member, ground: Ground) -> float:
+        if ground == "preferred":
+            return self._settings.return_seconds or 0
+        return max(WAIT_SECONDS[ground], min(rival.segment_seconds, MAX_SEGMENT_WAIT_SECONDS))
 
     def _pick(self, rivals: list[Member]) -> Member:
         """Of the least harmed rivals, the first that no other clearly outscores."""
@@ -111,7 +120,7 @@ class BestChooser:
         if ground == "score":
             return f"{winner.name} scores {winner.score:.0f}, and {loser.name} only {loser.score:.0f}."
         if ground == "preferred":
-            return f"{winner.name} is earlier in the list, and has been well for {self._wait(ground):g} s."
+            return f"{winner.name} is earlier in the list, and has been well for {self._settings.return_seconds:g} s."
         return _sentence(f"{loser.condition}; {winner.condition}")
 
 

@@ -75,7 +75,7 @@ class Lineup:
             if signs.harm != before or place.stage.chooser.is_challenged:
                 now = self._clock.monotonic()
                 place.member.update(now)
-                self._judge(place.channel, place.stage, now)
+                self._judge(place.channel, place.depth, now)
 
     def tick(self) -> None:
         """Call it once a second."""
@@ -83,8 +83,8 @@ class Lineup:
         for member in self._members.values():
             member.update(now)
         for channel in self.by_name.values():
-            for stage in channel.stages:
-                self._judge(channel, stage, now)
+            for depth in range(len(channel.stages)):
+                self._judge(channel, depth, now)
 
     def places(self, name: str) -> Sequence[Place]:
         """Where a stream, a rung or a ladder is. One feed may serve several channels."""
@@ -134,12 +134,11 @@ class Lineup:
                     stage.chooser.chosen = next((each for each in stage.members if each.is_well), stage.members[0])
                     self._switch(new, stage, chosen, f"{chosen.name} was removed from the stage.")
 
-    def _judge(self, channel: Channel, stage: Stage, now: float) -> None:
-        for member in stage.members:
-            if member.harm != 0:
-                stage.disturbed_at = self._clock.unix()
+    def _judge(self, channel: Channel, depth: int, now: float) -> None:
+        stage = channel.stages[depth]
+        stage.note_harm(now, self._clock.unix())
         previous = stage.chooser.chosen
-        if why := stage.chooser.update(now):
+        if why := stage.chooser.update(now, channel.inherited_harm(depth, now)):
             self._switch(channel, stage, previous, why)
 
     def _switch(self, channel: Channel, stage: Stage, previous: Member, why: str) -> None:

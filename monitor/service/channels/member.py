@@ -37,6 +37,12 @@ class Member:
         return sorted(kinds, key=lambda kind: -HARMS[kind])
 
     @property
+    def segment_seconds(self) -> float:
+        """The target duration of its playlist. 0 if it has none."""
+        edges = (each.stream.reading.edge for each in self.signs if each.stream.reading)
+        return max((edge.target_duration for edge in edges if edge), default=0.0)
+
+    @property
     def is_live(self) -> bool:
         return self.harm is not None and self.harm < Harm.DOWN
 

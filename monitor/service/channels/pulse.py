@@ -8,6 +8,7 @@ _SHORTEST_PAUSE_SECONDS = 1.9
 """Two readings in a row with no new picture. Readings come a second apart, give or take a little."""
 _READINGS_KEPT, _READINGS_NEEDED = 60, 8
 _LATE_WORKER_SECONDS = 1.0
+_STARVED_SHARE = 0.5
 
 
 class Pulse:
@@ -26,7 +27,8 @@ class Pulse:
 
     def take(self, reading: Reading) -> None:
         frames, self._frames = self._frames, reading.figures.get("frames_decoded")
-        if reading.state != "live" or reading.behind >= _LATE_WORKER_SECONDS:
+        is_overloaded = reading.behind >= _LATE_WORKER_SECONDS or reading.starved >= _STARVED_SHARE
+        if reading.state != "live" or is_overloaded:
             self._end_pause()
         elif reading.fresh or frames != self._frames:
             self._pauses.append(self._pause)

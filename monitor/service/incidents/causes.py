@@ -43,7 +43,7 @@ def _explains_much_later(cause: Alert, effect: Alert, beside_effect: Sequence[Al
     """Trouble that has stood for long must not hide a new failure, of which nobody would then be told."""
     if effect.kind in OFF_AIR and cause.kind not in OFF_AIR:
         return False
-    has_reached_it = any(other.incident == cause.incident and other.id != effect.id for other in beside_effect)
-    if has_reached_it:
-        return True
+    symptoms = (other for other in beside_effect if other.incident == cause.incident and other.id != effect.id)
+    if any(other.ended_at is None or effect.began_at <= other.ended_at + DATING_ERROR_SECONDS for other in symptoms):
+        return True  # the stream has not recovered from the cause
     return cause.kind not in OFF_AIR and (cause.kind == effect.kind or {cause.kind, effect.kind} <= DAMAGE)

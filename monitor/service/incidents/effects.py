@@ -15,12 +15,13 @@ FAILURES = OFF_AIR | DAMAGE | {"quality_drop", "quality_low"}
 _POOR_PICTURE = ("quality_drop", "quality_low", "pair_quality", "pair_unaligned", "ladder")
 _NO_PICTURE = ("black", "freeze", "slate", "test_pattern", "stutter", *_POOR_PICTURE)
 _WRONG_SOUND = ("silence", "dropouts", "dead_channel", "loudness")
+_BROKEN_SOUND = ("silence", "dropouts", "out_of_sync", "lip_sync")
 
 EFFECTS: dict[str, tuple[str, ...]] = {
     "down": tuple(ALERT_KINDS.keys() - MONITORS_OWN),
-    "corruption": ("breakup", "freeze", "stutter", "flashing", "silence", "dropouts", "out_of_sync", *_POOR_PICTURE),
+    "corruption": ("breakup", "freeze", "stutter", "flashing", *_BROKEN_SOUND, *_POOR_PICTURE),
     "slow_delivery": ("down", "latency", "freeze", "stutter", "silence", "dropouts", "ladder"),
-    "fast_clock": ("freeze", "stutter", "silence", "dropouts", "out_of_sync", "latency", *_POOR_PICTURE),
+    "fast_clock": ("freeze", "stutter", "latency", *_BROKEN_SOUND, *_POOR_PICTURE),
     "test_pattern": (*_NO_PICTURE, *_WRONG_SOUND),
     "slate": (*_NO_PICTURE, *_WRONG_SOUND),
     "black": _NO_PICTURE,
@@ -33,6 +34,7 @@ EFFECTS: dict[str, tuple[str, ...]] = {
     "quality_low": ("pair_quality",),
     "dead_channel": ("loudness",),
     "out_of_phase": ("silence", "loudness"),
+    "out_of_sync": ("lip_sync",),
     "latency": ("ladder",),
 }
 """Every kind also causes itself, so one that causes nothing else needs no row.

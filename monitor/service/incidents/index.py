@@ -27,7 +27,7 @@ class AlertIndex:
     def add(self, alert: Alert, shared: Iterable[Hashable]) -> list[str]:
         """Adds an alert. Returns the ids of alerts that began with it, and have one of the keys in `shared`."""
         for old in self.on(alert.stream):
-            if old.ended_at is not None and old.ended_at < alert.started_at - REMEMBERED_SECONDS:
+            if not old.is_root and old.ended_at is not None and old.ended_at < alert.started_at - REMEMBERED_SECONDS:
                 self.remove(old)
         self._by_stream.setdefault(alert.stream, {})[alert.id] = alert
         found = []

@@ -53,7 +53,9 @@ def test_pictures_that_stop_are_noticed_before_the_stall(feeds):
 
 
 @pytest.mark.parametrize(
-    "excuse", [{"behind": 3.0}, {"edge": LiveEdge(0, 0, 0, target_duration=6, peak_bitrate=None)}], ids=str
+    "excuse",
+    [{"behind": 3.0}, {"starved": 0.9}, {"edge": LiveEdge(0, 0, 0, target_duration=6, peak_bitrate=None)}],
+    ids=str,
 )
 def test_no_pause_counts_that_a_late_worker_or_a_long_segment_explains(feeds, excuse):
     feeds.script("main", fields=NO_NEW_PICTURE | excuse)
@@ -85,6 +87,32 @@ def test_a_fault_of_the_programme_that_both_feeds_show_changes_nothing(feeds):
     seen += choices(feeds, 2)
     feeds.script("main")
     assert set(seen + choices(feeds, 8)) == {"main"}
+
+
+def test_members_that_show_the_stage_befores_failure_moments_apart_stay_as_they_are(chain):
+    for name in ("origin", "cdn-a", "cdn-b"):
+        chain.script(name, fault="black")
+        chain.run(5)
+    for name in ("origin", "cdn-b", "cdn-a"):
+        chain.script(name)
+        chain.run(6)
+    assert chain.stage("cdn")["best"] == "cdn-a"
+
+
+def test_damage_upstream_excuses_a_members_breakup_but_not_its_death(chain):
+    chain.script("main", fault="corruption")
+    chain.script("cdn-a", fault="breakup")
+    chain.run(6)
+    assert chain.stage("cdn")["best"] == "cdn-a"
+    chain.script("cdn-a", state="stalled")
+    chain.run(2)
+    assert chain.stage("cdn")["best"] == "cdn-b"
+
+
+def test_a_rival_that_is_read_in_segments_gets_a_segments_time_to_show_the_same(feeds):
+    feeds.script("backup", fields={"edge": LiveEdge(0, 0, 0, target_duration=2, peak_bitrate=None)})
+    feeds.script("main", fault="black")
+    assert choices(feeds, 3) == ["main", "main", "backup"]
 
 
 def test_a_graver_fault_decides_between_two_faulty_feeds(feeds):

@@ -3,8 +3,10 @@ import pytest
 from monitor.ingest.live_edge import LiveEdge
 from monitor.service.alerts.records import ALERT_KINDS
 from monitor.service.incidents.effects import EFFECTS
+from tests.support.alerts import Mailbox
 from tests.support.chain import AFTER_THE_FEEDS, STAGES, chain_config
 from tests.support.harness import URL
+from tests.support.tools import eventually
 
 DEAD = {"state": "stalled"}
 DAY = 86_400
@@ -91,6 +93,45 @@ def test_standing_trouble_hides_no_new_failure(chain, standing, new):
     chain.script("out", **new)
     chain.run(12)
     assert [stage for stage, *_ in chain.roots()] == ["feeds", "transcoder"]
+
+
+def test_a_stream_that_has_recovered_from_standing_trouble_fails_anew(chain):
+    chain.script("main", **DEAD)
+    chain.script("out", fault="freeze")
+    chain.run(15)
+    chain.script("out")  # it was switched to the backup
+    chain.run(35)
+    chain.script("out", fault="black")
+    chain.run(8)
+    assert chain.roots() == [("feeds", "main", "down", 1), ("transcoder", "out", "black", 0)]
+
+
+def test_a_pager_is_told_once_at_the_right_stage_and_once_of_the_end_after_a_restart(start):
+    with Mailbox() as pager, Mailbox() as script:
+        receivers = {"pager": {"webhook": pager.url, "send": "incidents"}}
+        receivers["script"] = {"webhook": script.url, "send": "switches"}
+        service = start(chain_config() | {"notifications": {"receivers": receivers}})
+        service.script("main", **DEAD)
+        service.all(AFTER_THE_FEEDS, fault="freeze")
+        service.run(15)
+        [opened], [switch] = pager.wait_for(1), script.wait_for(1)
+        assert (opened["status"], opened["stage"], len(opened["symptoms"])) == ("firing", "feeds", 4)
+        assert (switch["stage"], switch["previous"], switch["best"]) == ("feeds", "main", "backup")
+        eventually(lambda: not service.service.notifier.pending, 5)
+        service.restart()
+        service.run(3)
+        service.all(("main", *AFTER_THE_FEEDS))
+        service.run(15)
+        assert [(each["id"], each["status"]) for each in pager.wait_for(2)[1:]] == [(opened["id"], "resolved")]
+
+
+def test_an_incident_is_announced_only_once_one_of_its_alerts_is_out_of_a_silence(chain):
+    chain.http.post("/api/v1/silences", json={"duration_seconds": 45}).raise_for_status()
+    chain.all(("main", "out"), fault="black")
+    chain.run(44)
+    assert [each["announced_at"] for each in chain.incidents()] == [None]
+    chain.run(2)
+    assert chain.metric("chipqa_incident_active", stage="feeds") == 1
 
 
 def test_a_symptom_that_worsens_or_returns_stays_in_its_incident(chain):
