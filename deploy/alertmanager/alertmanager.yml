@@ -12,6 +12,9 @@ inhibit_rules:
   - source_matchers: [alertname="StreamOffAir", kind!="silence"]
     target_matchers: [alertname="StreamDegraded"]
     equal: [instance, stream]
+  - source_matchers: [alertname="ChannelOffAir"]
+    target_matchers: [alertname="ChannelIncident"]
+    equal: [instance, channel, stage]
 
 receivers:
   - name: operators

@@ -78,15 +78,19 @@ def per_minute(counter: str) -> str:
     return f"60 * rate({of(counter)}[$__rate_interval])"
 
 
-def stream() -> Dashboard:
-    chooser = (
-        QueryVariable("stream")
-        .label("Stream")
+def chooser(name: str, metric: str) -> QueryVariable:
+    """A variable that offers each value of the metric's label of that name."""
+    return (
+        QueryVariable(name)
+        .label(name.capitalize())
         .datasource(DATASOURCE)
-        .query("label_values(chipqa_stream_up, stream)")
+        .query(f"label_values({metric}, {name})")
         .refresh(VariableRefresh.ON_TIME_RANGE_CHANGED)
         .sort(VariableSort.ALPHABETICAL_ASC)
     )
+
+
+def stream() -> Dashboard:
     scores = {"score": of("quality_score"), "spread (standard deviation)": of("quality_score_stddev")}
     errors = {
         name.replace("_", " "): per_minute(f"{name}_total") for name in ("decode_errors", "http_errors", "reconnects")
@@ -97,7 +101,7 @@ def stream() -> Dashboard:
     groups = {name: per_minute(f"groups_{name}_total") for name in ("analysed", "skipped")}
     return (
         start("stream")
-        .with_variable(chooser)
+        .with_variable(chooser("stream", "chipqa_stream_up"))
         .with_panel(figure("Score", of("quality_score")))
         .with_panel(label("State", f"{of('stream_state')} == 1", "state"))
         .with_panel(trouble_count("Alerts firing", f"sum({of('alert_active')})"))
@@ -131,6 +135,40 @@ def stream() -> Dashboard:
     )
 
 
+def by_stage(query: str) -> str:
+    """The series of the channel's streams, each with its stage."""
+    return f'({query}) * on (instance, stream) group_left (stage) chipqa_stream_stage_info{{channel="$channel"}}'
+
+
+def channel() -> Dashboard:
+    on_air, incident, best = (
+        f'chipqa_{metric}{{channel="$channel"}}' for metric in ("channel_on_air", "incident_active", "stage_best")
+    )
+    each = "{{stage}}: {{stream}}"
+    delays = by_stage("chipqa_latency_seconds or chipqa_pair_delay_seconds")
+    alerts = {"stage": "Stage", "stream": "Stream", "kind": "Alert"}
+    return (
+        start("channel")
+        .with_variable(chooser("channel", "chipqa_incident_active"))
+        .with_panel(
+            figure("On air", on_air).mappings(words(("Off air", "red"), ("On air", "green"))).no_value("Unknown")
+        )
+        .with_panel(figure("On air in this time", f"avg_over_time({on_air}[$__range])").unit("percentunit").decimals(2))
+        .with_panel(label("Trouble begins at", f"{incident} == 1", "stage"))
+        .with_panel(trouble_count("Alerts firing", f"sum({by_stage('chipqa_alert_active')})"))
+        .with_panel(trouble_count("Streams not live", f"sum({by_stage('1 - chipqa_stream_up')})"))
+        .with_panel(trouble_count("Channels off the air", "sum(1 - chipqa_channel_on_air)"))
+        .with_panel(timeline("Incidents, by the stage of their root", incident, "incident", "red", ("stage",)))
+        .with_panel(timeline("The best of each stage", best, "best", "green", ("stage", "stream"), "spare"))
+        .with_panel(score_graph("Scores", {each: by_stage("chipqa_quality_score")}, span=12))
+        .with_panel(graph("Delay behind live, or behind the reference", "s", {each: delays}, span=12))
+        .with_panel(listing("Firing now", by_stage("chipqa_alert_active == 1"), alerts, span=12))
+        .with_panel(
+            listing("All open incidents", "chipqa_incident_active == 1", {"channel": "Channel", "stage": "Stage"}, 12)
+        )
+    )
+
+
 def as_json(builder: Dashboard) -> str:
     dashboard = builder.build()
     for number, panel in enumerate(dashboard.panels or [], start=1):
@@ -144,7 +182,7 @@ def files() -> dict[Path, str]:
     with warnings.catch_warnings():
         # The SDK prefers its second schema, but every Grafana release provisions the classic one.
         warnings.filterwarnings("ignore", "Prefer using dashboardv2", DeprecationWarning)
-        return {FOLDER / "fleet.json": as_json(fleet()), FOLDER / "stream.json": as_json(stream())}
+        return {FOLDER / f"{view.__name__}.json": as_json(view()) for view in (fleet, stream, channel)}
 
 
 if __name__ == "__main__":

@@ -78,15 +78,18 @@ def score_graph(title: str, queries: dict[str, str], span: int) -> timeseries.Pa
     return graph(title, "none", queries, span).min(0).max(100).line_width(2)
 
 
-def timeline(title: str, metric: str, active: str, colour: str) -> statetimeline.Panel:
-    """A lane for each kind of a 0/1 metric."""
-    query = prometheus.Dataquery().ref_id("A").expr(f"max by (kind) (max_over_time({metric}[$__rate_interval]))")
+def timeline(
+    title: str, metric: str, active: str, colour: str, lanes: tuple[str, ...] = ("kind",), inactive: str = "clear"
+) -> statetimeline.Panel:
+    """A lane for each value of the labels `lanes` of a 0/1 metric."""
+    expression = f"max by ({', '.join(lanes)}) (max_over_time({metric}[$__rate_interval]))"
+    query = prometheus.Dataquery().ref_id("A").expr(expression)
     return (
         statetimeline.Panel()
         .title(title)
         .datasource(DATASOURCE)
-        .with_target(query.legend_format("{{kind}}").range())
-        .mappings(words(("clear", "transparent"), (active, colour)))
+        .with_target(query.legend_format(": ".join("{{" + lane + "}}" for lane in lanes)).range())
+        .mappings(words((inactive, "transparent"), (active, colour)))
         .merge_values(True)
         .span(12)
         .height(9)

@@ -113,3 +113,29 @@ tests:
           - {labels: '{alertname="MonitorHistoryNotWritable"}', value: 1}
           - {labels: '{alertname="MonitorConfigRejected"}', value: 1}
           - {labels: '{alertname="MonitorMessagesStuck"}', value: 1}
+
+  - name: a channel's trouble is one alert at its stage, and is critical only if the channel is off the air
+    interval: 1m
+    input_series:
+      - {series: 'chipqa_alert_active{stream="main",kind="down"}', values: 0 1x4 0}
+      - {series: 'chipqa_alert_active{stream="main",kind="breakup"}', values: 0 1x4 0}
+      - {series: 'chipqa_stream_stage_info{stream="main",channel="news",stage="feeds"}', values: 1x6}
+      - {series: 'chipqa_incident_active{channel="news",stage="feeds"}', values: 0 1 1 1 stale 1 0}
+      - {series: 'chipqa_incident_active{channel="news",stage="cdn"}', values: 0x6}
+      - {series: 'chipqa_channel_on_air{channel="news"}', values: 1 1 1 0 stale 0 1}
+    alert_rule_test:
+      - {alertname: StreamOffAir, eval_time: 2m}
+      - {alertname: StreamDegraded, eval_time: 2m}
+      - {alertname: ChannelOffAir, eval_time: 2m}
+      - alertname: ChannelIncident
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {channel: news, stage: feeds, severity: warning}
+            exp_annotations: {summary: news has trouble that begins at feeds}
+      - alertname: ChannelOffAir
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {channel: news, stage: feeds, severity: critical}
+            exp_annotations: {summary: news is off the air; the trouble begins at feeds}
+      - {alertname: ChannelOffAir, eval_time: 6m}
+      - {alertname: ChannelIncident, eval_time: 6m}

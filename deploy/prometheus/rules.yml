@@ -3,6 +3,7 @@ groups:
   # A threshold on chipqa_quality_score here would fire at every cut to a harder scene.
   # last_over_time carries an alert across failed scrapes, which would otherwise resolve it and fire it again.
   # A silence in the monitor stops an alert from starting here. One that has started goes on, or it would be "resolved".
+  # A channel's streams are left to the next group, so that one failure is one alert.
   - name: chipqa-streams
     rules:
       - alert: StreamOffAir
@@ -10,6 +11,7 @@ groups:
           last_over_time(chipqa_alert_active{kind=~"down|black|freeze|silence|test_pattern|slate"}[2m]) == 1
           unless (last_over_time(chipqa_alert_silenced[2m]) == 1
                   unless on (job, instance, stream, kind) ALERTS{alertname="StreamOffAir"})
+          unless on (job, instance, stream) last_over_time(chipqa_stream_stage_info[2m])
         labels:
           severity: critical
         annotations:
@@ -20,10 +22,32 @@ groups:
           last_over_time(chipqa_alert_active{kind!~"down|black|freeze|silence|test_pattern|slate|unwatched"}[2m]) == 1
           unless (last_over_time(chipqa_alert_silenced[2m]) == 1
                   unless on (job, instance, stream, kind) ALERTS{alertname="StreamDegraded"})
+          unless on (job, instance, stream) last_over_time(chipqa_stream_stage_info[2m])
         labels:
           severity: warning
         annotations:
           summary: "{{ $labels.stream }} is degraded ({{ $labels.kind }})"
+
+  # chipqa_incident_active rises once the root is settled, and not while a silence covers all the incident's alerts.
+  - name: chipqa-channels
+    rules:
+      - alert: ChannelOffAir
+        expr: |
+          last_over_time(chipqa_incident_active[2m]) == 1
+          and on (job, instance, channel) min_over_time(chipqa_channel_on_air[2m]) == 0
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.channel }} is off the air; the trouble begins at {{ $labels.stage }}"
+
+      # It waits for the trouble to reach the last stage, where it would be ChannelOffAir, which inhibits it.
+      - alert: ChannelIncident
+        expr: last_over_time(chipqa_incident_active[2m]) == 1
+        for: 15s
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.channel }} has trouble that begins at {{ $labels.stage }}"
 
   # The monitor's own faults. None of these says anything about a stream's health.
   - name: chipqa-monitor

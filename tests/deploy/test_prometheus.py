@@ -21,7 +21,7 @@ from tests.support.tools import ROOT, eventually, free_port, running
 
 DEPLOY = ROOT / "deploy"
 TOKEN, READ_TOKEN = "a-token-that-can-write", "a-token-that-only-reads"
-STREAMS = ("encoder", "origin", "tone")
+STREAMS = ("copy", "encoder", "origin", "tone")
 
 
 @dataclass
@@ -84,12 +84,16 @@ def prometheus(folder, service, alertmanager_address):
 
 @pytest.fixture(scope="module")
 def degraded(tmp_path_factory):
-    """An RTMP stream that was clean and is now starved, beside a clean HLS copy that is its reference."""
+    """An RTMP stream that was clean and is now starved, beside a clean HLS copy that is its reference.
+
+    That stream is in a channel. A copy of it is in none.
+    """
     folder = tmp_path_factory.mktemp("stack")
     clip = encode_clip(folder / "clip.mp4", needs.footage("bear"), size="854x480", fps=15, crf=16, audio=False)
     [loop] = reel.encode(reel.start_of(str(clip)), faulty_takes=True)
     with ExitStack() as stack:
         published = stack.enter_context(feeds.publishing(loop, [loop]))
+        copy_url = stack.enter_context(feeds.pushing(loop, published.take))
         stack.enter_context(publish_hls(encode_clip(folder / "tone.mp4", size="192x108"), folder))
         with_sound = stack.enter_context(Origin(folder)).url("index.m3u8")
         config = {
@@ -99,7 +103,9 @@ def degraded(tmp_path_factory):
                 "encoder": {"url": published.rtmp_url, "reference": "origin"},
                 "origin": published.hls_url,
                 "tone": with_sound,
+                "copy": copy_url,
             },
+            "channels": {"news": {"stages": {"transcoder": ["encoder"]}}},
         }
         service = stack.enter_context(serving(folder, config))
         mailbox = stack.enter_context(Mailbox())
@@ -111,17 +117,20 @@ def degraded(tmp_path_factory):
             return sum(score is not None for score in stream["recent"]) >= show.TAKE_SECONDS
 
         service.wait_for("encoder", has_baseline, 200)
+        service.wait_for("copy", has_baseline, 200)
         assert whole.received("firing") == []
         published.take.value = reel.Take.STARVED
         service.wait_for("encoder", lambda stream: "quality_drop" in stream["alerts"])
-        eventually(lambda: whole.received("firing"), 60, "a webhook from Alertmanager")
+        eventually(
+            lambda: any("stream" in labels for labels in whole.received("firing")), 60, "a webhook from Alertmanager"
+        )
         yield whole
 
 
 def test_a_degraded_stream_reaches_the_webhook_and_its_clean_neighbour_does_not(degraded):
-    expected = {"alertname": "StreamDegraded", "stream": "encoder", "kind": "quality_drop", "severity": "warning"}
+    expected = {"alertname": "StreamDegraded", "stream": "copy", "kind": "quality_drop", "severity": "warning"}
     assert any(expected.items() <= labels.items() for labels in degraded.received("firing"))
-    assert {labels["stream"] for labels in degraded.received("firing")} == {"encoder"}
+    assert {labels["stream"] for labels in degraded.received("firing") if "channel" not in labels} == {"copy"}
 
 
 def test_promtool_finds_nothing_wrong_with_the_metrics(degraded):
@@ -139,13 +148,14 @@ def test_the_rules_read_only_metrics_that_exist(degraded):
 
 def series(api, target, stream):
     """What Grafana would get for a panel's query."""
-    query = target["expr"].replace("$stream", stream).replace("$__rate_interval", "20s")
+    query = target["expr"].replace("$stream", stream).replace("$channel", "news")
+    query = query.replace("$__rate_interval", "20s").replace("$__range", "1h")
     span = {"start": time.time() - 120, "end": time.time(), "step": 1}
     path, parameters = ("query", {}) if target.get("instant") else ("query_range", span)
     return api.get(path, params={"query": query} | parameters).raise_for_status().json()["data"]["result"]
 
 
-@pytest.mark.parametrize("dashboard", ["fleet", "stream"])
+@pytest.mark.parametrize("dashboard", ["fleet", "stream", "channel"])
 def test_every_query_of_a_dashboard_returns_data_with_the_labels_that_it_shows(degraded, dashboard):
     degraded.service.wait_for(
         "encoder", lambda stream: None not in map(stream["comparison"].get, ("gsti", "onestep_r"))
@@ -172,4 +182,6 @@ def test_the_dashboard_offers_every_stream(degraded):
 def test_recovery_reaches_the_webhook_too(degraded):
     """It ends the degradation, so it comes last."""
     degraded.feeds.take.value = reel.Take.CLEAN
-    eventually(lambda: "quality_drop" in [labels["kind"] for labels in degraded.received("resolved")], 90, "resolving")
+    eventually(
+        lambda: "quality_drop" in [labels.get("kind") for labels in degraded.received("resolved")], 90, "resolving"
+    )

@@ -122,6 +122,11 @@ def channel_metrics(service: Service) -> Iterator[str]:
             for member in stage.members
         ),
     )
+    yield labelled(
+        "stream_stage_info",
+        "One series for each stage that the stream is in.",
+        ((f'stream="{stream}",{where}', 1) for where, stage in stages for stream in stage.streams),
+    )
     firing = [incident for incident in service.incidents.grouping.by_id.values() if incident.is_firing]
     announced = [incident for incident in firing if incident.announced_at is not None]
     rooted = {
