@@ -1,4 +1,4 @@
-"""Runs the two publishers, each in a process of its own that ends when this one does."""
+"""Runs the publishers, each in a process of its own that ends when this one does."""
 
 import contextlib
 import itertools
@@ -36,13 +36,20 @@ class Feeds:
 def publishing(rtmp_reel: Reel, hls_reels: list[Reel]) -> Iterator[Feeds]:
     with ExitStack() as stack:
         origin = stack.enter_context(socket.create_server((LOOPBACK, 0)))
-        with socket.create_server((LOOPBACK, 0)) as probe:
-            address = f"{LOOPBACK}:{probe.getsockname()[1]}/live"
         take = SPAWN.RawValue(c_int, Take.CLEAN)
-        stack.enter_context(_process(push, rtmp_reel, f"rtmp://{address}/demo", take))
+        rtmp_url = stack.enter_context(pushing(rtmp_reel, take))
         stack.enter_context(_process(hls.serve, hls_reels, origin))
         hls_url = f"http://{LOOPBACK}:{origin.getsockname()[1]}{hls.PLAYLIST_PATH}"
-        yield Feeds(f"rtmp+listen://{address}", hls_url, take)
+        yield Feeds(rtmp_url, hls_url, take)
+
+
+@contextmanager
+def pushing(reel: Reel, take: c_int) -> Iterator[str]:
+    """Publishes the reel over RTMP, in the take that `take` names. Yields the URL at which the monitor must listen."""
+    with socket.create_server((LOOPBACK, 0)) as probe:
+        address = f"{LOOPBACK}:{probe.getsockname()[1]}/live"
+    with _process(push, reel, f"rtmp://{address}/demo", take):
+        yield f"rtmp+listen://{address}"
 
 
 @contextmanager

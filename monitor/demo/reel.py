@@ -137,6 +137,15 @@ def encode(footage: SourceFrames, *, faulty_takes: bool = False, ladder: bool = 
     return reels
 
 
+def transcode(source: Reel) -> Reel:
+    """A smaller copy of each take, as a transcoder that is fed with it would make."""
+    shrink = LADDER_SHRINKS[0] if min(source.width, source.height) / LADDER_SHRINKS[0] >= MIN_RUNG_SIDE else 1
+    copy = Reel(source.width // shrink // 2 * 2, source.height // shrink // 2 * 2, source.fps)
+    for take in source.takes:
+        _encode_all(source.decode(take), [_TakeEncoder(copy, take, CLEAN_CRF)])
+    return copy
+
+
 class _TakeEncoder:
     """Adds one take to a reel."""
 

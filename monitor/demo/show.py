@@ -15,16 +15,24 @@ import httpx
 from rich.console import Console
 from rich.logging import RichHandler
 
-from monitor.demo.feeds import LOOPBACK, Feeds, publishing
-from monitor.demo.reel import Reel, Take, encode, pan_over, start_of
+from monitor.demo.feeds import LOOPBACK, Feeds, publishing, pushing
+from monitor.demo.reel import Reel, Take, encode, pan_over, start_of, transcode
 from monitor.demo.terminal import Terminal
 from monitor.errors import MonitorError
 from monitor.service import server
+from monitor.service.api.routes.channels import ChannelStatus
+from monitor.service.api.routes.incidents import IncidentList
+from monitor.service.config.channels import ChannelSettings
 from monitor.service.config.settings import Config
 from monitor.service.overload import OverloadSettings
 from monitor.service.schemas import AlertList, Stream, StreamList
 
-FAULTY, STEADY = "rtmp-feed", "hls-feed"
+FAULTY, STEADY, OUTPUT = "rtmp-feed", "hls-feed", "output"
+CHANNEL = "demo"
+CHAIN = ChannelSettings(
+    title="Demo channel", stages={"feeds": (FAULTY, STEADY), "transcoder": (OUTPUT,)}, return_seconds=8
+)
+"""The transcoder stays on the faulty feed, so that its trouble spreads. The best returns within a clean take."""
 CYCLE = (Take.CLEAN, Take.STARVED, Take.CLEAN, Take.BROKEN)
 TAKE_SECONDS = 20
 """Long enough for an alert to learn its baseline, to fire, or to resolve."""
@@ -39,11 +47,27 @@ def run_demo(clip: str | None, port: int, duration: float | None) -> None:
     console = Console(highlight=False, markup=False)
     logging.basicConfig(handlers=[RichHandler(logging.WARNING, console, show_path=False)], format="%(message)s")
     _check_free(port)
-    with publishing(*_reels(clip, console)) as feeds, tempfile.TemporaryDirectory(prefix="chipqa-demo-") as data_dir:
-        streams = {FAULTY: {"url": feeds.rtmp_url}, STEADY: {"url": feeds.hls_url, "variant": "all"}}
+    reels = _reels(clip, console)
+    with (
+        publishing(reels.rtmp, reels.hls_ladder) as feeds,
+        pushing(transcode(reels.rtmp), feeds.take) as output_url,
+        tempfile.TemporaryDirectory(prefix="chipqa-demo-") as data_dir,
+    ):
+        streams = {
+            FAULTY: {"url": feeds.rtmp_url},
+            STEADY: {"url": feeds.hls_url, "variant": "all"},
+            OUTPUT: {"url": output_url},
+        }
         # On a busy laptop, thinned sampling would make the scores slow to follow the starving.
         overload = OverloadSettings(enabled=False)
-        config = Config(host=LOOPBACK, port=port, data_dir=Path(data_dir), streams=streams, overload=overload)
+        config = Config(
+            host=LOOPBACK,
+            port=port,
+            data_dir=Path(data_dir),
+            streams=streams,
+            channels={CHANNEL: CHAIN},
+            overload=overload,
+        )
         _serve(config, feeds, console, duration)
 
 
@@ -91,13 +115,15 @@ def _serve(config: Config, feeds: Feeds, console: Console, duration: float | Non
 
 
 def _show(url: str, feeds: Feeds, console: Console, duration: float | None, ended: threading.Event) -> None:
-    """Each second, print the streams and their alerts, and choose the faulty feed's take."""
+    """Each second, print the streams, their alerts and the channel's news, and choose the faulty feed's take."""
     began = None
     with httpx.Client(base_url=f"{url}/api/v1/", trust_env=False) as api, Terminal(console, url) as terminal:
         while not ended.wait(1):
             try:
                 streams = StreamList.model_validate_json(api.get("streams").content).streams
                 alerts = AlertList.model_validate_json(api.get("alerts", params={"limit": 10}).content).alerts
+                channel = ChannelStatus.model_validate_json(api.get(f"channels/{CHANNEL}").content)
+                incidents = IncidentList.model_validate_json(api.get("incidents", params={"limit": 5}).content)
             except httpx.TransportError:  # the service is stopping, or the machine is very busy
                 continue
             if began is None and any(stream.name == FAULTY and _is_judged(stream) for stream in streams):
@@ -108,6 +134,7 @@ def _show(url: str, feeds: Feeds, console: Console, duration: float | None, ende
                 feeds.take.value = take
                 terminal.say(ANNOUNCEMENTS[take])
             terminal.update(streams, alerts, waiting=began is None)
+            terminal.tell_of_channel(channel, incidents.incidents)
             if began is not None and duration is not None and elapsed >= duration:
                 return
 

@@ -9,6 +9,8 @@ from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
+from monitor.service.alerts.incident import Incident
+from monitor.service.api.routes.channels import ChannelStatus
 from monitor.service.schemas import Alert, Stream
 
 BARS = "▁▂▃▄▅▆▇█"
@@ -23,6 +25,8 @@ class Terminal:
         self._footer = Text.assemble("Open ", (page_url, "bold underline"), " in a browser. Ctrl-C stops the demo.")
         self._live = Live(console=console, auto_refresh=False, transient=True)
         self._told: set[tuple[str, bool]] = set()
+        self._best: dict[str, str] = {}
+        """By stage."""
 
     def __enter__(self) -> Self:
         if self._console.is_interactive:
@@ -45,6 +49,19 @@ class Terminal:
             self._live.update(Group("", _table(streams), "", *notes, self._footer), refresh=True)
         elif not waiting:
             self.say("   ".join(f"{stream.name} {_verdict(stream)}" for stream in streams))
+
+    def tell_of_channel(self, channel: ChannelStatus, incidents: list[Incident]) -> None:
+        """Prints each change of a stage's best, and what a pager would be sent."""
+        for stage in channel.stages:
+            if stage.best and self._best.setdefault(stage.name, stage.best) != stage.best:
+                self._best[stage.name] = stage.best
+                self.say(f"BEST of {stage.name} is now {stage.best}: {stage.why}", "bold")
+        for incident in reversed(incidents):
+            is_open = incident.ended_at is None
+            if incident.announced_at is not None and (incident.id, is_open) not in self._told:
+                self._told.add((incident.id, is_open))
+                news = incident.summary if is_open else f"it has ended, after {1 + len(incident.symptoms)} alert(s)"
+                self.say(f"INCIDENT at {incident.stage}: {news}", "bold magenta")
 
     def _tell_once(self, alert: Alert) -> None:
         firing = alert.ended_at is None
