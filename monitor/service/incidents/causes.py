@@ -34,8 +34,11 @@ def explains(cause: Alert, effect: Alert, flow: Flow, alerts_on: Callable[[str],
 
 def _overlap(cause: Alert, effect: Alert, route: Route) -> bool:
     """Whether the effect began while the cause lasted."""
-    if effect.began_at < cause.began_at + min(route.delay, 0) - DATING_ERROR_SECONDS:
+    earliest = cause.began_at + min(route.delay, 0)
+    if effect.began_at < earliest - DATING_ERROR_SECONDS:
         return False
+    if effect.started_at < earliest and cause.kind in OFF_AIR and effect.kind not in OFF_AIR:
+        return False  # a lesser alert that was there first must not hide the loss of the programme
     return cause.cleared_at is None or effect.began_at <= cause.cleared_at + max(route.delay, 0) + DATING_ERROR_SECONDS
 
 

@@ -22,17 +22,29 @@ class Route(NamedTuple):
 
 class Flow:
     def __init__(
-        self, lineup: Lineup, streams: Mapping[str, MonitoredStream], has_failed: Callable[[str], bool]
+        self,
+        lineup: Lineup,
+        streams: Mapping[str, MonitoredStream],
+        has_failed: Callable[[str], bool],
+        is_untroubled: Callable[[str], bool],
     ) -> None:
-        """`has_failed` says whether a stream has, or has just had, an alert for which it would be left."""
-        self._lineup, self._streams, self._has_failed = lineup, streams, has_failed
+        """`has_failed` says whether a stream has, or has just had, an alert for which it would be left.
+
+        `is_untroubled` says whether it has no alert, and none is on its way.
+        """
+        self._lineup, self._streams = lineup, streams
+        self._has_failed, self._is_untroubled = has_failed, is_untroubled
+        self._rungs: dict[str, list[str]] = {}
+        """By ladder."""
         self._outputs: dict[str, list[str]] = {}
         """By stream, the streams that have it as their reference, directly or through others."""
 
     def refresh(self) -> None:
         """Call it when the streams have changed."""
-        self._outputs = {}
-        for name in self._streams:
+        self._outputs, self._rungs = {}, {}
+        for name, stream in self._streams.items():
+            if stream.definition.rung:
+                self._rungs.setdefault(self.whole(name), []).append(name)
             for source in self._references(name):
                 self._outputs.setdefault(source, []).append(name)
 
@@ -68,6 +80,8 @@ class Flow:
             return [("stage", place.channel.name, place.stage.name) for place in places]
         if stream not in self._streams:
             return []
+        if any(rung != stream and self._is_untroubled(rung) for rung in self._rungs.get(self.whole(stream), ())):
+            return []  # its host and its reference still serve the other rungs
         definition = self._streams[stream].definition
         parts = {"reference": definition.settings.reference, "host": definition.labels.host}
         return [part for part in parts.items() if part[1]]

@@ -11,7 +11,7 @@ from monitor.service.incidents.causes import explains
 from monitor.service.incidents.effects import MONITORS_OWN, rank
 from monitor.service.incidents.flow import Flow
 from monitor.service.incidents.index import AlertIndex
-from monitor.service.incidents.open_incident import OpenIncident
+from monitor.service.incidents.open_incident import OpenIncident, in_words
 
 RELAPSE_SECONDS = 60.0
 """An alert that fires again so soon after it resolved joins its old incident, if that is still open."""
@@ -162,7 +162,7 @@ class Grouping:
             self._put(incident, replace(old, is_root=False))
             self._amend(incident.alerts[old.id])
         if old.id != alert_id and incident.announced_at is not None:
-            text = f"{incident.root.summary}. This is now the root, in place of {old.kind} on {old.stream}."
+            text = f"{incident.root.summary}. This is now the root, in place of {in_words(old)}."
             incident.note(self._entry(incident.root, now, "root", text))
 
     def _note_firing(self, incident: OpenIncident, alert: Alert) -> None:

@@ -4,11 +4,16 @@ from collections.abc import Iterable
 from typing import Self
 
 from monitor.service.alerts.incident import Incident, TimelineEntry
-from monitor.service.alerts.records import Alert, Pictures
+from monitor.service.alerts.records import ALERT_KINDS, Alert, Pictures
 from monitor.service.storage.incidents import StoredIncident
 
 MAX_TIMELINE = 200
 """Past this many entries, a timeline keeps its beginning and its end."""
+
+
+def in_words(alert: Alert) -> str:
+    """Names an alert within a sentence of a timeline."""
+    return f"“{ALERT_KINDS.get(alert.kind, alert.kind)}” on {alert.stream}"
 
 
 class OpenIncident:

@@ -17,7 +17,7 @@ from monitor.service.incidents.effects import FAILURES, MONITORS_OWN, can_cause
 from monitor.service.incidents.flow import Flow
 from monitor.service.incidents.grouping import Grouping
 from monitor.service.incidents.index import REMEMBERED_SECONDS, AlertIndex
-from monitor.service.incidents.open_incident import OpenIncident
+from monitor.service.incidents.open_incident import OpenIncident, in_words
 from monitor.service.labels import StreamLabels
 from monitor.service.storage.incidents import IncidentTable
 from monitor.service.streams.stream import MonitoredStream
@@ -50,7 +50,7 @@ class IncidentTracker:
         self._table, self._engine, self._notifier = table, engine, notifier
         self._lineup, self._streams = lineup, streams
         self._index = AlertIndex()
-        self._flow = Flow(lineup, streams, self._has_failed)
+        self._flow = Flow(lineup, streams, self._has_failed, self._is_untroubled)
         self.grouping = Grouping(lineup, self._flow, self._index, engine.amend)
         for stored, alerts in table.unfinished():
             if incident := OpenIncident.restore(stored, alerts):
@@ -114,6 +114,9 @@ class IncidentTracker:
     def _has_failed(self, stream: str) -> bool:
         return any(alert.kind in FAILURES for alert in self._index.on(stream))
 
+    def _is_untroubled(self, stream: str) -> bool:
+        return not (self._engine.firing(stream) or self._engine.pending(stream))
+
     def _consider_announcing(self, incident: OpenIncident, now: float) -> None:
         is_audible = any(alert.notified for alert in incident.alerts.values())
         waited = now - incident.started_at
@@ -132,7 +135,7 @@ class IncidentTracker:
     def _announce(self, incident: OpenIncident, now: float) -> None:
         incident.announced_at = now
         root = incident.root
-        incident.note(TimelineEntry(now, "announced", f"Announced, with {root.kind} on {root.stream} as the root."))
+        incident.note(TimelineEntry(now, "announced", f"Announced, with {in_words(root)} as the root."))
         _log(logging.WARNING, incident, "opened")
         self._save(incident, self._opening_messages(incident, now))
         self.grouping.changed.discard(incident.id)

@@ -100,8 +100,20 @@ def test_ladders_are_members_with_all_their_rungs(start, tmp_path):
         service.run(13)
         assert service.roots() == [("cdn", "b-1080p", "breakup", 0), ("packager", "tv-720p", "down", 1)]
         assert service.get("channels/news")["on_air"] is True
-        assert service.stage("cdn")["why"] == "a has trouble (a rung is down); b has trouble (breakup)."
+        assert (
+            service.stage("cdn")["why"] == "a has trouble (a rung is down); b has trouble (breakup). Alerts on a: down."
+        )
 
         origin.routes["master.m3u8"] = 404
         service.run(10)
         assert service.get("channels/news")["on_air"] is False
+
+
+def test_outside_channels_a_rung_is_grouped_by_its_host_only_if_its_whole_ladder_fails(start, tmp_path):
+    with Origin(tmp_path) as origin:
+        origin.routes["master.m3u8"] = master_playlist((1080, 5000), (720, 2000))
+        ladders = {name: {"url": origin.url("master.m3u8"), "variant": "all"} for name in "abc"}
+        service = start({"streams": ladders, "defaults": {"alerts": {"ladder": {"enabled": False}}}})
+        service.all(("a-1080p", "a-720p", "b-1080p", "b-720p", "c-720p"), state="stalled")
+        service.run(13)
+        assert service.roots() == [(None, "a-1080p", "down", 3), (None, "c-720p", "down", 0)]

@@ -134,6 +134,14 @@ def test_an_incident_is_announced_only_once_one_of_its_alerts_is_out_of_a_silenc
     assert chain.metric("chipqa_incident_active", stage="feeds") == 1
 
 
+def test_a_lesser_alert_that_had_fired_already_does_not_hide_a_dead_feed(chain):
+    chain.script("out", fault="breakup")
+    chain.run(6)
+    chain.script("main", **DEAD)
+    chain.run(12)
+    assert chain.roots() == [("transcoder", "out", "breakup", 0), ("feeds", "main", "down", 0)]
+
+
 def test_a_symptom_that_worsens_or_returns_stays_in_its_incident(chain):
     chain.script("main", **DEAD)
     for feed in ({"fault": "freeze"}, {}, {"fault": "black"}, DEAD):
@@ -188,6 +196,7 @@ def test_a_cdn_that_trails_is_named_and_its_late_symptom_joins_the_feeds_inciden
         "cdn-b: It is 50 s behind live, and trails cdn-a by 45 s",
     )
     assert [member["delay"] for member in chain.stage("cdn")["members"]] == [5, 50]
+    assert chain.stage("cdn")["delay"] == 5
     chain.all(("main", "out", "origin"), fault="black")
     chain.run(8)
     chain.all(("main", "out", "origin"))

@@ -4,6 +4,7 @@ import asyncio
 
 from fastapi import APIRouter, HTTPException, Response
 
+from monitor.service.alerts.records import ALERT_KINDS
 from monitor.service.api.parameters import Name, TheService
 from monitor.service.api.responses import as_json, problems
 from monitor.service.api.status import rounded
@@ -101,11 +102,17 @@ def _stage_status(service: Service, stage: Stage) -> StageStatus:
         streams=[member.name for member in stage.members],
         healthy=any_known(member.healthy for member in members.values()),
         best=best.name if best else None,
-        why=stage.chooser.why,
+        why=stage.chooser.why + (_alerts_in_words(members[best]) if best else ""),
         delay=members[best].delay if best else None,
         incident=rooted[0].id if rooted else None,
         members=list(members.values()),
     )
+
+
+def _alerts_in_words(member: MemberStatus) -> str:
+    """The choice does not follow alerts, so its reason alone could make a stream with one seem well."""
+    labels = [ALERT_KINDS[kind].lower() for kind in member.alerts if kind not in member.faults]
+    return f" Alerts on {member.name}: {', '.join(labels)}." if labels else ""
 
 
 def _member_status(service: Service, member: Member) -> MemberStatus:
