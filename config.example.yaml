@@ -27,6 +27,16 @@ streams: {}
 #    url: https://cdn.example.com/news/index.m3u8
 #    reference: news      # the stream that this one was transcoded from; adds the pair scores
 
+# Chains of streams that carry one programme, by name: docs/channels.md
+channels: {}
+#  news:
+#    title: News HD
+#    stages:              # in the order that video flows; each lists streams that stand in for each other
+#      feeds: [news, studio]
+#      cdn: [news-cdn]
+#    margin_points: 15    # by how much a stream must outscore a stage's best to take its place
+#    return_seconds: 30   # how long an earlier stream in the list must be well to be the best again; null is never
+
 # What every stream gets, unless it says otherwise.
 defaults:
   profile: default        # default: five frames a second; full: every frame; light: a short run every few seconds

@@ -34,6 +34,7 @@ COMPUTING = (
     "pipeline/pairs/test_compare.py",
     "pipeline/pairs/test_sound.py",
     "scoring",
+    "service/channels/test_best.py",
     "service/streams/test_supervisor.py",
     "service/test_chores.py",
     "service/test_whole_service.py",

@@ -78,6 +78,15 @@ def test_a_channel_is_on_air_while_some_stream_of_its_last_stage_gives_the_progr
     assert chain.get("channels/news")["on_air"] is chain.metric("chipqa_channel_on_air") is None
 
 
+def test_a_stage_whose_only_stream_has_an_alert_is_not_healthy_and_says_why(chain):
+    chain.run(20)
+    chain.script("out", score=10)
+    chain.run(8)
+    stage = chain.stage("transcoder")
+    assert (stage["best"], stage["healthy"]) == ("out", False)
+    assert stage["why"].endswith(" Alerts on out: quality drop.")
+
+
 def test_a_stages_delay_adds_up_along_references(start):
     streams = {"out": {"url": URL, "reference": "main"}}
     service = start(chain_config({"feeds": ["main"], "first": ["out"], "second": ["undated"]}, streams))
@@ -100,9 +109,7 @@ def test_ladders_are_members_with_all_their_rungs(start, tmp_path):
         service.run(13)
         assert service.roots() == [("cdn", "b-1080p", "breakup", 0), ("packager", "tv-720p", "down", 1)]
         assert service.get("channels/news")["on_air"] is True
-        assert (
-            service.stage("cdn")["why"] == "a has trouble (a rung is down); b has trouble (breakup). Alerts on a: down."
-        )
+        assert service.stage("cdn")["why"] == "a has trouble (a rung is down); b has trouble (breakup)."
 
         origin.routes["master.m3u8"] = 404
         service.run(10)
