@@ -183,6 +183,7 @@ notifications:
 #    pager:
 #      webhook: https://hooks.example.com/chipqa
 #      secret: the-key-that-signs-each-message
+#      send: incidents    # alerts (the default), incidents, or switches of a stage's best stream
 #      streams: [sport*]
 #      tags: [london]     # only streams that have one of these
 #      kinds: [down, black]
