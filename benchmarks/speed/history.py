@@ -6,9 +6,12 @@ python -m benchmarks.speed.history      about a minute
 import time
 from contextlib import closing
 
+import numpy as np
+
 from benchmarks.serving import cpu_seconds, milliseconds, scratch, serving_on_one_core, summary
 from monitor.service.storage import histogram
 from monitor.service.storage.database import Database
+from monitor.service.storage.figure_history import KEPT_GAUGES, SUMMARY
 from monitor.service.storage.scores import DAY, HOUR, MINUTE
 from tests.support.service import SIMULATED
 
@@ -27,7 +30,7 @@ def fill(db, now):
                 INSERT INTO {insert} SELECT {columns} FROM series NOT INDEXED CROSS JOIN clock"""
         )
 
-    db.executemany("INSERT INTO series VALUES (NULL, ?, ?)", [(name, now - DAYS * DAY) for name in NAMES])
+    db.executemany("INSERT INTO series VALUES (NULL, ?, ?, NULL)", [(name, now - DAYS * DAY) for name in NAMES])
     score = "(7000 + t * 7 % 1999)"
     every(1, 1, "seconds", f"id, t * 1000, {score}")
     for step in (MINUTE, HOUR):
@@ -38,7 +41,11 @@ def fill(db, now):
     every(DAY, DAYS, "spans", f"id, t + 30, t + {DAY}, TRUE, NULL")
     every(HOUR, DAYS, "faults", "id, t, 'freeze', t + 9")
     alert = "lower(hex(randomblob(16))), stream, 'freeze', t, t + 9, 'Frozen.', NULL, 80, NULL, 0, 0, 'It has cleared.'"
-    every(4 * HOUR, DAYS, "alerts", f"{alert}, t, 1, 0, NULL")
+    columns = """id, stream, kind, started_at, ended_at, summary, cause, score_before, score_after, silenced,
+                 has_snapshot, resolution, began_at"""
+    every(4 * HOUR, DAYS, f"alerts ({columns})", f"{alert}, t")
+    minute = np.array([(figure.code, 60, 25, 24, 26) for figure in KEPT_GAUGES], SUMMARY)
+    every(MINUTE, DAYS, "figure_minutes", f"id, t, x'{minute.tobytes().hex()}'")
 
 
 def main():

@@ -8,6 +8,7 @@ from monitor.faults.table import FaultKind
 from monitor.figures import COUNTERS, GAUGES, Figure
 from monitor.pipeline.records import Comparison, Health, Playlist, Profile, State
 from monitor.scoring.why import Loss
+from monitor.service.alerts.incident import Incident
 from monitor.service.alerts.records import Alert
 from monitor.service.alerts.silences import Recurrence
 from monitor.settings import model_from_table
@@ -150,6 +151,22 @@ class HistoryPoint(Answer):
     max: float | None
 
 
+class FigurePoint(Answer):
+    t: float
+    mean: float | None
+    """A null marks the start of a stretch with no value."""
+    min: float | None
+    max: float | None
+
+
+class FigureHistory(Answer):
+    title: str
+    unit: str
+    step: int
+    """The seconds that each point covers: a whole number of minutes."""
+    points: list[FigurePoint]
+
+
 class FaultSpan(Answer):
     kind: FaultKind
     started_at: float
@@ -169,6 +186,8 @@ class History(Answer):
     step: int
     """The seconds that each point covers, which may be more than was asked for."""
     points: list[HistoryPoint]
+    figures: dict[str, FigureHistory]
+    """Bitrate, frame rate, loudness, latency and the comparison, by their fields' names, where they had a value."""
     faults: list[FaultSpan]
     outages: list[Outage]
     """Every outage, also one that was too short for an alert."""
@@ -269,14 +288,43 @@ class StreamReport(Answer):
     """How many alerts began in the span."""
 
 
+class ChannelReport(Answer):
+    name: str
+    title: str | None
+    tags: list[str]
+    """The tags of the channel's streams."""
+    removed: bool = False
+    """The channel is no longer in the config."""
+    watched_seconds: float
+    not_watched_seconds: float
+    availability: float | None
+    """0 to 1: the share of the time watched, outside silences, in which the channel was on air."""
+    off_air_seconds: float
+    """Seconds off the air, outside silences."""
+    silenced_seconds: float
+    """Seconds of the time watched in which silences covered every stream of the last stage."""
+    silenced_off_air_seconds: float
+    availability_with_silences: float | None
+    """0 to 1: the share of all the time watched in which the channel was on air."""
+    outages: int
+    """How often the channel was off the air, also under a silence."""
+    incident_count: int
+    incidents: list[Incident]
+    """The latest 1,000 incidents that reach into the span, newest first."""
+
+
 class ReportedOutage(Outage):
-    stream: str
+    stream: str | None = None
+    channel: str | None = None
+    """In a report by channel, the channel that was off the air. `stream` is then null."""
 
 
 class AvailabilityReport(Answer):
     start: float = Field(serialization_alias="from")
     to: float
-    streams: list[StreamReport]
+    streams: list[StreamReport] = []
+    channels: list[ChannelReport] = []
+    """Only one of `streams` and `channels` has rows, as `by` asks."""
     outages: list[ReportedOutage]
     """The latest 1,000 outages that reach into the span, newest first. Each is given whole."""
 

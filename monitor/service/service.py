@@ -18,6 +18,7 @@ from monitor.service.alerts.records import Alert, Pictures
 from monitor.service.alerts.switch import Switch
 from monitor.service.catalogue.catalogue import Catalogue
 from monitor.service.catalogue.provider import ProviderContext
+from monitor.service.channels.air_time import AirTime
 from monitor.service.channels.lineup import Lineup
 from monitor.service.chores import Chore, Chores
 from monitor.service.clips.collector import ClipCollector
@@ -90,6 +91,7 @@ class Service:
         """What the API lists: every stream, and each ladder that has trouble of its own."""
         incident_table = IncidentTable(database, self.alert_tables)
         self.channels = Lineup(incident_table.best_streams(), self._switched, clock)
+        self._air_time = AirTime(self.streams, self.engine, self.history)
         self.incidents = IncidentTracker(incident_table, self.engine, self.notifier, self.channels, self.streams)
         context = ProviderContext(clock, database, lookups, self._state_of)
         self.catalogue = Catalogue(context, alerting={alert.stream for alert in self.engine.alerts()})
@@ -121,6 +123,7 @@ class Service:
         for stream in self.supervisor.streams.values():
             stream.mark_unwatched(None)
         self.ladders.close()
+        self._air_time.close()
         self.history.flush(self.clock.unix(), last=True)
         self.incidents.flush(self.clock.unix())
         self.notifier.close()
@@ -172,9 +175,10 @@ class Service:
             log.info("the config was reloaded")
 
     def labels(self) -> dict[str, StreamLabels]:
-        """The labels of every stream and ladder, by name."""
+        """The labels of every stream, ladder and channel, by the name of its history."""
         watched = {**self.supervisor.streams, **self.ladders.by_name}
-        return {name: stream.definition.labels for name, stream in watched.items()}
+        labels = {name: stream.definition.labels for name, stream in watched.items()}
+        return labels | self._air_time.labels(self.channels.by_name)
 
     def problems(self) -> list[str]:
         """What is wrong with the monitor itself."""
@@ -199,6 +203,7 @@ class Service:
             Chore("judging latency", self._judge_latency),
             Chore("timing alerts and silences", lambda: self.engine.tick(now())),
             Chore("judging the channels", lambda: self.channels.tick()),
+            Chore("timing the channels", lambda: self._air_time.tick(self.channels.by_name, now())),
             Chore("announcing incidents", lambda: self.incidents.tick(now())),
             Chore("storing alerts", lambda: self.alert_tables.flush()),
             Chore("collecting clips", self._tend_clips),
@@ -274,7 +279,7 @@ class Service:
         self.ladders.release(self.catalogue.ladders, self.catalogue.streams)
         self.supervisor.apply(self.catalogue.streams, self.config.security.policy)
         self.ladders.adopt(self.catalogue.ladders)
-        self.history.describe(self.labels())
         self.channels.configure(self.config.channels, self.streams, self.catalogue.members)
         self.incidents.configure()
+        self.history.describe(self.labels())
         self.events.list_changed()

@@ -32,13 +32,14 @@ def _check_timezone(name: str) -> str:
 
 
 TimeOfDay = Annotated[str, AfterValidator(_check_time_of_day), Field(examples=["01:00"])]
+TimeZoneName = Annotated[str, Field(max_length=64, examples=["Europe/London"]), AfterValidator(_check_timezone)]
 
 
 class Recurrence(Settings):
     start: TimeOfDay
     end: TimeOfDay
     """The time at which it ends: on the same day if that is after `start`, or else on the next."""
-    timezone: Annotated[str, Field(max_length=64, examples=["Europe/London"]), AfterValidator(_check_timezone)]
+    timezone: TimeZoneName
     days: tuple[Weekday, ...] = Field(default=WEEKDAYS, min_length=1, max_length=7)
     """The days on which it starts."""
 

@@ -23,8 +23,8 @@ ROLLUPS = """SELECT t * 1000 AS ms, count, total, low, high FROM rollups
              WHERE step = :grain AND series = :series AND t > :start - :grain AND t <= :end"""
 
 
-def read_streams(connection: sqlite3.Connection) -> dict[str, StreamLabels]:
-    """Every stream that has a history, removed ones too, with the labels that it last had."""
+def read_labels(connection: sqlite3.Connection) -> dict[str, StreamLabels]:
+    """All that has a history, by name, with the labels that it last had. Removed streams are among it."""
     streams = {}
     for name, stored in connection.execute("SELECT stream, labels FROM series"):
         labels = json.loads(stored or "{}")

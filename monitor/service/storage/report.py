@@ -40,7 +40,7 @@ def read_report(
     reports = []
     for name, labels in streams.items():
         where = {"series": series_of.get(name, 0), "stream": name, "start": start, "end": end}
-        spans = db.execute(f"SELECT up, {CLIPPED} FROM spans WHERE {OVERLAPPING} ORDER BY started_at", where).fetchall()
+        spans = read_spans(db, name, span)
         faults: dict[str, list[Span]] = defaultdict(list)
         for kind, first, last in db.execute(f"SELECT kind, {CLIPPED} FROM faults WHERE {OVERLAPPING}", where):
             faults[kind].append((first, last))
@@ -74,6 +74,13 @@ def read_report(
     return reports
 
 
+def read_spans(db: sqlite3.Connection, name: str, span: Span) -> list[tuple[bool, float, float]]:
+    """Whether each span in turn was up, with its start and its end cut to `span`."""
+    (series,) = db.execute("SELECT id FROM series WHERE stream = ?", (name,)).fetchone() or (0,)
+    where = {"series": series, "start": span[0], "end": span[1]}
+    return db.execute(f"SELECT up, {CLIPPED} FROM spans WHERE {OVERLAPPING} ORDER BY started_at", where).fetchall()
+
+
 def count_outages(ups: Iterable[bool]) -> int:
     """Counts by whether each span in turn was up. Time that was not watched splits no outage in two."""
     return sum(not up for up, _ in itertools.groupby(ups))
@@ -81,12 +88,15 @@ def count_outages(ups: Iterable[bool]) -> int:
 
 def list_outages(db: sqlite3.Connection, reports: Iterable[StreamReport], span: Span) -> list[ReportedOutage]:
     """The latest of those streams' outages in the span, newest first."""
-    outages = (
+    return latest_outages(
         ReportedOutage(stream=report.name, **dict(outage))
         for report in reports
         if report.outages
         for outage in read_outages(db, report.name, span)
     )
+
+
+def latest_outages(outages: Iterable[ReportedOutage]) -> list[ReportedOutage]:
     return heapq.nlargest(MAX_OUTAGES, outages, key=lambda outage: outage.started_at)
 
 

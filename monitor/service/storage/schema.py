@@ -98,12 +98,14 @@ CREATE TABLE best_streams (channel TEXT, stage TEXT, best TEXT NOT NULL, PRIMARY
 
 -- JSON: the title and tags that a stream last had, for reports after its removal.
 ALTER TABLE series ADD COLUMN labels TEXT;
+-- Bitrate, loudness and the like. figure_history.py has the form of `summaries`.
+CREATE TABLE figure_minutes (series INT, t INT, summaries BLOB NOT NULL, PRIMARY KEY (series, t)) WITHOUT ROWID;
 """
 STEPS = (VERSION_1, VERSION_2, VERSION_3)
 """A step that has been released is never edited."""
 VERSION = len(STEPS)
 
-HISTORY_TABLES = ("series", "arrivals", "seconds", "rollups", "faults", "spans", "heartbeat")
+HISTORY_TABLES = ("series", "arrivals", "seconds", "rollups", "figure_minutes", "faults", "spans", "heartbeat")
 """Every other table is state: it is changed with Database.execute() or save(), and its current rows are in memory."""
 PICTURE_TABLES = ("snapshots", "snapshots_before", "snapshots_damage")
 CURRENT_ROWS = {

@@ -3,7 +3,7 @@
 from collections import deque
 
 from monitor.clock import Clock
-from monitor.faults.table import FaultKind
+from monitor.faults.table import FAULTS, FaultKind
 from monitor.figures import GAUGES, FigureValues
 from monitor.pipeline.records import Comparison, Health, Profile, Reading, Relief, Second, State
 from monitor.service.storage.scores import ScoreWriter
@@ -39,6 +39,8 @@ class MonitoredStream:
         """The active faults, each with its start in Unix time."""
         self._history = history
         self._second_at = 0.0
+        self._back_on_air_at = 0.0
+        """Unix time at which a fault that takes the stream off the air last ended."""
         self._uptime = Uptime(self.name, history)
         self._totals = CounterTotals()
 
@@ -87,6 +89,18 @@ class MonitoredStream:
         found = self.reading.comparison if self.reading and self.second else None
         return found or Comparison(reason="not aligned yet" if self.second else "the stream is not live")
 
+    @property
+    def on_air_since(self) -> float | None:
+        """Unix time since which the stream has been live, with no fault that takes it off the air."""
+        if self.health != "up" or any(FAULTS[kind].off_air for kind in self.faults):
+            return None
+        return max(self._uptime.since, self._back_on_air_at)
+
+    @property
+    def on_air_until(self) -> float:
+        """Unix time of the last video that had no fault that takes the stream off the air."""
+        return min((start for kind, start in self.faults.items() if FAULTS[kind].off_air), default=self._second_at)
+
     def take(self, reading: Reading) -> int:
         """Takes in a reading, and writes its history. Returns how many groups were skipped since the last one."""
         last, skipped = self.reading, 0.0
@@ -101,6 +115,7 @@ class MonitoredStream:
             if reading.fresh:
                 self._second_at = reading.at
                 self._record(reading.second, reading.at)
+                self._history.figures.add(reading, reading.second)
         else:
             self._end_second(reading.at)
         if reading.snapshot and reading.state == "live":
@@ -122,8 +137,8 @@ class MonitoredStream:
         media_zero = at - second.t
         for fault in second.faults:
             if fault.end is not None:
-                started_at = self.faults.pop(fault.kind, media_zero + fault.start)
-                self._history.add_fault(self.name, fault.kind, started_at, max(started_at, media_zero + fault.end))
+                self.faults.setdefault(fault.kind, media_zero + fault.start)
+                self._end_fault(fault.kind, media_zero + fault.end)
         active = {fault.kind: media_zero + fault.start for fault in second.faults if fault.end is None}
         for kind in self.faults.keys() - active.keys():
             self._end_fault(kind, at)
@@ -145,3 +160,5 @@ class MonitoredStream:
     def _end_fault(self, kind: FaultKind, at: float) -> None:
         started_at = self.faults.pop(kind)
         self._history.add_fault(self.name, kind, started_at, max(started_at, at))
+        if FAULTS[kind].off_air:
+            self._back_on_air_at = max(self._back_on_air_at, at)

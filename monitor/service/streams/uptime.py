@@ -17,6 +17,11 @@ class Uptime:
         self._since = self._seen_at = self._video_until = 0.0
         self._live_at: float | None = None
 
+    @property
+    def since(self) -> float:
+        """Unix time of the last change."""
+        return self._since
+
     def take(self, reading: Reading) -> None:
         self._advance(reading.at)
         if reading.health == "up":
@@ -29,13 +34,13 @@ class Uptime:
         else:
             self._change(at, None)
 
-    def take_health(self, at: float, health: Health, reason_if_down: str | None) -> None:
-        """For something with no video of its own to date an outage by, such as a ladder. `at` is Unix time."""
+    def take_health(self, at: float, health: Health, reason_if_down: str | None, since: float | None = None) -> None:
+        """For something with no video of its own, such as a ladder. A change is dated to `since`, or else to `at`."""
         self._advance(at)
         if health == "down":
-            self._change(at, False, reason_if_down)
+            self._change(since or at, False, reason_if_down)
         else:
-            self._change(at, True if health == "up" else None)
+            self._change(since or at, True if health == "up" else None)
 
     def stop(self) -> None:
         """Ends the open span at the last reading, after which nothing is known."""

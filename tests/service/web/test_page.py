@@ -102,7 +102,7 @@ def test_the_chart_has_ranges_zoom_and_export(browser, service):
         rows = csv.DictReader(download.value.path().read_text().splitlines())
         assert {round(float(row["score"]) / 10) for row in rows if row["score"]} == {5}
 
-        plot = page.locator(".u-over")
+        plot = page.locator(".u-over").first
         plot.drag_to(plot, source_position={"x": 100, "y": 50}, target_position={"x": 300, "y": 50})
         expect(page).to_have_url(re.compile(r"middling\?from=\d+&to=\d+$"))
         expect(page.locator(".readout")).to_contain_text("No scores in this range")

@@ -9,6 +9,7 @@ from monitor.service.api.parameters import From, Name, TheService, To, choose_sp
 from monitor.service.api.responses import Csv, as_csv, as_json, iso, problems
 from monitor.service.schemas import History
 from monitor.service.storage.alerts import find_alerts
+from monitor.service.storage.figure_history import read_figures
 from monitor.service.storage.history import has_history, read_faults, read_points
 from monitor.service.storage.scores import DAY, HOUR
 from monitor.service.storage.spans import read_outages
@@ -34,7 +35,8 @@ def read_history(
         alerts = find_alerts(db, stream=name, start=span[0], end=span[1], limit=MAX_ALERTS)
         faults = read_faults(db, name, span)
         outages = read_outages(db, name, span)[-MAX_OUTAGES:]
-        return History(step=used, points=points, faults=faults, outages=outages, alerts=alerts)
+        figures = read_figures(db, name, span, step)
+        return History(step=used, points=points, figures=figures, faults=faults, outages=outages, alerts=alerts)
 
     return service.database.read(read)
 

@@ -4,6 +4,8 @@ import { queryString } from "./api.js";
 
 export const streamLink = (name, query = {}) => `#/streams/${encodeURIComponent(name)}${queryString(query)}`;
 export const ladderLink = (name) => `#/ladders/${encodeURIComponent(name)}`;
+export const channelLink = (name) => `#/channels/${encodeURIComponent(name)}`;
+export const incidentLink = (id) => `#/incidents/${encodeURIComponent(id)}`;
 
 export function currentRoute() {
   const [path, ...rest] = location.hash.slice(1).split("?");

@@ -1,5 +1,6 @@
 // The report's table of streams.
 
+import { now } from "../common/contact.js";
 import { el } from "../common/dom.js";
 import { kindName, KINDS, number, plural } from "../common/format.js";
 import { streamLink } from "../common/route.js";
@@ -12,6 +13,7 @@ export const STREAM_NOTE =
   "Scores run from 0 to 100; the worst 5% lie at or under the figure given.";
 
 export function streamTable({ streams, from, to }) {
+  const span = { from, to: Math.min(to, Math.ceil(now())) }; // a month may not be over
   const kinds = Object.keys(KINDS).filter((kind) => streams.some((stream) => stream.fault_seconds[kind] > 0));
   const columns = [
     ["Availability", (row) => percent(row.availability)],
@@ -24,7 +26,7 @@ export function streamTable({ streams, from, to }) {
     ...kinds.map((kind) => [kindName(kind), (row) => seconds(row.fault_seconds[kind])]),
     ["Alerts", (row) => count(row.alerts)],
   ];
-  const line = (row) => tableRow(columns, row, el("a", { href: streamLink(row.name, { from, to }) }, row.title || row.name), details(row));
+  const line = (row) => tableRow(columns, row, el("a", { href: streamLink(row.name, span) }, row.title || row.name), details(row));
   return [
     tableHead("Stream", columns),
     el("tbody", {}, streams.map(line)),

@@ -1,8 +1,9 @@
-// A stream's past: the choice of range, the chart, the CSV link, and the outages and alerts in that range.
+// A stream's past: the choice of range, the charts, the CSV link, and the outages and alerts in that range.
 
 import { alertList } from "../alerts/alert-list.js";
 import { address, get, streamPath } from "../common/api.js";
 import { scoreChart } from "./chart.js";
+import { figureCharts } from "./figure-charts.js";
 import { now, poll } from "../common/contact.js";
 import { button, el, fill, setText } from "../common/dom.js";
 import { duration, moment, plural, sentence } from "../common/format.js";
@@ -30,7 +31,8 @@ function outageRow({ started_at, ended_at, down_seconds, reason }) {
 
 export function historyCards(stream, signal) {
   const path = `${streamPath(stream)}/history`;
-  const chart = scoreChart((from, to) => choose({ from, to }), signal);
+  const zoom = (from, to) => choose({ from, to });
+  const [chart, figures] = [scoreChart(zoom, signal), figureCharts(zoom, signal)];
   const alerts = alertList("No alerts in this range.");
   const heading = el("h2");
   const [outageList, outageCount] = [el("ul", { class: "outages", "aria-label": "Outages" }), el("p", { class: "muted" })];
@@ -65,6 +67,7 @@ export function historyCards(stream, signal) {
     setText(heading, name ? "Score" : `Score, ${moment(from)} to ${moment(to)}`);
     csv.href = address(`${path}.csv`, { from, to });
     chart.update(history, from, to);
+    figures.update(history.figures, from, to);
     const newest = [...history.outages].sort((a, b) => b.started_at - a.started_at).slice(0, OUTAGES_LISTED);
     outages.hidden = !newest.length;
     setText(outageCount, `${plural(history.outages.length, "outage")} in this range`);
@@ -77,6 +80,7 @@ export function historyCards(stream, signal) {
   return {
     isKept: () => isKept,
     chart: el("section", { class: "card" }, el("header", {}, heading, ranges, csv), chart.element),
+    figures: figures.element,
     outages,
     alerts: el("section", { class: "card" }, el("header", {}, el("h2", {}, "Alerts"), allAlerts), alerts.element),
   };

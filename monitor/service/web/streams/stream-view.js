@@ -23,13 +23,13 @@ export function streamView(name, signal) {
   const edit = button("Edit", () => editStream(stream), { class: "writes", hidden: true });
   const remove = button("Remove", () => removeStream(name), { class: "writes", hidden: true });
   const missing = el("p", { class: "empty", hidden: true }, "There is no stream of this name. ", el("a", { href: "#/" }, "See all streams"));
-  const removed = el("p", { class: "empty", hidden: true }, "This stream is no longer watched. Its history is kept until it expires.");
+  const removed = el("p", { class: "muted", hidden: true }, "This stream is no longer watched. Its history is kept until it expires.");
   const present = el("section", { class: "card present" }, snapshot.element, el("div", {}, labels, score.element));
   const columns = el(
     "div",
     { class: "stream" },
     el("div", { class: "side" }, present, damage.element, why.element, figures.map((card) => card.element)),
-    el("div", { class: "wide" }, history.chart, silenceList([name], signal), history.outages, history.alerts),
+    el("div", { class: "wide" }, history.chart, silenceList([name], signal), history.outages, history.alerts, history.figures),
   );
 
   async function load() {
