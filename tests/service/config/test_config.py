@@ -84,7 +84,7 @@ def test_the_example_shows_every_setting_at_its_default():
 
 def test_the_examples_commented_streams_and_receivers_work(load):
     text = re.sub(r"(?m)^#(?=  )", "", EXAMPLE.read_text())
-    resolver = load(re.sub(r"(streams|receivers): \{\}", r"\1:", text))
+    resolver = load(re.sub(r"(streams|channels|receivers): \{\}", r"\1:", text))
     assert resolver.configured["news-cdn"].job_key == "news"
     assert not resolver.configured["sport"].settings.faults.silence.enabled
     assert list(resolver.config.notifications.receivers) == ["chat", "pager"]
