@@ -33,7 +33,8 @@ class VideoStatsMeter:
         self._pace = PaceMeter()
 
     def packet(self, item: VideoPacket) -> None:
-        if (arrival := item.stamp.arrival) is not None:
+        # Video with no timestamps, such as raw H.264, is timed by a rate that is only guessed.
+        if (arrival := item.stamp.arrival) is not None and item.stamp.source_time is not None:
             self._pace.packet(item.time, arrival)
         if item.after_drop:  # what we left out must not count against the stream
             self._marks.clear()
