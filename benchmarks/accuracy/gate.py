@@ -1,14 +1,17 @@
 """Whether chipqa compare passes good transcodes and stops broken ones: python -m benchmarks.accuracy.gate"""
 
+import itertools
 import json
-from collections import Counter
+from collections import defaultdict
 
 from benchmarks.accuracy.programmes_with_sound import MUSIC, SPEECH, programme, shifted
 from benchmarks.support import cached
 from tests.support.command import chipqa_here
 from tests.support.tools import ffmpeg
 
-FLAGS = ("--min-score", 50, "--min-second", 30, "--fail-on", "any")
+FLAGS = ("--min-score", 50, "--min-second", 40, "--fail-on", "any")
+FIRST_PROGRAMME = 5
+"""The limits in FLAGS were chosen on the programmes before this one."""
 SOUNDS = (SPEECH[0], MUSIC[0], SPEECH[3], MUSIC[2], SPEECH[1])
 H264 = "-c:v libx264 -preset veryfast"
 HEVC = "-c:v libx265 -x265-params log-level=none:pools=none"
@@ -57,22 +60,23 @@ def gate(source, name, options):
 
 
 def main():
-    sources = [programme(number, sound, scenes=3) for number, sound in enumerate(SOUNDS)]
+    sources = [programme(number, sound, scenes=3) for number, sound in enumerate(SOUNDS, FIRST_PROGRAMME)]
     passed = 0
     for number, (name, options) in enumerate(GOOD.items()):
         result = gate(sources[number % len(sources)], name, options)
         passed += result.returncode == 0
         print(f"{name:16} {_figures(result)} {result.stderr.strip()}", flush=True)
-    stopped = Counter()
+    stopped, turns = defaultdict(list), itertools.cycle(sources)
     for fault, (options, words) in BROKEN.items():
-        for source in sources:
+        # A score depends on the content far more than a mismatch does, so it is tried on every source.
+        for source in sources if words == "--min-second" else itertools.islice(turns, 2):
             result = gate(source, f"{fault}.mp4", f"{H264} -crf 23 {options}")
-            stopped[fault] += result.returncode == 3 and words in result.stderr
+            stopped[fault].append(result.returncode == 3 and words in result.stderr)
             misses = [line.split(".mp4: ", 1)[-1] for line in result.stderr.splitlines()]
             print(f"{fault:16} {_figures(result)} {'; '.join(misses)}", flush=True)
     print(f"Good transcodes passed: {passed} of {len(GOOD)}")
-    for fault, count in stopped.items():
-        print(f"Stopped, and named rightly, {fault}: {count} of {len(sources)}")
+    for fault, outcomes in stopped.items():
+        print(f"Stopped, and named rightly, {fault}: {sum(outcomes)} of {len(outcomes)}")
 
 
 def _figures(result):

@@ -8,7 +8,7 @@ import itertools
 import sys
 import tempfile
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -34,6 +34,8 @@ FORMS = (
 )
 """Each output's container, gain in decibels and audio coding, in turn."""
 LIVE_SCENES = 25
+CONFIG = {"overload": {"enabled": False}, "defaults": {"stall_seconds": 30}}
+"""On a busy machine the service would otherwise stop comparing."""
 
 
 def output_of(source, milliseconds, form):
@@ -79,9 +81,11 @@ def live():
 def watch(source, outputs):
     """Plays the source and its outputs once. Returns the error of each second's look at each aligned output."""
     clips, errors = {"source": source} | {f"output{key}": clip for key, clip in outputs.items()}, defaultdict(list)
+    reasons = Counter()
     with tempfile.TemporaryDirectory() as name, ExitStack() as running:
         folder = Path(name)
-        origin, service = running.enter_context(Origin(folder)), running.enter_context(serving(folder / "service"))
+        origin = running.enter_context(Origin(folder))
+        service = running.enter_context(serving(folder / "service", CONFIG))
         for stream in clips:
             reference = {} if stream == "source" else {"reference": "source"}
             service.put(stream, url=origin.url(f"{stream}/master.m3u8"), max_retry_seconds=1, **reference)
@@ -94,13 +98,14 @@ def watch(source, outputs):
             time.sleep(1)
             streams = {each["name"]: each for each in service.get("streams")["streams"]}
             for milliseconds in outputs:
-                if (comparison := streams[f"output{milliseconds}"]["comparison"])["reason"] is None:
+                comparison = streams[f"output{milliseconds}"]["comparison"]
+                reasons[comparison["reason"] or comparison["sound_reason"] or "measured"] += 1
+                if comparison["reason"] is None:
                     errors[milliseconds].append(error_of(comparison["sound_offset"], milliseconds))
-                    if comparison["sound_reason"]:
-                        print(milliseconds, comparison["sound_reason"])
         for milliseconds in outputs:
             summarise({f"{source.stem} {milliseconds:+d} ms": errors[milliseconds]})
             print("  alerts:", streams[f"output{milliseconds}"]["alerts"], flush=True)
+    print("Looks:", dict(reasons))
     return list(itertools.chain(*errors.values()))
 
 
