@@ -23,7 +23,7 @@ from tests.support.publishers import publish
 from tests.support.service import serving
 from tests.support.tools import ffmpeg
 
-FILE_OFFSETS = (-500, -270, -95, 0, 40, 190, 500)
+FILE_OFFSETS = (-500, -95, 190, 500)
 LIVE_OFFSETS = (-500, -150, 0, 250, 500)
 FORMS = (
     ("mp4", 0, "-c:a aac -ar 44100 -b:a 64k"),

@@ -93,7 +93,7 @@ class LivePair:
             self._count(output, reference, self.match.offset, start, end)
             if self._clock.monotonic() >= self._next_sample:
                 self._sample(output, reference, self.match.offset, end, core_share)
-            heard_from = max(self._steady_since, end - _SOUND_SECONDS)
+            heard_from = float(np.clip(self._steady_since, end - _SOUND_SECONDS, end - _PROBE_SECONDS))
             sound = sound_offset(self.output.sound, self.reference.sound, heard_from, end, self.match)
             delay = output.epoch - reference.epoch - self.match.offset
             self.comparison = self._pooled(delay, self.match.repeats, sound)

@@ -31,7 +31,7 @@ _MIN_RATE = 4000
 _UNHEARD_SECOND = np.full((ROWS_A_SECOND, BANDS), np.nan, np.float32)
 
 
-class _Frame(NamedTuple):
+class _TimedFrame(NamedTuple):
     source_time: float
     frame: av.AudioFrame
 
@@ -65,7 +65,7 @@ class Spectrogram:
         self._seconds: dict[int, np.ndarray] = {}
         """The rows of each second of media time, in the order that the seconds were first heard."""
         self._lock = threading.Lock()
-        self._batch: list[_Frame] = []
+        self._batch: list[_TimedFrame] = []
         self._new_seconds = 0.0
         """Seconds of sound in the batch that have not been measured."""
         self._packet_time: float | None = None
@@ -90,7 +90,7 @@ class Spectrogram:
         if self._packet_time is None:
             self.off_the_clock = True
             return
-        new = _Frame(self._packet_time, frame)
+        new = _TimedFrame(self._packet_time, frame)
         self._packet_time += new.seconds
         if self._batch and not _follows_on(self._batch[-1], new):
             self.flush()
@@ -141,7 +141,7 @@ def row_at(seconds: float) -> int:
     return round(seconds * ROWS_A_SECOND)
 
 
-def _follows_on(last: _Frame, new: _Frame) -> bool:
+def _follows_on(last: _TimedFrame, new: _TimedFrame) -> bool:
     return last.layout == new.layout and abs(new.source_time - last.source_time - last.seconds) <= _MAX_JITTER_SECONDS
 
 
