@@ -129,6 +129,8 @@ def stream() -> Dashboard:
         .with_panel(score_graph("1stepVQA (higher is better)", pair, span=8))
         .with_panel(graph("GSTI (0 is identical)", "none", {"GSTI": of("pair_gsti")}, span=6))
         .with_panel(graph("Delay", "s", {"delay": of("pair_delay_seconds")}, span=6))
+        .with_panel(graph("Sound offset (positive is late)", "s", {"offset": of("pair_sound_offset_seconds")}, span=12))
+        .with_panel(graph("Colour error (0 is identical)", "none", {"error": of("pair_colour_error")}, span=12))
         .with_row(Row("Monitoring"))
         .with_panel(graph("Groups a minute", "none", groups, span=12))
         .with_panel(graph("Behind live", "s", {"behind": of("behind_seconds")}, span=12))
