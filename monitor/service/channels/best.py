@@ -12,6 +12,8 @@ WAIT_SECONDS: dict[Ground, float] = {"harm": 0.9, "flaw": 10, "score": 10, "unse
 """How long each ground for a change must hold. Even harm waits for one more reading, in case the rival has it too."""
 MAX_SEGMENT_WAIT_SECONDS = 3.0
 """A rival that is read in segments may show the same harm as much as a segment later."""
+MAX_UNSEEN_WAIT_SECONDS = 10.0
+"""A rival whose worker is late may have the same harm in the video that is still to be decoded."""
 
 
 class Challenge(NamedTuple):
@@ -106,7 +108,9 @@ class BestChooser:
     def _wait(self, rival: Member, ground: Ground) -> float:
         if ground == "preferred":
             return self._settings.return_seconds or 0
-        return max(WAIT_SECONDS[ground], min(rival.segment_seconds, MAX_SEGMENT_WAIT_SECONDS))
+        segment = min(rival.segment_seconds, MAX_SEGMENT_WAIT_SECONDS)
+        unseen = min(rival.behind - self.chosen.behind, MAX_UNSEEN_WAIT_SECONDS)
+        return max(WAIT_SECONDS[ground], segment, unseen)
 
     def _pick(self, rivals: list[Member]) -> Member:
         """Of the least harmed rivals, the first that no other clearly outscores."""

@@ -43,6 +43,11 @@ class Member:
         return max((edge.target_duration for edge in edges if edge), default=0.0)
 
     @property
+    def behind(self) -> float:
+        """Seconds of video that its workers are late by, for lack of CPU."""
+        return max((each.stream.reading.behind for each in self.signs if each.stream.reading), default=0.0)
+
+    @property
     def is_live(self) -> bool:
         return self.harm is not None and self.harm < Harm.DOWN
 

@@ -129,7 +129,8 @@ class IncidentTracker:
         if suspect:
             label = ALERT_KINDS[suspect.kind].lower()
             incident.precursor = f"{suspect.stream}, which comes before it, had trouble that fired no alert: {label}."
-        if is_audible and not 0 <= waited < (MAX_WAIT_SECONDS if suspect else GATHER_SECONDS):
+        may_change = suspect is not None or self._is_seen_late_before(incident, now)
+        if is_audible and not 0 <= waited < (MAX_WAIT_SECONDS if may_change else GATHER_SECONDS):
             self._announce(incident, now)
 
     def _announce(self, incident: OpenIncident, now: float) -> None:
@@ -148,6 +149,12 @@ class IncidentTracker:
             for kind in self._pending(stream):
                 if can_cause(kind, root.kind) and self._flow.route(stream, root.stream):
                     yield Suspect(stream, kind)
+
+    def _is_seen_late_before(self, incident: OpenIncident, now: float) -> bool:
+        """Whether an overloaded worker has yet to reach the video that an earlier stream had when the root fired."""
+        root = incident.root
+        readings = (self._streams[name].reading for name in self._flow.upstream(root.stream) if name in self._streams)
+        return any(reading and now - reading.behind < root.started_at for reading in readings)
 
     def _pending(self, stream: str) -> list[str]:
         has_stopped = self._lineup.has_stopped(stream) and "down" not in self._engine.firing(stream)

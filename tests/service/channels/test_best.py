@@ -109,8 +109,9 @@ def test_damage_upstream_excuses_a_members_breakup_but_not_its_death(chain):
     assert chain.stage("cdn")["best"] == "cdn-b"
 
 
-def test_a_rival_that_is_read_in_segments_gets_a_segments_time_to_show_the_same(feeds):
-    feeds.script("backup", fields={"edge": LiveEdge(0, 0, 0, target_duration=2, peak_bitrate=None)})
+@pytest.mark.parametrize("late", [{"edge": LiveEdge(0, 0, 0, target_duration=2, peak_bitrate=None)}, {"behind": 2.0}])
+def test_a_rival_that_is_seen_later_gets_the_time_to_show_the_same(feeds, late):
+    feeds.script("backup", fields=late)
     feeds.script("main", fault="black")
     assert choices(feeds, 3) == ["main", "main", "backup"]
 

@@ -142,6 +142,17 @@ def test_a_lesser_alert_that_had_fired_already_does_not_hide_a_dead_feed(chain):
     assert chain.roots() == [("transcoder", "out", "breakup", 0), ("feeds", "main", "down", 0)]
 
 
+def test_the_page_waits_for_an_earlier_stream_whose_worker_is_late(chain):
+    chain.script("out", behind=8.0)
+    chain.script("origin", fault="black")
+    chain.run(8)
+    chain.script("out", behind=8.0, fault="black")
+    chain.run(4)
+    assert [each["announced_at"] for each in chain.incidents()] == [None]
+    chain.run(1)
+    assert [(each["stage"], each["announced_at"]) for each in chain.incidents()] == [("transcoder", chain.clock.unix())]
+
+
 def test_a_symptom_that_worsens_or_returns_stays_in_its_incident(chain):
     chain.script("main", **DEAD)
     for feed in ({"fault": "freeze"}, {}, {"fault": "black"}, DEAD):
