@@ -107,6 +107,11 @@ class Rung(Answer):
     codecs: str | None
 
 
+class StageOfChannel(Answer):
+    channel: str
+    stage: str
+
+
 class Stream(StreamStatus):
     title: str | None
     tags: list[str]
@@ -121,6 +126,8 @@ class Stream(StreamStatus):
     has_login: bool
     """The stored URL has a user or a password, which `url` leaves out."""
     rung: Rung | None
+    stages: list[StageOfChannel]
+    """Where the stream is in channels. One feed may serve several."""
     reference: str | None
     settings: dict[str, Any]
     """The stream's own settings, without the defaults, `url` and `headers`. A PUT accepts them as they are."""

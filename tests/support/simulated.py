@@ -4,14 +4,18 @@ A stream's URL says what its worker reports, as in rtmp://localhost/live?score=4
 With needs=2 it is behind until it has that much relief, and with lasts=3 it falls silent after so many readings.
 """
 
+import io
 import math
+import os
 import pickle
 import random
 import threading
 import time
+from pathlib import Path
 from urllib.parse import parse_qsl, urlsplit
 
 import typer
+from PIL import Image
 
 from monitor.cli.serve import serve
 from monitor.faults.debouncer import Fault
@@ -23,9 +27,21 @@ from monitor.scoring.why import Share, losses
 from monitor.service import server
 from monitor.service.runners.runner import Placement
 
-JPEG = b"\xff\xd8" + bytes(8000) + b"\xff\xd9"
 SLICES = 20
 STREAMS_ON_A_NODE = 50
+COMPARISON = Comparison(None, 4.5, 70.0, 71.0, 0.125, sound_offset=-0.04, colour_reason="the picture is grey")
+CLIP_VARIABLE = "SIMULATED_CLIP"
+"""The environment variable that names a file to give as every alert's clip."""
+
+
+def grey_jpeg():
+    """A picture that a browser can show, padded to the size of a real snapshot."""
+    file = io.BytesIO()
+    Image.new("L", (160, 90), 128).save(file, "JPEG", comment=bytes(7500))
+    return file.getvalue()
+
+
+JPEG = grey_jpeg()
 
 
 def scored(picture, ceiling=1, kept_by_faults=1):
@@ -52,6 +68,12 @@ def reading(name, at, t=1, score=80.0, state="live", faults=(), **more):
     return Reading(name, at, state, None if live else "no picture", second if live else None, fresh=live, **more)
 
 
+def whole_clip(alert):
+    if path := os.environ.get(CLIP_VARIABLE):
+        return ClipPart(alert, 0, data=Path(path).read_bytes(), last=True)
+    return ClipPart(alert, 0, last=True, failure="a simulated stream has no video")
+
+
 class Script:
     def __init__(self, name, settings, revision):
         told = dict(parse_qsl(urlsplit(settings.url).query))
@@ -66,8 +88,8 @@ class Script:
             "worker": random.getrandbits(60),
             "profile": settings.profile,
             "revision": revision,
-            "playlist": Playlist(1.5, 0.25) if ".m3u8" in settings.url else None,
-            "comparison": Comparison(None, 4.5, 70.0, 71.0, 0.125) if settings.reference else None,
+            "playlist": Playlist(1.5, 0.25, told.get("trouble")) if ".m3u8" in settings.url else None,
+            "comparison": COMPARISON if settings.reference else None,
         }
 
     def next(self):
@@ -111,7 +133,7 @@ class SimulatedRunner:
     def request_clip(self, key, request):
         for script in self._jobs.get(key, ()):
             if script.name == request.stream and request.alert:
-                script.clip = ClipPart(request.alert, 0, last=True, failure="a simulated stream has no video")
+                script.clip = whole_clip(request.alert)
 
     def close(self):
         self._closed.set()

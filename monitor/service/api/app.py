@@ -20,13 +20,14 @@ from monitor.service.api.routes import (
     report,
     silences,
     streams,
+    wall,
 )
 from monitor.service.api.routes.pages import add_pages
 from monitor.service.service import VERSION, ConflictError, Service
 from monitor.service.storage.database import StorageError
 from monitor.service.streams.definitions import NAME_RULE
 
-ROUTES = (streams, history, channels, incidents, alerts, silences, clips, receivers, report, events, operations)
+ROUTES = (streams, wall, history, channels, incidents, alerts, silences, clips, receivers, report, events, operations)
 STATUSES: dict[type[Exception], int] = {ConflictError: 409, SettingsError: 422, StorageError: 503}
 RULES = {
     "name": NAME_RULE,

@@ -9,7 +9,7 @@ from monitor.ingest.network.urls import login_in, redact
 from monitor.pipeline.records import State
 from monitor.scoring.bands import band
 from monitor.scoring.why import in_words
-from monitor.service.schemas import Coverage, Node, Rung, Status, Stream, StreamStatus
+from monitor.service.schemas import Coverage, Node, Rung, StageOfChannel, Status, Stream, StreamStatus
 from monitor.service.service import VERSION, Service
 from monitor.service.streams.stream import MonitoredStream
 
@@ -31,6 +31,7 @@ def whole_stream(service: Service, stream: MonitoredStream) -> Stream:
             height=variant.height,
             codecs=",".join(variant.codecs) or None,
         )
+    places = service.channels.places(stream.name)
     return Stream(
         **status_fields(service, stream),
         title=definition.labels.title,
@@ -41,6 +42,7 @@ def whole_stream(service: Service, stream: MonitoredStream) -> Stream:
         etag=etag_of(service, stream.name),
         has_login=bool(login_in(definition.settings.url)),
         rung=rung,
+        stages=[StageOfChannel(channel=place.channel.name, stage=place.stage.name) for place in places],
         reference=definition.settings.reference,
         settings={key: value for key, value in definition.own.items() if key not in SECRET_SETTINGS},
         header_names=list(definition.settings.headers or definition.own.get("headers") or ()),

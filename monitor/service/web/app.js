@@ -2,6 +2,9 @@
 
 import { alertView } from "./alerts/alert-view.js";
 import { alertsView } from "./alerts/alerts-view.js";
+import { channelView } from "./channels/channel-view.js";
+import { incidentView } from "./channels/incident-view.js";
+import { incidentsView } from "./channels/incidents-view.js";
 import { closeDialogs } from "./common/dialog.js";
 import { byId } from "./common/dom.js";
 import { ladderView } from "./streams/ladder-view.js";
@@ -23,6 +26,9 @@ const VIEWS = [
   [/^\/ladders\/([\w.-]+)$/, ladderView],
   [/^\/alerts\/([0-9a-f]{32})$/, alertView],
   [/^\/alerts(?:\/.*)?$/, alertsView],
+  [/^\/channels\/([\w.-]+)$/, channelView],
+  [/^\/incidents\/([0-9a-f]{32})$/, incidentView],
+  [/^\/incidents(?:\/.*)?$/, incidentsView],
   [/^\/report$/, reportView],
   [/^\/receivers$/, receiversView],
   [/^/, wallView],

@@ -2,6 +2,8 @@
 
 import pytest
 
+from monitor.service.api.routes.events import streams_meant
+from tests.support.chain import Chain, chain_config
 from tests.support.harness import URL, Harness
 from tests.support.ladders import master_playlist
 from tests.support.origins import Origin
@@ -95,6 +97,10 @@ def test_ending_one_turn_of_a_daily_silence_leaves_the_next(service):
     assert "does not repeat" in service.http.post(f"/api/v1/silences/{once['id']}/skip").text
 
 
+def test_a_listener_to_a_ladder_hears_of_its_rungs(service):
+    assert streams_meant(service.service, frozenset({"film", "news"})) == {"film", "news", *RUNGS}
+
+
 def test_a_display_keeps_a_stream_that_dies(service):
     service.script("Sport", state="stalled")
     service.run(2)
@@ -109,3 +115,32 @@ def test_a_ladder_has_the_pictures_of_its_worst_rung(service):
     service.run(30)
     assert service.http.get("/api/v1/streams/film/snapshot.jpg").content == b"picture"
     assert service.http.get("/api/v1/streams/film/damage.jpg").status_code == 404
+
+
+def test_the_wall_has_a_tile_a_channel_ranked_by_what_its_viewers_get(tmp_path):
+    config = chain_config({"feeds": ["main", "backup"], "cdn": ["edge"]}, {"poor": URL, "dark": URL})
+    with Chain(tmp_path, config) as service:
+
+        def tiles(**query):
+            found = service.get("wall", sort="worst", **query)["tiles"]
+            return [(each["channel"] or each["streams"][0])["name"] for each in found]
+
+        service.script("poor", score=60)
+        service.script("dark", fault="black", score=None)
+        service.run(10)
+        assert tiles() == ["dark", "poor", "news"]
+        assert tiles(q="BACK") == tiles(q="news") == ["news"]
+        assert tiles(channel="news", whole_channels=False) == ["backup", "edge", "main"]
+        service.script("backup", state="stalled")
+        service.run(15)
+        assert tiles() == ["dark", "news", "poor"]
+        service.script("main", score=5)
+        service.run(90)
+        [news] = service.get("wall", channel="news")["tiles"]
+        assert news["incident"]["stream"] == "main", "the feed in use comes before the spare"
+        service.script("edge", state="stalled")
+        service.run(15)
+        assert (tiles(limit=1), tiles(offset=2)) == (["news"], ["poor"])
+        assert service.stream("edge")["stages"] == [{"channel": "news", "stage": "cdn"}]
+        made = silence(service, stream="ma*", duration_seconds=60)
+        assert [each["id"] for each in service.get("silences", channel="news")["silences"]] == [made["id"]]

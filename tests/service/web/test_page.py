@@ -65,6 +65,14 @@ def test_the_wall_is_worst_first_and_says_everything_in_words(browser, service):
         expect(page).to_have_title("(1) Streams · ChipQA monitor")
 
 
+def test_a_late_playlist_shows_before_it_is_a_stall(browser, service):
+    with added(service, "tardy", url="http://localhost/a.m3u8?score=99&trouble=no+new+segment"):
+        service.scored("tardy")
+        with visit(browser, service.url) as page:
+            expect(page.locator(".tile").nth(1)).to_contain_text(re.compile("No new segment.*tardy.*Late"))
+            expect(tile(page, "tardy")).to_have_attribute("data-severity", "warning")
+
+
 def test_a_stream_that_dies_loses_its_score_and_moves_up_without_taking_the_focus(browser, service):
     with added(service, "dying", url=f"{URL}?score=99"), visit(browser, service.url) as page:
         expect(page.locator(".tile").last).to_contain_text(re.compile("dying.*Excellent"))
@@ -83,6 +91,9 @@ def test_a_streams_page_has_its_transport_its_pair_and_its_node(browser, service
             "Delay": "4.5 s",
             "1stepVQA (higher is better)": "70",
             "GSTI (0 is identical)": "0.125",
+            "Latency": "Not known: the playlist has no dates, or a clock is wrong",
+            "Lip sync": "Sound 40 ms early",
+            "Colour error (0 is identical)": "Not known: the picture is grey",
             "Node": "node-0",
         }
         for label, value in expected.items():
@@ -266,6 +277,7 @@ def test_an_odd_address_is_not_taken_for_a_lost_service(browser, service):
 def test_nothing_is_wider_than_a_phone(browser, service):
     with visit(browser, service.url, viewport={"width": 320, "height": 640}) as page:
         routes = {"#/": ".tile", f"#/streams/{LONG_NAME}": "dd", "#/alerts": ".rows li", "#/report": "td"}
+        routes |= {"#/incidents": ".rows li", f"#/incidents/{service.incidents()[0]['id']}": "time"}
         for route, ready in (routes | {f"#/alerts/{service.alerts()[0]['id']}": "dd"}).items():
             page.goto(f"{service.url}/{route}")
             expect(page.locator(ready).first).to_be_visible()

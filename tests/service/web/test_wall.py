@@ -1,4 +1,4 @@
-"""The wall of a full control room, with simulated workers: one screen, a ladder, tags, and silences that repeat."""
+"""The wall of a full control room, with simulated workers: one screen, a ladder, a channel, silences, a phone."""
 
 import csv
 import re
@@ -8,11 +8,15 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import PHONE, press, tile, visit
+from tests.support.browser import PHONE, figure, press, tile, visit
+from tests.support.chain import chain_config
 from tests.support.origins import Origin
+from tests.support.publishers import encode_clip
 from tests.support.service import SIMULATED, serving
+from tests.support.simulated import CLIP_VARIABLE
 
 URL = "rtmp://localhost/live"
+STAGES = {"feeds": ["main", "backup"], "transcoder": ["out"], "cdn": ["edge"]}
 MASTER = "#EXTM3U\n" + "".join(
     f"#EXT-X-STREAM-INF:BANDWIDTH={height * 20_000},RESOLUTION={height * 16 // 9}x{height}\n{height}.m3u8\n"
     for height in (360, 1080, 720)
@@ -23,10 +27,14 @@ MASTER = "#EXTM3U\n" + "".join(
 def service(tmp_path_factory):
     with Origin() as origin:
         origin.routes["master.m3u8"] = lambda request: MASTER
-        streams = {f"ch-{number:02}": {"url": URL} for number in range(28)}
+        streams = {f"ch-{number:02}": {"url": URL} for number in range(27)}
         streams["dark"] = {"url": f"{URL}?fault=black", "tags": ["night"], "alerts": {"black": {"hold_seconds": 0}}}
         streams["film"] = {"url": origin.url("master.m3u8"), "variant": "all", "alerts": {"ladder": {"enabled": False}}}
-        with serving(tmp_path_factory.mktemp("wall"), {"streams": streams}, command=SIMULATED) as running:
+        config = chain_config(STAGES, streams) | {"defaults": {"alerts": {"down": {"hold_seconds": 0}}}}
+        folder = tmp_path_factory.mktemp("wall")
+        clip = encode_clip(folder / "clip.mp4", seconds=1, size="160x90", audio=False)
+        with serving(folder, config, command=SIMULATED, env={CLIP_VARIABLE: str(clip)}) as running:
+            running.config = config
             running.master_url = origin.url("master.m3u8")
             running.wait_for("dark", lambda stream: stream["alerts"])
             yield running
@@ -131,13 +139,13 @@ def test_a_ladders_page_follows_its_url_from_wrong_to_right_to_one_stream(browse
 def test_a_display_names_the_dead_rung_before_its_symptoms(browser, service):
     def with_a_dead_rung(route):
         answer = route.fetch().json()
-        for stream in answer["streams"]:
+        for stream in answer["tiles"][0]["streams"]:
             is_dead = stream["name"] == "film-360p"
             stream |= {"state": "stalled", "health": "down", "alerts": ["down"]} if is_dead else {"alerts": ["ladder"]}
         route.fulfill(json=answer)
 
     with visit(browser, service.url, "#/?screen=1&q=film") as page:
-        page.route("**/api/v1/streams?*", with_a_dead_rung)
+        page.route("**/api/v1/wall?*", with_a_dead_rung)
         expect(page.locator(".headline")).to_have_text("360p: Down")
         page.unroute_all(behavior="ignoreErrors")
 
@@ -165,3 +173,42 @@ def test_on_a_phone_back_finds_the_place_and_errors_are_in_sight(browser, servic
         page.get_by_label("Name", exact=True).fill("new")
         page.keyboard.press("Enter")
         expect(page.get_by_role("dialog").get_by_role("alert")).to_be_in_viewport(ratio=1)
+
+
+def test_an_incident_is_followed_from_the_wall_to_its_roots_clip(browser, service):
+    with visit(browser, service.url, "#/?sort=name") as page:
+        news = tile(page, "News")
+        expect(news).to_contain_text("On air")
+        expect(tile(page, "main")).to_have_count(0)
+        black = {"url": f"{URL}?fault=black", "alerts": {"black": {"hold_seconds": 0}}}
+        dead_backup = service.config["streams"] | {"backup": f"{URL}?state=stalled"}
+        assert service.reload(service.config | {"streams": dead_backup})
+        expect(news).to_contain_text(re.compile("On air.*backup: Down"))
+        expect(news).to_have_attribute("data-severity", "warning")
+        assert service.reload(service.config | {"streams": dead_backup | {"out": black, "edge": black}})
+        expect(news).to_contain_text(re.compile("Off air.*out: Black"))
+        expect(news.locator(".begins")).to_have_text(["feeds", "transcoder"])
+
+        page.get_by_role("link", name="News").click()
+        expect(page.locator(".stage > header h2")).to_have_text(list(STAGES))
+        expect(tile(page, "main").get_by_text("Best")).to_be_visible()
+        expect(page.locator(".verdict").first).to_contain_text("main is live with no fault, and is first")
+        page.get_by_role("link", name="The trouble begins here", exact=True).click()
+
+        expect(figure(page, "Stage")).to_have_text("transcoder")
+        expect(page.get_by_role("list", name="Timeline")).to_contain_text("edge")
+        [incident] = service.incidents(stream="out")
+        video = page.get_by_label("Clip")
+        expect(video).to_have_attribute("src", f"api/v1/alerts/{incident['root']}/clip.mp4")
+        video.evaluate("video => video.play()")
+        expect(video).to_have_js_property("ended", True)
+        page.get_by_label("Show").select_option(label="Symptom: Black on edge")
+        expect(video).to_have_attribute("src", f"api/v1/alerts/{incident['symptoms'][0]}/clip.mp4")
+
+        page.get_by_role("link", name="Black on edge", exact=True).click()
+        page.get_by_role("link", name="Symptom of an incident").click()
+        expect(page).to_have_url(re.compile(incident["id"]))
+        page.goto(f"{service.url}/#/incidents?channel=news")
+        expect(page.get_by_role("list", name="Incidents").get_by_role("heading")).to_have_text(
+            ["Black on outOpen", "Down on backupOpen"]
+        )

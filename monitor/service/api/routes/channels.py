@@ -70,7 +70,7 @@ async def list_channels(service: TheService) -> Response:
     """In the order of the config."""
     statuses = []
     for number, channel in enumerate(list(service.channels.by_name.values()), 1):
-        statuses.append(_channel_status(service, channel))
+        statuses.append(channel_status(service, channel))
         if number % SLICE == 0:
             await asyncio.sleep(0)
     return as_json(ChannelList(channels=statuses))
@@ -80,10 +80,10 @@ async def list_channels(service: TheService) -> Response:
 async def get_channel(service: TheService, name: Name) -> ChannelStatus:
     if name not in service.channels.by_name:
         raise HTTPException(404, f"there is no channel named {name}")
-    return _channel_status(service, service.channels.by_name[name])
+    return channel_status(service, service.channels.by_name[name])
 
 
-def _channel_status(service: Service, channel: Channel) -> ChannelStatus:
+def channel_status(service: Service, channel: Channel) -> ChannelStatus:
     streams = (name for stage in channel.stages for name in stage.streams)
     return ChannelStatus(
         name=channel.name,

@@ -31,7 +31,7 @@ class EventStream(StreamingResponse):
 @router.get("/events", response_class=EventStream, responses=problems(503))
 async def get_events(
     service: TheService,
-    stream: Annotated[list[str], Query(max_length=200, description="Only these streams.")] = [],  # noqa: B006
+    stream: Annotated[list[str], Query(max_length=200, description="Only these streams or ladders.")] = [],  # noqa: B006
 ) -> EventStream:
     """`reading` is a stream's changing fields, `alert` an Alert, and `status` a Status, every 2 s.
 
@@ -42,8 +42,15 @@ async def get_events(
     return EventStream(news(service, frozenset(stream) or None), headers={"X-Accel-Buffering": "no"})
 
 
+def streams_meant(service: Service, names: frozenset[str] | None) -> frozenset[str] | None:
+    """The names, with each ladder's rungs as they are now. None is every stream."""
+    if names is None:
+        return None
+    return names.union(*(service.catalogue.members(name) for name in names))
+
+
 async def news(service: Service, wanted: frozenset[str] | None) -> AsyncIterator[str]:
-    with service.events.listen(wanted) as listener:
+    with service.events.listen(streams_meant(service, wanted)) as listener:
         heartbeat_at = 0.0
         while not listener.closed:
             listener.news.clear()
@@ -51,7 +58,7 @@ async def news(service: Service, wanted: frozenset[str] | None) -> AsyncIterator
                 heartbeat_at = service.clock.monotonic() + HEARTBEAT_SECONDS
                 yield event("status", service_status(service))
             if listener.must_refetch:
-                listener.must_refetch = False
+                listener.must_refetch, listener.wanted = False, streams_meant(service, wanted)
                 yield "event: streams\ndata: {}\n\n"
             alerts, listener.alerts = listener.alerts, []
             if alerts:

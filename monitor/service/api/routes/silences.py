@@ -62,11 +62,14 @@ async def put_in_force(service: Service, silence: Silence) -> schemas.ShownSilen
 async def list_silences(
     service: TheService,
     stream: Annotated[list[str], Query(max_length=200, description="Only those that cover one of these.")] = [],  # noqa: B006
+    channel: Annotated[str | None, Query(description="Only those that cover a stream of this channel.")] = None,
 ) -> schemas.SilenceList:
     """The silences that are in force, and those to come."""
     silences = service.engine.silences(service.clock.unix())
-    if stream:
+    if stream or channel:
         names = {member for name in stream for member in (name, *service.catalogue.members(name))}
+        if found := service.channels.by_name.get(channel or ""):
+            names.update(name for stage in found.stages for name in stage.streams)
         labels = {name: service.streams[name].definition.labels for name in names if name in service.streams}
         silences = [each for each in silences if any(each.covers_stream(name, labels[name]) for name in labels)]
     return schemas.SilenceList(silences=[shown(service, silence) for silence in silences])

@@ -1,17 +1,16 @@
 """List, add, change and remove streams."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from fastapi import APIRouter, Header, HTTPException, Query, Response
 from pydantic import Field
 
-from monitor.pipeline.records import State
-from monitor.service.api.parameters import Body, Limit, Name, Offset, TagFilter, TheService, find_stream
+from monitor.service.api.parameters import Body, Limit, Name, Offset, TheService, find_stream
 from monitor.service.api.responses import Jpeg, as_json, problems
 from monitor.service.api.status import etag_of, whole_stream
 from monitor.service.api.stored_secrets import with_stored_secrets
+from monitor.service.api.stream_query import TheStreamQuery, by_ladder, tags_in_use, wellness
 from monitor.service.config.settings import StreamConfig
-from monitor.service.labels import is_found_by, is_tagged
 from monitor.service.schemas import Stream, StreamList
 from monitor.service.service import Service
 from monitor.service.streams.definitions import Definition
@@ -29,34 +28,17 @@ class StreamRequest(StreamConfig, Body):
 @router.get("", response_model=StreamList)
 async def list_streams(
     service: TheService,
-    q: Annotated[str, Query(description="Words from the name, title, tags or ladder, in any case.")] = "",
-    tag: TagFilter = (),
-    state: State | None = None,
-    node: str | None = None,
-    alerting: bool | None = None,
-    keep_dead: Annotated[bool, Query(description="`state`, `node` and `alerting` hide no stream for dying.")] = False,
-    sort: Literal["name", "worst"] = "name",
+    query: TheStreamQuery,
     whole_ladders: Annotated[bool, Query(description="A ladder counts as one, and comes with all its rungs.")] = False,
     limit: Limit = 500,
     offset: Offset = 0,
 ) -> Response:
-    def passes(stream: MonitoredStream) -> bool:
-        labels = stream.definition.labels
-        if not (is_found_by(stream.name, labels, q) and is_tagged(labels, tag)):
-            return False
-        if keep_dead and (stream.health == "down" or stream.trouble):
-            return node is None or stream.node in (None, node)
-        is_alerting = bool(service.engine.firing(stream.name))
-        return state in (None, stream.state) and node in (None, stream.node) and alerting in (None, is_alerting)
-
-    found = [stream for _, stream in sorted(service.streams.items()) if passes(stream)]
-    if sort == "worst":
-        found.sort(key=lambda stream: worst_first(service, stream))
+    found = query.find()
     groups = by_ladder(service, found) if whole_ladders else [[stream] for stream in found]
     end, total = offset + limit, len(groups)
     page = [whole_stream(service, stream) for group in groups[offset:end] for stream in group]
-    tags = sorted({tag for stream in service.streams.values() for tag in stream.definition.labels.tags})
-    return as_json(StreamList(streams=page, total=total, next_offset=end if end < total else None, tags=tags))
+    next_offset = end if end < total else None
+    return as_json(StreamList(streams=page, total=total, next_offset=next_offset, tags=tags_in_use(service)))
 
 
 @router.get("/{name}", responses=problems(404))
@@ -128,29 +110,7 @@ async def get_damage(service: TheService, name: Name) -> Jpeg:
 async def stream_or_worst_rung(service: Service, name: str) -> MonitoredStream:
     if name in service.streams or not (rungs := service.catalogue.members(name)):
         return await find_stream(service, name)
-    return min((service.streams[rung] for rung in rungs), key=lambda stream: worst_first(service, stream))
-
-
-def by_ladder(service: Service, found: list[MonitoredStream]) -> list[list[MonitoredStream]]:
-    """Groups the found streams by ladder. A ladder comes whole, in the place of its first stream that was found."""
-    groups: dict[str, list[MonitoredStream]] = {each.definition.labels.ladder or each.name: [] for each in found}
-    for stream in service.streams.values():
-        if (key := stream.definition.labels.ladder or stream.name) in groups:
-            groups[key].append(stream)
-    return list(groups.values())
-
-
-def worst_first(service: Service, stream: MonitoredStream) -> tuple[float, ...]:
-    """A key that sorts streams with the worst first."""
-    score = 100 if stream.score is None else stream.score
-    return (
-        stream.health != "down",
-        stream.state == "ended",
-        stream.state == "live",
-        not service.engine.firing(stream.name),
-        not stream.faults,
-        score,
-    )
+    return min((service.streams[rung] for rung in rungs), key=lambda stream: wellness(service, stream))
 
 
 def find_definition(service: Service, name: str) -> Definition | None:

@@ -3,6 +3,7 @@
 import { badge } from "../streams/condition.js";
 import { button, el, fill, keyedList, setText } from "../common/dom.js";
 import { kindName, moment, number, sentence } from "../common/format.js";
+import { incidentLink } from "../common/route.js";
 import { addSilence } from "./silence-form.js";
 import { still } from "./still.js";
 import { troubleEnd, troubleLength } from "./trouble.js";
@@ -10,15 +11,17 @@ import { troubleEnd, troubleLength } from "./trouble.js";
 export const alertPath = (id) => `alerts/${encodeURIComponent(id)}`;
 export const alertTitle = (alert, streamTitle) => `${kindName(alert.kind)} on ${streamTitle || alert.stream}`;
 
+export const incidentWords = (alert) => (alert.is_root ? "Root of an incident" : "Symptom of an incident");
+
 export const alertBadges = (alert) => [
   alert.ended_at == null ? badge("critical", "Firing") : badge("plain", "Resolved"),
   alert.silenced && (alert.ended_at == null || !alert.notified) && badge("silenced", "Silenced"),
 ];
 
-export function alertList(whenEmpty) {
+export function alertList(whenEmpty, { linksIncident = true } = {}) {
   const list = el("ul", { class: "rows", "aria-label": "Alerts" });
   const empty = el("p", { class: "muted", hidden: true }, whenEmpty);
-  const show = keyedList(list, (alert) => alert.id, row);
+  const show = keyedList(list, (alert) => alert.id, (alert) => row(alert, linksIncident));
   function update(alerts) {
     empty.hidden = alerts.length > 0;
     show(alerts);
@@ -26,7 +29,7 @@ export function alertList(whenEmpty) {
   return { element: el("div", {}, list, empty), update };
 }
 
-function row(first) {
+function row(first, linksIncident) {
   const title = alertTitle(first);
   const snapshot = still(`Picture: ${title}`);
   const link = el("a", { href: `#/${alertPath(first.id)}` }, title);
@@ -38,10 +41,11 @@ function row(first) {
   function update(alert) {
     const file = alert.has_damage ? "damage.jpg" : alert.has_snapshot && "snapshot.jpg";
     snapshot.update(file ? `${alertPath(alert.id)}/${file}` : null);
-    fill(labels, alertBadges(alert));
+    fill(labels, alertBadges(alert), !linksIncident && alert.is_root && badge("warning", "Root"));
     setText(summary, sentence(alert.summary));
     setText(cause, alert.cause ? `Likely cause: ${alert.cause}` : "");
-    setText(timing, timingOf(alert));
+    const incident = linksIncident && alert.incident && [" · ", el("a", { href: incidentLink(alert.incident) }, incidentWords(alert))];
+    fill(timing, timingOf(alert), incident);
     silence.hidden = alert.ended_at != null;
   }
   const thumbnail = el("a", { class: "picture-link", href: link.getAttribute("href"), tabindex: -1 }, snapshot.element);

@@ -1,17 +1,15 @@
 // One alert's page: what happened and when, the last good picture beside the bad one, the broken parts, and the clip.
 
-import { alertBadges, alertPath, alertTitle } from "./alert-list.js";
+import { alertBadges, alertPath, alertTitle, incidentWords } from "./alert-list.js";
 import { getOrNull, streamPath } from "../common/api.js";
 import { poll } from "../common/contact.js";
 import { button, el, fill, setText } from "../common/dom.js";
 import { figureCard } from "../streams/figures.js";
 import { duration, moment, number, sentence } from "../common/format.js";
-import { streamLink } from "../common/route.js";
+import { incidentLink, streamLink } from "../common/route.js";
 import { addSilence } from "./silence-form.js";
-import { clipCard } from "./clip.js";
-import { still } from "./still.js";
+import { evidence } from "./evidence.js";
 import { troubleEnd, troubleLength } from "./trouble.js";
-import { whyCard } from "../streams/why.js";
 
 const MARGIN_SECONDS = 120;
 
@@ -22,15 +20,12 @@ export function alertView(id, signal) {
   const silence = button("Silence", () => addSilence(alert), { class: "writes" });
   const missing = el("p", { class: "empty", hidden: true }, "There is no such alert. ", el("a", { href: "#/alerts" }, "See all alerts"));
   const facts = figureCard("What happened", factsOf);
-  const [before, during] = [captioned(id, "before.jpg", "Last good picture"), captioned(id, "snapshot.jpg", "When it fired")];
-  const [marked, why, clip] = [captioned(id, "damage.jpg", "Broken parts, marked"), whyCard(), clipCard(id)];
-  const damage = el("section", { class: "card damage", hidden: true }, marked.element);
-  const pictures = el("section", { class: "card stills" }, before.element, during.element);
+  const kept = evidence(id);
   const columns = el(
     "div",
-    { class: "incident", hidden: true },
-    el("div", { class: "wide" }, facts.element, why.element, pictures),
-    el("div", { class: "wide" }, damage, clip.element),
+    { class: "alert-page", hidden: true },
+    el("div", { class: "wide" }, facts.element, kept.why, kept.pictures),
+    el("div", { class: "wide" }, kept.damage, kept.clip),
   );
 
   async function load() {
@@ -42,15 +37,10 @@ export function alertView(id, signal) {
     title ??= (await getOrNull(streamPath(alert.stream)))?.title ?? "";
     setText(heading, alertTitle(alert, title));
     fill(labels, alertBadges(alert));
-    const around = { from: Math.floor(alert.began_at - MARGIN_SECONDS), to: Math.ceil(alert.ended_at + MARGIN_SECONDS) };
+    const around = { from: Math.floor(alert.began_at - MARGIN_SECONDS), to: Math.ceil(troubleEnd(alert) + MARGIN_SECONDS) };
     history.href = streamLink(alert.stream, alert.ended_at == null ? {} : around);
     facts.update(alert);
-    before.update(alert.has_before);
-    during.update(alert.has_snapshot);
-    damage.hidden = !alert.has_damage;
-    marked.update(alert.has_damage);
-    why.update(alert);
-    await clip.update(alert);
+    await kept.update(alert);
   }
   poll(load, 2, signal);
 
@@ -65,6 +55,7 @@ function factsOf(alert) {
     ["Stream", stream],
     ["Summary", sentence(summary)],
     cause && ["Likely cause", sentence(cause)],
+    alert.incident && ["Incident", el("a", { href: incidentLink(alert.incident) }, incidentWords(alert))],
     ["Began", moment(began_at)],
     ["Fired", `${moment(started_at)}, ${duration(started_at - began_at)} later`],
     end == null ? ["So far", length] : ["Lasted", `${length}, until ${moment(end)}`],
@@ -72,10 +63,4 @@ function factsOf(alert) {
     score_before != null && ["Score", `${number(score_before)} → ${score_after == null ? "none" : number(score_after)}`],
     resolution && ["Resolution", resolution],
   ];
-}
-
-function captioned(id, file, caption) {
-  const picture = still(caption);
-  const update = (exists) => picture.update(exists ? `${alertPath(id)}/${file}` : null);
-  return { element: el("figure", {}, el("figcaption", {}, caption), picture.element), update };
 }

@@ -57,7 +57,7 @@ export function alertsView(signal) {
     button("New silence", () => addSilence(), { class: "writes" }),
   );
   const alerts = el("section", { class: "card" }, el("header", {}, el("h2", {}, "Newest first"), csv), list.element);
-  return { title: "Alerts", page: "alerts", content: [toolbar, silenceList(null, signal), alerts, pages.element] };
+  return { title: "Alerts", page: "alerts", content: [toolbar, silenceList({}, signal), alerts, pages.element] };
 }
 
 const onlyOf = (stream) => (stream ? el("p", { class: "summary" }, `Of ${stream} only · `, el("a", { href: "#/alerts" }, "Show all")) : null);

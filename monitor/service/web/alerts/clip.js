@@ -11,10 +11,10 @@ const NO_CODEC = `This browser cannot play the stream's codec. ${USE_A_PLAYER}`;
 const NO_DECODE = `This browser stopped at video that it cannot decode. ${USE_A_PLAYER}`;
 
 /** Call `update(alert)` at each poll: it tries again until the clip has loaded. */
-export function clipCard(id, title = "Clip") {
+export function clipCard(id) {
   const path = `${alertPath(id)}/clip.mp4`;
   const note = el("p", { class: "muted" });
-  const video = el("video", { controls: true, playsinline: true, preload: "auto", "aria-label": title, hidden: true, onerror, onloadedmetadata });
+  const video = el("video", { controls: true, playsinline: true, preload: "auto", "aria-label": "Clip", hidden: true, onerror, onloadedmetadata });
   const download = el("a", { class: "button", href: address(path), hidden: true }, "Download");
   let arrivedWhole = false;
 
@@ -60,5 +60,5 @@ export function clipCard(id, title = "Clip") {
     download.hidden = false;
     download.download = `${alert.stream}-${alert.kind}-${new Date(alert.began_at * 1000).toISOString().replace(/[-:]|\.\d+/g, "")}.mp4`;
   }
-  return { element: el("section", { class: "card clip" }, el("header", {}, el("h2", {}, title), download), video, note), update };
+  return { element: el("section", { class: "card clip" }, el("header", {}, el("h2", {}, "Clip"), download), video, note), update };
 }

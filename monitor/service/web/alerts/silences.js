@@ -10,13 +10,13 @@ import { coverageWords } from "./coverage.js";
 
 const NEVER = 1e11;
 
-/** All of them, or those that cover any of the `streams`. Hidden while there are none. */
-export function silenceList(streams, signal) {
+/** Those that pass the `filter`, which may name a stream or a channel. Hidden while there are none. */
+export function silenceList(filter, signal) {
   const list = el("ul", { class: "rows", "aria-label": "Silences" });
   const section = el("section", { class: "card", hidden: true }, el("h2", {}, "Silences"), list);
   const show = keyedList(list, (silence) => silence.id, row);
   async function load() {
-    const { silences } = await get("silences", { stream: streams });
+    const { silences } = await get("silences", filter);
     section.hidden = !silences.length;
     show(silences);
   }

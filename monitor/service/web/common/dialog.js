@@ -46,6 +46,7 @@ export function openForm({ title, fields, action, submit, danger = false, requir
     } catch (error) {
       problem.textContent = error.message;
       problem.hidden = false;
+      form.elements[error.message.split(":")[0]]?.scrollIntoView({ block: "center" }); // a refusal begins with its setting's name
     }
     busy = false;
   }

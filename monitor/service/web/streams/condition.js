@@ -10,7 +10,7 @@ export const badge = (level, text) => el("span", { class: `badge ${level}` }, te
 
 export const isDown = (stream) => stream.health === "down";
 
-/** A ladder has `parts`: its rungs, and itself while its master playlist is in trouble. */
+/** A ladder has `parts`: its rungs, and itself while its master playlist is in trouble. A channel's are its streams. */
 const partsOf = (stream) => stream.parts ?? [stream];
 
 const covers = (stream, kind) => stream.silenced_kinds?.includes(kind) ?? true;
@@ -62,7 +62,7 @@ function alertBadge(stream, kind) {
   return isCovered && !isSilenced(stream) ? badge("silenced", `${kindName(kind)} alert, silenced`) : badge("critical", `${kindName(kind)} alert`);
 }
 
-function silenceBadge(stream) {
+export function silenceBadge(stream) {
   if (isSilenced(stream)) return el("span", { class: "badge silenced whole" }, "Silenced");
   return !stream.alerts.length && partsOf(stream).some((part) => part.silenced) && badge("silenced", "Partly silenced");
 }
@@ -73,7 +73,7 @@ export function badges(stream) {
     ...stream.alerts.map((kind) => alertBadge(stream, kind)),
     ...stream.faults.filter((kind) => !stream.alerts.includes(kind)).map((kind) => badge("warning", kindName(kind))),
     silenceBadge(stream),
-    stream.relief > 0 && badge("plain", "Sampled less"),
+    stream.relief > 0 && !stream.monitor_fault && badge("plain", "Sampled less"),
   ];
 }
 

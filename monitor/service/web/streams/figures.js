@@ -36,8 +36,23 @@ function pair({ reference, comparison }) {
     ["1stepVQA-R (higher is better)", number(comparison.onestep_r, 1)],
     ["GSTI (0 is identical)", number(comparison.gsti, 3)],
     ["Share of frames kept", number(comparison.frames_kept, 2)],
+    ["Lip sync", comparison.sound_offset == null ? notKnown(comparison.sound_reason) : lipSync(comparison.sound_offset)],
+    ["Colour error (0 is identical)", comparison.colour_error == null ? notKnown(comparison.colour_reason) : number(comparison.colour_error, 1, "ΔE")],
+    comparison.reference_score != null && ["The reference's own score", number(comparison.reference_score)],
     comparison.note && ["Note", sentence(comparison.note)],
   ];
+}
+
+const notKnown = (reason) => el("span", { class: "muted" }, reason ? `Not known: ${reason}` : NONE);
+
+function lipSync(offset) {
+  const milliseconds = Math.round(Math.abs(offset) * 1000);
+  return milliseconds ? `Sound ${number(milliseconds, 0, "ms")} ${offset > 0 ? "late" : "early"}` : "In step";
+}
+
+function whyNoLatency({ state, playlist }) {
+  if (state !== "live") return "the stream is not live";
+  return playlist ? "the playlist has no dates, or a clock is wrong" : "only HLS and DASH tell it";
 }
 
 /** The rows of one group of the table of figures. A figure with labels has a row for each of its series. */
@@ -45,6 +60,7 @@ function figureRows(stream, group) {
   return FIGURES.filter((figure) => figure.group === group).flatMap(({ kind, name, title, unit, digits, labels }) => {
     const text = (value) => (unit === "b/s" ? bitrate(value) : number(value, digits, unit));
     const found = (kind === "counter" ? stream.counters : stream)[name];
+    if (name === "latency" && found == null) return [[title, notKnown(whyNoLatency(stream))]];
     if (!labels.length) return [[title, text(found)]];
     return found.map((series) => [`${title}: ${Object.values(series.labels).join(", ").replaceAll("_", " ")}`, text(series.value)]);
   });
@@ -58,7 +74,7 @@ function transport(stream) {
     ["Codec", stream.codec ?? NONE],
     ...figureRows(stream, "transport"),
     playlist && ["Playlist age", number(playlist.age, 1, "s")],
-    ...(playlist ? figureRows(stream, "playlist") : []),
+    ...(playlist ? figureRows(stream, "playlist") : [["Latency", notKnown(whyNoLatency(stream))]]),
   ];
 }
 

@@ -48,14 +48,14 @@ export function ladderView(name, signal) {
     edit.hidden = remove.hidden = !ladder?.editable;
     setText(heading, ladder?.title || name);
     setText(url, ladder?.url ?? "");
-    showTiles(rungs.map((rung, place) => ({ ...rung, title: rungName(rung), tags: [], worth: worth(rung, rungs[place + 1]) })));
+    showTiles(rungs.map((rung, place) => ({ ...rung, title: rungName(rung), tags: [], note: worth(rung, rungs[place + 1]) })));
     fill(plot, scoreAgainstBitrate(rungs, plot.clientWidth));
   }
   poll(load, 1, signal);
   poll(async () => alerts.update((await get("alerts", { stream: name, limit: ALERTS_LISTED })).alerts), 2, signal);
 
   const toolbar = el("div", { class: "toolbar" }, el("div", { class: "heading" }, heading, url), outages, silence, edit, remove);
-  return { title: name, page: "wall", content: [toolbar, missing, trouble, wall, chart, silenceList([name], signal), alertCard] };
+  return { title: name, page: "wall", content: [toolbar, missing, trouble, wall, chart, silenceList({ stream: name }, signal), alertCard] };
 }
 
 /** What a rendition's extra bits buy. */

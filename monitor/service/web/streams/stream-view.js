@@ -4,7 +4,7 @@ import { address, getOrNull, queryString, streamPath } from "../common/api.js";
 import { badges, picture, scoreReadout } from "./condition.js";
 import { poll } from "../common/contact.js";
 import { button, el, fill, setText } from "../common/dom.js";
-import { currentRoute, ladderLink, redirect } from "../common/route.js";
+import { channelLink, currentRoute, ladderLink, redirect } from "../common/route.js";
 import { editStream, removeStream } from "./editor.js";
 import { figureCards } from "./figures.js";
 import { historyCards } from "./history.js";
@@ -29,7 +29,7 @@ export function streamView(name, signal) {
     "div",
     { class: "stream" },
     el("div", { class: "side" }, present, damage.element, why.element, figures.map((card) => card.element)),
-    el("div", { class: "wide" }, history.chart, silenceList([name], signal), history.outages, history.alerts, history.figures),
+    el("div", { class: "wide" }, history.chart, silenceList({ stream: name }, signal), history.outages, history.alerts, history.figures),
   );
 
   async function load() {
@@ -46,7 +46,8 @@ export function streamView(name, signal) {
     setText(url, [stream?.title && name, stream?.url].filter(Boolean).join(" · "));
     if (!stream || signal.aborted) return;
     setText(heading, stream.title || name);
-    fill(tags, stream.tags.map((tag) => el("a", { href: `#/${queryString({ tag })}` }, tag)));
+    const stages = stream.stages.map(({ channel, stage }) => el("a", { href: channelLink(channel) }, `Channel ${channel} › ${stage}`));
+    fill(tags, stages, stream.tags.map((tag) => el("a", { href: `#/${queryString({ tag })}` }, tag)));
     fill(labels, badges(stream));
     for (const part of [snapshot, score, damage, why, ...figures]) part.update(stream);
   }

@@ -49,7 +49,7 @@ export function tile({ name, rungs, ladder: ladderName }) {
     const figures = [size(stream), number(stream.fps, 2, "fps"), bitrate(stream.bitrate)];
     setText(transport, figures.filter((figure) => figure !== NONE).join(" · "));
     setText(node, stream.node ? `on ${stream.node}` : "");
-    setText(note, stream.worth || pairSummary(stream));
+    setText(note, stream.note ?? pairSummary(stream));
     setText(known, [stream.title && name, ...stream.tags].filter(Boolean).join(" · "));
     [note.hidden, knownAs.hidden] = [!note.textContent, !known.textContent];
   }

@@ -2,6 +2,8 @@
 
 import { alarm } from "./alarm.js";
 import { get } from "../common/api.js";
+import { channelSeverity, joinedChannel } from "../channels/channel.js";
+import { channelTile } from "../channels/channel-tile.js";
 import { severity } from "../streams/condition.js";
 import { poll } from "../common/contact.js";
 import { button, el, keyedList, setText } from "../common/dom.js";
@@ -21,17 +23,22 @@ const MAX_ALERTS = 5000;
 const RESORT_MS = 10000;
 const SHOW = [["", "All streams"], ["alerting", "With alerts"], ...Object.entries(STATES)];
 const SORT = [["", "Worst first"], ["name", "By name"]];
+const GROUP = [["", "A tile a channel"], ["streams", "A tile a stream"]];
+
+/** A channel may have the name of a stream, and a stream may become a ladder. */
+const keyOf = ({ name, channel, ladder, rungs }) => (channel ? `channel ${name}` : `${name} ${ladder} ${Boolean(rungs)}`);
 
 export function wallView(signal) {
   const summary = el("p", { class: "summary current" });
   const overflow = el("p", { class: "summary" });
   const wall = el("ul", { class: "wall", "aria-label": "Streams" });
   const empty = el("p", { class: "empty", hidden: true });
-  const showTiles = keyedList(wall, (stream) => `${stream.name} ${stream.ladder} ${Boolean(stream.rungs)}`, tile);
+  const showTiles = keyedList(wall, keyOf, (each) => (each.channel ? channelTile(each) : tile(each)));
   const steady = steadyOrder();
   const refresh = () => reload();
   const pages = pager(PAGE_SIZE, refresh);
   const [nodes, tags] = [namesFilter("node", "Node", 2, refresh), tagFilter(refresh)];
+  const grouping = Object.assign(choiceFilter("group", "Tiles", GROUP, refresh), { hidden: true });
   const screen = fullScreen(wall, refresh, signal);
   const sound = alarm(signal);
 
@@ -44,13 +51,14 @@ export function wallView(signal) {
     const sort = chosen("sort", SORT) || "worst";
     // A display has no next page, so the worst are fetched whatever their order on it.
     const page = screen.isOn() ? { limit: SCREEN_SIZE, sort: "worst", keep_dead: true } : { limit: PAGE_SIZE, offset: pages.offset(), sort };
-    const list = await get("streams", { ...filters, ...page, whole_ladders: true });
+    const list = await get("wall", { ...filters, ...page, whole_channels: !chosen("group", GROUP) });
     if (sound.isOn()) sound.update((await get("alerts", { firing: true, tag, limit: MAX_ALERTS })).alerts.filter((alert) => !alert.silenced));
     if (signal.aborted) return;
-    const streams = withLadders(list.streams);
+    const streams = list.tiles.map((each) => (each.channel ? joinedChannel(each.channel, each.streams, each.incident) : withLadders(each.streams)[0]));
     if (screen.isOn() && sort === "name") streams.sort((a, b) => (a.name < b.name ? -1 : 1));
     showTiles(steady(streams, [filters, page, sort]));
     screen.fit();
+    grouping.hidden = !list.has_channels;
     tags.update(list.tags);
     pages.update({ shown: streams.length, more: list.next_offset != null, total: list.total });
     const narrowedBy = [q && `“${q}”`, tag, node, show && Object.fromEntries(SHOW)[show]].filter(Boolean).join(", ");
@@ -76,6 +84,7 @@ export function wallView(signal) {
     choiceFilter("show", "Show", SHOW, refresh),
     tags.element,
     nodes.element,
+    grouping,
     choiceFilter("sort", "Order", SORT, refresh),
     sound.element,
     screen.element,
@@ -90,12 +99,12 @@ function steadyOrder() {
   let situation = "";
   let sortedAt = 0;
   return (streams, query) => {
-    const current = JSON.stringify([query, streams.map((stream) => [stream.name, severity(stream)]).sort()]);
+    const current = JSON.stringify([query, streams.map((stream) => [keyOf(stream), stream.channel ? channelSeverity(stream) : severity(stream)]).sort()]);
     if (current !== situation || performance.now() - sortedAt > RESORT_MS) {
-      places = new Map(streams.map((stream, place) => [stream.name, place]));
+      places = new Map(streams.map((stream, place) => [keyOf(stream), place]));
       situation = current;
       sortedAt = performance.now();
     }
-    return [...streams].sort((a, b) => places.get(a.name) - places.get(b.name));
+    return [...streams].sort((a, b) => places.get(keyOf(a)) - places.get(keyOf(b)));
   };
 }
