@@ -1,10 +1,10 @@
-"""The service on one core, with three times the live `light` 1080p30 streams that the core can carry.
+"""The service on one core, with three times the live `light` 360p30 streams that the core can carry.
 
-python -m benchmarks.reliability.overload [--seconds 300] [--times 3] [--profile light] [--hls]      about six minutes
+python -m benchmarks.reliability.overload [--seconds 300] [--times 3] [--height 360] [--profile light] [--hls]
 
 The capacity is one core divided by the measured CPU of one worker. The origin is nginx, on the other cores. A third of
 the way through, the encoder behind one stream in 25 is killed. nginx stays, so those streams only fall silent.
-The exit status is 1 if a promise was not kept.
+It takes six minutes. The exit status is 1 if a promise was not kept.
 """
 
 import argparse
@@ -129,10 +129,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seconds", type=int, default=300)
     parser.add_argument("--times", type=float, default=3, help="the load, in multiples of what the core carries")
+    parser.add_argument("--height", type=int, default=360)
     parser.add_argument("--profile", default="light")
     parser.add_argument("--hls", action="store_true", help="read HLS in place of RTMP")
-    options, clip = parser.parse_args(), tiled_clip(1080)
-    cores = os.sched_getaffinity(0)
+    options = parser.parse_args()
+    clip, cores = tiled_clip(options.height), os.sched_getaffinity(0)
     with (
         scratch() as folder,
         nginx(folder, hls=options.hls, connections=4096) as server,

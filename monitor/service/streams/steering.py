@@ -20,8 +20,8 @@ from monitor.service.streams.stream import MonitoredStream
 log = logging.getLogger(__name__)
 OVERLOADED = "the monitor is overloaded, and only checks now and then that this stream is not down"
 RETURNING = "the monitor's worker is starting"
-WATCHED_FOR_EACH_CHECK = 8
-"""A node runs one spot check at a time for every so many jobs that it watches."""
+UNWATCHED_FOR_EACH_CHECK = 12
+"""A node runs one spot check at a time for every so many unwatched jobs. A check takes a few seconds."""
 CHECK_GAP_SECONDS = 20
 """The least time between two spot checks of one job. Starting a worker costs as much as many seconds of watching."""
 
@@ -89,7 +89,7 @@ class Steering:
             waiting = [
                 key for key, each in unwatched.items() if not each.check and now - each.looked_at >= CHECK_GAP_SECONDS
             ]
-            most = math.ceil((len(assignments) - len(unwatched)) / WATCHED_FOR_EACH_CHECK) or 1
+            most = checks_at_once(len(unwatched), watched=len(assignments) - len(unwatched))
             for key in sorted(waiting, key=lambda key: unwatched[key].looked_at)[: max(most - running, 0)]:
                 unwatched[key].check = SpotCheck(unwatched[key].job.streams, now)
                 self._runner.start(key, unwatched[key].job)
@@ -183,6 +183,11 @@ class Steering:
         load.alerting = bool(alerts)
         load.must_stay = "down" in alerts or any(map(_must_stay_watched, streams))
         return load
+
+
+def checks_at_once(unwatched: int, watched: int) -> int:
+    """A running check costs about as much as a watched job, and all of them may take a third of a node."""
+    return min(math.ceil(unwatched / UNWATCHED_FOR_EACH_CHECK), max(watched // 2, 2))
 
 
 def _must_stay_watched(stream: MonitoredStream) -> bool:
