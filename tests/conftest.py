@@ -36,6 +36,7 @@ COMPUTING = (
     "scoring",
     "service/channels/test_best.py",
     "service/streams/test_supervisor.py",
+    "service/streams/test_unwatched.py",
     "service/test_chores.py",
     "service/test_whole_service.py",
     "test_structure.py",

@@ -82,3 +82,23 @@ def test_a_stream_that_has_shown_long_gops_is_waited_for():
     assert not watch.overdue
     watch.count(False)
     assert watch.overdue
+
+
+def test_video_that_piled_up_during_a_pause_is_skipped(long_clip):
+    clock, taken, started = FakeClock(), [], threading.Event()
+
+    def arriving():
+        started.wait()
+        for number, item in enumerate(packets_of(long_clip, marked=1000)):
+            if number == 100:
+                clock.advance(20)
+                backlog.skip_to_live()
+            clock.advance(0.004 if number in range(100, 650) else 0.04)
+            yield item
+            taken.extend(iter(backlog.take, None))
+
+    backlog = Backlog(arriving(), Reader(SourceSettings(url="udp://127.0.0.1:1"), clock=clock).connection)
+    started.set()
+    backlog.thread.join()
+    assert picture_numbers(events_of(taken))[-300:] == list(range(700, 1000))
+    assert len(taken) == 400

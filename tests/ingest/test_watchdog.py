@@ -67,3 +67,13 @@ def test_a_slow_source_stays_stalled_until_it_keeps_time_however_busy_we_are():
 )
 def test_these_are_no_stall(source):
     assert stall(**source) is None
+
+
+@pytest.mark.parametrize(("bytes_a_second", "told"), [(1000, False), (0, True)])
+def test_the_wait_for_a_first_keyframe_is_no_trouble_but_silence_is(bytes_a_second, told):
+    connection = Connection(SourceSettings(url="rtmp://host/live"), HostPolicy(), SourceState())
+    watchdog = Watchdog(connection)
+    for _ in range(9):
+        connection.count_received(bytes_a_second)
+        watchdog.waited(1)
+    assert watchdog.worth_telling == told

@@ -20,6 +20,7 @@ from tests.support.tools import eventually
 URL = "rtmp://localhost/live"
 SETTINGS = OverloadSettings()
 COSTS = {Relief.NONE: 1, Relief.HALF_THE_GROUPS: 0.85, Relief.QUARTER_OF_THE_GROUPS: 0.78, Relief.LIGHT: 0.2}
+COSTS[Relief.UNWATCHED] = 0.01
 
 
 class Node:
@@ -58,6 +59,37 @@ def test_at_twice_the_capacity_it_thins_evenly_then_goes_light_settles_and_goes_
     assert changes <= 20, "by the second hour it seldom tries for more"
     node.capacity = 40
     assert node.run(1200)[-1][1] == [Relief.NONE] * 20
+
+
+@pytest.mark.parametrize("light", [True, False], ids=["light already", "default"])
+def test_past_what_light_can_save_streams_are_left_unwatched_without_flapping(light):
+    node = Node(streams=225, capacity=75 if light else 15)
+    for load in node.loads:
+        load.light = light
+    assert node.run(72)[-1][0] < 1
+    assert sum(load.watched for load in node.loads) >= 45
+    node.run(3600)
+    hour = node.run(3600)
+    assert sum(before[1] != after[1] for before, after in pairwise(hour)) <= 6
+    node.capacity = 1000
+    assert node.run(600)[-1][1] == [Relief.NONE] * 225
+
+
+def test_streams_that_keep_being_added_do_not_hold_relief_at_its_first_step():
+    node = Node(streams=100, capacity=10)
+    for _ in range(10):
+        node.loads.append(Load())
+        node.run(4)
+    assert Relief.UNWATCHED in {load.relief for load in node.loads}
+
+
+def test_workers_too_starved_to_report_go_first_and_those_with_an_alert_last():
+    loads = [Load(light=True, starved=0.9, pixel_rate=9, alerting=True), Load(light=True, started=False)]
+    loads += [Load(light=True, pixel_rate=rate) for rate in (1, 2)]
+    controller = OverloadController()
+    for now in (0, 4):
+        controller.steer(loads, 1.0, now, SETTINGS)
+    assert [load.watched for load in loads] == [True, False, True, False]
 
 
 def test_thinning_is_all_that_a_slight_overload_gets():

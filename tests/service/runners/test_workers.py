@@ -1,12 +1,14 @@
 """`chipqa serve` with real workers, as its user sees them."""
 
+import resource
 import signal
+import time
 
 import psutil
 import pytest
 
 from tests.support.origins import LivePlaylist, Origin, cut_segments
-from tests.support.publishers import encode_clip, pan
+from tests.support.publishers import encode_clip, pan, push
 from tests.support.service import serving
 from tests.support.tools import eventually, free_port, is_alive
 
@@ -24,6 +26,17 @@ def playlist(tmp_path_factory):
 
 def restarts(service, name):
     return service.metric("chipqa_worker_restarts_total", stream=name)
+
+
+def hang_up_once(playlist):
+    routes, name = playlist.origin.routes, playlist.url.rpartition("/")[2]
+    usual = routes[name]
+
+    def hang_up(request):
+        routes[name] = usual
+        request.reset()
+
+    routes[name] = hang_up
 
 
 def test_lost_workers_are_the_monitors_fault_and_none_outlives_a_killed_service(tmp_path, playlist):
@@ -48,6 +61,41 @@ def test_lost_workers_are_the_monitors_fault_and_none_outlives_a_killed_service(
         service.worker("left").suspend()
         service.process.kill()
         eventually(lambda: not any(map(is_alive, family)), 20, "the workers ending with their service")
+
+
+@pytest.mark.skipif(not hasattr(psutil.Process, "rlimit"), reason="needs Linux")
+def test_a_pause_of_the_machine_and_a_lack_of_descriptors_are_no_outage(tmp_path, playlist):
+    port, clip = free_port(), encode_clip(tmp_path / "clip.flv", size="160x90")
+    streams = {"pulled": playlist.url, "pushed": f"rtmp+listen://127.0.0.1:{port}/live/key"}
+    with serving(tmp_path, {"streams": streams}) as service:
+        service.wait_for("pushed", lambda stream: stream["reason"])
+        with push(clip, f"rtmp://127.0.0.1:{port}/live/key") as encoder:
+            for name in streams:
+                service.scored(name, 240)
+            family = service.processes()
+            for process in family:
+                process.suspend()
+            paused_at = time.time()
+            time.sleep(6)
+            resumed_at = time.time()
+            for process in family:
+                process.resume()
+            for name in streams:
+                service.wait_for(name, lambda stream: stream["score"] and stream["updated_at"] > resumed_at + 1)
+            assert (encoder.poll(), service.stream("pushed")["counters"]["reconnects"]) == (None, 0)
+            [pushed] = service.get("report", **{"from": paused_at, "to": resumed_at}, stream="pushed")["streams"] or [{}]
+            assert pushed.get("uptime") is None
+
+            worker = service.worker("pulled")
+            limits = worker.rlimit(resource.RLIMIT_NOFILE)
+            worker.rlimit(resource.RLIMIT_NOFILE, (3, limits[1]))
+            hang_up_once(playlist)
+            service.wait_for("pulled", lambda stream: "out of file descriptors" in (stream["reason"] or ""))
+            worker.rlimit(resource.RLIMIT_NOFILE, limits)
+            service.scored("pulled")
+            for name in streams:
+                assert service.get(f"streams/{name}/history", **{"from": paused_at})["outages"] == []
+                assert restarts(service, name) == 0
 
 
 def test_secrets_stay_hidden_and_sigterm_ends_everything(tmp_path, playlist):
