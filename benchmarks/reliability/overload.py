@@ -1,6 +1,6 @@
 """The service on one core, with three times the live `light` 360p30 streams that the core can carry.
 
-python -m benchmarks.reliability.overload [--seconds 300] [--times 3] [--height 360] [--profile light] [--hls]
+python -m benchmarks.reliability.overload [--seconds 300] [--streams N] [--height 360] [--profile light] [--hls]
 
 The capacity is one core divided by the measured CPU of one worker. The origin is nginx, on the other cores. A third of
 the way through, the encoder behind one stream in 25 is killed. nginx stays, so those streams only fall silent.
@@ -128,7 +128,7 @@ def overload(folder, streams, doomed, encoder, seconds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seconds", type=int, default=300)
-    parser.add_argument("--times", type=float, default=3, help="the load, in multiples of what the core carries")
+    parser.add_argument("--streams", type=int, help="in place of three times what the core carries")
     parser.add_argument("--height", type=int, default=360)
     parser.add_argument("--profile", default="light")
     parser.add_argument("--hls", action="store_true", help="read HLS in place of RTMP")
@@ -147,7 +147,7 @@ def main():
             return {"url": server.hls(feed) if options.hls else server.rtmp(feed), "profile": options.profile}
 
         cost = cost_of_one(folder / "calibration", settings("healthy"))
-        names = [f"stream-{number:03}" for number in range(math.ceil(options.times / cost))]
+        names = [f"stream-{number:03}" for number in range(options.streams or math.ceil(3 / cost))]
         print(f"one stream takes {cost:.2%} of the core, so it carries {1 / cost:.0f}; running {len(names)}")
         doomed = {*names[::DOOMED_ONE_IN], names[-1]}
         streams = {name: settings("doomed" if name in doomed else "healthy") for name in names}

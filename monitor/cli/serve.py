@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from monitor.errors import MonitorError
+from monitor.service.sigterm import exit_on_sigterm
 
 
 def serve(
@@ -28,6 +29,7 @@ def serve(
 ) -> None:
     """Watch live streams, and serve their scores as a web page, an API and Prometheus metrics."""
     named = parse_streams(streams or [])
+    exit_on_sigterm()
 
     from monitor.service.config.file import ConfigLoader
     from monitor.service.logs import choose_logging

@@ -21,6 +21,8 @@ IDLE = 0.35
 """The share of CPU in use below which unwatched streams are taken back after the shortest wait."""
 AIM = 0.8
 """The share of CPU that taking unwatched streams back may bring a node to."""
+SATURATED = 0.97
+"""On a node this busy whose workers keep up, the CPU's use does not tell how much room there is."""
 STARVED = 0.8
 """A worker that waits for a CPU for this share of its time is overloaded, even if it is too slow to notice."""
 CHECKS_TO_THIN = 6
@@ -134,8 +136,10 @@ class OverloadController:
             return
         if all_watched:
             give_back(loads)
+        elif count := room_for(sum(load.watched for load in loads), busy):
+            watch_again(loads, count)
         else:
-            watch_again(loads, busy)
+            return
         self._gave_back_at = now
         if busy is not None and busy >= ROOMY:
             self._calm_since = now
@@ -170,11 +174,17 @@ def leave_unwatched(watched: Sequence[Load], share: float) -> None:
         load.relief = Relief.UNWATCHED
 
 
-def watch_again(loads: Sequence[Load], busy: float | None) -> None:
-    """Takes back as many unwatched streams as the free CPU should carry, the cheapest first."""
-    unwatched = sorted((load for load in loads if not load.watched), key=lambda load: load.pixel_rate)
-    growth = 0.05 if busy is None or busy >= ROOMY else AIM / max(busy, AIM / 2) - 1
-    for load in unwatched[: max(1, int(growth * (len(loads) - len(unwatched))))]:
+def room_for(watched: int, busy: float | None) -> int:
+    """How many more workers to try on a node. One that is known to be nearly full is not pushed until it overflows."""
+    if busy is None or busy >= SATURATED:
+        return math.ceil(watched / 20) or 1
+    fitting = int(watched * (AIM / max(busy, AIM / 2) - 1))
+    return max(fitting, 1 if busy < ROOMY else 0)
+
+
+def watch_again(loads: Sequence[Load], count: int) -> None:
+    """Takes back so many unwatched loads, the cheapest first."""
+    for load in sorted((load for load in loads if not load.watched), key=lambda load: load.pixel_rate)[:count]:
         watch(load)
 
 

@@ -7,7 +7,6 @@ import os
 import resource
 import signal
 import socket
-import sys
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import partial
@@ -23,14 +22,13 @@ from monitor.service.runners.cpu import CpuMeter
 from monitor.service.runners.local.lookups import LocalLookups
 from monitor.service.runners.local.runner import LocalRunner
 from monitor.service.service import Service
+from monitor.service.sigterm import stop_on_sigterm
 from monitor.service.storage.database import Database
 from monitor.service.streams.definitions import StreamResolver
 from monitor.service.streams.supervisor import MakeRunner
 
 log = logging.getLogger(__name__)
 DRAIN_SECONDS = 2
-STOP_SECONDS = 9
-"""Seconds after SIGTERM at which the process ends, whatever it is still doing. Docker waits for ten."""
 MAX_DESCRIPTORS = 65536
 
 
@@ -50,7 +48,6 @@ def run(
 
     start_logging()
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # one that comes while starting has nothing to reload yet
-    on_sigterm(sys.exit)
     raise_descriptor_limit()
     resolver = define()
     config = resolver.config
@@ -64,17 +61,6 @@ def run(
                 await serve(service, listener, define, on_ready)
 
         asyncio.run(main())
-
-
-def on_sigterm(stop: Callable[[], object]) -> None:
-    """Has SIGTERM call `stop`, and set a deadline. The handler runs even while the event loop is held up."""
-
-    def handle(*_: object) -> None:
-        signal.signal(signal.SIGTERM, signal.SIG_IGN)
-        signal.alarm(STOP_SECONDS)  # SIGALRM has no handler, so the kernel itself ends the process
-        stop()
-
-    signal.signal(signal.SIGTERM, handle)
 
 
 def raise_descriptor_limit() -> None:
@@ -93,7 +79,7 @@ async def serve(
     stop, reload = asyncio.Event(), asyncio.Event()
     for number, event in ((signal.SIGINT, stop), (signal.SIGHUP, reload)):
         loop.add_signal_handler(number, event.set)
-    on_sigterm(lambda: loop.is_closed() or loop.call_soon_threadsafe(stop.set))
+    stop_on_sigterm(lambda: loop.is_closed() or loop.call_soon_threadsafe(stop.set))
 
     async def reload_when_asked() -> None:
         while await reload.wait():

@@ -70,7 +70,7 @@ def test_past_what_light_can_save_streams_are_left_unwatched_without_flapping(li
     assert sum(load.watched for load in node.loads) >= 45
     node.run(3600)
     hour = node.run(3600)
-    assert sum(before[1] != after[1] for before, after in pairwise(hour)) <= 6
+    assert sum(before[1] != after[1] for before, after in pairwise(hour)) == 0
     node.capacity = 1000
     assert node.run(600)[-1][1] == [Relief.NONE] * 225
 

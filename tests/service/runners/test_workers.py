@@ -65,7 +65,7 @@ def test_lost_workers_are_the_monitors_fault_and_none_outlives_a_killed_service(
 
 @pytest.mark.skipif(not hasattr(psutil.Process, "rlimit"), reason="needs Linux")
 def test_a_pause_of_the_machine_and_a_lack_of_descriptors_are_no_outage(tmp_path, playlist):
-    port, clip = free_port(), encode_clip(tmp_path / "clip.flv", size="160x90")
+    port, clip = free_port(), encode_clip(tmp_path / "clip.flv", pan(tmp_path / "pan.mp4"), size="320x180")
     streams = {"pulled": playlist.url, "pushed": f"rtmp+listen://127.0.0.1:{port}/live/key"}
     with serving(tmp_path, {"streams": streams}) as service:
         service.wait_for("pushed", lambda stream: stream["reason"])
@@ -83,8 +83,8 @@ def test_a_pause_of_the_machine_and_a_lack_of_descriptors_are_no_outage(tmp_path
             for name in streams:
                 service.wait_for(name, lambda stream: stream["score"] and stream["updated_at"] > resumed_at + 1)
             assert (encoder.poll(), service.stream("pushed")["counters"]["reconnects"]) == (None, 0)
-            [pushed] = service.get("report", **{"from": paused_at, "to": resumed_at}, stream="pushed")["streams"] or [{}]
-            assert pushed.get("uptime") is None
+            pause = {"from": paused_at + 0.1, "to": resumed_at}
+            assert [row["watched_seconds"] for row in service.get("report", **pause)["streams"]] == [0, 0]
 
             worker = service.worker("pulled")
             limits = worker.rlimit(resource.RLIMIT_NOFILE)

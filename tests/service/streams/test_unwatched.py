@@ -40,8 +40,8 @@ def test_streams_are_left_unwatched_checked_in_turn_and_taken_back(tmp_path):
         run(service, 65, capacity=8, dead=[killed])
         assert [alert["stream"] for alert in service.alerts(kind="down")] == [killed]
         assert service.stream(spared)["alerts"] == ["unwatched"]
-        [row] = [row for row in service.get("report", **{"from": left_at})["streams"] if row["name"] == spared] or [{}]
-        assert row.get("uptime") is None, "a spot check counts as neither up nor down"
+        [row] = [row for row in service.get("report", **{"from": left_at})["streams"] if row["name"] == spared]
+        assert row["watched_seconds"] == 0, "a spot check counts as neither up nor down"
 
         assert service.reload(CONFIG | {"streams": STREAMS | {"output": {"url": URL, "reference": spared}}})
         run(service, 400, capacity=100)
