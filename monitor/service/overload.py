@@ -99,7 +99,7 @@ class OverloadController:
                 self._wait = min(2 * self._wait, MAX_WAIT)
             self._calm_since, self._gave_back_at = now, -math.inf
             if node_is_full:
-                self._relieve_node(watched, strained)
+                self._relieve_node(watched, settings)
             else:
                 thin(strained)
         elif any(load.relief for load in loads):
@@ -109,7 +109,7 @@ class OverloadController:
         for load in loads:
             load.behind_before, load.skipped = load.behind, 0
 
-    def _relieve_node(self, watched: Sequence[Load], strained: Sequence[Load]) -> None:
+    def _relieve_node(self, watched: Sequence[Load], settings: OverloadSettings) -> None:
         self._checks_overloaded += 1
         if self._checks_overloaded <= CHECKS_TO_THIN and any(load.can_thin for load in watched):
             thin(watched)
@@ -118,9 +118,9 @@ class OverloadController:
             if load.can_thin:
                 load.relief = Relief.LIGHT
         # Each cut gets one check's time to show its effect, and a few late workers are no reason for one.
-        running = sum(load.started for load in watched)
-        if self._last_step_is_due and 10 * len(strained) >= running:
-            leave_unwatched(watched, share=1 / 4 if 3 * len(strained) >= running else 1 / 8)
+        running, strained = sum(load.started for load in watched), sum(load.strained(settings) for load in watched)
+        if self._last_step_is_due and 10 * strained >= running:
+            leave_unwatched(watched, 1 / 4 if 3 * strained >= running else 1 / 8, settings)
             self._last_step_is_due = False
         else:
             self._last_step_is_due = True
@@ -165,10 +165,11 @@ def give_back(loads: Sequence[Load]) -> None:
         load.relief = Relief(highest - 1)
 
 
-def leave_unwatched(watched: Sequence[Load], share: float) -> None:
-    """Gives up the workers that have not started, and a share of the others: the costliest that have no alert."""
+def leave_unwatched(watched: Sequence[Load], share: float, settings: OverloadSettings) -> None:
+    """Gives up the workers that have not started, and a share of the others: first the late and costly, with no alert."""
     may_go = [load for load in watched if not load.must_stay]
-    running = sorted((load for load in may_go if load.started), key=lambda load: (load.alerting, -load.pixel_rate))
+    running = [load for load in may_go if load.started]
+    running.sort(key=lambda load: (load.alerting, not load.strained(settings), -load.pixel_rate))
     chosen = [load for load in may_go if not load.started] + running[: math.ceil(share * len(running))]
     for load in chosen[: len(watched) - 1]:  # one stream is always watched
         load.relief = Relief.UNWATCHED

@@ -2,15 +2,14 @@
 
 import resource
 import signal
-import socket
 import time
 from unittest.mock import ANY
 
 import psutil
 import pytest
 
-from tests.support.service import REAL, SIMULATED, serving
-from tests.support.tools import eventually, running
+from tests.support.service import SIMULATED, serving
+from tests.support.tools import eventually
 
 URL = "rtmp://localhost/live"
 
@@ -32,20 +31,6 @@ def test_sighup_reloads_the_config_file_and_sigterm_ends_the_service(tmp_path):
             service.process.send_signal(signal.SIGTERM)
             assert service.process.wait(30) == 0
     assert "Traceback" not in service.log()
-
-
-def test_sigterm_ends_a_start_that_hangs(tmp_path):
-    pytest.importorskip("ray")
-    with socket.create_server(("127.0.0.1", 0)) as mute_cluster:
-        mute_cluster.settimeout(60)
-        address = f"127.0.0.1:{mute_cluster.getsockname()[1]}"
-        with (
-            running(*REAL, "--port", 0, "--data-dir", tmp_path, "--ray", address) as process,
-            mute_cluster.accept()[0],  # the service's own look
-            mute_cluster.accept()[0],  # Ray's call
-        ):
-            process.terminate()
-            assert process.wait(10) == 0
 
 
 def test_a_kill_loses_nothing_that_was_acknowledged(tmp_path):

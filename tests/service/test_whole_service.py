@@ -8,6 +8,7 @@ import pytest
 
 from monitor.errors import SourceError
 from monitor.ingest.sources.segmented.variants import Variant
+from monitor.service.streams.steering import OVERLOADED, RETURNING
 from tests.support.harness import URL, Feed, Harness
 
 STREAMS = ("news", "source", "output", "tv-720p", "tv-360p")
@@ -59,10 +60,13 @@ class Story:
 
     def run(self, seconds):
         for _ in range(seconds):
-            running = {name for job in self.service.runner.workers.values() for name in job}
+            streams = self.service.service.supervisor.streams
+            listed = set(streams)
             self.service.run(1)
-            for name in running:
-                self.truth[name][self.service.clock.unix()] = FEEDS[self.service.feeds.get(name, Feed())]
+            for name in listed & streams.keys():
+                health = FEEDS[self.service.feeds.get(name, Feed())]
+                given_up = streams[name].trouble in (OVERLOADED, RETURNING)
+                self.truth[name][self.service.clock.unix()] = "unknown" if given_up else health
 
     def step(self):
         happenings = {self.change_feed: 8, self.flap: 2, self.crash: 1, self.restart: 1, self.reload: 3}
