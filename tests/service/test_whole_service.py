@@ -133,7 +133,7 @@ def check_the_past(story, name, row):
     service, now, truth = story.service, story.service.clock.unix(), story.truth[name]
     history = service.get(f"streams/{name}/history", **{"from": story.began_at})
     outages = [(outage["started_at"], outage["ended_at"] or now) for outage in history["outages"]]
-    assert any(not outage["ended_at"] for outage in history["outages"]) == (truth[now] == "down")
+    assert any(not outage["ended_at"] for outage in history["outages"]) == (truth.get(now) == "down")
     assert all(earlier[1] <= later[0] for earlier, later in itertools.pairwise(outages))
     for second in truth:
         if (around := set(story.healths(name, second - SLACK, min(second + SLACK, now)))) in ({"up"}, {"down"}):
