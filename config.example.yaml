@@ -210,7 +210,7 @@ history:
   event_days: 90          # faults, outages, and alerts with their snapshots; a report reaches this far back
   clip_megabytes: 2048    # for the alerts' clips; the oldest go first
 
-# With more streams than the machine can carry: thin the analysis, then move streams to the light profile.
+# With more streams than the machine can carry: thin the analysis, move streams to light, then leave some unwatched.
 overload:
   enabled: true
   behind_seconds: 1.5     # a worker this late, and not catching up, is overloaded; so is one that skips groups
