@@ -166,7 +166,7 @@ def give_back(loads: Sequence[Load]) -> None:
 
 
 def leave_unwatched(watched: Sequence[Load], share: float, settings: OverloadSettings) -> None:
-    """Gives up the workers that have not started, and a share of the others: first the late and costly, with no alert."""
+    """Gives up the workers that have not started, and a share of the others: the late and costly first."""
     may_go = [load for load in watched if not load.must_stay]
     running = [load for load in may_go if load.started]
     running.sort(key=lambda load: (load.alerting, not load.strained(settings), -load.pixel_rate))
