@@ -64,10 +64,12 @@ def is_same_server(new_url: str, stored_url: str) -> bool:
 
 
 def _whole_url(given: str, stored_url: str) -> str:
+    if given == redact(stored_url):
+        return stored_url
     if "://" not in given:
-        return stored_url if given == redact(stored_url) else given
+        return given
     new, old = UrlPieces.of(given), UrlPieces.of(stored_url)
-    if new.login in (None, HIDDEN) and new._replace(login=None).joined() == redact(stored_url):
+    if new.login == HIDDEN and new._replace(login=None).joined() == redact(stored_url):
         return stored_url
     whole = new
     if is_same_server(given, stored_url):

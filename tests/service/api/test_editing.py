@@ -1,7 +1,14 @@
 """Editing a stream through the API: its secrets stay, and a stale edit is refused."""
 
-import pytest
+from urllib.parse import urlsplit
 
+import hypothesis
+import pytest
+from hypothesis import strategies as st
+
+from monitor.ingest.network.urls import redact
+from monitor.pipeline.validation import SettingsError
+from monitor.service.api.stored_secrets import with_stored_secrets
 from tests.support.harness import URL, Harness
 
 HLS = "http://ann:hunter2@localhost/a.m3u8?token=first&token=second&bare"
@@ -66,6 +73,22 @@ def test_no_secret_follows_a_stream_to_another_server(service, server):
 def test_a_secret_is_put_back_only_in_its_own_place(service, given):
     answer, settings = edit(service, RTMP, url=given)
     assert (answer.status_code, settings.url) == (422, RTMP)
+
+
+PIECES = ("localhost", "localhost/", "127.0.0.1", ":80", "/", "live/", "***", "@", ":", "?", "&", "#", "token=")
+
+
+@hypothesis.settings(max_examples=300)
+@hypothesis.given(st.sampled_from([HLS, RTMP]), st.lists(st.sampled_from(PIECES), max_size=8))
+def test_however_a_url_is_mistyped_no_secret_is_shown_or_sent_elsewhere(stored, pieces):
+    typed = f"{stored[:4]}://{''.join(pieces)}"
+    try:
+        url = with_stored_secrets({"url": typed}, {"url": stored})["url"]
+    except SettingsError:
+        return
+    for secret in ("hunter2", "first", "stream/key", "abc"):
+        assert secret not in redact(url)
+        assert secret not in url or urlsplit(url).hostname == "localhost"
 
 
 def test_one_header_is_changed_and_another_kept(service):
