@@ -14,9 +14,9 @@ from monitor.demo.packet_loss import DATAGRAM_BYTES, through_lossy_link
 from tests.support.needs import footage
 from tests.support.tools import ffmpeg
 
-WIDTH, HEIGHT, FPS = 480, 270, 25
+WIDTH, HEIGHT, FPS = 480, 270, 15
 CLIPS = ("dog_walk", "bear", "beach_rocks", "butterfly", "canyon", "biker")
-CLIP_FRAMES = 50
+CLIP_FRAMES = 30
 SECONDS = len(CLIPS) * 2 * CLIP_FRAMES // FPS
 """Each clip plays forwards and back."""
 AUDIO_FRAME = Fraction(1024, 48_000)
@@ -64,9 +64,9 @@ def main_takes():
     return {
         "clean": encoded("clean", "-i", programme()),
         "black": encoded("black", "-f", "lavfi", "-i", f"color=black:s={size}:r={FPS}"),
-        "slate": encoded("slate", "-loop", 1, "-i", slate_image(), sound=SILENCE),
+        "slate": encoded("slate", "-loop", 1, "-r", FPS, "-i", slate_image(), sound=SILENCE),
         "held": encoded("held", "-i", programme(), "-vf", "loop=-1:1:10,trim=start_frame=10", sound=SILENCE),
-        "patched": encoded("patched", "-f", "rawvideo", "-s", size, "-i", patched_programme()),
+        "patched": encoded("patched", "-f", "rawvideo", "-s", size, "-r", FPS, "-i", patched_programme()),
     }
 
 
