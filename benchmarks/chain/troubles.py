@@ -103,6 +103,8 @@ class Run:
         first_bad_at = self.plant.main.changed_at
         trouble.switch(self.plant, False)
         self.settle()
+        with suppress(AssertionError):  # an end is told only once no later stage can still show a symptom
+            eventually(lambda: len((seen := self.outcome(began)).ends) >= len(seen.pages), 45)
         incidents, pages, ends, switches = self.outcome(began)
         stages = [each["stage"] for each in incidents] + [message["stage"] for _, message in pages]
         is_right = len(incidents) == len(pages) == len(ends) == 1 and set(stages) == {trouble.stage}
