@@ -24,18 +24,20 @@ def test_the_starved_feed_falls_and_alerts_and_ctrl_c_leaves_nothing_behind(tmp_
 
         url = printed(r"Open (http://127\.0\.0\.1:\d+) ", 120)[1]
         printed("Starving rtmp-feed", 200)
-        fired = printed(r"FIRING quality_drop on (\S+):", 90)
-        assert fired[1] == "rtmp-feed"
+        printed("FIRING quality_drop on rtmp-feed:", 90)
+        assert printed(r"INCIDENT at (\w+): ", 60)[1] == "feeds"
 
         with chromium() as browser, visit(browser, url, "#/?sort=name") as page:
-            expect(page.locator(".tile h2")).to_have_text(["hls-feed", "rtmp-feed"])
+            page.locator(".tile h2").get_by_role("link", name="Demo channel").click()
+            expect(page.locator(".stage .tile")).to_have_count(3)
             for picture in page.locator(".tile img").all():
                 expect(picture).to_have_js_property("naturalWidth", 640)
-            page.get_by_role("link", name="rtmp-feed").click()
+            page.locator(".tile").get_by_role("link", name="rtmp-feed", exact=True).click()
             expect(page.locator(".lane").filter(has_text="Quality drop alert")).to_be_visible()
             expect(page.get_by_alt_text("Picture: Quality drop on rtmp-feed").first).to_have_js_property(
                 "naturalWidth", 640
             )
+        printed("BEST of feeds is now hls-feed: hls-feed scores", 30)
 
         children = psutil.Process(demo.pid).children(recursive=True)
         demo.send_signal(signal.SIGINT)
