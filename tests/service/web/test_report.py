@@ -55,7 +55,7 @@ def test_report_leads_to_a_removed_streams_charts_and_tells_of_channels(browser,
 
         page.go_back()
         page.get_by_label("Rows").select_option("By channel")
-        expect(page.get_by_role("rowheader")).to_have_text("Newsnews")
+        expect(page.get_by_role("rowheader")).to_have_text(["Newsnews"])
         row = first_row(page)
         assert (row["Off air"], row["Off air under a silence"], row["Incidents"]) == ("0:00:20", "0:00:30", "2")
         expect(page.get_by_role("list", name="Incidents").get_by_role("listitem")).to_contain_text(["output", "feeds"])
