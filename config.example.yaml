@@ -91,7 +91,7 @@ defaults:
     out_of_phase: {enabled: true, seconds: 5, min_loss: 12}     # decibels that a mix to mono loses
     out_of_sync: {enabled: true, seconds: 5, max_offset: 2}     # seconds between the sound's clock and the picture's
     dropouts: {enabled: true, holes: 3}                         # holes in the sound, in close succession
-    fast_clock: {enabled: true, max_lead: 5}                    # seconds that the timestamps may gain on the clock
+    fast_clock: {enabled: true, max_lead: 30}                   # seconds that the timestamps may gain on the clock
     flashing: {enabled: true, min_share: 0.25}                  # more than this share of the picture must flash
     test_pattern: {enabled: true, seconds: 1}
     slate:

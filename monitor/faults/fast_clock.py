@@ -10,8 +10,8 @@ from monitor.media.events import VideoStats
 
 
 class FastClockSettings(DetectorSettings):
-    max_lead: float = Field(default=5, gt=0, le=3600)
-    """Seconds that the timestamps may gain on the clock, while they gain steadily."""
+    max_lead: float = Field(default=30, gt=0, le=3600)
+    """Seconds that the timestamps may gain on the clock, while they gain steadily. Less may be a server's backlog."""
 
 
 class FastClock(Detector):

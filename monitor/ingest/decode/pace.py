@@ -13,8 +13,8 @@ _MIN_GAIN = 0.02
 class PaceMeter:
     """Follows the furthest that media time has been ahead of the time of arrival.
 
-    A stream that catches up after a delay does not pass that mark, and a server's opening burst moves it only once.
-    Only a clock that is too fast moves it in window after window.
+    A stream that catches up after a delay does not pass that mark, and a burst moves it only once. A backlog that is
+    sent slowly moves it in window after window, but only a clock that is too fast does so without end.
     """
 
     def __init__(self) -> None:
@@ -23,7 +23,8 @@ class PaceMeter:
         self._furthest = self._furthest_before = -math.inf
         self._window_start: float | None = None
         self._last_arrival = self._longest_pause = 0.0
-        self._gained, self._windows = 0.0, 0
+        self._gained = self._largest_gain = 0.0
+        self._windows = 0
 
     def packet(self, time: float, arrival: float) -> None:
         """Takes each video packet's media time, and the monotonic time at which it came."""
@@ -44,9 +45,11 @@ class PaceMeter:
         if math.isinf(gain):  # the first window, which holds the opening burst
             return
         if gain <= _MIN_GAIN * seconds:
-            self.lead, self._gained, self._windows = 0.0, 0.0, 0
+            self.lead = self._gained = self._largest_gain = 0.0
+            self._windows = 0
             return
         self._gained, self._windows = self._gained + gain, self._windows + 1
+        self._largest_gain = max(self._largest_gain, gain)
         if self._windows >= _MIN_WINDOWS:
-            # Asking for segments a little sooner each time gains up to the length of one.
-            self.lead = max(self._gained - self._longest_pause, 0.0)
+            # One window's gain may be a burst. Asking for segments ever sooner gains up to the length of one.
+            self.lead = max(self._gained - self._largest_gain - self._longest_pause, 0.0)
