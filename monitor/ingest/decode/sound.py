@@ -54,8 +54,8 @@ class SoundMeter:
         sounds = self._end_at_hole(hole, time) if hole else []
         if self._skipping:
             if time < self._end:
-                stated = (item.packet.duration or 0) * float(item.packet.time_base or 0)
-                self.holes.add_sound(min(stated or math.inf, self._longest_packet))  # MP4 stretches one over a hole
+                # A packet's stated duration is no guide: FLV rounds it down, and MP4 stretches it over a hole.
+                self.holes.add_sound(self._longest_packet)
                 return sounds
             self._skipping = False
             item.context.flush_buffers()

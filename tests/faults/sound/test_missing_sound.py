@@ -1,6 +1,7 @@
 """Sound whose packets are missing, through a real demuxer and decoder."""
 
 import random
+from itertools import accumulate
 
 import pytest
 
@@ -81,6 +82,19 @@ def test_jitter_and_a_slow_clock_leave_no_series_of_holes():
     assert len(holes_at(sorted(index * 0.02 + chance.uniform(0, 0.15) for index in range(3000)))) <= 1
     assert len(holes_at(index // 10 * 0.2 for index in range(3000))) <= 1
     assert holes_at(index * 0.0204 for index in range(3000)) == []
+
+
+@pytest.mark.parametrize("jitter", [0.1, 0.4])
+def test_a_cameras_wall_clock_stamps_are_no_dropouts_from_the_start(jitter):
+    for seed in range(20):
+        chance = random.Random(seed)
+        times = accumulate((index * 0.064 + jitter * chance.random() ** 4 for index in range(300)), max)
+        assert len(holes_at(times, 0.064)) < 3, seed
+
+
+def test_durations_rounded_to_milliseconds_leave_no_holes_in_undecoded_sound(whole, tmp_path):
+    ffmpeg("-i", whole, "-t", 8, "-c:v", "copy", "-c:a", "aac", "-aac_coder", "fast", "-ar", 96000, tmp_path / "a.flv")
+    assert sound_faults(tmp_path / "a.flv", run_frames=6) == {}
 
 
 def test_single_lost_packets_add_up():
