@@ -162,17 +162,17 @@ def test_sound_that_has_stopped_has_no_loudness(now, expected):
     assert measure_gauges(latest)["loudness"] == expected
 
 
-def test_ac3_is_measured_without_its_range_compression(tmp_path):
-    ffmpeg("-f", "lavfi", "-i", "sine=r=48000:d=1", "-ac", 2, "-b:a", "192k", tmp_path / "plain.ac3")
-    frames = np.unpackbits(np.fromfile(tmp_path / "plain.ac3", np.uint8)).reshape(-1, 768 * 8)
-    flag = 71  # dynrnge of the first block in a stereo frame. The decoder checks no CRC, and the last bits are spare
+@pytest.mark.parametrize(("codec", "flag"), [("ac3", 71), ("eac3", 103)])
+def test_ac3_is_measured_without_its_range_compression(tmp_path, codec, flag):
+    """`flag` is the place of the first block's dynrnge bit. The decoder checks no CRC, and the last bits are spare."""
+    plain, low = tmp_path / f"plain.{codec}", tmp_path / f"low.{codec}"
+    ffmpeg("-f", "lavfi", "-i", "sine=r=48000:d=1", "-ac", 2, "-b:a", "192k", "-channel_coupling", 0, plain)
+    frames = np.unpackbits(np.fromfile(plain, np.uint8)).reshape(-1, 768 * 8)
     assert not frames[:, flag].any()
     frames[:, flag] = 1
-    np.packbits(np.insert(frames, [flag + 1] * 8, [1, 1, 0, 0, 0, 0, 0, 0], axis=1)[:, :-8]).tofile(
-        tmp_path / "low.ac3"
-    )
-    with av.open(tmp_path / "low.ac3") as container:
+    np.packbits(np.insert(frames, [flag + 1] * 8, [1, 1, 0, 0, 0, 0, 0, 0], axis=1)[:, :-8]).tofile(low)
+    with av.open(low) as container:
         assert max(frame.to_ndarray().max() for frame in container.decode(audio=0)) < 0.03  # 12 dB down
-    ffmpeg("-f", "lavfi", "-i", "testsrc=s=64x64:d=1", "-i", tmp_path / "low.ac3", "-c:a", "copy", tmp_path / "a.ts")
-    levels = [event.level for event in Reader(settings_for(str(tmp_path / "a.ts"))) if isinstance(event, Sound)]
+    ffmpeg("-f", "lavfi", "-i", "testsrc=s=64x64:d=1", "-i", low, "-c:a", "copy", tmp_path / "a.mkv")
+    levels = [event.level for event in Reader(settings_for(str(tmp_path / "a.mkv"))) if isinstance(event, Sound)]
     assert levels[-1] == pytest.approx(-24.1, abs=0.3)
