@@ -201,6 +201,15 @@ def test_pauses_on_both_sides_of_a_skip_are_not_one_silence():
     assert "silence" not in kinds_in([*before, Skip(3, 8), *after])
 
 
+@pytest.mark.parametrize(("still_before", "expected"), [(0.2, []), (3, ["freeze"])])
+def test_like_pictures_on_both_sides_of_a_skip_prolong_a_freeze_but_begin_none(still_before, expected):
+    planes = pan(1, seed=1) + hold(view(0), still_before + 5.2) + pan(1, seed=2)
+    events, skip = pictures(planes), Skip(1 + still_before, 6 + still_before)
+    before = [each for each in events if each.time < skip.time]
+    resumed, *after = [each for each in events if each.time >= skip.end]
+    assert kinds_in([*before, skip, replace(resumed, after_gap=True), *after]) == expected
+
+
 def test_sound_that_stops_coming_is_silence():
     events = with_sound(25, lambda t: -20 if t < 3 or t >= 22 else None)
     assert faults_in(events) == [("silence", pytest.approx(3), pytest.approx(22, abs=0.3))]

@@ -12,7 +12,7 @@ from monitor.faults.detector import ROUNDING, Detector, DetectorSettings, Eviden
 from monitor.faults.motion.drift import Drift
 from monitor.faults.observations import OVERLAY_WEIGHTS, FrameSummary, Observation, share_changed
 from monitor.jit import kernel
-from monitor.media.events import PictureGap
+from monitor.media.events import PictureGap, Skip
 
 _REDRAW_NOISE = 4
 """A keyframe may change a still picture by this many times the `noise` setting."""
@@ -87,6 +87,8 @@ class Freeze(Detector):
     def observe(self, seen: Observation) -> Iterator[Evidence]:
         if isinstance(seen, PictureGap) and seen.end - seen.time >= self._seconds:
             yield evidence(True, seen.time, seen.end)
+        if isinstance(seen, Skip) and not self._is_frozen_at(seen.time):
+            self._anchors.clear()  # the pictures that the monitor left out may have moved
         if not isinstance(seen, FrameSummary):
             return
         anchors = self._anchors

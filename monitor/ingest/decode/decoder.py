@@ -92,15 +92,15 @@ class Decoder:
 
     def _feed_video(self, item: VideoPacket, run_frames: int | None) -> list[Event]:
         events: list[Event] = []
-        if item.after_drop and self.pictures:
-            events.append(Skip(self.position, self._clock.since_start(item.time)))
-            self._sound.interrupt()
         if item.context is not self._video.context:
             events += self._drain()
             if self._video.context:
                 self._gate.new_track()
             self._meter.new_track()
             self._video.open(item)
+        if item.after_drop and self.pictures:
+            events.append(Skip(self.position, self._clock.since_start(item.time)))
+            self._sound.interrupt()
         after_hole = self._follows_unseen_hole(item)
         if after_hole:
             events.append(PictureGap(self.position + item.step, self._clock.since_start(item.time)))

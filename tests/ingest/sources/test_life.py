@@ -2,6 +2,7 @@
 
 import itertools
 import random
+import re
 from dataclasses import replace
 
 import pytest
@@ -10,17 +11,21 @@ from hypothesis import strategies as st
 
 from monitor.errors import SourceError
 from monitor.ingest.connection import Connection, SourceState
+from monitor.ingest.decode.decoder import Decoder
 from monitor.ingest.decode.packets import VideoPacket
 from monitor.ingest.live_edge import LiveEdge
+from monitor.ingest.network.http_client import StatusError
 from monitor.ingest.settings import HostPolicy, SourceSettings
 from monitor.ingest.sources.hls.playlist import parse
 from monitor.ingest.sources.segmented.bitrate import PeakBitrate
 from monitor.ingest.sources.segmented.cursor import Cursor
 from monitor.ingest.sources.segmented.repeats import Repeats
+from monitor.media.events import BitstreamError, Skip
 from monitor.media.markers import LostData
 from monitor.pipeline.live.lifecycle import Lifecycle
+from tests.faults.scenes import kinds_in
 from tests.support.origins import playlist
-from tests.support.segment_origin import OUTAGES, TARGET, URL, ScriptedOrigin, write_segments
+from tests.support.segment_origin import OUTAGES, TARGET, URL, WINDOW, ScriptedOrigin, write_segments
 from tests.support.timed_origin import BY_THE_CLOCK, HEAD_START, MODES, TIME_SOURCES, Plan, TimedOrigin
 
 RETRY = 4
@@ -191,6 +196,57 @@ def test_a_gap_in_a_live_timeline_is_a_loss_and_no_outage(media, ahead):
     spans, losses = watch(origin, lambda packet: stamps.append(packet.stamp))
     assert (len(spans), spans[0][1], len(losses)) == (1, 20, 1)
     assert len({round(stamp.source_time - stamp.time, 3) for stamp in stamps}) == 1
+
+
+def items_of(origin):
+    return origin.packets(Connection(SourceSettings(url=URL), HostPolicy(), SourceState(), origin.clock))
+
+
+def test_a_gap_in_a_live_timeline_is_told_as_one(media):
+    items = items_of(TimedOrigin(media, Plan(gap=(HEAD_START + 8, HEAD_START + 10)), 20))
+    assert [item.cause for item in items if isinstance(item, LostData)] == ["the manifest's timeline has a gap"]
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("ahead", [0, 20])
+def test_a_live_manifest_whose_packager_died_before_we_joined_is_never_live(media, mode, ahead):
+    spans, _ = watch(TimedOrigin(media, Plan(mode, ahead=ahead, stops_at=HEAD_START - 6), 40))
+    assert spans == []
+
+
+class ExpiringOrigin(ScriptedOrigin):
+    """Deletes a segment as soon as it leaves the window. `lost` is the number of one that it never had."""
+
+    lost = None
+
+    def get(self, url, *_, **__):
+        if numbered := re.search(r"_(\d+)_", url):
+            window = [piece.number for piece in self.pieces if piece.published_at <= self.clock.now][-WINDOW:]
+            if int(numbered[1]) not in window or int(numbered[1]) == self.lost:
+                error = StatusError("HTTP 404")
+                error.status = 404
+                raise error
+        return super().get(url)
+
+
+@pytest.mark.parametrize("protocol", ["hls", "dash"])
+@pytest.mark.parametrize("hold_ups", [(12,), (6, 10), (12, 12)], ids=str)
+def test_segments_that_a_held_up_monitor_misses_are_a_skip_and_no_fault(media, protocol, hold_ups):
+    origin, decoder, events = ExpiringOrigin(protocol, media, [("healthy", 25)]), Decoder(), []
+    waits = iter((0, 0, *hold_ups))
+    for item in items_of(origin):
+        events += decoder.feed(item, None)
+        if isinstance(item, VideoPacket) and item.keyframe:
+            origin.clock.wait(next(waits, 0))
+    assert not [event for event in events if isinstance(event, BitstreamError)]
+    assert "freeze" not in kinds_in(events)
+    assert any(isinstance(event, Skip) for event in events)
+
+
+def test_a_segment_that_is_gone_while_it_is_listed_is_the_origins_loss(media):
+    origin = ExpiringOrigin("hls", media, [("healthy", 10)])
+    origin.lost = 209
+    assert [item.cause for item in items_of(origin) if isinstance(item, LostData)] == ["a segment is missing"]
 
 
 def test_a_list_that_slides_on_beyond_the_clock_is_followed(media):

@@ -70,14 +70,17 @@ class SegmentDemuxer:
             # Part of a hole in a recording's picture, or the sound that outlasts it.
             self._held, self._end = self._held and _completed(self._held, rest), None
             return items
-        self._previous = segment
-        first = min((item for item in items if isinstance(item, VideoPacket)), key=lambda picture: picture.time)
+        previous, self._previous = self._previous, segment
+        pictures = [item for item in items if isinstance(item, VideoPacket)]
+        first = min(pictures, key=lambda picture: picture.time)
+        if segment.after_missed:
+            next((picture for picture in pictures if picture.keyframe), pictures[0]).after_drop = True
         if segment.programme_time is not None:
             _add_programme_time(items, segment.programme_time - first.time)
         log_start(segment, first.stamp)
         before: list[Item] = [_completed(self._held, rest)] if self._held else []
         if self._is_cut_before(items):
-            before.append(LostData("a segment is cut short"))
+            before.append(LostData(_cause_of_hole(previous, segment)))
         last = items.pop(places[-1]) if transport_stream and (len(places) > 1 or self._connection.finite) else None
         self._held, self.start = last if isinstance(last, VideoPacket) else None, start
         return before + items
@@ -104,6 +107,15 @@ def _add_programme_time(items: list[Item], media_zero: float) -> None:
     for item in items:
         if isinstance(item, VideoPacket | AudioPacket) and item.time is not None:
             item.stamp.programme_time = media_zero + item.time
+
+
+def _cause_of_hole(previous: Segment | None, segment: Segment) -> str:
+    """Why pictures are missing between two segments that were both read."""
+    if previous and previous.end is not None and segment.end is not None:
+        stated_hole = segment.end - segment.duration - previous.end
+        if stated_hole > _SEAM_SECONDS:
+            return "the manifest's timeline has a gap"
+    return "a segment is cut short"
 
 
 def _longest_hole(previous: Segment | None, segment: Segment) -> float:

@@ -23,6 +23,7 @@ from monitor.media.markers import LostData
 _LOSSES_IN_A_ROW = 3
 _RETRY_SECONDS = 0.3  # a playlist can reach a CDN's edge just before its segment does
 LATE_TARGETS = 1.5  # RFC 8216 6.2.1: so many target durations may pass between two segments
+_GONE_STATUSES = (403, 404, 410)  # an object store answers 403 for what it does not hold
 _GAP = "a segment is marked as a gap"
 
 
@@ -41,6 +42,8 @@ class Player:
         """
         self._losses = 0
         self._playing = False
+        self._missed = False
+        """The monitor has come too late for a segment since the last one that was played."""
 
     def play(self, playlist: MediaPlaylist) -> Iterator[Item]:
         """Yields packets from the video's playlist on.
@@ -112,6 +115,9 @@ class Player:
     def _segment(self, segment: Segment, playlist: MediaPlaylist) -> Iterator[Item]:
         connection = self._connection
         self._playing = True
+        self._missed |= segment.after_missed
+        if self._missed and not segment.discontinuity:
+            segment = replace(segment, discontinuity=True, after_missed=True)
         if segment.gap:
             connection.report(Trouble(_GAP))
             yield from self._demuxer.flush()
@@ -124,14 +130,28 @@ class Player:
             raise
         except SourceError as error:
             yield from self._demuxer.flush()
-            yield from self._lost(segment, error)
+            if self._has_expired(segment, error):
+                log_segment(segment, "left out: it expired before the monitor asked for it")
+                self._missed = True
+            else:
+                yield from self._lost(segment, error)
             return
         connection.report(Trouble(None))
-        self._losses = 0
+        self._losses, self._missed = 0, False
         if not connection.finite:
             edge = self._edges.after(segment, self._downloader.size, self._demuxer.start, playlist.target_duration)
             connection.report(EdgeReached(edge))
         yield from self._with_audio(items, segment, self._audio) if self._audio else items
+
+    def _has_expired(self, segment: Segment, error: SourceError) -> bool:
+        """Whether a segment is gone only because the live window has moved past it while the monitor was held up."""
+        if self._connection.finite or not (isinstance(error, StatusError) and error.status in _GONE_STATUSES):
+            return False
+        try:
+            listed = self._video.load().segments
+        except SourceError:
+            return False
+        return bool(listed) and listed[0].sequence > segment.sequence
 
     def _lost(self, segment: Segment, error: SourceError) -> Iterator[Item]:
         connection, repeat = self._connection, isinstance(error, RepeatError)
