@@ -4,16 +4,24 @@ import hashlib
 import logging
 import re
 import time
+from contextlib import closing
 from email.utils import formatdate
+from types import SimpleNamespace
 
 import httpx
 import pytest
 
 from monitor.errors import UnusableSourceError
+from monitor.ingest.connection import Connection, SourceState
 from monitor.ingest.network.credentials import Credentials
-from monitor.ingest.settings import SourceSettings
+from monitor.ingest.network.http_client import Client
+from monitor.ingest.notices import PlaylistLoaded
+from monitor.ingest.settings import HostPolicy, SourceSettings
 from monitor.ingest.sources.http import list_variants
+from monitor.ingest.sources.segmented.audio import SeparateAudio
+from monitor.ingest.sources.segmented.records import MediaPlaylist, Segment
 from monitor.pipeline.files.score import Scorer
+from tests.support.clock import FakeClock
 from tests.support.origins import LivePlaylist, cut_segments, encrypted, playlist
 from tests.support.publishers import encode_clip
 from tests.support.tools import ffmpeg
@@ -239,6 +247,27 @@ def test_audio_that_has_paused_does_not_stay_late(with_audio, origin, tracks):
     origin.routes["master.m3u8"] = origin.routes["master.m3u8"].replace("audio/index", "a")
     origin.routes["a.m3u8"] = lambda request: setattr(audio, "frozen_at", next(clock)) or audio(request)
     assert read(with_audio, seconds=9, stall_seconds=30).sounds[-1].time > 7
+
+
+@pytest.mark.parametrize(("first_listed", "hole"), [(4, 0), (0, 2)], ids=["expired", "still listed"])
+def test_audio_that_expires_while_the_monitor_is_held_up_leaves_no_hole(origin, tracks, first_listed, hole):
+    origin.routes |= {f"{number}.ts": body for number, body in zip((0, 1, 4, 5), tracks[1], strict=True)}
+    windows = iter([range(1), range(4), range(first_listed, 6)])
+
+    def load():
+        segments = (Segment(number, origin.url(""), f"{number}.ts", 1) for number in next(windows))
+        return MediaPlaylist(1, tuple(segments), ended=False)
+
+    connection = Connection(SourceSettings(url=origin.url("")), HostPolicy(), SourceState(), FakeClock())
+    connection.report(PlaylistLoaded(60))  # so that the video waits for the audio's thread on a busy machine
+    times = []
+    with closing(Client(connection)) as client:
+        audio = SeparateAudio(connection, client, SimpleNamespace(load=load, fail_over=lambda: False))
+        for fetch_until, release_until in (0.4, 0), (1.4, 1.4), (5.4, 6):
+            audio.fetch_until(fetch_until)
+            times += [packet.time for packet in audio.release(release_until, None)]
+            connection.wait(2)
+    assert times[-1] == pytest.approx(4 + hole, abs=0.1)
 
 
 def test_a_slow_audio_segment_is_heard_at_its_own_time(with_audio, origin, tracks):

@@ -47,6 +47,8 @@ class SeparateAudio:
         self._cursor, self._repeats = Cursor(), Repeats()
         self._segments: deque[Segment] = deque()
         self._listed = self._ended = False
+        self._window_start = -math.inf
+        """The sequence number of the oldest segment that the live playlist still lists."""
         self._packets: deque[tuple[AudioPacket | None, float]] = deque()
         """Fetched audio packets, each with its seconds. None stands for a segment that was lost."""
         self._time: float | None = None
@@ -114,8 +116,11 @@ class SeparateAudio:
             self._rendition.fail_over()
         while self._segments and seconds > -0.5 and len(self._packets) < _MAX_PACKETS:
             segment = self._segments.popleft()
-            seconds, self._fetched = seconds - segment.duration, None
+            self._fetched = None
             packets = [] if segment.gap else sound_within(self._packets_of(segment), segment.excerpt)
+            if not packets and segment.sequence < self._window_start:
+                continue  # the segment expired while the monitor was held up, and is skipped as the video's are
+            seconds -= segment.duration
             self._packets.extend(_spread(packets, segment.duration))
 
     def _reload(self) -> None:
@@ -127,6 +132,8 @@ class SeparateAudio:
         else:
             self._segments.extend(new if self._listed else playlist.segments[-1:])
             self._segments, self._listed = deque(self._segments, _MAX_LIVE_SEGMENTS), True
+            if new:  # or the playlist may be another origin's, with other numbers
+                self._window_start = playlist.segments[0].sequence
             if connection.clock.monotonic() - (self._cursor.grown_at or 0) > 2 * playlist.target_duration:
                 self._rendition.fail_over()
 
