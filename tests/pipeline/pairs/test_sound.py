@@ -89,6 +89,7 @@ def test_the_sound_settles_which_repeat_of_the_picture_is_meant():
         ({"gains": (0,)}, {}, ALIGNED, "the output's sound is silent"),
         ({"gains": (np.nan,)}, {}, ALIGNED, "the output's sound is silent"),
         ({"seconds": 0.5}, {}, ALIGNED, offset.TOO_SHORT),
+        ({"late": -0.5}, {"seconds": 1.5}, ALIGNED, offset.TOO_SHORT),
         ({"play": tone}, {"play": tone}, ALIGNED, offset.STEADY),
         ({"play": beat, "late": 0.1}, {"play": beat}, ALIGNED, offset.BEAT),
         ({"play": melody(2)}, {}, ALIGNED, offset.DIFFERENT),

@@ -14,7 +14,7 @@ SILENT_POWER = 1e-7
 NO_SOUND = "the {} has no sound"
 SILENT = "the {}'s sound is silent"
 OFF_THE_CLOCK = "the {}'s sound has timestamps that say nothing of its pictures'"
-TOO_SHORT = "there is under a second of sound to match"
+TOO_SHORT = "the two share too little sound to match"
 STEADY = "the reference's sound is steady, as a tone is, and gives nothing to match"
 DIFFERENT = f"the sound is not the reference's, or is more than {MAX_OFFSET_SECONDS} s out"
 BEAT = "the sound repeats, as a beat does, so several offsets fit"
@@ -26,6 +26,8 @@ _MIN_CHANGING_ROWS = 16
 """More rows than the start and the end of one tone take."""
 _MIN_CHANGE_DB = 0.5
 _MIN_CORRELATION = 0.5
+_AMPLE_ROWS, _LIKELY_SECONDS, _MIN_CORRELATION_OF_LITTLE = 2 * ROWS_A_SECOND, 0.5, 0.85
+"""Where the two share fewer rows at some likely offset, the true match may be missing, and another beat would win."""
 _MIN_LEAD = 0.1
 """The least by which the best correlation must pass another for that one to be ruled out."""
 _MIN_REPEAT_SECONDS = 1.5
@@ -90,8 +92,13 @@ def _search(probe: _Changes, first: int, reference: Spectrogram, picture_offset:
     """Looks for the probe, which begins at the output's row `first`, around where the pictures put it."""
     reach = row_at(MAX_OFFSET_SECONDS)
     earliest = row_at(picture_offset) - reach
-    correlations = _correlations(probe, _changes(reference.rows(first + earliest, len(probe.known) + 2 * reach)))
+    around = _changes(reference.rows(first + earliest, len(probe.known) + 2 * reach))
+    correlations = _correlations(probe, around)
     best = correlations.max()
+    likely = slice(reach - row_at(_LIKELY_SECONDS), reach + row_at(_LIKELY_SECONDS) + 1)
+    shared_rows = np.correlate(around.known.astype(float), probe.known.astype(float), "valid")[likely].min()
+    if shared_rows < max(_AMPLE_ROWS, probe.known.sum() / 2) and best < _MIN_CORRELATION_OF_LITTLE:
+        return SoundOffset(None, TOO_SHORT)
     if best < _MIN_CORRELATION:
         return SoundOffset(None, DIFFERENT)
     padded = np.pad(correlations, 1)
