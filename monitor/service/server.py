@@ -29,6 +29,7 @@ from monitor.service.streams.supervisor import MakeRunner
 
 log = logging.getLogger(__name__)
 DRAIN_SECONDS = 2
+COLLECTION_SECONDS = 60
 MAX_DESCRIPTORS = 65536
 
 
@@ -100,10 +101,17 @@ async def serve(
     gc.freeze()  # a full collection would otherwise walk all of FastAPI, and hold up every request while it did
     gc.set_threshold(50_000)  # a reading lives for a second, and collecting sooner would walk each one again and again
     async with asyncio.TaskGroup() as group:
-        chores = [group.create_task(service.run_timer()), group.create_task(reload_when_asked())]
+        chores = [group.create_task(chore) for chore in (service.run_timer(), reload_when_asked(), collect_garbage())]
         await server.serve([listener])
         for chore in chores:
             chore.cancel()
+
+
+async def collect_garbage() -> None:
+    """Python collects by the number of objects, not their size. Sent messages and old configs are few but large."""
+    while True:
+        await asyncio.sleep(COLLECTION_SECONDS)
+        gc.collect()
 
 
 class Server(uvicorn.Server):
