@@ -156,7 +156,7 @@ def test_removing_a_stream_ends_its_alerts(service):
         ("new", {"url": URL, "profil": "light"}, 422, "did you mean profile?"),
         ("new", {"url": URL, "window_seconds": 0}, 422, "window_seconds: must be greater"),
         ("new", {"url": URL, "reference": "nobody"}, 422, "there is no stream named nobody"),
-        ("new", {"url": URL, "reference": "output"}, 422, "name its source, good"),
+        ("new", {"url": URL, "reference": "new"}, 422, "its own reference"),
         ("a b", {"url": URL}, 422, "name: a stream's name is up to 64"),
     ],
 )

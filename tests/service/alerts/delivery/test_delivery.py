@@ -51,10 +51,10 @@ def test_a_webhook_gets_signed_json(tmp_path):
         "cause": "Connection refused",
         "score_before": 77,
         "score_after": None,
-        "has_snapshot": True,
+        "has_snapshot": False,
         "resolution": None,
         "link": "https://monitor.example/#/streams/news",
-        "snapshot_jpeg": base64.b64encode(JPEG).decode(),
+        "snapshot_jpeg": None,
         "began_at": alert.began_at,
         "has_before": True,
         "before_jpeg": base64.b64encode(JPEG).decode(),
@@ -118,7 +118,7 @@ def test_a_receiver_that_hangs_delays_no_other(tmp_path):
 
 
 def test_a_message_that_is_rejected_does_not_block_the_rest(tmp_path):
-    too_large = Mailbox(lambda request: 413 if request.json["snapshot_jpeg"] else 200)
+    too_large = Mailbox(lambda request: 413 if request.json["before_jpeg"] else 200)
     with too_large, bench(tmp_path, receivers={"ops": {"webhook": too_large.url}}) as news:
         outage(news)
         assert statuses(too_large.wait_for(1)) == in_order(news)[1:]
