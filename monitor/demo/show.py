@@ -25,7 +25,8 @@ from monitor.service.api.routes.incidents import IncidentList
 from monitor.service.config.channels import ChannelSettings
 from monitor.service.config.settings import Config
 from monitor.service.overload import OverloadSettings
-from monitor.service.schemas import AlertList, Stream, StreamList
+from monitor.service.schemas.alerts import AlertList
+from monitor.service.schemas.streams import Stream, StreamList
 
 FAULTY, STEADY, OUTPUT = "rtmp-feed", "hls-feed", "output"
 CHANNEL = "demo"

@@ -10,8 +10,9 @@ from rich.table import Table
 from rich.text import Text
 
 from monitor.service.alerts.incident import Incident
+from monitor.service.alerts.records import Alert
 from monitor.service.api.routes.channels import ChannelStatus
-from monitor.service.schemas import Alert, Stream
+from monitor.service.schemas.streams import Stream
 
 BARS = "▁▂▃▄▅▆▇█"
 TREND_SECONDS = 30

@@ -13,7 +13,7 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from monitor.service.config.settings import Config, Security
-from monitor.service.schemas import Access
+from monitor.service.schemas.operations import Access
 
 COOKIE = "chipqa_session"
 SIGN_IN_COOKIE = "chipqa_sign_in"

@@ -10,7 +10,7 @@ from typing import Any
 from fastapi import Response
 from pydantic import BaseModel
 
-from monitor.service.schemas import Problem
+from monitor.service.schemas.answer import Problem
 
 
 class Jpeg(Response):

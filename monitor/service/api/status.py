@@ -9,7 +9,9 @@ from monitor.ingest.network.urls import login_in, redact
 from monitor.pipeline.records import State
 from monitor.scoring.bands import band
 from monitor.scoring.why import in_words
-from monitor.service.schemas import Coverage, Node, Rung, StageOfChannel, Status, Stream, StreamStatus
+from monitor.service.schemas.alerts import Coverage
+from monitor.service.schemas.operations import Node, Status
+from monitor.service.schemas.streams import Rung, StageOfChannel, Stream, StreamStatus
 from monitor.service.service import VERSION, Service
 from monitor.service.streams.stream import MonitoredStream
 

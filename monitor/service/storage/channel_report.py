@@ -4,7 +4,7 @@ import sqlite3
 from collections.abc import Iterable
 
 from monitor.service.labels import StreamLabels
-from monitor.service.schemas import ChannelReport, ReportedOutage
+from monitor.service.schemas.report import ChannelReport, ReportedOutage
 from monitor.service.storage.incidents import find_incidents
 from monitor.service.storage.report import count_outages, latest_outages, length, read_spans
 from monitor.service.storage.spans import Span, read_outages

@@ -13,7 +13,7 @@ import numpy as np
 
 from monitor.figures import FIGURES
 from monitor.pipeline.records import Reading, Second
-from monitor.service.schemas import FigureHistory, FigurePoint
+from monitor.service.schemas.history import FigureHistory, FigurePoint
 from monitor.service.storage.rollups import MINUTE, SHARDS
 from monitor.service.storage.spans import Span
 

@@ -6,7 +6,7 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 
 from monitor.service.labels import StreamLabels
-from monitor.service.schemas import FaultSpan, HistoryPoint
+from monitor.service.schemas.history import FaultSpan, HistoryPoint
 from monitor.service.storage.scores import DAY, HOUR, MINUTE, SCALE, SHARDS, Retention
 
 USUAL_POINTS = 1000

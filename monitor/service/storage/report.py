@@ -11,7 +11,7 @@ import numpy as np
 
 from monitor.faults.table import FAULTS
 from monitor.service.labels import StreamLabels
-from monitor.service.schemas import ReportedOutage, StreamReport
+from monitor.service.schemas.report import ReportedOutage, StreamReport
 from monitor.service.storage import histogram
 from monitor.service.storage.scores import DAY, HOUR, MINUTE, SCALE, SHARDS, Retention
 from monitor.service.storage.spans import Span, read_outages

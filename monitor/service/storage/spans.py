@@ -4,7 +4,7 @@ import itertools
 import math
 import sqlite3
 
-from monitor.service.schemas import Outage
+from monitor.service.schemas.history import Outage
 
 Span = tuple[float, float]
 

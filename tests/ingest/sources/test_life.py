@@ -18,8 +18,8 @@ from monitor.ingest.network.http_client import StatusError
 from monitor.ingest.settings import HostPolicy, SourceSettings
 from monitor.ingest.sources.hls.playlist import parse
 from monitor.ingest.sources.segmented.bitrate import PeakBitrate
-from monitor.ingest.sources.segmented.cursor import Cursor
-from monitor.ingest.sources.segmented.repeats import Repeats
+from monitor.ingest.sources.segmented.progress.cursor import Cursor
+from monitor.ingest.sources.segmented.progress.repeats import Repeats
 from monitor.media.events import BitstreamError, Skip
 from monitor.media.markers import LostData
 from monitor.pipeline.live.lifecycle import Lifecycle

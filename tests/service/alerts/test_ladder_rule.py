@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from monitor.ingest.live_edge import Declaration, LiveEdge
-from monitor.ingest.sources.segmented.edges import EdgeMeter
+from monitor.ingest.sources.segmented.progress.edges import EdgeMeter
 from monitor.ingest.sources.segmented.records import Segment
 from monitor.ingest.sources.segmented.variants import Variant
 from monitor.media.events import VideoStats

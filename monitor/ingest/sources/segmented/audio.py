@@ -14,12 +14,12 @@ from monitor.ingest.decode.containers import first_timestamp, is_mp4
 from monitor.ingest.decode.packets import AudioPacket, audio_stream
 from monitor.ingest.live_edge import TIMESTAMP_WRAP
 from monitor.ingest.network.http_client import Client
-from monitor.ingest.sources.segmented.cursor import Cursor
 from monitor.ingest.sources.segmented.debug_log import log_reload
 from monitor.ingest.sources.segmented.download import Downloader
 from monitor.ingest.sources.segmented.excerpts import sound_within
+from monitor.ingest.sources.segmented.progress.cursor import Cursor
+from monitor.ingest.sources.segmented.progress.repeats import Repeats
 from monitor.ingest.sources.segmented.records import Rendition, Segment, backup_copies
-from monitor.ingest.sources.segmented.repeats import Repeats
 from monitor.media.stamps import Stamp
 
 _WAIT_SECONDS, _WAIT_TARGETS = 0.5, 0.25  # live video is held up for the longer of these

@@ -12,8 +12,8 @@ from monitor.ingest.decode.parts import choose_video
 from monitor.ingest.sources.segmented.debug_log import log_start
 from monitor.ingest.sources.segmented.download import Downloader
 from monitor.ingest.sources.segmented.excerpts import Trimmer
+from monitor.ingest.sources.segmented.progress.repeats import Repeats
 from monitor.ingest.sources.segmented.records import Segment
-from monitor.ingest.sources.segmented.repeats import Repeats
 from monitor.ingest.sources.segmented.transport_stream import rest_of_picture
 from monitor.media.markers import LostData
 

@@ -10,13 +10,13 @@ from monitor.ingest.decode.packets import AudioPacket, Item, VideoPacket
 from monitor.ingest.network.http_client import Client, StatusError
 from monitor.ingest.notices import Content, EdgeReached, Opened, PlaylistLoaded, Trouble
 from monitor.ingest.sources.segmented.audio import SeparateAudio
-from monitor.ingest.sources.segmented.cursor import Cursor
 from monitor.ingest.sources.segmented.debug_log import log_reload, log_segment
 from monitor.ingest.sources.segmented.demux import RepeatError, SegmentDemuxer
 from monitor.ingest.sources.segmented.download import Downloader
-from monitor.ingest.sources.segmented.edges import EdgeMeter
+from monitor.ingest.sources.segmented.progress.cursor import Cursor
+from monitor.ingest.sources.segmented.progress.edges import EdgeMeter
+from monitor.ingest.sources.segmented.progress.repeats import Repeats
 from monitor.ingest.sources.segmented.records import MediaPlaylist, Rendition, Segment, backup_copies
-from monitor.ingest.sources.segmented.repeats import Repeats
 from monitor.ingest.sources.segmented.timeliness import Timeliness
 from monitor.media.markers import LostData
 

@@ -7,11 +7,11 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Response
 
-from monitor.service import schemas
 from monitor.service.alerts.records import Alert, AlertKind
 from monitor.service.api.parameters import From, Id, Limit, Offset, TagFilter, TheService, To
 from monitor.service.api.responses import Csv, Jpeg, as_csv, as_json, iso, problems
 from monitor.service.labels import StreamLabels, is_found_by, is_tagged, streams_called
+from monitor.service.schemas.alerts import AlertList
 from monitor.service.service import Service
 from monitor.service.storage.alerts import find_alerts, find_picture, streams_with_alerts
 
@@ -72,10 +72,10 @@ async def alert_query(
 TheQuery = Annotated[AlertQuery, Depends(alert_query)]
 
 
-@router.get("/alerts", response_model=schemas.AlertList, responses=problems(503))
+@router.get("/alerts", response_model=AlertList, responses=problems(503))
 async def list_alerts(query: TheQuery, limit: Limit = 500, offset: Offset = 0) -> Response:
     """Alerts that lasted into the time between `from` and `to`: the firing ones first, then the rest, newest first."""
-    return as_json(schemas.AlertList(alerts=await query.find(limit, offset)))
+    return as_json(AlertList(alerts=await query.find(limit, offset)))
 
 
 @router.get("/alerts.csv", response_class=Csv, responses=problems(503))

@@ -12,7 +12,7 @@ from monitor.service.channels.channel import Channel, Stage, any_known
 from monitor.service.channels.delay import delay_of
 from monitor.service.channels.member import Member
 from monitor.service.incidents.effects import MONITORS_OWN
-from monitor.service.schemas import Answer
+from monitor.service.schemas.answer import Answer
 from monitor.service.service import Service
 
 router = APIRouter(prefix="/api/v1/channels", tags=["channels"])

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Response
 
 from monitor.service.api.parameters import From, Name, TheService, To, choose_span
 from monitor.service.api.responses import Csv, as_csv, as_json, iso, problems
-from monitor.service.schemas import History
+from monitor.service.schemas.history import History
 from monitor.service.storage.alerts import find_alerts
 from monitor.service.storage.figure_history import read_figures
 from monitor.service.storage.history import has_history, read_faults, read_points

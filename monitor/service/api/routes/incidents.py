@@ -11,7 +11,7 @@ from monitor.service.alerts.incident import Incident, TimelineEntry
 from monitor.service.alerts.records import Alert
 from monitor.service.api.parameters import From, Id, Limit, Offset, TheService, To
 from monitor.service.api.responses import as_json, problems
-from monitor.service.schemas import Answer
+from monitor.service.schemas.answer import Answer
 from monitor.service.storage.alerts import find_alerts
 from monitor.service.storage.incidents import StoredIncident, find_incident, find_incidents
 

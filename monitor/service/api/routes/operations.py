@@ -10,7 +10,8 @@ from monitor.service.api import metrics
 from monitor.service.api.guard import COOKIE, SESSION_PATH, SIGN_IN_COOKIE, access_of, cookie_for, tab_key_for, token_of
 from monitor.service.api.parameters import TheService
 from monitor.service.api.status import service_status
-from monitor.service.schemas import Problem, Session, Status
+from monitor.service.schemas.answer import Problem
+from monitor.service.schemas.operations import Session, Status
 
 router = APIRouter(tags=["service"])
 MAX_TURN_SECONDS = 0.1

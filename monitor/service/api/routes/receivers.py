@@ -6,13 +6,13 @@ from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Path
 
-from monitor.service import schemas
 from monitor.service.alerts.delivery.coverage import filter_coverage
 from monitor.service.alerts.delivery.message import DeliveryError
 from monitor.service.alerts.delivery.senders import receiver_warnings, send_test
 from monitor.service.api.parameters import TheService
 from monitor.service.api.responses import problems
 from monitor.service.labels import StreamLabels
+from monitor.service.schemas.alerts import Delivery, DroppedMessages, Receiver, ReceiverList
 from monitor.service.service import Service
 
 router = APIRouter(prefix="/api/v1/receivers", tags=["receivers"])
@@ -23,18 +23,18 @@ testing = asyncio.Semaphore(MAX_TESTS)
 
 
 @router.get("")
-async def list_receivers(service: TheService) -> schemas.ReceiverList:
+async def list_receivers(service: TheService) -> ReceiverList:
     streams = {name: stream.definition.labels for name, stream in service.streams.items()}
     names = service.config.notifications.receivers
-    return schemas.ReceiverList(receivers=[_describe(service, name, streams) for name in names])
+    return ReceiverList(receivers=[_describe(service, name, streams) for name in names])
 
 
-def _describe(service: Service, name: str, streams: Mapping[str, StreamLabels]) -> schemas.Receiver:
+def _describe(service: Service, name: str, streams: Mapping[str, StreamLabels]) -> Receiver:
     receiver, queue = service.config.notifications.receivers[name], service.notifier.queues[name]
     coverage, drops = filter_coverage(receiver, streams), queue.drops.shown
     covered = [each for each in coverage.streams if receiver.send != "switches" or service.channels.places(each)]
-    dropped = schemas.DroppedMessages(count=drops.count, last_at=drops.last_at, reason=drops.reason) if drops else None
-    return schemas.Receiver(
+    dropped = DroppedMessages(count=drops.count, last_at=drops.last_at, reason=drops.reason) if drops else None
+    return Receiver(
         name=name,
         service=queue.sender.service,
         grouped=bool(queue.backlog.window),
@@ -51,7 +51,7 @@ def _describe(service: Service, name: str, streams: Mapping[str, StreamLabels]) 
 
 
 @router.post("/{name}/test", responses=problems(404, 502))
-async def test_receiver(service: TheService, receiver: Annotated[str, Path(alias="name")]) -> schemas.Delivery:
+async def test_receiver(service: TheService, receiver: Annotated[str, Path(alias="name")]) -> Delivery:
     """Send the receiver a test message now. 502 gives the receiver's own reason for failing."""
     settings = service.config.notifications
     if receiver not in settings.receivers:
@@ -63,4 +63,4 @@ async def test_receiver(service: TheService, receiver: Annotated[str, Path(alias
     except DeliveryError as error:
         raise HTTPException(502, f"{receiver} did not take the message: {error}") from None
     queue.passed_test()
-    return schemas.Delivery(name=receiver, delivered=True)
+    return Delivery(name=receiver, delivered=True)

@@ -14,7 +14,7 @@ from monitor.service.alerts.silences import TimeZoneName
 from monitor.service.api.parameters import From, TagFilter, TheService, To, choose_span
 from monitor.service.api.responses import Csv, as_csv, as_json, iso, problems
 from monitor.service.labels import StreamLabels, is_tagged
-from monitor.service.schemas import AvailabilityReport, StreamReport
+from monitor.service.schemas.report import AvailabilityReport, StreamReport
 from monitor.service.service import Service
 from monitor.service.storage.channel_report import ON_AIR, list_off_air, read_channel
 from monitor.service.storage.history import read_labels

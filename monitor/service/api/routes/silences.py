@@ -7,13 +7,13 @@ from typing import Annotated, Self
 from fastapi import APIRouter, HTTPException, Query
 from pydantic import Field, model_validator
 
-from monitor.service import schemas
 from monitor.service.alerts.records import AlertKind, new_id
 from monitor.service.alerts.silences import NEVER, Recurrence, Silence
 from monitor.service.api.parameters import Body, Id, Moment, TagFilter, TheService
 from monitor.service.api.responses import problems
 from monitor.service.api.status import coverage
 from monitor.service.labels import Tags
+from monitor.service.schemas.alerts import Coverage, ShownSilence, SilenceList
 from monitor.service.service import Service
 from monitor.service.storage.scores import DAY
 
@@ -46,12 +46,12 @@ class SilenceRequest(Body):
         return self
 
 
-def shown(service: Service, silence: Silence) -> schemas.ShownSilence:
+def shown(service: Service, silence: Silence) -> ShownSilence:
     covers = coverage(service, silence.stream or "*", silence.tags).model_dump()
-    return schemas.ShownSilence(**asdict(silence), active=silence.is_active(service.clock.unix()), **covers)
+    return ShownSilence(**asdict(silence), active=silence.is_active(service.clock.unix()), **covers)
 
 
-async def put_in_force(service: Service, silence: Silence) -> schemas.ShownSilence:
+async def put_in_force(service: Service, silence: Silence) -> ShownSilence:
     await asyncio.wrap_future(service.alert_tables.save_silence(silence))
     service.engine.add_silence(silence)
     service.engine.tick(service.clock.unix())
@@ -63,7 +63,7 @@ async def list_silences(
     service: TheService,
     stream: Annotated[list[str], Query(max_length=200, description="Only those that cover one of these.")] = [],  # noqa: B006
     channel: Annotated[str | None, Query(description="Only those that cover a stream of this channel.")] = None,
-) -> schemas.SilenceList:
+) -> SilenceList:
     """The silences that are in force, and those to come."""
     silences = service.engine.silences(service.clock.unix())
     if stream or channel:
@@ -72,19 +72,19 @@ async def list_silences(
             names.update(name for stage in found.stages for name in stage.streams)
         labels = {name: service.streams[name].definition.labels for name in names if name in service.streams}
         silences = [each for each in silences if any(each.covers_stream(name, labels[name]) for name in labels)]
-    return schemas.SilenceList(silences=[shown(service, silence) for silence in silences])
+    return SilenceList(silences=[shown(service, silence) for silence in silences])
 
 
 @router.get("/silences/coverage")
 async def get_coverage(
     service: TheService, stream: Annotated[str, Query(pattern=PATTERN)] = "*", tag: TagFilter = ()
-) -> schemas.Coverage:
+) -> Coverage:
     """The streams that a silence with this `stream` and these tags would cover."""
     return coverage(service, stream, tag)
 
 
 @router.post("/silences", status_code=201, responses=problems(400, 404, 409, 413, 503))
-async def add_silence(service: TheService, request: SilenceRequest) -> schemas.ShownSilence:
+async def add_silence(service: TheService, request: SilenceRequest) -> ShownSilence:
     """Hold back messages for a time. The alerts still fire, and still show."""
     now, name = service.clock.unix(), request.stream
     is_one_name = {"*", "?"}.isdisjoint(name or "")
@@ -103,7 +103,7 @@ async def add_silence(service: TheService, request: SilenceRequest) -> schemas.S
 
 
 @router.post("/silences/{id}/skip", responses=problems(404, 409, 503))
-async def skip_turn_of_silence(service: TheService, id: Id) -> schemas.ShownSilence:
+async def skip_turn_of_silence(service: TheService, id: Id) -> ShownSilence:
     """End the present turn of a silence that repeats, such as tonight's. Its later turns stay."""
     async with service.changing:
         now = service.clock.unix()

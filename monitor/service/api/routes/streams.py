@@ -11,7 +11,7 @@ from monitor.service.api.status import etag_of, whole_stream
 from monitor.service.api.stored_secrets import with_stored_secrets
 from monitor.service.api.stream_query import TheStreamQuery, by_ladder, tags_in_use, wellness
 from monitor.service.config.settings import StreamConfig
-from monitor.service.schemas import Stream, StreamList
+from monitor.service.schemas.streams import Stream, StreamList
 from monitor.service.service import Service
 from monitor.service.streams.definitions import Definition
 from monitor.service.streams.stream import MonitoredStream

@@ -11,7 +11,8 @@ from monitor.service.api.routes.channels import ChannelStatus, channel_status
 from monitor.service.api.status import whole_stream
 from monitor.service.api.stream_query import TheStreamQuery, Wellness, by_ladder, tags_in_use, wellness
 from monitor.service.channels.channel import Channel
-from monitor.service.schemas import Answer, Stream
+from monitor.service.schemas.answer import Answer
+from monitor.service.schemas.streams import Stream
 from monitor.service.service import Service
 from monitor.service.streams.stream import MonitoredStream
 

@@ -1,0 +1,56 @@
+"""A stream's history."""
+
+from monitor.faults.table import FaultKind
+from monitor.service.alerts.records import Alert
+from monitor.service.schemas.answer import Answer
+
+
+class HistoryPoint(Answer):
+    t: float
+    score: float | None
+    """The mean over the step. A null marks the start of a stretch with no score."""
+    min: float | None
+    max: float | None
+
+
+class FigurePoint(Answer):
+    t: float
+    mean: float | None
+    """A null marks the start of a stretch with no value."""
+    min: float | None
+    max: float | None
+
+
+class FigureHistory(Answer):
+    title: str
+    unit: str
+    step: int
+    """The seconds that each point covers: a whole number of minutes."""
+    points: list[FigurePoint]
+
+
+class FaultSpan(Answer):
+    kind: FaultKind
+    started_at: float
+    ended_at: float | None
+
+
+class Outage(Answer):
+    started_at: float
+    """When the last picture came."""
+    ended_at: float | None
+    down_seconds: float
+    """For how long the stream was seen to be down. Time in which the monitor was not watching is left out."""
+    reason: str | None
+
+
+class History(Answer):
+    step: int
+    """The seconds that each point covers, which may be more than was asked for."""
+    points: list[HistoryPoint]
+    figures: dict[str, FigureHistory]
+    """Bitrate, frame rate, loudness, latency and the comparison, by their fields' names, where they had a value."""
+    faults: list[FaultSpan]
+    outages: list[Outage]
+    """Every outage, also one that was too short for an alert."""
+    alerts: list[Alert]
