@@ -34,6 +34,8 @@ class Incident:
     """When the root was settled and receivers were told. Null until then, and while every alert is silenced."""
     ended_at: float | None = None
     """When the last alert resolved."""
+    cleared_at: float | None = None
+    """When the last trouble ended, which is before the wait to clear. Null until `ended_at` is set."""
 
 
 @dataclass(frozen=True, slots=True)

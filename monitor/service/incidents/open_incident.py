@@ -62,6 +62,10 @@ class OpenIncident:
         return None if self._firing else max(alert.ended_at or 0.0 for alert in self.alerts.values())
 
     @property
+    def cleared_at(self) -> float | None:
+        return None if self._firing else max(alert.cleared_at or 0.0 for alert in self.alerts.values())
+
+    @property
     def symptoms(self) -> list[Alert]:
         others = (alert for alert in self.alerts.values() if alert.id != self.root_id)
         return sorted(others, key=lambda alert: alert.started_at)
@@ -98,6 +102,7 @@ class OpenIncident:
             started_at=self.started_at,
             announced_at=self.announced_at,
             ended_at=self.ended_at,
+            cleared_at=self.cleared_at,
         )
 
     def stored(self) -> StoredIncident:

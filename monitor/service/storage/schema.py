@@ -87,7 +87,7 @@ CREATE INDEX alerts_by_incident ON alerts (incident);
 CREATE TABLE incidents (
     id TEXT PRIMARY KEY, channel TEXT, stage TEXT, stream TEXT NOT NULL, kind TEXT NOT NULL, summary TEXT NOT NULL,
     cause TEXT, root TEXT NOT NULL, began_at REAL NOT NULL, started_at REAL NOT NULL, announced_at REAL, ended_at REAL,
-    closed INT NOT NULL, told TEXT NOT NULL, symptoms TEXT NOT NULL, timeline TEXT NOT NULL
+    cleared_at REAL, closed INT NOT NULL, told TEXT NOT NULL, symptoms TEXT NOT NULL, timeline TEXT NOT NULL
 );
 CREATE INDEX incidents_by_channel ON incidents (channel, started_at);
 CREATE INDEX incidents_by_start ON incidents (started_at);

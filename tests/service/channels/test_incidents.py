@@ -44,6 +44,7 @@ def test_a_dead_feed_is_the_root_though_its_symptoms_fire_first(chain):
     chain.run(11)
     [ended] = chain.incidents(open=False)
     assert ended["ended_at"] == max(alert["ended_at"] for alert in chain.alerts())
+    assert ended["cleared_at"] == max(alert["cleared_at"] for alert in chain.alerts()) < ended["ended_at"] - 5
     assert chain.get(f"incidents/{ended['id']}")["timeline"][-1]["event"] == "ended"
     assert chain.metric("chipqa_incident_active", stage="feeds") == 0
 

@@ -4,7 +4,7 @@ import base64
 from dataclasses import asdict
 from urllib.parse import quote
 
-from monitor.service.alerts.delivery.lengths import cleared_at, lasted_seconds
+from monitor.service.alerts.delivery.lengths import lasted_seconds
 from monitor.service.alerts.delivery.message import News
 from monitor.service.alerts.incident import IncidentNews
 from monitor.service.alerts.records import Alert, Pictures, new_id
@@ -36,7 +36,6 @@ def news_of_incident(news: IncidentNews, public_url: str | None) -> News:
         "type": "incident",
         "status": "resolved" if has_ended else "firing",
         **asdict(incident),
-        "cleared_at": max(map(cleared_at, alerts)) if has_ended else None,
         "lasted_seconds": lasted_seconds(alerts) if has_ended else None,
         "channel_title": news.channel_title,
         "alerts": alerts[:MAX_ALERTS],

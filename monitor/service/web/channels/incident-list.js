@@ -23,11 +23,11 @@ function row({ id }) {
   const [link, labels] = [el("a", { href: incidentLink(id) }), el("span", { class: "badges" })];
   const [summary, details] = [el("p"), el("p", { class: "muted" })];
   function update(incident) {
-    const { channel, stage, symptoms, began_at, ended_at } = incident;
+    const { channel, stage, symptoms, began_at, cleared_at } = incident;
     setText(link, incidentTitle(incident));
     fill(labels, incidentBadge(incident));
     setText(summary, incident.summary);
-    const words = [stage && `stage ${stage}`, `began ${moment(began_at)}`, ended_at != null && `ended ${moment(ended_at)}`, symptoms.length && plural(symptoms.length, "symptom")];
+    const words = [stage && `stage ${stage}`, `began ${moment(began_at)}`, cleared_at != null && `ended ${moment(cleared_at)}`, symptoms.length && plural(symptoms.length, "symptom")];
     const text = words.filter(Boolean).join(" · ");
     fill(details, channel ? [el("a", { href: channelLink(channel) }, channel), ` · ${text}`] : sentence(text));
   }

@@ -2,7 +2,6 @@
 
 import { alertList, alertPath, alertTitle } from "../alerts/alert-list.js";
 import { evidence } from "../alerts/evidence.js";
-import { troubleEnd } from "../alerts/trouble.js";
 import { getOrNull } from "../common/api.js";
 import { now, poll } from "../common/contact.js";
 import { el, fill, setText } from "../common/dom.js";
@@ -51,8 +50,7 @@ export function incidentView(id, signal) {
   return { title: "Incident", page: "incidents", content: [toolbar, missing, columns] };
 }
 
-function factsOf({ channel, stage, stream, summary, cause, began_at, announced_at, ended_at, alerts }) {
-  const cleared = ended_at == null ? null : alerts.reduce((last, alert) => Math.max(last, troubleEnd(alert) ?? 0), 0) || ended_at;
+function factsOf({ channel, stage, stream, summary, cause, began_at, announced_at, cleared_at: cleared, alerts }) {
   const wasUnwatched = alerts.some((alert) => alert.unwatched_seconds > 0);
   const length = `${duration((cleared ?? now()) - began_at)}${wasUnwatched ? ", not all of it watched" : ""}`;
   return [
