@@ -12,16 +12,20 @@ import pytest
 import yaml
 
 from monitor.demo import feeds, reel, show
+from monitor.service.alerts.records import ALERT_KINDS
 from tests.support import needs
 from tests.support.alerts import Mailbox
 from tests.support.origins import Origin
+from tests.support.pairs import wandering, with_sound
 from tests.support.publishers import encode_clip, publish_hls
 from tests.support.service import RunningService, serving
 from tests.support.tools import ROOT, eventually, free_port, running
 
 DEPLOY = ROOT / "deploy"
 TOKEN, READ_TOKEN = "a-token-that-can-write", "a-token-that-only-reads"
-STREAMS = ("copy", "encoder", "origin", "tone")
+STREAMS = ("copy", "encoder", "origin", "talk", "talk-relay")
+UNJUDGED = {kind: {"enabled": False} for kind in ALERT_KINDS}
+"""For a tiny picture that is there only to give the sound's metrics."""
 
 
 @dataclass
@@ -86,7 +90,7 @@ def prometheus(folder, service, alertmanager_address):
 def degraded(tmp_path_factory):
     """An RTMP stream that was clean and is now starved, beside a clean HLS copy that is its reference.
 
-    That stream is in a channel. A copy of it is in none.
+    That stream is in a channel. A copy of it is in none. A second pair has sound.
     """
     folder = tmp_path_factory.mktemp("stack")
     clip = encode_clip(folder / "clip.mp4", needs.footage("bear"), size="854x480", fps=15, crf=16, audio=False)
@@ -94,15 +98,17 @@ def degraded(tmp_path_factory):
     with ExitStack() as stack:
         published = stack.enter_context(feeds.publishing(loop, [loop]))
         copy_url = stack.enter_context(feeds.pushing(loop, published.take))
-        stack.enter_context(publish_hls(encode_clip(folder / "tone.mp4", size="192x108"), folder))
-        with_sound = stack.enter_context(Origin(folder)).url("index.m3u8")
+        talk = with_sound(wandering(folder / "mute.mp4", "bear", 8, size=(192, 108)), folder / "talk.mp4")
+        stack.enter_context(publish_hls(talk, folder))
+        talk_url = stack.enter_context(Origin(folder)).url("index.m3u8")
         config = {
             "security": {"token": TOKEN, "read_token": READ_TOKEN},
             "defaults": {"alerts": {"quality_drop": {"clear_seconds": 2}}},
             "streams": {
                 "encoder": {"url": published.rtmp_url, "reference": "origin"},
                 "origin": published.hls_url,
-                "tone": with_sound,
+                "talk": {"url": talk_url, "alerts": UNJUDGED},
+                "talk-relay": {"url": talk_url, "reference": "talk", "alerts": UNJUDGED},
                 "copy": copy_url,
             },
             "channels": {"news": {"stages": {"transcoder": ["encoder"]}}},
