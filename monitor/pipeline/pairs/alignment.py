@@ -119,6 +119,8 @@ def locate(probe: Thumbnails, reference: Thumbnails, expected: float, least_over
     agreement = _correlation(*(video - video.mean(axis=0) for video in pictures))
     if likeness >= _MIN_LIKENESS and motion > _NO_MOTION and agreement >= _MIN_AGREEMENT:
         gaps = theirs.times - ours.times
+        # A picture that falls in a hole of the reference is paired with one far off, which says nothing of the offset.
+        gaps = gaps[np.abs(gaps - np.quantile(gaps, 0.5, method="lower")) <= 1.5 * reference.period]
         offset = float(gaps.min() + gaps.max()) / 2
         others = tuple(float(np.median(offsets[other])) for other in valleys if other is not valley)
         return Match(offset, still=False, other_offsets=others, doubt=float(np.abs(offsets[valley] - offset).max()))

@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.clock import Clock
 from monitor.features.reference.gsti import MIN_FRAMES
-from monitor.pipeline.pairs.alignment import Match, is_blank, locate, shown_by
+from monitor.pipeline.pairs.alignment import Match, Thumbnails, is_blank, locate, shown_by
 from monitor.pipeline.pairs.colour import ColourError, ColourMeter, mean_colour_error
 from monitor.pipeline.pairs.frame_count import FrameCount, count_frames, share_kept
 from monitor.pipeline.pairs.geometry import MIN_SIDE
@@ -22,6 +22,9 @@ POOLED_SAMPLES = 5
 RUN_FRAMES = MIN_FRAMES + 2
 _PROBE_SECONDS = 2.0
 """The length of the stretch of the output that is looked for in the reference."""
+_EDGE_SECONDS = 0.35
+"""A match this near to either end of the reference may only be the closest to pictures that lie beyond that end."""
+_MAX_HOLE_SECONDS = 0.25
 _MAX_DELAY = 30.0
 """The most seconds by which an output can be found behind its reference, or ahead of it."""
 _MAX_COUNTED_SECONDS = 10.0
@@ -40,6 +43,7 @@ NO_MATCH_YET = "no match yet: the reference must first be watched for as long as
 BLANK = "the picture is black or flat, so it cannot be lined up"
 STILL = "nothing moves, so the delay cannot be found"
 NO_SAMPLE = "no run of pictures could be measured: they are too small, too few, or too far from a keyframe"
+HOLE = "some of the reference's pictures are missing, so the two cannot be lined up to the frame"
 REPEATS = "the content repeats, so the delay may be out by whole repeats"
 
 
@@ -93,8 +97,7 @@ class LivePair:
             self._count(output, reference, self.match.offset, start, end)
             if self._clock.monotonic() >= self._next_sample:
                 self._sample(output, reference, self.match.offset, end, core_share)
-            heard_from = float(np.clip(self._steady_since, end - _SOUND_SECONDS, end - _PROBE_SECONDS))
-            sound = sound_offset(self.output.sound, self.reference.sound, heard_from, end, self.match)
+            sound = self._sound_offset(reference, self.match, end)
             delay = output.epoch - reference.epoch - self.match.offset
             self.comparison = self._pooled(delay, self.match.repeats, sound)
         self.updated_at = self._clock.monotonic()
@@ -106,9 +109,10 @@ class LivePair:
         expected = self.match.offset if self.match else output.epoch - reference.epoch
         # The reference may be the later of the two, and then only the output's older pictures can be found in it.
         ends = [min(newest, theirs.times[-1] - expected - 0.5)] if self.match else []
-        ends += np.arange(newest, max(newest - _MAX_DELAY, ours.times[0]), -2 * _PROBE_SECONDS).tolist()
+        ages = [0, _PROBE_SECONDS / 2, *np.arange(2 * _PROBE_SECONDS, _MAX_DELAY, 2 * _PROBE_SECONDS)]
+        ends += [newest - age for age in ages if newest - age > ours.times[0] + _PROBE_SECONDS / 2]
         reason = None
-        for end in ends[: 2 if self.match else None]:
+        for end in ends[: 3 if self.match else None]:
             probe = ours.between(end - _PROBE_SECONDS, end)
             if len(probe) < 2 or is_blank(probe):
                 reason = reason or (BLANK if len(probe) > 1 else None)
@@ -116,11 +120,19 @@ class LivePair:
                 reason = reason or NO_MATCH
             elif match.still:
                 return _Alignment(replace(self.match, still=True), end) if self.match else STILL
-            elif end == ends[0] or match.offset + newest > theirs.times[-1] or self.match:
+            elif not (_is_inside(theirs, probe.times[0] + match.offset) and _is_inside(theirs, end + match.offset)):
+                continue
+            elif end == ends[0] or not _is_inside(theirs, newest + match.offset) or self.match:
                 return _Alignment(match, end)
         if reason == BLANK:
             return BLANK
         return NO_MATCH_YET if np.ptp(theirs.times) < _MAX_DELAY + _PROBE_SECONDS else NO_MATCH
+
+    def _sound_offset(self, reference: Excerpt, match: Match, end: float) -> SoundOffset:
+        if _has_hole(reference.thumbnails, end + match.offset - _PROBE_SECONDS, end + match.offset):
+            return SoundOffset(None, HOLE)
+        start = float(np.clip(self._steady_since, end - _SOUND_SECONDS, end - _PROBE_SECONDS))
+        return sound_offset(self.output.sound, self.reference.sound, start, end, match)
 
     def _count(self, output: Excerpt, reference: Excerpt, offset: float, start: float, end: float) -> None:
         """Counts the frames that the output kept between two of its media times, if both sides were fully decoded."""
@@ -161,6 +173,17 @@ class LivePair:
             colour_reason=colour.reason,
             reference_score=self.reference.score,
         )
+
+
+def _is_inside(reference: Thumbnails, moment: float) -> bool:
+    return bool(reference.times[0] + _EDGE_SECONDS <= moment <= reference.times[-1] - _EDGE_SECONDS)
+
+
+def _has_hole(reference: Thumbnails, start: float, end: float) -> bool:
+    """Whether pictures are missing in or beside a stretch. A match is pushed some frames away from such a hole."""
+    times = reference.times
+    is_near = (times[1:] > start - _EDGE_SECONDS) & (times[:-1] < end + _EDGE_SECONDS)
+    return bool((np.diff(times)[is_near] > max(_MAX_HOLE_SECONDS, 2.5 * reference.period)).any())
 
 
 def _measure(output: Excerpt, reference: Excerpt, offset: float, end: float) -> _MeasuredRun:

@@ -217,6 +217,20 @@ def test_separate_audio_is_timed_as_a_player_times_it(monkeypatch, talking, tmp_
     assert comparison.colour_error < 1
 
 
+@pytest.mark.parametrize("behind", [0.05, 0.1, 0.3])
+def test_pictures_that_the_reference_has_yet_to_show_are_not_taken_for_its_last(monkeypatch, talking, behind):
+    playback = Playback(monkeypatch, source=talking[0], output=talking[1])
+    assert playback.until(source=4 - behind, output=4).sound_offset == pytest.approx(0.25, abs=0.01)
+    assert playback.offset_frames == 0
+
+
+def test_a_hole_in_the_references_pictures_gives_no_sound_offset(monkeypatch, talking):
+    playback = Playback(monkeypatch, source=talking[0], output=talking[1])
+    playback.pictures["source"] = (each for each in playback.pictures["source"] if not 1.9 < each.time < 2.3)
+    comparison = playback.until(source=5, output=4)
+    assert (comparison.sound_offset, comparison.sound_reason) == (None, live_pair.HOLE)
+
+
 def test_an_output_of_an_output_lines_up_through_the_bars_that_each_added(source, tmp_path):
     boxed = transcode(source, tmp_path / "boxed.mp4", "trim=end=4,pad=192:144:0:18")
     files = {"source": source, "output": boxed, "cdn": transcode(boxed, tmp_path / "cdn.mp4", "pad=256:144:32:0")}

@@ -89,7 +89,7 @@ def test_the_sound_settles_which_repeat_of_the_picture_is_meant():
         ({"gains": (0,)}, {}, ALIGNED, "the output's sound is silent"),
         ({"gains": (np.nan,)}, {}, ALIGNED, "the output's sound is silent"),
         ({"seconds": 0.5}, {}, ALIGNED, offset.TOO_SHORT),
-        ({"late": -0.5}, {"seconds": 1.5}, ALIGNED, offset.TOO_SHORT),
+        ({"late": -0.9}, {"seconds": 1.5}, ALIGNED, offset.TOO_SHORT),
         ({"play": tone}, {"play": tone}, ALIGNED, offset.STEADY),
         ({"play": beat, "late": 0.1}, {"play": beat}, ALIGNED, offset.BEAT),
         ({"play": melody(2)}, {}, ALIGNED, offset.DIFFERENT),
@@ -104,6 +104,20 @@ def test_the_sound_settles_which_repeat_of_the_picture_is_meant():
 def test_what_cannot_be_matched_has_a_reason_and_no_number(output, reference, picture, reason):
     output, reference = (heard(**{"play": melody(1), **each}) for each in (output, reference))
     assert measured(output, reference, picture) == SoundOffset(None, reason)
+
+
+@pytest.mark.parametrize(
+    ("reference_seconds", "expected"),
+    [
+        (4.2, SoundOffset(None, "the reference has no sound for these pictures")),
+        (5.7, SoundOffset(None, offset.TOO_SHORT)),
+        (6.6, SoundOffset(pytest.approx(0, abs=0.005))),
+    ],
+)
+def test_a_loop_is_not_taken_for_sound_that_the_reference_has_yet_to_bring(reference_seconds, expected):
+    tune = melody(1)
+    output, reference = (heard(lambda t: tune(t % 2), seconds=seconds) for seconds in (9, reference_seconds))
+    assert sound_offset(output, reference, 5, 9, ALIGNED) == expected
 
 
 def test_a_live_spectrogram_forgets_old_sound():

@@ -12,6 +12,7 @@ SILENT_POWER = 1e-7
 """A power under this, which is -70 dBFS, is silence."""
 
 NO_SOUND = "the {} has no sound"
+NOT_HERE = "the {} has no sound for these pictures"
 SILENT = "the {}'s sound is silent"
 OFF_THE_CLOCK = "the {}'s sound has timestamps that say nothing of its pictures'"
 TOO_SHORT = "the two share too little sound to match"
@@ -26,8 +27,10 @@ _MIN_CHANGING_ROWS = 16
 """More rows than the start and the end of one tone take."""
 _MIN_CHANGE_DB = 0.5
 _MIN_CORRELATION = 0.5
-_AMPLE_ROWS, _LIKELY_SECONDS, _MIN_CORRELATION_OF_LITTLE = 2 * ROWS_A_SECOND, 0.5, 0.85
-"""Where the two share fewer rows at some likely offset, the true match may be missing, and another beat would win."""
+_LIKELY_SECONDS = 0.5
+"""Every offset up to this must be tried. If the true match were missing, another bar of the music would win."""
+_AMPLE_ROWS, _MIN_CORRELATION_OF_LITTLE = row_at(1.25), 0.85
+"""Fewer shared rows can be alike by chance, so they must match more closely."""
 _MIN_LEAD = 0.1
 """The least by which the best correlation must pass another for that one to be ruled out."""
 _MIN_REPEAT_SECONDS = 1.5
@@ -72,7 +75,8 @@ def sound_offset(output: Spectrogram, reference: Spectrogram, start: float, end:
         return SoundOffset(None, PICTURE_UNSURE)
     if any(abs(other - picture.offset) < _MIN_REPEAT_SECONDS for other in picture.other_offsets):
         return SoundOffset(None, PICTURE_REPEATS)
-    probe = _changes(ours)
+    # Separate audio may come later than its pictures, and sound that the reference lacks would fit only a wrong place.
+    probe = _changes(np.where(np.isnan(theirs), np.nan, ours))
     found = [_search(probe, first, reference, offset) for offset in (picture.offset, *picture.other_offsets)]
     if measured := [each.seconds for each in found if each.seconds is not None]:
         return SoundOffset(min(measured, key=abs))
@@ -82,7 +86,8 @@ def sound_offset(output: Spectrogram, reference: Spectrogram, start: float, end:
 def _why_unusable(sound: Spectrogram, rows: np.ndarray, side: str) -> str | None:
     powers = rows[~np.isnan(rows[:, 0])].sum(axis=1)
     if not len(powers):
-        return (OFF_THE_CLOCK if sound.off_the_clock else NO_SOUND).format(side)
+        absent = NOT_HERE if sound.has_track else NO_SOUND
+        return (OFF_THE_CLOCK if sound.off_the_clock else absent).format(side)
     if powers.max() < SILENT_POWER:
         return SILENT.format(side)
     return TOO_SHORT if len(powers) < _MIN_ROWS else None
@@ -94,13 +99,17 @@ def _search(probe: _Changes, first: int, reference: Spectrogram, picture_offset:
     earliest = row_at(picture_offset) - reach
     around = _changes(reference.rows(first + earliest, len(probe.known) + 2 * reach))
     correlations = _correlations(probe, around)
-    best = correlations.max()
     likely = slice(reach - row_at(_LIKELY_SECONDS), reach + row_at(_LIKELY_SECONDS) + 1)
+    all_tried = not np.isnan(correlations[likely]).any()
+    correlations = np.nan_to_num(correlations)
+    best = correlations.max()
     shared_rows = np.correlate(around.known.astype(float), probe.known.astype(float), "valid")[likely].min()
-    if shared_rows < max(_AMPLE_ROWS, probe.known.sum() / 2) and best < _MIN_CORRELATION_OF_LITTLE:
+    if shared_rows < _AMPLE_ROWS and best < _MIN_CORRELATION_OF_LITTLE:
         return SoundOffset(None, TOO_SHORT)
     if best < _MIN_CORRELATION:
         return SoundOffset(None, DIFFERENT)
+    if not all_tried:
+        return SoundOffset(None, TOO_SHORT)
     padded = np.pad(correlations, 1)
     before, after = padded[:-2], padded[2:]
     as_good = correlations >= best - max(_MIN_LEAD, (1 - best) / 2)
@@ -127,7 +136,7 @@ def _changes(rows: np.ndarray) -> _Changes:
 
 
 def _correlations(probe: _Changes, around: _Changes) -> np.ndarray:
-    """The probe's correlation with each stretch of `around`. It is 0 where the two share under half of the probe."""
+    """The probe's correlation with each stretch of `around`. It is NaN where the two share under half the probe."""
 
     def sums(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
         return np.correlate(theirs.astype(float), ours.astype(float), "valid")
@@ -135,4 +144,5 @@ def _correlations(probe: _Changes, around: _Changes) -> np.ndarray:
     products = np.mean([sums(*band) for band in zip(probe.decibels.T, around.decibels.T, strict=True)], axis=0)
     our_energy, their_energy = sums(probe.energy, around.known), sums(probe.known, around.energy)
     enough = (our_energy >= probe.energy.sum() / 2) & (sums(probe.known, around.known) >= probe.known.sum() / 2)
-    return enough * products / np.sqrt(our_energy * their_energy + 1e-9)
+    enough &= probe.known.sum() >= _MIN_ROWS - _RISE_ROWS
+    return np.where(enough, products / np.sqrt(our_energy * their_energy + 1e-9), np.nan)
