@@ -32,6 +32,7 @@ COMPUTING = (
     "pipeline/live/test_lifecycle.py",
     "pipeline/pairs/test_colour.py",
     "pipeline/pairs/test_compare.py",
+    "pipeline/pairs/test_fidelity.py",
     "pipeline/pairs/test_sound.py",
     "scoring",
     "service/channels/test_best.py",

@@ -4,14 +4,14 @@ import itertools
 import json
 from collections import defaultdict
 
-from benchmarks.accuracy.programmes_with_sound import MUSIC, SPEECH, programme, shifted
+from benchmarks.accuracy.programmes_with_sound import MUSIC, SPEECH, X264, programme, shifted
 from benchmarks.support import cached
 from tests.support.command import chipqa_here
 from tests.support.tools import ffmpeg
 
-FLAGS = ("--min-score", 50, "--min-second", 40, "--fail-on", "any")
+FLAGS = ("--fail-on", "any")
 FIRST_PROGRAMME = 5
-"""The limits in FLAGS were chosen on the programmes before this one."""
+"""The gate's limits were chosen on the programmes before this one."""
 SOUNDS = (SPEECH[0], MUSIC[0], SPEECH[3], MUSIC[2], SPEECH[1])
 H264 = "-c:v libx264 -preset veryfast"
 HEVC = "-c:v libx265 -x265-params log-level=none:pools=none"
@@ -40,6 +40,9 @@ GOOD = {
     "ultrafast.mp4": f"{HEVC} -preset ultrafast -crf 22",
     "ultrafast.ts": f"{HEVC} -preset ultrafast -crf 22 -pix_fmt yuv420p10le",
 }
+CONSTANT_RATE = f"{H264} -b:v 600k -maxrate 600k -bufsize 600k -g 60 -x264-params nal-hrd=cbr"
+TRYING = "fade=in:15:30,noise=alls=12:allf=t:enable='gte(t,4)',scroll=h=0.01:enable='gte(t,4)',fade=out:165:15"
+"""Black, a fade in, a cut, a cut to a fast and grainy scene, and a fade out."""
 BROKEN = {
     "short": ("-t 3", "duration:"),
     "no sound track": ("-an", "tracks:"),
@@ -49,7 +52,8 @@ BROKEN = {
     "swapped colour": ("-vf shuffleplanes=0:2:1", "colour:"),
     "no colour": ("-vf hue=s=0", "colour:"),
     "wrong levels": ("-vf scale=in_range=pc:out_range=tv", "colour:"),
-    "starved for 2 s": ("-x264-params zones=60,119,q=48", "--min-second"),
+    "starved for 2 s": ("-x264-params zones=60,119,q=48", "fidelity:"),
+    "starved across a cut": ("-x264-params zones=90,149,b=0.05", "fidelity:"),
 }
 """Each fault's options, and the words with which the gate must name it."""
 
@@ -59,22 +63,28 @@ def gate(source, name, options):
     return chipqa_here("compare", source, copy, "--json", *FLAGS)
 
 
+def trying(source):
+    return cached(f"trying-{source.name}", lambda path: ffmpeg("-i", source, "-vf", TRYING, *X264, "-crf", 16, path))
+
+
 def main():
     sources = [programme(number, sound, scenes=3) for number, sound in enumerate(SOUNDS, FIRST_PROGRAMME)]
+    good = [(source, name, GOOD[name]) for source, name in zip(itertools.cycle(sources), GOOD)]
+    good += [(trying(source), "constant-rate.mp4", CONSTANT_RATE) for source in sources]
     passed = 0
-    for number, (name, options) in enumerate(GOOD.items()):
-        result = gate(sources[number % len(sources)], name, options)
+    for source, name, options in good:
+        result = gate(source, name, options)
         passed += result.returncode == 0
         print(f"{name:16} {_figures(result)} {result.stderr.strip()}", flush=True)
     stopped, turns = defaultdict(list), itertools.cycle(sources)
     for fault, (options, words) in BROKEN.items():
-        # A score depends on the content far more than a mismatch does, so it is tried on every source.
-        for source in sources if words == "--min-second" else itertools.islice(turns, 2):
+        # What starving does depends much on the content, so it is tried on every source.
+        for source in sources if words == "fidelity:" else itertools.islice(turns, 2):
             result = gate(source, f"{fault}.mp4", f"{H264} -crf 23 {options}")
             stopped[fault].append(result.returncode == 3 and words in result.stderr)
             misses = [line.split(".mp4: ", 1)[-1] for line in result.stderr.splitlines()]
             print(f"{fault:16} {_figures(result)} {'; '.join(misses)}", flush=True)
-    print(f"Good transcodes passed: {passed} of {len(GOOD)}")
+    print(f"Good transcodes passed: {passed} of {len(good)}")
     for fault, outcomes in stopped.items():
         print(f"Stopped, and named rightly, {fault}: {sum(outcomes)} of {len(outcomes)}")
 

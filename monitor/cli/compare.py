@@ -27,7 +27,9 @@ def compare(
     min_second: Annotated[float | None, typer.Option(help="Exit with 3 if any second's 1stepVQA-R is less.")] = None,
     fail_on: Annotated[
         list[str] | None,
-        typer.Option(metavar="KIND,...|any", help="Exit with 3 on a mismatch of duration, tracks, colour or lip_sync."),
+        typer.Option(
+            metavar="KIND,...|any", help="Exit with 3 on a mismatch of duration, tracks, colour, lip_sync or fidelity."
+        ),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:

@@ -54,9 +54,10 @@ def test_late_sound_is_borne_longer_than_early_sound_and_only_named_kinds_count(
     assert (result.returncode, report["sound_offset"]) == (0, pytest.approx(0.15, abs=0.01))
 
 
-def test_two_starved_seconds_miss_the_worst_second_and_not_the_mean(source):
-    result, _ = compare(source, "-x264-params zones=32,47,q=51", *LIMITS[:4])
+def test_two_starved_seconds_miss_fidelity_and_the_worst_second_and_not_the_mean(source):
+    result, _ = compare(source, "-x264-params zones=32,47,q=51", *LIMITS[:4], "--fail-on", "fidelity")
     assert result.returncode == 3
+    assert "fidelity: the picture is damaged from 4." in result.stderr
     assert "under --min-second 48" in result.stderr and "--min-score" not in result.stderr
     assert "under --min-score 99" in compare(source, "-t 2", "--min-score", 99)[0].stderr
 

@@ -18,8 +18,8 @@ from monitor.pipeline.pairs.geometry import picture_area, upright
 from monitor.pipeline.pairs.meter import PairStep
 
 TONE_MAPPED = "the two are not of one kind of HDR or SDR, and tone mapping changes colours on purpose"
-_CELLS = 16
-"""Colours are means over this many cells a side, which scaling and compression hardly change."""
+_GRID = 16, 16
+"""Colours are means over this many cells across and down, which scaling and compression hardly change."""
 _SAMPLE_SECONDS = 0.5
 _UNTAGGED = 2
 _D65 = (0.3127, 0.3290)
@@ -89,15 +89,19 @@ def mean_colour_error(errors: Collection[ColourError]) -> ColourError:
 
 def colour_error(output: av.VideoFrame, reference: av.VideoFrame) -> ColourError:
     """Compares two frames that show one picture. Where a tag leaves players a choice, the kindest reading counts."""
-    transfers = {output.color_trc, reference.color_trc}
-    if len(transfers) > 1 and any(map(hdr.is_hdr, transfers)):
+    if is_tone_mapped(output, reference):
         return ColourError(None, TONE_MAPPED)
-    ours, theirs = _cell_means(output, shown_aspect(reference)), _cell_means(reference, None)
+    ours, theirs = cell_means(output, shown_aspect(reference), _GRID), cell_means(reference, None, _GRID)
     readings = itertools.product(_readings(ours, output), _readings(theirs, reference))
     return ColourError(min(itertools.starmap(_systematic_difference, readings)))
 
 
-def _cell_means(frame: av.VideoFrame, aspect: float | None) -> np.ndarray:
+def is_tone_mapped(output: av.VideoFrame, reference: av.VideoFrame) -> bool:
+    transfers = {output.color_trc, reference.color_trc}
+    return len(transfers) > 1 and any(map(hdr.is_hdr, transfers))
+
+
+def cell_means(frame: av.VideoFrame, aspect: float | None, grid: tuple[int, int]) -> np.ndarray:
     """Y, U and V of each cell, on the scale of 8 bits. Black bars outside the aspect ratio are cut off."""
     luma = upright(coded_luma(frame), frame)
     rows, columns = picture_area(luma, aspect or luma.shape[1] / luma.shape[0])
@@ -105,21 +109,26 @@ def _cell_means(frame: av.VideoFrame, aspect: float | None) -> np.ndarray:
     means = []
     for plane in (upright(np.asarray(each), frame) for each in planes):
         down, across = plane.shape[0] / luma.shape[0], plane.shape[1] / luma.shape[1]
-        right, bottom = min(columns.stop * across, plane.shape[1]), min(rows.stop * down, plane.shape[0])
-        box = columns.start * across, rows.start * down, right, bottom
-        cells = Image.fromarray(plane.astype(np.float32)).resize((_CELLS, _CELLS), Image.Resampling.BILINEAR, box)
+        # Cropped first, because Pillow's filter reads beyond a box, and would darken the cells beside a bar.
+        inside = plane[round(rows.start * down) : round(rows.stop * down)]
+        inside = inside[:, round(columns.start * across) : round(columns.stop * across)]
+        cells = Image.fromarray(inside.astype(np.float32)).resize(grid, Image.Resampling.BILINEAR)
         means.append(np.asarray(cells, float).ravel())
     return np.array(means).T / 2 ** (depth - 8)
 
 
-def _systematic_difference(ours: np.ndarray, theirs: np.ndarray) -> float:
-    """The root mean square of that part of the difference in CIELAB which follows from the reference's colours.
+def systematic_part(differences: np.ndarray, colours: np.ndarray) -> np.ndarray:
+    """That part of the cells' differences which follows from the reference's colours, in CIELAB or in YUV.
 
     A wrong matrix, range, gamma or order of planes changes each colour alike wherever it is. Coding errors do not.
     """
-    centred = (theirs - theirs.mean(axis=0)) / 50
-    terms = np.column_stack([np.ones(len(theirs)), centred, centred[:, 0] ** 2])
-    differences = terms @ np.linalg.lstsq(terms, ours - theirs, rcond=1e-4)[0]
+    centred = (colours - colours.mean(axis=0)) / 50
+    terms = np.column_stack([np.ones(len(colours)), centred, centred[:, 0] ** 2])
+    return terms @ np.linalg.lstsq(terms, differences, rcond=1e-4)[0]
+
+
+def _systematic_difference(ours: np.ndarray, theirs: np.ndarray) -> float:
+    differences = systematic_part(ours - theirs, theirs)
     return float(np.sqrt((differences**2).sum(axis=1).mean()))
 
 

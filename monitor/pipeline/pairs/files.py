@@ -13,6 +13,7 @@ from monitor.errors import MonitorError
 from monitor.features.reference.gsti import MIN_FRAMES
 from monitor.pipeline.files.score import OnProgress
 from monitor.pipeline.pairs.colour import ColourError, ColourMeter, mean_colour_error
+from monitor.pipeline.pairs.fidelity import CodingError, FidelityMeter
 from monitor.pipeline.pairs.frame_count import count_frames, share_kept
 from monitor.pipeline.pairs.limits import frame_slack
 from monitor.pipeline.pairs.meter import NAMES, UNPAIRED, PairMeter, PairModels, PairSample, PairStep, steps
@@ -20,6 +21,7 @@ from monitor.pipeline.pairs.mismatches import (
     Mismatch,
     colour_mismatches,
     duration_mismatches,
+    fidelity_mismatches,
     lip_sync_mismatches,
     track_mismatches,
 )
@@ -68,13 +70,14 @@ class PairReport:
     colour_reason: str | None = None
     """Why there is no `colour_error`."""
     mismatches: tuple[Mismatch, ...] = ()
-    """How the distorted video fails to be a copy, apart from the quality of its pictures."""
+    """How the distorted video fails to be a copy, whatever its scores."""
 
 
 class _MeasuredSecond(NamedTuple):
     frames: int
     sample: PairSample
     colour: ColourError
+    coding_errors: list[CodingError]
 
 
 def compare_files(
@@ -109,6 +112,7 @@ def compare_files(
             *track_mismatches(sound),
             *colour_mismatches(colour.value, colours),
             *lip_sync_mismatches(sound, frame_slack(1 / output.thumbnails.period, frames_kept)),
+            *fidelity_mismatches([error for each in seconds.values() for error in each.coding_errors]),
         ),
     )
 
@@ -121,14 +125,15 @@ def _measure(reference: str, distorted: str, plan: Plan, progress: OnProgress) -
         numbered = enumerate(picture.frame for picture in references)
         wanted = zip(plan.shown[: last_paired + 1].tolist(), outputs, strict=False)
         walk = steps(numbered, ((picture.time, picture.frame, shown) for shown, picture in wanted))
-        meter, colours = PairMeter(), ColourMeter()
+        meter, colours, fidelity = PairMeter(), ColourMeter(), FidelityMeter()
         for second, run in itertools.groupby(walk, key=_second_of):
             frames = 0
             for step in run:
                 meter.add(step)
                 colours.add(step)
+                fidelity.add(step)
                 frames += 1
-            seconds[second] = _MeasuredSecond(frames, meter.take(), colours.take())
+            seconds[second] = _MeasuredSecond(frames, meter.take(), colours.take(), fidelity.take())
             progress(_FIRST_PASS + (1 - _FIRST_PASS) * second / (plan.windows[-1].end + 1), 1)
     if not seconds:
         raise MonitorError("the files changed while they were being read")

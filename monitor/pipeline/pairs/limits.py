@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-MismatchKind = Literal["duration", "tracks", "colour", "lip_sync"]
+MismatchKind = Literal["duration", "tracks", "colour", "lip_sync", "fidelity"]
 
 MAX_EARLY_SECONDS = 0.090
 MAX_LATE_SECONDS = 0.185

@@ -1,12 +1,13 @@
-"""The ways in which a file is no faithful copy of its reference, apart from the quality of its pictures."""
+"""The ways in which a file is no faithful copy of its reference, whatever its scores."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from monitor.pipeline.pairs.alignment import UNIT, Thumbnails
+from monitor.pipeline.pairs.fidelity import CodingError, first_spell
 from monitor.pipeline.pairs.limits import (
     MAX_COLOUR_ERROR,
     MAX_EARLY_SECONDS,
@@ -83,6 +84,15 @@ def lip_sync_mismatches(sound: SoundComparison, slack: float) -> Iterator[Mismat
         if is_out(first.offset) and is_out(second.offset):
             yield Mismatch("lip_sync", f"the sound is {sound_offset_in_words(first.offset)} at {first.start:.1f} s")
             return
+
+
+def fidelity_mismatches(errors: Sequence[CodingError]) -> Iterator[Mismatch]:
+    if spell := first_spell(errors):
+        yield Mismatch(
+            "fidelity",
+            f"the picture is damaged from {spell.start:.1f} to {spell.end:.1f} s: "
+            f"it is {spell.error:.1f} luma levels from the reference's, and usually {spell.usual_error:.1f}",
+        )
 
 
 def colour_mismatches(whole: float | None, by_second: Mapping[int, float]) -> Iterator[Mismatch]:
