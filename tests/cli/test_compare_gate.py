@@ -22,7 +22,8 @@ def compare(source, options, *flags, name="copy.mp4"):
 
 
 def test_a_good_copy_in_another_form_passes(source):
-    result, report = compare(source, "-c:a mp2 -ar 16000 -ac 1 -af volume=-20dB", *LIMITS, name="copy.ts")
+    options = "-c:v libx264 -c:a mp2 -ar 16000 -ac 1 -af volume=-20dB"
+    result, report = compare(source, options, *LIMITS, name="copy.ts")
     assert (result.returncode, result.stderr, report["mismatches"], report["notes"]) == (0, "", [], [])
     assert report["sound_offset"] == pytest.approx(0, abs=0.01)
     assert report["colour_error"] < 1

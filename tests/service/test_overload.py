@@ -40,8 +40,9 @@ class Node:
         seen = []
         for _ in range(int(seconds / SETTINGS.check_seconds)):
             self.now += SETTINGS.check_seconds
+            lost = SETTINGS.check_seconds * (1 - 1 / self.demand)
             for load in self.loads:
-                load.behind = min(max(load.behind + SETTINGS.check_seconds * (1 - 1 / self.demand), 0), 6)
+                load.behind = min(max(load.behind + lost, 0), 6)
             self._governor.steer(self.loads, min(self.demand, 1) if self._knows_its_cpu else None, self.now, SETTINGS)
             seen.append((self.demand, [load.relief for load in self.loads]))
         return seen
