@@ -7,6 +7,7 @@ misses a score, if an alert is announced twice, or if the troubles did not reach
 
 import itertools
 import math
+import re
 import signal
 import statistics
 import tempfile
@@ -49,12 +50,18 @@ def allowed_growth(early: Usage) -> Usage:
     return Usage(0.05 * early.megabytes, 3, 3)
 
 
+def own_megabytes(process: psutil.Process) -> float:
+    """The process's share of anonymous memory. Its share of mapped libraries rises whenever another program exits."""
+    rollup = Path(f"/proc/{process.pid}/smaps_rollup").read_text()
+    return sum(int(kibibytes) for kibibytes in re.findall(r"Pss_Anon: *(\d+)", rollup)) * 1024 / 1e6
+
+
 def usage(service: RunningService) -> Usage:
-    """Of all its processes together. Memory is PSS."""
+    """Of all its processes together."""
     each = []
     for process in service.processes():
-        with suppress(psutil.Error):  # a worker that has just been killed
-            each.append((process.memory_full_info().pss / 1e6, process.num_threads(), process.num_fds()))
+        with suppress(psutil.Error, OSError):  # a worker that has just been killed
+            each.append((own_megabytes(process), process.num_threads(), process.num_fds()))
     return Usage(*map(sum, zip(*each, strict=True)))
 
 
