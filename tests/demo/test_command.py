@@ -37,7 +37,7 @@ def test_the_starved_feed_falls_and_alerts_and_ctrl_c_leaves_nothing_behind(tmp_
             expect(page.get_by_alt_text("Picture: Quality drop on rtmp-feed").first).to_have_js_property(
                 "naturalWidth", 640
             )
-        printed("BEST of feeds is now hls-feed: hls-feed scores", 30)
+        printed("BEST of feeds is now hls-feed: (hls-feed scores|rtmp-feed has trouble)", 30)
 
         children = psutil.Process(demo.pid).children(recursive=True)
         demo.send_signal(signal.SIGINT)

@@ -127,9 +127,11 @@ def degraded(tmp_path_factory):
         assert whole.received("firing") == []
         published.take.value = reel.Take.STARVED
         service.wait_for("encoder", lambda stream: "quality_drop" in stream["alerts"])
-        eventually(
-            lambda: any("stream" in labels for labels in whole.received("firing")), 60, "a webhook from Alertmanager"
-        )
+
+        def is_told():  # a starved stream may raise `breakup` first
+            return any(labels.get("kind") == "quality_drop" for labels in whole.received("firing"))
+
+        eventually(is_told, 60, "a webhook from Alertmanager")
         yield whole
 
 
