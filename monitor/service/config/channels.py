@@ -71,12 +71,15 @@ class ChannelSettings(Settings):
         return [name for names in self.stages.values() for name in names]
 
 
+def ladders_named_in(rung: str, names: Collection[str]) -> list[str]:
+    """The ladders among `names` that could have a rung named `rung`, the shortest name first."""
+    dashes = (dash.start() for dash in re.finditer("-", rung[:200]))
+    return [rung[:at] for at in dashes if rung[:at] in names and re.fullmatch(VARIANT_LABEL, rung[at + 1 :])]
+
+
 def ladder_of(name: str, ladders: Collection[str]) -> str | None:
-    """The ladder among `ladders` that could have a rung of this name."""
-    for dash in re.finditer("-", name):
-        if name[: dash.start()] in ladders and re.fullmatch(VARIANT_LABEL, name[dash.end() :]):
-            return name[: dash.start()]
-    return None
+    """The first ladder among `ladders` that could have a rung of this name."""
+    return next(iter(ladders_named_in(name, ladders)), None)
 
 
 def check_channels(channels: Mapping[str, ChannelSettings], streams: Collection[str], ladders: Collection[str]) -> None:

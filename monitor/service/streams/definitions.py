@@ -18,11 +18,11 @@ from monitor.pipeline.validation import Mistakes, SettingsError
 from monitor.scoring.catalogue import read_model, shipped_models
 from monitor.scoring.model import Model
 from monitor.service.alerts.rules.settings import AlertSettings
-from monitor.service.config.channels import check_channels
+from monitor.service.config.channels import check_channels, ladders_named_in
 from monitor.service.config.settings import Config, StreamConfig, overlay
 from monitor.service.labels import NAME, StreamLabels
 from monitor.service.storage.database import stored_streams
-from monitor.service.streams.references import check_reference, ladders_named_in
+from monitor.service.streams.references import check_reference
 
 NAME_RULE = (
     "a stream's name is up to 64 letters, digits, dots, dashes and underscores, and starts with a letter or digit"

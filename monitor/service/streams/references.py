@@ -1,13 +1,12 @@
 """Follows `reference` from stream to stream. A reference is a source, another output, or a ladder's rung."""
 
-import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Protocol
 
 from monitor.ingest.network.urls import scrub
-from monitor.ingest.settings import VARIANT_LABEL
 from monitor.pipeline.records import StreamSettings
 from monitor.pipeline.validation import SettingsError
+from monitor.service.config.channels import ladders_named_in
 
 
 class Declared(Protocol):
@@ -60,12 +59,6 @@ def owner_of(name: str, declared: Mapping[str, Declared]) -> Declared | None:
     if name in declared:
         return declared[name]
     return next((declared[each] for each in ladders_named_in(name, declared) if declared[each].is_ladder), None)
-
-
-def ladders_named_in(rung: str, names: Collection[str]) -> list[str]:
-    """Those of the names that a rung's label would turn into the name `rung`."""
-    dashes = (dash.start() for dash in re.finditer("-", rung[:200]))
-    return [rung[:at] for at in dashes if rung[:at] in names and re.fullmatch(VARIANT_LABEL, rung[at + 1 :])]
 
 
 def stranded_output(before: Mapping[str, Declared], after: Mapping[str, Declared]) -> Declared | None:
