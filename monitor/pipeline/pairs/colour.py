@@ -118,7 +118,7 @@ def cell_means(frame: av.VideoFrame, aspect: float | None, grid: tuple[int, int]
 
 
 def systematic_part(differences: np.ndarray, colours: np.ndarray) -> np.ndarray:
-    """That part of the cells' differences which follows from the reference's colours, in CIELAB or in YUV.
+    """The systematic colour error of each cell: what follows from the reference's colours, in CIELAB or in YUV.
 
     A wrong matrix, range, gamma or order of planes changes each colour alike wherever it is. Coding errors do not.
     """

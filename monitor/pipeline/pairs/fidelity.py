@@ -35,7 +35,7 @@ class CodingError(NamedTuple):
 
 
 class Spell(NamedTuple):
-    """Its times are in seconds, and its errors in luma levels."""
+    """A stretch of a copy whose fidelity has fallen. Times are in seconds, and errors in luma levels."""
 
     start: float
     end: float

@@ -113,7 +113,7 @@ class BestChooser:
         return max(WAIT_SECONDS[ground], segment, unseen)
 
     def _pick(self, rivals: list[Member]) -> Member:
-        """Of the least harmed rivals, the first that no other clearly outscores."""
+        """The winning rival: the first of the least harmed that no other clearly outscores."""
         least = min(rival.recent_harm for rival in rivals)
         rivals = [rival for rival in rivals if rival.recent_harm == least]
         margin = self._settings.margin_points

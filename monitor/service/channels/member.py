@@ -11,7 +11,7 @@ class Member:
     def __init__(self, name: str) -> None:
         self.name = name
         self.signs: list[StreamSigns] = []
-        """Those of the stream, or of the ladder's rungs from the best down. Empty if the name stands for nothing."""
+        """The signs of the stream, or of a ladder's rungs from the best down. Empty if the name stands for none."""
         self.master: StreamSigns | None = None
         """The signs of the ladder itself, while it has trouble of its own."""
         self.harm: int | None = None

@@ -11,7 +11,7 @@ DATING_ERROR_SECONDS = 15.0
 SPREAD_SECONDS = 30.0
 """How long trouble may take to reach a later stage, beyond the delay that is known."""
 LONGEST_SPREAD_SECONDS = 120.0
-"""The same, for the loss of a feed that has no backup, which later stages cannot escape."""
+"""How long the loss of a feed with no backup may take to reach a later stage, which cannot escape it."""
 
 _SAME_STREAM = Route((), has_backup=False, delay=0.0)
 

@@ -105,7 +105,7 @@ class Grouping:
         return [("stream", self._flow.whole(alert.stream)), *((part, alert.kind) for part in parts)]
 
     def _cause_of(self, alert: Alert) -> Alert | None:
-        """Of the alerts that explain this one, those of earlier stages come first, and then the nearest in time."""
+        """The alert that best explains this one. Earlier stages come first, and then the nearest in time."""
         for streams in (self._flow.upstream(alert.stream), [alert.stream]):
             candidates = (other for stream in streams for other in self._index.on(stream))
             if causes := [other for other in candidates if explains(other, alert, self._flow, self._index.on)]:

@@ -71,7 +71,7 @@ class PeriodTracks(NamedTuple):
 
 
 class _Preference(NamedTuple):
-    """Of two adaptation sets, a player takes the one for which this is greater."""
+    """An adaptation set's rank. A player takes the set with the greatest."""
 
     decodable: Decodable
     role: int

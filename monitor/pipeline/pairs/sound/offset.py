@@ -34,7 +34,7 @@ _AMPLE_ROWS, _MIN_CORRELATION_OF_LITTLE = row_at(1.25), 0.85
 _MIN_LEAD = 0.1
 """The least by which the best correlation must pass another for that one to be ruled out."""
 _MIN_REPEAT_SECONDS = 1.5
-"""Of fits that lie this far apart, the one nearest to perfect sync is taken. Closer ones cannot be told apart."""
+"""The least gap between two fits of repeating sound at which the one nearer to perfect sync is taken."""
 _MAX_PICTURE_DOUBT = 0.3
 """Seconds. Where pictures further apart than this are as alike, their motion no longer tells the right one."""
 _RISE_ROWS = 3

@@ -48,7 +48,7 @@ class Parcel(NamedTuple):
     """What a sender makes one message of."""
 
     id: str
-    """The same at each attempt."""
+    """The delivery's id, which stays the same at each attempt."""
     news: Sequence[News]
     """Several only for a group of alerts, which all have one status."""
     still_firing: int = 0

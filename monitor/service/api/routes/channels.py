@@ -27,7 +27,7 @@ class MemberStatus(Answer):
     streams: list[str]
     """The stream, or the ladder's rungs from the best down. A ladder with trouble of its own comes before them."""
     healthy: bool | None
-    """It is live, with no alert and no fault that spoils its programme. Null while the monitor cannot tell."""
+    """The member is live, with no alert and no fault that spoils its programme. Null if the monitor cannot tell."""
     score: float | None
     faults: list[str]
     alerts: list[str]
