@@ -9,19 +9,16 @@ from monitor.pipeline.validation import SettingsError, explain
 from monitor.service.api.guard import Guard
 from monitor.service.api.responses import problems
 from monitor.service.api.routes import (
-    alerts,
     channels,
-    clips,
     events,
     history,
     incidents,
     operations,
-    receivers,
     report,
-    silences,
     streams,
     wall,
 )
+from monitor.service.api.routes.alerting import alerts, clips, receivers, silences
 from monitor.service.api.routes.pages import add_pages
 from monitor.service.service import VERSION, ConflictError, Service
 from monitor.service.storage.database import StorageError

@@ -7,7 +7,7 @@ from monitor.pipeline.records import Health
 from monitor.service.alerts.engine import AlertEngine
 from monitor.service.channels.channel import Channel
 from monitor.service.labels import StreamLabels
-from monitor.service.storage.channel_report import ON_AIR, SILENCED
+from monitor.service.storage.reports.channels import ON_AIR, SILENCED
 from monitor.service.storage.scores import ScoreWriter
 from monitor.service.streams.stream import MonitoredStream
 from monitor.service.streams.uptime import MAX_GAP_SECONDS, Uptime

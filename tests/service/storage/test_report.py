@@ -12,7 +12,7 @@ from monitor.pipeline.records import Reading
 from monitor.service.config.settings import Config
 from monitor.service.labels import StreamLabels
 from monitor.service.storage.database import Database
-from monitor.service.storage.report import read_report
+from monitor.service.storage.reports.streams import read_report
 from monitor.service.storage.scores import DAY, HOUR, SHARDS, Retention, ScoreWriter
 from monitor.service.storage.spans import read_outages
 from monitor.service.streams.definitions import StreamResolver

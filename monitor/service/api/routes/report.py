@@ -16,9 +16,9 @@ from monitor.service.api.responses import Csv, as_csv, as_json, iso, problems
 from monitor.service.labels import StreamLabels, is_tagged
 from monitor.service.schemas.report import AvailabilityReport, StreamReport
 from monitor.service.service import Service
-from monitor.service.storage.channel_report import ON_AIR, list_off_air, read_channel
 from monitor.service.storage.history import read_labels
-from monitor.service.storage.report import list_outages, read_report
+from monitor.service.storage.reports.channels import ON_AIR, list_off_air, read_channel
+from monitor.service.storage.reports.streams import list_outages, read_report
 from monitor.service.storage.scores import DAY
 from monitor.service.storage.spans import Span
 

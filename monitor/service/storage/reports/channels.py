@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from monitor.service.labels import StreamLabels
 from monitor.service.schemas.report import ChannelReport, ReportedOutage
 from monitor.service.storage.incidents import find_incidents
-from monitor.service.storage.report import count_outages, latest_outages, length, read_spans
+from monitor.service.storage.reports.streams import count_outages, latest_outages, length, read_spans
 from monitor.service.storage.spans import Span, read_outages
 
 ON_AIR, SILENCED = "channel:", "silenced:"

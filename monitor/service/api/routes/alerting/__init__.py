@@ -1,0 +1,1 @@
+"""The routes of alerts and of what belongs to them: clips, silences and receivers."""

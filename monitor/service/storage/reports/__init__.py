@@ -1,0 +1,1 @@
+"""Reads the uptime and quality of a span of time, for the report."""
