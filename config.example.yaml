@@ -42,6 +42,7 @@ defaults:
   profile: default        # default: five frames a second; full: every frame; light: a short run every few seconds
   model: default          # a shipped model's name, or a model file
   tags: []                # they filter lists and reports, route messages, and choose what a silence covers
+  labels: {}              # such as {team: sport}; they go on the stream's series and messages; "" takes a default away
   window_seconds: 5       # how much video the rolling score covers
 
   headers: {}             # extra HTTP request headers; streams added through the API do not inherit them

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Annotated
 
@@ -23,6 +23,8 @@ class StreamLabels:
     host: str | None = None
     """The host in the stream's URL."""
     ladder: str | None = None
+    custom: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """The stream's `labels` setting, sorted by name, without those that are empty."""
 
 
 def is_named(name: str, labels: StreamLabels, pattern: str) -> bool:

@@ -38,6 +38,7 @@ def whole_stream(service: Service, stream: MonitoredStream) -> Stream:
         **status_fields(service, stream),
         title=definition.labels.title,
         tags=list(definition.labels.tags),
+        labels=dict(definition.labels.custom),
         url=redact(definition.settings.url),
         origin=definition.origin,
         editable=definition.origin == "api" and not rung,

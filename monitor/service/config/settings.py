@@ -12,6 +12,7 @@ from monitor.pipeline.validation import SettingsError
 from monitor.service.alerts.delivery.settings import NotificationSettings
 from monitor.service.alerts.rules.settings import AlertSettings
 from monitor.service.config.channels import ChannelName, ChannelSettings
+from monitor.service.config.custom_labels import CustomLabels
 from monitor.service.labels import Tags, Title
 from monitor.service.overload import OverloadSettings
 from monitor.service.storage.scores import Retention
@@ -40,6 +41,8 @@ class StreamConfig(StreamSettings):
     """What people call the stream."""
     tags: Tags = ()
     """Tags filter lists and reports, route messages, and choose what a silence covers."""
+    labels: CustomLabels = Field(default={})
+    """Labels go on the stream's Prometheus series and in its messages. An empty value takes a default label away."""
     alerts: AlertSettings = AlertSettings()
 
 

@@ -107,6 +107,8 @@ class StageOfChannel(Answer):
 class Stream(StreamStatus):
     title: str | None
     tags: list[str]
+    labels: dict[str, str]
+    """The labels on its series and its messages, with those of the defaults."""
     url: str
     """The stream's URL, with its secrets hidden."""
     origin: str

@@ -132,7 +132,8 @@ class StreamResolver:
         values = {key: getattr(whole, key) for key in StreamSettings.model_fields}
         values["faults"] = self._with_files(whole.faults)
         settings = StreamSettings.model_construct(**values)
-        labels = StreamLabels(whole.title or None, tuple(dict.fromkeys(whole.tags)), host_of(whole.url))
+        custom = {label: value for label, value in sorted(whole.labels.items()) if value}
+        labels = StreamLabels(whole.title or None, tuple(dict.fromkeys(whole.tags)), host_of(whole.url), custom=custom)
         return Definition(name, origin, own, settings, whole.alerts, self._model(whole.model), labels=labels)
 
     def define_or_refuse(self, name: str, origin: str, own: dict[str, Any]) -> Definition:

@@ -22,7 +22,11 @@ def news_of_alert(alert: Alert, labels: StreamLabels, public_url: str | None) ->
         "version": MESSAGE_VERSION,
         "status": "firing" if alert.ended_at is None else "resolved",
         **{name: value for name, value in asdict(alert).items() if name not in OUR_OWN_FIELDS},
-        **asdict(labels),
+        "title": labels.title,
+        "tags": labels.tags,
+        "host": labels.host,
+        "ladder": labels.ladder,
+        "labels": dict(labels.custom),
         "link": _link(public_url, "streams", alert.stream),
         "alert_link": _link(public_url, "alerts", alert.id),
     }

@@ -65,6 +65,7 @@ def test_a_webhook_gets_signed_json(tmp_path):
         "damage_jpeg": None,
         "title": None,
         "tags": [],
+        "labels": {},
         "host": None,
         "ladder": None,
     }
