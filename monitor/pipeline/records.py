@@ -14,6 +14,7 @@ from monitor.faults.table import FaultSettings
 from monitor.figures import FigureValues
 from monitor.ingest.live_edge import LiveEdge
 from monitor.ingest.settings import HostPolicy, SourceSettings
+from monitor.media.breaks import AdvertBreak, BreakEdge
 from monitor.media.events import VideoStats
 from monitor.pipeline.clips.records import ClipPart, ClipSettings
 from monitor.scoring.why import Loss
@@ -100,6 +101,10 @@ class Second:
     """For each kind of fault, how long it was present since the last Second."""
     model: str | None = None
     """The fingerprint of the model that gave the score."""
+    advert_break: AdvertBreak | None = None
+    """The advert break that is on at the end of this second."""
+    break_edges: tuple[BreakEdge, ...] = ()
+    """The starts and ends of advert breaks since the last Second."""
 
     def gauge(self, name: str) -> float | None:
         return self.gauges[name] if name in self.gauges else getattr(self.video, name, None)

@@ -17,6 +17,7 @@ from monitor.ingest.decode.video import VideoDecoder
 from monitor.ingest.decode.video_stats import VideoStatsMeter
 from monitor.ingest.settings import check_picture_size
 from monitor.media.events import BitstreamError, Event, Picture, PictureGap, Skip
+from monitor.media.markers import LostData
 
 _MAX_UNDECODED_SECONDS = 30.0
 """For how long after the last picture packets that we leave undecoded still count as progress."""
@@ -74,8 +75,10 @@ class Decoder:
             events = self._feed_video(item, run_frames)
         elif isinstance(item, AudioPacket):
             events = self._feed_audio(item, light)
-        else:
+        elif isinstance(item, LostData):
             events = self._damage(item.cause)
+        else:
+            events = []
         yield from events
         if light:
             if any(isinstance(event, BitstreamError) for event in events):

@@ -16,6 +16,7 @@ from monitor.ingest.decode.clock import PacketClock
 from monitor.ingest.decode.drm import NO_DRM
 from monitor.ingest.decode.formats.intra_refresh import LeadIn, RefreshPoints
 from monitor.ingest.decode.formats.nal_units import has_start_codes
+from monitor.ingest.decode.taps import TAPS
 from monitor.ingest.live_edge import TIMESTAMP_WRAP
 from monitor.ingest.settings import check_picture_size
 from monitor.media.markers import LostData, Marker
@@ -158,6 +159,7 @@ class Demuxer:
         self._refresh_points, self._lead_in = RefreshPoints(), LeadIn()
         self._track: _OpenTrack | None = None
         self._audio = _AudioChoice()
+        self._taps = [make() for make in TAPS]
 
     @property
     def seconds(self) -> float:
@@ -174,7 +176,9 @@ class Demuxer:
         """Yields a container's packets. `seconds` is the longest that a manifest allows between two pictures."""
         (track, decoder), audio = self._track_for(video), audio_streams(container, pids)
         self._audio.begin(audio, self.seconds)
-        wanted = [video, *audio]
+        programme = [stream for stream in container.streams if pids is None or stream.id in pids]
+        taps = {stream.index: tap for tap in self._taps for stream in tap.choose(programme)}
+        wanted = [video, *audio, *(container.streams[index] for index in taps)]
         for stream in container.streams:
             if stream not in wanted:
                 stream.discard = Discard.all
@@ -203,6 +207,8 @@ class Demuxer:
                 packet.dts, packet.duration, packet.time_base = None, round(step * TICKS), _TIME_BASE
                 stamp = Stamp(clock.latest if time is None else time, source_time)
                 yield self._with_intra_refresh(VideoPacket(packet, track, decoder, stamp, step, keyframe, jumped))
+            elif index in taps:
+                yield from taps[index].read(packet, clock.latest)
             elif index == self._audio.index or self._audio.moves_to(index, clock.latest):
                 context, audio_tick = sounds[index]
                 if (pts := packet.pts) is None:

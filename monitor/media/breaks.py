@@ -1,0 +1,24 @@
+"""Advert breaks, as the analysis, the alert rules and the history know them."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True, slots=True)
+class AdvertBreak:
+    """An advert break that is on."""
+
+    start: float
+    """Media time. It is negative if the break began before the connection did."""
+    duration: float | None
+    """The length that its cue states, in seconds."""
+
+
+@dataclass(frozen=True, slots=True)
+class BreakEdge:
+    """The start or the end of an advert break."""
+
+    time: float
+    kind: Literal["break_start", "break_end"]
+    duration: float | None
+    """In seconds: at a start the stated length, if there is one, and at an end the length that the break had."""
