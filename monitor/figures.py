@@ -47,6 +47,8 @@ _ROWS = (
            group="playlist"),
     Figure("counter", "http_errors", "http_errors_total", "HTTP errors",
            "Failed requests for playlists, segments and keys.", group="playlist"),
+    Figure("counter", "rendition_errors", "rendition_errors_total", "Rendition errors",
+           "Playlists and segments of sound or subtitles that could not be fetched or read.", group="playlist"),
     Figure("counter", "decode_errors", "decode_errors_total", "Decode errors", "Decode errors and lost packets."),
     Figure("counter", "srt_drops", "srt_drops_total", "SRT drops",
            "Times that SRT gave up waiting for one or more packets.", labels=("cause",)),

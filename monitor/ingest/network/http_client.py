@@ -1,6 +1,7 @@
 """HTTP requests that keep to the host policy and the limits, and fail with messages for operators."""
 
 import contextlib
+import copy
 import socket
 import threading
 import weakref
@@ -47,6 +48,12 @@ class Client:
         self._clients: dict[str, httpx.Client] = {}
         self._sockets: weakref.WeakSet[socket.socket] = weakref.WeakSet()
         connection.on_close(self._interrupt)
+
+    def aside(self) -> "Client":
+        """A client with the same connections and cookies, whose Retry-After holds up no request of this one."""
+        other = copy.copy(self)
+        other._retry_after = RetryAfter()
+        return other
 
     def close(self) -> None:
         for client in list(self._clients.values()):
@@ -154,7 +161,7 @@ class Client:
             if scheme not in self._clients:
                 verify = scheme == "https" and tls_context(self._connection.source)
                 cookies = next((client.cookies.jar for client in self._clients.values()), None)
-                limits = httpx.Limits(max_keepalive_connections=4, keepalive_expiry=30)
+                limits = httpx.Limits(max_keepalive_connections=32, keepalive_expiry=30)
                 self._clients[scheme] = httpx.Client(verify=verify, cookies=cookies, limits=limits, trust_env=False)
             return self._clients[scheme]
 
