@@ -54,6 +54,8 @@ class Job:
     """Streams that were live for an earlier worker, so that what they left behind is no recording. It grows."""
     revisions: dict[str, int] = field(default_factory=dict, compare=False)
     """By stream, a number that changes whenever the stream must start afresh. One that is left out is 0."""
+    masks: dict[str, str] = field(default_factory=dict, compare=False, repr=False)
+    """The config's secrets that the streams' URLs hold, each with the text that is shown in its place."""
 
 
 class Relief(IntEnum):

@@ -9,6 +9,7 @@ from typing import Any, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 
 from monitor.errors import MonitorError
+from monitor.ingest.network.secrets import hide_secrets
 from monitor.ingest.network.urls import scrub
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -32,8 +33,8 @@ class SettingsError(MonitorError):
     """A config, or a stream's settings, cannot be used. The error's text is the first of its `mistakes`."""
 
     def __init__(self, *mistakes: str) -> None:
-        super().__init__(mistakes[0])
-        self.mistakes = mistakes
+        self.mistakes = tuple(map(hide_secrets, mistakes))
+        super().__init__(self.mistakes[0])
 
 
 class Mistakes:

@@ -7,6 +7,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 
 from monitor.clock import REAL_CLOCK, Clock
+from monitor.ingest.network.secrets import masks_in
 from monitor.ingest.settings import HostPolicy
 from monitor.pipeline.records import Job, Reading, Second, State
 from monitor.service.runners.local.runner import LocalRunner
@@ -76,4 +77,4 @@ def probe(definitions: Iterable[Definition], policy: HostPolicy, clock: Clock = 
 
 def _alone(definition: Definition, policy: HostPolicy) -> Job:
     settings = definition.settings.model_copy(update={"reference": None})
-    return Job({definition.name: settings}, {settings.model: definition.model}, policy)
+    return Job({definition.name: settings}, {settings.model: definition.model}, policy, masks=masks_in(settings.url))

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from urllib.parse import SplitResult, unquote, urlsplit, urlunsplit
 
 from monitor.errors import SourceError, UnusableSourceError
+from monitor.ingest.network.secrets import MIN_SECRET, hide_secrets
 from monitor.ingest.settings import HostPolicy
 
 HIDDEN = "***"
@@ -28,7 +29,6 @@ _SENDER_AT = re.compile(r"(?:udp|rtp)://(?P<sender>[\w.-]*|\[[0-9a-f:.]+\])(:\d{
 _HARMLESS_AT_SIGNS = re.compile(r"/(?:[^@?#]|@\d+/)+(?:\?[\w.-]+=(?:[^@]*|[^@]*@[^/]*))?")
 _PERCENT_ENCODE = "(percent-encode any @, /, ? or # in the password)"
 _DEFAULT_PORTS = {"http": 80, "https": 443}
-_MIN_SECRET = 6  # hiding every "1" or "live" would garble a message
 
 
 def is_url(source: str) -> bool:
@@ -49,16 +49,16 @@ def login_in(url: str) -> str | None:
 
 
 def scrub(message: str, url: str = "", secrets: Iterable[str] = ()) -> str:
-    """The message as one line, with every URL redacted, and with `secrets` and those of `url` hidden everywhere."""
+    """The message as one line, with every URL redacted, and with `secrets`, the config's and `url`'s hidden."""
     shown, own = _split_off_secrets(url)
     if url:
-        message = message.replace(url, shown)
-    message = _URL_IN_TEXT.sub(lambda found: redact(found[0]), message)
+        message = message.replace(url, redact(hide_secrets(url)))
+    message = _URL_IN_TEXT.sub(lambda found: redact(found[0]), hide_secrets(message))
     if (host := _host_in_password(url)) and not re.search(host, shown, re.IGNORECASE):
         message = re.sub(host, f"{HIDDEN} {_PERCENT_ENCODE}", message, flags=re.IGNORECASE)
     forms = {form for secret in (*own, *secrets) for form in (secret, unquote(secret))}
     for secret in sorted(forms, key=len, reverse=True):
-        if len(secret) >= _MIN_SECRET and secret not in shown:
+        if len(secret) >= MIN_SECRET and secret not in shown:
             message = message.replace(secret, HIDDEN)
     return " ".join("".join(letter if letter.isprintable() else " " for letter in message).split())
 

@@ -10,6 +10,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from monitor.clock import REAL_CLOCK, Clock
+from monitor.ingest.network.secrets import remember_masks
 from monitor.ingest.reader import Reader
 from monitor.pipeline.clips.records import ClipRequest
 from monitor.pipeline.live.stream import LiveStream
@@ -107,6 +108,7 @@ class Worker:
 
     def _take_job(self, job: Job) -> list[threading.Thread]:
         """Stops the streams that the job drops or revises, and makes its new ones. Returns the threads to start."""
+        remember_masks(job.masks)
         revisions = {name: job.revisions.get(name, 0) for name in job.streams}
         old_revisions, self._revisions = self._revisions, revisions
         self._retire([stream for stream in self._streams if revisions.get(stream.name) != old_revisions[stream.name]])

@@ -5,10 +5,11 @@ from collections.abc import Collection
 from typing import Any, get_args
 
 from monitor.figures import COUNTERS, GAUGES, Figure, FigureValues, labelled_values
-from monitor.ingest.network.urls import login_in, redact
+from monitor.ingest.network.urls import login_in
 from monitor.pipeline.records import State
 from monitor.scoring.bands import band
 from monitor.scoring.why import in_words
+from monitor.service.config.variables import as_written
 from monitor.service.schemas.alerts import Coverage
 from monitor.service.schemas.operations import Node, Status
 from monitor.service.schemas.streams import Rung, StageOfChannel, Stream, StreamStatus
@@ -39,7 +40,7 @@ def whole_stream(service: Service, stream: MonitoredStream) -> Stream:
         title=definition.labels.title,
         tags=list(definition.labels.tags),
         labels=dict(definition.labels.custom),
-        url=redact(definition.settings.url),
+        url=definition.shown_url,
         origin=definition.origin,
         editable=definition.origin == "api" and not rung,
         etag=etag_of(service, stream.name),
@@ -47,7 +48,7 @@ def whole_stream(service: Service, stream: MonitoredStream) -> Stream:
         rung=rung,
         stages=[StageOfChannel(channel=place.channel.name, stage=place.stage.name) for place in places],
         reference=definition.settings.reference,
-        settings={key: value for key, value in definition.own.items() if key not in SECRET_SETTINGS},
+        settings={key: as_written(value) for key, value in definition.own.items() if key not in SECRET_SETTINGS},
         header_names=list(definition.settings.headers or definition.own.get("headers") or ()),
         recent=list(stream.recent),
     )

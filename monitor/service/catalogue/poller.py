@@ -5,6 +5,7 @@ from concurrent.futures import Future
 from typing import Generic
 
 from monitor.errors import OwnTroubleError, SourceError
+from monitor.ingest.network.secrets import hide_secrets
 from monitor.service.catalogue.provider import ProviderContext
 from monitor.service.runners.lookups import Lookup, Outcome
 
@@ -46,6 +47,7 @@ class Poller(Generic[Outcome]):
             return None
         attempt, self._pending = self._pending, None
         if isinstance(error := attempt.exception(), SourceError):
+            error.args = (hide_secrets(str(error)),)  # the process that asked does not know the config's secrets
             self.error = error
             if isinstance(error, OwnTroubleError):  # it says nothing of the other side, so the last answer stands
                 return None

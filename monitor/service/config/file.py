@@ -3,7 +3,6 @@
 import json
 import logging
 import os
-import re
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +12,11 @@ from pydantic import BaseModel
 
 from monitor.ingest.network.urls import scrub
 from monitor.pipeline.validation import Mistakes, SettingsError
+from monitor.service.config.extensions import without_extensions
 from monitor.service.config.outline import outline
 from monitor.service.config.settings import Config, StreamConfig, overlay
+from monitor.service.config.variables import VARIABLE, Variables
+from monitor.service.config.yaml_loader import Loader
 
 log = logging.getLogger(__name__)
 PREFIX = "CHIPQA_"
@@ -25,29 +27,6 @@ class Environment(pydantic_settings.BaseSettings, Config):
     model_config = pydantic_settings.SettingsConfigDict(
         env_prefix=PREFIX, env_nested_delimiter="__", env_ignore_empty=True
     )
-
-
-class Loader(yaml.SafeLoader):
-    """Reads YAML with keys as text, so that a stream may be called 1 or no. It refuses a repeated key."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode) and key.value != "<<":
-                if key.value in seen:
-                    raise yaml.MarkedYAMLError(problem=f"{key.value} is given twice", problem_mark=key.start_mark)
-                seen.add(key.value)
-                key.tag = "tag:yaml.org,2002:str"
-        return super().construct_mapping(node, deep)
-
-    def construct_scalar(self, node: yaml.ScalarNode | yaml.MappingNode) -> str:
-        # JSON, which is YAML too, spells an emoji as two halves.
-        text = str(super().construct_scalar(node)).encode("utf-16", "surrogatepass").decode("utf-16", "surrogatepass")
-        if re.search("[\0\ud800-\udfff]", text):  # no path or message can hold these
-            raise yaml.MarkedYAMLError(
-                problem="an escape here spells no usable character", problem_mark=node.start_mark
-            )
-        return text
 
 
 class ConfigError(SettingsError):
@@ -76,7 +55,11 @@ class ConfigLoader:
         refuse_too_many_streams(text, overrides)
         written = parse(text, self._path) if self._path else {}
         self._check_is_whole(text, written)
-        config = validate_config(overlay(tidy(written), overrides))
+        variables = Variables()
+        values = variables.expand(without_extensions(written))
+        variables.warn()
+        warn_of_unknown_variables(variables.used)
+        config = validate_config(overlay(tidy(values), overrides))
         self._text, self._written = text, written
         return config
 
@@ -110,7 +93,7 @@ def validate_config(values: dict[str, Any]) -> Config:
 def refuse_too_many_streams(text: str, overrides: dict[str, Any]) -> None:
     """Reading a huge config in full takes a minute, so its streams are counted first."""
     if found := outline(text):
-        given = found.scalars | overrides
+        given = Variables().expand({key: found.scalars.get(key) for key in ("max_streams", "ray")}) | overrides
         limits = Mistakes().validate_rest(Config, {key: given.get(key) for key in ("max_streams", "ray")})
         (limits or Config()).check_stream_count(found.streams)
 
@@ -158,8 +141,7 @@ def parse(text: str, path: Path) -> dict[str, Any]:
         values = yaml.load(text, Loader)
     except yaml.MarkedYAMLError as error:  # its own text quotes the line, which may hold a secret
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        problem = "indent with spaces, not tabs" if r"character '\t'" in str(error.problem) else error.problem
-        raise SettingsError(scrub(f"{path}, line {line}: {problem}")) from None
+        raise SettingsError(scrub(f"{path}, line {line}: {explain_yaml_error(error, text)}")) from None
     except yaml.YAMLError:
         raise SettingsError(f"{path} holds a control character; save it as plain text") from None
     except (ValueError, LookupError, AttributeError, OverflowError, RecursionError):  # as from !!bool maybe
@@ -171,6 +153,18 @@ def parse(text: str, path: Path) -> dict[str, Any]:
     return values or {}
 
 
+def explain_yaml_error(error: yaml.MarkedYAMLError, text: str) -> str | None:
+    if r"character '\t'" in str(error.problem):
+        return "indent with spaces, not tabs"
+    if (
+        "but got '{'" in str(error.problem)
+        and error.problem_mark
+        and VARIABLE.match(text, error.problem_mark.index - 1)
+    ):
+        return 'inside { } or [ ], a value with a variable needs quotes, as in "${NAME}"'
+    return error.problem
+
+
 def decode(content: bytes, path: Path) -> str:
     """Decodes a config file from UTF-8, 16 or 32. A code page is never guessed."""
     try:
@@ -180,10 +174,13 @@ def decode(content: bytes, path: Path) -> str:
         raise SettingsError(f"{path}, line {line} is not text in UTF-8; save the file in that encoding") from None
 
 
-def read_environment() -> dict[str, Any]:
-    for name in os.environ:
+def warn_of_unknown_variables(used_in_file: set[str]) -> None:
+    for name in sorted(os.environ.keys() - used_in_file):
         if name.startswith(PREFIX) and name.removeprefix(PREFIX).split("__")[0].lower() not in Config.model_fields:
             log.warning("the environment variable %s is not a setting, and is ignored", name)
+
+
+def read_environment() -> dict[str, Any]:
     try:
         return pydantic_settings.EnvSettingsSource(Environment)()
     except pydantic_settings.SettingsError as error:

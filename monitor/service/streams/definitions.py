@@ -9,6 +9,7 @@ from weakref import WeakValueDictionary
 
 from monitor.errors import MonitorError
 from monitor.faults.table import FaultSettings, keys_naming_files, with_files
+from monitor.ingest.network.secrets import hide_secrets
 from monitor.ingest.network.urls import is_url, redact, scheme_of, scrub
 from monitor.ingest.sources.segmented.variants import Variant
 from monitor.ingest.sources.table import source_for
@@ -20,6 +21,7 @@ from monitor.scoring.model import Model
 from monitor.service.alerts.rules.settings import AlertSettings
 from monitor.service.config.channels import check_channels, ladders_named_in
 from monitor.service.config.settings import Config, StreamConfig, overlay
+from monitor.service.config.variables import as_written
 from monitor.service.labels import NAME, StreamLabels
 from monitor.service.storage.database import stored_streams
 from monitor.service.streams.references import check_reference
@@ -54,6 +56,13 @@ class Definition:
     @property
     def is_ladder(self) -> bool:
         return self.settings.variant == "all" and scheme_of(self.settings.url) in ("http", "https")
+
+    @property
+    def shown_url(self) -> str:
+        """The URL without its secrets. That of the API's stream is edited in this form, and holds no variable."""
+        if self.origin == "api":
+            return redact(self.settings.url)
+        return redact(hide_secrets(as_written(self.own.get("url", self.settings.url))))
 
     @property
     def job_key(self) -> str:
@@ -224,9 +233,10 @@ def check_names_no_file(own: dict[str, Any]) -> None:
 
 def host_of(url: str) -> str | None:
     try:
-        return urlsplit(redact(url)).hostname
+        host = urlsplit(redact(url)).hostname
     except ValueError:
         return None
+    return host and hide_secrets(host)
 
 
 def is_file(path: str) -> bool:

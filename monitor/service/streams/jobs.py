@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from monitor.ingest.network.secrets import masks_in
 from monitor.ingest.settings import HostPolicy
 from monitor.pipeline.records import Job
 from monitor.service.streams.definitions import Definition
@@ -29,4 +30,5 @@ def make_jobs(definitions: Mapping[str, Definition], keys: set[str], policy: Hos
             job = jobs.setdefault(definition.job_key, Job({}, {}, policy))
             job.streams[name] = definition.settings
             job.models[definition.settings.model] = definition.model
+            job.masks.update(masks_in(definition.settings.url))
     return jobs

@@ -3,6 +3,7 @@
 from hashlib import sha256
 from typing import NamedTuple, Self
 
+from monitor.ingest.network.secrets import hide_secrets
 from monitor.ingest.network.urls import redact
 from monitor.pipeline.records import Reading, Second, StreamSettings
 from monitor.service.labels import StreamLabels
@@ -27,7 +28,7 @@ class Subject(NamedTuple):
         """`model` is the content of the model's file, which can change while its name stays."""
         selection = (settings.variant, settings.programme)
         picture = (settings.url, *selection, model)
-        source = sha256(repr((redact(settings.url), *selection)).encode()).hexdigest()[:16]
+        source = sha256(repr((redact(hide_secrets(settings.url)), *selection)).encode()).hexdigest()[:16]
         return cls(picture, (*picture, settings.separate_audio), settings.reference, labels.ladder, source)
 
 
