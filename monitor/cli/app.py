@@ -11,6 +11,7 @@ import typer
 from monitor.cli import check, compare, features, import_list, score, serve, train
 from monitor.cli.output import shown
 from monitor.errors import MonitorError
+from monitor.ingest.network.secrets import hide_secrets
 
 app = typer.Typer(
     help="Score the picture quality of live and recorded video.",
@@ -53,7 +54,7 @@ def main() -> None:
     try:
         app()
     except MonitorError as error:
-        sys.exit(f"chipqa: {error}")
+        sys.exit(hide_secrets(f"chipqa: {error}"))
     except OSError as error:  # a path that no command foresaw: too long, unreadable, or on a full disk
         place = f"{shown(str(error.filename))[:200]}: " if error.filename else ""
-        sys.exit(f"chipqa: {place}{error.strerror or error}")
+        sys.exit(hide_secrets(f"chipqa: {place}{error.strerror or error}"))

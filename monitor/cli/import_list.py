@@ -75,6 +75,7 @@ def _streams(text: str, base: str | Path, list_name: str) -> dict[str, dict[str,
     from monitor.pipeline.validation import validate
     from monitor.service.config.channel_list import Names, read_channels
     from monitor.service.config.settings import Config
+    from monitor.service.config.variables import escaped
 
     streams, names = {}, Names()
     for channel in read_channels(text):
@@ -85,7 +86,7 @@ def _streams(text: str, base: str | Path, list_name: str) -> dict[str, dict[str,
             what = channel.title[:60] or "it"
             stderr.print(scrub(f"chipqa: {list_name}, line {channel.line}: {what} is left out: {error}"))
         else:
-            streams[names.for_channel(channel.title, url)] = channel.settings(url)
+            streams[names.for_channel(channel.title, url)] = escaped(channel.settings(url))
     if not streams:
         raise MonitorError("it lists no channel that can be watched")
     if len(streams) > Config().stream_limit:

@@ -16,7 +16,6 @@ from monitor.service.streams.stream import MonitoredStream
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 Value = float | None
 
-# A stream's name needs no escaping: see definitions.NAME.
 STREAM: dict[str, tuple[str, Callable[[MonitoredStream], Value]]] = {
     "quality_score": ("Picture quality, 0 to 100. Absent while there is no score.", lambda s: s.score),
     "quality_score_stddev": ("Spread of the window's scores.", lambda s: s.second.score.stddev if s.second else None),
@@ -49,59 +48,64 @@ def render(service: Service) -> Iterator[str]:
     """Yields the text of /metrics one metric at a time, so that the caller can let other work in between."""
     streams = list(service.streams.values())
     yield from stream_metrics(streams)
-    yield from flag_metrics(service, streams)
+    yield from state_metrics(streams)
+    yield from alert_metrics(service, streams)
     yield from channel_metrics(service)
     yield from service_metrics(service)
     yield generate_latest(PROCESS).decode()
 
 
 def stream_metrics(streams: Sequence[MonitoredStream]) -> Iterator[str]:
+    named = [(identity(stream), stream) for stream in streams]
     for name, (meaning, value) in STREAM.items():
-        yield by_stream(name, meaning, ((stream.name, value(stream)) for stream in streams))
-    videos = [(stream.name, stream.second.video) for stream in streams if stream.second]
-    playlists = [(s.name, s.reading.playlist) for s in streams if s.reading and s.reading.playlist]
-    pairs = [(stream.name, pair) for stream in streams if (pair := stream.comparison)]
+        yield by_stream(name, meaning, ((who, value(stream)) for who, stream in named))
+    videos = [(who, stream.second.video) for who, stream in named if stream.second]
+    playlists = [(who, stream.reading.playlist) for who, stream in named if stream.reading and stream.reading.playlist]
+    pairs = [(who, pair) for who, stream in named if (pair := stream.comparison)]
     for table, records in ((VIDEO, videos), (PLAYLIST, playlists), (PAIR, pairs)):
         for name, (meaning, field) in table.items():
-            yield by_stream(name, meaning, ((stream, getattr(record, field)) for stream, record in records))
-    values = [(stream.name, stream.figures) for stream in streams]
+            yield by_stream(name, meaning, ((who, getattr(record, field)) for who, record in records))
+    values = [(who, stream.figures) for who, stream in named]
     for figure in FIGURES.values():
         yield figure_metric(figure, values)
     yield by_stream(
         "pair_aligned",
         "1 while the output is matched to its reference.",
-        ((stream, int(pair.reason is None)) for stream, pair in pairs),
+        ((who, int(pair.reason is None)) for who, pair in pairs),
     )
-    yield labelled("stream_info", "Facts about the stream, as labels.", ((facts(stream), 1) for stream in streams))
-    tags = ((f'stream="{s.name}",{labels(tag=tag)}', 1) for s in streams for tag in s.definition.labels.tags)
+    yield labelled("stream_info", "Facts about the stream, as labels.", ((f"{who},{facts(s)}", 1) for who, s in named))
+    tags = ((f"{who},{labels(tag=tag)}", 1) for who, s in named for tag in s.definition.labels.tags)
     yield labelled("stream_tag_info", "One series for each of the stream's tags.", tags)
 
 
 def figure_metric(figure: Figure, streams: Sequence[tuple[str, FigureValues]]) -> str:
     name, scale = figure.name, figure.metric_scale
     if not figure.labels:
-        samples = ((stream, values[name] * scale) for stream, values in streams if name in values)
+        samples = ((who, values[name] * scale) for who, values in streams if name in values)
         return by_stream(figure.metric, figure.help, samples)
     series = (
-        (f'stream="{stream}",{labels(**its_labels)}', value * scale)
-        for stream, values in streams
+        (f"{who},{labels(**its_labels)}", value * scale)
+        for who, values in streams
         for its_labels, value in labelled_values(figure, values)
     )
     return labelled(figure.metric, figure.help, series)
 
 
-def flag_metrics(service: Service, streams: Sequence[MonitoredStream]) -> Iterator[str]:
-    states = ((stream.name, (stream.state,)) for stream in streams)
+def state_metrics(streams: Sequence[MonitoredStream]) -> Iterator[str]:
+    states = ((identity(stream), (stream.state,)) for stream in streams)
     yield flags("stream_state", "1 for the state that the stream is in.", "state", get_args(State), states)
-    faults = ((stream.name, stream.faults) for stream in streams)
+    faults = ((identity(stream), stream.faults) for stream in streams)
     yield flags("fault_active", "1 while the fault lasts.", "kind", FAULTS, faults)
-    alerts = ((stream.name, service.engine.firing(stream.name)) for stream in streams)
+
+
+def alert_metrics(service: Service, streams: Sequence[MonitoredStream]) -> Iterator[str]:
+    alerts = ((identity(stream), service.engine.firing(stream.name)) for stream in streams)
     yield flags("alert_active", "1 while the alert fires, silenced or not.", "kind", ALERT_KINDS, alerts)
     silenced = (alert for alert in service.engine.alerts() if alert.silenced)
     yield labelled(
         "alert_silenced",
         "1 while a silence covers a firing alert. Absent otherwise.",
-        ((labels(stream=alert.stream, kind=alert.kind), 1) for alert in silenced),
+        ((f"{identity_by_name(service, alert.stream)},{labels(kind=alert.kind)}", 1) for alert in silenced),
     )
 
 
@@ -125,7 +129,7 @@ def channel_metrics(service: Service) -> Iterator[str]:
     yield labelled(
         "stream_stage_info",
         "One series for each stage that the stream is in.",
-        ((f'stream="{stream}",{where}', 1) for where, stage in stages for stream in stage.streams),
+        ((f"{identity_by_name(service, stream)},{where}", 1) for where, stage in stages for stream in stage.streams),
     )
     firing = [incident for incident in service.incidents.grouping.by_id.values() if incident.is_firing]
     announced = [incident for incident in firing if incident.announced_at is not None]
@@ -172,9 +176,20 @@ def service_metrics(service: Service) -> Iterator[str]:
         yield f"{heading(name, meaning)}chipqa_{name} {value}\n"
 
 
+def identity(stream: MonitoredStream) -> str:
+    """The labels that every series of a stream has: its name, which needs no escaping, and its `labels` setting."""
+    custom = stream.definition.labels.custom
+    return f'stream="{stream.name}",{labels(**custom)}' if custom else f'stream="{stream.name}"'
+
+
+def identity_by_name(service: Service, name: str) -> str:
+    return identity(service.streams[name]) if name in service.streams else labels(stream=name)
+
+
 def facts(stream: MonitoredStream) -> str:
     video = stream.second.video if stream.second else None
-    return f'stream="{stream.name}",' + labels(
+    rung = stream.definition.rung
+    return labels(
         node=stream.node or "",
         profile=stream.profile,
         codec=video.codec if video else "",
@@ -182,6 +197,8 @@ def facts(stream: MonitoredStream) -> str:
         reference=stream.definition.settings.reference or "",
         title=stream.definition.labels.title or "",
         tags=",".join(stream.definition.labels.tags),
+        ladder=stream.definition.labels.ladder or "",
+        rung=rung.label if rung else "",
     )
 
 
@@ -201,7 +218,8 @@ def labelled(name: str, meaning: str, samples: Iterable[tuple[str, float]]) -> s
 
 
 def by_stream(name: str, meaning: str, samples: Iterable[tuple[str, Value]]) -> str:
-    lines = [f'chipqa_{name}{{stream="{stream}"}} {value}\n' for stream, value in samples if value is not None]
+    """Each sample is a stream's identity() and its value."""
+    lines = [f"chipqa_{name}{{{who}}} {value}\n" for who, value in samples if value is not None]
     return heading(name, meaning) + "".join(lines)
 
 
@@ -210,9 +228,9 @@ def flags(
 ) -> str:
     """A line of 0 or 1 for each stream and choice."""
 
-    @cache  # nearly all streams have the same lines, but for their name
-    def around_the_name(active: tuple[str, ...]) -> list[str]:
-        lines = (f'chipqa_{name}{{stream="\0",{label}="{choice}"}} {int(choice in active)}\n' for choice in choices)
+    @cache  # nearly all streams have the same lines, but for their identity
+    def around_the_identity(active: tuple[str, ...]) -> list[str]:
+        lines = (f'chipqa_{name}{{\0,{label}="{choice}"}} {int(choice in active)}\n' for choice in choices)
         return "".join(lines).split("\0")
 
-    return heading(name, meaning) + "".join([stream.join(around_the_name(tuple(active))) for stream, active in chosen])
+    return heading(name, meaning) + "".join([who.join(around_the_identity(tuple(active))) for who, active in chosen])

@@ -34,6 +34,15 @@ def _check_name(name: str) -> str:
     return name
 
 
+def is_usable_label(name: str, value: str) -> bool:
+    """Whether a stream may have this label. For labels that come from a server, whose mistakes nobody can mend."""
+    try:
+        _check_name(name)
+    except ValueError:
+        return False
+    return len(value) <= MAX_LABEL_VALUE
+
+
 def _as_text(value: Any) -> Any:
     """Takes a whole number as its digits. YAML would change 1.10 or `no`, so those need quotes."""
     if value is None:

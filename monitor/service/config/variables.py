@@ -30,6 +30,15 @@ def as_written(value: Any) -> Any:
     return value.written if isinstance(value, ExpandedText) else value
 
 
+def escaped(value: Any) -> Any:
+    """Settings from elsewhere, made fit to write to a config: a ${NAME} in them must not send out a secret."""
+    if isinstance(value, dict):
+        return {key: escaped(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [escaped(each) for each in value]
+    return VARIABLE.sub(r"$\g<0>", value) if isinstance(value, str) else value
+
+
 class Variables:
     """Expands the values of one config file."""
 

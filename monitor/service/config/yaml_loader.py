@@ -19,11 +19,10 @@ class Loader(yaml.SafeLoader):
         """How many values each finished node stands for, with its aliases written out."""
         self._values_from_aliases = 0
 
-    def compose_node(self, parent: yaml.Node | None, index: Any) -> yaml.Node | None:
+    def compose_node(self, parent: yaml.Node | None, index: Any) -> yaml.Node:
         """Sizes are counted here, before merge keys copy anything."""
-        event = self.peek_event()  # type: ignore[no-untyped-call]
+        event = self.peek_event()
         node = super().compose_node(parent, index)
-        assert node
         if isinstance(event, yaml.AliasEvent):
             self._count_alias(node, event)
         elif isinstance(node, yaml.ScalarNode):

@@ -6,7 +6,14 @@ from datetime import timedelta
 
 from monitor.service.alerts.delivery.lengths import began_at, lasted_seconds
 from monitor.service.alerts.delivery.message import News, Parcel
-from monitor.service.alerts.delivery.words.phrases import Detail, alert_in_words, listed, moment, stream_name
+from monitor.service.alerts.delivery.words.phrases import (
+    Detail,
+    alert_in_words,
+    labels_line,
+    listed,
+    moment,
+    stream_name,
+)
 
 
 def title(parcel: Parcel) -> str:
@@ -30,9 +37,9 @@ def lines(parcel: Parcel, detail: Detail) -> list[str | None]:
         said.append(f"Still firing: {parcel.still_firing} of the same group." if parcel.still_firing else None)
     if not several:
         stream = f"Stream: {stream_name(first, detail)}" if detail.titles and first.get("title") else None
-        return [*said, stream, first.get("alert_link") or first["link"]]
+        return [*said, stream, labels_line(first, detail), first.get("alert_link") or first["link"]]
     if len({alert["stream"] for alert in alerts}) == 1:
-        return [*said, first["link"], *listed(alerts, detail)]
+        return [*said, labels_line(first, detail), first["link"], *listed(alerts, detail)]
     link = first["link"] and first["link"].partition("#")[0] + "#/alerts"
     return [*said, _shared(alerts), link, *listed(alerts, detail)]
 
@@ -80,4 +87,9 @@ def _shared(alerts: Sequence[News]) -> str | None:
         if first.get(key) and all(alert.get(key) == first[key] for alert in alerts)
     ]
     shared += [f"the tag {tag}" for tag in first.get("tags", ()) if all(tag in a.get("tags", ()) for a in alerts)]
+    shared += [
+        f"the label {name}={value}"
+        for name, value in first.get("labels", {}).items()
+        if all(alert.get("labels", {}).get(name) == value for alert in alerts)
+    ]
     return f"They share {', '.join(shared)}." if shared else None

@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 from monitor.service.alerts.delivery.message import News, Parcel
-from monitor.service.alerts.delivery.words.phrases import Detail, alert_in_words, listed, moment
+from monitor.service.alerts.delivery.words.phrases import Detail, alert_in_words, labels_line, listed, moment
 
 
 def title(parcel: Parcel) -> str:
@@ -22,6 +22,7 @@ def lines(parcel: Parcel, detail: Detail) -> list[str | None]:
         return [
             f"RESOLVED after {timedelta(seconds=round(incident['lasted_seconds']))}: {what}",
             root["resolution"],
+            labels_line(root, detail),
             incident["link"],
             f"{alerts} ended with it." if count else None,
         ]
@@ -30,6 +31,7 @@ def lines(parcel: Parcel, detail: Detail) -> list[str | None]:
         incident["cause"] and f"Likely cause: {incident['cause']}",
         root["why_in_words"] and f"Why the score is lower: {root['why_in_words']}",
         f"Since {moment(incident['began_at'])}.",
+        labels_line(root, detail),
         incident["link"],
         f"It explains {alerts}{'.' if len(symptoms) == count else ', among them:'}" if count else None,
         *listed(symptoms, detail),

@@ -25,6 +25,12 @@ def stream_name(alert: News, detail: Detail) -> str:
     return f"{alert['title']} ({alert['stream']})" if detail.titles and alert.get("title") else alert["stream"]
 
 
+def labels_line(alert: News, detail: Detail) -> str | None:
+    """The stream's labels. Like titles, they are left out of a message that is short of room."""
+    pairs = [f"{name}={value}" for name, value in alert.get("labels", {}).items()]
+    return f"Labels: {', '.join(pairs)}" if pairs and detail.titles else None
+
+
 def alert_in_words(alert: News, detail: Detail) -> str:
     return f"{stream_name(alert, detail)}: {alert['summary']}"
 
