@@ -1,6 +1,8 @@
 """Fuzzes one parser with atheris (pip install atheris). Anything but a result or a clear error is a finding.
 
-python -m benchmarks.reliability.fuzz playlist|manifest|url|config [SECONDS]      ten minutes by default
+python -m benchmarks.reliability.fuzz NAME [SECONDS]      ten minutes by default
+
+NAME is one of the functions in TARGETS.
 
 Nothing is fetched or looked up. A finding's input is saved in the current folder, and libFuzzer's last lines give the
 number of executions.
@@ -14,6 +16,7 @@ from pathlib import Path
 
 import atheris
 
+from benchmarks.reliability.fuzz_captions import CAPTION_TARGETS
 from monitor.errors import MonitorError
 
 URL = "http://127.0.0.1/live/index?token=abc"
@@ -129,9 +132,12 @@ def config():
     ]
 
 
+TARGETS = (playlist, manifest, url, config, *CAPTION_TARGETS)
+
+
 def main(name, seconds=600):
     with atheris.instrument_imports(include=INSTRUMENTED):
-        check, seeds = {each.__name__: each for each in (playlist, manifest, url, config)}[name]()
+        check, seeds = {each.__name__: each for each in TARGETS}[name]()
 
     def one_input(data):
         try:
@@ -141,7 +147,7 @@ def main(name, seconds=600):
 
     with tempfile.TemporaryDirectory() as corpus:
         for number, seed in enumerate(seeds):
-            Path(corpus, str(number)).write_text(seed)
+            Path(corpus, str(number)).write_bytes(seed.encode() if isinstance(seed, str) else seed)
         options = [f"-max_total_time={seconds}", "-max_len=4096", "-print_final_stats=1", f"-artifact_prefix={name}-"]
         atheris.Setup([sys.argv[0], corpus, *options], one_input)
         atheris.Fuzz()

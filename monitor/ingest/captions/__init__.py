@@ -1,0 +1,1 @@
+"""Internal: finds captions and subtitles, and tells their text from padding. No caption's text is kept."""
