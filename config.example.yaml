@@ -40,6 +40,9 @@ channels: {}
 # What every stream gets, unless it says otherwise.
 defaults:
   profile: default        # default: five frames a second; full: every frame; light: a short run every few seconds
+  patrol:                 # for `profile: patrol`, which only visits a stream now and then
+    every_seconds: 300    # the time from one visit to the next
+    seconds: 4            # how much video a visit looks at
   model: default          # a shipped model's name, or a model file
   tags: []                # they filter lists and reports, route messages, and choose what a silence covers
   labels: {}              # such as {team: sport}; they go on the stream's series and messages; "" takes a default away
@@ -210,6 +213,11 @@ history:
   hour_days: 400          # each hour's
   event_days: 90          # faults, outages, and alerts with their snapshots; a report reaches this far back
   clip_megabytes: 2048    # for the alerts' clips; the oldest go first
+
+# What all patrolled streams share.
+patrol_limits:
+  workers: 2              # the most processes that make visits; each has up to 48 open
+  max_watched: 12         # the most streams under continuous watch because a visit found trouble
 
 # With more streams than the machine can carry: thin the analysis, move streams to light, then leave some unwatched.
 overload:

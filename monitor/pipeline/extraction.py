@@ -80,7 +80,8 @@ class Extraction:
     @property
     def profile(self) -> Profile:
         """The one in force."""
-        return "light" if self.relief == Relief.LIGHT else self._settings.profile
+        own = self._settings.profile
+        return "light" if self.relief == Relief.LIGHT or own == "patrol" else own
 
     @property
     def run_frames(self) -> int | None:

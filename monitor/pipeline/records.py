@@ -18,13 +18,25 @@ from monitor.media.breaks import AdvertBreak, BreakEdge
 from monitor.media.events import VideoStats
 from monitor.pipeline.clips.records import ClipPart, ClipSettings
 from monitor.scoring.why import Loss
+from monitor.settings import Settings
 
-Profile = Literal["default", "full", "light"]
+Profile = Literal["default", "full", "light", "patrol"]
+
+
+class PatrolSettings(Settings):
+    every_seconds: float = Field(default=300, ge=5, le=86_400)
+    """The time from one visit to the next."""
+    seconds: float = Field(default=4, ge=1, le=60)
+    """How much video a visit looks at."""
 
 
 class StreamSettings(SourceSettings):
     profile: Profile = "default"
-    """default analyses one group of five frames a second, full every frame, light a short run every few seconds."""
+    """default analyses one group of five frames a second, full every frame, light a short run every few seconds.
+
+    patrol visits the stream now and then, and watches it as light does while it is in trouble.
+    """
+    patrol: PatrolSettings = PatrolSettings()
     model: str = "default"
     """A shipped model's name, or a model file."""
     window_seconds: float = Field(default=5, ge=1, le=300)

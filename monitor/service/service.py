@@ -28,6 +28,7 @@ from monitor.service.config.settings import Config
 from monitor.service.events import Events
 from monitor.service.incidents.tracker import IncidentTracker
 from monitor.service.labels import StreamLabels
+from monitor.service.patrol.pool import VisitPool
 from monitor.service.runners.cpu import CpuMeter
 from monitor.service.runners.lookups import Lookups
 from monitor.service.runners.runner import OnPlacement, OnReading, Runner
@@ -85,6 +86,7 @@ class Service:
 
         live_sources, on_change = LiveSources(database), self._stream_changed
         self.supervisor = Supervisor(with_clips, self.engine, self.history, live_sources, on_change, cpu, clock)
+        self.visits = VisitPool(self.supervisor.runner.start_visitor, lambda: self.config.patrol_limits.workers, clock)
         self.ladders = Ladders(self.supervisor.streams, self.engine, self.history, on_change, clock)
         troubled_ladders = cast(dict[str, MonitoredStream], self.ladders.troubled)
         self.streams: Mapping[str, MonitoredStream] = ChainMap(troubled_ladders, self.supervisor.streams)
@@ -118,6 +120,7 @@ class Service:
     def close(self) -> None:
         self.catalogue.close()
         self._lookups.close()
+        self.visits.close()
         self.supervisor.runner.close()
         self.supervisor.inbox.deliver()
         for stream in self.supervisor.streams.values():
@@ -198,6 +201,7 @@ class Service:
         return Chores(
             Chore("storing the history", lambda: self.history.flush(now())),
             Chore("checking on the workers", lambda: self.supervisor.tick()),
+            Chore("checking on the visits", lambda: self.visits.tick()),
             Chore("polling the providers of streams", self._poll_catalogue),
             Chore("judging the ladders", lambda: self.ladders.tick()),
             Chore("judging latency", self._judge_latency),

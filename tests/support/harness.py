@@ -28,7 +28,7 @@ from monitor.service.storage.database import Database
 from monitor.service.streams.definitions import StreamResolver
 from tests.support.clock import FakeClock
 from tests.support.service import ServiceClient
-from tests.support.simulated import reading
+from tests.support.simulated import reading, visit
 
 URL = "rtmp://localhost/live"
 WORKER_IDS = itertools.count(1)
@@ -68,6 +68,28 @@ class ScriptedWorker:
         )
 
 
+class ScriptedVisitor:
+    """Answers each visit in the next second, with what the stream's Feed says. A silent Feed gets no answer."""
+
+    def __init__(self, requests):
+        self.is_ready, self.is_lost, self.is_closed = True, False, False
+        self._requests, self._waiting = requests, []
+
+    def visit(self, request):
+        self._requests.append(request)
+        self._waiting.append((request, Future()))
+        return self._waiting[-1][1]
+
+    def close(self):
+        self.is_closed = True
+
+    def report(self, feeds, now):
+        for request, answer in self._waiting:
+            if not (feed := feeds.get(request.stream, Feed())).silent:
+                answer.set_result(visit(request, now, feed.score, feed.state, feed.fault, **feed.fields))
+        self._waiting = [(request, answer) for request, answer in self._waiting if not answer.done()]
+
+
 class ScriptedRunner:
     """A Runner with no thread and no process."""
 
@@ -78,6 +100,8 @@ class ScriptedRunner:
         self.started = []
         """The key of each job that was given a new worker, in order."""
         self.relief, self.clip_requests = {}, []
+        self.visitors, self.visits = [], []
+        """Every visitor that was started, and every request for a visit."""
 
     def start(self, key, job):
         self.workers[key] = {}
@@ -103,6 +127,10 @@ class ScriptedRunner:
     def request_clip(self, key, request):
         self.clip_requests.append(request)
 
+    def start_visitor(self):
+        self.visitors.append(ScriptedVisitor(self.visits))
+        return self.visitors[-1]
+
     def close(self):
         self.workers.clear()
 
@@ -115,6 +143,9 @@ class ScriptedRunner:
         self._on_placement(key, Placement("node"))
 
     def report(self, feeds, now):
+        for visitor in self.visitors:
+            if not (visitor.is_closed or visitor.is_lost):
+                visitor.report(feeds, now)
         for workers in self.workers.values():
             for name, worker in workers.items():
                 if not (feed := feeds.get(name, Feed())).silent:

@@ -11,6 +11,7 @@ import pickle
 import random
 import threading
 import time
+from concurrent.futures import Future
 from pathlib import Path
 from urllib.parse import parse_qsl, urlsplit
 
@@ -22,6 +23,7 @@ from monitor.faults.debouncer import Fault
 from monitor.faults.table import FAULTS
 from monitor.media.events import VideoStats
 from monitor.pipeline.clips.records import ClipPart
+from monitor.pipeline.patrol.records import Visit
 from monitor.pipeline.records import Comparison, Playlist, Reading, Score, Second
 from monitor.scoring.why import Share, losses
 from monitor.service import server
@@ -66,6 +68,26 @@ def reading(name, at, t=1, score=80.0, state="live", faults=(), **more):
     )
     more.setdefault("figures", {"frames_decoded": 30 * int(t), "groups_analysed": int(t), **download})
     return Reading(name, at, state, None if live else "no picture", second if live else None, fresh=live, **more)
+
+
+def visit(request, at, score=80.0, state="live", fault=None, **more):
+    """A Visit that found the fault, if there is one, in all of its video."""
+    more = {"profile": "patrol", "worker": random.getrandbits(60), "snapshot": JPEG} | more
+    made = reading(request.stream, at, request.seconds, score, state, [Fault(fault, 0)] if fault else [], **more)
+    return Visit(made, request.seconds if state == "live" else 0.0, suspects=(fault,) if fault else ())
+
+
+class SimulatedVisitor:
+    is_ready, is_lost = True, False
+
+    def visit(self, request):
+        script, answer = Script(request.stream, request.settings, 0), Future()
+        fault = script.faults[0].kind if script.faults else None
+        answer.set_result(visit(request, time.time(), None if fault else script.score, script.state, fault))
+        return answer
+
+    def close(self):
+        pass
 
 
 def whole_clip(alert):
@@ -134,6 +156,8 @@ class SimulatedRunner:
         for script in self._jobs.get(key, ()):
             if script.name == request.stream and request.alert:
                 script.clip = whole_clip(request.alert)
+
+    start_visitor = SimulatedVisitor
 
     def close(self):
         self._closed.set()

@@ -15,6 +15,7 @@ from monitor.service.config.channels import ChannelName, ChannelSettings
 from monitor.service.config.custom_labels import CustomLabels
 from monitor.service.labels import Tags, Title
 from monitor.service.overload import OverloadSettings
+from monitor.service.patrol.settings import PatrolLimits
 from monitor.service.storage.scores import Retention
 from monitor.settings import Settings
 
@@ -82,6 +83,7 @@ class Config(Settings):
     security: Security = Security()
     history: Retention = Retention()
     overload: OverloadSettings = OverloadSettings()
+    patrol_limits: PatrolLimits = PatrolLimits()
     notifications: NotificationSettings = NotificationSettings()
     defaults: dict[str, Any] = Field(default={}, repr=False)
     """Any part of a StreamConfig but its url, reference and title."""

@@ -4,10 +4,12 @@ import asyncio
 import logging
 from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Protocol
 
 from monitor.pipeline.clips.records import ClipRequest
+from monitor.pipeline.patrol.records import Visit, VisitRequest
 from monitor.pipeline.records import Job, Reading, Relief
 
 
@@ -23,12 +25,27 @@ class Placement:
 
 MAX_CLIP_REQUESTS = 100
 """The most requests for clips that may wait for one worker."""
+VISITS_A_WORKER = 48
+"""The most visits that one worker has open. Nearly all of them only wait, and then cost two threads each."""
 OnReading = Callable[[Reading], None]
 OnPlacement = Callable[[str, Placement], None]
 
 
 def reporter(on_reading: OnReading, on_placement: OnPlacement, key: str) -> Callable[[Reading | Placement], None]:
     return lambda record: on_reading(record) if isinstance(record, Reading) else on_placement(key, record)
+
+
+class Visitor(Protocol):
+    """A worker that makes visits, several at once. No method blocks."""
+
+    is_ready: bool
+    is_lost: bool
+    """The worker has died. The visits that it had get an error, or no answer at all."""
+
+    def visit(self, request: VisitRequest) -> Future[Visit]: ...
+
+    def close(self) -> None:
+        """Kills the worker."""
 
 
 class Runner(Protocol):
@@ -49,6 +66,9 @@ class Runner(Protocol):
 
     def request_clip(self, key: str, request: ClipRequest) -> None:
         """The clip comes back in the job's readings, unless its worker is lost first."""
+
+    def start_visitor(self) -> Visitor:
+        """The caller closes it. Raises OSError or RuntimeError if the service lacks the means."""
 
     def close(self) -> None:
         """End every worker."""

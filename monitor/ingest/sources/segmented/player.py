@@ -48,7 +48,7 @@ class Player:
     def play(self, playlist: MediaPlaylist) -> Iterator[Item]:
         """Yields packets from the video's playlist on.
 
-        Ends without an error only when the manifest says that it has.
+        Ends without an error only when the manifest says that it has, or a visit has had all that it wants.
         """
         connection, promises_sound = self._connection, self._audio is not None
         if playlist.ended and not connection.was_live:
@@ -87,6 +87,8 @@ class Player:
             log_reload(connection, connection.source.variant, outcome)
             for segment in new:
                 yield from self._segment(segment, playlist)
+            if cursor.is_done:
+                return
             age = loaded_at - (cursor.grown_at or 0.0)
             # A stale cache may still hold the end of an earlier run, beside a playlist that is alive.
             if playlist.ended and (cursor.is_at_end_of(playlist) or age > LATE_TARGETS * target):

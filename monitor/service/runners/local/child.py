@@ -17,6 +17,8 @@ from monitor.pipeline.warmup import load_kernels, run_detectors, start_compiling
 from monitor.scoring.catalogue import load_model
 from monitor.service.logs import start_logging
 from monitor.service.runners.local.pipe import RecordPipe, set_process_name
+from monitor.service.runners.local.visitor import MAKE_VISITS
+from monitor.service.runners.local.visitor_child import make_visits
 
 GRACE_SECONDS = 1.0
 
@@ -32,9 +34,13 @@ def work(connection: socket.socket) -> None:
             pipe.send(reading)
 
     try:
-        job = cast(Job, pipe.receive())
+        task = pipe.receive()
     except (EOFError, OSError):
         return
+    if task == MAKE_VISITS:
+        make_visits(pipe)
+        return
+    job = cast(Job, task)
     set_process_name("cq:" + min(job.streams, key=lambda name: job.streams[name].reference is not None))
     worker = Worker(job, emit)
     job.models.clear()  # megabytes, which have been parsed

@@ -16,6 +16,7 @@ from monitor.pipeline.records import Job, Relief
 from monitor.service.runners.local.fork_client import ForkClient
 from monitor.service.runners.local.keeper import JobKeeper
 from monitor.service.runners.local.process import STOP_SECONDS, Machinery
+from monitor.service.runners.local.visitor import LocalVisitor
 from monitor.service.runners.runner import OnPlacement, OnReading, reporter
 
 log = logging.getLogger(__name__)
@@ -77,6 +78,9 @@ class LocalRunner:
         if keeper := self._wanted.get(key):
             keeper.clip_requests.append(request)
             self._wake()
+
+    def start_visitor(self) -> LocalVisitor:
+        return LocalVisitor(self._machinery.fork_client)
 
     def close(self) -> None:
         while self._wanted:

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 
 from monitor.clock import REAL_CLOCK, Clock
 from monitor.pipeline.clips.records import ClipRequest
-from monitor.pipeline.records import Job, Reading, Relief
+from monitor.pipeline.records import Job, Reading, Relief, StreamSettings
 from monitor.service.logs import log_crash, start_logging
 
 if TYPE_CHECKING:
@@ -133,12 +133,25 @@ class StreamActor:
         os._exit(1)
 
 
+def read_authorities(settings: StreamSettings) -> bytes | None:
+    """The stream's ca_file, which other nodes do not have. The worker reports one that cannot be read."""
+    try:
+        return Path(settings.ca_file).read_bytes() if settings.ca_file else None
+    except OSError:
+        return None
+
+
+def local_copy_of_authorities(content: bytes) -> str:
+    """The path of a file with that content, on this node."""
+    with NamedTemporaryFile(prefix="chipqa-", suffix=".pem", delete=False) as file:
+        file.write(content)
+    # Named by content, so that restarts do not pile files up.
+    path = Path(file.name).with_name(f"chipqa-{os.getuid()}-{sha256(content).hexdigest()}.pem")
+    return str(Path(file.name).replace(path))
+
+
 def _with_local_authorities(job: Job, authorities: dict[str, bytes]) -> Job:
     streams = dict(job.streams)
     for name, content in authorities.items():
-        with NamedTemporaryFile(prefix="chipqa-", suffix=".pem", delete=False) as file:
-            file.write(content)
-        # Named by content, so that restarts do not pile files up.
-        path = Path(file.name).with_name(f"chipqa-{os.getuid()}-{sha256(content).hexdigest()}.pem")
-        streams[name] = streams[name].model_copy(update={"ca_file": str(Path(file.name).replace(path))})
+        streams[name] = streams[name].model_copy(update={"ca_file": local_copy_of_authorities(content)})
     return replace(job, streams=streams)

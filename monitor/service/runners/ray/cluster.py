@@ -2,10 +2,8 @@
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -13,7 +11,9 @@ from monitor.clock import Clock
 from monitor.ingest.sources.table import is_listener
 from monitor.pipeline.records import Job, Profile
 from monitor.service.logs import logging_environment
-from monitor.service.runners.ray.actor import StreamActor
+from monitor.service.runners.ray.actor import StreamActor, read_authorities
+from monitor.service.runners.ray.visitor import RayVisitor, VisitActor
+from monitor.service.runners.runner import VISITS_A_WORKER
 
 NODE_ID = "ray.io/node-id"
 SURVEY_SECONDS = 2.0
@@ -27,6 +27,9 @@ class RayCluster:
         self._ray = ray
         environment = {"env_vars": KEEP_PRIORITY | logging_environment()}
         self._actor_class = ray.remote(max_restarts=-1, runtime_env=environment)(StreamActor)
+        self._visit_actor_class = ray.remote(
+            num_cpus=VISITOR_SHARE, max_concurrency=2 * VISITS_A_WORKER, runtime_env=environment
+        )(VisitActor)
         self._model_for: Callable[[str, bytes], Any] = lru_cache(maxsize=16)(lambda node, model: ray.put(model))
         self._home = ray.get_runtime_context().get_node_id()
         self._free_cpus, self._surveyed_at = 0.0, -math.inf
@@ -40,6 +43,9 @@ class RayCluster:
         elif avoid and any(offered >= cpus for node, offered in self._node_cpus().items() if node != avoid):
             selector = {NODE_ID: f"!{avoid}"}
         return self._actor_class.options(num_cpus=cpus, label_selector=selector).remote()
+
+    def create_visitor(self) -> RayVisitor:
+        return RayVisitor(self._ray, self._visit_actor_class.remote())
 
     def assign(self, actor: Any, job: Job, node: str) -> None:
         """Sends an actor its job. Each node gets its own copy of a model, so that none waits for a node that hangs."""
@@ -59,18 +65,13 @@ class RayCluster:
 
 
 def _authorities(job: Job) -> dict[str, bytes]:
-    """Each stream's ca_file, which other nodes do not have. The worker reports one that cannot be read."""
-    contents = {}
-    for name, stream in job.streams.items():
-        if stream.ca_file:
-            with suppress(OSError):
-                contents[name] = Path(stream.ca_file).read_bytes()
-    return contents
+    return {name: content for name, each in job.streams.items() if (content := read_authorities(each)) is not None}
 
 
-CPU_SHARES: dict[Profile, float] = {"light": 0.1, "default": 0.25, "full": 1.0}
+CPU_SHARES: dict[Profile, float] = {"patrol": 0.1, "light": 0.1, "default": 0.25, "full": 1.0}
 """The CPUs that Ray reserves for a stream, by profile. They suit 1080p30 on a fast core."""
 COMPARISON_SHARE = 0.5
+VISITOR_SHARE = 0.25
 
 
 def cpu_share(job: Job) -> float:

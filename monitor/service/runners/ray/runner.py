@@ -12,6 +12,7 @@ from monitor.pipeline.records import Job, Relief
 from monitor.ray_cluster import joined
 from monitor.service.runners.ray.cluster import RayCluster, can_stay
 from monitor.service.runners.ray.remote_worker import RemoteWorker
+from monitor.service.runners.ray.visitor import RayVisitor
 from monitor.service.runners.runner import OnPlacement, OnReading, reporter
 
 log = logging.getLogger(__name__)
@@ -77,6 +78,9 @@ class RayRunner:
     def request_clip(self, key: str, request: ClipRequest) -> None:
         if worker := self._wanted.get(key):
             worker.clip_requests.append(request)
+
+    def start_visitor(self) -> RayVisitor:
+        return self._cluster.create_visitor()
 
     def close(self) -> None:
         for key in list(self._wanted):

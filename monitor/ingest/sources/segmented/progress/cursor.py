@@ -38,6 +38,8 @@ class Cursor:
     def __init__(self) -> None:
         self.grown_at: float | None = None
         """Monotonic time at which the playlist last gained a segment, or was first seen."""
+        self.is_done = False
+        """No more segments are wanted. Only a visit's cursor is ever done."""
         self._edge: Segment | None = None
         self._edge_seen_at = 0.0
         self._window: tuple[Segment, ...] = ()

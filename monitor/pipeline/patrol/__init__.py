@@ -1,0 +1,1 @@
+"""Internal: short visits to streams, many of which share one worker."""
