@@ -34,7 +34,7 @@ def test_a_labelled_counter_reaches_the_api_and_the_metrics():
         {"labels": {"cause": "stalled"}, "value": 2},
         {"labels": {"cause": 'a "b"'}, "value": 1},
     ]
-    assert figure_metric(figure, [("news", writer.values())]).splitlines()[1:] == [
+    assert figure_metric(figure, [('stream="news"', writer.values())]).splitlines()[1:] == [
         "# TYPE chipqa_interruptions_total counter",
         'chipqa_interruptions_total{stream="news",cause="stalled"} 2',
         r'chipqa_interruptions_total{stream="news",cause="a \"b\""} 1',

@@ -140,3 +140,8 @@ def test_entries_are_relative_to_the_lists_url_or_folder(run, tmp_path):
         threading.Thread(target=server.handle_request, daemon=True).start()
         base = f"http://127.0.0.1:{server.server_port}"
         assert streams(CliRunner().invoke(app, ["import", f"{base}/list.m3u"]))["a"]["url"] == f"{base}/a.ts"
+
+
+def test_a_list_cannot_name_an_environment_variable(run):
+    imported = streams(run("#EXTINF:0,One\nhttp://localhost/${HOME}.m3u8|Referer=${HOME}\n"))["one"]
+    assert (imported["url"], imported["headers"]) == ("http://localhost/$${HOME}.m3u8", {"Referer": "$${HOME}"})
