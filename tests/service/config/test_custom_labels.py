@@ -27,7 +27,7 @@ def test_every_series_of_a_stream_has_its_labels_and_a_change_keeps_the_connecti
 
     with Harness(tmp_path, config(team=ODD, tier=1, paid=None)) as service:
         service.script("news", fault="black")
-        service.http.post("/api/v1/silences", json={"stream": "news", "seconds": 600}).raise_for_status()
+        service.http.post("/api/v1/silences", json={"stream": "news", "duration_seconds": 600}).raise_for_status()
         service.run(20)
         expected = {"site": "london", "team": ODD, "tier": "1"}
         samples = [each for each in samples_of(service, "news") if each.name != "chipqa_stage_best"]
