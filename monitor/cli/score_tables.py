@@ -115,6 +115,8 @@ def _notes(report: Report) -> list[str]:
     notes = [str(report.reason)] * (report.score is None)
     notes += [f"{fault.kind} {fault.start:.1f}–{fault.end:.1f} s" for fault in report.faults[:MAX_FAULTS_SHOWN]]
     notes += [f"{len(report.faults) - MAX_FAULTS_SHOWN} more faults"] * (len(report.faults) > MAX_FAULTS_SHOWN)
+    if breaks := sum(marker.kind == "break_start" for marker in report.markers):
+        notes.append("1 advert break" if breaks == 1 else f"{breaks} advert breaks")
     return notes + ["HDR, mapped to SDR"] * report.hdr
 
 

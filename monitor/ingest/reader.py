@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import islice
 
 import av
@@ -11,6 +11,7 @@ from monitor.clock import REAL_CLOCK, Clock
 from monitor.errors import MonitorError, OwnTroubleError, SourceError, UnusableSourceError
 from monitor.ingest.backlog import Backlog
 from monitor.ingest.connection import LIVE_ENDED, Connection, LiveEndedError, SourceState, StalledError
+from monitor.ingest.decode.cues.breaks import BreakTracker
 from monitor.ingest.decode.decoder import Decoder
 from monitor.ingest.decode.gate.keyframes import KeyframeWatch
 from monitor.ingest.decode.packets import Item, VideoPacket
@@ -21,6 +22,7 @@ from monitor.ingest.sources.file import file_packets
 from monitor.ingest.sources.segmented.audio import separate_audio_delay
 from monitor.ingest.sources.table import source_for
 from monitor.ingest.watchdog import Watchdog
+from monitor.media.cues import Cue, DamagedCue
 from monitor.media.events import Event, SoundDue
 
 _WAIT_SECONDS = 0.5
@@ -118,6 +120,7 @@ class Reader:
         self.connection, before_first_picture = connection, True
         self.stale_until, self._must_rejoin = -math.inf, False
         decoder = self._decoder = Decoder(self._keyframes)
+        breaks = BreakTracker()
         items = self._watched(connection, decoder) if is_url(self.source.url) else file_packets(connection)
         try:
             for item in items:
@@ -130,6 +133,7 @@ class Reader:
                     raise UnusableSourceError(_NO_PROGRAMMES)
                 decoder.hand_audio_to(self.on_audio)
                 yield from decoder.feed(item, self.run_frames)
+                yield from self._follow_breaks(breaks, item)
                 if before_first_picture and decoder.pictures:
                     before_first_picture = False
                     if (opened := connection.facts.opened) and opened.promises_sound:
@@ -147,6 +151,18 @@ class Reader:
             items.close()
             if self._stopped or not self._keep_port:
                 self.source_state.close_ports()
+
+    def _follow_breaks(self, breaks: BreakTracker, item: Item) -> Iterable[Event]:
+        if isinstance(item, VideoPacket):
+            if item.after_drop:
+                breaks.may_have_missed_cues()
+            if not breaks.idle and self._decoder.pictures:
+                return breaks.advance(item.time, self._decoder.event_time)
+        elif isinstance(item, Cue):
+            breaks.add(item)
+        elif isinstance(item, DamagedCue):
+            self.figures.count("cue_errors", carrier=item.carrier)
+        return ()
 
     def _watched(self, connection: Connection, decoder: Decoder) -> Generator[Item, None, None]:
         """The source's packets, under a watchdog on decoded pictures."""

@@ -18,7 +18,8 @@ class AdvertBreak:
 class BreakEdge:
     """The start or the end of an advert break."""
 
-    time: float
+    t: float
+    """Media time."""
     kind: Literal["break_start", "break_end"]
     duration: float | None
     """In seconds: at a start the stated length, if there is one, and at an end the length that the break had."""

@@ -6,6 +6,7 @@ Every time is media time in seconds from the connection's first picture. It neve
 from dataclasses import dataclass
 from typing import Any
 
+from monitor.media.breaks import AdvertBreak, BreakEdge
 from monitor.media.stamps import Stamp
 
 
@@ -105,4 +106,4 @@ class VideoStats:
     """Seconds that a live stream's timestamps have gained on the clock while gaining steadily. None if not known."""
 
 
-Event = Picture | PictureGap | Skip | Sound | SoundDue | BitstreamError | VideoStats
+Event = Picture | PictureGap | Skip | Sound | SoundDue | BitstreamError | VideoStats | BreakEdge | AdvertBreak

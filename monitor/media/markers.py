@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from monitor.media.cues import Cue, DamagedCue
+
 
 @dataclass(frozen=True, slots=True)
 class LostData:
@@ -10,5 +12,5 @@ class LostData:
     cause: str
 
 
-Marker = LostData
+Marker = Cue | DamagedCue | LostData
 """Every kind of marker. The backlog queues one in order with the packets, and the decoder gives it its media time."""

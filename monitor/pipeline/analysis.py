@@ -73,7 +73,16 @@ class RollingScore:
     def second(self, found: SecondFeatures) -> Second:
         score = self.update(found)
         return Second(
-            found.t, score, found.video, found.faults, found.cut, found.gauges, found.presence, self._fingerprint
+            found.t,
+            score,
+            found.video,
+            found.faults,
+            found.cut,
+            found.gauges,
+            found.presence,
+            self._fingerprint,
+            advert_break=found.advert_break,
+            break_edges=found.break_edges,
         )
 
     def update(self, second: SecondFeatures) -> Score:

@@ -13,6 +13,7 @@ from monitor.faults.detector import Verdict
 from monitor.faults.observations import FrameSummary, Observation
 from monitor.faults.table import FAULTS, FaultSettings
 from monitor.ingest.colour.planes import deep_planes, has_full_range
+from monitor.media.breaks import AdvertBreak, BreakEdge
 from monitor.media.events import Event, Picture, Skip
 from monitor.pipeline.damage import BrokenPicture
 
@@ -48,6 +49,8 @@ class FaultDetectors:
                     self._detectors[kind] = FAULTS[kind](section)
 
     def feed(self, event: Event) -> None:
+        if isinstance(event, (AdvertBreak, BreakEdge)):
+            return
         seen = self._reduce(event)
         self._waiting.append(seen)
         if isinstance(event, Picture) and isinstance(seen, FrameSummary) and (seen.corners or self._breaking_up):
@@ -71,7 +74,7 @@ class FaultDetectors:
         damage, self._damage = self._damage, None
         return damage
 
-    def _reduce(self, event: Event) -> Observation:
+    def _reduce(self, event: Picture | Observation) -> Observation:
         """What the detectors need of an event. That holds no frame, so it can wait."""
         return self._summarise(event) if isinstance(event, Picture) else event
 

@@ -11,6 +11,7 @@ from monitor import jit
 from monitor.faults.debouncer import Fault, Presence
 from monitor.figures import FigureWriter
 from monitor.ingest.decode.ring import Ring
+from monitor.media.breaks import AdvertBreak, BreakEdge
 from monitor.media.events import Event, Picture, Sound, VideoStats
 from monitor.pipeline.damage import BrokenPicture
 from monitor.pipeline.detectors import FaultDetectors
@@ -38,6 +39,8 @@ class SecondFeatures:
     measurements: tuple[RunFeatures, ...] = ()
     gauges: dict[str, float | None] = field(default_factory=dict)
     presence: dict[str, Presence] = field(default_factory=dict)
+    advert_break: AdvertBreak | None = None
+    break_edges: tuple[BreakEdge, ...] = ()
 
 
 class Extraction:
@@ -73,6 +76,7 @@ class Extraction:
         self._failure: Exception | None = None
         self._latest = Latest(VideoStats("", 0, 0))
         self._runs: list[Future[RunFeatures]] = []
+        self._break_edges: list[BreakEdge] = []
         self._runs_due, self._turns = 0, itertools.count()
         self._second: int | None = None
         self._seen_until = 0.0
@@ -97,6 +101,13 @@ class Extraction:
             raise self._failure
         if isinstance(event, Picture):
             self._add_picture(event)
+            return
+        if isinstance(event, AdvertBreak):
+            self._latest.advert_break = event
+            return
+        if isinstance(event, BreakEdge):  # a start is followed by its AdvertBreak
+            self._break_edges.append(event)
+            self._latest.advert_break = None
             return
         if isinstance(event, VideoStats):
             self._latest.video = event
@@ -177,9 +188,11 @@ class Extraction:
             faults.unjudgeable,
             gauges=gauges,
             presence=faults.take_presence(),
+            advert_break=self._latest.advert_break,
+            break_edges=tuple(self._break_edges),
         )
         self._reporter.submit(self._finish, second, self._runs)
-        self._runs, self._second = [], None
+        self._runs, self._break_edges, self._second = [], [], None
 
     def _finish(self, second: SecondFeatures, runs: list[Future[RunFeatures]]) -> None:
         try:

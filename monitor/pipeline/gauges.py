@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from monitor.media.breaks import AdvertBreak
 from monitor.media.events import Picture, Sound, VideoStats
 
 
@@ -12,6 +13,7 @@ class Latest:
     video: VideoStats
     picture: Picture | None = None
     sound: Sound | None = None
+    advert_break: AdvertBreak | None = None
 
 
 _STALE_SECONDS = 5
@@ -26,4 +28,4 @@ def _loudness(latest: Latest) -> float | None:
 
 def measure_gauges(latest: Latest) -> dict[str, float | None]:
     """The gauges that VideoStats does not hold, by their names in the table of figures."""
-    return {"loudness": _loudness(latest)}
+    return {"loudness": _loudness(latest), "advert_break": int(latest.advert_break is not None)}

@@ -8,11 +8,12 @@ from av.container import InputContainer
 
 from monitor.errors import UnusableSourceError
 from monitor.ingest.connection import Connection
+from monitor.ingest.decode.cues.transport_stream import SpliceFinder
 from monitor.ingest.decode.formats.duplicates import DuplicateFilter
 from monitor.ingest.decode.formats.flv import FlvScanner
 from monitor.ingest.decode.formats.mpegts import TransportStreamScanner, packet_size
 from monitor.ingest.decode.formats.scanned import Scanned
-from monitor.ingest.decode.packets import video_stream
+from monitor.ingest.decode.packets import Demuxer, Item, video_stream
 from monitor.ingest.notices import ProgrammeChosen, Trouble
 
 HEAD_BYTES = 1024
@@ -26,6 +27,11 @@ class VideoContainer(NamedTuple):
     container: InputContainer
     video: av.VideoStream
     pids: set[int] | None
+    splices: SpliceFinder | None = None
+
+    def packets(self, demuxer: Demuxer) -> Iterator[Item]:
+        items = demuxer.packets(self.container, self.video, self.pids)
+        return self.splices.among(items, self.pids) if self.splices else items
 
 
 class Scanner(Protocol):
@@ -78,6 +84,7 @@ class Parts:
         self._read = (
             DuplicateFilter(scanner.size).reading(read) if isinstance(scanner, TransportStreamScanner) else read
         )
+        self._splices = SpliceFinder()
         self._ready = self._unscanned = b""
         self._cut = self._ended = self._rescan = False
 
@@ -95,7 +102,7 @@ class Parts:
                     video, pids = choose_video(container, self.scanner, connection)
                     connection.report(Trouble(None if video else "data arrives, but it holds no video"))
                     if video:
-                        yield VideoContainer(container, video, pids)
+                        yield VideoContainer(container, video, pids, self._splices)
                         if not self._cut:
                             return
             if not self._next_part():
@@ -108,6 +115,8 @@ class Parts:
             data = self._unscanned + more
             scanned, self._cut = (len(data), False) if self._ended else self.scanner.scan(data)
             self._ready, self._unscanned = data[:scanned], data[scanned:]
+            if isinstance(self.scanner, TransportStreamScanner):
+                self._splices.feed(self._ready, self.scanner)
         data, self._ready = self._ready[:size], self._ready[size:]
         return data
 
@@ -116,4 +125,5 @@ class Parts:
         while self.read(_READ_BYTES):
             pass
         self._ready, self._cut, self._rescan = self.scanner.restart(), False, True
+        self._splices.begin_container(len(self._ready))
         return not self._ended

@@ -94,11 +94,11 @@ def demux_bytes(
     head, opened = stream.peek(HEAD_BYTES), False
     demuxer = Demuxer(_LONGEST_FRAGMENT_SECONDS if is_mp4(head) and not stream.seekable() else 0.0)
     try:
-        for container, video, pids in _containers(stream, head, connection, format, known_length):
+        for part in _containers(stream, head, connection, format, known_length):
             if not opened:
                 opened, always_live = True, format is not None or connection.was_live
-                connection.report(_what_was_opened(container, known_length, always_live))
-            items = demuxer.packets(container, video, pids)
+                connection.report(_what_was_opened(part.container, known_length, always_live))
+            items = part.packets(demuxer)
             if connection.finite:
                 yield from items if known_length else _until_overrun(items, connection)
             if not connection.finite:

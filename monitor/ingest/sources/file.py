@@ -25,9 +25,9 @@ def file_packets(connection: Connection) -> Generator[Item, None, None]:
     with _regular_file(path) as file:
         head = file.read(HEAD_BYTES)
         try:
-            for container, video, pids in _containers(path, file, head, connection):
+            for part in _containers(path, file, head, connection):
                 opened = True
-                yield from demuxer.packets(container, video, pids)
+                yield from part.packets(demuxer)
         except av.FFmpegError:
             if opened:
                 raise

@@ -13,6 +13,7 @@ from monitor.features.chipqa.names import MIN_SIDE
 from monitor.ingest.decode.loudness import Loudness, ProgrammeMeter
 from monitor.ingest.decode.sound import OnAudio
 from monitor.ingest.reader import Reader
+from monitor.media.breaks import BreakEdge
 from monitor.media.events import Event, Picture, VideoStats
 from monitor.pipeline.analysis import TOO_FEW_PICTURES, Analysis
 from monitor.pipeline.damage import BrokenPicture
@@ -59,6 +60,8 @@ class Report:
     """The points that the score lacks, by cause, largest first."""
     damage: bytes | None = field(default=None, repr=False)
     """A JPEG of the picture with the most breakup, with its broken parts marked. None if there is no breakup."""
+    markers: tuple[BreakEdge, ...] = ()
+    """The starts and ends of advert breaks."""
 
 
 class EndedEarlyError(SourceError):
@@ -171,6 +174,7 @@ def _report(seconds: Sequence[Second], frames: int, loudness: Loudness | None, d
         faults=tuple(faults[key] for key in sorted(faults)),
         hdr=any(second.video.hdr for second in seconds),
         loudness=loudness,
+        markers=tuple(edge for second in seconds for edge in second.break_edges),
         damage=damage.jpeg() if damage else None,
         video=replace(last, bitrate=fmean(bitrates) if bitrates else None),
         why=mean_losses([second.score.why for second in seconds[: len(timeline)] if second.score.value is not None]),

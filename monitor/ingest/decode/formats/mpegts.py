@@ -64,6 +64,9 @@ class TransportStreamScanner:
     def knows_all_programmes(self) -> bool:
         return 0 < len(self._pmts) >= len(self._pat.entries)
 
+    def pids_of_type(self, stream_type: int) -> set[int]:
+        return {pid for pmt in self._pmts.values() for kind, pid in pmt.entries if kind == stream_type}
+
     def restart(self) -> bytes:
         self.programmes = {}
         self._note_programmes()
@@ -123,8 +126,7 @@ class TransportStreamScanner:
             if len(data) < length:
                 return False
             section, data = data[:length], data[length:]
-            intact = zlib.crc32(section.translate(_BITS_REVERSED)) == 0xFFFFFFFF  # MPEG's CRC is zlib's, mirrored
-            if length >= 12 and intact and section[5] & 1:
+            if length >= 12 and has_valid_crc(section) and section[5] & 1:
                 self._read_table(pid, section[:-4], b"".join(packets))
         return True
 
@@ -151,6 +153,10 @@ def _tracks(pmt: bytes) -> Iterator[tuple[int, int]]:
     while at + 5 <= len(pmt):
         yield pmt[at], pid_at(pmt, at + 1)
         at += 5 + (int.from_bytes(pmt[at + 3 : at + 5]) & 0xFFF)
+
+
+def has_valid_crc(section: bytes) -> bool:
+    return zlib.crc32(section.translate(_BITS_REVERSED)) == 0xFFFFFFFF  # MPEG's CRC is zlib's, mirrored
 
 
 def pid_at(data: bytes, at: int) -> int:

@@ -6,10 +6,12 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from monitor.errors import SourceError, UnusableSourceError
+from monitor.ingest.decode.cues.dash_events import period_cues
 from monitor.ingest.sources.dash.adaptation_sets import PeriodTracks, tracks_of
 from monitor.ingest.sources.dash.locations import Locations, checked_join
 from monitor.ingest.sources.dash.xml_values import number, parse_xml, seconds
 from monitor.ingest.sources.segmented.dates import unix_time
+from monitor.media.cues import ListedCue
 
 MAX_REPRESENTATIONS = 10_000
 _RESOLVES_TO_NOTHING = "urn:mpeg:dash:resolve-to-zero:2013"
@@ -52,6 +54,7 @@ class Manifest:
     """The scheme and the value of each UTCTiming."""
     location: str | None
     """The URL at which the manifest asks to be reloaded."""
+    cues: tuple[ListedCue, ...] = ()
 
 
 def malformed(error: ValueError) -> SourceError:
@@ -86,6 +89,7 @@ def parse(body: bytes, url: str) -> Manifest:
             suggested_delay=_hint(root, "suggestedPresentationDelay"),
             time_sources=[(each.get("schemeIdUri", ""), each.get("value", "")) for each in root.findall("UTCTiming")],
             location=locations.with_query(checked_join(url, location), "mpd") if location else None,
+            cues=tuple(cue for span in spans for cue in period_cues(span.element, span.start)),
         )
     except ValueError as error:
         raise malformed(error) from None

@@ -87,6 +87,7 @@ class DashRendition:
             ended,
             predicted=not ended and (self._lists_ahead or bool(time and time.synchronised)),
             clock_offset=time.offset if time else 0.0,
+            cues=manifest.cues,
         )
 
     def _is_over(self, manifest: Manifest, segments: list[Segment]) -> bool:

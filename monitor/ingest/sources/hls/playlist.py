@@ -3,7 +3,7 @@
 import contextlib
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import m3u8
@@ -12,12 +12,13 @@ from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.decode.containers import CHANNEL_LIST
 from monitor.ingest.decode.drm import drm_refusal
 from monitor.ingest.settings import PLAYLIST_LINE_BYTES, PLAYLIST_LINES
+from monitor.ingest.sources.hls.cue_tags import playlist_cues
 from monitor.ingest.sources.hls.variables import substituted
 from monitor.ingest.sources.segmented.dates import unix_time
 from monitor.ingest.sources.segmented.records import ByteRange, Key, MediaPlaylist, Segment, checked_target
 from monitor.ingest.sources.segmented.variants import MAX_BANDWIDTH, Variant, ladder_of
 
-# Only the tags that we act on reach the parser, so that a malformed advert marker cannot stop a stream.
+# Only these tags reach the parser, so that a malformed advert marker cannot stop a stream. cue_tags.py reads those.
 _NEEDED = re.compile(
     r"[^#]|#EXTINF:|#EXT-X-(DISCONTINUITY|ENDLIST|GAP)$"
     r"|#EXT-X-(TARGETDURATION|(MEDIA|DISCONTINUITY)-SEQUENCE|PLAYLIST-TYPE|BYTERANGE|KEY|MAP|STREAM-INF|MEDIA|DEFINE):"
@@ -44,7 +45,8 @@ class MasterPlaylist:
 
 def parse(body: bytes, url: str = "", imported: dict[str, str] | None = None) -> MediaPlaylist | MasterPlaylist:
     """Parses an HLS playlist that came from `url`. `imported` are the variables of its master playlist."""
-    lines = _needed_lines(body)
+    all_lines = _lines_of(body)
+    lines = _needed_lines(all_lines)
     if _is_channel_list(lines):
         raise UnusableSourceError(CHANNEL_LIST)
     try:
@@ -56,7 +58,9 @@ def parse(body: bytes, url: str = "", imported: dict[str, str] | None = None) ->
             return MasterPlaylist(url, _variants(parsed), variables)
         parsed["media_sequence"] += segments
         parsed["discontinuity_sequence"] = parsed.get("discontinuity_sequence", 0) + discontinuities
-        return _media(parsed, url)
+        playlist = _media(parsed, url)
+        has_cues = b"-CUE" in body or b"SCTE35" in body
+        return replace(playlist, cues=playlist_cues(all_lines, playlist.segments)) if has_cues else playlist
     except (ValueError, KeyError, TypeError, OverflowError, IndexError):
         raise SourceError("the playlist is malformed") from None
 
@@ -69,7 +73,7 @@ def _is_channel_list(lines: list[str]) -> bool:
     return len(entries) > segments or any(entry.partition("?")[0].endswith(".m3u8") for entry in entries)
 
 
-def _needed_lines(body: bytes) -> list[str]:
+def _lines_of(body: bytes) -> list[str]:
     text = body.decode("utf-8-sig", "replace").lstrip()
     if not text.startswith("#EXTM3U"):
         raise SourceError("the answer is not a playlist")
@@ -78,7 +82,11 @@ def _needed_lines(body: bytes) -> list[str]:
         raise UnusableSourceError(
             f"the playlist is past the limit of {PLAYLIST_LINES:,} lines of {PLAYLIST_LINE_BYTES // 1024} kB"
         )
-    lines = list(filter(_NEEDED.match, map(str.strip, lines)))
+    return list(map(str.strip, lines))
+
+
+def _needed_lines(all_lines: list[str]) -> list[str]:
+    lines = list(filter(_NEEDED.match, all_lines))
     keys = {line for line in lines if line.startswith("#EXT-X-KEY") and "METHOD=NONE" not in line}
     foreign = {line for line in keys if "KEYFORMAT=" in line and 'KEYFORMAT="identity"' not in line}
     if (keys and keys == foreign) or any("METHOD=AES-128" not in line for line in keys - foreign):

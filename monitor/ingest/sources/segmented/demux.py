@@ -7,11 +7,13 @@ import av
 from monitor.errors import SourceError
 from monitor.ingest.connection import Connection
 from monitor.ingest.decode.containers import NO_VIDEO, first_timestamp
+from monitor.ingest.decode.cues.transport_stream import SpliceFinder
 from monitor.ingest.decode.packets import AudioPacket, Demuxer, Item, VideoPacket
 from monitor.ingest.decode.parts import choose_video
 from monitor.ingest.sources.segmented.debug_log import log_start
 from monitor.ingest.sources.segmented.download import Downloader
 from monitor.ingest.sources.segmented.excerpts import Trimmer
+from monitor.ingest.sources.segmented.progress.cues import cues_in_mp4
 from monitor.ingest.sources.segmented.progress.repeats import Repeats
 from monitor.ingest.sources.segmented.records import Segment
 from monitor.ingest.sources.segmented.transport_stream import rest_of_picture
@@ -30,9 +32,11 @@ class SegmentDemuxer:
     def __init__(self, downloader: Downloader, connection: Connection) -> None:
         self.start: float | None = None
         """The last segment's first timestamp, as the source wrote it."""
+        self.media_start = 0.0
+        """The media time of the last segment's first picture."""
         self._downloader, self._connection = downloader, connection
         self._demuxer = Demuxer()
-        self._trimmer = Trimmer()
+        self._trimmer, self._splices = Trimmer(), SpliceFinder()
         self._held: VideoPacket | None = None
         """A transport stream's last picture, whose end may be in the next segment."""
         self._previous: Segment | None = None
@@ -60,6 +64,12 @@ class SegmentDemuxer:
             rest = rest_of_picture(transport_stream, video.id) if transport_stream and not discontinuity else b""
             items = list(self._demuxer.packets(container, video, pids, _longest_hole(self._previous, segment)))
         items = self._trimmer.trim(items, segment.excerpt)
+        if transport_stream:
+            self._splices.begin_container()
+            self._splices.feed(transport_stream, tables)
+            items = list(self._splices.among(items, pids))
+        else:
+            items[:0] = cues_in_mp4(data, items)
         for item in items if segment.timestamp_offset else ():
             if isinstance(item, VideoPacket | AudioPacket):
                 item.stamp.source_offset = segment.timestamp_offset
@@ -69,10 +79,12 @@ class SegmentDemuxer:
                 raise SourceError(NO_VIDEO)
             # Part of a hole in a recording's picture, or the sound that outlasts it.
             self._held, self._end = self._held and _completed(self._held, rest), None
+            self.media_start = self.seconds
             return items
         previous, self._previous = self._previous, segment
         pictures = [item for item in items if isinstance(item, VideoPacket)]
         first = min(pictures, key=lambda picture: picture.time)
+        self.media_start = first.time
         if segment.after_missed:
             next((picture for picture in pictures if picture.keyframe), pictures[0]).after_drop = True
         if segment.programme_time is not None:

@@ -13,6 +13,7 @@ from monitor.ingest.sources.segmented.audio import SeparateAudio
 from monitor.ingest.sources.segmented.debug_log import log_reload, log_segment
 from monitor.ingest.sources.segmented.demux import RepeatError, SegmentDemuxer
 from monitor.ingest.sources.segmented.download import Downloader
+from monitor.ingest.sources.segmented.progress.cues import ListedCues
 from monitor.ingest.sources.segmented.progress.cursor import Cursor
 from monitor.ingest.sources.segmented.progress.edges import EdgeMeter
 from monitor.ingest.sources.segmented.progress.repeats import Repeats
@@ -36,6 +37,7 @@ class Player:
         if audio and connection.source.separate_audio:
             self._audio = SeparateAudio(connection, client, audio)
         self._edges = EdgeMeter()
+        self._cues = ListedCues()
         self._timeliness = Timeliness(connection.figures)
         self._copies: dict[int, Segment] = {}
         """The backup's segments by their sequence, once the playlist in hand has turned out to be a failing origin's.
@@ -143,6 +145,7 @@ class Player:
         if not connection.finite:
             edge = self._edges.after(segment, self._downloader.size, self._demuxer.start, playlist.target_duration)
             connection.report(EdgeReached(edge))
+        yield from self._cues.due_in(segment, playlist, self._demuxer.media_start)
         yield from self._with_audio(items, segment, self._audio) if self._audio else items
 
     def _has_expired(self, segment: Segment, error: SourceError) -> bool:

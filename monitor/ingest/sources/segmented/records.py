@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.live_edge import Declaration
 from monitor.ingest.settings import TARGET_DURATION_SECONDS
+from monitor.media.cues import ListedCue
 
 ByteRange = tuple[int, int]
 """A byte range's start and length."""
@@ -76,6 +77,7 @@ class MediaPlaylist:
     """The listed segments were worked out from the clock, so the newest may not be there yet."""
     clock_offset: float = 0.0
     """Seconds by which the clock that dates the segments is ahead of this machine's."""
+    cues: tuple[ListedCue, ...] = ()
 
     @property
     def has_slid(self) -> bool:
