@@ -16,6 +16,7 @@ from monitor.service.alerts.delivery.notifier import Notifier
 from monitor.service.alerts.engine import AlertEngine
 from monitor.service.alerts.records import Alert, Pictures
 from monitor.service.alerts.switch import Switch
+from monitor.service.broadcasts.recorder import BroadcastRecorder
 from monitor.service.catalogue.catalogue import Catalogue
 from monitor.service.catalogue.provider import ProviderContext
 from monitor.service.channels.air_time import AirTime
@@ -87,6 +88,7 @@ class Service:
         live_sources, on_change = LiveSources(database), self._stream_changed
         self.supervisor = Supervisor(with_clips, self.engine, self.history, live_sources, on_change, cpu, clock)
         self.visits = VisitPool(self.supervisor.runner.start_visitor, lambda: self.config.patrol_limits.workers, clock)
+        self.broadcasts = BroadcastRecorder(database, self.supervisor.streams, self.engine.firing, clock)
         self.ladders = Ladders(self.supervisor.streams, self.engine, self.history, on_change, clock)
         troubled_ladders = cast(dict[str, MonitoredStream], self.ladders.troubled)
         self.streams: Mapping[str, MonitoredStream] = ChainMap(troubled_ladders, self.supervisor.streams)
@@ -127,6 +129,7 @@ class Service:
             stream.mark_unwatched(None)
         self.ladders.close()
         self._air_time.close()
+        self.broadcasts.close()
         self.history.flush(self.clock.unix(), last=True)
         self.incidents.flush(self.clock.unix())
         self.notifier.close()
@@ -209,6 +212,7 @@ class Service:
             Chore("judging the channels", lambda: self.channels.tick()),
             Chore("timing the channels", lambda: self._air_time.tick(self.channels.by_name, now())),
             Chore("announcing incidents", lambda: self.incidents.tick(now())),
+            Chore("keeping the broadcasts", lambda: self.broadcasts.tick()),
             Chore("storing alerts", lambda: self.alert_tables.flush()),
             Chore("collecting clips", self._tend_clips),
             Chore(
@@ -231,11 +235,13 @@ class Service:
         now = self.clock.unix()
         ended_before = now - self.config.history.event_days * DAY
         self.incidents.expire(ended_before)
+        self.broadcasts.expire(ended_before)
         self.alert_tables.expire(ended_before, now)
 
     def _stream_changed(self, name: str) -> None:
         self.events.stream_changed(name)
         self.channels.stream_changed(name)
+        self.broadcasts.stream_changed(name)
 
     def _place_alert(self, alert: Alert, pictures: Pictures) -> Alert:
         return self.incidents.grouping.place(alert, pictures)

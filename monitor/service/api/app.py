@@ -9,6 +9,7 @@ from monitor.pipeline.validation import SettingsError, explain
 from monitor.service.api.guard import Guard
 from monitor.service.api.responses import problems
 from monitor.service.api.routes import (
+    broadcasts,
     channels,
     events,
     history,
@@ -24,7 +25,21 @@ from monitor.service.service import VERSION, ConflictError, Service
 from monitor.service.storage.database import StorageError
 from monitor.service.streams.definitions import NAME_RULE
 
-ROUTES = (streams, wall, history, channels, incidents, alerts, silences, clips, receivers, report, events, operations)
+ROUTES = (
+    streams,
+    wall,
+    history,
+    channels,
+    incidents,
+    broadcasts,
+    alerts,
+    silences,
+    clips,
+    receivers,
+    report,
+    events,
+    operations,
+)
 STATUSES: dict[type[Exception], int] = {ConflictError: 409, SettingsError: 422, StorageError: 503}
 RULES = {
     "name": NAME_RULE,

@@ -25,7 +25,7 @@ class FigureHistory(Answer):
     title: str
     unit: str
     step: int
-    """The seconds that each point covers: a whole number of minutes."""
+    """The seconds that each point covers. In a stream's history it is a whole number of minutes."""
     points: list[FigurePoint]
 
 

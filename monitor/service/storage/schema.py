@@ -100,12 +100,35 @@ CREATE TABLE best_streams (channel TEXT, stage TEXT, best TEXT NOT NULL, PRIMARY
 ALTER TABLE series ADD COLUMN labels TEXT;
 -- Bitrate, loudness and the like. figure_history.py has the form of `summaries`.
 CREATE TABLE figure_minutes (series INT, t INT, summaries BLOB NOT NULL, PRIMARY KEY (series, t)) WITHOUT ROWID;
+
+-- `record` and `course` are JSON: see broadcasts/records.py.
+CREATE TABLE broadcasts (
+    id TEXT PRIMARY KEY, stream TEXT NOT NULL, began_at REAL NOT NULL, last_video_at REAL NOT NULL,
+    is_closed INT NOT NULL, record TEXT NOT NULL, course TEXT NOT NULL
+);
+CREATE INDEX broadcasts_by_stream ON broadcasts (stream, last_video_at);
+CREATE INDEX broadcasts_by_end ON broadcasts (last_video_at);
+CREATE INDEX open_broadcasts ON broadcasts (id) WHERE NOT is_closed;
+CREATE TABLE broadcast_pictures (
+    broadcast TEXT REFERENCES broadcasts ON DELETE CASCADE, kind TEXT, jpeg BLOB NOT NULL, PRIMARY KEY (broadcast, kind)
+);
 """
 STEPS = (VERSION_1, VERSION_2, VERSION_3)
 """A step that has been released is never edited."""
 VERSION = len(STEPS)
 
-HISTORY_TABLES = ("series", "arrivals", "seconds", "rollups", "figure_minutes", "faults", "spans", "heartbeat")
+HISTORY_TABLES = (
+    "series",
+    "arrivals",
+    "seconds",
+    "rollups",
+    "figure_minutes",
+    "faults",
+    "spans",
+    "heartbeat",
+    "broadcasts",
+    "broadcast_pictures",
+)
 """Every other table is state: it is changed with Database.execute() or save(), and its current rows are in memory."""
 PICTURE_TABLES = ("snapshots", "snapshots_before", "snapshots_damage")
 CURRENT_ROWS = {
@@ -122,6 +145,7 @@ SOUND_ROWS = {
     "outbox": "json_valid(body)",
     "recipients": "json_valid(receivers)",
     "incidents": "json_valid(told) AND json_valid(symptoms) AND json_valid(timeline)",
+    "broadcasts": "json_valid(record) AND json_valid(course)",
 }
 """What a row must meet to be readable. SQLite does not notice damage inside a value."""
 

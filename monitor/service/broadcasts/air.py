@@ -1,0 +1,33 @@
+"""Whether a stream is on the air, and if not, what is known of the cause."""
+
+import re
+from typing import Literal
+
+from monitor.service.streams.stream import MonitoredStream
+
+Air = Literal["up", "down", "signed_off", "server_lost", "unknown", "removed"]
+_SERVER_FAILED = re.compile(r"connection refused|HTTP 5\d\d", re.IGNORECASE)
+
+
+def has_broadcasts(stream: MonitoredStream) -> bool:
+    """A patrolled stream has none, because a visit sees neither the start of a spell on the air nor its end."""
+    definition = stream.definition
+    comes_and_goes = definition.settings.one_off or getattr(definition, "presence", None) is not None
+    return comes_and_goes and str(definition.settings.profile) != "patrol"
+
+
+def air_of(stream: MonitoredStream | None) -> Air:
+    if stream is None or not has_broadcasts(stream):
+        return "removed"
+    if stream.health == "up":
+        return "up"
+    presence = getattr(stream.definition, "presence", None)
+    if presence and presence.lost_at is not None:
+        return "server_lost"
+    if stream.state == "ended":
+        return "signed_off"
+    if presence and presence.status == "leaving":
+        return "down"
+    if stream.health == "down" and stream.reading:
+        return "server_lost" if _SERVER_FAILED.search(stream.reason or "") else "down"
+    return "unknown"

@@ -1,0 +1,100 @@
+"""Finds what was wrong in each of one stream's readings. Whose fault it was is left to blame.py."""
+
+import math
+from collections.abc import Collection
+from typing import NamedTuple
+
+from monitor.faults.table import FAULTS
+from monitor.pipeline.records import Reading, Second
+from monitor.service.alerts.rules.settings import AlertSettings
+from monitor.service.broadcasts.records import COLOUR, GAP, LIP_SYNC, POOR, SLOW
+
+POOR_SCORE = 60
+"""Points, without what size and faults cost. Clean footage of any size scores over 80."""
+BUFFER_SECONDS = 3.0
+"""How much later than its start a stream's video may come before a player has to wait."""
+_VISIBLE_MOTION_LOSS = 10
+"""Points. Stutter that costs less, such as the judder of a converted frame rate, is no flaw."""
+
+
+class Sighting(NamedTuple):
+    has_video: bool
+    """Video has arrived since the last reading, though it may have come too slowly to be analysed."""
+    flaws: dict[str, float]
+    """The seconds of each kind of flaw since the last reading."""
+
+
+class Witness:
+    """Follows one stream, and remembers when it last had each kind of trouble."""
+
+    def __init__(self) -> None:
+        self.reading: Reading | None = None
+        self.picture_score: float | None = None
+        """The latest score, without what size and faults cost."""
+        self.troubled_at: dict[str, float] = {}
+        """Unix time at which each kind of flaw or fault was last seen."""
+        self._video_at = 0.0
+        self._media_time: float | None = None
+        self._playable_lag = math.inf
+        """The most that the clock may be ahead of media time without a player having to wait again."""
+
+    def see(self, reading: Reading, limits: AlertSettings, firing: Collection[str]) -> Sighting:
+        """`firing` holds the kinds of the stream's firing alerts."""
+        last, self.reading = self.reading, reading
+        if reading.state != "live" or (last and last.worker != reading.worker):
+            self._media_time = None
+        if reading.fresh and (second := reading.second):
+            sighting = Sighting(True, self._flaws_in(reading, second, limits, firing))
+            self.troubled_at |= {fault.kind: reading.at for fault in second.faults}
+        elif last and _trickles(last, reading):
+            sighting = Sighting(True, {SLOW: max(reading.at - self._video_at, 0)} if self._video_at else {})
+        else:
+            return Sighting(False, {})
+        self._video_at = reading.at
+        self.troubled_at |= dict.fromkeys(sighting.flaws, reading.at)
+        return sighting
+
+    def miss(self, now: float) -> None:
+        """Notes that the stream is not live. That is no trouble until it has had video."""
+        if self._video_at:
+            self.troubled_at[GAP] = now
+
+    def _flaws_in(
+        self, reading: Reading, second: Second, limits: AlertSettings, firing: Collection[str]
+    ) -> dict[str, float]:
+        flaws = {SLOW: self._seconds_waited(reading, second)}
+        self.picture_score = second.score.before_faults
+        if self.picture_score is not None and self.picture_score < POOR_SCORE:
+            flaws[POOR] = 1
+        for kind in {fault.kind for fault in second.faults if _is_a_flaw(fault.kind, second)}:
+            flaws[kind] = second.presence[kind].present if kind in second.presence else 1
+        colour_error = reading.comparison.colour_error if reading.comparison else None
+        if colour_error and colour_error > (limits.pair_quality.max_colour_error or math.inf):
+            flaws[COLOUR] = 1
+        if LIP_SYNC in firing:
+            flaws[LIP_SYNC] = 1
+        return {kind: seconds for kind, seconds in flaws.items() if seconds > 0}
+
+    def _seconds_waited(self, reading: Reading, second: Second) -> float:
+        """How long a player that joined with this connection would have had to wait for this second."""
+        lag = reading.at - second.t
+        is_same_connection = self._media_time is not None and second.t > self._media_time
+        self._media_time = second.t
+        if not is_same_connection or reading.recording or reading.behind:  # lateness of the monitor's own is no flaw
+            self._playable_lag = lag + BUFFER_SECONDS
+        waited = max(lag - self._playable_lag, 0)
+        self._playable_lag += waited
+        return waited
+
+
+def _trickles(last: Reading, reading: Reading) -> bool:
+    """Whether pictures still arrive during a stall, as they do when the video comes too slowly to be played."""
+    is_stalled = reading.state == "stalled" and reading.health == "down" and last.worker == reading.worker
+    return is_stalled and reading.figures.get("frames_decoded", 0) > last.figures.get("frames_decoded", 0)
+
+
+def _is_a_flaw(kind: str, second: Second) -> bool:
+    """A fault whose alert is off by default, such as flashing, is the programme's own choice."""
+    if kind == "stutter":
+        return any(loss.cause == "motion" and loss.points >= _VISIBLE_MOTION_LOSS for loss in second.score.why)
+    return FAULTS[kind].alert_enabled
