@@ -7,7 +7,7 @@ from monitor.pipeline.records import Reading, Second
 from monitor.service.broadcasts.air import Air
 from monitor.service.broadcasts.blame import blame, source_explains
 from monitor.service.broadcasts.records import BROKE_OFF, COLOUR, GAP, POOR, BroadcastRecord, Flaw, HowItEnded, Party
-from monitor.service.broadcasts.witness import Sighting, Witness
+from monitor.service.broadcasts.witness import FlawsSeen, Witness
 
 RETURN_SECONDS = 20
 """A stream that has ended, and whose video is back within this time, goes on with the same broadcast."""
@@ -45,10 +45,10 @@ class OpenBroadcast:
         elif record.how_it_ended is None:
             self._awaited_since = now
 
-    def add(self, reading: Reading, sighting: Sighting, source: Witness | None) -> None:
+    def add(self, reading: Reading, seen: FlawsSeen, source: Witness | None) -> None:
         """Takes a reading. `source` follows the stream that this one is transcoded from."""
         record = self.record
-        if sighting.has_video:
+        if seen.has_video:
             if self._interruption and reading.fresh:
                 self._add_gap(self._interruption, reading.at - 1, source)
             self._interruption = record.how_it_ended = None
@@ -56,7 +56,7 @@ class OpenBroadcast:
             self._awaited_since = record.last_video_at = max(record.last_video_at, reading.at)
         if reading.fresh and (second := reading.second):
             self._add_figures(reading.at, second)
-        for kind, seconds in sighting.flaws.items():
+        for kind, seconds in seen.flaws.items():
             if party := blame(kind, reading, source):
                 flaw = record.flaw(kind, party, max(reading.at - seconds, record.began_at))
                 flaw.seconds += seconds

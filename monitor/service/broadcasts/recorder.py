@@ -56,14 +56,14 @@ class BroadcastRecorder:
         reading, witness = stream.reading, self._witness(name)
         if reading is witness.reading:
             return
-        sighting = witness.see(reading, stream.definition.alerts, self._firing(name))
+        seen = witness.see(reading, stream.definition.alerts, self._firing(name))
         if not has_broadcasts(stream):
             return
         if reading.fresh and name not in self._open:
             labels, reference = stream.definition.labels, stream.definition.settings.reference
             self._hold(BroadcastRecord(new_id(), name, reading.at - 1, reading.at, labels.title, reference))
         if broadcast := self._open.get(name):
-            broadcast.add(reading, sighting, self._source_of(broadcast))
+            broadcast.add(reading, seen, self._source_of(broadcast))
 
     def tick(self) -> None:
         """Ends the broadcasts that are over, and stores those that are due. Call it once a second."""

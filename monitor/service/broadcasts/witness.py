@@ -17,7 +17,7 @@ _VISIBLE_MOTION_LOSS = 10
 """Points. Stutter that costs less, such as the judder of a converted frame rate, is no flaw."""
 
 
-class Sighting(NamedTuple):
+class FlawsSeen(NamedTuple):
     has_video: bool
     """Video has arrived since the last reading, though it may have come too slowly to be analysed."""
     flaws: dict[str, float]
@@ -38,21 +38,21 @@ class Witness:
         self._playable_lag = math.inf
         """The most that the clock may be ahead of media time without a player having to wait again."""
 
-    def see(self, reading: Reading, limits: AlertSettings, firing: Collection[str]) -> Sighting:
+    def see(self, reading: Reading, limits: AlertSettings, firing: Collection[str]) -> FlawsSeen:
         """`firing` holds the kinds of the stream's firing alerts."""
         last, self.reading = self.reading, reading
         if reading.state != "live" or (last and last.worker != reading.worker):
             self._media_time = None
         if reading.fresh and (second := reading.second):
-            sighting = Sighting(True, self._flaws_in(reading, second, limits, firing))
+            seen = FlawsSeen(True, self._flaws_in(reading, second, limits, firing))
             self.troubled_at |= {fault.kind: reading.at for fault in second.faults}
         elif last and _trickles(last, reading):
-            sighting = Sighting(True, {SLOW: max(reading.at - self._video_at, 0)} if self._video_at else {})
+            seen = FlawsSeen(True, {SLOW: max(reading.at - self._video_at, 0)} if self._video_at else {})
         else:
-            return Sighting(False, {})
+            return FlawsSeen(False, {})
         self._video_at = reading.at
-        self.troubled_at |= dict.fromkeys(sighting.flaws, reading.at)
-        return sighting
+        self.troubled_at |= dict.fromkeys(seen.flaws, reading.at)
+        return seen
 
     def miss(self, now: float) -> None:
         """Notes that the stream is not live. That is no trouble until it has had video."""
