@@ -2,6 +2,8 @@
 
 import { alertView } from "./alerts/alert-view.js";
 import { alertsView } from "./alerts/alerts-view.js";
+import { broadcastView } from "./broadcasts/broadcast-view.js";
+import { broadcastsView } from "./broadcasts/broadcasts-view.js";
 import { channelView } from "./channels/channel-view.js";
 import { incidentView } from "./channels/incident-view.js";
 import { incidentsView } from "./channels/incidents-view.js";
@@ -29,6 +31,8 @@ const VIEWS = [
   [/^\/channels\/([\w.-]+)$/, channelView],
   [/^\/incidents\/([0-9a-f]{32})$/, incidentView],
   [/^\/incidents(?:\/.*)?$/, incidentsView],
+  [/^\/broadcasts\/([0-9a-f]{32})$/, broadcastView],
+  [/^\/broadcasts(?:\/.*)?$/, broadcastsView],
   [/^\/report$/, reportView],
   [/^\/receivers$/, receiversView],
   [/^/, wallView],

@@ -8,13 +8,17 @@ export function startTheme() {
   const system = matchMedia("(prefers-color-scheme: dark)");
   const root = document.documentElement;
   const other = () => (root.dataset.theme === "dark" ? "light" : "dark");
+  const apply = () => show(localStorage.getItem(CHOICE) ?? (system.matches ? "dark" : "light"));
 
-  function apply() {
-    root.dataset.theme = localStorage.getItem(CHOICE) ?? (system.matches ? "dark" : "light");
+  function show(theme) {
+    root.dataset.theme = theme;
     byId("theme").title = byId("theme").ariaLabel = `Use the ${other()} theme`;
     dispatchEvent(new Event("theme"));
   }
 
+  // No style sheet can recolour a chart for paper, so the charts are drawn again in the light theme.
+  addEventListener("beforeprint", () => show("light"));
+  addEventListener("afterprint", apply);
   system.addEventListener("change", apply);
   byId("theme").addEventListener("click", () => {
     localStorage.setItem(CHOICE, other());

@@ -1,4 +1,4 @@
-// A small chart for each figure that the history keeps by the minute, such as the bitrate.
+// A small chart for each figure over time, such as the bitrate.
 
 import { bandPlot } from "./band-plot.js";
 import { el, setText } from "../common/dom.js";
@@ -39,7 +39,7 @@ function figureChart({ title, unit }, onZoom, signal) {
 
   function update(history, from, to) {
     points = history.points;
-    // A point is drawn in the middle of its minutes, and the last of them are not over yet.
+    // A point is drawn in the middle of its step, and the last step is not over yet.
     const placed = points.map((point) => ({ ...point, t: Math.min(Math.max(point.t + history.step / 2, from), to) }));
     plot.draw(placed, "mean", from, to);
     plot.element.ariaLabel = `${title} from ${moment(from)} to ${moment(to)}: ${describe()}`;
@@ -49,10 +49,10 @@ function figureChart({ title, unit }, onZoom, signal) {
 }
 
 /** The card is hidden while no figure has a value in the range. */
-export function figureCharts(onZoom, signal) {
+export function figureCharts(title, onZoom, signal) {
   const charts = new Map();
   const grid = el("div", { class: "figure-charts" });
-  const element = el("section", { class: "card", hidden: true }, el("header", {}, el("h2", {}, "By the minute")), grid);
+  const element = el("section", { class: "card", hidden: true }, el("header", {}, el("h2", {}, title)), grid);
 
   function update(figures, from, to) {
     element.hidden = !Object.keys(figures).length;

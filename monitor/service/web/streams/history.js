@@ -32,7 +32,7 @@ function outageRow({ started_at, ended_at, down_seconds, reason }) {
 export function historyCards(stream, signal) {
   const path = `${streamPath(stream)}/history`;
   const zoom = (from, to) => choose({ from, to });
-  const [chart, figures] = [scoreChart(zoom, signal), figureCharts(zoom, signal)];
+  const [chart, figures] = [scoreChart(zoom, signal), figureCharts("By the minute", zoom, signal)];
   const alerts = alertList("No alerts in this range.");
   const heading = el("h2");
   const [outageList, outageCount] = [el("ul", { class: "outages", "aria-label": "Outages" }), el("p", { class: "muted" })];
