@@ -17,6 +17,7 @@ from pathlib import Path
 import atheris
 
 from benchmarks.reliability.fuzz_captions import CAPTION_TARGETS
+from benchmarks.reliability.fuzz_cues import CUE_MANIFESTS, CUE_PLAYLISTS, CUE_TARGETS, check_listed
 from monitor.errors import MonitorError
 
 URL = "http://127.0.0.1/live/index?token=abc"
@@ -70,8 +71,9 @@ def playlist():
         else:
             assert 1 <= found.target_duration <= 120
             assert all(each.duration >= 0 and each.sequence.to_bytes(16) for each in found.segments)
+            check_listed(found.cues)
 
-    return check, PLAYLISTS
+    return check, PLAYLISTS + CUE_PLAYLISTS
 
 
 def manifest():
@@ -82,13 +84,14 @@ def manifest():
     def check(data):
         found = parse(data, URL)
         check_labels(variants_of(found))
+        check_listed(found.cues)
         for period in found.periods:
             with contextlib.suppress(ValueError):  # the rendition words these
                 addressing = Addressing(found, period, period.tracks.video[0], 0, lambda *_: data)
                 segments = addressing.newest(60, 30).segments if found.dynamic else addressing.whole(100)
                 assert all(each.duration >= 0 and each.span > 0 for each in segments)
 
-    return check, MANIFESTS
+    return check, MANIFESTS + CUE_MANIFESTS
 
 
 def check_labels(variants):
@@ -132,7 +135,7 @@ def config():
     ]
 
 
-TARGETS = (playlist, manifest, url, config, *CAPTION_TARGETS)
+TARGETS = (playlist, manifest, url, config, *CAPTION_TARGETS, *CUE_TARGETS)
 
 
 def main(name, seconds=600):
