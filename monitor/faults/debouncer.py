@@ -13,6 +13,8 @@ class Fault:
     """Media seconds."""
     end: float | None = None
     """None while it lasts."""
+    track: str | None = None
+    """The name of the sound track that has the fault, if tracks are watched by name."""
 
 
 class Presence(NamedTuple):

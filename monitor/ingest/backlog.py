@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from monitor.ingest.connection import Connection
 from monitor.ingest.decode.gate.keyframes import KeyframeWatch
-from monitor.ingest.decode.packets import Item, VideoPacket
+from monitor.ingest.decode.packets import AudioPacket, Item, VideoPacket, keeps_time
 from monitor.ingest.settings import MEGABYTE
 from monitor.media.markers import Marker
 from monitor.media.stamps import Stamp
@@ -61,8 +61,8 @@ class Backlog:
         """What ended the fetching, if it failed."""
         self.dropped = 0
         """The number of video packets dropped so far."""
-        self.newest: Stamp[float] | None = None
-        """The stamp of the last video packet that was queued."""
+        self.newest: Stamp[float] | Stamp[float | None] | None = None
+        """The stamp of the last queued packet that keeps the time."""
         self._clock = connection.clock
         self._connection = connection
         self._queue: deque[_Queued] = deque()
@@ -124,14 +124,16 @@ class Backlog:
                     self._wait_for_room()
                 elif catch_up := self._catch_up:
                     dropping = True
-                    if isinstance(item, VideoPacket) and catch_up.is_over(item.time, self._clock.monotonic()):
+                    if keeps_time(item) and catch_up.is_over(item.time or 0.0, self._clock.monotonic()):
                         self._catch_up = None
                 elif self._bytes_in - self._bytes_out > _LIVE_BYTES or self.behind > _MAX_BEHIND_SECONDS:
                     dropping = True
-                elif dropping and isinstance(item, VideoPacket) and (item.keyframe or keyframes.overdue):
+                elif (dropping and isinstance(item, VideoPacket) and (item.keyframe or keyframes.overdue)) or (
+                    dropping and isinstance(item, AudioPacket) and item.alone
+                ):
                     dropping, item.after_drop = False, True
                 if dropping:
-                    self.dropped += isinstance(item, VideoPacket)
+                    self.dropped += keeps_time(item)
                 else:
                     self._put(item)
         except Exception as error:
@@ -151,7 +153,7 @@ class Backlog:
             size += item.packet.size
             if not self._connection.finite:
                 item.stamp.arrival = now
-        if isinstance(item, VideoPacket):
+        if keeps_time(item):
             self.newest = item.stamp
         self._bytes_in += size
         self._queue.append(_Queued(item, now, size))

@@ -9,6 +9,7 @@ from monitor.errors import SourceError
 from monitor.figures import FigureWriter
 from monitor.ingest.notices import Notice, SourceFacts
 from monitor.ingest.settings import HostPolicy, SourceSettings
+from monitor.ingest.tracks.roster import TrackRoster
 
 Chunks = Generator[bytes, None, None]
 Kept = TypeVar("Kept")
@@ -65,6 +66,9 @@ class Connection:
         """`was_live` says that the stream has been live before, so that what it left behind is no recording."""
         self.source, self.policy, self.source_state, self.clock = source, policy, source_state, clock
         self.figures, self.was_live = source_state.figures, was_live
+        self.sound_tracks = source_state.kept(TrackRoster, lambda: TrackRoster(source.audio_tracks))
+        self.takes_sound_only = False
+        """A source with sound and no video is read, and not refused. It ends once the source has offered video."""
         self.gather_seconds = 0.0
         """Seconds for which the reader asks a steady flow to gather. Batches find the caches warm, and wake it less."""
         self.closed = threading.Event()

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
+from dataclasses import replace
 from itertools import islice
 
 import av
@@ -14,12 +15,13 @@ from monitor.ingest.connection import LIVE_ENDED, Connection, LiveEndedError, So
 from monitor.ingest.decode.cues.breaks import BreakTracker
 from monitor.ingest.decode.decoder import Decoder
 from monitor.ingest.decode.gate.keyframes import KeyframeWatch
-from monitor.ingest.decode.packets import Item, VideoPacket
+from monitor.ingest.decode.hearing.meters import OnTrackAudio
+from monitor.ingest.decode.packets import AudioPacket, Item, VideoPacket, keeps_time
 from monitor.ingest.decode.sound import OnAudio
 from monitor.ingest.network.urls import is_url, scrub
 from monitor.ingest.settings import HostPolicy, SourceSettings
 from monitor.ingest.sources.file import file_packets
-from monitor.ingest.sources.segmented.audio import separate_audio_delay
+from monitor.ingest.sources.segmented.audio import separate_audio_delay, track_delay
 from monitor.ingest.sources.table import source_for
 from monitor.ingest.watchdog import Watchdog
 from monitor.media.cues import Cue, DamagedCue
@@ -52,8 +54,12 @@ class Reader:
         """When set, only this many pictures are decoded after a keyframe, about once in 5 s. It may be set any time."""
         self.on_audio: OnAudio | None = None
         """Called with each decoded frame of sound, after `on_item` has had its packet. It may be set any time."""
+        self.on_track_audio: OnTrackAudio | None = None
+        """Called with the name and each decoded frame of every sound track that has a name."""
+        self.takes_sound_only = False
+        """Read a source that has sound and no video, unless it has given pictures: it has then lost them."""
         self.on_item: Callable[[Item], None] | None = None
-        """Called with each packet and marker, in decoding order, before its pictures or sound are yielded."""
+        """Called with each marker, and each packet of the video and the main sound, before its events are yielded."""
         self.on_flow: Callable[[str | None], None] | None = None
         """Is told why no pictures come, and None when they come again. When set, a slow or pushed source is kept."""
         self.drains_after_error = False
@@ -84,8 +90,13 @@ class Reader:
         """
         backlog, decoder = self._backlog, self._decoder
         if backlog and (newest := backlog.newest) and newest.arrival is not None:
-            return newest.arrival - decoder.event_time(newest.time)
+            return newest.arrival - decoder.event_time(newest.time or 0.0)
         return self._clock.monotonic() - decoder.position
+
+    @property
+    def is_sound_only(self) -> bool:
+        """Whether the connection gives sound, and has no video."""
+        return self._decoder.is_sound_only
 
     @property
     def behind(self) -> float:
@@ -119,7 +130,9 @@ class Reader:
         connection = Connection(self.source, policy, self.source_state, self._clock, was_live=was_live, facts=facts)
         self.connection, before_first_picture = connection, True
         self.stale_until, self._must_rejoin = -math.inf, False
-        decoder = self._decoder = Decoder(self._keyframes)
+        connection.takes_sound_only = self.takes_sound_only and not self._gave_pictures
+        tracks, listing = connection.sound_tracks, None
+        decoder = self._decoder = Decoder(self._keyframes, tracks)
         breaks = BreakTracker()
         items = self._watched(connection, decoder) if is_url(self.source.url) else file_packets(connection)
         try:
@@ -127,19 +140,24 @@ class Reader:
                 if self._stopped:
                     return
                 self.heartbeat = self._clock.monotonic()
-                if self.on_item:
+                if self.on_item and (not isinstance(item, AudioPacket) or item.is_main):
                     self.on_item(item)
                 if self.source.programme and not connection.facts.programme and isinstance(item, VideoPacket):
                     raise UnusableSourceError(_NO_PROGRAMMES)
-                decoder.hand_audio_to(self.on_audio)
+                decoder.hand_audio_to(self.on_audio, self.on_track_audio)
                 yield from decoder.feed(item, self.run_frames)
                 yield from self._follow_breaks(breaks, item)
                 if before_first_picture and decoder.pictures:
-                    before_first_picture = False
+                    before_first_picture, listing = False, None
                     if (opened := connection.facts.opened) and opened.promises_sound:
                         yield SoundDue(0.0, separate_audio_delay(connection))
+                if tracks.listing is not listing and decoder.started:
+                    listing = tracks.listing
+                    yield replace(listing, may_trail=track_delay(connection))
             yield from decoder.finish()
-            if not (decoder.pictures or self._gave_pictures or self._stopped):
+            if tracks.listing is not listing and decoder.started:  # the only picture came at the very end
+                yield tracks.listing
+            if not (decoder.started or self._gave_pictures or self._stopped):
                 raise UnusableSourceError(connection.facts.trouble or "no picture could be decoded")
         except MonitorError as error:
             raise type(error)(self._scrub(str(error))) from None
@@ -176,7 +194,7 @@ class Reader:
                     self._skip_to_live(backlog, connection)
                     watchdog.reset()
                 if (item := backlog.take()) is not None:
-                    if self.stale_until == math.inf and isinstance(item, VideoPacket) and item.after_drop:
+                    if self.stale_until == math.inf and keeps_time(item) and item.after_drop:
                         self.stale_until = decoder.position + 1  # the end of the second that the pause cut short
                     yield item
                     if decoder.progressed:
@@ -184,6 +202,7 @@ class Reader:
                     elif (fruitless := fruitless + 1) >= _FLOOD_PACKETS and not connection.finite:
                         raise StalledError("data arrives, but with no video that can be decoded")
                     continue
+                watchdog.sound_only = decoder.is_sound_only
                 if progressed:
                     watchdog.progress(decoder.position, self._clock.monotonic() - busy_since)
                     progressed = False
@@ -195,7 +214,7 @@ class Reader:
                 if watchdog.stalled and not (self.on_flow and watchdog.worth_keeping):
                     raise StalledError(self._scrub(watchdog.reason))
                 reason = self._scrub(watchdog.reason) if watchdog.worth_telling else None
-                if self.on_flow and reason != told and (reason or decoder.pictures):
+                if self.on_flow and reason != told and (reason or decoder.started):
                     self.on_flow(reason)
                     told = reason
                 watchdog.waited(self._wait(backlog, connection))

@@ -6,6 +6,8 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from monitor.errors import UnusableSourceError
+from monitor.media.languages import language_tag
+from monitor.media.sound_tracks import MAX_SOUND_TRACKS, TrackChoice
 from monitor.settings import Settings
 
 MEGABYTE = 1024 * 1024
@@ -36,6 +38,8 @@ class SourceSettings(Settings):
     """Which rendition of an HLS or DASH stream to read: highest, lowest, all, or a label such as 720p or 720p-3000k."""
     separate_audio: bool = True
     """Fetch the rendition's audio, where that comes apart from its video."""
+    audio_tracks: TrackChoice = "first"
+    """Which sound tracks to watch: first, all, or those in a list of languages, such as [en, es]."""
     one_off: bool = False
     """The stream is an event: when its playlist ends or its sender hangs up, it is `ended`, and not down."""
     programme: int | None = Field(default=None, ge=1, le=65535)
@@ -49,6 +53,21 @@ class SourceSettings(Settings):
     """How long without a picture counts as stalled. HLS waits for three target durations if that is longer."""
     max_retry_seconds: float = Field(default=8, gt=0, le=3600)
     """The longest wait between attempts to reconnect."""
+
+    @field_validator("audio_tracks", mode="before")
+    @classmethod
+    def _is_a_choice_of_tracks(cls, given: object) -> object:
+        if given in ("first", "all"):
+            return given
+        if not isinstance(given, list | tuple) or not given:
+            raise ValueError("it must be first, all, or a list of languages, such as [en, es]")
+        if len(given) > MAX_SOUND_TRACKS:
+            raise ValueError(f"it lists {len(given)} languages, past the limit of {MAX_SOUND_TRACKS} sound tracks")
+        tags = ["no" if tag is False else tag for tag in given]  # YAML reads Norwegian's code as false
+        for tag in tags:
+            if not isinstance(tag, str) or language_tag(tag) != tag or tag == "all":
+                raise ValueError(f"{str(tag)[:40]!r} is no language code, such as en, eng or pt-BR")
+        return tuple(dict.fromkeys(tags))
 
     @field_validator("headers")
     @classmethod

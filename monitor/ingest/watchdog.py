@@ -10,6 +10,8 @@ class Watchdog:
     """Counts only the time spent waiting for the source, so a slow monitor is never taken for a stalled stream."""
 
     def __init__(self, connection: Connection) -> None:
+        self.sound_only = False
+        """The source has no video, so that its sound is what is waited for."""
         self._connection = connection
         self._waited = 0.0
         """Seconds spent waiting since the last picture."""
@@ -83,8 +85,9 @@ class Watchdog:
         connection = self._connection
         if connection.facts.listening and connection.facts.trouble:
             return connection.facts.trouble
+        medium, awaited = ("sound", "sound") if self.sound_only else ("video", "picture")
         if self._too_slow and not self.overdue:
-            return "the video arrives too slowly to be played"
+            return f"the {medium} arrives too slowly to be played"
         if connection.facts.trouble:
             cause = connection.facts.trouble
         elif not self._received:
@@ -92,5 +95,5 @@ class Watchdog:
         elif self._silent > connection.timeout / 2:
             cause = "no data arrives"
         else:
-            cause = "data arrives, but too slowly or with no video that can be decoded"
-        return f"no picture for {self._waited:.0f} s: {cause}"
+            cause = f"data arrives, but too slowly or with no {medium} that can be decoded"
+        return f"no {awaited} for {self._waited:.0f} s: {cause}"

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from monitor.media.breaks import AdvertBreak, BreakEdge
+from monitor.media.sound_tracks import SoundTrackList
 from monitor.media.stamps import Stamp
 
 
@@ -70,6 +71,24 @@ class Sound:
 
 
 @dataclass(frozen=True, slots=True)
+class TrackSound:
+    """A Sound of a track that has a name. The main track's is also yielded by itself."""
+
+    name: str
+    sound: Sound
+
+
+@dataclass(frozen=True, slots=True)
+class SoundOnlySecond:
+    """The end of a second of a source with no picture. Its times count from its first sound.
+
+    If a picture comes after all, times begin again from that.
+    """
+
+    time: float
+
+
+@dataclass(frozen=True, slots=True)
 class SoundDue:
     """The stream promises sound, or has had it before. From this time on, to get none is a silence."""
 
@@ -106,4 +125,17 @@ class VideoStats:
     """Seconds that a live stream's timestamps have gained on the clock while gaining steadily. None if not known."""
 
 
-Event = Picture | PictureGap | Skip | Sound | SoundDue | BitstreamError | VideoStats | BreakEdge | AdvertBreak
+Event = (
+    Picture
+    | PictureGap
+    | Skip
+    | Sound
+    | SoundDue
+    | BitstreamError
+    | VideoStats
+    | BreakEdge
+    | AdvertBreak
+    | TrackSound
+    | SoundTrackList
+    | SoundOnlySecond
+)

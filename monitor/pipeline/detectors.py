@@ -14,10 +14,13 @@ from monitor.faults.observations import FrameSummary, Observation
 from monitor.faults.table import FAULTS, FaultSettings
 from monitor.ingest.colour.planes import deep_planes, has_full_range
 from monitor.media.breaks import AdvertBreak, BreakEdge
-from monitor.media.events import Event, Picture, Skip
+from monitor.media.events import Event, Picture, Skip, SoundOnlySecond, TrackSound, VideoStats
+from monitor.media.sound_tracks import SoundTrackList
 from monitor.pipeline.damage import BrokenPicture
+from monitor.pipeline.sound_tracks import SoundTracks, TrackWatches
 
 _BATCH = 64
+_Reduced = Observation | TrackSound | SoundTrackList
 
 
 class FaultDetectors:
@@ -33,9 +36,10 @@ class FaultDetectors:
         self._detectors = {kind: FAULTS[kind](section) for kind, section in self._settings.items()}
         self._debouncers = {kind: Debouncer(kind, section.debounce()) for kind, section in self._settings.items()}
         self._cuts, self._intermission = Cuts(), Intermission()
+        self._tracks = TrackWatches(settings, self._intermission)
         self._cut = self._after_keyframe = False
         self._cells: np.ndarray | None = None
-        self._waiting: list[Observation] = []
+        self._waiting: list[_Reduced] = []
         self._damage: BrokenPicture | None = None
         self._schedule = ReadSchedule()
 
@@ -74,8 +78,10 @@ class FaultDetectors:
         damage, self._damage = self._damage, None
         return damage
 
-    def _reduce(self, event: Picture | Observation) -> Observation:
+    def _reduce(self, event: Picture | SoundOnlySecond | _Reduced) -> _Reduced:
         """What the detectors need of an event. That holds no frame, so it can wait."""
+        if isinstance(event, SoundOnlySecond):  # the detectors keep time by the statistics
+            return VideoStats("", 0, 0, time=event.time)
         return self._summarise(event) if isinstance(event, Picture) else event
 
     def _summarise(self, picture: Picture) -> FrameSummary:
@@ -94,7 +100,13 @@ class FaultDetectors:
 
     def _catch_up(self) -> None:
         for seen in self._waiting:
-            self._observe(seen)
+            if isinstance(seen, TrackSound):
+                self._tracks.hear(seen)
+            elif isinstance(seen, SoundTrackList):
+                self._tracks.relist(seen)
+            else:
+                self._observe(seen)
+                self._tracks.observe(seen)
         self._waiting.clear()
 
     def _observe(self, seen: Observation) -> None:
@@ -125,6 +137,11 @@ class FaultDetectors:
         self._catch_up()
         return dict.fromkeys(FAULTS, Presence()) | {k: each.take_presence() for k, each in self._debouncers.items()}
 
+    def take_sound_tracks(self, main_loudness: float | None) -> SoundTracks:
+        """Each sound track's state, with its own faults. `main_loudness` is the stream's, in LUFS."""
+        self._catch_up()
+        return self._tracks.take(main_loudness)
+
     def take_cut(self) -> bool:
         """Whether the scene changed since the last call."""
         self._catch_up()
@@ -141,5 +158,6 @@ class FaultDetectors:
     def close(self) -> None:
         """Ends the active faults, as at the end of a file."""
         self._catch_up()
+        self._tracks.close()
         for debouncer in self._debouncers.values():
             debouncer.close()

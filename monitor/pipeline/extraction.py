@@ -12,15 +12,17 @@ from monitor.faults.debouncer import Fault, Presence
 from monitor.figures import FigureWriter
 from monitor.ingest.decode.ring import Ring
 from monitor.media.breaks import AdvertBreak, BreakEdge
-from monitor.media.events import Event, Picture, Sound, VideoStats
+from monitor.media.events import Event, Picture, Sound, SoundOnlySecond, VideoStats
 from monitor.pipeline.damage import BrokenPicture
 from monitor.pipeline.detectors import FaultDetectors
 from monitor.pipeline.feature_sets.feature_set import FeatureSet, RunFeatures, one_blas_thread
 from monitor.pipeline.gauges import Latest, measure_gauges
 from monitor.pipeline.records import Profile, Relief, StreamSettings
 from monitor.pipeline.sampling import Sampler
+from monitor.pipeline.sound_tracks import SoundTracks
 
 COMPILING = "the analysis is being compiled, as on any first start; faults are already watched"
+SOUND_ONLY = "the source has sound only, and no picture to score"
 _POLL_SECONDS = 0.5
 _KEEP_ONE_IN = {Relief.HALF_THE_GROUPS: 2, Relief.QUARTER_OF_THE_GROUPS: 4}
 _WAITING_PIXELS = 5_000_000
@@ -41,6 +43,7 @@ class SecondFeatures:
     presence: dict[str, Presence] = field(default_factory=dict)
     advert_break: AdvertBreak | None = None
     break_edges: tuple[BreakEdge, ...] = ()
+    sound_tracks: SoundTracks = field(default_factory=SoundTracks)
 
 
 class Extraction:
@@ -80,6 +83,8 @@ class Extraction:
         self._runs_due, self._turns = 0, itertools.count()
         self._second: int | None = None
         self._seen_until = 0.0
+        self._sound_only = False
+        """The source has given sound, and has no video."""
 
     @property
     def profile(self) -> Profile:
@@ -99,6 +104,9 @@ class Extraction:
     def feed(self, event: Event) -> None:
         if self._failure:
             raise self._failure
+        if self._sound_only and isinstance(event, VideoStats):  # a picture follows, from which times begin again
+            self._sound_only, self._latest = False, Latest(event)
+            self._faults, self._every_frame = FaultDetectors(self._settings.faults), True
         if isinstance(event, Picture):
             self._add_picture(event)
             return
@@ -114,6 +122,9 @@ class Extraction:
         elif isinstance(event, Sound):
             self._latest.sound = event
         self._faults.feed(event)
+        if isinstance(event, SoundOnlySecond):
+            self._sound_only, self._seen_until = True, event.time
+            self._end_second(event.time)
 
     def take_damage(self) -> BrokenPicture | None:
         """The most broken picture since the last call. Call it from the thread that feeds."""
@@ -185,9 +196,10 @@ class Extraction:
             self._latest.video,
             faults.take(),
             faults.take_cut(),
-            faults.unjudgeable,
+            SOUND_ONLY if self._sound_only else faults.unjudgeable,
             gauges=gauges,
             presence=faults.take_presence(),
+            sound_tracks=faults.take_sound_tracks(gauges["loudness"]),
             advert_break=self._latest.advert_break,
             break_edges=tuple(self._break_edges),
         )

@@ -17,6 +17,7 @@ from monitor.ingest.settings import HostPolicy, SourceSettings
 from monitor.media.breaks import AdvertBreak, BreakEdge
 from monitor.media.events import VideoStats
 from monitor.pipeline.clips.records import ClipPart, ClipSettings
+from monitor.pipeline.sound_tracks import SoundTracks
 from monitor.scoring.why import Loss
 from monitor.settings import Settings
 
@@ -119,6 +120,8 @@ class Second:
     """The advert break that is on at the end of this second."""
     break_edges: tuple[BreakEdge, ...] = ()
     """The starts and ends of advert breaks since the last Second."""
+    sound_tracks: SoundTracks = field(default_factory=SoundTracks)
+    """Each watched sound track. One that has a name has faults of its own, beside the stream's."""
 
     def gauge(self, name: str) -> float | None:
         return self.gauges[name] if name in self.gauges else getattr(self.video, name, None)
@@ -199,6 +202,8 @@ class Reading:
     clip: ClipPart | None = None
     revision: int = 0
     """The stream's number in `Job.revisions`, by which a Reading from before a change of settings is known."""
+    sound_only: bool = False
+    """The source has no video. Its Seconds have no score, and their `video` is empty."""
 
     @property
     def health(self) -> Health:

@@ -11,11 +11,14 @@ import av
 from monitor.ingest.decode.clock import MAX_GAP, MAX_REORDER
 from monitor.ingest.decode.gate.gate import Admission, GateState, PacketGate
 from monitor.ingest.decode.gate.keyframes import KeyframeWatch
+from monitor.ingest.decode.hearing.meters import OnTrackAudio, TrackMeters
+from monitor.ingest.decode.hearing.sound_only import SoundOnlyDecoder
 from monitor.ingest.decode.packets import AudioPacket, Item, VideoPacket
-from monitor.ingest.decode.sound import OnAudio, SoundMeter
+from monitor.ingest.decode.sound import OnAudio
 from monitor.ingest.decode.video import VideoDecoder
 from monitor.ingest.decode.video_stats import VideoStatsMeter
 from monitor.ingest.settings import check_picture_size
+from monitor.ingest.tracks.roster import TrackRoster
 from monitor.media.events import BitstreamError, Event, Picture, PictureGap, Skip
 from monitor.media.markers import LostData
 
@@ -27,7 +30,7 @@ _UNDECODABLE = "a picture could not be decoded"
 class Decoder:
     """Decodes one connection's video and audio."""
 
-    def __init__(self, keyframes: KeyframeWatch | None = None) -> None:
+    def __init__(self, keyframes: KeyframeWatch | None = None, tracks: TrackRoster | None = None) -> None:
         """Give each connection of a source the same `keyframes`: one alone is too short to show that none come."""
         self.progressed = False
         """The last packet gave a picture, or gave none by our own choice. The stall watchdog reads this."""
@@ -35,7 +38,10 @@ class Decoder:
         self._gate = PacketGate(self._meter, keyframes)
         self._video = VideoDecoder()
         self._clock = self._video.clock
-        self._sound = SoundMeter()
+        self._tracks = tracks or TrackRoster()
+        self._sound = TrackMeters(self._tracks)
+        self._sound_only: SoundOnlyDecoder | None = None
+        """Set while the source has sound and no video."""
         self._next_stats = 0.0
         """The media time at which the next video statistics are due."""
         self._pixel_aspect = 1.0
@@ -48,8 +54,19 @@ class Decoder:
         return self._video.pictures
 
     @property
+    def is_sound_only(self) -> bool:
+        return self._sound_only is not None
+
+    @property
+    def started(self) -> bool:
+        """Whether a picture has been given, or the first sound of a source that has no video."""
+        return self._sound_only.started if self._sound_only else self.pictures > 0
+
+    @property
     def position(self) -> float:
         """The media time that has been reached, in seconds. It advances also while pictures are left undecoded."""
+        if self._sound_only:
+            return self._sound_only.position
         if self._gate.state is GateState.DECODING and not self._awaits_run:
             return self._clock.time
         return max(self._clock.time, self._clock.since_start(self._meter.latest))
@@ -59,9 +76,9 @@ class Decoder:
         """Decoding has resumed where the monitor chose, and the first picture from there is still to come."""
         return self._video.seeking or self._video.resuming
 
-    def hand_audio_to(self, on_audio: OnAudio | None) -> None:
+    def hand_audio_to(self, on_audio: OnAudio | None, on_track_audio: OnTrackAudio | None = None) -> None:
         """Changes who is given the decoded frames of sound, from the next packet on."""
-        self._sound.on_audio = on_audio
+        self._sound.on_audio, self._sound.on_track_audio = on_audio, on_track_audio
 
     def event_time(self, packet_time: float) -> float:
         """Converts a packet's media time to that of events, which counts from the first picture."""
@@ -88,6 +105,8 @@ class Decoder:
 
     def finish(self) -> list[Event]:
         """The last events of a source that has ended."""
+        if self._sound_only:
+            return self._sound_only.finish()
         events = self._drain()
         if self.pictures and self._last_sound - self.position > MAX_GAP:  # sound often outlasts the picture a little
             events.append(PictureGap(self.position + self._clock.usual, self._last_sound))
@@ -95,6 +114,8 @@ class Decoder:
 
     def _feed_video(self, item: VideoPacket, run_frames: int | None) -> list[Event]:
         events: list[Event] = []
+        if self._sound_only:  # media time begins again with the picture
+            self._sound_only, self._sound = None, TrackMeters(self._tracks)
         if item.context is not self._video.context:
             events += self._drain()
             if self._video.context:
@@ -108,7 +129,7 @@ class Decoder:
         if after_hole:
             events.append(PictureGap(self.position + item.step, self._clock.since_start(item.time)))
         self._meter.packet(item)
-        self._sound.holes.add_video(item.step)
+        self._sound.add_video(item.step)
         if item.packet.is_corrupt:
             events += self._damage("packets were lost")
         if admission := self._gate.admit(item, run_frames, after_hole=after_hole):
@@ -194,7 +215,12 @@ class Decoder:
         return [BitstreamError(self.position, cause)] if self.pictures else []
 
     def _feed_audio(self, item: AudioPacket, light: bool) -> list[Event]:
-        if item.time is not None:
+        if item.alone:
+            self._sound_only = self._sound_only or SoundOnlyDecoder(self._sound)
+            events = self._sound_only.feed(item, light)
+            self.progressed = self._sound_only.progressed
+            return events
+        if item.time is not None and item.is_main:
             self._last_sound = self._clock.since_start(item.time)
         time = self._clock.since_start(self._meter.latest if item.time is None else item.time)
-        return [*self._sound.hear(item, time if self.pictures else None, light)]
+        return self._sound.hear(item, time if self.pictures else None, light)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import NamedTuple, cast
+from typing import NamedTuple, TypeGuard, cast
 
 import av
 from av.container import InputContainer
@@ -19,6 +19,9 @@ from monitor.ingest.decode.formats.nal_units import has_start_codes
 from monitor.ingest.decode.taps import TAPS
 from monitor.ingest.live_edge import TIMESTAMP_WRAP
 from monitor.ingest.settings import check_picture_size
+from monitor.ingest.tracks.muxed import MuxedTracks
+from monitor.ingest.tracks.roster import TrackRoster
+from monitor.ingest.tracks.timeline import SoundTimeline
 from monitor.media.markers import LostData, Marker
 from monitor.media.stamps import Stamp
 from monitor.media.tracks import AudioTrack, VideoTrack
@@ -32,7 +35,6 @@ _WRAPS = {"mpegts": TIMESTAMP_WRAP, "mpeg": TIMESTAMP_WRAP, "flv": 2**31 / 1000}
 _STORE_DTS = ("mpegts", "flv", _MP4)  # for the rest FFmpeg guesses it, sometimes backwards
 _INDEXED = (_MP4, "matroska,webm")  # their timestamps cannot jump: a player sits through any leap
 _ERRORS_IN_A_ROW = 20
-_EMPTY_TRACK_SECONDS = 2.0
 _SOUND_AS_MIXED = {"drc_scale": "0"}
 """Turns off the range compression of AC-3 and E-AC-3, the one optional gain that FFmpeg's decoders apply unasked."""
 
@@ -78,6 +80,14 @@ class AudioPacket:
     """Seconds by which its timestamp leads that of the video beside it."""
     may_trail: float = 0.0
     """Seconds by which the source may deliver healthy sound after its pictures, beyond the usual interleaving."""
+    track_name: str | None = None
+    """None while the first track alone is watched."""
+    is_main: bool = True
+    """The packet is of the track that a player starts with, which clips and comparisons use."""
+    alone: bool = False
+    """The source has no video, so that its sound keeps the time."""
+    after_drop: bool = False
+    """The packet is `alone`, and the monitor left out those before it, for lack of time."""
 
     @property
     def time(self) -> float | None:
@@ -92,6 +102,11 @@ class AudioPacket:
 
 Item = VideoPacket | AudioPacket | Marker
 """What a source yields."""
+
+
+def keeps_time(item: Item) -> TypeGuard[VideoPacket | AudioPacket]:
+    """Whether the item moves media time on: it is video, or the sound of a source that has no video."""
+    return isinstance(item, VideoPacket) or (isinstance(item, AudioPacket) and item.alone)
 
 
 class _OpenTrack(NamedTuple):
@@ -125,57 +140,41 @@ def audio_stream(container: InputContainer) -> av.AudioStream | None:
     return next(iter(audio_streams(container)), None)
 
 
-class _AudioChoice:
-    """Chooses the first audio track that is not empty. Once that has been heard, no later one replaces it."""
-
-    def __init__(self) -> None:
-        self.index: int | None = None
-        self._ids: list[int] = []
-        self._ranks: dict[int, int] = {}
-        self._rank = self._likely = 0
-        self._since = 0.0
-
-    def begin(self, streams: list[av.AudioStream], now: float) -> None:
-        if (ids := [stream.id for stream in streams]) != self._ids:
-            self._ids, self._rank, self._since = ids, len(ids), now
-        self._ranks = {stream.index: rank for rank, stream in enumerate(streams)}
-        self._likely = next((rank for rank, stream in enumerate(streams) if stream.codec_context.sample_rate), 0)
-        self.index = streams[self._rank].index if self._rank < len(streams) else None
-
-    def moves_to(self, index: int, now: float) -> bool:
-        rank = self._ranks[index]
-        if rank < self._rank and (rank <= self._likely or now - self._since > _EMPTY_TRACK_SECONDS):
-            self.index, self._rank = index, rank
-        return self.index == index
-
-
 class Demuxer:
     """Reads one container, or the segments of a stream one after another."""
 
-    def __init__(self, sound_may_trail: float = 0.0) -> None:
+    def __init__(self, sound_may_trail: float = 0.0, tracks: MuxedTracks | None = None) -> None:
         """`sound_may_trail` becomes each audio packet's `may_trail`."""
         self._sound_may_trail = sound_may_trail
         self._clock = PacketClock()
         self._refresh_points, self._lead_in = RefreshPoints(), LeadIn()
         self._track: _OpenTrack | None = None
-        self._audio = _AudioChoice()
+        self._audio = tracks or MuxedTracks(TrackRoster())
+        self._sound_only = SoundTimeline()
         self._taps = [make() for make in TAPS]
 
     @property
     def seconds(self) -> float:
-        """Seconds of video read so far."""
-        return self._clock.latest
+        """Seconds of video read so far, or of sound while there has been no video."""
+        return self._clock.latest or self._sound_only.latest
 
     def discontinuity(self) -> None:
         self._clock.restart()
         self._track = None
 
     def packets(
-        self, container: InputContainer, video: av.VideoStream, pids: Collection[int] | None = None, seconds: float = 0
+        self,
+        container: InputContainer,
+        video: av.VideoStream | None,
+        pids: Collection[int] | None = None,
+        seconds: float = 0,
     ) -> Iterator[Item]:
         """Yields a container's packets. `seconds` is the longest that a manifest allows between two pictures."""
-        (track, decoder), audio = self._track_for(video), audio_streams(container, pids)
-        self._audio.begin(audio, self.seconds)
+        if video is None:
+            yield from self._sound_packets(container, pids)
+            return
+        track, decoder = self._track_for(video)
+        audio = self._audio.begin(audio_streams(container, pids), self._clock.latest)
         programme = [stream for stream in container.streams if pids is None or stream.id in pids]
         taps = {stream.index: tap for tap in self._taps for stream in tap.choose(programme)}
         wanted = [video, *audio, *(container.streams[index] for index in taps)]
@@ -209,14 +208,33 @@ class Demuxer:
                 yield self._with_intra_refresh(VideoPacket(packet, track, decoder, stamp, step, keyframe, jumped))
             elif index in taps:
                 yield from taps[index].read(packet, clock.latest)
-            elif index == self._audio.index or self._audio.moves_to(index, clock.latest):
+            elif index == self._audio.main or self._audio.takes(index, clock.latest):
                 context, audio_tick = sounds[index]
+                name, is_main = self._audio.names.get(index), index == self._audio.main
                 if (pts := packet.pts) is None:
-                    yield AudioPacket(packet, context, Stamp(None), may_trail=self._sound_may_trail)
+                    yield AudioPacket(packet, context, Stamp(None), None, self._sound_may_trail, name, is_main)
                 else:
                     source_time = pts * audio_tick
                     sound_stamp = Stamp(clock.place_sound(source_time), source_time)
-                    yield AudioPacket(packet, context, sound_stamp, clock.lead(source_time), self._sound_may_trail)
+                    lead = clock.lead(source_time)
+                    yield AudioPacket(packet, context, sound_stamp, lead, self._sound_may_trail, name, is_main)
+
+    def _sound_packets(self, container: InputContainer, pids: Collection[int] | None) -> Iterator[Item]:
+        """Yields the packets of a container that has no video."""
+        tracks, timeline = self._audio, self._sound_only
+        audio = tracks.begin(audio_streams(container, pids), timeline.latest, must_have_main=True)
+        sounds = {each.index: (each.codec_context, float(each.time_base or _TIME_BASE)) for each in audio}
+        for packet in _surviving_errors(container, audio):
+            if isinstance(packet, LostData):
+                yield packet
+                continue
+            context, tick = sounds[index := packet.stream_index]
+            source_time = None if packet.pts is None else packet.pts * tick
+            time = timeline.place(index, source_time, (packet.duration or 0) * tick)
+            if tracks.takes(index, time):
+                name, is_main = tracks.names.get(index), index == tracks.main
+                stamp: Stamp[float | None] = Stamp(time, source_time)
+                yield AudioPacket(packet, context, stamp, track_name=name, is_main=is_main, alone=True)
 
     def _with_intra_refresh(self, item: VideoPacket) -> VideoPacket:
         packet, track = item.packet, item.track

@@ -13,7 +13,7 @@ from monitor.ingest.decode.formats.duplicates import DuplicateFilter
 from monitor.ingest.decode.formats.flv import FlvScanner
 from monitor.ingest.decode.formats.mpegts import TransportStreamScanner, packet_size
 from monitor.ingest.decode.formats.scanned import Scanned
-from monitor.ingest.decode.packets import Demuxer, Item, video_stream
+from monitor.ingest.decode.packets import Demuxer, Item, audio_streams, video_stream
 from monitor.ingest.notices import ProgrammeChosen, Trouble
 
 HEAD_BYTES = 1024
@@ -25,7 +25,8 @@ class VideoContainer(NamedTuple):
     """An open container, the video stream to read from it, and the PIDs of that video's programme."""
 
     container: InputContainer
-    video: av.VideoStream
+    video: av.VideoStream | None
+    """None for a source that has sound and no video."""
     pids: set[int] | None
     splices: SpliceFinder | None = None
 
@@ -76,6 +77,17 @@ def choose_video(container: InputContainer, scanner: Scanner | None, connection:
     return VideoChoice(video, programmes.get(number))
 
 
+def sound_only(container: InputContainer, scanner: Scanner | None, connection: Connection) -> VideoContainer | None:
+    """What to read of a container in which no video was found. None unless its sound is to be watched alone."""
+    if not connection.takes_sound_only:
+        return None
+    choices: list[set[int] | None] = [None]
+    if isinstance(scanner, TransportStreamScanner) and (programmes := scanner.programmes):
+        wanted = connection.source.programme
+        choices = [pids for number, pids in programmes.items() if wanted in (None, number)]
+    return next((VideoContainer(container, None, pids) for pids in choices if audio_streams(container, pids)), None)
+
+
 class Parts:
     """A file-like object for FFmpeg that ends wherever the stream's tracks change, and then gives the next part."""
 
@@ -100,9 +112,12 @@ class Parts:
             else:
                 with container:
                     video, pids = choose_video(container, self.scanner, connection)
-                    connection.report(Trouble(None if video else "data arrives, but it holds no video"))
-                    if video:
-                        yield VideoContainer(container, video, pids, self._splices)
+                    connection.takes_sound_only &= video is None
+                    found = VideoContainer(container, video, pids, self._splices) if video else None
+                    found = found or sound_only(container, self.scanner, connection)
+                    connection.report(Trouble(None if found else "data arrives, but it holds no video"))
+                    if found:
+                        yield found
                         if not self._cut:
                             return
             if not self._next_part():

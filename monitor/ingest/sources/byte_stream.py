@@ -11,11 +11,12 @@ from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.connection import Chunks, Connection, HungUpError
 from monitor.ingest.decode.containers import NO_VIDEO, is_mp4, open_remote, stated_duration, why_not_video
 from monitor.ingest.decode.drm import refuse_drm
-from monitor.ingest.decode.packets import Demuxer, Item, VideoPacket, video_stream
-from monitor.ingest.decode.parts import HEAD_BYTES, Parts, VideoContainer, scanner_for
+from monitor.ingest.decode.packets import Demuxer, Item, VideoPacket, keeps_time, video_stream
+from monitor.ingest.decode.parts import HEAD_BYTES, Parts, VideoContainer, scanner_for, sound_only
 from monitor.ingest.notices import Opened
 from monitor.ingest.settings import MEGABYTE
 from monitor.ingest.sources.mjpeg import motion_jpeg_format, timed_by_arrival
+from monitor.ingest.tracks.muxed import MuxedTracks
 
 _NO_TIMESTAMPS = 0x80  # FFmpeg's AVFMT_NOTIMESTAMPS
 _PROBE_SECONDS = 1.0
@@ -92,7 +93,8 @@ def demux_bytes(
     A protocol that is always live gives its `format`. `known_length` says that the server stated the size of a file.
     """
     head, opened = stream.peek(HEAD_BYTES), False
-    demuxer = Demuxer(_LONGEST_FRAGMENT_SECONDS if is_mp4(head) and not stream.seekable() else 0.0)
+    sound_may_trail = _LONGEST_FRAGMENT_SECONDS if is_mp4(head) and not stream.seekable() else 0.0
+    demuxer = Demuxer(sound_may_trail, MuxedTracks(connection.sound_tracks))
     try:
         for part in _containers(stream, head, connection, format, known_length):
             if not opened:
@@ -131,7 +133,7 @@ def _until_overrun(items: Iterator[Item], connection: Connection) -> Iterator[It
     """Yields packets until they pass the stated duration, and then reports the source as live, as fMP4 can be."""
     for item in items:
         yield item
-        if isinstance(item, VideoPacket) and item.time > 1.05 * (connection.duration or math.inf) + 1:
+        if keeps_time(item) and (item.time or 0) > 1.05 * (connection.duration or math.inf) + 1:
             connection.report(Opened("live"))
             return
 
@@ -153,6 +155,8 @@ def _containers(
     with container:
         if video := video_stream(container):
             yield VideoContainer(container, video, None)
+        elif sound := sound_only(container, None, connection):
+            yield sound
         elif stated_duration(container):  # a recording, whose video cannot come back
             stream.check()
             raise UnusableSourceError(NO_VIDEO)

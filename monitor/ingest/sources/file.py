@@ -13,15 +13,16 @@ from monitor.ingest.connection import Connection
 from monitor.ingest.decode.containers import NO_VIDEO, NOT_VIDEO, is_mp4, open_container, stated_duration, why_not_video
 from monitor.ingest.decode.drm import refuse_drm
 from monitor.ingest.decode.packets import Demuxer, Item, video_stream
-from monitor.ingest.decode.parts import HEAD_BYTES, Parts, VideoContainer, scanner_for
+from monitor.ingest.decode.parts import HEAD_BYTES, Parts, VideoContainer, scanner_for, sound_only
 from monitor.ingest.notices import Opened
+from monitor.ingest.tracks.muxed import MuxedTracks
 
 _TEXT_AS_VIDEO = ("tty", "bin", "xbin", "adf", "idf")
 _OPTIONS = {"protocol_whitelist": "file,crypto", "pattern_type": "none"}
 
 
 def file_packets(connection: Connection) -> Generator[Item, None, None]:
-    path, demuxer, opened = Path(connection.source.url), Demuxer(), False
+    path, demuxer, opened = Path(connection.source.url), Demuxer(tracks=MuxedTracks(connection.sound_tracks)), False
     with _regular_file(path) as file:
         head = file.read(HEAD_BYTES)
         try:
@@ -61,6 +62,8 @@ def _containers(path: Path, file: BinaryIO, head: bytes, connection: Connection)
         if not scanner:
             if video := video_stream(container):
                 yield VideoContainer(container, video, None)
+            elif sound := sound_only(container, None, connection):
+                yield sound
             return
     file.seek(0)
     parts = Parts(file.read, scanner)

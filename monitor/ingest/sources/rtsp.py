@@ -12,11 +12,13 @@ from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.connection import Connection, HungUpError
 from monitor.ingest.decode.containers import NO_VIDEO, open_container
 from monitor.ingest.decode.packets import Demuxer, Item, video_stream
+from monitor.ingest.decode.parts import sound_only
 from monitor.ingest.network.tls import explain_tls_error, ffmpeg_tls_options, tls_context
 from monitor.ingest.network.urls import check_url, resolve, scheme_of
 from monitor.ingest.notices import Opened
 from monitor.ingest.settings import REDIRECTS
 from monitor.ingest.sources.ffmpeg_io import connection_error
+from monitor.ingest.tracks.muxed import MuxedTracks
 
 _PORTS = {"rtsp": 554, "rtsps": 322}
 _REDIRECT = re.compile(rb"RTSP/1\.\d 3\d\d.*?\nLocation: *(\S+)", re.IGNORECASE | re.DOTALL)
@@ -40,10 +42,10 @@ def rtsp_packets(connection: Connection, url: SplitResult) -> Iterator[Item]:
     url = _after_redirects(connection, url)
     history = connection.source_state.kept(_CameraHistory, _CameraHistory)
     with _open(connection, url, history) as container:
-        if (video := video_stream(container)) is None:
+        if (video := video_stream(container)) is None and not sound_only(container, None, connection):
             raise SourceError(NO_VIDEO)
         connection.report(Opened("live"))
-        for item in Demuxer().packets(container, video):
+        for item in Demuxer(tracks=MuxedTracks(connection.sound_tracks)).packets(container, video):
             history.silent_over_tcp = False
             connection.count_received(1)  # FFmpeg does not say how many; only whether they flow matters
             yield item

@@ -10,17 +10,17 @@ from monitor.errors import MonitorError, SourceError, UnusableSourceError
 from monitor.faults.debouncer import Fault
 from monitor.faults.table import FAULTS, with_files
 from monitor.features.chipqa.names import MIN_SIDE
-from monitor.ingest.decode.loudness import Loudness, ProgrammeMeter
-from monitor.ingest.decode.sound import OnAudio
+from monitor.ingest.decode.loudness import Loudness
 from monitor.ingest.reader import Reader
 from monitor.media.breaks import BreakEdge
-from monitor.media.events import Event, Picture, VideoStats
+from monitor.media.events import Event, Picture, SoundOnlySecond, VideoStats
 from monitor.pipeline.analysis import TOO_FEW_PICTURES, Analysis
 from monitor.pipeline.damage import BrokenPicture
-from monitor.pipeline.extraction import Extraction
+from monitor.pipeline.extraction import SOUND_ONLY, Extraction
 from monitor.pipeline.feature_sets.feature_set import TOO_SMALL
 from monitor.pipeline.feature_sets.table import extractor_for, extractor_of
 from monitor.pipeline.files.batch import TaskFile, unpacked, usable_cores
+from monitor.pipeline.files.sound_tracks import ProgrammeSound, TrackReport, faults_by_track
 from monitor.pipeline.records import Score, Second, StreamSettings
 from monitor.pipeline.validation import validate
 from monitor.scoring.catalogue import load_model
@@ -60,6 +60,9 @@ class Report:
     """The points that the score lacks, by cause, largest first."""
     damage: bytes | None = field(default=None, repr=False)
     """A JPEG of the picture with the most breakup, with its broken parts marked. None if there is no breakup."""
+    audio_tracks: tuple[TrackReport, ...] = ()
+    audio_tracks_left_out: int = 0
+    """How many more sound tracks were asked for than can be watched."""
     markers: tuple[BreakEdge, ...] = ()
     """The starts and ends of advert breaks."""
 
@@ -78,9 +81,11 @@ def settings_for(source: str, profile: str = "default", **options: object) -> St
 def events_of(reader: Reader, duration: float | None = None, on_progress: OnProgress | None = None) -> Iterator[Event]:
     with closing(iter(reader)) as events:
         for event in events:
-            if isinstance(event, Picture):
+            if isinstance(event, Picture | SoundOnlySecond):
                 limit = duration or (None if reader.connection.finite else LIVE_SECONDS)
                 if limit and event.time >= limit - 1e-4:
+                    if isinstance(event, SoundOnlySecond):  # it ends the last second, and begins no other
+                        yield event
                     return
                 if on_progress:
                     on_progress(event.time, min(filter(None, (limit, reader.connection.duration)), default=None))
@@ -92,11 +97,16 @@ def measure_source(
     extraction: Extraction,
     duration: float | None = None,
     on_progress: OnProgress | None = None,
-    on_audio: OnAudio | None = None,
+    sound: ProgrammeSound | None = None,
 ) -> int:
-    """Feeds a source's events to `extraction`, and returns the number of pictures decoded."""
+    """Feeds a source's events to `extraction`, and returns the number of pictures decoded.
+
+    With `sound`, which is given all the sound, the source need have no video.
+    """
     reader, frames = Reader(settings), 0
-    reader.run_frames, reader.on_audio = extraction.run_frames, on_audio
+    reader.run_frames = extraction.run_frames
+    if sound:
+        reader.on_audio, reader.on_track_audio, reader.takes_sound_only = sound.main.add, sound.add_to_track, True
     reader.drains_after_error = True
     with closing(extraction):
         try:
@@ -141,13 +151,13 @@ class Scorer:
         settings = self.settings_for(source)
         seconds: list[Second] = []
         analysis = Analysis(settings, self.model, seconds.append, live=False, threads=threads or usable_cores())
-        sound = ProgrammeMeter()
+        sound = ProgrammeSound()
         try:
-            frames = measure_source(settings, analysis, self.duration, on_progress, sound.add)
+            frames = measure_source(settings, analysis, self.duration, on_progress, sound)
         except EndedEarlyError as error:
-            error.report = _report(seconds, error.frames, sound.result(), analysis.take_damage())
+            error.report = _report(seconds, error.frames, sound, analysis.take_damage())
             raise
-        return _report(seconds, frames, sound.result(), analysis.take_damage())
+        return _report(seconds, frames, sound, analysis.take_damage())
 
     def task_file(self, source: str | TaskFile) -> Report:
         """Scores one source of a batch, on one thread."""
@@ -157,8 +167,11 @@ class Scorer:
             return self(str(path), threads=1)
 
 
-def _report(seconds: Sequence[Second], frames: int, loudness: Loudness | None, damage: BrokenPicture | None) -> Report:
-    faults = {(fault.start, fault.kind): fault for second in seconds for fault in second.faults}
+def _report(seconds: Sequence[Second], frames: int, sound: ProgrammeSound, damage: BrokenPicture | None) -> Report:
+    if frames:  # sound that came before any video is no part of the timeline
+        seconds = [second for second in seconds if second.score.reason != SOUND_ONLY]
+    found = (fault for second in seconds for fault in faults_by_track(second))
+    faults = {(fault.start, fault.kind, fault.track or ""): fault for fault in found}
     blind = [fault for fault in faults.values() if FAULTS[fault.kind].no_score]
     seconds = [_in_hindsight(second, blind) for second in seconds]
     timeline = timeline_of([(second.t, second.score) for second in seconds])
@@ -173,7 +186,9 @@ def _report(seconds: Sequence[Second], frames: int, loudness: Loudness | None, d
         timeline=timeline,
         faults=tuple(faults[key] for key in sorted(faults)),
         hdr=any(second.video.hdr for second in seconds),
-        loudness=loudness,
+        loudness=sound.main.result(),
+        audio_tracks=sound.reports(seconds),
+        audio_tracks_left_out=max((second.sound_tracks.left_out for second in seconds), default=0),
         markers=tuple(edge for second in seconds for edge in second.break_edges),
         damage=damage.jpeg() if damage else None,
         video=replace(last, bitrate=fmean(bitrates) if bitrates else None),

@@ -18,7 +18,7 @@ from monitor.ingest.colour.planes import snapshot
 from monitor.ingest.decode.packets import Item
 from monitor.ingest.network.urls import scrub
 from monitor.ingest.reader import Reader
-from monitor.media.events import BitstreamError, Picture, Sound, SoundDue
+from monitor.media.events import BitstreamError, Picture, Sound, SoundDue, SoundOnlySecond
 from monitor.pipeline.analysis import Analysis
 from monitor.pipeline.clips.recorder import ClipRecorder
 from monitor.pipeline.live.blame import ShortageError, own_trouble
@@ -69,6 +69,7 @@ class LiveStream:
         self._lifecycle = Lifecycle(settings, seen_live, Random())
         self._status = LiveStatus(name, self._complete, emit, clock)
         self.clips = ClipRecorder(settings.clips, self._status.send_clip, clock)
+        self._reader.takes_sound_only = not seen_live  # only a stream with pictures is remembered as live
         self._reader.on_item = self._on_item
         self._reader.on_flow = self._on_flow
         self._stopped = threading.Event()
@@ -195,6 +196,8 @@ class LiveStream:
                     self._figures.count("decode_errors")
                 elif isinstance(event, Sound | SoundDue):
                     self._had_sound = True
+                elif isinstance(event, SoundOnlySecond) and reader.connection.finite:
+                    start = self._pace(start, event.time)
                 analysis.feed(event)
                 if reader.heartbeat >= next_damage and (damage := analysis.take_damage()):
                     status.damage, next_damage = damage.jpeg(), reader.heartbeat + SNAPSHOT_SECONDS
@@ -258,6 +261,7 @@ class LiveStream:
             reading,
             profile=analysis.profile if analysis else self._settings.profile,
             recording=self._reader.connection.finite,
+            sound_only=self._reader.is_sound_only,
             behind=self._reader.behind,
             starved=self._hold_ups.starved,
             worker=self._worker,

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -10,6 +11,8 @@ from monitor.ingest.sources.dash.codecs import Decodable, decodable, family
 from monitor.ingest.sources.dash.locations import Locations, is_supported_query
 from monitor.ingest.sources.dash.xml_values import number
 from monitor.ingest.sources.segmented.variants import MAX_BANDWIDTH
+from monitor.media.languages import language_tag
+from monitor.media.sound_tracks import SoundTrack
 
 _ADDRESSING = ("SegmentTemplate", "SegmentList", "SegmentBase")
 _ROLE_SCHEME = "urn:mpeg:dash:role:2011"
@@ -21,6 +24,7 @@ _HARMLESS_SCHEMES = (
     _SWITCHING_SCHEME,
 )
 """The beginnings of essential properties that ask nothing of a client which reads whole segments of one rendition."""
+_FOR_THE_BLIND, _FOR_THE_HARD_OF_HEARING = "1", "2"  # DVB's audio purposes
 _MAIN, _NO_ROLE, _OTHER_ROLE = 2, 1, 0
 
 
@@ -58,6 +62,13 @@ class Representation:
         return not names_a_file or any(each.tag != "SegmentBase" for each in self.addressing)
 
 
+class SoundSet(NamedTuple):
+    """An adaptation set of sound, and the one of its representations that is read."""
+
+    track: SoundTrack
+    representation: Representation
+
+
 class PeriodTracks(NamedTuple):
     """What a player would take from one period."""
 
@@ -68,6 +79,8 @@ class PeriodTracks(NamedTuple):
     audio: Representation | None
     refusal: str | None
     """Why some video was left out as not supported."""
+    sounds: tuple[SoundSet, ...] = ()
+    """Every sound track, of which `audio` is the one that a player starts with."""
 
 
 class _Preference(NamedTuple):
@@ -86,22 +99,32 @@ class _Offer(NamedTuple):
     switches_to: frozenset[str]
     """The ids of the adaptation sets that form one ladder with this one."""
     unsupported: str | None
+    group: Element
+    """The adaptation set."""
 
 
 def tracks_of(period: Element, locations: Locations) -> PeriodTracks:
     offers = list(_offers(period, locations))
     video = [each for each in offers if each.kind == "video" and not each.unsupported]
     audio = [each for each in offers if each.kind == "audio" and not each.unsupported]
-    heard = max(
-        (each for each in audio if not each.representation.protection), key=lambda each: each.preference, default=None
-    )
+    audio = [each for each in audio if not each.representation.protection]
+    heard = max(audio, key=lambda each: each.preference, default=None)
     preferred = _most_preferred(video)
     return PeriodTracks(
         video=[each.representation for each in preferred + _in_other_codecs(video, preferred)],
         preferred=[each.representation for each in preferred],
         audio=heard.representation if heard else None,
         refusal=next((each.unsupported for each in offers if each.kind == "video" and each.unsupported), None),
+        sounds=tuple(_sound_sets(audio)),
     )
+
+
+def _sound_sets(audio: list[_Offer]) -> Iterator[SoundSet]:
+    for group, offers in groupby(audio, key=lambda each: each.group):
+        roles = {each.get("value") for each in (*group.findall("Role"), *group.findall("Accessibility"))}
+        describes = "description" in roles or _has_purpose(group, _FOR_THE_BLIND)
+        track = SoundTrack(None, language_tag(group.get("lang")), audio_description=describes)
+        yield SoundSet(track, max(offers, key=lambda each: each.preference).representation)
 
 
 def _most_preferred(offers: list[_Offer]) -> list[_Offer]:
@@ -151,21 +174,22 @@ def _offers(period: Element, period_locations: Locations) -> Iterator[_Offer]:
             unsupported = unknown_property or _unknown_property(element)
             if preference.decodable is Decodable.NO:
                 unsupported = f"its codec, {_printable(representation.codecs[0])}, is not supported"
-            yield _Offer(kind, representation, preference, group.get("id"), switches_to, unsupported)
+            yield _Offer(kind, representation, preference, group.get("id"), switches_to, unsupported, group)
 
 
 def _role(group: Element) -> int:
     roles = {each.get("value") for each in group.findall("Role") if each.get("schemeIdUri") in (_ROLE_SCHEME, None)}
     purposes = {each.get("value") for each in group.findall("Accessibility")}
-    if purposes & {"description", "sign", "enhanced-audio-intelligibility"} or _is_audio_description(group):
+    if purposes & {"description", "sign", "enhanced-audio-intelligibility"} or _has_purpose(
+        group, _FOR_THE_BLIND, _FOR_THE_HARD_OF_HEARING
+    ):
         return _OTHER_ROLE
     return _MAIN if "main" in roles else _OTHER_ROLE if roles else _NO_ROLE
 
 
-def _is_audio_description(group: Element) -> bool:
-    """DVB marks sound for the visually impaired with 1, and for the hard of hearing with 2."""
+def _has_purpose(group: Element, *purposes: str) -> bool:
     return any(
-        "AudioPurposeCS" in each.get("schemeIdUri", "") and each.get("value") in ("1", "2")
+        "AudioPurposeCS" in each.get("schemeIdUri", "") and each.get("value") in purposes
         for each in group.findall("Accessibility")
     )
 

@@ -1,13 +1,13 @@
 """An MPD as small checked records, with its periods placed on its timeline as the DASH-IF timing model says."""
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.decode.cues.dash_events import period_cues
-from monitor.ingest.sources.dash.adaptation_sets import PeriodTracks, tracks_of
+from monitor.ingest.sources.dash.adaptation_sets import PeriodTracks, Representation, tracks_of
 from monitor.ingest.sources.dash.locations import Locations, checked_join
 from monitor.ingest.sources.dash.xml_values import number, parse_xml, seconds
 from monitor.ingest.sources.segmented.dates import unix_time
@@ -22,6 +22,8 @@ class Period:
     start: float
     duration: float | None
     tracks: PeriodTracks
+    sound_only: bool = False
+    """The presentation has no video, and `tracks.video` holds its main sound."""
 
     @property
     def end(self) -> float | None:
@@ -33,7 +35,7 @@ class Manifest:
     url: str
     dynamic: bool
     periods: list[Period]
-    """The periods that have video. There is at least one."""
+    """The periods that have video, or if none has, those that have sound. There is at least one."""
     started_at: float | None
     """The Unix time at which a live presentation's clock stood at zero."""
     published_at: float | None
@@ -156,4 +158,16 @@ def _periods(spans: list[_PeriodSpan], locations: Locations, dynamic: bool) -> l
         return with_video
     if refusal := next((period.tracks.refusal for period in periods if period.tracks.refusal), None):
         raise UnusableSourceError(f"the manifest's video cannot be read: {refusal}")
-    raise (SourceError if dynamic else UnusableSourceError)("there is no video stream: the manifest offers none")
+    with_sound = [_led_by_sound(period, period.tracks.audio) for period in periods if period.tracks.audio]
+    if with_sound and not with_video:
+        return with_sound
+    raise no_video(dynamic)
+
+
+def _led_by_sound(period: Period, audio: Representation) -> Period:
+    """The period with its main sound in the place of the video, which is what the player follows."""
+    return replace(period, tracks=period.tracks._replace(video=[audio], preferred=[audio]), sound_only=True)
+
+
+def no_video(dynamic: bool) -> SourceError:
+    return (SourceError if dynamic else UnusableSourceError)("there is no video stream: the manifest offers none")

@@ -11,13 +11,15 @@ from monitor.ingest.decode.drm import drm_refusal
 from monitor.ingest.decode.packets import Item
 from monitor.ingest.network.http_client import Client
 from monitor.ingest.settings import PLAYLIST_LINES, TARGET_DURATION_SECONDS
-from monitor.ingest.sources.dash.adaptation_sets import Representation
+from monitor.ingest.sources.dash.adaptation_sets import Representation, SoundSet
 from monitor.ingest.sources.dash.addressing import ROUNDING_SECONDS, Addressing, Listing
-from monitor.ingest.sources.dash.manifest import Manifest, Period, malformed, parse
+from monitor.ingest.sources.dash.manifest import Manifest, Period, malformed, no_video, parse
 from monitor.ingest.sources.dash.presentation import Presentation
-from monitor.ingest.sources.dash.rungs import RungChoice, variants_of
+from monitor.ingest.sources.dash.rungs import RungChoice, programme_of, variants_of
+from monitor.ingest.sources.dash.sounds import SoundChoice
 from monitor.ingest.sources.segmented.player import LATE_TARGETS, Player
 from monitor.ingest.sources.segmented.records import MediaPlaylist, Segment, checked_target
+from monitor.ingest.sources.segmented.side.sounds import SoundOffer
 from monitor.ingest.sources.segmented.variants import Variant
 
 _LIVE_SEGMENTS = 30
@@ -25,17 +27,41 @@ _MAX_DELAY_SECONDS = 30
 
 
 def dash_variants(body: bytes, url: str) -> list[Variant]:
-    return variants_of(parse(body, url))
+    manifest = parse(body, url)
+    return [] if manifest.periods[0].sound_only else variants_of(manifest)
 
 
 def dash_packets(connection: Connection, client: Client, body: bytes, url: str) -> Iterator[Item]:
     """Plays a DASH source. `body` is its manifest, and `url` is where that came from after any redirects."""
     presentation = Presentation(connection, client, body, url)
+    if presentation.manifest.periods[0].sound_only and not connection.takes_sound_only:
+        raise no_video(presentation.manifest.dynamic)
+    connection.takes_sound_only = presentation.manifest.periods[0].sound_only
     choice = RungChoice(presentation.manifest, connection.source.variant, connection.was_live)
-    video, audio = DashRendition(presentation, choice.in_period, is_video=True), None
-    if choice.variant.audio:
-        audio = DashRendition(presentation, lambda period: period.tracks.audio, is_video=False)
-    return Player(connection, client, video, audio).play(video.playlist())
+    video = DashRendition(presentation, choice.in_period, is_video=True)
+    sounds = _sound_offers(presentation, connection.sound_tracks.names_tracks) if choice.variant.audio else []
+    return Player(connection, client, video, sounds).play(video.playlist())
+
+
+def _sound_offers(presentation: Presentation, by_name: bool) -> list[SoundOffer]:
+    """The programme's sound tracks. Unless they are watched `by_name`, each period's own default is heard."""
+    programme = programme_of(presentation.manifest)
+    if not programme.tracks.sounds:
+        programme = next(period for period in reversed(presentation.manifest.periods) if period.tracks.sounds)
+
+    def offer(sound: SoundSet) -> SoundOffer:
+        is_default = sound.representation is programme.tracks.audio
+        if is_default and programme.sound_only:
+            return SoundOffer(sound.track, None, is_default)
+
+        def pick(period: Period) -> Representation | None:
+            if not by_name:
+                return period.tracks.audio
+            return SoundChoice(sound, programme.tracks.sounds).in_period(period, presentation.manifest)
+
+        return SoundOffer(sound.track, DashRendition(presentation, pick, is_video=False), is_default)
+
+    return [offer(sound) for sound in programme.tracks.sounds]
 
 
 class DashRendition:

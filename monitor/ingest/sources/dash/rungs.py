@@ -15,7 +15,7 @@ _MAX_COMPARISONS = 200_000
 
 def variants_of(manifest: Manifest) -> list[Variant]:
     """The variants of the programme, each with what stands in for it in the other periods."""
-    programme = _programme(manifest)
+    programme = programme_of(manifest)
     variants = _ladder(programme, programme.tracks.video)
     if len(variants) * sum(len(period.tracks.video) for period in manifest.periods) > _MAX_COMPARISONS:
         return variants
@@ -50,12 +50,12 @@ class RungChoice:
 
     def _first_choice(self, manifest: Manifest, was_live: bool) -> Variant:
         errors = []
-        for period in (_programme(manifest), *reversed(manifest.periods)):
+        for period in (programme_of(manifest), *reversed(manifest.periods)):
             try:
                 return self._choose(period)
             except UnusableSourceError as error:
                 errors.append(error)
-        programme, height = _programme(manifest), re.match(r"([0-9]{1,5})p", self._wanted)
+        programme, height = programme_of(manifest), re.match(r"([0-9]{1,5})p", self._wanted)
         if not (was_live and height and programme.start > 0):
             raise errors[0]
         # A long advert may be all that a live manifest still lists.
@@ -75,7 +75,7 @@ def _ladder(period: Period, video: list[Representation]) -> list[Variant]:
     )
 
 
-def _programme(manifest: Manifest) -> Period:
+def programme_of(manifest: Manifest) -> Period:
     """The period that has run longest, and so is no advert. If its live encoder goes on in a later period, that one."""
     now = math.inf
     if manifest.started_at is not None and manifest.published_at is not None:

@@ -13,6 +13,7 @@ from monitor.ingest.decode.containers import CHANNEL_LIST
 from monitor.ingest.decode.drm import drm_refusal
 from monitor.ingest.settings import PLAYLIST_LINE_BYTES, PLAYLIST_LINES
 from monitor.ingest.sources.hls.cue_tags import playlist_cues
+from monitor.ingest.sources.hls.sounds import sound_groups
 from monitor.ingest.sources.hls.variables import substituted
 from monitor.ingest.sources.segmented.dates import unix_time
 from monitor.ingest.sources.segmented.records import ByteRange, Key, MediaPlaylist, Segment, checked_target
@@ -39,7 +40,7 @@ _OF_ONE_SEGMENT = ("#EXTINF", "#EXT-X-GAP", _DATE_TAG)
 class MasterPlaylist:
     url: str
     variants: list[Variant]
-    """The variants that have video."""
+    """The variants that have video. If none has, those that have sound alone."""
     variables: dict[str, str]
 
 
@@ -130,27 +131,25 @@ def _before_line(line: str, _number: int, parsed: dict[str, Any], _state: dict[s
 
 
 def _variants(parsed: dict[str, Any]) -> list[Variant]:
-    renditions = [each for each in parsed["media"] if each.get("type") == "AUDIO"]
-    audio = {each.get("group_id"): each.get("uri") for each in reversed(renditions)}
-    audio |= {each.get("group_id"): each.get("uri") for each in renditions if each.get("default") == "YES"}
-    variants = []
+    groups, variants = sound_groups(parsed["media"]), []
     for entry in parsed["playlists"]:
         info = entry["stream_info"]
         size = re.fullmatch(r"([0-9]{1,5})x([0-9]{1,5})", info.get("resolution", "").strip('"').lower())
         codecs = [codec.strip().lower() for codec in info.get("codecs", "").split(",")]
         codecs.sort(key=lambda codec: codec.startswith(_AUDIO_CODECS))
-        if size or not codecs[0].startswith(_AUDIO_CODECS):
-            audio_uri = audio.get(info["audio"]) if "audio" in info else None
-            variant = Variant(
-                uris=(entry["uri"],),
-                bandwidth=min(max(0, info.get("bandwidth", 0)), MAX_BANDWIDTH),
-                width=int(size[1]) or None if size else None,
-                height=int(size[2]) or None if size else None,
-                codecs=tuple(filter(None, codecs)),
-                audio_uris=(audio_uri,) if audio_uri else (),
-            )
-            variants.append(variant)
-    return ladder_of(variants)
+        sounds = groups.get(info["audio"], ()) if "audio" in info else ()
+        variant = Variant(
+            uris=(entry["uri"],),
+            bandwidth=min(max(0, info.get("bandwidth", 0)), MAX_BANDWIDTH),
+            width=int(size[1]) or None if size else None,
+            height=int(size[2]) or None if size else None,
+            codecs=tuple(filter(None, codecs)),
+            audio_uris=next((sound.uris for sound in sounds if sound.is_default), ()),
+            sounds=sounds,
+            sound_only=not size and codecs[0].startswith(_AUDIO_CODECS),
+        )
+        variants.append(variant)
+    return ladder_of([variant for variant in variants if not variant.sound_only] or variants)
 
 
 def _media(parsed: dict[str, Any], url: str) -> MediaPlaylist:

@@ -12,29 +12,47 @@ from monitor.ingest.sources.hls.playlist import MasterPlaylist, parse
 from monitor.ingest.sources.segmented.download import fetch_entry
 from monitor.ingest.sources.segmented.player import Player
 from monitor.ingest.sources.segmented.records import MediaPlaylist
-from monitor.ingest.sources.segmented.variants import Variant, choose
-
-_MAX_BACKUPS = 8
+from monitor.ingest.sources.segmented.side.sounds import SoundOffer
+from monitor.ingest.sources.segmented.variants import MAX_BACKUPS, Variant, choose
 
 
 def hls_variants(body: bytes, url: str) -> list[Variant]:
     playlist = parse(body, url)
-    return playlist.variants if isinstance(playlist, MasterPlaylist) else []
+    return [each for each in playlist.variants if not each.sound_only] if isinstance(playlist, MasterPlaylist) else []
 
 
 def hls_packets(connection: Connection, client: Client, body: bytes, url: str) -> Iterator[Item]:
     """Plays an HLS source. `body` is its playlist, and `url` is where that came from after any redirects."""
     playlist = parse(body, url)
-    video, audio = HlsRendition(client, (connection.source.url,)), None
+    video = HlsRendition(client, (connection.source.url,))
+    sounds: list[SoundOffer] = []
     for _ in range(PLAYLIST_NESTING):
         if isinstance(playlist, MediaPlaylist):
-            return Player(connection, client, video, audio).play(playlist)
+            return Player(connection, client, video, sounds).play(playlist)
         variant = choose(playlist.variants, connection.source.variant)
-        if variant.audio_uris:
-            audio = HlsRendition(client, variant.audio_uris, playlist)
+        if variant.sound_only and not connection.takes_sound_only:
+            raise UnusableSourceError("there is no video stream: the playlist offers no variant with video")
+        if not variant.sound_only and (variant.height or variant.codecs or variant.audio):
+            connection.takes_sound_only = False
+        sounds = _sound_offers(client, variant, playlist) or sounds
         video = HlsRendition(client, variant.uris, playlist)
         playlist = video.first_that_answers()
     raise UnusableSourceError(f"playlists are nested more than {PLAYLIST_NESTING} deep")
+
+
+def _sound_offers(client: Client, variant: Variant, master: MasterPlaylist) -> list[SoundOffer]:
+    """A variant's sound tracks. One with no video is itself one of them: that with its URI, or else the default."""
+    own = None
+    if variant.sound_only:
+        own = min(
+            variant.sounds, key=lambda each: (variant.uris[0] not in each.uris, not each.is_default), default=None
+        )
+    offers = []
+    for sound in variant.sounds:
+        uris = variant.audio_uris if sound.is_default else sound.uris
+        rendition = HlsRendition(client, uris, master) if uris and sound is not own else None
+        offers.append(SoundOffer(sound.track, rendition, sound is own if own else sound.is_default))
+    return offers
 
 
 class HlsRendition:
@@ -42,7 +60,7 @@ class HlsRendition:
 
     def __init__(self, client: Client, uris: tuple[str, ...], master: MasterPlaylist | None = None) -> None:
         self._client, self._master = client, master
-        self._uris = deque(uris[: 1 + _MAX_BACKUPS])
+        self._uris = deque(uris[: 1 + MAX_BACKUPS])
         self._parsed: tuple[tuple[bytes, str], MediaPlaylist | MasterPlaylist] | None = None
 
     def load(self) -> MediaPlaylist:

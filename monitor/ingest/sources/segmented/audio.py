@@ -27,6 +27,7 @@ _ON_TIME_SECONDS, _MAX_LATE_SECONDS = 1.0, 12.0
 _MAX_PACKETS = 20_000
 _MAX_LIVE_SEGMENTS = 16
 _UNALIGNED_TARGETS = 2  # the newest segments of two healthy renditions may end this far apart
+_TRACK_TARGETS = _UNALIGNED_TARGETS + 1  # the video waits for no further track, which thus comes a segment later
 _FULL_SHARE = 0.75  # of a segment's stated duration, which may have been rounded
 _ID3_OWNER = b"com.apple.streaming.transportStreamTimestamp\0"
 
@@ -36,13 +37,28 @@ def separate_audio_delay(connection: Connection) -> float:
     return min(_UNALIGNED_TARGETS * connection.burst_seconds, _MAX_LATE_SECONDS)
 
 
+def track_delay(connection: Connection) -> float:
+    """Seconds by which any healthy sound track may trail its pictures, because the source comes in segments."""
+    return _TRACK_TARGETS * connection.burst_seconds
+
+
 class SeparateAudio:
     """Fetches an audio rendition, and puts its packets between the video's. Its failures never end the video.
 
     It is fetched on a thread of its own, and what comes late is given the time at which it was due.
     """
 
-    def __init__(self, connection: Connection, client: Client, rendition: Rendition) -> None:
+    def __init__(
+        self,
+        connection: Connection,
+        client: Client,
+        rendition: Rendition,
+        name: str | None = None,
+        is_main: bool = True,
+    ) -> None:
+        """`name` and `is_main` are those of its packets. Live video waits only for the main track."""
+        self._name, self._is_main = name, is_main
+        self._last_until = 0.0
         self._connection, self._rendition, self._downloader = connection, rendition, Downloader(client)
         self._cursor, self._repeats = Cursor(), Repeats()
         self._segments: deque[Segment] = deque()
@@ -58,23 +74,33 @@ class SeparateAudio:
         self._fetched: tuple[Segment, float] | None = None
         """The last audio segment that was fetched, and its first timestamp in seconds."""
 
-    def fetch_until(self, until: float) -> None:
-        """Fetches audio up to the video's media time `until`, as far as the origin has it."""
-        connection = self._connection
+    def fetch_until(self, until: float, waiting_since: float | None = None) -> None:
+        """Fetches audio up to the video's media time `until`, as far as the origin has it.
+
+        `waiting_since` is the monotonic time since which the video has waited for other tracks.
+        """
+        connection, last_until, self._last_until = self._connection, self._last_until, until
         # A recording can wait, within the watchdog's limit, but not for a server that has failed.
         patient = connection.finite and not self._failed
         briefly = max(_WAIT_SECONDS, _WAIT_TARGETS * connection.burst_seconds * (not self._failed))
-        deadline = connection.clock.monotonic() + (0.8 * connection.timeout if patient else briefly)
+        longest = 0.8 * connection.timeout if patient else briefly * self._is_main
+        deadline = (waiting_since or connection.clock.monotonic()) + longest
         if self._thread:
             self._thread.join(deadline - connection.clock.monotonic() if patient else 0)
             if self._thread.is_alive():
                 return
+        if not self._is_main:
+            self._catch_up(last_until)
         self._thread = threading.Thread(target=self._fetch, args=(self._short_of(until),), name="audio", daemon=True)
         self._thread.start()
         self._thread.join(deadline - connection.clock.monotonic())
-        # Audio that flows but does not catch up, as after a packager's restart, would stay late for good.
+        if self._is_main:
+            self._catch_up(until)
+
+    def _catch_up(self, until: float) -> None:
+        """Moves on audio that flows but stays short of `until`, as it would for good after a packager's restart."""
         was_late, self._late = self._late, bool(self._packets) and self._short_of(until) > _ON_TIME_SECONDS
-        if was_late and self._late and self._time is not None and not connection.finite:
+        if was_late and self._late and self._time is not None and not self._connection.finite:
             self._time += max(0.0, self._short_of(until))
 
     def offset_from(self, video: Segment, start: float | None) -> float | None:
@@ -99,6 +125,7 @@ class SeparateAudio:
             item, duration = self._packets.popleft()
             if item:
                 item.stamp.time, item.offset = self._time, offset
+                item.track_name, item.is_main = self._name, self._is_main
                 item.may_trail = separate_audio_delay(self._connection)
                 yield item
             self._time += duration
@@ -112,7 +139,7 @@ class SeparateAudio:
                 self._reload()
         except SourceError as error:
             log_reload(self._connection, "audio", str(error))
-            self._failed = True
+            self._note_failure()
             self._rendition.fail_over()
         while self._segments and seconds > -0.5 and len(self._packets) < _MAX_PACKETS:
             segment = self._segments.popleft()
@@ -160,8 +187,13 @@ class SeparateAudio:
                 if not last_try and (copies := backup_copies(self._rendition)):
                     segment = copies.get(segment.sequence, segment)
                     self._segments = deque(copies.get(each.sequence, each) for each in self._segments)
-        self._failed = True
+        self._note_failure()
         return []
+
+    def _note_failure(self) -> None:
+        self._failed = True
+        if not self._connection.closed.is_set():
+            self._connection.figures.count("rendition_errors")
 
 
 def _spread(packets: list[AudioPacket], seconds: float) -> list[tuple[AudioPacket | None, float]]:

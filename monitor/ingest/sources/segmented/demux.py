@@ -9,7 +9,7 @@ from monitor.ingest.connection import Connection
 from monitor.ingest.decode.containers import NO_VIDEO, first_timestamp
 from monitor.ingest.decode.cues.transport_stream import SpliceFinder
 from monitor.ingest.decode.packets import AudioPacket, Demuxer, Item, VideoPacket
-from monitor.ingest.decode.parts import choose_video
+from monitor.ingest.decode.parts import VideoContainer, choose_video, sound_only
 from monitor.ingest.sources.segmented.debug_log import log_start
 from monitor.ingest.sources.segmented.download import Downloader
 from monitor.ingest.sources.segmented.excerpts import Trimmer
@@ -17,9 +17,11 @@ from monitor.ingest.sources.segmented.progress.cues import cues_in_mp4
 from monitor.ingest.sources.segmented.progress.repeats import Repeats
 from monitor.ingest.sources.segmented.records import Segment
 from monitor.ingest.sources.segmented.transport_stream import rest_of_picture
+from monitor.ingest.tracks.muxed import MuxedTracks
 from monitor.media.markers import LostData
 
 _SEAM_SECONDS = 0.15
+_REPEATS = "the origin repeats old segments under new numbers"
 
 
 class RepeatError(SourceError):
@@ -29,13 +31,13 @@ class RepeatError(SourceError):
 class SegmentDemuxer:
     """Demuxes segments one by one. Each gets its own container, so a new PID or init segment needs no care."""
 
-    def __init__(self, downloader: Downloader, connection: Connection) -> None:
+    def __init__(self, downloader: Downloader, connection: Connection, tracks: MuxedTracks) -> None:
         self.start: float | None = None
         """The last segment's first timestamp, as the source wrote it."""
         self.media_start = 0.0
         """The media time of the last segment's first picture."""
         self._downloader, self._connection = downloader, connection
-        self._demuxer = Demuxer()
+        self._demuxer = Demuxer(tracks=tracks)
         self._trimmer, self._splices = Trimmer(), SpliceFinder()
         self._held: VideoPacket | None = None
         """A transport stream's last picture, whose end may be in the next segment."""
@@ -55,10 +57,13 @@ class SegmentDemuxer:
             must_choose = transport_stream and (self._connection.source.programme or len(tables.programmes) > 1)
             video, pids = choose_video(container, tables if must_choose else None, self._connection)
             if video is None:
+                if sound := sound_only(container, tables if must_choose else None, self._connection):
+                    return self._sound_packets(sound, data, segment, repeats)
                 raise SourceError(NO_VIDEO)
+            self._connection.takes_sound_only = False
             start = segment.excerpt.start if segment.excerpt else first_timestamp(video)
             if repeats and repeats.is_repeat(data, start, discontinuity, segment.after_missed):
-                raise RepeatError("the origin repeats old segments under new numbers")
+                raise RepeatError(_REPEATS)
             if discontinuity:
                 self._demuxer.discontinuity()
             rest = rest_of_picture(transport_stream, video.id) if transport_stream and not discontinuity else b""
@@ -96,6 +101,15 @@ class SegmentDemuxer:
         last = items.pop(places[-1]) if transport_stream and (len(places) > 1 or self._connection.finite) else None
         self._held, self.start = last if isinstance(last, VideoPacket) else None, start
         return before + items
+
+    def _sound_packets(
+        self, sound: VideoContainer, data: bytes, segment: Segment, repeats: Repeats | None
+    ) -> list[Item]:
+        """The packets of a segment of a source that has no video."""
+        start = segment.excerpt.start if segment.excerpt else None
+        if repeats and repeats.is_repeat(data, start, segment.discontinuity, segment.after_missed):
+            raise RepeatError(_REPEATS)
+        return list(sound.packets(self._demuxer))
 
     def flush(self) -> Iterator[Item]:
         """Yields the picture that was held back, because no segment follows on from the last one."""

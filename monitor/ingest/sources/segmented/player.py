@@ -1,15 +1,14 @@
 """Plays one rendition: a recording from its start, or a live one from its edge for as long as new media arrives."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.connection import LIVE_ENDED, Connection, LiveEndedError, StalledError
 from monitor.ingest.decode.containers import NO_VIDEO
-from monitor.ingest.decode.packets import AudioPacket, Item, VideoPacket
+from monitor.ingest.decode.packets import Item
 from monitor.ingest.network.http_client import Client, StatusError
 from monitor.ingest.notices import Content, EdgeReached, Opened, PlaylistLoaded, Trouble
-from monitor.ingest.sources.segmented.audio import SeparateAudio
 from monitor.ingest.sources.segmented.debug_log import log_reload, log_segment
 from monitor.ingest.sources.segmented.demux import RepeatError, SegmentDemuxer
 from monitor.ingest.sources.segmented.download import Downloader
@@ -18,7 +17,9 @@ from monitor.ingest.sources.segmented.progress.cursor import Cursor
 from monitor.ingest.sources.segmented.progress.edges import EdgeMeter
 from monitor.ingest.sources.segmented.progress.repeats import Repeats
 from monitor.ingest.sources.segmented.records import MediaPlaylist, Rendition, Segment, backup_copies
+from monitor.ingest.sources.segmented.side.sounds import SoundOffer, SoundRenditions
 from monitor.ingest.sources.segmented.timeliness import Timeliness
+from monitor.ingest.tracks.muxed import MuxedTracks
 from monitor.media.markers import LostData
 
 _LOSSES_IN_A_ROW = 3
@@ -29,13 +30,12 @@ _GAP = "a segment is marked as a gap"
 
 
 class Player:
-    def __init__(self, connection: Connection, client: Client, video: Rendition, audio: Rendition | None) -> None:
+    def __init__(self, connection: Connection, client: Client, video: Rendition, sounds: Sequence[SoundOffer]) -> None:
         self._connection, self._video = connection, video
         self._downloader = Downloader(client)
-        self._demuxer = SegmentDemuxer(self._downloader, connection)
-        self._audio = None
-        if audio and connection.source.separate_audio:
-            self._audio = SeparateAudio(connection, client, audio)
+        self._sounds = SoundRenditions(connection, client, sounds)
+        muxed = MuxedTracks(connection.sound_tracks, self._sounds.in_video)
+        self._demuxer = SegmentDemuxer(self._downloader, connection, muxed)
         self._edges = EdgeMeter()
         self._cues = ListedCues()
         self._timeliness = Timeliness(connection.figures)
@@ -52,7 +52,7 @@ class Player:
 
         Ends without an error only when the manifest says that it has, or a visit has had all that it wants.
         """
-        connection, promises_sound = self._connection, self._audio is not None
+        connection, promises_sound = self._connection, self._sounds.promises_sound
         if playlist.ended and not connection.was_live:
             content: Content = "ended window" if playlist.has_slid else "recording"
             duration = sum(segment.duration for segment in playlist.segments)
@@ -146,7 +146,7 @@ class Player:
             edge = self._edges.after(segment, self._downloader.size, self._demuxer.start, playlist.target_duration)
             connection.report(EdgeReached(edge))
         yield from self._cues.due_in(segment, playlist, self._demuxer.media_start)
-        yield from self._with_audio(items, segment, self._audio) if self._audio else items
+        yield from self._sounds.among(items, segment, self._demuxer.seconds, self._demuxer.start)
 
     def _has_expired(self, segment: Segment, error: SourceError) -> bool:
         """Whether a segment is gone only because the live window has moved past it while the monitor was held up."""
@@ -205,12 +205,3 @@ class Player:
     def _copy_of(self, segment: Segment) -> Segment:
         copy = self._copies.get(segment.sequence)
         return replace(copy, discontinuity=segment.discontinuity) if copy else segment
-
-    def _with_audio(self, items: list[Item], segment: Segment, audio: SeparateAudio) -> Iterator[Item]:
-        audio.fetch_until(self._demuxer.seconds)
-        offset = audio.offset_from(segment, self._demuxer.start)
-        for item in items:
-            if not isinstance(item, AudioPacket):
-                yield item
-                if isinstance(item, VideoPacket):
-                    yield from audio.release(item.time, offset)

@@ -4,12 +4,25 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from itertools import chain
+from typing import NamedTuple
 
 from monitor.errors import UnusableSourceError
 from monitor.ingest.live_edge import Declaration
+from monitor.media.sound_tracks import SoundTrack
 
 MAX_BANDWIDTH = 10**11
+MAX_BACKUPS = 8
 _MAX_SHOWN = 20
+
+
+class DeclaredSound(NamedTuple):
+    """A sound track that a master playlist lists for a variant."""
+
+    track: SoundTrack
+    uris: tuple[str, ...]
+    """The URI of the track's playlist, and then those of its backups. Empty if it is in the video's segments."""
+    is_default: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +44,10 @@ class Variant:
     """The start of the DASH period that declares the variant."""
     stand_ins: frozenset[Declaration] = field(default=frozenset(), compare=False)
     """What each period of a DASH manifest declares in the variant's place."""
+    sounds: tuple[DeclaredSound, ...] = field(default=(), compare=False)
+    """Every sound track of an HLS variant, of which `audio_uris` are the default one's."""
+    sound_only: bool = False
+    """The variant declares that it has no video."""
 
     @property
     def declared(self) -> Declaration:
@@ -39,7 +56,7 @@ class Variant:
     @property
     def audio(self) -> str | None:
         """A name for the variant's separate audio, equal for variants that share it. None if it has none."""
-        return self.audio_uris[0] if self.audio_uris else None
+        return next(chain(self.audio_uris, *(sound.uris for sound in self.sounds)), None)
 
 
 def ladder_of(entries: Iterable[Variant]) -> list[Variant]:
@@ -58,6 +75,7 @@ def ladder_of(entries: Iterable[Variant]) -> list[Variant]:
             group[0],
             uris=tuple(uri for each in group for uri in each.uris),
             audio_uris=tuple(dict.fromkeys(uri for each in group for uri in each.audio_uris)),
+            sounds=_with_backups(group),
         )
         for group in groups.values()
     ]
@@ -71,6 +89,19 @@ def ladder_of(entries: Iterable[Variant]) -> list[Variant]:
         label = next((each for each in labels if uses[each] == 1), f"{labels[-1]}-{place + 1}")
         variants[place] = replace(variant, label=label)
     return variants
+
+
+def _with_backups(group: list[Variant]) -> tuple[DeclaredSound, ...]:
+    """The first variant's sound tracks, each with the URIs that the others have for it."""
+    first = group[0].sounds
+    if len(group) == 1:
+        return first
+    tracks = [sound.track for sound in first]
+    alike = [each.sounds for each in group[: MAX_BACKUPS + 1] if [sound.track for sound in each.sounds] == tracks]
+    uris = (dict.fromkeys(uri for copy in copies for uri in copy.uris) for copies in zip(*alike, strict=True))
+    return tuple(
+        sound._replace(uris=tuple(own)) if sound.uris else sound for sound, own in zip(first, uris, strict=True)
+    )
 
 
 def choose(variants: list[Variant], wanted: str) -> Variant:

@@ -1,0 +1,1 @@
+"""The sound of every watched track, and of a source that has nothing else."""
