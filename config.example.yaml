@@ -27,6 +27,19 @@ streams: {}
 #    url: https://cdn.example.com/news/index.m3u8
 #    reference: news      # the stream that this one was transcoded from; adds the pair scores
 
+# Servers and lists whose streams come and go, by name. A found stream is named NAME-PATH: docs/platforms.md
+discover: {}
+#  platform:
+#    mediamtx: http://127.0.0.1:9997   # or nginx_rtmp: http://HOST/stat, or list: the URL of an M3U or JSON list
+#    server_headers: {}                # for the server, such as Authorization; its URL may also hold a login
+#    match: ["live/{key}", "out/{key}_720p"]   # * and {name} stand for any text, and ? for one character; default: "*"
+#    url: "rtmp://127.0.0.1/{path}"    # where a stream is read; by default, where the server or the list offers it
+#    reference: "live/{key}"           # a stream's source: a path of this section, or any stream's name
+#    title: "{key}"
+#    poll_seconds: 1                   # for a list the default is 2
+#    linger_seconds: 30                # how long a stream that has signed off stays on the wall
+#    tags: [platform]                  # any other key is a setting of the found streams, as under defaults
+
 # Chains of streams that carry one programme, by name: docs/channels.md
 channels: {}
 #  news:

@@ -42,6 +42,7 @@ from monitor.service.streams.definitions import Definition, StreamResolver
 from monitor.service.streams.ladders import Ladders
 from monitor.service.streams.latency import latency_updates
 from monitor.service.streams.references import check_reference, stranded_output
+from monitor.service.streams.servers import Servers
 from monitor.service.streams.stream import MonitoredStream
 from monitor.service.streams.supervisor import MakeRunner, Supervisor
 
@@ -90,14 +91,15 @@ class Service:
         self.visits = VisitPool(self.supervisor.runner.start_visitor, lambda: self.config.patrol_limits.workers, clock)
         self.broadcasts = BroadcastRecorder(database, self.supervisor.streams, self.engine.firing, clock)
         self.ladders = Ladders(self.supervisor.streams, self.engine, self.history, on_change, clock)
-        troubled_ladders = cast(dict[str, MonitoredStream], self.ladders.troubled)
-        self.streams: Mapping[str, MonitoredStream] = ChainMap(troubled_ladders, self.supervisor.streams)
-        """What the API lists: every stream, and each ladder that has trouble of its own."""
+        self.servers = Servers(self.engine, self.history, self.events, clock)
+        troubled = cast(list[dict[str, MonitoredStream]], [self.servers.troubled, self.ladders.troubled])
+        self.streams: Mapping[str, MonitoredStream] = ChainMap(*troubled, self.supervisor.streams)
+        """What the API lists: every stream, and each server or ladder that has trouble of its own."""
         incident_table = IncidentTable(database, self.alert_tables)
         self.channels = Lineup(incident_table.best_streams(), self._switched, clock)
         self._air_time = AirTime(self.streams, self.engine, self.history)
         self.incidents = IncidentTracker(incident_table, self.engine, self.notifier, self.channels, self.streams)
-        context = ProviderContext(clock, database, lookups, self._state_of)
+        context = ProviderContext(clock, database, lookups, self._state_of, self._is_playing)
         self.catalogue = Catalogue(context, alerting={alert.stream for alert in self.engine.alerts()})
         self._chores = self._list_chores()
 
@@ -141,6 +143,8 @@ class Service:
         wanted = self.catalogue.declared | {name: definition}
         if name not in self.catalogue.declared and self.catalogue.places_taken >= self.config.stream_limit:
             raise ConflictError(f"the limit of {self.config.stream_limit} streams is reached; raise max_streams")
+        if name in self.resolver.sections:
+            raise ConflictError(f"{name} is the name of a section of discover; choose another")
         check_reference(definition, wanted)
         self._check_strands_no_output(wanted)
         if not definition.is_ladder:
@@ -206,6 +210,7 @@ class Service:
             Chore("checking on the workers", lambda: self.supervisor.tick()),
             Chore("checking on the visits", lambda: self.visits.tick()),
             Chore("polling the providers of streams", self._poll_catalogue),
+            Chore("judging the servers", lambda: self.servers.tick(self.catalogue.discovery.statuses())),
             Chore("judging the ladders", lambda: self.ladders.tick()),
             Chore("judging latency", self._judge_latency),
             Chore("timing alerts and silences", lambda: self.engine.tick(now())),
@@ -279,6 +284,9 @@ class Service:
         stream = self.supervisor.streams.get(name)
         return stream.state if stream else None
 
+    def _is_playing(self, name: str) -> bool:
+        return any(self._state_of(member) == "live" for member in self.catalogue.members(name))
+
     def _poll_catalogue(self) -> None:
         if self.catalogue.poll(self.resolver):
             self._apply_catalogue()
@@ -286,9 +294,12 @@ class Service:
     def _apply_catalogue(self) -> None:
         """Merges the providers' offers, and watches exactly what they come to."""
         self.catalogue.merge(self.resolver)
+        servers = self.catalogue.discovery.statuses()
+        self.servers.release(servers)
         self.ladders.release(self.catalogue.ladders, self.catalogue.streams)
         self.supervisor.apply(self.catalogue.streams, self.config.security.policy)
         self.ladders.adopt(self.catalogue.ladders)
+        self.servers.adopt(servers)
         self.channels.configure(self.config.channels, self.streams, self.catalogue.members)
         self.incidents.configure()
         self.history.describe(self.labels())

@@ -63,8 +63,8 @@ def choose_span(start: float | None, to: float | None, now: float, usual_seconds
 
 
 async def find_stream(service: TheService, name: Name) -> MonitoredStream:
-    """The stream of that name, or the ladder."""
-    stream = service.streams.get(name) or service.ladders.by_name.get(name)
+    """The stream of that name, or the ladder, or the server."""
+    stream = service.streams.get(name) or service.ladders.by_name.get(name) or service.servers.by_name.get(name)
     if stream is None:
         raise HTTPException(404, f"there is no stream named {name}")
     return stream

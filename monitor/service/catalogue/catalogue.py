@@ -6,6 +6,7 @@ from dataclasses import replace
 from monitor.service.catalogue import table
 from monitor.service.catalogue.admission import AdmittedRungs, admit_declared, admit_rungs
 from monitor.service.catalogue.coverage import CoverageIndex
+from monitor.service.catalogue.discovery.provider import DiscoveryProvider
 from monitor.service.catalogue.ladder import LadderProvider, with_shared_audio
 from monitor.service.catalogue.provider import ProviderContext
 from monitor.service.catalogue.roster import Roster
@@ -30,6 +31,7 @@ class Catalogue:
         self._ladder_providers: dict[str, LadderProvider] = {}
         self._ladder_rosters: dict[str, Roster] = {}
         self.api = next(each.provider for each in self._rosters if isinstance(each.provider, ApiProvider))
+        self.discovery = next(each.provider for each in self._rosters if isinstance(each.provider, DiscoveryProvider))
 
     def poll(self, resolver: StreamResolver) -> bool:
         """Lets each provider look for changes. Call it once a second. Returns whether merge() is due."""
@@ -40,8 +42,11 @@ class Catalogue:
     def merge(self, resolver: StreamResolver) -> None:
         """Brings `declared`, `streams` and `ladders` up to date with the providers' offers."""
         now = self._context.clock.monotonic()
+        room = resolver.config.stream_limit - (self.places_taken - len(self.declared))
         for roster in self._rosters:
+            roster.provider.room = room
             roster.update(resolver, now)
+            room -= len(roster.definitions)
         self.declared = admit_declared((roster.definitions for roster in self._rosters), resolver)
         self._match_ladder_providers(resolver)
         for roster in self._ladder_rosters.values():

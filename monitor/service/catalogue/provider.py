@@ -21,6 +21,8 @@ class ProviderContext:
     """For anything that is read from the network."""
     state_of: Callable[[str], State | None]
     """The state of the stream with that name, or None if there is no such stream."""
+    is_playing: Callable[[str], bool]
+    """Whether the stream with that name is live, or any rung of the ladder."""
 
 
 class Provider(ABC):
@@ -31,6 +33,8 @@ class Provider(ABC):
 
     def __init__(self, context: ProviderContext) -> None:
         self.context = context
+        self.room = 0
+        """The places within `max_streams` that earlier providers and ladders leave. The Catalogue sets it."""
 
     @abstractmethod
     def definitions(self, resolver: StreamResolver) -> Mapping[str, Definition]:

@@ -136,7 +136,7 @@ class Names:
 
     def for_channel(self, title: str, url: str) -> str:
         file = unquote(urlsplit(url).path).rpartition("/")[2].rpartition(".")[0]  # with no suffix, it may be a key
-        name = stem = _slug(title) or _slug(file) or "channel"
+        name = stem = slug(title) or slug(file) or "channel"
         while name in self._taken:
             self._counts[stem] = self._counts.get(stem, 1) + 1
             name = f"{stem}-{self._counts[stem]}"
@@ -144,7 +144,7 @@ class Names:
         return name
 
 
-def _slug(title: str) -> str:
+def slug(title: str) -> str:
     """A title in any script, spelt in small Latin letters, digits and dashes."""
     words = "".join(" " if unicodedata.category(each)[0] in "SP" else each for each in title)  # emoji have long names
     latin = re.sub("['`]", "", anyascii(words))  # these stand for letters with no sound of their own

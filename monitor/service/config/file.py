@@ -109,6 +109,8 @@ def tidy(layer: dict[str, Any]) -> dict[str, Any]:
             name: {"url": own} if isinstance(own, str) else without_empty_sections(own or {}, StreamConfig)
             for name, own in streams.items()
         }
+    if isinstance(sections := tidied.get("discover"), dict):
+        tidied["discover"] = {name: without_empty_sections(own or {}, StreamConfig) for name, own in sections.items()}
     return tidied
 
 

@@ -89,6 +89,8 @@ class Config(Settings):
     """Any part of a StreamConfig but its url, reference and title."""
     streams: dict[str, dict[str, Any]] = Field(default={}, repr=False)
     """Each stream's own settings, by name. They are laid over the defaults, and then checked as a StreamConfig."""
+    discover: dict[str, dict[str, Any]] = Field(default={}, repr=False)
+    """Servers and lists whose streams are found, by name. Each has DiscoverySettings, and settings for its streams."""
     channels: dict[ChannelName, ChannelSettings] = Field(default={})
     """The chains of streams that carry one programme, by name."""
 

@@ -98,6 +98,8 @@ CREATE TABLE best_streams (channel TEXT, stage TEXT, best TEXT NOT NULL, PRIMARY
 
 -- JSON: the title and tags that a stream last had, for reports after its removal.
 ALTER TABLE series ADD COLUMN labels TEXT;
+-- The streams that discovery has found on the air. `listed` is JSON: what the server said of the stream.
+CREATE TABLE found_streams (name TEXT PRIMARY KEY, section TEXT NOT NULL, server TEXT NOT NULL, listed TEXT NOT NULL);
 -- Bitrate, loudness and the like. figure_history.py has the form of `summaries`.
 CREATE TABLE figure_minutes (series INT, t INT, summaries BLOB NOT NULL, PRIMARY KEY (series, t)) WITHOUT ROWID;
 
@@ -140,6 +142,7 @@ CURRENT_ROWS = {
 """Which rows are current, for the tables of state that also hold the past. A condition may name later tables only."""
 SOUND_ROWS = {
     "streams": "json_valid(settings)",
+    "found_streams": "json_valid(listed)",
     "silences": "json_valid(tags) AND json_valid(repeat)",
     "alerts": "why IS NULL OR json_valid(why)",
     "outbox": "json_valid(body)",

@@ -11,24 +11,29 @@ from monitor.errors import MonitorError
 from monitor.faults.table import FaultSettings, keys_naming_files, with_files
 from monitor.ingest.network.secrets import hide_secrets
 from monitor.ingest.network.urls import is_url, redact, scheme_of, scrub
+from monitor.ingest.settings import SourceSettings
 from monitor.ingest.sources.segmented.variants import Variant
 from monitor.ingest.sources.table import source_for
 from monitor.pipeline.feature_sets.table import FEATURE_SETS
 from monitor.pipeline.records import State, StreamSettings
-from monitor.pipeline.validation import Mistakes, SettingsError
+from monitor.pipeline.validation import Mistakes, SettingsError, validate
 from monitor.scoring.catalogue import read_model, shipped_models
 from monitor.scoring.model import Model
 from monitor.service.alerts.rules.settings import AlertSettings
 from monitor.service.config.channels import check_channels, ladders_named_in
+from monitor.service.config.discovery import SECTION_NAME, SECTION_NAME_RULE, DiscoverySettings
 from monitor.service.config.settings import Config, StreamConfig, overlay
+from monitor.service.config.templates import PLACEHOLDER
 from monitor.service.config.variables import as_written
 from monitor.service.labels import NAME, StreamLabels
 from monitor.service.storage.database import stored_streams
+from monitor.service.streams.presence import Presence
 from monitor.service.streams.references import check_reference
 
 NAME_RULE = (
     "a stream's name is up to 64 letters, digits, dots, dashes and underscores, and starts with a letter or digit"
 )
+DISCOVERY = "discovery"
 OPERATORS_ORIGINS = ("config", "command_line")
 """Only a stream from one of these may be a local file, and inherit the default headers."""
 
@@ -52,10 +57,15 @@ class Definition:
     """What its ladder's master playlist declares of it."""
     first_source: str | None = None
     """The stream at which its chain of references ends. The Catalogue fills it in."""
+    presence: Presence | None = None
+    """What its server says of it. None unless it was found by discovery."""
+    signed_off: bool = False
+    """Its server says that it has ended, so it is listed with no worker."""
 
     @property
     def is_ladder(self) -> bool:
-        return self.settings.variant == "all" and scheme_of(self.settings.url) in ("http", "https")
+        is_http = scheme_of(self.settings.url) in ("http", "https")
+        return self.settings.variant == "all" and is_http and not self.signed_off
 
     @property
     def shown_url(self) -> str:
@@ -92,6 +102,15 @@ class LadderGroup:
     trouble: LadderTrouble | None
 
 
+class CheckedSection(NamedTuple):
+    """A section of `discover`."""
+
+    settings: DiscoverySettings
+    stream_settings: dict[str, Any]
+    server: Definition
+    """The server as if it were one of its streams: its name and URL, how to connect, its tags and its alert."""
+
+
 class StreamResolver:
     """Defines streams under one config. Making one checks the whole config, with its streams."""
 
@@ -116,6 +135,10 @@ class StreamResolver:
             if reference and reference not in wrong and not ladders_named_in(reference, wrong):
                 with mistakes.under(f"streams.{name}."):
                     check_reference(definition, self.configured)
+        self.sections: dict[str, CheckedSection] = {}
+        for name, own in config.discover.items():
+            with mistakes.under(scrub(f"discover.{name[:200]}: ")):
+                self.sections[name] = self._check_section(name, own)
         with mistakes.under():
             self._check_channels()
         mistakes.raise_any()
@@ -155,6 +178,28 @@ class StreamResolver:
         except SettingsError as error:
             return refused(name, origin, own, str(error))
         return definition
+
+    def _check_section(self, name: str, section: dict[str, Any]) -> CheckedSection:
+        if not re.fullmatch(SECTION_NAME, name):
+            raise SettingsError(SECTION_NAME_RULE)
+        if name in self.config.streams or name in stored_streams(self.config.data_dir):
+            raise SettingsError("a stream has this name, which the server's own alert would go by")
+        own = {key: value for key, value in section.items() if key in DiscoverySettings.model_fields}
+        rest = {key: value for key, value in section.items() if key not in own}
+        settings, mistakes = validate(DiscoverySettings, own), Mistakes()
+        with mistakes.under(f"{settings.kind}: "):
+            source_for(settings.server_url, self._policy)
+        with mistakes.under("server_"):
+            validate(SourceSettings, {"url": settings.server_url, "headers": settings.server_headers})
+        if settings.url and not PLACEHOLDER.search(settings.url_start):
+            with mistakes.under("url: "):
+                source_for(settings.url, self._policy)
+        mistakes.raise_any()
+        as_server = rest | {"url": settings.server_url}
+        self.define(name, DISCOVERY, as_server)
+        as_server = overlay(as_server, {"alerts": {"down": {"enabled": True}}, "variant": "highest"})
+        server = self.define(name, DISCOVERY, as_server | {"headers": settings.server_headers})
+        return CheckedSection(settings, rest, server)
 
     def _check_channels(self) -> None:
         """A stage may also name streams that were added through the API, which only the database knows."""

@@ -26,7 +26,7 @@ def differ(old: Definition | None, new: Definition | None) -> bool:
 def make_jobs(definitions: Mapping[str, Definition], keys: set[str], policy: HostPolicy) -> dict[str, Job]:
     jobs: dict[str, Job] = {}
     for name, definition in definitions.items():
-        if definition.job_key in keys and not definition.refusal:
+        if definition.job_key in keys and not (definition.refusal or definition.signed_off):
             job = jobs.setdefault(definition.job_key, Job({}, {}, policy))
             job.streams[name] = definition.settings
             job.models[definition.settings.model] = definition.model

@@ -9,6 +9,7 @@ from monitor.service.alerts.rules.inputs import Subject
 from monitor.service.alerts.rules.ladder import LadderJudge, RungState, RungUpdate
 from monitor.service.storage.scores import ScoreWriter
 from monitor.service.streams.definitions import LadderGroup
+from monitor.service.streams.presence import is_listed, judged
 from monitor.service.streams.stream import MonitoredStream
 from monitor.service.streams.supervisor import log_state
 
@@ -28,6 +29,7 @@ class MonitoredLadder(MonitoredStream):
         if trouble:
             self.reading = Reading(self.name, now, trouble.state, trouble.reason, monitor_fault=trouble.monitor_fault)
             self.trouble = trouble.reason if trouble.monitor_fault else None
+            self.reading = self.sign_off_guard.shown(self.reading, self.definition.presence)
         if self.health == "down":
             self._uptime.take_health(now, "down", self.reason)
         else:
@@ -98,9 +100,10 @@ class Ladders:
         for name, ladder in self.by_name.items():
             ladder.update(self._rungs_of(ladder), now)
             if ladder.reading:
-                self._engine.observe(ladder.reading, now)
+                self._engine.observe(judged(ladder.reading, ladder.definition.presence), now)
                 self._on_change(name)
-            self._judge_rungs(ladder, now)
+            if is_listed(ladder.definition.presence):
+                self._judge_rungs(ladder, now)
 
     def close(self) -> None:
         """Ends each ladder's open span in the history."""

@@ -8,6 +8,7 @@ from monitor.figures import GAUGES, FigureValues
 from monitor.pipeline.records import Comparison, Health, Profile, Reading, Relief, Second, State
 from monitor.service.storage.scores import ScoreWriter
 from monitor.service.streams.definitions import Definition
+from monitor.service.streams.presence import SignOffGuard
 from monitor.service.streams.totals import CounterTotals
 from monitor.service.streams.uptime import Uptime
 
@@ -37,6 +38,7 @@ class MonitoredStream:
         self.snapshot_at: float | None = None
         self.faults: dict[FaultKind, float] = {}
         """The active faults, each with its start in Unix time."""
+        self.sign_off_guard = SignOffGuard()
         self._history = history
         self._second_at = 0.0
         self._back_on_air_at = 0.0

@@ -16,6 +16,7 @@ from monitor.service.storage.live_sources import LiveSources
 from monitor.service.storage.scores import ScoreWriter
 from monitor.service.streams.definitions import Definition
 from monitor.service.streams.jobs import differ, make_jobs, unchanged_streams
+from monitor.service.streams.presence import SIGNED_OFF, judged
 from monitor.service.streams.steering import Assignment, Steering
 from monitor.service.streams.stream import MonitoredStream
 
@@ -88,7 +89,9 @@ class Supervisor:
         for stream in self.streams.values():
             if stream.second is None:
                 stream.recent.append(None)
-            if stream.trouble is None and not backlog:
+            if stream.definition.signed_off:
+                self._show_signed_off(stream)
+            elif stream.trouble is None and not backlog:
                 stream.silent_ticks += 1
                 if stream.reading and stream.silent_ticks > SILENT_SECONDS:
                     self._mark_unwatched(stream, "the monitor's worker is not answering")
@@ -140,19 +143,30 @@ class Supervisor:
             self.streams[name].revision = next(self._revisions)
         stream = self.streams[name]
         stream.definition = new
+        if old and old.signed_off != new.signed_off:  # the next spell on the air is not judged against the last
+            self._engine.forget(name, self._clock.unix(), "The stream signed off.")
         subject = Subject.of(new.settings, new.model, new.labels)
         self._engine.watch(name, new.alerts, subject, new.labels, self._clock.unix())
         if new.refusal:
             log.error("%s is not watched: %s", name, new.refusal)
             self._mark_unwatched(stream, new.refusal)
-        elif old and old.refusal:
+        elif new.signed_off:
+            log_state(name, "ended", SIGNED_OFF)
+            self._show_signed_off(stream)
+        elif old and (old.refusal or old.signed_off):
             stream.mark_unwatched(None)
+
+    def _show_signed_off(self, stream: MonitoredStream) -> None:
+        """A stream that has signed off has no worker to report on it."""
+        stream.take(Reading(stream.name, self._clock.unix(), "ended", SIGNED_OFF))
+        self._on_change(stream.name)
 
     def _take_reading(self, reading: Reading) -> None:
         stream = self.streams.get(reading.stream)
         if stream is None or reading.revision != stream.revision:
             return
         self.readings += 1
+        reading = stream.sign_off_guard.shown(reading, stream.definition.presence)
         if not self.steering.admit(stream, reading):
             return
         if reading.monitor_fault and reading.reason:
@@ -165,7 +179,7 @@ class Supervisor:
             self._remember_live(stream)
         if skipped := stream.take(reading):
             self._assignments[stream.definition.job_key].load.skipped += skipped
-        self._engine.observe(reading, self._clock.unix())
+        self._engine.observe(judged(reading, stream.definition.presence), self._clock.unix())
         self._on_change(stream.name)
 
     def _remember_live(self, stream: MonitoredStream) -> None:

@@ -26,7 +26,7 @@ class DownRule(StateRule):
         if reading.health == "up":
             return GOOD
         if reading.health == "down":
-            summary = f"No picture is arriving ({reading.state})"
+            summary = update.outage or f"No picture is arriving ({reading.state})"
             return bad(Finding(summary, reading.reason, began_at=self._pictures_until))
         self._pictures_until = reading.at  # an outage is not dated back into time that could not be judged
         return unknown("its worker cannot tell whether it is up")

@@ -40,6 +40,8 @@ class StateUpdate(NamedTuple):
     """Why there is no reading."""
     after_pause: bool
     """The monitor itself was paused, or its clock jumped, since the last update."""
+    outage: str | None = None
+    """What an outage is called, for something that has no picture of its own, such as a server."""
 
 
 class VideoUpdate(NamedTuple):

@@ -1,0 +1,81 @@
+"""A section of `discover`: the server to follow, the paths to choose, and how each path becomes a stream."""
+
+import re
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, field_validator, model_validator
+
+from monitor.ingest.network.urls import scheme_of
+from monitor.service.config.templates import BUILT_IN, PLACEHOLDER, check_pattern
+from monitor.service.labels import Title
+from monitor.settings import Settings
+
+SERVER_KINDS = ("mediamtx", "nginx_rtmp", "list")
+SECTION_NAME = "[A-Za-z0-9][A-Za-z0-9_.-]{0,31}"
+SECTION_NAME_RULE = (
+    "its name is up to 32 letters, digits, dots, dashes and underscores, and starts with a letter or digit"
+)
+
+Pattern = Annotated[str, StringConstraints(min_length=1, max_length=256), AfterValidator(check_pattern)]
+Patterns = Annotated[
+    tuple[Pattern, ...],
+    Field(min_length=1, max_length=64),
+    BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
+]
+
+
+class DiscoverySettings(Settings):
+    """A section's own keys. All its other keys are settings of the streams that it finds."""
+
+    mediamtx: str | None = Field(default=None, repr=False)
+    """The URL of MediaMTX's API."""
+    nginx_rtmp: str | None = Field(default=None, repr=False)
+    """The URL of nginx-rtmp's statistics."""
+    list: str | None = Field(default=None, repr=False)
+    """The URL of an M3U list, or of the JSON of Prometheus's HTTP discovery."""
+    server_headers: dict[str, str] = Field(default={}, repr=False)
+    """Extra HTTP request headers for the server. `headers` go to the streams."""
+    match: Patterns = ("*",)
+    url: str | None = Field(default=None, min_length=1, max_length=4096, repr=False)
+    reference: str | None = Field(default=None, min_length=1, max_length=256)
+    title: Title | None = None
+    poll_seconds: float | None = Field(default=None, ge=1, le=3600)
+    """By default 1 for a media server, and 2 for a list."""
+    linger_seconds: float = Field(default=30, ge=0, le=86_400)
+    """How long a stream that has signed off stays on the wall."""
+
+    @field_validator(*SERVER_KINDS)
+    @classmethod
+    def _is_http(cls, url: str | None) -> str | None:
+        if url is not None and scheme_of(url) not in ("http", "https"):
+            raise ValueError("it must be an http:// or https:// URL")
+        return url
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if sum(getattr(self, kind) is not None for kind in SERVER_KINDS) != 1:
+            raise ValueError("it needs exactly one of mediamtx, nginx_rtmp and list, with the server's URL")
+        known = set.intersection(*(set(PLACEHOLDER.findall(pattern)) for pattern in self.match))
+        known |= set(BUILT_IN) if self.list else {"path"}
+        for key in ("url", "reference", "title"):
+            for name in sorted(set(PLACEHOLDER.findall(getattr(self, key) or "")) - known):
+                raise ValueError(f"{key} has {{{name}}}, which is neither {{path}} nor in every pattern of match")
+        if self.url and not PLACEHOLDER.search(self.url):
+            raise ValueError("url needs {path}, or a {name} from match; otherwise every stream would be the same one")
+        if self.url and set(PLACEHOLDER.findall(self.url_start)) - {"target"}:
+            raise ValueError("url may not take its host from a path, which whoever publishes can choose")
+        return self
+
+    @property
+    def kind(self) -> str:
+        return next(kind for kind in SERVER_KINDS if getattr(self, kind))
+
+    @property
+    def server_url(self) -> str:
+        return str(getattr(self, self.kind))
+
+    @property
+    def url_start(self) -> str:
+        """The scheme, login, host and port of the template `url`."""
+        found = re.match(r"(?:[^/]*//)?[^/?#]*", self.url or "")
+        return found[0] if found else ""

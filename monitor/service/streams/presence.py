@@ -1,0 +1,60 @@
+"""What a media server says of a stream that was found on it, and how that bears on the stream's readings."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from monitor.pipeline.records import Reading
+
+PresenceStatus = Literal["listed", "leaving", "lost", "signed_off"]
+SIGNED_OFF = "the stream has signed off"
+_ANSWERS_TO_CONFIRM = 2
+"""The first answer after a break may have been asked for before the break."""
+
+
+@dataclass(slots=True, eq=False)
+class Presence:
+    """One found stream's standing with its server. Discovery keeps it up to date, and others only read it."""
+
+    server: str
+    """The name that the server's own alert goes by."""
+    since: float
+    """Unix time at which the status last changed."""
+    status: PresenceStatus = "listed"
+    """`leaving` is no longer listed, but the server may yet turn out to be dying. `lost` is with a failed server."""
+    lost_at: float | None = None
+    """Unix time at which the server failed. It stays if the stream ends because the server came back without it."""
+    is_starting: bool = True
+    """The stream was listed so lately that it may not be readable yet, as before its first HLS segment."""
+    answers: int = 0
+    """How many of the server's answers have listed the stream."""
+
+
+class SignOffGuard:
+    """Keeps a break in one stream from counting as an outage until its server says that it is still on the air."""
+
+    def __init__(self) -> None:
+        self._answers_at_break: int | None = None
+
+    def shown(self, reading: Reading, presence: Presence | None) -> Reading:
+        """The reading for the page and the history. A break that may be a sign-off has an unknown health."""
+        if presence is None or reading.health != "down" or presence.status == "lost":
+            self._answers_at_break = None
+            return reading
+        if self._answers_at_break is None:
+            self._answers_at_break = presence.answers
+        is_confirmed = presence.answers >= self._answers_at_break + _ANSWERS_TO_CONFIRM
+        if is_confirmed and presence.status == "listed" and not presence.is_starting:
+            return reading
+        return replace(reading, state="connecting", reason=None)
+
+
+def judged(reading: Reading, presence: Presence | None) -> Reading:
+    """The reading for the alert rules. A failed server has its own alert, so only video that still comes counts."""
+    if is_listed(presence) or (presence and presence.status == "lost" and reading.fresh):
+        return reading
+    return Reading(reading.stream, reading.at, "connecting")
+
+
+def is_listed(presence: Presence | None) -> bool:
+    """Whether a stream is meant to be on the air. One that was not found on a server always is."""
+    return presence is None or presence.status == "listed"
