@@ -12,7 +12,7 @@ _SERVER_FAILED = re.compile(r"connection refused|HTTP 5\d\d", re.IGNORECASE)
 def has_broadcasts(stream: MonitoredStream) -> bool:
     """A patrolled stream has none, because a visit sees neither the start of a spell on the air nor its end."""
     definition = stream.definition
-    comes_and_goes = definition.settings.one_off or getattr(definition, "presence", None) is not None
+    comes_and_goes = definition.settings.one_off or definition.presence is not None
     return comes_and_goes and str(definition.settings.profile) != "patrol"
 
 
@@ -21,7 +21,7 @@ def air_of(stream: MonitoredStream | None) -> Air:
         return "removed"
     if stream.health == "up":
         return "up"
-    presence = getattr(stream.definition, "presence", None)
+    presence = stream.definition.presence
     if presence and presence.lost_at is not None:
         return "server_lost"
     if stream.state == "ended":

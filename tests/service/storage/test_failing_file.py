@@ -2,16 +2,16 @@
 
 import os
 import random
-import resource
 import shutil
 import sqlite3
-from contextlib import closing, contextmanager
+from contextlib import closing
 
 import pytest
 
 from monitor.service.storage.database import Database, StorageError, StreamTable
 from monitor.service.storage.file.salvage import salvage
 from tests.support.alerts import Mailbox
+from tests.support.disk import full_disk
 from tests.support.harness import URL, Harness
 from tests.support.tools import eventually
 
@@ -148,17 +148,6 @@ def test_change_is_refused_while_a_lost_file_cannot_be_put_back(tmp_path):
         with pytest.raises(StorageError, match="was moved or deleted, and cannot be rebuilt"):
             StreamTable(database).save("news", {}).result()
         assert StreamTable(database).load() == {}
-
-
-@contextmanager
-def full_disk():
-    """No file can be written past its first 16 kB."""
-    soft, hard = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (4 * PAGE, hard))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, (soft, hard))
 
 
 def test_restart_on_a_full_disk_sends_no_second_firing_and_resolves_the_first(tmp_path):
