@@ -4,24 +4,16 @@ import hashlib
 import logging
 import re
 import time
-from contextlib import closing
 from email.utils import formatdate
-from types import SimpleNamespace
 
 import httpx
 import pytest
 
 from monitor.errors import UnusableSourceError
-from monitor.ingest.connection import Connection, SourceState
 from monitor.ingest.network.credentials import Credentials
-from monitor.ingest.network.http_client import Client
-from monitor.ingest.notices import PlaylistLoaded
-from monitor.ingest.settings import HostPolicy, SourceSettings
+from monitor.ingest.settings import SourceSettings
 from monitor.ingest.sources.http import list_variants
-from monitor.ingest.sources.segmented.audio import SeparateAudio
-from monitor.ingest.sources.segmented.records import MediaPlaylist, Segment
-from monitor.pipeline.files.score import Scorer
-from tests.support.clock import FakeClock
+from tests.support.hls_routes import guard, master, publish, seconds_heard
 from tests.support.origins import LivePlaylist, cut_segments, encrypted, playlist
 from tests.support.publishers import encode_clip
 from tests.support.tools import ffmpeg
@@ -29,24 +21,6 @@ from tests.support.watching import Events, error_of, read, reader_of
 
 NAMES = ["0.ts", "1.ts", "2.ts", "3.ts"]
 VIDEO_PID, TABLE_PIDS = 0x100, (0, 0x1000)
-AUDIO = '#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="a",NAME="en",URI="audio/index.m3u8"\n'
-
-
-def master(*uris, attributes="", head=""):
-    return f"#EXTM3U\n{head}" + "".join(f"#EXT-X-STREAM-INF:BANDWIDTH=1{attributes}\n{uri}\n" for uri in uris)
-
-
-def publish(origin, bodies, folder=""):
-    names = [f"{number}.ts" for number in range(len(bodies))]
-    origin.routes |= {folder + name: body for name, body in zip(names, bodies, strict=True)}
-    origin.routes[f"{folder}index.m3u8"] = playlist(*names)
-    return origin.url(f"{folder}index.m3u8")
-
-
-def guard(origin, admits):
-    """Every route answers as `admits(request)` does, unless that is True."""
-    for name, body in list(origin.routes.items()):
-        origin.routes[name] = lambda request, body=body: body if (given := admits(request)) is True else given
 
 
 def assert_whole(events):
@@ -60,24 +34,6 @@ def packets_of(data):
 
 def pid_of(packet):
     return int.from_bytes(packet[1:3]) & 0x1FFF
-
-
-@pytest.fixture(scope="module")
-def tracks(clip, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("tracks")
-    return cut_segments(clip, folder / "video", "-an"), cut_segments(clip, folder / "audio", "-vn")[:4]
-
-
-@pytest.fixture
-def with_audio(origin, tracks):
-    publish(origin, tracks[0])
-    publish(origin, tracks[1], "audio/")
-    origin.routes["master.m3u8"] = master("index.m3u8", attributes=',AUDIO="a"', head=AUDIO)
-    return origin.url("master.m3u8")
-
-
-def seconds_heard(events):
-    return sum(sound.duration for sound in events.sounds if sound.level > -30)
 
 
 @pytest.mark.parametrize("unit", [188, 1], ids=["between packets", "inside packets"])
@@ -182,109 +138,6 @@ def test_a_playlist_is_reloaded_at_its_own_url_and_not_where_it_once_led(origin,
 
     origin.routes |= {"start": start, live.path: lambda request: live if request.path == tickets.pop() else 403}
     assert read(origin.url("start"), seconds=1.5, stall_seconds=30).reader.figures.values()["http_errors"] == 0
-
-
-def test_an_audio_rendition_gets_the_signature_too(with_audio, origin):
-    guard(origin, lambda request: request.path.endswith("?sig=1") or 403)
-    assert seconds_heard(read(f"{with_audio}?sig=1")) > 3.2
-
-
-def test_separate_audio_can_be_left_out(with_audio, origin):
-    events = read(with_audio, separate_audio=False)
-    assert (len(events.pictures), events.sounds, origin.asked_for("audio")) == (100, [], [])
-
-
-def test_promised_audio_that_never_comes_is_a_silence(clip, with_audio, origin, tmp_path):
-    publish(origin, cut_segments(clip, tmp_path / "long", "-an", seconds=18))
-    origin.routes["audio/index.m3u8"] = 404
-    report = Scorer.named("default", "light", None)(with_audio)
-    assert "silence" in {fault.kind for fault in report.faults}
-
-
-@pytest.mark.parametrize(("live", "shift", "faults"), [(False, 9, 1), (False, 1, 0), (True, 3600, 1), (True, 0, 0)])
-def test_an_audio_rendition_on_another_clock_is_out_of_sync(clip, with_audio, origin, tmp_path, live, shift, faults):
-    video = cut_segments(clip, tmp_path / "long", "-an", seconds=20)
-    audio = cut_segments(clip, tmp_path / "shifted", "-vn", "-output_ts_offset", shift, seconds=20)
-    origin.routes["master.m3u8"] = origin.routes["master.m3u8"].replace("audio/index", "shifted/index")
-    publish(origin, video)
-    if live:
-        LivePlaylist(origin, video[:20], "index.m3u8"), LivePlaylist(origin, audio[:20], "a.m3u8")
-        origin.routes["master.m3u8"] = origin.routes["master.m3u8"].replace("shifted/index", "a")
-    report = Scorer.named("default", "default", 10, stall_seconds=30)(with_audio)
-    assert [fault.kind for fault in report.faults] == ["out_of_sync"] * faults
-
-
-@pytest.mark.parametrize(("first", "step", "faults"), [(1.4, 1, 0), (3600, 1, 1), (0, 0, 0)])
-def test_packed_audio_is_timed_by_its_id3_tag(clip, with_audio, origin, tmp_path, first, step, faults):
-    publish(origin, cut_segments(clip, tmp_path / "long", "-an", seconds=20))
-    ffmpeg("-f", "lavfi", "-i", "sine=d=20", "-f", "segment", "-segment_time", 1, tmp_path / "%d.aac")
-
-    def tagged(number):
-        ticks = round(90_000 * (first + step * number))
-        frame = b"PRIV\0\0\0\x35\0\0com.apple.streaming.transportStreamTimestamp\0" + ticks.to_bytes(8)
-        return b"ID3\4\0\0" + len(frame).to_bytes(4) + frame + (tmp_path / f"{number}.aac").read_bytes()
-
-    publish(origin, [tagged(number) for number in range(20)], "audio/")
-    report = Scorer.named("default", "default", 12)(with_audio)
-    assert [fault.kind for fault in report.faults] == ["out_of_sync"] * faults
-    assert report.loudness
-
-
-def test_an_audio_rendition_that_repeats_one_segment_is_not_heard(with_audio, origin, tracks):
-    LivePlaylist(origin, tracks[0], "index.m3u8"), LivePlaylist(origin, tracks[1][:1], "a.m3u8")
-    origin.routes["master.m3u8"] = origin.routes["master.m3u8"].replace("audio/index", "a")
-    assert 0 < seconds_heard(read(with_audio, seconds=4, stall_seconds=30)) < 1.2
-
-
-def test_a_recording_whose_first_segment_is_missing_is_damaged(origin, tracks):
-    url = publish(origin, [404, *tracks[0][1:]])
-    assert [each.cause for each in read(url).damage] == ["a segment is missing"]
-
-
-def test_audio_that_has_paused_does_not_stay_late(with_audio, origin, tracks):
-    LivePlaylist(origin, tracks[0], "index.m3u8")
-    audio, clock = LivePlaylist(origin, tracks[1], "a.m3u8"), iter([3] * 4 + list(range(4, 99)))
-    origin.routes["master.m3u8"] = origin.routes["master.m3u8"].replace("audio/index", "a")
-    origin.routes["a.m3u8"] = lambda request: setattr(audio, "frozen_at", next(clock)) or audio(request)
-    assert read(with_audio, seconds=9, stall_seconds=30).sounds[-1].time > 7
-
-
-@pytest.mark.parametrize(("first_listed", "hole"), [(4, 0), (0, 2)], ids=["expired", "still listed"])
-def test_audio_that_expires_while_the_monitor_is_held_up_leaves_no_hole(origin, tracks, first_listed, hole):
-    origin.routes |= {f"{number}.ts": body for number, body in zip((0, 1, 4, 5), tracks[1], strict=True)}
-    windows = iter([range(1), range(4), range(first_listed, 6)])
-
-    def load():
-        segments = (Segment(number, origin.url(""), f"{number}.ts", 1) for number in next(windows))
-        return MediaPlaylist(1, tuple(segments), ended=False)
-
-    connection = Connection(SourceSettings(url=origin.url("")), HostPolicy(), SourceState(), FakeClock())
-    connection.report(PlaylistLoaded(60))  # so that the video waits for the audio's thread on a busy machine
-    times = []
-    with closing(Client(connection)) as client:
-        audio = SeparateAudio(connection, client, SimpleNamespace(load=load, fail_over=lambda: False))
-        for fetch_until, release_until in (0.4, 0), (1.4, 1.4), (5.4, 6):
-            audio.fetch_until(fetch_until)
-            times += [packet.time for packet in audio.release(release_until, None)]
-            connection.wait(2)
-    assert times[-1] == pytest.approx(4 + hole, abs=0.1)
-
-
-def test_a_slow_audio_segment_is_heard_at_its_own_time(with_audio, origin, tracks):
-    LivePlaylist(origin, tracks[0], "index.m3u8")
-    audio, delays = LivePlaylist(origin, tracks[1], "a.m3u8"), [0, 2.2]
-    origin.routes["master.m3u8"] = origin.routes["master.m3u8"].replace("audio/index", "a")
-    audio.serve = lambda _, body: time.sleep(delays.pop(0) if delays else 0) or body
-    events = read(with_audio, seconds=7, stall_seconds=30)
-    heard = [sound for sound in events.sounds if sound.duration and sound.time < 4]
-    assert sum(sound.duration for sound in heard) > 3.4
-    assert not events.damage
-
-
-def test_a_recording_waits_for_an_audio_segment_that_has_to_be_asked_for_again(with_audio, origin, tracks):
-    answers = iter([lambda request: request.hang(), tracks[1][1]])
-    origin.routes["audio/1.ts"] = lambda _: next(answers)
-    assert seconds_heard(read(with_audio, stall_seconds=3)) > 3.2
 
 
 def test_a_cookie_in_headers_goes_with_the_origins_own(origin, segments):
