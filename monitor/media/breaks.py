@@ -12,6 +12,8 @@ class AdvertBreak:
     """Media time. It is negative if the break began before the connection did."""
     duration: float | None
     """The length that its cue states, in seconds."""
+    slack: float = 0.0
+    """Seconds by which its end may seem late, because a playlist's tag can only stand between two segments."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -51,6 +51,9 @@ class StreamSettings(SourceSettings):
 State = Literal["connecting", "live", "stalled", "ended", "failed"]
 Health = Literal["up", "down", "unknown"]
 
+NEAR_A_BREAK = "it or its reference is in an advert break, or has just left one"
+"""A Comparison's reason. Each side may show its own adverts."""
+
 _OVERLOADED_SECONDS = 2.0
 """A worker that is this far behind may have caused a stall itself."""
 
@@ -122,6 +125,11 @@ class Second:
     """The starts and ends of advert breaks since the last Second."""
     sound_tracks: SoundTracks = field(default_factory=SoundTracks)
     """Each watched sound track. One that has a name has faults of its own, beside the stream's."""
+
+    @property
+    def holds_adverts(self) -> bool:
+        """Whether any of this second lies in an advert break."""
+        return self.advert_break is not None or bool(self.break_edges)
 
     def gauge(self, name: str) -> float | None:
         return self.gauges[name] if name in self.gauges else getattr(self.video, name, None)

@@ -245,6 +245,8 @@ class LiveStream:
         self._notice_pause()
         if pairs := self.pairs:
             pairs.scored(self.name, second.score)
+            if second.holds_adverts:
+                pairs.saw_adverts(self.name)
         if second.t > reader.stale_until:
             self._status.add_second(second, reader.media_zero_at, reader.connection.burst_seconds)
 

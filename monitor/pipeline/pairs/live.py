@@ -12,12 +12,14 @@ from monitor.media.events import Picture
 from monitor.pipeline.pairs.live_pair import GATHERING, LivePair
 from monitor.pipeline.pairs.meter import PairModels
 from monitor.pipeline.pairs.recording import Recording
-from monitor.pipeline.records import Comparison, Relief, Score, StreamSettings
+from monitor.pipeline.records import NEAR_A_BREAK, Comparison, Relief, Score, StreamSettings
 
 ROUND_SECONDS = 2.0
 CORE_SHARE = 0.1
 """The share of one CPU core that measuring one pair may take. A pair that costs more is sampled less often."""
 _STALE_SECONDS = 45.0
+_AFTER_BREAK_SECONDS = 30.0
+"""How long a pair may take to line up again after an advert break, since an output trails its reference."""
 LIGHT = "the light profile decodes too few pictures to line up"
 
 log = logging.getLogger(__name__)
@@ -60,6 +62,10 @@ class Pairs:
         if recording := self._recordings.get(name):
             recording.score = score.before_ceiling
 
+    def saw_adverts(self, name: str) -> None:
+        if recording := self._recordings.get(name):
+            recording.adverts_seen_at = self._clock.monotonic()
+
     def picture(self, name: str, picture: Picture) -> None:
         # Each transcoder on the way may have added bars. Without any, one thumbnail serves as output and as reference.
         aspects = [each.aspect for each in self._upstream(name) if each.aspect]
@@ -75,9 +81,16 @@ class Pairs:
         if reason := self._obstacle(name):
             return Comparison(reason=reason)
         pair = self._current(name)
-        if pair is None or self._clock.monotonic() - pair.updated_at > _STALE_SECONDS:
-            return Comparison(reason=GATHERING)
-        return pair.comparison
+        is_stale = pair is None or self._clock.monotonic() - pair.updated_at > _STALE_SECONDS
+        found = Comparison(reason=GATHERING) if pair is None or is_stale else pair.comparison
+        return Comparison(reason=NEAR_A_BREAK) if found.reason and self._is_near_a_break(name) else found
+
+    def _is_near_a_break(self, name: str) -> bool:
+        """Whether the output or a stream before it has lately been in an advert break. Few outputs keep the cues."""
+        since = self._clock.monotonic() - _AFTER_BREAK_SECONDS
+        return any(
+            each and each.adverts_seen_at > since for each in (self._recordings.get(name), *self._upstream(name))
+        )
 
     def _recording(self, name: str) -> Recording:
         """A source that gains its first output is already connected, so its recording begins in mid-stream."""

@@ -1,5 +1,6 @@
 """The last minute of a live stream, as compressed packets and thumbnails. Any part of it can be decoded again."""
 
+import math
 import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -89,6 +90,8 @@ class Recording:
         self.sound = Spectrogram(KEPT_SECONDS)
         self.score: float | None = None
         """The stream's latest score, without what its size costs."""
+        self.adverts_seen_at = -math.inf
+        """Monotonic time at which the stream was last in an advert break."""
         self._clock = clock
         self._lock = threading.Lock()
         self._seen: deque[_Seen] = deque(maxlen=_MAX_PICTURES)

@@ -1,5 +1,7 @@
 """A stream's history."""
 
+from typing import Literal
+
 from monitor.faults.table import FaultKind
 from monitor.service.alerts.records import Alert
 from monitor.service.schemas.answer import Answer
@@ -35,6 +37,13 @@ class FaultSpan(Answer):
     ended_at: float | None
 
 
+class HistoryMarker(Answer):
+    t: float
+    kind: Literal["break_start", "break_end"]
+    duration: float | None
+    """At a start, the stated length. At an end, the real length, or null if the stream was lost during the break."""
+
+
 class Outage(Answer):
     started_at: float
     """When the last picture came."""
@@ -51,6 +60,8 @@ class History(Answer):
     figures: dict[str, FigureHistory]
     """Bitrate, frame rate, loudness, latency and the comparison, by their fields' names, where they had a value."""
     faults: list[FaultSpan]
+    markers: list[HistoryMarker]
+    """The starts and ends of advert breaks. The first lies before the range if its break was on when that began."""
     outages: list[Outage]
     """Every outage, also one that was too short for an alert."""
     alerts: list[Alert]

@@ -68,6 +68,7 @@ def expire(connection: sqlite3.Connection, shard: int, now: float, retention: Re
         (f"rollups WHERE step = {HOUR} AND t < :before - {HOUR}", retention.hour_days),
         (f"figure_minutes WHERE t < :before - {MINUTE}", retention.minute_days),
         ("faults WHERE started_at < :before AND ended_at < :before", retention.event_days),
+        ("markers WHERE t < :before", retention.event_days),
         ("spans WHERE started_at < :before AND ended_at < :before", retention.event_days),
     ):
         connection.execute(f"DELETE FROM {old} AND series IN {in_shard}", {"before": now - days * DAY, "shard": shard})
@@ -81,6 +82,7 @@ def expire(connection: sqlite3.Connection, shard: int, now: float, retention: Re
             AND NOT EXISTS (SELECT 1 FROM rollups WHERE step IN ({MINUTE}, {HOUR}) AND series = id)
             AND NOT EXISTS (SELECT 1 FROM figure_minutes WHERE series = id)
             AND NOT EXISTS (SELECT 1 FROM faults WHERE series = id)
+            AND NOT EXISTS (SELECT 1 FROM markers WHERE markers.series = series.id)
             AND NOT EXISTS (SELECT 1 FROM spans WHERE series = id)
             RETURNING stream""",
         (shard,),

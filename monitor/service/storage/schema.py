@@ -114,6 +114,9 @@ CREATE INDEX open_broadcasts ON broadcasts (id) WHERE NOT is_closed;
 CREATE TABLE broadcast_pictures (
     broadcast TEXT REFERENCES broadcasts ON DELETE CASCADE, kind TEXT, jpeg BLOB NOT NULL, PRIMARY KEY (broadcast, kind)
 );
+-- The starts and ends of advert breaks. `id` orders those that share a time.
+CREATE TABLE markers (id INTEGER PRIMARY KEY, series INT NOT NULL, t REAL NOT NULL, kind TEXT NOT NULL, duration REAL);
+CREATE INDEX markers_by_time ON markers (series, t);
 """
 STEPS = (VERSION_1, VERSION_2, VERSION_3)
 """A step that has been released is never edited."""

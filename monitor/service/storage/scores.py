@@ -1,4 +1,4 @@
-"""Writes scores, figures, faults and spans.
+"""Writes scores, figures, faults, markers and spans.
 
 Writing each second's scores straight into their streams' own rows would touch a page a stream a second. So they are
 appended to `arrivals`, and each flush files away one shard of the streams: every stream's turn comes once a minute.
@@ -13,8 +13,10 @@ from functools import partial
 from typing import NamedTuple
 
 from monitor.service.labels import StreamLabels
+from monitor.service.schemas.history import HistoryMarker
 from monitor.service.storage.database import Database
 from monitor.service.storage.figure_history import FigureSampler, Samples, add_to_minute
+from monitor.service.storage.markers import add_marker
 from monitor.service.storage.rollups import (
     DAY,
     HOUR,
@@ -43,6 +45,7 @@ class SpanChange(NamedTuple):
 class Unwritten:
     scores: list[tuple[str, float, float | None]] = field(default_factory=list)
     faults: dict[tuple[str, float, str], float | None] = field(default_factory=dict)
+    markers: list[tuple[str, HistoryMarker]] = field(default_factory=list)
     spans: list[SpanChange] = field(default_factory=list)
     labels: dict[str, StreamLabels] = field(default_factory=dict)
     figures: Samples = field(default_factory=dict)
@@ -88,6 +91,10 @@ class ScoreWriter:
         if len(self._waiting.faults) < MAX_WAITING or key in self._waiting.faults:
             self._waiting.faults[key] = ended_at
 
+    def add_marker(self, stream: str, marker: HistoryMarker) -> None:
+        if len(self._waiting.markers) < MAX_WAITING:
+            self._waiting.markers.append((stream, marker))
+
     def add_span(self, stream: str, at: float, up: bool | None, reason: str | None = None) -> None:
         """From `at` on, the stream is up, down, or (None) not watched."""
         if len(self._waiting.spans) < MAX_WAITING:
@@ -106,6 +113,7 @@ class ScoreWriter:
                 self.dropped += len(batch.scores)
                 # These are few, and one whose end is lost would seem to last for ever.
                 self._waiting.faults = batch.faults | self._waiting.faults
+                self._waiting.markers = batch.markers + self._waiting.markers
                 self._waiting.spans = batch.spans + self._waiting.spans
                 self._waiting.labels = batch.labels | self._waiting.labels
                 self._series = {}  # the newest of them were rolled back
@@ -145,6 +153,8 @@ class ScoreWriter:
         for (stream, at, kind), end in batch.faults.items():
             series = self._series_id(connection, stream, at)
             connection.execute("INSERT OR REPLACE INTO faults VALUES (?, ?, ?, ?)", (series, at, kind, end))
+        for stream, marker in batch.markers:
+            add_marker(connection, self._series_id(connection, stream, marker.t), marker)
         for stream, at, up, reason in batch.spans:
             change_span(connection, self._series_id(connection, stream, at), at, up, reason)
         described = [(json.dumps(asdict(own)), stream) for stream, own in batch.labels.items()]

@@ -192,7 +192,7 @@ def _closes(cue: Cue, on: _Break) -> bool:
 
 
 def _news_of(each: _Break, event_time: Callable[[float], float]) -> Iterator[BreakEdge | AdvertBreak]:
-    state = AdvertBreak(event_time(each.start), each.cue.duration)
+    state = AdvertBreak(event_time(each.start), each.cue.duration, each.cue.slack)
     if each.told is None:
         if each.end is not None and event_time(each.end) <= 0:  # over before the first picture
             return

@@ -7,7 +7,7 @@ from monitor.service.alerts.rules.faults import fault, freeze, stutter
 from monitor.service.alerts.rules.pairs import lip_sync, pair_quality, unaligned
 from monitor.service.alerts.rules.quality import drop, low
 from monitor.service.alerts.rules.rule import Rule
-from monitor.service.alerts.rules.timing import latency, slow_delivery
+from monitor.service.alerts.rules.timing import break_overrun, latency, slow_delivery
 
 RULES: tuple[type[Rule[Any]], ...] = (
     down.DownRule,
@@ -18,6 +18,7 @@ RULES: tuple[type[Rule[Any]], ...] = (
     ladder.LadderRule,
     latency.LatencyRule,
     slow_delivery.SlowDeliveryRule,
+    break_overrun.BreakOverrunRule,
     pair_quality.PairQualityRule,
     unaligned.PairUnalignedRule,
     lip_sync.LipSyncRule,

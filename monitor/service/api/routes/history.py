@@ -11,6 +11,7 @@ from monitor.service.schemas.history import History
 from monitor.service.storage.alerts import find_alerts
 from monitor.service.storage.figure_history import read_figures
 from monitor.service.storage.history import has_history, read_faults, read_points
+from monitor.service.storage.markers import read_markers
 from monitor.service.storage.scores import DAY, HOUR
 from monitor.service.storage.spans import read_outages
 
@@ -36,7 +37,10 @@ def read_history(
         faults = read_faults(db, name, span)
         outages = read_outages(db, name, span)[-MAX_OUTAGES:]
         figures = read_figures(db, name, span, step)
-        return History(step=used, points=points, figures=figures, faults=faults, outages=outages, alerts=alerts)
+        markers = read_markers(db, name, span)
+        return History(
+            step=used, points=points, figures=figures, faults=faults, markers=markers, outages=outages, alerts=alerts
+        )
 
     return service.database.read(read)
 

@@ -1,4 +1,4 @@
-// The score over time, with a lane for each kind of fault and alert, and for outages, under it.
+// The score over time, with a lane for each kind of fault and alert, for outages and for advert breaks, under it.
 
 import { troubleSpan } from "../alerts/trouble.js";
 import { el, fill } from "../common/dom.js";
@@ -6,6 +6,7 @@ import { kindName, moment, NONE, number, sentence } from "../common/format.js";
 import { bandPlot, colour } from "./band-plot.js";
 
 const HEIGHT = 240;
+const LONGEST_OVERRUN = 600; // seconds after which the monitor has given up any break
 const GUTTER = 36; // .lanes in views.css has the same margin
 
 /** `onZoom(from, to)` is called when the user drags across the chart, or pinches it. */
@@ -39,7 +40,8 @@ export function scoreChart(onZoom, signal) {
     plot.element.ariaLabel = `The score from ${moment(from)} to ${moment(to)}. ${describe(shown)}`;
     showReadout(plot.indexAtCursor());
     const outages = history.outages.map((outage) => ({ ...outage, kind: "" }));
-    fill(lanes, lanesOf(outages, "outage", shown), lanesOf(shown.alerts, "alert", shown), lanesOf(history.faults, "fault", shown));
+    const breaks = breakSpans(history.markers, to);
+    fill(lanes, lanesOf(outages, "outage", shown), lanesOf(shown.alerts, "alert", shown), lanesOf(history.faults, "fault", shown), lanesOf(breaks, "advert-break", shown));
   }
   return { element: el("div", {}, readout, plot.element, lanes), update };
 }
@@ -53,6 +55,16 @@ function describe({ points }) {
   return `Mean ${number(mean)} · lowest ${number(lowest)} · highest ${number(highest)}`;
 }
 
+/** A start has no end while its break is on, or if the service was killed during it. */
+function breakSpans(markers, to) {
+  return markers.flatMap(({ t, kind, duration }, index) => {
+    if (kind !== "break_start") return [];
+    const next = markers[index + 1];
+    const mayBeOn = !next && to < t + (duration ?? 0) + LONGEST_OVERRUN;
+    return [{ kind: "", started_at: t, ended_at: next?.kind === "break_end" ? next.t : mayBeOn ? null : t + (duration ?? 0) }];
+  });
+}
+
 /** Where a span starts and ends, as fractions of the range. */
 function extent({ started_at, ended_at }, { from, to }) {
   return [started_at, ended_at ?? to].map((time) => Math.min(1, Math.max(0, (time - from) / (to - from))));
@@ -61,7 +73,7 @@ function extent({ started_at, ended_at }, { from, to }) {
 function lanesOf(spans, type, range) {
   return [...new Set(spans.map((span) => span.kind))].sort().map((kind) => {
     const marks = spans.filter((span) => span.kind === kind).map((span) => mark(span, range));
-    const label = `${kind ? `${kindName(kind)} ${type}` : sentence(type)}${marks.length > 1 ? ` × ${marks.length}` : ""}`;
+    const label = `${kind ? `${kindName(kind)} ${type}` : sentence(type.replace("-", " "))}${marks.length > 1 ? ` × ${marks.length}` : ""}`;
     return el("div", { class: `lane ${type}` }, el("span", {}, label), el("div", { class: "track" }, marks));
   });
 }

@@ -1,5 +1,6 @@
 """The `pair_unaligned` alert."""
 
+from monitor.pipeline.records import NEAR_A_BREAK
 from monitor.service.alerts.rules.inputs import Subject, VideoUpdate
 from monitor.service.alerts.rules.rule import GOOD, Finding, Judgement, RuleSettings, Seconds, VideoRule, bad, unknown
 
@@ -25,4 +26,6 @@ class PairUnalignedRule(VideoRule):
             return unknown("it is not being compared with its source")
         if comparison.reason is None:
             return GOOD
+        if comparison.reason == NEAR_A_BREAK:
+            return unknown(NEAR_A_BREAK, seconds=0)
         return bad(Finding("The picture cannot be matched to its source", comparison.reason))

@@ -69,7 +69,7 @@ class QualityDropRule(VideoRule):
     Settings = QualityDropSettings
     about_picture = True
     _last_sample: QualitySample | None
-    """The latest sample, until it is offered to the baseline. None if a new fault was present in it."""
+    """The latest sample, until it is offered to the baseline. None if it held adverts or a new fault."""
     _bad_until: float | None
     """Unix time of the last bad sample. The rolling score stays low for a whole window after it."""
 
@@ -90,7 +90,7 @@ class QualityDropRule(VideoRule):
             return void(MODEL_CHANGED)
         self._learn_last_sample(firing)
         newest, rolling = second.score.newest, second.score.before_faults
-        if second.cut or firing:
+        if second.cut or second.break_edges or firing:
             self._scene = MovingAverage()
         if rolling is None:  # there was nothing to score, so no later sample stands for this time
             self._unsampled, self._was_bad = 0.0, False
@@ -113,10 +113,10 @@ class QualityDropRule(VideoRule):
             sample_is_bad = self._is_starved(sample) or sample.score <= highest_bad
             is_bad = self._is_starved(sample) or rolling <= highest_bad
         else:
-            is_bad = sample_is_bad = self._has_dropped(sample)
+            is_bad = sample_is_bad = self._has_dropped(sample, second.holds_adverts)
         if sample_is_bad:
             self._bad_until = update.reading.at
-        spans_cut = second.cut and sample.seconds < 2
+        spans_cut = (second.cut or bool(second.break_edges)) and sample.seconds < 2
         if is_bad and spans_cut and not self._was_bad:
             judgement = unknown("its frames lie on either side of a cut", seconds=0)
         elif is_bad:
@@ -125,9 +125,9 @@ class QualityDropRule(VideoRule):
         else:
             judgement = good(sample.seconds)
         self._was_bad = is_bad
-        self._last_sample = None if self._has_new_fault(second, sample.seconds) else sample
+        self._last_sample = None if second.holds_adverts or self._has_new_fault(second, sample.seconds) else sample
         if not is_bad and not spans_cut:
-            self._learn_scene(sample)
+            self._learn_scene(sample, second.holds_adverts)
         return judgement
 
     def _forget(self) -> None:
@@ -155,7 +155,7 @@ class QualityDropRule(VideoRule):
         return self._resumed.model != model
 
     def _has_new_fault(self, second: Second, seconds: float) -> bool:
-        """Whether a picture fault is present that is not usual for the stream. Call it for every sample."""
+        """Whether a picture fault is present that is not usual for the stream. Call it for each sample of programme."""
         present = [fault.kind for fault in second.faults if not FAULTS[fault.kind].needs_sound]
         for kind in present:
             self._fault_shares.setdefault(kind, MovingAverage(seconds=self._sampled_seconds))
@@ -172,20 +172,19 @@ class QualityDropRule(VideoRule):
         elif sample:
             self._baseline.offer(sample, self.settings.baseline_seconds)
 
-    def _learn_scene(self, sample: QualitySample) -> None:
-        if self._scene.seconds:
+    def _learn_scene(self, sample: QualitySample, is_advert: bool) -> None:
+        if self._scene.seconds and not is_advert:
             self._wander.add(sample.score - self._scene.mean, sample.seconds, self.settings.baseline_seconds)
         self._scene.add(sample.score, sample.seconds, _SCENE_MEMORY)
 
-    def _has_dropped(self, sample: QualitySample) -> bool:
+    def _has_dropped(self, sample: QualitySample, is_advert: bool) -> bool:
+        """An advert may be softer than the programme, so only a fall within one of its scenes counts."""
         settings, usual = self.settings, self._baseline.score
         if usual.seconds < settings.warm_up_seconds or usual.mean - sample.score < settings.min_points:
             return False
-        return (
-            (usual.mean - sample.score) * settings.sensitivity > _UNDER_BASELINE.given(usual)
-            or (self._scene.mean - sample.score) * settings.sensitivity > _UNDER_SCENE.given(self._wander)
-            or self._is_starved(sample)
-        )
+        under_scene = (self._scene.mean - sample.score) * settings.sensitivity > _UNDER_SCENE.given(self._wander)
+        under_baseline = (usual.mean - sample.score) * settings.sensitivity > _UNDER_BASELINE.given(usual)
+        return under_scene or (not is_advert and (under_baseline or self._is_starved(sample)))
 
     def _is_starved(self, sample: QualitySample) -> bool:
         usual = self._baseline.quantiser

@@ -44,7 +44,8 @@ class QualityLowRule(VideoRule):
         if score is None:
             return unknown("it has had no score")
         if score >= floor + (self.settings.margin if firing else 0):
-            self._above_floor.offer(QualitySample.of(update.seconds, score, second.video), MEMORY_SECONDS)
+            if not second.holds_adverts:
+                self._above_floor.offer(QualitySample.of(update.seconds, score, second.video), MEMORY_SECONDS)
             return GOOD
         summary = f"Quality is {score:.0f}, under the floor of {floor:g}"
         return bad(Finding(summary, quality_cause(self._above_floor, second)))
