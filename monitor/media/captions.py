@@ -7,6 +7,8 @@ CaptionKind = Literal["cea608", "cea708", "webvtt", "ttml", "dvb", "teletext"]
 
 MAX_CAPTION_TRACKS = 48
 """The most caption tracks that one stream lists."""
+NO_TEXT_YET = "it has held no text yet"
+NOT_FETCHED = "its rendition is not fetched by this stream"
 
 
 class CaptionId(NamedTuple):
@@ -55,4 +57,16 @@ class CaptionTrack:
     reason: str | None = None
 
 
-NO_TEXT_YET = "it has held no text yet"
+@dataclass(frozen=True)
+class Captions:
+    """A stream's caption tracks. As an event, it is yielded about once a media second while there are any."""
+
+    tracks: tuple[CaptionTrack, ...] = ()
+    left_out: int = 0
+    """How many further tracks are past the limit."""
+
+
+def rendition_name(stated: str | None, language: str | None) -> str:
+    """A manifest's name for a rendition, made fit for a label or a message."""
+    printable = "".join(filter(str.isprintable, (stated or "")[:60])).strip()
+    return printable or language or "subtitles"

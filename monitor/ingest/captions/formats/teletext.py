@@ -1,6 +1,6 @@
 """Teletext in DVB (EN 300 472, EN 300 706): which subtitle pages hold text. Other pages are passed over."""
 
-from collections.abc import Collection
+from collections.abc import Container
 
 from monitor.ingest.captions.formats.damage import DamagedCaptionError
 from monitor.media.captions import CaptionData, CaptionId
@@ -29,7 +29,7 @@ class Teletext:
         self._open: dict[int, int] = {}
         """By magazine, the subtitle page whose rows are being sent."""
 
-    def read(self, data: bytes, declared_pages: Collection[int] = ()) -> list[CaptionData]:
+    def read(self, data: bytes, declared_pages: Container[int] = ()) -> list[CaptionData]:
         if not data or data[0] not in _EBU_DATA:
             return []
         has_text: dict[int, bool] = {}
@@ -48,7 +48,7 @@ class Teletext:
                 has_text[self._open[magazine]] = True
         return [CaptionData(CaptionId("teletext", self._channel, page), is_text) for page, is_text in has_text.items()]
 
-    def _begin_page(self, magazine: int, header: bytes, declared_pages: Collection[int]) -> int | None:
+    def _begin_page(self, magazine: int, header: bytes, declared_pages: Container[int]) -> int | None:
         """Returns the page's number if it is a subtitle page."""
         self._open.pop(magazine, None)
         units, tens, flags, mode = (_NIBBLES[header[place]] for place in (0, 1, 5, 7))
