@@ -1,5 +1,9 @@
 """Builds the bytes of captions and subtitles, as their standards lay them out."""
 
+import re
+
+import av
+
 PADDING = b"\xfc\x80\x80\xfd\x80\x80\xfa\x00\x00"
 ROLL_UP, CLEAR, TEXT_MODE = b"\x14\x25", b"\x14\x2c", b"\x14\x2a"
 HAMMING_8_4 = bytes.fromhex("15 02 49 5e 64 73 38 2f d0 c7 8c 9b a1 b6 fd ea")
@@ -84,3 +88,29 @@ def fragment(samples):
 
 def wvtt(text):
     return fragment(box(b"vtte") + (box(b"vttc", box(b"payl", text.encode())) if text else b""))
+
+
+def insert_captions(source, target, triplets_at):
+    """Copies a transport stream of H.264, HEVC or MPEG-2. `triplets_at(seconds)` gives each picture's captions."""
+    with av.open(source) as plain, av.open(target, "w") as captioned:
+        copies = {stream: captioned.add_stream_from_template(stream) for stream in plain.streams}
+        for stream, copy in copies.items():
+            copy.metadata.update(stream.metadata)
+        for packet in filter(lambda each: each.size, plain.demux()):
+            stream = packet.stream
+            if stream.type == "video":
+                seconds = float((packet.pts - stream.start_time) * stream.time_base)
+                packet = _with_captions(packet, stream.codec_context.name, triplets_at(seconds))
+            packet.stream = copies[stream]
+            captioned.mux(packet)
+    return target
+
+
+def _with_captions(packet, codec, triplets):
+    first_slice = {"h264": b"[\x01\x21\x41\x61\x65]", "hevc": b"[\0-\x3f]", "mpeg2video": b"\x01"}[codec]
+    at = re.search(b"\0\0\1" + first_slice, data := bytes(packet)).start()
+    unit = b"\xb2" + a53(triplets) if codec == "mpeg2video" else sei(codec, triplets)
+    changed = av.Packet(data[:at] + b"\0\0\1" + unit + data[at:])
+    changed.pts, changed.dts, changed.time_base = packet.pts, packet.dts, packet.time_base
+    changed.is_keyframe = packet.is_keyframe
+    return changed
