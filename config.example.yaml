@@ -64,6 +64,10 @@ defaults:
   headers: {}             # extra HTTP request headers; streams added through the API do not inherit them
   variant: highest        # of an HLS or DASH ladder: highest, lowest, all, or a label such as 720p or 720p-3000k
   separate_audio: true    # fetch the audio too, where it is a rendition of its own
+  captions:               # docs/tracks.md
+    required: false       # raise captions_missing when there is sound but no caption text
+    languages: []         # such as [en, es]: each must have text of its own; with none, any track's text will do
+  separate_captions: null # fetch WebVTT and TTML renditions; by default only where captions are required
   one_off: false          # an event: when its playlist ends or its sender hangs up it is `ended`, and not down
   programme: null         # its number in a transport stream that holds several; by default the largest picture's
   rtsp_transport: auto    # tcp, udp, or auto: TCP, and UDP for a camera whose TCP does not work

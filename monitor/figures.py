@@ -53,6 +53,8 @@ _ROWS = (
     Figure("counter", "decode_errors", "decode_errors_total", "Decode errors", "Decode errors and lost packets."),
     Figure("counter", "srt_drops", "srt_drops_total", "SRT drops",
            "Times that SRT gave up waiting for one or more packets.", labels=("cause",)),
+    Figure("counter", "caption_errors", "caption_errors_total", "Damaged captions",
+           "Pieces of caption data in the video, or packets of subtitles, that could not be read."),
     Figure("counter", "cue_errors", "cue_errors_total", "Damaged cues",
            "Cues of advert breaks that could not be read, by what carried them.", labels=("carrier",)),
     Figure("counter", "reconnects", "reconnects_total", "Reconnects", "Attempts to connect after the first."),

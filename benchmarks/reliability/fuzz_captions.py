@@ -37,9 +37,9 @@ def video_captions():
 
 def broadcast_subtitles():
     from monitor.ingest.captions.formats.damage import DamagedCaptionError
-    from monitor.ingest.captions.formats.descriptors import declared_by
     from monitor.ingest.captions.formats.dvb import DvbSubtitles
     from monitor.ingest.captions.formats.teletext import Teletext
+    from monitor.ingest.decode.formats.caption_descriptors import declared_by
 
     def check(data):
         assert all(each.id.name and (each.language or "").isascii() for each in declared_by(100, data))

@@ -130,7 +130,11 @@ def main():
         package(programme, folder)
         captioned = captions.insert_captions(programme, folder / "captioned.ts", cea608_at)
         pieces = transport_stream_pieces(captioned, folder / "pieces", "-map", 0)
-        urls = {"hls": origin.url("master.m3u8"), "dash": origin.url("live.mpd"), "srt": f"srt+listen://127.0.0.1:{port}"}
+        urls = {
+            "hls": origin.url("master.m3u8"),
+            "dash": origin.url("live.mpd"),
+            "srt": f"srt+listen://127.0.0.1:{port}",
+        }
         defaults = {"audio_tracks": "all", "captions": {"required": True}}
         with serving(folder / "service", {"defaults": defaults}) as service:
             started_at = time.time()

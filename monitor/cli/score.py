@@ -94,7 +94,9 @@ def score(
     if damage_map:
         check_damage_map(damage_map, one_source=len(sources) == 1 and variant != "all")
     faults = {"slate": {"images": slate or []}}
-    scorer = Scorer.named(model, profile, duration, variant=variant, programme=programme, faults=faults)
+    scorer = Scorer.named(
+        model, profile, duration, variant=variant, programme=programme, faults=faults, separate_captions=True
+    )
     if ignore_size:
         scorer = scorer.ignoring_size()
     if not ray and jobs != 1 and not load_kernels(scorer.model, detectors=False):

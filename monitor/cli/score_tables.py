@@ -117,6 +117,8 @@ def _notes(report: Report) -> list[str]:
     notes += [f"{len(report.faults) - MAX_FAULTS_SHOWN} more faults"] * (len(report.faults) > MAX_FAULTS_SHOWN)
     if breaks := sum(marker.kind == "break_start" for marker in report.markers):
         notes.append("1 advert break" if breaks == 1 else f"{breaks} advert breaks")
+    if kinds := dict.fromkeys(track.kind for track in report.captions):
+        notes.append(f"captions: {', '.join(kinds)}")
     return notes + ["HDR, mapped to SDR"] * report.hdr
 
 

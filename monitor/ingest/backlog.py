@@ -9,7 +9,7 @@ from monitor.ingest.connection import Connection
 from monitor.ingest.decode.gate.keyframes import KeyframeWatch
 from monitor.ingest.decode.packets import AudioPacket, Item, VideoPacket, keeps_time
 from monitor.ingest.settings import MEGABYTE
-from monitor.media.markers import Marker
+from monitor.media.markers import Marker, SubtitlePacket
 from monitor.media.stamps import Stamp
 
 _ON_TIME_SECONDS = 0.5
@@ -153,6 +153,8 @@ class Backlog:
             size += item.packet.size
             if not self._connection.finite:
                 item.stamp.arrival = now
+        elif isinstance(item, SubtitlePacket):
+            size += len(item.data)
         if keeps_time(item):
             self.newest = item.stamp
         self._bytes_in += size

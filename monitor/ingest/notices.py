@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from monitor.ingest.live_edge import LiveEdge
+from monitor.media.captions import DeclaredCaptions
 
 Content = Literal["live", "recording", "ended window"]
 """An ended window is the last few segments of a live playlist that has ended, and that may start again."""
@@ -65,7 +66,31 @@ class EdgeReached:
     edge: LiveEdge
 
 
-Notice = Opened | Listening | EncoderConnected | Trouble | ProgrammeChosen | PlaylistLoaded | EdgeReached
+@dataclass(frozen=True)
+class ProgrammeCaptions:
+    """The caption tracks that a transport stream's PMT announces."""
+
+    tracks: tuple[DeclaredCaptions, ...]
+
+
+@dataclass(frozen=True)
+class ManifestCaptions:
+    """The caption tracks that an HLS master playlist or a DASH manifest announces."""
+
+    tracks: tuple[DeclaredCaptions, ...]
+
+
+Notice = (
+    Opened
+    | Listening
+    | EncoderConnected
+    | Trouble
+    | ProgrammeChosen
+    | PlaylistLoaded
+    | EdgeReached
+    | ProgrammeCaptions
+    | ManifestCaptions
+)
 
 
 @dataclass(frozen=True)
@@ -82,6 +107,8 @@ class SourceFacts:
     """Seconds of video that arrive at once: a playlist's target duration."""
     playlist_grown_at: float | None = None
     edge: LiveEdge | None = None
+    programme_captions: tuple[DeclaredCaptions, ...] = ()
+    manifest_captions: tuple[DeclaredCaptions, ...] = ()
 
     def after(self, notice: Notice) -> "SourceFacts":
         match notice:
@@ -100,6 +127,10 @@ class SourceFacts:
                 return replace(self, burst_seconds=target_duration, playlist_grown_at=grown_at)
             case EdgeReached(edge):
                 return replace(self, edge=edge)
+            case ProgrammeCaptions(tracks):
+                return replace(self, programme_captions=tracks)
+            case ManifestCaptions(tracks):
+                return replace(self, manifest_captions=tracks)
 
     def for_next_connection(self) -> "SourceFacts":
         """Keeps only the playlist's age and live edge, which stay true while the stream is reconnected."""

@@ -11,6 +11,7 @@ import av
 from monitor.clock import REAL_CLOCK, Clock
 from monitor.errors import MonitorError, OwnTroubleError, SourceError, UnusableSourceError
 from monitor.ingest.backlog import Backlog
+from monitor.ingest.captions.watch import CaptionWatch
 from monitor.ingest.connection import LIVE_ENDED, Connection, LiveEndedError, SourceState, StalledError
 from monitor.ingest.decode.cues.breaks import BreakTracker
 from monitor.ingest.decode.decoder import Decoder
@@ -133,7 +134,7 @@ class Reader:
         connection.takes_sound_only = self.takes_sound_only and not self._gave_pictures
         tracks, listing = connection.sound_tracks, None
         decoder = self._decoder = Decoder(self._keyframes, tracks)
-        breaks = BreakTracker()
+        breaks, captions = BreakTracker(), CaptionWatch(connection)
         items = self._watched(connection, decoder) if is_url(self.source.url) else file_packets(connection)
         try:
             for item in items:
@@ -147,6 +148,9 @@ class Reader:
                 decoder.hand_audio_to(self.on_audio, self.on_track_audio)
                 yield from decoder.feed(item, self.run_frames)
                 yield from self._follow_breaks(breaks, item)
+                captions.add(item)
+                if captions.is_due and decoder.pictures:
+                    yield from captions.report()
                 if before_first_picture and decoder.pictures:
                     before_first_picture, listing = False, None
                     if (opened := connection.facts.opened) and opened.promises_sound:
@@ -155,6 +159,8 @@ class Reader:
                     listing = tracks.listing
                     yield replace(listing, may_trail=track_delay(connection))
             yield from decoder.finish()
+            if decoder.pictures:
+                yield from captions.finish()
             if tracks.listing is not listing and decoder.started:  # the only picture came at the very end
                 yield tracks.listing
             if not (decoder.started or self._gave_pictures or self._stopped):

@@ -17,6 +17,8 @@ PLAYLIST_BYTES = 8 * MEGABYTE
 PLAYLIST_LINES = 200_000
 PLAYLIST_LINE_BYTES = 64 * 1024
 SEGMENT_BYTES = 128 * MEGABYTE
+CAPTION_BYTES = 8 * MEGABYTE
+CAPTION_RENDITIONS = 8
 PLAYLIST_NESTING = 3
 REDIRECTS = 10
 TARGET_DURATION_SECONDS = 120
@@ -27,6 +29,20 @@ VARIANT_LABEL = r"[1-9][0-9]{0,4}p|([1-9][0-9]{0,4}p-)?[0-9]{1,9}k(-[a-z0-9]{1,8
 def check_picture_size(width: int, height: int) -> None:
     if width * height > PICTURE_PIXELS:
         raise UnusableSourceError(f"the picture is {width}x{height}, past the size limit of 8K (8192x4320)")
+
+
+class CaptionSettings(Settings):
+    required: bool = False
+    """Sound with no caption text raises captions_missing."""
+    languages: tuple[str, ...] = Field(default=(), max_length=CAPTION_RENDITIONS)
+    """Each of these languages must have text of its own. With none, text on any track will do."""
+
+    @field_validator("languages")
+    @classmethod
+    def _are_tags(cls, languages: tuple[str, ...]) -> tuple[str, ...]:
+        if any(language_tag(each) != each for each in languages):
+            raise ValueError("a language is a code such as en, spa or pt-BR")
+        return languages
 
 
 class SourceSettings(Settings):
@@ -40,6 +56,9 @@ class SourceSettings(Settings):
     """Fetch the rendition's audio, where that comes apart from its video."""
     audio_tracks: TrackChoice = "first"
     """Which sound tracks to watch: first, all, or those in a list of languages, such as [en, es]."""
+    captions: CaptionSettings = CaptionSettings()
+    separate_captions: bool | None = None
+    """Fetch the caption renditions of HLS and DASH. By default they are fetched only if captions are required."""
     one_off: bool = False
     """The stream is an event: when its playlist ends or its sender hangs up, it is `ended`, and not down."""
     programme: int | None = Field(default=None, ge=1, le=65535)
@@ -68,6 +87,10 @@ class SourceSettings(Settings):
             if not isinstance(tag, str) or language_tag(tag) != tag or tag == "all":
                 raise ValueError(f"{str(tag)[:40]!r} is no language code, such as en, eng or pt-BR")
         return tuple(dict.fromkeys(tags))
+
+    @property
+    def fetches_captions(self) -> bool:
+        return self.captions.required if self.separate_captions is None else self.separate_captions
 
     @field_validator("headers")
     @classmethod

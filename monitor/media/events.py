@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from monitor.media.breaks import AdvertBreak, BreakEdge
+from monitor.media.captions import Captions
 from monitor.media.sound_tracks import SoundTrackList
 from monitor.media.stamps import Stamp
 
@@ -135,6 +136,7 @@ Event = (
     | VideoStats
     | BreakEdge
     | AdvertBreak
+    | Captions
     | TrackSound
     | SoundTrackList
     | SoundOnlySecond

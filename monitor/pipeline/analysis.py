@@ -83,6 +83,7 @@ class RollingScore:
             self._fingerprint,
             advert_break=found.advert_break,
             break_edges=found.break_edges,
+            captions=found.captions,
             sound_tracks=found.sound_tracks,
         )
 

@@ -14,6 +14,7 @@ from monitor.faults.observations import FrameSummary, Observation
 from monitor.faults.table import FAULTS, FaultSettings
 from monitor.ingest.colour.planes import deep_planes, has_full_range
 from monitor.media.breaks import AdvertBreak, BreakEdge
+from monitor.media.captions import Captions
 from monitor.media.events import Event, Picture, Skip, SoundOnlySecond, TrackSound, VideoStats
 from monitor.media.sound_tracks import SoundTrackList
 from monitor.pipeline.damage import BrokenPicture
@@ -53,7 +54,7 @@ class FaultDetectors:
                     self._detectors[kind] = FAULTS[kind](section)
 
     def feed(self, event: Event) -> None:
-        if isinstance(event, (AdvertBreak, BreakEdge)):
+        if isinstance(event, (AdvertBreak, BreakEdge, Captions)):
             return
         seen = self._reduce(event)
         self._waiting.append(seen)

@@ -12,6 +12,7 @@ from monitor.faults.debouncer import Fault, Presence
 from monitor.figures import FigureWriter
 from monitor.ingest.decode.ring import Ring
 from monitor.media.breaks import AdvertBreak, BreakEdge
+from monitor.media.captions import Captions
 from monitor.media.events import Event, Picture, Sound, SoundOnlySecond, VideoStats
 from monitor.pipeline.damage import BrokenPicture
 from monitor.pipeline.detectors import FaultDetectors
@@ -43,6 +44,7 @@ class SecondFeatures:
     presence: dict[str, Presence] = field(default_factory=dict)
     advert_break: AdvertBreak | None = None
     break_edges: tuple[BreakEdge, ...] = ()
+    captions: Captions = field(default_factory=Captions)
     sound_tracks: SoundTracks = field(default_factory=SoundTracks)
 
 
@@ -109,6 +111,9 @@ class Extraction:
             self._faults, self._every_frame = FaultDetectors(self._settings.faults), True
         if isinstance(event, Picture):
             self._add_picture(event)
+            return
+        if isinstance(event, Captions):
+            self._latest.captions = event
             return
         if isinstance(event, AdvertBreak):
             self._latest.advert_break = event
@@ -202,6 +207,7 @@ class Extraction:
             sound_tracks=faults.take_sound_tracks(gauges["loudness"]),
             advert_break=self._latest.advert_break,
             break_edges=tuple(self._break_edges),
+            captions=self._latest.captions,
         )
         self._reporter.submit(self._finish, second, self._runs)
         self._runs, self._break_edges, self._second = [], [], None

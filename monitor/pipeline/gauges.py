@@ -1,8 +1,9 @@
 """Measures the gauges that belong to one second of video, so that alert rules can follow them in media time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from monitor.media.breaks import AdvertBreak
+from monitor.media.captions import Captions
 from monitor.media.events import Picture, Sound, VideoStats
 
 
@@ -13,6 +14,7 @@ class Latest:
     video: VideoStats
     picture: Picture | None = None
     sound: Sound | None = None
+    captions: Captions = field(default_factory=Captions)
     advert_break: AdvertBreak | None = None
 
 

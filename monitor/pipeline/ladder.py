@@ -53,12 +53,15 @@ class MasterPlaylistReader:
 
 
 def rung_options(variants: Sequence[Variant]) -> dict[Variant, dict[str, object]]:
-    """The settings that choose each rung. Shared audio falls to the last, which as the lowest has time to spare."""
+    """The settings that choose each rung. Shared audio and captions fall to the lowest, which has time to spare."""
     listeners = {variant.audio: variant for variant in variants}
+    readers = {variant.caption_groups: variant for variant in variants}
     options: dict[Variant, dict[str, object]] = {variant: {"variant": variant.label} for variant in variants}
     for variant in variants:
         if variant.audio and listeners[variant.audio] is not variant:
             options[variant]["separate_audio"] = False
+        if variant.caption_groups and readers[variant.caption_groups] is not variant:
+            options[variant]["separate_captions"] = False
     return options
 
 

@@ -15,6 +15,7 @@ from monitor.figures import FigureValues
 from monitor.ingest.live_edge import LiveEdge
 from monitor.ingest.settings import HostPolicy, SourceSettings
 from monitor.media.breaks import AdvertBreak, BreakEdge
+from monitor.media.captions import Captions
 from monitor.media.events import VideoStats
 from monitor.pipeline.clips.records import ClipPart, ClipSettings
 from monitor.pipeline.sound_tracks import SoundTracks
@@ -123,6 +124,7 @@ class Second:
     """The advert break that is on at the end of this second."""
     break_edges: tuple[BreakEdge, ...] = ()
     """The starts and ends of advert breaks since the last Second."""
+    captions: Captions = field(default_factory=Captions)
     sound_tracks: SoundTracks = field(default_factory=SoundTracks)
     """Each watched sound track. One that has a name has faults of its own, beside the stream's."""
 

@@ -3,11 +3,11 @@
 import math
 
 from monitor.ingest.captions.formats.damage import DamagedCaptionError
-from monitor.ingest.captions.formats.descriptors import pid_name
 from monitor.ingest.captions.formats.dvb import DvbSubtitles
 from monitor.ingest.captions.formats.teletext import Teletext
 from monitor.ingest.captions.in_video import VideoCaptions
 from monitor.ingest.connection import Connection
+from monitor.ingest.decode.formats.caption_descriptors import pid_name
 from monitor.ingest.decode.packets import Item, VideoPacket
 from monitor.media.captions import (
     MAX_CAPTION_TRACKS,
@@ -35,7 +35,7 @@ class CaptionWatch:
         self._teletext: dict[int, Teletext] = {}
         self._declarations: tuple[tuple[DeclaredCaptions, ...], ...] = ()
         self._declared: dict[CaptionId, DeclaredCaptions] = {}
-        self._teletext_pages: set[int | None] = set()
+        self._teletext_pages: set[int] = set()
         self._last_text: dict[CaptionId, float | None] = {}
         """For each track that has carried more than padding, the time of its last text."""
         self._now = 0.0
@@ -84,7 +84,7 @@ class CaptionWatch:
         for each in (*facts.programme_captions, *facts.manifest_captions):
             if each.language or each.id not in self._declared:
                 self._declared[each.id] = each
-        self._teletext_pages = {track.page for track in self._declared if track.kind == "teletext"}
+        self._teletext_pages = {track.page for track in self._declared if track.kind == "teletext" and track.page}
 
     def _add_subtitles(self, packet: SubtitlePacket) -> None:
         if len(self._dvb) + len(self._teletext) >= _MAX_REMEMBERED:  # a source whose PIDs keep changing

@@ -14,6 +14,7 @@ from monitor.ingest.decode.formats.flv import FlvScanner
 from monitor.ingest.decode.formats.mpegts import TransportStreamScanner, packet_size
 from monitor.ingest.decode.formats.scanned import Scanned
 from monitor.ingest.decode.packets import Demuxer, Item, audio_streams, video_stream
+from monitor.ingest.decode.subtitle_streams import programme_captions
 from monitor.ingest.notices import ProgrammeChosen, Trouble
 
 HEAD_BYTES = 1024
@@ -115,6 +116,8 @@ class Parts:
                     connection.takes_sound_only &= video is None
                     found = VideoContainer(container, video, pids, self._splices) if video else None
                     found = found or sound_only(container, self.scanner, connection)
+                    if isinstance(self.scanner, TransportStreamScanner):
+                        connection.report(programme_captions(container, pids, self.scanner))
                     connection.report(Trouble(None if found else "data arrives, but it holds no video"))
                     if found:
                         yield found

@@ -6,7 +6,7 @@ import av
 from av.container import InputContainer
 from av.stream import Stream
 
-from monitor.ingest.captions.formats.descriptors import declared_by, pid_name
+from monitor.ingest.decode.formats.caption_descriptors import declared_by, pid_name
 from monitor.ingest.decode.formats.mpegts import TransportStreamScanner
 from monitor.ingest.notices import ProgrammeCaptions
 from monitor.media.captions import CaptionId, CaptionKind, DeclaredCaptions

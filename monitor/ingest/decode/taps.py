@@ -6,6 +6,7 @@ from typing import Protocol
 import av
 from av.stream import Stream
 
+from monitor.ingest.decode.subtitle_streams import SubtitleTap
 from monitor.media.markers import Marker
 
 
@@ -19,5 +20,5 @@ class Tap(Protocol):
         """The markers in a packet. `time` is the media time of the newest video. Bad data must raise nothing."""
 
 
-TAPS: tuple[Callable[[], Tap], ...] = ()
+TAPS: tuple[Callable[[], Tap], ...] = (SubtitleTap,)
 """What makes each tap."""

@@ -13,6 +13,7 @@ from monitor.features.chipqa.names import MIN_SIDE
 from monitor.ingest.decode.loudness import Loudness
 from monitor.ingest.reader import Reader
 from monitor.media.breaks import BreakEdge
+from monitor.media.captions import Captions, CaptionTrack
 from monitor.media.events import Event, Picture, SoundOnlySecond, VideoStats
 from monitor.pipeline.analysis import TOO_FEW_PICTURES, Analysis
 from monitor.pipeline.damage import BrokenPicture
@@ -65,6 +66,10 @@ class Report:
     """How many more sound tracks were asked for than can be watched."""
     markers: tuple[BreakEdge, ...] = ()
     """The starts and ends of advert breaks."""
+    captions: tuple[CaptionTrack, ...] = ()
+    """The caption tracks, as they were at the end."""
+    captions_left_out: int = 0
+    """How many further caption tracks are past the limit."""
 
 
 class EndedEarlyError(SourceError):
@@ -179,6 +184,7 @@ def _report(seconds: Sequence[Second], frames: int, sound: ProgrammeSound, damag
     reasons = Counter(second.score.reason for second in seconds if second.score.reason != TOO_FEW_PICTURES)
     bitrates = [second.video.bitrate for second in seconds if second.video.bitrate]
     last = seconds[-1].video if seconds else VideoStats("", 0, 0)
+    captions = seconds[-1].captions if seconds else Captions()
     return Report(
         score=score,
         reason=max(reasons, key=reasons.__getitem__, default=TOO_FEW_PICTURES) if score is None else None,
@@ -190,6 +196,8 @@ def _report(seconds: Sequence[Second], frames: int, sound: ProgrammeSound, damag
         audio_tracks=sound.reports(seconds),
         audio_tracks_left_out=max((second.sound_tracks.left_out for second in seconds), default=0),
         markers=tuple(edge for second in seconds for edge in second.break_edges),
+        captions=captions.tracks,
+        captions_left_out=captions.left_out,
         damage=damage.jpeg() if damage else None,
         video=replace(last, bitrate=fmean(bitrates) if bitrates else None),
         why=mean_losses([second.score.why for second in seconds[: len(timeline)] if second.score.value is not None]),

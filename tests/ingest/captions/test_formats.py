@@ -7,11 +7,11 @@ import pytest
 
 from monitor.ingest.captions.formats.cc_data import cc_data, length_size
 from monitor.ingest.captions.formats.damage import DamagedCaptionError
-from monitor.ingest.captions.formats.descriptors import declared_by
 from monitor.ingest.captions.formats.dvb import DvbSubtitles
 from monitor.ingest.captions.formats.teletext import Teletext
 from monitor.ingest.captions.formats.timed_text import read_timed_text
 from monitor.ingest.captions.in_video import VideoCaptions
+from monitor.ingest.decode.formats.caption_descriptors import declared_by
 from monitor.media.tracks import VideoTrack
 from tests.support import captions as build
 from tests.support.captions import CLEAR, PADDING, ROLL_UP, TEXT_MODE, cea608, cea708
@@ -142,7 +142,8 @@ PARAGRAPH = build.ttml('<div begin="1s"><p begin="00:00:01.5" end="30t"><span>Hi
 @pytest.mark.parametrize(
     ("data", "kind", "spans"),
     [
-        (b"\xef\xbb\xbf" + build.webvtt("<i>Hi</i>", end="01:00:02.500").replace(b"\n", b"\r\n"), "webvtt", [(0, 3602.5)]),
+        (b"\xef\xbb\xbf" + build.webvtt("<i>Hi</i>", end="01:00:02.500"), "webvtt", [(0, 3602.5)]),
+        (build.webvtt("Hi").replace(b"\n", b"\r\n"), "webvtt", [(0, 1)]),
         (build.webvtt("<c.red> &nbsp;</c>") + b"\nNOTE words\n\nSTYLE\n::cue {}\n", "webvtt", []),
         (b"", None, []),
         (build.wvtt("Hi"), "webvtt", [(0, math.inf)]),
@@ -176,4 +177,5 @@ def test_damaged_timed_text_names_its_cause(data, cause):
 def test_random_triplets_give_only_known_tracks():
     chance = random.Random(1)
     names = in_video(*(chance.randbytes(60) for _ in range(300)))
-    assert {"damage", "CC1"} <= names.keys() <= {"damage", *(f"CC{n}" for n in range(5)), *(f"SERVICE{n}" for n in range(64))}
+    known = {*(f"CC{number}" for number in range(1, 5)), *(f"SERVICE{number}" for number in range(1, 64))}
+    assert {"damage", "CC1"} <= names.keys() <= {"damage", *known}

@@ -2,7 +2,6 @@
 
 import re
 import zlib
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from monitor.ingest.decode.formats.scanned import Scanned
@@ -31,6 +30,8 @@ class _Table:
     entries: tuple[tuple[int, int], ...]
     """A PAT's programme numbers, each with its PMT's PID; or a PMT's track types, each with its PID."""
     packets: bytes = field(compare=False)
+    descriptors: dict[int, bytes] = field(default_factory=dict, compare=False)
+    """The descriptors of each of a PMT's tracks, by its PID."""
 
 
 class TransportStreamScanner:
@@ -59,6 +60,11 @@ class TransportStreamScanner:
     def tables(self) -> bytes:
         """The packets of the latest PAT and PMTs."""
         return self._pat.packets + b"".join(pmt.packets for pmt in self._pmts.values())
+
+    @property
+    def descriptors(self) -> dict[int, bytes]:
+        """Each track's descriptors in the latest PMTs, by its PID."""
+        return {pid: data for pmt in self._pmts.values() for pid, data in pmt.descriptors.items()}
 
     @property
     def knows_all_programmes(self) -> bool:
@@ -139,7 +145,7 @@ class TransportStreamScanner:
             self._note_programmes()
             self._watch()
         elif section[0] == _PMT and (number := int.from_bytes(section[3:5]), pid) in self._pat.entries:
-            old, new = self._pmts.get(number), _Table(tuple(_tracks(section)), packets)
+            old, new = self._pmts.get(number), _programme_map(section, packets)
             self._pmts[number] = new
             self._note_programmes()
             matters = self.programme == number or self.programme not in dict(self._pat.entries)
@@ -148,11 +154,14 @@ class TransportStreamScanner:
                 self._watch()
 
 
-def _tracks(pmt: bytes) -> Iterator[tuple[int, int]]:
+def _programme_map(pmt: bytes, packets: bytes) -> _Table:
+    entries, descriptors = [], {}
     at = 12 + (int.from_bytes(pmt[10:12]) & 0xFFF)
     while at + 5 <= len(pmt):
-        yield pmt[at], pid_at(pmt, at + 1)
-        at += 5 + (int.from_bytes(pmt[at + 3 : at + 5]) & 0xFFF)
+        pid, end = pid_at(pmt, at + 1), at + 5 + (int.from_bytes(pmt[at + 3 : at + 5]) & 0xFFF)
+        entries.append((pmt[at], pid))
+        descriptors[pid], at = pmt[at + 5 : end], end
+    return _Table(tuple(entries), packets, descriptors)
 
 
 def has_valid_crc(section: bytes) -> bool:

@@ -127,6 +127,22 @@ def _sound_sets(audio: list[_Offer]) -> Iterator[SoundSet]:
         yield SoundSet(track, max(offers, key=lambda each: each.preference).representation)
 
 
+def first_representation(period: Element, group: Element, period_locations: Locations) -> Representation:
+    """The first representation of an adaptation set of text, which has no size and no ladder."""
+    element = group.findall("Representation")[0]
+    addressing = _addressing(element) + _addressing(group) + _addressing(period)
+    return Representation(
+        id=element.get("id", ""),
+        bandwidth=min(number(element.get("bandwidth")), MAX_BANDWIDTH),
+        width=None,
+        height=None,
+        codecs=(),
+        locations=period_locations.inside(group).inside(element),
+        addressing=tuple(each for each in addressing if each.tag in (addressing[0].tag, "SegmentBase")),
+        protection=_protection(group) + _protection(element),
+    )
+
+
 def _most_preferred(offers: list[_Offer]) -> list[_Offer]:
     best = max((each.preference for each in offers), default=None)
     linked = frozenset().union(*{each.switches_to for each in offers if each.preference == best})

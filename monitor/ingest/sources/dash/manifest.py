@@ -8,9 +8,11 @@ from xml.etree.ElementTree import Element
 from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.decode.cues.dash_events import period_cues
 from monitor.ingest.sources.dash.adaptation_sets import PeriodTracks, Representation, tracks_of
+from monitor.ingest.sources.dash.captions import DashCaptions, captions_in
 from monitor.ingest.sources.dash.locations import Locations, checked_join
 from monitor.ingest.sources.dash.xml_values import number, parse_xml, seconds
 from monitor.ingest.sources.segmented.dates import unix_time
+from monitor.media.captions import CaptionId
 from monitor.media.cues import ListedCue
 
 MAX_REPRESENTATIONS = 10_000
@@ -22,6 +24,7 @@ class Period:
     start: float
     duration: float | None
     tracks: PeriodTracks
+    captions: dict[CaptionId, DashCaptions]
     sound_only: bool = False
     """The presentation has no video, and `tracks.video` holds its main sound."""
 
@@ -145,11 +148,14 @@ def _spans(root: Element, total: float | None, dynamic: bool) -> list[_PeriodSpa
     return [span for span in spans if span.end != span.start]
 
 
+def _period(span: _PeriodSpan, locations: Locations) -> Period:
+    element, start, end = span
+    duration = None if end is None else end - start
+    return Period(start, duration, tracks_of(element, locations), captions_in(element, locations))
+
+
 def _periods(spans: list[_PeriodSpan], locations: Locations, dynamic: bool) -> list[Period]:
-    periods = [
-        Period(start, None if end is None else end - start, tracks_of(element, locations.inside(element)))
-        for element, start, end in spans
-    ]
+    periods = [_period(span, locations.inside(span.element)) for span in spans]
     with_video = [period for period in periods if period.tracks.video]
     with_segments = [period for period in with_video if not all(each.is_empty for each in period.tracks.video)]
     if with_segments:

@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 from monitor.errors import SourceError
 from monitor.ingest.connection import LIVE_ENDED, Connection, LiveEndedError
@@ -19,8 +20,10 @@ from monitor.ingest.sources.dash.rungs import RungChoice, programme_of, variants
 from monitor.ingest.sources.dash.sounds import SoundChoice
 from monitor.ingest.sources.segmented.player import LATE_TARGETS, Player
 from monitor.ingest.sources.segmented.records import MediaPlaylist, Segment, checked_target
+from monitor.ingest.sources.segmented.side.captions import CaptionOffer, with_captions
 from monitor.ingest.sources.segmented.side.sounds import SoundOffer
 from monitor.ingest.sources.segmented.variants import Variant
+from monitor.media.captions import CaptionId
 
 _LIVE_SEGMENTS = 30
 _MAX_DELAY_SECONDS = 30
@@ -40,7 +43,24 @@ def dash_packets(connection: Connection, client: Client, body: bytes, url: str) 
     choice = RungChoice(presentation.manifest, connection.source.variant, connection.was_live)
     video = DashRendition(presentation, choice.in_period, is_video=True)
     sounds = _sound_offers(presentation, connection.sound_tracks.names_tracks) if choice.variant.audio else []
-    return Player(connection, client, video, sounds).play(video.playlist())
+    items = Player(connection, client, video, sounds).play(video.playlist())
+    return with_captions(items, connection, client, partial(_caption_offers, presentation))
+
+
+def _caption_offers(presentation: Presentation) -> list[CaptionOffer]:
+    """The tracks of all periods that are listed now, because an advert's period often has none."""
+    tracks = {track: each for period in presentation.manifest.periods for track, each in period.captions.items()}
+
+    def rendition(track: CaptionId) -> DashRendition:
+        def pick(period: Period) -> Representation | None:
+            return period.captions[track].representation if track in period.captions else None
+
+        return DashRendition(presentation, pick, is_video=False)
+
+    return [
+        CaptionOffer(track, language, partial(rendition, track) if representation else None)
+        for track, language, representation in tracks.values()
+    ]
 
 
 def _sound_offers(presentation: Presentation, by_name: bool) -> list[SoundOffer]:

@@ -69,8 +69,18 @@ class RungChoice:
 
 def _ladder(period: Period, video: list[Representation]) -> list[Variant]:
     audio = (period.tracks.audio.id,) if period.tracks.audio else ()
+    captions = ("captions",) if period.captions else ()
     return ladder_of(
-        Variant((each.id,), each.bandwidth, each.width, each.height, each.codecs, audio, period_start=period.start)
+        Variant(
+            (each.id,),
+            each.bandwidth,
+            each.width,
+            each.height,
+            each.codecs,
+            audio,
+            period_start=period.start,
+            caption_groups=captions,
+        )
         for each in video
     )
 

@@ -12,6 +12,7 @@ from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.decode.containers import CHANNEL_LIST
 from monitor.ingest.decode.drm import drm_refusal
 from monitor.ingest.settings import PLAYLIST_LINE_BYTES, PLAYLIST_LINES
+from monitor.ingest.sources.hls.captions import caption_groups
 from monitor.ingest.sources.hls.cue_tags import playlist_cues
 from monitor.ingest.sources.hls.sounds import sound_groups
 from monitor.ingest.sources.hls.variables import substituted
@@ -42,6 +43,8 @@ class MasterPlaylist:
     variants: list[Variant]
     """The variants that have video. If none has, those that have sound alone."""
     variables: dict[str, str]
+    media: tuple[dict[str, Any], ...] = ()
+    """The attributes of each EXT-X-MEDIA tag."""
 
 
 def parse(body: bytes, url: str = "", imported: dict[str, str] | None = None) -> MediaPlaylist | MasterPlaylist:
@@ -56,7 +59,7 @@ def parse(body: bytes, url: str = "", imported: dict[str, str] | None = None) ->
         lines = [_UNUSED.sub(r"\1", line) if line[:1] == "#" else line for line in lines]
         parsed = m3u8.parse("\n".join(lines), custom_tags_parser=_before_line)
         if parsed["is_variant"]:
-            return MasterPlaylist(url, _variants(parsed), variables)
+            return MasterPlaylist(url, _variants(parsed), variables, tuple(parsed["media"]))
         parsed["media_sequence"] += segments
         parsed["discontinuity_sequence"] = parsed.get("discontinuity_sequence", 0) + discontinuities
         playlist = _media(parsed, url)
@@ -146,6 +149,7 @@ def _variants(parsed: dict[str, Any]) -> list[Variant]:
             codecs=tuple(filter(None, codecs)),
             audio_uris=next((sound.uris for sound in sounds if sound.is_default), ()),
             sounds=sounds,
+            caption_groups=caption_groups(info),
             sound_only=not size and codecs[0].startswith(_AUDIO_CODECS),
         )
         variants.append(variant)

@@ -2,16 +2,19 @@
 
 from collections import deque
 from collections.abc import Iterator
+from functools import partial
 
 from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.connection import Connection
 from monitor.ingest.decode.packets import Item
 from monitor.ingest.network.http_client import Client
 from monitor.ingest.settings import PLAYLIST_BYTES, PLAYLIST_NESTING
+from monitor.ingest.sources.hls.captions import captions_of
 from monitor.ingest.sources.hls.playlist import MasterPlaylist, parse
 from monitor.ingest.sources.segmented.download import fetch_entry
 from monitor.ingest.sources.segmented.player import Player
 from monitor.ingest.sources.segmented.records import MediaPlaylist
+from monitor.ingest.sources.segmented.side.captions import CaptionOffer, with_captions
 from monitor.ingest.sources.segmented.side.sounds import SoundOffer
 from monitor.ingest.sources.segmented.variants import MAX_BACKUPS, Variant, choose
 
@@ -26,15 +29,18 @@ def hls_packets(connection: Connection, client: Client, body: bytes, url: str) -
     playlist = parse(body, url)
     video = HlsRendition(client, (connection.source.url,))
     sounds: list[SoundOffer] = []
+    captions: list[CaptionOffer] = []
     for _ in range(PLAYLIST_NESTING):
         if isinstance(playlist, MediaPlaylist):
-            return Player(connection, client, video, sounds).play(playlist)
+            items = Player(connection, client, video, sounds).play(playlist)
+            return with_captions(items, connection, client, captions.copy) if captions else items
         variant = choose(playlist.variants, connection.source.variant)
         if variant.sound_only and not connection.takes_sound_only:
             raise UnusableSourceError("there is no video stream: the playlist offers no variant with video")
         if not variant.sound_only and (variant.height or variant.codecs or variant.audio):
             connection.takes_sound_only = False
         sounds = _sound_offers(client, variant, playlist) or sounds
+        captions += _caption_offers(client, playlist, variant)
         video = HlsRendition(client, variant.uris, playlist)
         playlist = video.first_that_answers()
     raise UnusableSourceError(f"playlists are nested more than {PLAYLIST_NESTING} deep")
@@ -53,6 +59,11 @@ def _sound_offers(client: Client, variant: Variant, master: MasterPlaylist) -> l
         rendition = HlsRendition(client, uris, master) if uris and sound is not own else None
         offers.append(SoundOffer(sound.track, rendition, sound is own if own else sound.is_default))
     return offers
+
+
+def _caption_offers(client: Client, master: MasterPlaylist, variant: Variant) -> Iterator[CaptionOffer]:
+    for track, language, uris in captions_of(variant, master.media):
+        yield CaptionOffer(track, language, partial(HlsRendition, client.aside(), uris, master) if uris else None)
 
 
 class HlsRendition:

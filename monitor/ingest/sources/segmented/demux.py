@@ -10,6 +10,7 @@ from monitor.ingest.decode.containers import NO_VIDEO, first_timestamp
 from monitor.ingest.decode.cues.transport_stream import SpliceFinder
 from monitor.ingest.decode.packets import AudioPacket, Demuxer, Item, VideoPacket
 from monitor.ingest.decode.parts import VideoContainer, choose_video, sound_only
+from monitor.ingest.decode.subtitle_streams import programme_captions
 from monitor.ingest.sources.segmented.debug_log import log_start
 from monitor.ingest.sources.segmented.download import Downloader
 from monitor.ingest.sources.segmented.excerpts import Trimmer
@@ -64,6 +65,8 @@ class SegmentDemuxer:
             start = segment.excerpt.start if segment.excerpt else first_timestamp(video)
             if repeats and repeats.is_repeat(data, start, discontinuity, segment.after_missed):
                 raise RepeatError(_REPEATS)
+            if transport_stream:
+                self._connection.report(programme_captions(container, pids, tables))
             if discontinuity:
                 self._demuxer.discontinuity()
             rest = rest_of_picture(transport_stream, video.id) if transport_stream and not discontinuity else b""

@@ -44,6 +44,8 @@ class Variant:
     """The start of the DASH period that declares the variant."""
     stand_ins: frozenset[Declaration] = field(default=frozenset(), compare=False)
     """What each period of a DASH manifest declares in the variant's place."""
+    caption_groups: tuple[str, ...] = field(default=(), compare=False)
+    """Names for the groups of caption tracks that go with the variant and with its backups."""
     sounds: tuple[DeclaredSound, ...] = field(default=(), compare=False)
     """Every sound track of an HLS variant, of which `audio_uris` are the default one's."""
     sound_only: bool = False
@@ -74,6 +76,7 @@ def ladder_of(entries: Iterable[Variant]) -> list[Variant]:
         replace(
             group[0],
             uris=tuple(uri for each in group for uri in each.uris),
+            caption_groups=tuple(dict.fromkeys(name for each in group for name in each.caption_groups)),
             audio_uris=tuple(dict.fromkeys(uri for each in group for uri in each.audio_uris)),
             sounds=_with_backups(group),
         )
