@@ -84,6 +84,8 @@ class RuleDriver:
         self._media_time = 0.0
         self._elapsed = 0.0
         self._subject: Subject | None = None
+        self._at_last_visit: dict[str, Condition] = {}
+        """What each StateRule answered, if the last update was a visit."""
 
     @property
     def trouble_since(self) -> float | None:
@@ -151,6 +153,29 @@ class RuleDriver:
             changes += self._observe_video(reading, reading.second)
         return changes
 
+    def observe_visit(self, reading: Reading, video_seconds: float, now: float) -> list[AlertChange]:
+        """Takes what a visit found. Its Second counts for `video_seconds`.
+
+        A state counts for the time since the last visit only if that found the same, so one visit fires no `down`.
+        """
+        gap, self._updated_at = max(now - (self._updated_at or now), 0.0), now
+        before, self._at_last_visit = self._at_last_visit, {}
+        update = StateUpdate(reading, None, after_pause=before.get("down") is not Condition.BAD)
+        changes = []
+        for running in self._running.values():
+            running.latch.timer.interrupted = True
+        for running in self._by_update[StateUpdate]:
+            judgement = running.rule.judge(update, running.latch.firing)
+            self._at_last_visit[running.rule.kind] = judgement.condition
+            seconds = gap if before.get(running.rule.kind) is judgement.condition else 1.0
+            if change := self._apply(running, judgement, seconds, now, NO_SCORE):
+                changes.append(change)
+        if reading.second is None:
+            self._pass_unseen(self._by_update[VideoUpdate], gap)
+            return changes
+        self._media_time = 0.0
+        return changes + self._judge_video(reading, reading.second, video_seconds)
+
     def observe_no_worker(self, reason: str, now: float) -> list[AlertChange]:
         """Call it about once a second while the stream has no worker."""
         return self._observe_state(None, reason, now)
@@ -170,6 +195,7 @@ class RuleDriver:
     def _observe_state(self, reading: Reading | None, no_worker: str | None, now: float) -> list[AlertChange]:
         step = 0.0 if self._updated_at is None else max(now - self._updated_at, 0.0)
         self._updated_at = now
+        self._at_last_visit.clear()
         seconds = min(step, MAX_STEP_SECONDS)
         if paused := step - seconds:
             self._pass_unseen(self._running.values(), paused)
@@ -184,6 +210,9 @@ class RuleDriver:
         step = second.t - self._media_time
         seconds = min(step, MAX_STEP_SECONDS) if step > 0 else 1.0  # a new connection starts again from 0
         self._media_time = second.t
+        return self._judge_video(reading, second, seconds)
+
+    def _judge_video(self, reading: Reading, second: Second, seconds: float) -> list[AlertChange]:
         self._elapsed += seconds
         if second.model != self._model:
             self._model = second.model

@@ -82,11 +82,14 @@ class AlertEngine:
 
     def observe(self, reading: Reading, now: float) -> None:
         if watched := self._streams.get(reading.stream):
-            watched.no_worker = None
-            if reading.state == "ended":
-                self._apply(reading.stream, watched.rules.end_all("The stream came to its end."), now)
-            watched.pictures.observe(reading)
+            self._note_reading(watched, reading, now)
             self._apply(reading.stream, watched.rules.observe(reading, now), now)
+
+    def observe_visit(self, reading: Reading, video_seconds: float, now: float) -> None:
+        """Takes the one reading of a visit, whose Second counts for `video_seconds`."""
+        if watched := self._streams.get(reading.stream):
+            self._note_reading(watched, reading, now)
+            self._apply(reading.stream, watched.rules.observe_visit(reading, video_seconds, now), now)
 
     def judge(self, stream: str, update: object, seconds: float, now: float) -> None:
         """Asks the rules that take an update which compares several streams. It covers the last `seconds`."""
@@ -153,6 +156,12 @@ class AlertEngine:
     def silenced_kinds(self, stream: str) -> set[str | None]:
         """The kinds of alert that are silenced on the stream now. None stands for every kind."""
         return self._silences.kinds(stream, self._streams[stream].labels)
+
+    def _note_reading(self, watched: _WatchedStream, reading: Reading, now: float) -> None:
+        watched.no_worker = None
+        if reading.state == "ended":
+            self._apply(reading.stream, watched.rules.end_all("The stream came to its end."), now)
+        watched.pictures.observe(reading)
 
     def _progress(self, alert: Alert) -> Progress:
         watched = self._streams.get(alert.stream)

@@ -14,6 +14,8 @@ class StreamReport(Answer):
     tags: list[str]
     removed: bool = False
     """The stream is no longer watched."""
+    sampled: bool = False
+    """The stream was patrolled, so its figures are a sample. Trouble is watched for longer, and weighs more in them."""
     watched_seconds: float
     not_watched_seconds: float
     """Seconds of the span, up to now, in which the stream was not watched."""

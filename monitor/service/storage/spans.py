@@ -7,6 +7,8 @@ import sqlite3
 from monitor.service.schemas.history import Outage
 
 Span = tuple[float, float]
+SEEN_IN_A_VISIT = "visit"
+"""The reason of a span in which a visit found the stream up. Any other span that is up has no reason."""
 
 
 def change_span(connection: sqlite3.Connection, series: int, at: float, up: bool | None, reason: str | None) -> None:

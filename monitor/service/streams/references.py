@@ -32,6 +32,8 @@ def check_reference(stream: Declared, declared: Mapping[str, Declared]) -> None:
     owner = owner_of(reference, declared)
     if owner is None or owner.refusal:
         raise SettingsError(scrub(f"reference: there is no stream named {reference[:200]}"))
+    if owner.settings.profile == "patrol":
+        raise SettingsError(f"reference: {reference} has profile: patrol, and a pair must be watched all the time")
     if owner.is_ladder and owner.name == reference:
         raise SettingsError(
             f"reference: {reference} has variant: all, and a reference must be one rendition; "

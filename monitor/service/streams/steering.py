@@ -178,7 +178,7 @@ class Steering:
         load.behind = max((reading.behind for reading in readings if reading.state != "connecting"), default=0.0)
         if videos := [stream.second.video for stream in streams if stream.second]:
             load.pixel_rate = sum(video.width * video.height * (video.fps or 25) for video in videos)
-        load.light = all(settings.profile == "light" for settings in assignment.job.streams.values())
+        load.light = all(settings.profile in ("light", "patrol") for settings in assignment.job.streams.values())
         load.started = any(stream.reading for stream in streams)
         load.alerting = bool(alerts)
         load.must_stay = "down" in alerts or any(map(_must_stay_watched, streams))

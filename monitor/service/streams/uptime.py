@@ -2,6 +2,7 @@
 
 from monitor.pipeline.records import Health, Reading
 from monitor.service.storage.scores import ScoreWriter
+from monitor.service.storage.spans import SEEN_IN_A_VISIT
 
 MAX_GAP_SECONDS = 10
 """A gap between readings longer than this is a pause of the monitor's, such as a machine's sleep."""
@@ -33,6 +34,13 @@ class Uptime:
             self._change(at, False, reading.reason)
         else:
             self._change(at, None)
+
+    def take_visit(self, reading: Reading, seconds: float) -> None:
+        """Writes a span for the `seconds` that a visit saw, and none for the time since the last."""
+        if reading.health != "unknown":
+            is_up = reading.health == "up"
+            self._change(reading.at - seconds, is_up, SEEN_IN_A_VISIT if is_up else reading.reason)
+            self._change(reading.at, None)
 
     def take_health(self, at: float, health: Health, reason_if_down: str | None, since: float | None = None) -> None:
         """For something with no video of its own, such as a ladder. A change is dated to `since`, or else to `at`."""

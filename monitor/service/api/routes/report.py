@@ -102,6 +102,8 @@ def report_by_stream(
     rows = read_report(db, streams, span, service.clock.unix(), service.config.history)
     for row in rows:
         row.removed = row.name not in present
+        if stream := service.streams.get(row.name):  # one that no visit has found up is sampled too
+            row.sampled |= stream.definition.is_patrolled
     rows = list(filter(is_listed, rows))
     return AvailabilityReport(start=span[0], to=span[1], streams=rows, outages=list_outages(db, rows, span))
 
@@ -134,14 +136,15 @@ def get_report_as_csv(report: TheReport, by: By = "stream") -> Csv:
     heading = ("name", "title", "tags", "from", "to")
     if by == "channel":
         return as_csv("report", (*heading, *CHANNEL_FIGURES, "incidents"), channel_rows(report))
-    return as_csv("report", (*heading, *STREAM_FIGURES, *(f"{kind}_seconds" for kind in FAULTS)), stream_rows(report))
+    fault_columns = (f"{kind}_seconds" for kind in FAULTS)
+    return as_csv("report", (*heading, *STREAM_FIGURES, *fault_columns, "sampled"), stream_rows(report))
 
 
 def stream_rows(report: AvailabilityReport) -> Iterator[tuple[object, ...]]:
     for row in report.streams:
         names = (row.name, row.title, ", ".join(row.tags), iso(report.start), iso(report.to))
         figures = (getattr(row, figure) for figure in STREAM_FIGURES)
-        yield (*names, *figures, *(row.fault_seconds[kind] for kind in FAULTS))
+        yield (*names, *figures, *(row.fault_seconds[kind] for kind in FAULTS), str(row.sampled).lower())
 
 
 def channel_rows(report: AvailabilityReport) -> Iterator[tuple[object, ...]]:

@@ -14,7 +14,7 @@ from monitor.service.labels import StreamLabels
 from monitor.service.schemas.report import ReportedOutage, StreamReport
 from monitor.service.storage import histogram
 from monitor.service.storage.scores import DAY, HOUR, MINUTE, SCALE, SHARDS, Retention
-from monitor.service.storage.spans import Span, read_outages
+from monitor.service.storage.spans import SEEN_IN_A_VISIT, Span, read_outages
 
 MAX_OUTAGES = 1000
 OFF_AIR_FAULTS = [kind for kind, detector in FAULTS.items() if detector.off_air]
@@ -55,11 +55,13 @@ def read_report(
                WHERE stream = :stream AND started_at >= :start AND began_at >= :start AND began_at < :end""",
             where,
         ).fetchone()
+        visit = db.execute(f"SELECT 1 FROM spans WHERE {OVERLAPPING} AND reason = '{SEEN_IN_A_VISIT}'", where).fetchone()
         reports.append(
             StreamReport(
                 name=name,
                 title=labels.title,
                 tags=list(labels.tags),
+                sampled=visit is not None,
                 watched_seconds=round(watched_seconds, 1),
                 not_watched_seconds=round(max(past - watched_seconds, 0), 1),
                 availability=round(available_seconds / watched_seconds, 7) if watched_seconds else None,
