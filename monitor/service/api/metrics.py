@@ -23,6 +23,7 @@ STREAM: dict[str, tuple[str, Callable[[MonitoredStream], Value]]] = {
     "worker_up": ("0 while the monitor has no working worker for it.", lambda s: int(s.reading is not None)),
     "worker_restarts_total": ("Workers that died or hung, and were replaced.", lambda s: s.restarts),
     "behind_seconds": ("How late the worker is, for lack of CPU.", lambda s: s.reading.behind if s.reading else None),
+    "checked_timestamp_seconds": ("When a patrolled stream was last seen.", lambda s: s.checked_at),
 }
 VIDEO = {
     "video_width_pixels": ("Width of the picture.", "width"),
@@ -162,6 +163,9 @@ def service_metrics(service: Service) -> Iterator[str]:
         ("streams_unwatched", "Streams that the monitor is not watching.", service.count_unwatched()),
         ("readings_total", "Readings taken from workers.", supervisor.readings),
         ("readings_dropped_total", "Readings that the service was too busy to take.", supervisor.inbox.dropped),
+        ("patrol_visits_total", "Visits to patrolled streams.", service.patrol.visits_made),
+        ("patrol_watched", "Patrolled streams under continuous watch.", len(service.patrol.watch)),
+        ("patrol_waiting", "Patrolled streams in trouble that have no place under watch.", len(service.patrol.waiting)),
         ("history_writable", "0 while the history cannot be written.", int(service.database.problem is None)),
         ("history_size_bytes", "Size of the database.", service.database.size()),
         ("history_dropped_scores_total", "Scores that could not be stored.", service.history.dropped),

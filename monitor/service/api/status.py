@@ -12,7 +12,7 @@ from monitor.scoring.why import in_words
 from monitor.service.config.variables import as_written
 from monitor.service.schemas.alerts import Coverage
 from monitor.service.schemas.operations import Node, Status
-from monitor.service.schemas.streams import Rung, StageOfChannel, Stream, StreamStatus
+from monitor.service.schemas.streams import PatrolStatus, Rung, StageOfChannel, Stream, StreamStatus
 from monitor.service.service import VERSION, Service
 from monitor.service.streams.stream import MonitoredStream
 
@@ -88,6 +88,8 @@ def status_fields(service: Service, stream: MonitoredStream) -> dict[str, Any]:
         "monitor_fault": stream.trouble is not None,
         "node": stream.node,
         "profile": stream.profile,
+        "patrol": patrol_status(service, stream),
+        "checked_at": stream.checked_at,
         "relief": stream.relief,
         "behind": rounded(reading.behind) if reading else 0,
         **{field: getattr(video, field, None) for field in VIDEO_FIELDS},
@@ -100,6 +102,13 @@ def status_fields(service: Service, stream: MonitoredStream) -> dict[str, Any]:
         "damage_at": damage.at if damage else None,
         "updated_at": stream.updated_at,
     }
+
+
+def patrol_status(service: Service, stream: MonitoredStream) -> PatrolStatus | None:
+    if not stream.definition.is_patrolled:
+        return None
+    every_seconds = stream.definition.settings.patrol.every_seconds
+    return PatrolStatus(every_seconds=every_seconds, watched=service.supervisor.has_job(stream.name))
 
 
 def figure_fields(figures: tuple[Figure, ...], values: FigureValues) -> dict[str, Any]:

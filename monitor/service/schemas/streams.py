@@ -33,6 +33,12 @@ _Gauges: Any = model_from_table("Gauges", Answer, __name__, _figure_fields(GAUGE
 Counters: Any = model_from_table("Counters", Answer, __name__, _figure_fields(COUNTERS, int))
 
 
+class PatrolStatus(Answer):
+    every_seconds: float
+    watched: bool
+    """A visit found trouble, so the stream is under continuous watch until it is well."""
+
+
 class StreamStatus(_Gauges):
     """The part of a stream that changes by the second."""
 
@@ -66,6 +72,10 @@ class StreamStatus(_Gauges):
     """The machine that runs its worker."""
     profile: Profile
     """The profile in force, which overload may have lowered."""
+    patrol: PatrolStatus | None
+    """Null unless the stream is patrolled."""
+    checked_at: float | None
+    """When a patrolled stream was last seen: its state and score are from then. Null before that, and for others."""
     relief: int
     """Work left out because of overload: 0 none, 1 half the groups, 2 three quarters, 3 the light profile, 4 all."""
     behind: float
@@ -127,7 +137,7 @@ class Stream(StreamStatus):
     """The stream's own settings, without the defaults, `url` and `headers`. A PUT accepts them as they are."""
     header_names: list[str]
     recent: list[float | None]
-    """The scores of about the last minute, oldest first."""
+    """The scores of about the last minute, or of a patrolled stream's last visits, oldest first."""
 
 
 class StreamList(Answer):

@@ -8,7 +8,7 @@ import { localInput } from "../common/format.js";
 import { currentRoute, setQuery } from "../common/route.js";
 import { CHANNEL_NOTE, channelTable } from "./channel-table.js";
 import { incidentCard, outageCard } from "./events.js";
-import { STREAM_NOTE, streamTable } from "./stream-table.js";
+import { streamNote, streamTable } from "./stream-table.js";
 
 const DAY = 86400;
 const RECENT = [["1", "Last 24 hours"], ["", "Last 7 days"], ["30", "Last 30 days"]];
@@ -61,7 +61,7 @@ export function reportView(signal) {
     setText(summary, report ? `${fullTime(report.from)} to ${fullTime(report.to, "short")}${query.tag && ` · tagged ${query.tag}`}` : "");
     [csv.href, json.href] = [address("report.csv", query), address("report", query)];
     fill(table, report && (by ? channelTable(report) : streamTable(report)));
-    setText(note, by ? CHANNEL_NOTE : STREAM_NOTE);
+    setText(note, by ? CHANNEL_NOTE : streamNote(report));
     for (const each of lists) each.update(report ?? EMPTY);
   }
 

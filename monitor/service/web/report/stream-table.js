@@ -6,11 +6,17 @@ import { kindName, KINDS, number, plural } from "../common/format.js";
 import { streamLink } from "../common/route.js";
 import { count, details, percent, seconds, tableHead, tableRow } from "./table.js";
 
-export const STREAM_NOTE =
+const STREAM_NOTE =
   "Availability is the share of the time watched in which a stream was live, and free of black, freeze, silence, " +
   "test patterns and slates. " +
   "Time in which the monitor was not watching counts as neither up nor down. Times are h:mm:ss. " +
   "Scores run from 0 to 100; the worst 5% lie at or under the figure given.";
+
+const SAMPLE_NOTE =
+  " A patrolled stream's figures are a sample: they count only the seconds that were seen. " +
+  "Trouble is watched until it ends, so it weighs more in them than it did on the air.";
+
+export const streamNote = (report) => STREAM_NOTE + (report?.streams.some((stream) => stream.sampled) ? SAMPLE_NOTE : "");
 
 export function streamTable({ streams, from, to }) {
   const span = { from, to: Math.min(to, Math.ceil(now())) }; // a month may not be over

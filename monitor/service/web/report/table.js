@@ -22,7 +22,7 @@ export function tableRow(columns, row, ...heading) {
 }
 
 /** The small print under a row's title. */
-export function details({ name, title, tags = [], removed }) {
-  const text = [title && name, ...tags, removed && "removed"].filter(Boolean).join(" · ");
+export function details({ name, title, tags = [], removed, sampled }) {
+  const text = [title && name, ...tags, sampled && "a sample", removed && "removed"].filter(Boolean).join(" · ");
   return text && el("small", {}, text);
 }

@@ -11,6 +11,7 @@ const PROFILES = [
   ["default", "Default: five frames a second"],
   ["full", "Full: every frame"],
   ["light", "Light: a few frames every few seconds"],
+  ["patrol", "Patrol: a short visit every few minutes"],
 ];
 
 const textarea = (name) => el("textarea", { name, rows: 4, spellcheck: "false" });

@@ -2,7 +2,7 @@
 
 import { badge } from "./condition.js";
 import { el, fill } from "../common/dom.js";
-import { bitrate, NONE, number, sentence, size } from "../common/format.js";
+import { bitrate, duration, NONE, number, sentence, size } from "../common/format.js";
 import { ladderLink, streamLink } from "../common/route.js";
 import { FIGURES } from "../tables.js";
 
@@ -82,6 +82,7 @@ function monitoring(stream) {
   return [
     ["Node", stream.node ?? NONE],
     ["Profile", stream.profile],
+    stream.patrol && ["Visited every", duration(stream.patrol.every_seconds)],
     ["Spread of the score", stream.score_stddev == null ? NONE : `± ${number(stream.score_stddev, 1)}`],
     ["Behind live", number(stream.behind, 1, "s")],
     ...figureRows(stream, "monitoring"),

@@ -8,6 +8,7 @@ import { channelLink, currentRoute, ladderLink, redirect } from "../common/route
 import { editStream, removeStream } from "./editor.js";
 import { figureCards } from "./figures.js";
 import { historyCards } from "./history.js";
+import { patrolNote } from "./patrol.js";
 import { addSilence } from "../alerts/silence-form.js";
 import { silenceList } from "../alerts/silences.js";
 import { whyCard } from "./why.js";
@@ -19,12 +20,13 @@ export function streamView(name, signal) {
   const history = historyCards(name, signal);
   const [heading, tags, url] = [el("h1", {}, name), el("p", { class: "tags" }), el("p", { class: "summary" })];
   const labels = el("p", { class: "badges current" });
+  const checked = el("p", { class: "muted current" });
   const silence = button("Silence", () => addSilence({ stream: name }), { class: "writes" });
   const edit = button("Edit", () => editStream(stream), { class: "writes", hidden: true });
   const remove = button("Remove", () => removeStream(name), { class: "writes", hidden: true });
   const missing = el("p", { class: "empty", hidden: true }, "There is no stream of this name. ", el("a", { href: "#/" }, "See all streams"));
   const removed = el("p", { class: "muted", hidden: true }, "This stream is no longer watched. Its history is kept until it expires.");
-  const present = el("section", { class: "card present" }, snapshot.element, el("div", {}, labels, score.element));
+  const present = el("section", { class: "card present" }, snapshot.element, el("div", {}, labels, score.element, checked));
   const columns = el(
     "div",
     { class: "stream" },
@@ -49,6 +51,8 @@ export function streamView(name, signal) {
     const stages = stream.stages.map(({ channel, stage }) => el("a", { href: channelLink(channel) }, `Channel ${channel} › ${stage}`));
     fill(tags, stages, stream.tags.map((tag) => el("a", { href: `#/${queryString({ tag })}` }, tag)));
     fill(labels, badges(stream));
+    setText(checked, patrolNote(stream));
+    checked.hidden = !stream.patrol;
     for (const part of [snapshot, score, damage, why, ...figures]) part.update(stream);
   }
   poll(load, 1, signal);

@@ -4,6 +4,7 @@ import { badges, picture, scoreReadout, severity, trouble } from "../streams/con
 import { el, fill, setText } from "../common/dom.js";
 import { bitrate, NONE, number, size } from "../common/format.js";
 import { rungName } from "../streams/ladder.js";
+import { patrolNote } from "../streams/patrol.js";
 import { ladderLink, streamLink } from "../common/route.js";
 import { sparkline } from "./sparkline.js";
 
@@ -49,7 +50,7 @@ export function tile({ name, rungs, ladder: ladderName }) {
     const figures = [size(stream), number(stream.fps, 2, "fps"), bitrate(stream.bitrate)];
     setText(transport, figures.filter((figure) => figure !== NONE).join(" · "));
     setText(node, stream.node ? `on ${stream.node}` : "");
-    setText(note, stream.note ?? pairSummary(stream));
+    setText(note, stream.note ?? (pairSummary(stream) || patrolNote(stream)));
     setText(known, [stream.title && name, ...stream.tags].filter(Boolean).join(" · "));
     [note.hidden, knownAs.hidden] = [!note.textContent, !known.textContent];
   }

@@ -1,0 +1,1 @@
+"""A thousand channels on patrol."""
