@@ -28,8 +28,28 @@ def encode(is_black):
         if is_black:
             inputs, graph = ["-f", "lavfi", "-i", f"color=black:s=1280x720:r={FPS}"], "[0:v]format=yuv420p[v]"
         sound = ["-filter_complex", f"{graph};anoisesrc=r=48000:c=pink:a=0.2,pan=stereo|c0=c0|c1=c0[a]"]
-        video = ["-c:v", "libx264", "-preset", "veryfast", "-b:v", "3M", "-g", SEGMENT_SECONDS * FPS, "-sc_threshold", 0]
-        hls = ["-f", "hls", "-hls_time", SEGMENT_SECONDS, "-hls_list_size", 0, "-hls_segment_filename", folder / "%d.ts"]
+        video = [
+            "-c:v",
+            "libx264",
+            "-preset",
+            "veryfast",
+            "-b:v",
+            "3M",
+            "-g",
+            SEGMENT_SECONDS * FPS,
+            "-sc_threshold",
+            0,
+        ]
+        hls = [
+            "-f",
+            "hls",
+            "-hls_time",
+            SEGMENT_SECONDS,
+            "-hls_list_size",
+            0,
+            "-hls_segment_filename",
+            folder / "%d.ts",
+        ]
         length = ["-r", FPS, "-t", SEGMENTS * SEGMENT_SECONDS]
         ffmpeg(*inputs, *sound, "-map", "[v]", "-map", "[a]", *video, *length, *hls, folder / "all.m3u8")
 

@@ -29,6 +29,7 @@ from monitor.service.config.settings import Config
 from monitor.service.events import Events
 from monitor.service.incidents.tracker import IncidentTracker
 from monitor.service.labels import StreamLabels
+from monitor.service.patrol.patrol import Patrol
 from monitor.service.patrol.pool import VisitPool
 from monitor.service.runners.cpu import CpuMeter
 from monitor.service.runners.lookups import Lookups
@@ -38,7 +39,7 @@ from monitor.service.storage.database import Database
 from monitor.service.storage.incidents import IncidentTable
 from monitor.service.storage.live_sources import LiveSources
 from monitor.service.storage.scores import DAY, ScoreWriter
-from monitor.service.streams.definitions import Definition, StreamResolver
+from monitor.service.streams.definitions import NO_PATROL_IN_CHANNELS, Definition, StreamResolver
 from monitor.service.streams.ladders import Ladders
 from monitor.service.streams.latency import latency_updates
 from monitor.service.streams.references import check_reference, stranded_output
@@ -89,6 +90,7 @@ class Service:
         live_sources, on_change = LiveSources(database), self._stream_changed
         self.supervisor = Supervisor(with_clips, self.engine, self.history, live_sources, on_change, cpu, clock)
         self.visits = VisitPool(self.supervisor.runner.start_visitor, lambda: self.config.patrol_limits.workers, clock)
+        self.patrol = Patrol(self.supervisor, self.visits, self.engine, clock)
         self.broadcasts = BroadcastRecorder(database, self.supervisor.streams, self.engine.firing, clock)
         self.ladders = Ladders(self.supervisor.streams, self.engine, self.history, on_change, clock)
         self.servers = Servers(self.engine, self.history, self.events, clock)
@@ -141,12 +143,18 @@ class Service:
     async def put_stream(self, name: str, own: dict[str, Any]) -> None:
         definition = self.resolver.define(name, "api", own)
         wanted = self.catalogue.declared | {name: definition}
-        if name not in self.catalogue.declared and self.catalogue.places_taken >= self.config.stream_limit:
+        old = self.catalogue.declared.get(name)
+        more = self.config.places(definition.settings.profile) - (
+            self.config.places(old.settings.profile) if old else 0
+        )
+        if more > 0 and self.catalogue.places_taken(self.config) + more > self.config.stream_limit:
             raise ConflictError(f"the limit of {self.config.stream_limit} streams is reached; raise max_streams")
         if name in self.resolver.sections:
             raise ConflictError(f"{name} is the name of a section of discover; choose another")
         check_reference(definition, wanted)
         self._check_strands_no_output(wanted)
+        if definition.is_patrolled and self.channels.places(name):
+            raise ConflictError(f"{name} {NO_PATROL_IN_CHANNELS}")
         if not definition.is_ladder:
             self._check_is_in_no_stage(name, as_whole=False)
         await self.catalogue.api.save(name, own)
@@ -209,6 +217,7 @@ class Service:
             Chore("storing the history", lambda: self.history.flush(now())),
             Chore("checking on the workers", lambda: self.supervisor.tick()),
             Chore("checking on the visits", lambda: self.visits.tick()),
+            Chore("patrolling", lambda: self.patrol.tick(self.config.patrol_limits)),
             Chore("polling the providers of streams", self._poll_catalogue),
             Chore("judging the servers", lambda: self.servers.tick(self.catalogue.discovery.statuses())),
             Chore("judging the ladders", lambda: self.ladders.tick()),
@@ -263,6 +272,8 @@ class Service:
         stream = self.streams.get(request.stream)
         if stream is None or stream.reading is None:
             raise NoClipError("the stream had no worker")
+        if stream.definition.is_patrolled and not self.supervisor.has_job(stream.name):
+            raise NoClipError("the stream was only visited")
         if not (stream.definition.settings.clips.enabled and self.config.history.clip_megabytes):
             raise NoClipError("clips are turned off")
         self.supervisor.runner.request_clip(stream.definition.job_key, request)
@@ -298,6 +309,7 @@ class Service:
         self.servers.release(servers)
         self.ladders.release(self.catalogue.ladders, self.catalogue.streams)
         self.supervisor.apply(self.catalogue.streams, self.config.security.policy)
+        self.patrol.configure()
         self.ladders.adopt(self.catalogue.ladders)
         self.servers.adopt(servers)
         self.channels.configure(self.config.channels, self.streams, self.catalogue.members)

@@ -5,22 +5,29 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from monitor.pipeline.validation import SettingsError
+from monitor.service.config.settings import Config
 from monitor.service.labels import NAME
 from monitor.service.streams.definitions import Definition, StreamResolver, refused
 from monitor.service.streams.references import check_reference, references_of
 
 
+def places_of(definitions: Mapping[str, Definition], config: Config) -> float:
+    return sum(config.places(definition.settings.profile) for definition in definitions.values())
+
+
 def admit_declared(offers: Iterable[Mapping[str, Definition]], resolver: StreamResolver) -> dict[str, Definition]:
     """Merges the providers' offers, of which the earlier wins a name. A stream that cannot run is kept, as refused."""
     admitted: dict[str, Definition] = {}
+    places = 0.0
     for offer in offers:
         sources_first = sorted(offer.values(), key=lambda definition: definition.settings.reference is not None)
         for definition in sources_first:
             if definition.name in admitted:
                 continue
             admitted[definition.name] = definition
+            places += resolver.config.places(definition.settings.profile)
             try:
-                resolver.config.check_stream_count(len(admitted))
+                resolver.config.check_stream_count(places)
             except SettingsError as error:
                 admitted[definition.name] = refused(definition.name, definition.origin, definition.own, str(error))
     while stranded := dict(_unusable_references(admitted)):  # each refusal may strand the outputs after it
@@ -50,14 +57,14 @@ class AdmittedRungs:
 
 
 def admit_rungs(
-    offers: Mapping[str, Collection[str]], declared: Collection[str], running: Collection[str], limit: int
+    offers: Mapping[str, Collection[str]], declared: Collection[str], running: Collection[str], room: float, limit: int
 ) -> dict[str, AdmittedRungs]:
-    """Shares out the places that the declared streams leave. `offers` has the names of each ladder's rungs.
+    """Shares out the `room` that the declared streams leave. `offers` has the names of each ladder's rungs.
 
     A ladder's first rung takes the ladder's own place. Running rungs keep theirs, and new ones come all or none.
     """
     admitted = {ladder: AdmittedRungs() for ladder in offers}
-    room, taken = limit - len(declared), set(declared)
+    taken = set(declared)
     running_offers = {ladder: [name for name in names if name in running] for ladder, names in offers.items()}
     for ladder, names in (*running_offers.items(), *offers.items()):
         rungs = admitted[ladder]

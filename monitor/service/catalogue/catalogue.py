@@ -4,13 +4,14 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from monitor.service.catalogue import table
-from monitor.service.catalogue.admission import AdmittedRungs, admit_declared, admit_rungs
+from monitor.service.catalogue.admission import AdmittedRungs, admit_declared, admit_rungs, places_of
 from monitor.service.catalogue.coverage import CoverageIndex
 from monitor.service.catalogue.discovery.provider import DiscoveryProvider
 from monitor.service.catalogue.ladder import LadderProvider, with_shared_audio
 from monitor.service.catalogue.provider import ProviderContext
 from monitor.service.catalogue.roster import Roster
 from monitor.service.catalogue.stored import ApiProvider
+from monitor.service.config.settings import Config
 from monitor.service.streams.definitions import Definition, LadderGroup, LadderTrouble, StreamResolver
 
 
@@ -42,11 +43,12 @@ class Catalogue:
     def merge(self, resolver: StreamResolver) -> None:
         """Brings `declared`, `streams` and `ladders` up to date with the providers' offers."""
         now = self._context.clock.monotonic()
-        room = resolver.config.stream_limit - (self.places_taken - len(self.declared))
+        config = resolver.config
+        room = config.stream_limit - (self.places_taken(config) - places_of(self.declared, config))
         for roster in self._rosters:
             roster.provider.room = room
             roster.update(resolver, now)
-            room -= len(roster.definitions)
+            room -= places_of(roster.definitions, config)
         self.declared = admit_declared((roster.definitions for roster in self._rosters), resolver)
         self._match_ladder_providers(resolver)
         for roster in self._ladder_rosters.values():
@@ -56,7 +58,8 @@ class Catalogue:
             for name, roster in self._ladder_rosters.items()
             if not self._ladder_providers[name].is_single
         }
-        admitted = admit_rungs(offers, self.declared, self.streams, resolver.config.stream_limit)
+        room = config.stream_limit - places_of(self.declared, config)
+        admitted = admit_rungs(offers, self.declared, self.streams, room, config.stream_limit)
         self.ladders = {name: self._group(name, rungs) for name, rungs in admitted.items()}
         self.streams = {name: definition for name, definition in self.declared.items() if name not in self.ladders}
         self.streams |= {rung.name: rung for ladder in self.ladders.values() for rung in ladder.rungs}
@@ -69,10 +72,9 @@ class Catalogue:
             return [rung.name for rung in self.ladders[name].rungs]
         return [name] if name in self.streams else []
 
-    @property
-    def places_taken(self) -> int:
+    def places_taken(self, config: Config) -> float:
         """How many of `max_streams` are in use. A ladder with no rung still takes one."""
-        return len(self.streams) + sum(not ladder.rungs for ladder in self.ladders.values())
+        return places_of(self.streams, config) + sum(not ladder.rungs for ladder in self.ladders.values())
 
     def problems(self) -> list[str]:
         """What is wrong with the providers."""

@@ -95,7 +95,8 @@ def refuse_too_many_streams(text: str, overrides: dict[str, Any]) -> None:
     if found := outline(text):
         given = Variables().expand({key: found.scalars.get(key) for key in ("max_streams", "ray")}) | overrides
         limits = Mistakes().validate_rest(Config, {key: given.get(key) for key in ("max_streams", "ray")})
-        (limits or Config()).check_stream_count(found.streams)
+        limits, cheapest = limits or Config(), "patrol" if "patrol" in text else "default"
+        limits.check_stream_count(found.streams * limits.places(cheapest))
 
 
 def tidy(layer: dict[str, Any]) -> dict[str, Any]:

@@ -23,6 +23,8 @@ VERSION = 1
 MIN_TOKEN = 16
 MAX_STREAMS_ON_A_MACHINE = 256
 MAX_STREAMS_ON_A_CLUSTER = 10_000
+PATROLLED_PLACES = 1 / 16
+"""The share of a place that a patrolled stream takes in one machine's default limit."""
 
 
 def check_token(token: SecretStr) -> SecretStr:
@@ -114,8 +116,12 @@ class Config(Settings):
     def stream_limit(self) -> int:
         return self.max_streams or (MAX_STREAMS_ON_A_CLUSTER if self.ray else MAX_STREAMS_ON_A_MACHINE)
 
-    def check_stream_count(self, count: int) -> None:
-        if count > self.stream_limit:
+    def places(self, profile: object) -> float:
+        """How much of `stream_limit` a stream with that profile takes."""
+        return PATROLLED_PLACES if profile == "patrol" and not (self.max_streams or self.ray) else 1
+
+    def check_stream_count(self, places: float) -> None:
+        if places > self.stream_limit:
             raise SettingsError(f"the limit of {self.stream_limit} streams is passed; raise max_streams")
 
 

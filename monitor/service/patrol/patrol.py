@@ -139,12 +139,13 @@ class Patrol:
             return
         self.visits_made += 1
         scored_seconds = visit.seconds if each.needs_watch else min(visit.seconds, _ROUTINE_VIDEO_SECONDS)
-        self._supervisor.take_visit(each.stream, visit, now - each.visit_began_at, scored_seconds)
+        seconds = visit.seconds if visit.reading.second else now - each.visit_began_at
+        self._supervisor.take_visit(each.stream, visit.reading, seconds, scored_seconds)
         each.mark, each.failures = visit.mark, 0
         each.suspects = tuple(kind for kind in visit.suspects if getattr(alerts, kind).enabled)
         each.await_next_turn(each.visit_began_at)
         firing, pending = set(self._engine.firing(name)), set(self._engine.pending(name))
-        is_down = each.stream.health == "down"
+        is_down = visit.reading.health == "down"
         each.needs_watch = bool(is_down or each.suspects or (firing | pending) - {"unwatched"})
         if firing and (is_down or each.suspects):
             each.recheck_at = now + ALERTING_RECHECK_SECONDS

@@ -13,7 +13,7 @@ from monitor.ingest.network.secrets import hide_secrets
 from monitor.ingest.network.urls import is_url, redact, scheme_of, scrub
 from monitor.ingest.settings import SourceSettings
 from monitor.ingest.sources.segmented.variants import Variant
-from monitor.ingest.sources.table import source_for
+from monitor.ingest.sources.table import is_listener, source_for
 from monitor.pipeline.feature_sets.table import FEATURE_SETS
 from monitor.pipeline.records import State, StreamSettings
 from monitor.pipeline.validation import Mistakes, SettingsError, validate
@@ -33,6 +33,7 @@ from monitor.service.streams.references import check_reference
 NAME_RULE = (
     "a stream's name is up to 64 letters, digits, dots, dashes and underscores, and starts with a letter or digit"
 )
+NO_PATROL_IN_CHANNELS = "cannot have profile: patrol, as a channel's streams must be watched all the time; use light"
 DISCOVERY = "discovery"
 OPERATORS_ORIGINS = ("config", "command_line")
 """Only a stream from one of these may be a local file, and inherit the default headers."""
@@ -66,6 +67,11 @@ class Definition:
     def is_ladder(self) -> bool:
         is_http = scheme_of(self.settings.url) in ("http", "https")
         return self.settings.variant == "all" and is_http and not self.signed_off
+
+    @property
+    def is_patrolled(self) -> bool:
+        """The stream is only visited, and has a worker of its own just while it is in trouble."""
+        return self.settings.profile == "patrol" and not (self.refusal or self.signed_off)
 
     @property
     def shown_url(self) -> str:
@@ -121,7 +127,8 @@ class StreamResolver:
         self._defined: WeakValueDictionary[str, Definition] = WeakValueDictionary()
         self._faults: dict[FaultSettings, FaultSettings] = {}
         self.configured: dict[str, Definition] = {}
-        config.check_stream_count(len(config.streams))
+        profile = config.defaults.get("profile")
+        config.check_stream_count(sum(config.places(own.get("profile", profile)) for own in config.streams.values()))
         mistakes = Mistakes()
         self._defaults = self._usable_defaults(mistakes)
         for name, own in config.streams.items():
@@ -161,6 +168,7 @@ class StreamResolver:
                 raise SettingsError("it is neither a URL, such as rtmp://host/app/key, nor a file that exists")
         mistakes.found += self._mistakes_in_files(whole).values()
         mistakes.raise_any()
+        check_can_be_patrolled(whole)
         values = {key: getattr(whole, key) for key in StreamSettings.model_fields}
         values["faults"] = self._with_files(whole.faults)
         settings = StreamSettings.model_construct(**values)
@@ -208,6 +216,10 @@ class StreamResolver:
             streams = stored_streams(self.config.data_dir) | streams
         ladders = {name for name, own in streams.items() if (self._defaults | own).get("variant") == "all"}
         check_channels(channels, streams, ladders)
+        for channel, settings in channels.items():
+            for name in settings.members:
+                if name in streams and (self._defaults | streams[name]).get("profile") == "patrol":
+                    raise SettingsError(f"channels.{channel}: {name} {NO_PATROL_IN_CHANNELS}")
 
     def _usable_defaults(self, mistakes: Mistakes) -> dict[str, Any]:
         """The defaults less those that are wrong, which would otherwise be told again for each stream."""
@@ -265,6 +277,17 @@ def refused(name: str, origin: str, own: dict[str, Any], reason: str) -> Definit
     labels = StreamLabels(own.get("title"), tuple(own.get("tags", ())))
     settings = StreamSettings.model_construct(url=own.get("url", ""))
     return Definition(name, origin, own, settings, AlertSettings(), b"", reason, labels)
+
+
+def check_can_be_patrolled(settings: StreamSettings) -> None:
+    if settings.profile != "patrol":
+        return
+    if settings.reference:
+        raise SettingsError("profile: patrol cannot have a reference, as a pair must be watched all the time")
+    if settings.variant == "all":
+        raise SettingsError("profile: patrol visits one rendition, not variant: all; name a variant, or use light")
+    if is_url(settings.url) and is_listener(settings.url):
+        raise SettingsError("profile: patrol cannot listen for an encoder, which may call at any time; use light")
 
 
 def check_names_no_file(own: dict[str, Any]) -> None:

@@ -25,10 +25,14 @@ def differ(old: Definition | None, new: Definition | None) -> bool:
 
 def make_jobs(definitions: Mapping[str, Definition], keys: set[str], policy: HostPolicy) -> dict[str, Job]:
     jobs: dict[str, Job] = {}
-    for name, definition in definitions.items():
-        if definition.job_key in keys and not (definition.refusal or definition.signed_off):
-            job = jobs.setdefault(definition.job_key, Job({}, {}, policy))
-            job.streams[name] = definition.settings
-            job.models[definition.settings.model] = definition.model
-            job.masks.update(masks_in(definition.settings.url))
+    for definition in definitions.values():
+        if definition.job_key in keys and not (definition.refusal or definition.signed_off or definition.is_patrolled):
+            add_stream(jobs.setdefault(definition.job_key, Job({}, {}, policy)), definition)
     return jobs
+
+
+def add_stream(job: Job, definition: Definition) -> Job:
+    job.streams[definition.name] = definition.settings
+    job.models[definition.settings.model] = definition.model
+    job.masks.update(masks_in(definition.settings.url))
+    return job

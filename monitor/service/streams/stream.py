@@ -1,4 +1,4 @@
-"""What the service knows of one stream now. Nothing here outlasts the reading that told of it."""
+"""What the service knows of one stream now. Nothing here outlasts the reading or the visit that told of it."""
 
 from collections import deque
 
@@ -41,6 +41,7 @@ class MonitoredStream:
         self.sign_off_guard = SignOffGuard()
         self._history = history
         self._second_at = 0.0
+        self._checked_at: float | None = None
         self._back_on_air_at = 0.0
         """Unix time at which a fault that takes the stream off the air last ended."""
         self._uptime = Uptime(self.name, history)
@@ -57,7 +58,13 @@ class MonitoredStream:
 
     @property
     def profile(self) -> Profile:
-        return self.reading.profile if self.reading else self.definition.settings.profile
+        own = self.definition.settings.profile
+        return self.reading.profile if self.reading and own != "patrol" else own
+
+    @property
+    def checked_at(self) -> float | None:
+        """Unix time at which a patrolled stream was last seen."""
+        return self._checked_at if self.definition.is_patrolled else None
 
     @property
     def score(self) -> float | None:
@@ -69,6 +76,8 @@ class MonitoredStream:
             return self.second.score.reason
         if self.state == "live":
             return "no recent video has been analysed"
+        if self.reading is None and self.trouble is None and self.definition.is_patrolled and self.node is None:
+            return "waiting for a visit"
         return self.reading.reason if self.reading else self.trouble
 
     @property
@@ -108,8 +117,32 @@ class MonitoredStream:
         last, skipped = self.reading, 0.0
         if last and last.worker == reading.worker and self.warm:
             skipped = reading.figures.get("groups_skipped", 0) - last.figures.get("groups_skipped", 0)
-        self._totals.take(reading)
         self._uptime.take(reading)
+        self._show(reading)
+        return int(skipped)
+
+    def take_visit(self, reading: Reading, seconds: float) -> None:
+        """Takes in the reading of a visit. The history gets the `seconds` that were seen, and no more."""
+        self.faults.clear()  # look_away() has stored their ends
+        self._uptime.take_visit(reading, seconds)
+        self._show(reading)
+        self.look_away()
+
+    def look_away(self) -> None:
+        """Ends the history's open spans and faults where the stream was last seen. What was seen is still shown."""
+        self._uptime.stop()
+        for kind, started_at in self.faults.items():
+            self._history.add_fault(self.name, kind, started_at, max(started_at, self._second_at))
+
+    def mark_unwatched(self, trouble: str | None) -> None:
+        self._uptime.stop()
+        self._end_picture(self.updated_at + 0.001)
+        self.reading, self.trouble, self.silent_ticks, self.updated_at = None, trouble, 0, self._clock.unix()
+
+    def _show(self, reading: Reading) -> None:
+        self._totals.take(reading)
+        if self.definition.is_patrolled and (reading.health != "unknown" or reading.state == "ended"):
+            self._checked_at = reading.at
         if reading.state != "live":
             self._end_picture(reading.at)
         elif reading.second:
@@ -123,12 +156,6 @@ class MonitoredStream:
         if reading.snapshot and reading.state == "live":
             self.snapshot, self.snapshot_at = reading.snapshot, reading.at
         self.reading, self.trouble, self.silent_ticks, self.updated_at = reading, None, 0, reading.at
-        return int(skipped)
-
-    def mark_unwatched(self, trouble: str | None) -> None:
-        self._uptime.stop()
-        self._end_picture(self.updated_at + 0.001)
-        self.reading, self.trouble, self.silent_ticks, self.updated_at = None, trouble, 0, self._clock.unix()
 
     def _record(self, second: Second, at: float) -> None:
         score = second.score.value

@@ -15,7 +15,7 @@ from monitor.service.runners.runner import Inbox, OnPlacement, OnReading, Placem
 from monitor.service.storage.live_sources import LiveSources
 from monitor.service.storage.scores import ScoreWriter
 from monitor.service.streams.definitions import Definition
-from monitor.service.streams.jobs import differ, make_jobs, unchanged_streams
+from monitor.service.streams.jobs import add_stream, differ, make_jobs, unchanged_streams
 from monitor.service.streams.presence import SIGNED_OFF, judged
 from monitor.service.streams.steering import Assignment, Steering
 from monitor.service.streams.stream import MonitoredStream
@@ -50,10 +50,10 @@ class Supervisor:
         self._live_sources = live_sources
         self._on_change = on_change
         self._clock = clock
-        self._policy = HostPolicy()
+        self.policy = HostPolicy()
         self._revisions = itertools.count(1)
         self._assignments: dict[str, Assignment] = {}
-        self.steering = Steering(self._assignments, self.streams, self.runner, engine, self._mark_unwatched, cpu, clock)
+        self.steering = Steering(self._assignments, self.streams, self.runner, engine, self.mark_unwatched, cpu, clock)
 
     @property
     def definitions(self) -> dict[str, Definition]:
@@ -64,9 +64,9 @@ class Supervisor:
         present = self.definitions
         changed = [name for name in present | dict(wanted) if differ(present.get(name), wanted.get(name))]
         keys = {side[name].job_key for name in changed for side in (present, wanted) if name in side}
-        if policy != self._policy:
+        if policy != self.policy:
             keys |= self._assignments.keys()
-        self._policy = policy
+        self.policy = policy
         jobs = make_jobs(wanted, keys, policy)
         outdated = [key for key in keys & self._assignments.keys() if self._assignments[key].job != jobs.get(key)]
         self.inbox.deliver()  # readings that are still waiting belong to the streams as they were
@@ -79,14 +79,46 @@ class Supervisor:
         for key in sorted(jobs.keys() & outdated & self._assignments.keys()):
             self._update_job(key, jobs[key])
         for key in sorted(jobs.keys() - self._assignments.keys()):
-            self._assignments[key] = Assignment(self._stamped(jobs[key]))
-            self.runner.start(key, jobs[key])
+            self._start_job(key, jobs[key])
+
+    def has_job(self, name: str) -> bool:
+        return self.streams[name].definition.job_key in self._assignments
+
+    def start_watch(self, name: str) -> None:
+        """Gives a patrolled stream a worker of its own, until end_watch() or a change of its settings."""
+        self._unassign(self.streams[name])
+        self._start_job(name, add_stream(Job({}, {}, self.policy), self.streams[name].definition))
+
+    def end_watch(self, name: str) -> None:
+        """The stream's last reading stands, as that of a visit does."""
+        stream = self.streams.get(name)
+        if stream and stream.definition.is_patrolled and self._assignments.pop(name, None):
+            self.runner.stop(name)
+            stream.node, stream.relief, stream.revision = None, Relief.NONE, next(self._revisions)
+            stream.look_away()
+            self.inbox.deliver()  # so that the old worker's placement is not taken for a later one's
+            self._on_change(name)
+
+    def was_live(self, name: str) -> bool:
+        return self._live_sources.has(name, self.streams[name].definition.settings.url)
+
+    def take_visit(self, stream: MonitoredStream, reading: Reading, seconds: float, scored_seconds: float) -> None:
+        """Takes the reading of a visit that saw `seconds` of the stream. Its score stands for `scored_seconds`."""
+        reading = stream.sign_off_guard.shown(reading, stream.definition.presence)
+        log_change(stream, reading)
+        if reading.state == "live" and not reading.recording and not self.was_live(stream.name):
+            self._live_sources.add(stream.name, stream.definition.settings.url)
+        stream.take_visit(reading, seconds)
+        self._engine.observe_visit(judged(reading, stream.definition.presence), scored_seconds, self._clock.unix())
+        self._on_change(stream.name)
 
     def tick(self) -> None:
         """Marks the streams whose workers have fallen silent, and checks on unwatched ones. Call it once a second."""
         self.steering.tick()
         backlog = len(self.inbox) > len(self.streams)
-        for stream in self.streams.values():
+        for name, stream in self.streams.items():
+            if stream.definition.is_patrolled and name not in self._assignments:
+                continue
             if stream.second is None:
                 stream.recent.append(None)
             if stream.definition.signed_off:
@@ -94,9 +126,9 @@ class Supervisor:
             elif stream.trouble is None and not backlog:
                 stream.silent_ticks += 1
                 if stream.reading and stream.silent_ticks > SILENT_SECONDS:
-                    self._mark_unwatched(stream, "the monitor's worker is not answering")
+                    self.mark_unwatched(stream, "the monitor's worker is not answering")
                 elif stream.silent_ticks > STARTING_SECONDS:
-                    self._mark_unwatched(stream, "the monitor's worker is still starting")
+                    self.mark_unwatched(stream, "the monitor's worker is still starting")
 
     def _retire_changed_streams(self, key: str, new: Job | None) -> None:
         """Ends what is known of the job's streams that change or leave. If none is left, its worker is stopped."""
@@ -108,6 +140,10 @@ class Supervisor:
             self._assignments[key].job = replace(old, streams={name: old.streams[name] for name in kept})
         else:
             self._stop_job(key, old.streams)
+
+    def _start_job(self, key: str, job: Job) -> None:
+        self._assignments[key] = Assignment(self._stamped(job))
+        self.runner.start(key, job)
 
     def _update_job(self, key: str, job: Job) -> None:
         assignment = self._assignments[key]
@@ -149,11 +185,11 @@ class Supervisor:
         self._engine.watch(name, new.alerts, subject, new.labels, self._clock.unix())
         if new.refusal:
             log.error("%s is not watched: %s", name, new.refusal)
-            self._mark_unwatched(stream, new.refusal)
+            self.mark_unwatched(stream, new.refusal)
         elif new.signed_off:
             log_state(name, "ended", SIGNED_OFF)
             self._show_signed_off(stream)
-        elif old and (old.refusal or old.signed_off):
+        elif old and (old.refusal or old.signed_off or (old.is_patrolled and old.settings != new.settings)):
             stream.mark_unwatched(None)
 
     def _show_signed_off(self, stream: MonitoredStream) -> None:
@@ -170,11 +206,9 @@ class Supervisor:
         if not self.steering.admit(stream, reading):
             return
         if reading.monitor_fault and reading.reason:
-            self._mark_unwatched(stream, reading.reason)
+            self.mark_unwatched(stream, reading.reason)
             return
-        last = stream.reading
-        if last is None or last.state != reading.state or (reading.reason and not last.reason):
-            log_state(stream.name, reading.state, reading.reason)
+        log_change(stream, reading)
         if reading.state == "live" and not reading.recording:
             self._remember_live(stream)
         if skipped := stream.take(reading):
@@ -204,7 +238,7 @@ class Supervisor:
             if placement.lost:
                 stream.restarts += 1
             if placement.node is None:
-                self._mark_unwatched(stream, placement.reason or "the monitor has no worker for it yet")
+                self.mark_unwatched(stream, placement.reason or "the monitor has no worker for it yet")
         if placement.node and assignment.load.relief:
             self.steering.relieve(key)
 
@@ -213,12 +247,18 @@ class Supervisor:
         stream.node, stream.relief, stream.revision = None, Relief.NONE, next(self._revisions)
         self._on_change(stream.name)
 
-    def _mark_unwatched(self, stream: MonitoredStream, trouble: str) -> None:
+    def mark_unwatched(self, stream: MonitoredStream, trouble: str) -> None:
         if stream.reading:
             log_state(stream.name, "unwatched", trouble)
         stream.mark_unwatched(trouble)
         self._engine.unwatched(stream.name, trouble, self._clock.unix())
         self._on_change(stream.name)
+
+
+def log_change(stream: MonitoredStream, reading: Reading) -> None:
+    last = stream.reading
+    if last is None or last.state != reading.state or (reading.reason and not last.reason):
+        log_state(stream.name, reading.state, reading.reason)
 
 
 def log_state(name: str, state: str, reason: str | None) -> None:

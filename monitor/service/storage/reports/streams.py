@@ -55,7 +55,9 @@ def read_report(
                WHERE stream = :stream AND started_at >= :start AND began_at >= :start AND began_at < :end""",
             where,
         ).fetchone()
-        visit = db.execute(f"SELECT 1 FROM spans WHERE {OVERLAPPING} AND reason = '{SEEN_IN_A_VISIT}'", where).fetchone()
+        visit = db.execute(
+            f"SELECT 1 FROM spans WHERE {OVERLAPPING} AND reason = '{SEEN_IN_A_VISIT}'", where
+        ).fetchone()
         reports.append(
             StreamReport(
                 name=name,
