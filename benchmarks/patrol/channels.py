@@ -71,9 +71,7 @@ def print_alerts(alerts, origin, broken_at):
     right = [alert for alert in alerts if (alert["stream"], alert["kind"]) in wanted]
     slowest = max((alert["started_at"] - broken_at for alert in right), default=0)
     found = {(alert["stream"], alert["kind"]) for alert in right if alert["ended_at"] is None}
-    print(
-        f"{len(found)} of {len(wanted)} broken channels are alerting; {len(right)} alerts, the last after {slowest:.0f} s"
-    )
+    print(f"{len(found)} of {len(wanted)} broken channels alert; {len(right)} alerts, the last after {slowest:.0f} s")
     print("other alerts:", [(alert["stream"], alert["kind"]) for alert in alerts if alert not in right] or "none")
 
 

@@ -1,4 +1,4 @@
-"""An origin of any number of live HLS channels. Each plays one loop of footage, and its playlist slides by the clock."""
+"""An origin of many live HLS channels. Each plays one loop of footage, and its playlist slides by the clock."""
 
 import asyncio
 import re

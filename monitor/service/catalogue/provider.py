@@ -33,7 +33,7 @@ class Provider(ABC):
 
     def __init__(self, context: ProviderContext) -> None:
         self.context = context
-        self.room = 0
+        self.room = 0.0
         """The places within `max_streams` that earlier providers and ladders leave. The Catalogue sets it."""
 
     @abstractmethod

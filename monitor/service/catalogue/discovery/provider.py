@@ -4,6 +4,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import accumulate
 from typing import NamedTuple
 
 from monitor.service.catalogue.discovery.names import found_name
@@ -107,7 +108,8 @@ class DiscoveryProvider(Provider):
     def _admitted(self, resolver: StreamResolver) -> list[_Found]:
         """Streams that are being watched keep their places, and those that have signed off give theirs up."""
         found = sorted(self._all_found(), key=lambda each: (each.has_signed_off, each.key not in self._names))
-        room = max(self.room, 0)
+        profiles = (resolver.sections[each.section.name].server.settings.profile for each in found)
+        room = sum(taken <= self.room for taken in accumulate(map(resolver.config.places, profiles)))
         left_out = sum(not each.has_signed_off for each in found[room:])
         if left_out and not self.left_out:
             log.warning(
