@@ -9,12 +9,14 @@ from random import Random
 
 from monitor.clock import Clock
 from monitor.errors import OwnTroubleError, SourceError
+from monitor.ingest.colour.planes import snapshot
 from monitor.ingest.connection import StalledError
-from monitor.ingest.decode.packets import Item, VideoPacket
+from monitor.ingest.decode.packets import AudioPacket, Item, VideoPacket
 from monitor.ingest.network.urls import scrub
 from monitor.ingest.reader import Reader
 from monitor.ingest.sources.segmented.progress.cursor import Cursor
 from monitor.ingest.sources.segmented.progress.visit import VisitCursor
+from monitor.media.events import BitstreamError, Event, Picture
 from monitor.pipeline.live.blame import own_trouble
 from monitor.pipeline.live.hold_ups import HoldUps
 from monitor.pipeline.live.lifecycle import Lifecycle
@@ -23,6 +25,8 @@ from monitor.pipeline.patrol.records import Visit, VisitRequest
 from monitor.pipeline.records import Playlist, Reading, State
 
 log = logging.getLogger(__name__)
+_ONE_RUN_SECONDS = 10
+"""A longer visit decodes a short run every few seconds, as the light profile does."""
 _HELD_UP = 1 / 3
 """A worker that lost this share of a timeout may have caused that timeout."""
 
@@ -32,14 +36,16 @@ class VisitInProgress:
         self._request, self._hold_ups, self._clock = request, hold_ups, clock
         settings = request.settings
         self._reader = Reader(settings, request.policy, clock=clock)
+        self._reader.takes_sound_only = not request.was_live
         self._reader.on_item = self._on_item
         self._cursor = VisitCursor(request.last, request.seconds, settings.stall_seconds, clock)
         self._reader.source_state.kept(Cursor, lambda: self._cursor)
-        self._inspection = Inspection(request, loaded, self._reader.figures)
+        self._inspection = Inspection(settings, loaded, self._reader.figures)
         self._lifecycle = Lifecycle(settings, request.was_live, Random())
         self._newest_time = 0.0
         self._first_time: float | None = None
         """Media times of the packets that had been reached at the first picture, and by now."""
+        self._snapshot: bytes | None = None
         self._is_out_of_time = False
 
     def run(self) -> Visit:
@@ -54,7 +60,8 @@ class VisitInProgress:
         finally:
             timer.cancel()
             self._reader.stop()
-        return self._visit(error)
+        with contextlib.closing(self._inspection):
+            return self._visit(error)
 
     @property
     def _seconds_seen(self) -> float:
@@ -72,8 +79,7 @@ class VisitInProgress:
                 if self._first_time is None:  # the first event comes with the first picture
                     self._first_time = self._newest_time
                     self._lifecycle.playing()
-                self._inspection.feed(event)
-                reader.run_frames = None if self._inspection.needs_pictures else 1
+                self._take(event)
                 if self._seconds_seen >= self._request.seconds and not self._is_live_playlist:
                     return None
         trouble = reader.connection.facts.trouble
@@ -84,13 +90,24 @@ class VisitInProgress:
             return None
         return SourceError("the stream ended during the visit")
 
+    def _take(self, event: Event) -> None:
+        reader, request = self._reader, self._request
+        self._inspection.feed(event)
+        if isinstance(event, BitstreamError):
+            reader.figures.count("decode_errors")
+        elif isinstance(event, Picture):
+            reader.figures.count("frames_decoded")
+            self._snapshot = self._snapshot or snapshot(event.frame, event.pixel_aspect)
+            if not (request.every_frame or self._inspection.needs_pictures()):
+                reader.run_frames = self._inspection.run_frames if request.seconds > _ONE_RUN_SECONDS else 0
+
     def _run_out_of_time(self) -> None:
         self._is_out_of_time = True
         self._reader.stop()
 
     def _on_item(self, item: Item) -> None:
-        if isinstance(item, VideoPacket):
-            self._newest_time = max(self._newest_time, item.time)
+        if isinstance(item, VideoPacket) or (isinstance(item, AudioPacket) and item.alone):
+            self._newest_time = max(self._newest_time, item.time or 0.0)
 
     def _blame(self, failure: Exception) -> SourceError:
         """The source's error, or the monitor's own. A bug of the monitor's is logged."""
@@ -119,6 +136,7 @@ class VisitInProgress:
             state,
             self._lifecycle.reason,
             recording=connection.finite,
+            sound_only=self._reader.is_sound_only,
             profile="patrol",
             monitor_fault=self._lifecycle.monitor_fault,
             worker=Random().getrandbits(60),
@@ -130,8 +148,8 @@ class VisitInProgress:
             reading = replace(reading, playlist=playlist)
         if state != "live":
             return Visit(reading, mark=self._cursor.mark)
-        second = self._inspection.second(self._seconds_seen)
-        reading = replace(reading, second=second, fresh=True, snapshot=self._inspection.snapshot)
+        second = self._inspection.finish(self._seconds_seen)
+        reading = replace(reading, second=second, fresh=True, snapshot=self._snapshot)
         return Visit(reading, self._seconds_seen, self._cursor.mark, self._inspection.suspects)
 
     def _scrubbed(self, text: str) -> str:

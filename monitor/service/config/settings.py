@@ -15,7 +15,6 @@ from monitor.service.config.channels import ChannelName, ChannelSettings
 from monitor.service.config.custom_labels import CustomLabels
 from monitor.service.labels import Tags, Title
 from monitor.service.overload import OverloadSettings
-from monitor.service.patrol.settings import PatrolLimits
 from monitor.service.storage.scores import Retention
 from monitor.settings import Settings
 
@@ -73,6 +72,13 @@ class Security(HostPolicy):
     def policy(self) -> HostPolicy:
         """The security settings that workers need: which hosts they may connect to."""
         return HostPolicy(**{name: getattr(self, name) for name in HostPolicy.model_fields})
+
+
+class PatrolLimits(Settings):
+    workers: int = Field(default=2, ge=1, le=1000)
+    """The most processes that make visits."""
+    max_watched: int = Field(default=12, ge=0, le=10_000)
+    """The most patrolled streams that are under continuous watch at once, because a visit found trouble."""
 
 
 class Config(Settings):

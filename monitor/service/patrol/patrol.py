@@ -6,9 +6,9 @@ from collections import Counter
 from monitor.clock import Clock
 from monitor.pipeline.patrol.records import Visit, VisitRequest
 from monitor.service.alerts.engine import AlertEngine
+from monitor.service.config.settings import PatrolLimits
 from monitor.service.patrol.pool import GRACE_SECONDS, VisitPool
 from monitor.service.patrol.rounds import PatrolledStream, plan_first_visits, spread_turns
-from monitor.service.patrol.settings import PatrolLimits
 from monitor.service.patrol.watch import ContinuousWatch
 from monitor.service.streams.supervisor import Supervisor
 

@@ -106,7 +106,8 @@ class Supervisor:
         """Takes the reading of a visit that saw `seconds` of the stream. Its score stands for `scored_seconds`."""
         reading = stream.sign_off_guard.shown(reading, stream.definition.presence)
         log_change(stream, reading)
-        if reading.state == "live" and not reading.recording and not self.was_live(stream.name):
+        has_live_pictures = reading.state == "live" and not (reading.recording or reading.sound_only)
+        if has_live_pictures and not self.was_live(stream.name):
             self._live_sources.add(stream.name, stream.definition.settings.url)
         stream.take_visit(reading, seconds)
         self._engine.observe_visit(judged(reading, stream.definition.presence), scored_seconds, self._clock.unix())

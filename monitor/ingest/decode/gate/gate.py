@@ -62,10 +62,14 @@ class PacketGate:
     def admit(self, item: VideoPacket, run_frames: int | None, *, after_hole: bool = False) -> Admission | None:
         """Takes each packet in decoding order, and returns None for one that is to stay undecoded.
 
-        `run_frames` is the length of a short run, or None to decode everything. `after_hole` says that the stream
-        had no video for a while before this packet.
+        `run_frames` is the length of a short run, None to decode everything, or 0 to decode nothing. `after_hole` says
+        that the stream had no video for a while before this packet.
         """
         self._keyframes.count(item.keyframe)
+        if run_frames == 0:
+            self.state = GateState.BETWEEN_RUNS
+            self._suspicion.history.clear()
+            return None
         if run_frames is not None:
             self._suspicion.see(item)
         if run_frames is None or after_hole:
