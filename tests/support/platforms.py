@@ -49,7 +49,7 @@ class MediaMtxPlatform(Platform):
     def __init__(self, folder, **settings):
         super().__init__(folder)
         self.section = {"mediamtx": f"http://127.0.0.1:{self.http_port}"}
-        self._settings = {
+        self.settings = {
             "logLevel": "error",
             **dict.fromkeys(("hls", "webrtc", "srt"), False),
             "api": True,
@@ -61,7 +61,7 @@ class MediaMtxPlatform(Platform):
         } | settings
 
     def _command(self):
-        (self.folder / "mediamtx.yml").write_text(json.dumps(self._settings))
+        (self.folder / "mediamtx.yml").write_text(json.dumps(self.settings))
         return [program("mediamtx"), self.folder / "mediamtx.yml"]
 
 

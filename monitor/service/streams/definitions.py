@@ -27,7 +27,7 @@ from monitor.service.config.templates import PLACEHOLDER
 from monitor.service.config.variables import as_written
 from monitor.service.labels import NAME, StreamLabels
 from monitor.service.storage.database import stored_streams
-from monitor.service.streams.presence import Presence
+from monitor.service.streams.presence import ServerPresence
 from monitor.service.streams.references import check_reference
 
 NAME_RULE = (
@@ -58,7 +58,7 @@ class Definition:
     """What its ladder's master playlist declares of it."""
     first_source: str | None = None
     """The stream at which its chain of references ends. The Catalogue fills it in."""
-    presence: Presence | None = None
+    presence: ServerPresence | None = None
     """What its server says of it. None unless it was found by discovery."""
     signed_off: bool = False
     """Its server says that it has ended, so it is listed with no worker."""

@@ -7,12 +7,12 @@ from monitor.pipeline.records import Reading
 
 PresenceStatus = Literal["listed", "leaving", "lost", "signed_off"]
 SIGNED_OFF = "the stream has signed off"
-_ANSWERS_TO_CONFIRM = 2
-"""The first answer after a break may have been asked for before the break."""
+_ANSWERS_TO_CONFIRM = 3
+"""One answer may come between the last good reading and a break, and the next may have been asked for before it."""
 
 
 @dataclass(slots=True, eq=False)
-class Presence:
+class ServerPresence:
     """One found stream's standing with its server. Discovery keeps it up to date, and others only read it."""
 
     server: str
@@ -33,28 +33,33 @@ class SignOffGuard:
     """Keeps a break in one stream from counting as an outage until its server says that it is still on the air."""
 
     def __init__(self) -> None:
-        self._answers_at_break: int | None = None
+        self._answers_at_video = self._answers_at_break = 0
+        self._played_since: float | None = None
+        """The presence's `since` when video last came."""
 
-    def shown(self, reading: Reading, presence: Presence | None) -> Reading:
+    def shown(self, reading: Reading, presence: ServerPresence | None) -> Reading:
         """The reading for the page and the history. A break that may be a sign-off has an unknown health."""
-        if presence is None or reading.health != "down" or presence.status == "lost":
-            self._answers_at_break = None
+        if presence is None:
             return reading
-        if self._answers_at_break is None:
+        if reading.fresh:
+            self._answers_at_video, self._played_since = presence.answers, presence.since
+        if reading.health != "down" or presence.status == "lost":
             self._answers_at_break = presence.answers
-        is_confirmed = presence.answers >= self._answers_at_break + _ANSWERS_TO_CONFIRM
-        if is_confirmed and presence.status == "listed" and not presence.is_starting:
             return reading
-        return replace(reading, state="connecting", reason=None)
+        # A stall began when video stopped, which was some seconds before it was reported.
+        answers_before = self._answers_at_video if reading.state == "stalled" else self._answers_at_break
+        is_confirmed = presence.status == "listed" and presence.answers >= answers_before + _ANSWERS_TO_CONFIRM
+        may_be_early = presence.is_starting and self._played_since != presence.since
+        return reading if is_confirmed and not may_be_early else replace(reading, state="connecting", reason=None)
 
 
-def judged(reading: Reading, presence: Presence | None) -> Reading:
+def judged(reading: Reading, presence: ServerPresence | None) -> Reading:
     """The reading for the alert rules. A failed server has its own alert, so only video that still comes counts."""
     if is_listed(presence) or (presence and presence.status == "lost" and reading.fresh):
         return reading
     return Reading(reading.stream, reading.at, "connecting")
 
 
-def is_listed(presence: Presence | None) -> bool:
+def is_listed(presence: ServerPresence | None) -> bool:
     """Whether a stream is meant to be on the air. One that was not found on a server always is."""
     return presence is None or presence.status == "listed"

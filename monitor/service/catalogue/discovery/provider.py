@@ -18,7 +18,7 @@ from monitor.service.streams.servers import ServerStatus
 log = logging.getLogger(__name__)
 
 
-class _Found(NamedTuple):
+class _Wanted(NamedTuple):
     """One stream of a server, as one section wants it."""
 
     section: DiscoverySection
@@ -97,15 +97,15 @@ class DiscoveryProvider(Provider):
                     self._servers[key].assume(stored.listed)
         self._resolver = resolver
 
-    def _all_found(self) -> Iterator[_Found]:
+    def _all_found(self) -> Iterator[_Wanted]:
         for server in self._servers.values():
             for stream in server.streams.values():
                 for section in server.sections:
-                    found = _Found(section, stream)
+                    found = _Wanted(section, stream)
                     if section.wants(stream.listed) and (not found.has_signed_off or server.lingers(stream, section)):
                         yield found
 
-    def _admitted(self, resolver: StreamResolver) -> list[_Found]:
+    def _admitted(self, resolver: StreamResolver) -> list[_Wanted]:
         """Streams that are being watched keep their places, and those that have signed off give theirs up."""
         found = sorted(self._all_found(), key=lambda each: (each.has_signed_off, each.key not in self._names))
         profiles = (resolver.sections[each.section.name].server.settings.profile for each in found)
@@ -118,7 +118,7 @@ class DiscoveryProvider(Provider):
         self.left_out = left_out
         return found[:room]
 
-    def _named(self, found: list[_Found], resolver: StreamResolver) -> dict[str, _Found]:
+    def _named(self, found: list[_Wanted], resolver: StreamResolver) -> dict[str, _Wanted]:
         names = {each.key: self._names[each.key] for each in found if each.key in self._names}
         names = {key: name for key, name in names.items() if name not in resolver.sections}
         taken = {*names.values(), *resolver.sections}
@@ -130,7 +130,7 @@ class DiscoveryProvider(Provider):
         self._names = names
         return {names[each.key]: each for each in found}
 
-    def _defined(self, found: dict[str, _Found], resolver: StreamResolver) -> dict[str, Definition]:
+    def _defined(self, found: dict[str, _Wanted], resolver: StreamResolver) -> dict[str, Definition]:
         by_path = {(each.section.name, each.stream.listed.path): name for name, each in found.items()}
         offer, checked = {}, []
         for name, each in found.items():

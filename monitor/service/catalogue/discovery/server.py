@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 from monitor.errors import OwnTroubleError, SourceError, UnusableSourceError
 from monitor.ingest.network.http_client import StatusError
-from monitor.service.catalogue.discovery.readers.reader import ListedStream, Listing, ServerRun
+from monitor.service.catalogue.discovery.readers.reader import ListedStream, ServerListing, ServerRun
 from monitor.service.catalogue.discovery.section import DiscoverySection
 from monitor.service.catalogue.poller import Poller
 from monitor.service.catalogue.provider import ProviderContext
-from monitor.service.streams.presence import Presence, PresenceStatus
+from monitor.service.streams.presence import PresenceStatus, ServerPresence
 from monitor.service.streams.servers import ServerOutage, ServerStatus
 
 log = logging.getLogger(__name__)
@@ -35,7 +35,7 @@ class FollowedStream:
     """Times are monotonic seconds."""
 
     listed: ListedStream
-    presence: Presence
+    presence: ServerPresence
     changed_at: float
     """When the presence's status last changed."""
     leaves_at: float = 0.0
@@ -53,8 +53,8 @@ class FollowedServer:
         self.streams: dict[str, FollowedStream] = {}
         """By their keys, the streams that a section wants, in the order in which they were found."""
         self._context, self._clock = context, context.clock
-        self._poller: Poller[Listing] = Poller(context)
-        self._listing: Listing | None = None
+        self._poller: Poller[ServerListing] = Poller(context)
+        self._listing: ServerListing | None = None
         self._wanted: dict[str, ListedStream] = {}
         self._answered_at = self._clock.monotonic()
         self._has_failed = False
@@ -108,7 +108,7 @@ class FollowedServer:
     def close(self) -> None:
         self._poller.close()
 
-    def _take(self, listing: Listing) -> None:
+    def _take(self, listing: ServerListing) -> None:
         earlier, self._listing = self._listing, listing
         if earlier is None or earlier.streams != listing.streams:
             self._choose(listing.streams)
@@ -197,7 +197,7 @@ class FollowedServer:
                     del self.streams[key]
 
     def _add(self, listed: ListedStream) -> FollowedStream:
-        presence = Presence(self.name, self._clock.unix())
+        presence = ServerPresence(self.name, self._clock.unix())
         self.streams[listed.key], self._changed = FollowedStream(listed, presence, self._clock.monotonic()), True
         return self.streams[listed.key]
 

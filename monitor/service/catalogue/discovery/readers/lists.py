@@ -17,7 +17,7 @@ from monitor.service.catalogue.discovery.readers.reader import (
     MAX_LISTED,
     MAX_PATH,
     ListedStream,
-    Listing,
+    ServerListing,
     ServerReader,
     check_count,
     printable,
@@ -37,16 +37,16 @@ class ListReader(ServerReader):
     poll_seconds: ClassVar[float] = 2
     stream_defaults: ClassVar[dict[str, Any]] = {}
     _fetched: Fetched | None = field(default=None, init=False, compare=False)
-    _listing: Listing = field(default=Listing(()), init=False, compare=False)
+    _listing: ServerListing = field(default=ServerListing(()), init=False, compare=False)
 
-    def read(self) -> Listing:
+    def read(self) -> ServerListing:
         fetched = self.fetch(self.source.url)
         if fetched != self._fetched:
             self._listing, self._fetched = parse_list(fetched), fetched
         return self._listing
 
 
-def parse_list(fetched: Fetched) -> Listing:
+def parse_list(fetched: Fetched) -> ServerListing:
     try:
         text = fetched.body.decode(json.detect_encoding(fetched.body)).lstrip()
     except UnicodeError:
@@ -56,7 +56,7 @@ def parse_list(fetched: Fetched) -> Listing:
     check_count(len(streams))
     keys = Counter(stream.key for stream in streams)
     distinct = (each if keys[each.key] == 1 else replace(each, key=f"{each.path} {each.url}") for each in streams)
-    return Listing(tuple({stream.key: stream for stream in distinct}.values()))
+    return ServerListing(tuple({stream.key: stream for stream in distinct}.values()))
 
 
 def _channels(text: str, base: str) -> Iterator[ListedStream]:

@@ -13,7 +13,7 @@ from monitor.service.catalogue.discovery.readers.reader import (
     MAX_LISTED,
     MAX_PATH,
     ListedStream,
-    Listing,
+    ServerListing,
     ServerReader,
     ServerRun,
     check_count,
@@ -33,11 +33,11 @@ class MediaMtxReader(ServerReader):
     """While the same publishers stay, a call makes one request for each page of paths, and no other."""
 
     _publishers: list[object] | None = field(default=None, init=False, compare=False)
-    _listing: Listing = field(default=Listing(()), init=False, compare=False)
+    _listing: ServerListing = field(default=ServerListing(()), init=False, compare=False)
     _on_demand: dict[tuple[str, str], bool] = field(default_factory=dict, init=False, compare=False)
     """By a path's name and the time at which it became ready."""
 
-    def read(self) -> Listing:
+    def read(self) -> ServerListing:
         known, self._publishers = self._publishers, None  # after a failure, the server may be a new one
         paths = {path["name"]: path for path in self._paths() if _has_video_on_air(path)}
         publishers: list[object] = [_publisher(path) for path in paths.values()]
@@ -74,12 +74,12 @@ class MediaMtxReader(ServerReader):
                 return
         raise UnusableSourceError(f"it lists more than the limit of {MAX_PAGES} pages")
 
-    def _describe(self, paths: list[Json]) -> Listing:
+    def _describe(self, paths: list[Json]) -> ServerListing:
         started = self._get_if_offered("info").get("started")
         template = _stream_template(self._get_if_offered("config/global/get"), self.host) if paths else ""
         names = [printable(path["name"], MAX_PATH) for path in self._without_on_demand(paths)]
         streams = tuple(ListedStream(name, name, template.replace("PATH", quote(name))) for name in names)
-        return Listing(streams, ServerRun(started) if isinstance(started, str) else None)
+        return ServerListing(streams, ServerRun(started) if isinstance(started, str) else None)
 
     def _without_on_demand(self, paths: list[Json]) -> list[Json]:
         """The monitor is a reader too, so watching a path that runs on demand would keep it running for ever."""

@@ -8,7 +8,7 @@ from monitor.ingest.sources.dash.xml_values import parse_xml
 from monitor.service.catalogue.discovery.readers.reader import (
     MAX_PATH,
     ListedStream,
-    Listing,
+    ServerListing,
     ServerReader,
     ServerRun,
     check_count,
@@ -21,12 +21,12 @@ _HIDDEN_LETTERS = "nginx's statistics blank out letters beyond ASCII, so the str
 
 
 class NginxRtmpReader(ServerReader):
-    def read(self) -> Listing:
+    def read(self) -> ServerListing:
         root = _parse(self.fetch(self.source.url).body)
         streams = {stream.key: stream for server in root.iterfind("server") for stream in self._streams(server)}
         check_count(len(streams))
         process, uptime = root.findtext("pid"), _whole_number(root.findtext("uptime"))
-        return Listing(tuple(streams.values()), ServerRun(process, uptime) if process else None)
+        return ServerListing(tuple(streams.values()), ServerRun(process, uptime) if process else None)
 
     def _streams(self, server: Element) -> Iterator[ListedStream]:
         port = _whole_number(server.findtext("port")) or USUAL_PORT  # only the fork nginx-http-flv-module gives it

@@ -44,7 +44,7 @@ class ServerRun(NamedTuple):
         return self.process != earlier.process or self.uptime_seconds < earlier.uptime_seconds
 
 
-class Listing(NamedTuple):
+class ServerListing(NamedTuple):
     streams: tuple[ListedStream, ...]
     run: ServerRun | None = None
     """None if the server does not say."""
@@ -52,7 +52,7 @@ class Listing(NamedTuple):
 
 @dataclass
 class ServerReader(ABC):
-    """Call it for the server's Listing. It runs in a lookup's process, and keeps its connection between calls."""
+    """Call it for the server's ServerListing. It runs in a lookup's process, and keeps its connection between calls."""
 
     source: SourceSettings
     policy: HostPolicy
@@ -60,7 +60,7 @@ class ServerReader(ABC):
     stream_defaults: ClassVar[dict[str, Any]] = {"max_retry_seconds": 2}
     """Settings for its streams, where the config has none. A server that has just listed a stream is soon ready."""
 
-    def __call__(self) -> Listing:
+    def __call__(self) -> ServerListing:
         try:
             return self.read()
         except SourceError as error:
@@ -70,11 +70,11 @@ class ServerReader(ABC):
             raise type(error)(message) from None
 
     @abstractmethod
-    def read(self) -> Listing:
+    def read(self) -> ServerListing:
         """Raises SourceError."""
 
     def stream_url(self, stream: ListedStream) -> str:
-        """The stream's own URL, with any login that it shares with the server. A Listing is stored, so it has none."""
+        """The stream's own URL, with any login that it shares with the server. Listings are stored, and have none."""
         return stream.url
 
     @property
