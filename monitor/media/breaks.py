@@ -24,4 +24,4 @@ class BreakEdge:
     """Media time."""
     kind: Literal["break_start", "break_end"]
     duration: float | None
-    """In seconds: at a start the stated length, if there is one, and at an end the length that the break had."""
+    """In seconds. At a start the stated length, and at an end the real one. None if that is not known."""

@@ -41,7 +41,7 @@ class HistoryMarker(Answer):
     t: float
     kind: Literal["break_start", "break_end"]
     duration: float | None
-    """At a start, the stated length. At an end, the real length, or null if the stream was lost during the break."""
+    """At a start, the stated length. At an end, the real length, or null if no cue of the end was seen."""
 
 
 class Outage(Answer):

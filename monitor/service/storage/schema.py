@@ -129,6 +129,7 @@ HISTORY_TABLES = (
     "rollups",
     "figure_minutes",
     "faults",
+    "markers",
     "spans",
     "heartbeat",
     "broadcasts",

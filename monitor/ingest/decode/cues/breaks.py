@@ -32,6 +32,8 @@ class _Break:
     nested: set[tuple[str, int | str | None]] = field(default_factory=set)
     """The signals of parts of the break."""
     end: float | None = None
+    given_up: bool = False
+    """No cue told of the end, so the real length is not known."""
     told: AdvertBreak | None = None
     """What the analysis was last told of the break."""
 
@@ -86,7 +88,8 @@ class BreakTracker:
                 bisect.insort(self._waiting, replace(cue, time=exact.time), key=attrgetter("time"))
             else:
                 self._expire(cue.time)
-                self._end(cue) if cue.action == "end" else self._start(cue)
+                take = self._end if cue.action == "end" else self._start
+                take(cue)
         self._expire(now)
         ended, self._ended = self._ended, []
         for each in [*ended, self._on] if self._on else ended:
@@ -140,7 +143,9 @@ class BreakTracker:
         self._on = _Break(cue, start, {cue.key})
 
     def _close_unsignalled(self, on: _Break, time: float) -> None:
-        if self._signals_ends is None and time > on.due + _SAME_SECONDS:
+        is_overdue = time > on.due + on.tolerance(on.cue)
+        on.given_up = is_overdue or on.cue.duration is None
+        if is_overdue and self._signals_ends is None:
             self._signals_ends = False
         self._close(on, time)
 
@@ -198,7 +203,7 @@ def _news_of(each: _Break, event_time: Callable[[float], float]) -> Iterator[Bre
             return
         yield BreakEdge(state.start, "break_start", state.duration)
     if each.end is not None:
-        yield BreakEdge(event_time(each.end), "break_end", each.end - each.start)
+        yield BreakEdge(event_time(each.end), "break_end", None if each.given_up else each.end - each.start)
     elif state != each.told:
         each.told = state
         yield state

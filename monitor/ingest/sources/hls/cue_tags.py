@@ -1,6 +1,7 @@
 """The tags with which packagers mark advert breaks in a media playlist. A malformed one spoils nothing else."""
 
 import bisect
+import contextlib
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -36,13 +37,14 @@ def playlist_cues(lines: list[str], segments: Sequence[Segment]) -> tuple[Listed
     listed: list[ListedCue] = []
     for place, tags in _tags_by_segment(lines, len(segments)).items():
         is_marked = any(name in _ACTIONS for name, _ in tags)
+        beside = dict(tags).get(_ELEMENTAL_SECTION, "")
         for name, value in tags:
             if name == _DATERANGE:
                 listed += ranges.cues(value, starts[max(place, 0)])
             elif place >= 0 and not (is_marked and name == _ELEMENTAL_SECTION):
                 identity, start = (segments[0].sequence + place, name, value), starts[place]
                 try:
-                    cues = [replace(cue, slack=slack) for cue in _tag_cues(name, value)]
+                    cues = [replace(cue, slack=slack) for cue in _tag_cues(name, value, beside)]
                     listed += [ListedCue(identity, start + cue.time, cue) for cue in cues]
                 except ValueError:
                     listed.append(ListedCue(identity, start, _DAMAGED))
@@ -61,8 +63,8 @@ def _tags_by_segment(lines: list[str], kept: int) -> dict[int, list[tuple[str, s
     return tags
 
 
-def _tag_cues(name: str, value: str) -> Sequence[Cue]:
-    """The cues of a tag that stands before its segment, timed in seconds from that segment's start."""
+def _tag_cues(name: str, value: str, beside: str) -> Sequence[Cue]:
+    """A tag's cues, timed in seconds from the start of its segment. `beside` is a section in another of its tags."""
     if name == _ELEMENTAL_SECTION:
         return parse_section(decoded(value)).cues
     given = _attributes(value)
@@ -79,9 +81,16 @@ def _tag_cues(name: str, value: str) -> Sequence[Cue]:
             length = length or bare[1]
         elif bare[2]:
             elapsed, length = bare[1], bare[2]
+    seconds = stated_length(_seconds(length)) or _length_in(given.get("CUE") or given.get("SCTE35") or beside)
     # Adobe's EXT-X-CUE has no end tag once it states a length.
     auto_return = name == "#EXT-X-CUE"
-    return [Cue(action, _FAMILY, None, stated_length(_seconds(length)), auto_return, -_seconds(elapsed))]
+    return [Cue(action, _FAMILY, None, seconds, auto_return, -_seconds(elapsed))]
+
+
+def _length_in(section: str) -> float | None:
+    with contextlib.suppress(ValueError):  # the tag stands without its section
+        return max((cue.duration for cue in parse_section(decoded(section)).cues if cue.duration), default=None)
+    return None
 
 
 def _action_in(given: dict[str, str]) -> Action | None:
