@@ -7,6 +7,7 @@ from monitor.faults.table import FAULTS, FaultKind
 from monitor.figures import GAUGES, FigureValues
 from monitor.pipeline.records import Comparison, Health, Profile, Reading, Relief, Second, State
 from monitor.service.storage.scores import ScoreWriter
+from monitor.service.streams.breaks import BreakLog
 from monitor.service.streams.definitions import Definition
 from monitor.service.streams.presence import SignOffGuard
 from monitor.service.streams.totals import CounterTotals
@@ -45,6 +46,7 @@ class MonitoredStream:
         self._back_on_air_at = 0.0
         """Unix time at which a fault that takes the stream off the air last ended."""
         self._uptime = Uptime(self.name, history)
+        self._breaks = BreakLog(self.name, history)
         self._totals = CounterTotals()
 
     @property
@@ -161,6 +163,7 @@ class MonitoredStream:
         score = second.score.value
         self.recent.append(None if score is None else round(score, 1))
         self._history.add_score(self.name, at, score)
+        self._breaks.take(second, at)
         if not (second.faults or self.faults):
             return
         media_zero = at - second.t
@@ -184,6 +187,7 @@ class MonitoredStream:
             self._history.add_score(self.name, at, None)
         for kind in list(self.faults):
             self._end_fault(kind, self._second_at)  # nothing was seen of it since
+        self._breaks.stop(self._second_at)
         self.second = None
 
     def _end_fault(self, kind: FaultKind, at: float) -> None:

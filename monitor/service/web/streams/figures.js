@@ -61,6 +61,7 @@ function figureRows(stream, group) {
     const text = (value) => (unit === "b/s" ? bitrate(value) : number(value, digits, unit));
     const found = (kind === "counter" ? stream.counters : stream)[name];
     if (name === "latency" && found == null) return [[title, notKnown(whyNoLatency(stream))]];
+    if (name === "advert_break") return found ? [[title, "On now"]] : [];
     if (!labels.length) return [[title, text(found)]];
     return found.map((series) => [`${title}: ${Object.values(series.labels).join(", ").replaceAll("_", " ")}`, text(series.value)]);
   });
