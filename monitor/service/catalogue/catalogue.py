@@ -64,7 +64,9 @@ class Catalogue:
         self.streams = {name: definition for name, definition in self.declared.items() if name not in self.ladders}
         self.streams |= {rung.name: rung for ladder in self.ladders.values() for rung in ladder.rungs}
         without_rungs = {name: ladder.definition for name, ladder in self.ladders.items() if not ladder.rungs}
-        self.coverage = CoverageIndex({name: each.labels for name, each in (self.streams | without_rungs).items()})
+        servers = {name: server.definition for name, server in self.discovery.statuses().items()}
+        may_alert = self.streams | without_rungs | servers
+        self.coverage = CoverageIndex({name: each.labels for name, each in may_alert.items()})
 
     def members(self, name: str) -> list[str]:
         """The streams that a name stands for: a ladder's rungs from the best down, or the one stream, or none."""

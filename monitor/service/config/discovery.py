@@ -1,18 +1,23 @@
 """A section of `discover`: the server to follow, the paths to choose, and how each path becomes a stream."""
 
 import re
-from typing import Annotated, Self
+from difflib import get_close_matches
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, field_validator, model_validator
 
 from monitor.ingest.network.urls import scheme_of
+from monitor.ingest.settings import HostPolicy, SourceSettings
+from monitor.ingest.sources.table import source_for
+from monitor.pipeline.validation import Mistakes, SettingsError, validate
+from monitor.service.config.settings import StreamConfig
 from monitor.service.config.templates import BUILT_IN, PLACEHOLDER, check_pattern
 from monitor.service.labels import Title
 from monitor.settings import Settings
 
 SERVER_KINDS = ("mediamtx", "nginx_rtmp", "list")
-SECTION_NAME = "[A-Za-z0-9][A-Za-z0-9_.-]{0,31}"
-SECTION_NAME_RULE = (
+_SECTION_NAME = "[A-Za-z0-9][A-Za-z0-9_.-]{0,31}"
+_SECTION_NAME_RULE = (
     "its name is up to 32 letters, digits, dots, dashes and underscores, and starts with a letter or digit"
 )
 
@@ -79,3 +84,32 @@ class DiscoverySettings(Settings):
         """The scheme, login, host and port of the template `url`."""
         found = re.match(r"(?:[^/]*//)?[^/?#]*", self.url or "")
         return found[0] if found else ""
+
+
+class SectionParts(NamedTuple):
+    settings: DiscoverySettings
+    stream_settings: dict[str, Any]
+    """They have yet to be checked."""
+
+
+def read_section(name: str, section: dict[str, Any], policy: HostPolicy) -> SectionParts:
+    """Raises SettingsError."""
+    if not re.fullmatch(_SECTION_NAME, name):
+        raise SettingsError(_SECTION_NAME_RULE)
+    own = {key: value for key, value in section.items() if _is_meant_for_the_section(key)}
+    settings, mistakes = validate(DiscoverySettings, own), Mistakes()
+    with mistakes.under(f"{settings.kind}: "):
+        source_for(settings.server_url, policy)
+    with mistakes.under("server_"):
+        validate(SourceSettings, {"url": settings.server_url, "headers": settings.server_headers})
+    if settings.url and not PLACEHOLDER.search(settings.url_start):
+        with mistakes.under("url: "):
+            source_for(settings.url, policy)
+    mistakes.raise_any()
+    return SectionParts(settings, {key: value for key, value in section.items() if key not in own})
+
+
+def _is_meant_for_the_section(key: str) -> bool:
+    """A misspelt key goes with the key that it is nearest to, so that the error can suggest that."""
+    nearest = get_close_matches(key, [*DiscoverySettings.model_fields, *StreamConfig.model_fields], n=1)
+    return bool(nearest) and nearest[0] in DiscoverySettings.model_fields

@@ -11,19 +11,17 @@ from monitor.errors import MonitorError
 from monitor.faults.table import FaultSettings, keys_naming_files, with_files
 from monitor.ingest.network.secrets import hide_secrets
 from monitor.ingest.network.urls import is_url, redact, scheme_of, scrub
-from monitor.ingest.settings import SourceSettings
 from monitor.ingest.sources.segmented.variants import Variant
 from monitor.ingest.sources.table import is_listener, source_for
 from monitor.pipeline.feature_sets.table import FEATURE_SETS
 from monitor.pipeline.records import State, StreamSettings
-from monitor.pipeline.validation import Mistakes, SettingsError, validate
+from monitor.pipeline.validation import Mistakes, SettingsError
 from monitor.scoring.catalogue import read_model, shipped_models
 from monitor.scoring.model import Model
 from monitor.service.alerts.rules.settings import AlertSettings
 from monitor.service.config.channels import check_channels, ladders_named_in
-from monitor.service.config.discovery import SECTION_NAME, SECTION_NAME_RULE, DiscoverySettings
+from monitor.service.config.discovery import DiscoverySettings, read_section
 from monitor.service.config.settings import Config, StreamConfig, overlay
-from monitor.service.config.templates import PLACEHOLDER
 from monitor.service.config.variables import as_written
 from monitor.service.labels import NAME, StreamLabels
 from monitor.service.storage.database import stored_streams
@@ -188,23 +186,11 @@ class StreamResolver:
         return definition
 
     def _check_section(self, name: str, section: dict[str, Any]) -> CheckedSection:
-        if not re.fullmatch(SECTION_NAME, name):
-            raise SettingsError(SECTION_NAME_RULE)
+        settings, rest = read_section(name, section, self._policy)
         if name in self.config.streams or name in stored_streams(self.config.data_dir):
             raise SettingsError("a stream has this name, which the server's own alert would go by")
-        own = {key: value for key, value in section.items() if key in DiscoverySettings.model_fields}
-        rest = {key: value for key, value in section.items() if key not in own}
-        settings, mistakes = validate(DiscoverySettings, own), Mistakes()
-        with mistakes.under(f"{settings.kind}: "):
-            source_for(settings.server_url, self._policy)
-        with mistakes.under("server_"):
-            validate(SourceSettings, {"url": settings.server_url, "headers": settings.server_headers})
-        if settings.url and not PLACEHOLDER.search(settings.url_start):
-            with mistakes.under("url: "):
-                source_for(settings.url, self._policy)
-        mistakes.raise_any()
         as_server = rest | {"url": settings.server_url}
-        self.define(name, DISCOVERY, as_server)
+        self.define(name, DISCOVERY, as_server)  # to find the mistakes in the streams' settings
         as_server = overlay(as_server, {"alerts": {"down": {"enabled": True}}, "variant": "highest"})
         server = self.define(name, DISCOVERY, as_server | {"headers": settings.server_headers})
         return CheckedSection(settings, rest, server)

@@ -13,6 +13,9 @@ from monitor.service.config.templates import fill, fill_url, match_path
 from monitor.service.labels import MAX_TAGS, MAX_TITLE
 from monitor.service.streams.definitions import DISCOVERY, CheckedSection, Definition, StreamResolver, refused
 
+DEADLINE_STALLS = 3
+"""A server's answer must arrive whole within this many times `stall_seconds`."""
+
 
 class DiscoverySection:
     def __init__(self, checked: CheckedSection, resolver: StreamResolver) -> None:
@@ -20,6 +23,7 @@ class DiscoverySection:
         source = SourceSettings(**{key: getattr(self.server.settings, key) for key in SourceSettings.model_fields})
         self.reader = READERS[self.settings.kind](source, resolver.config.security.policy)
         self.poll_seconds = self.settings.poll_seconds or self.reader.poll_seconds
+        self.deadline_seconds = DEADLINE_STALLS * source.stall_seconds
         self._resolver = resolver
         defaults = resolver.config.defaults
         usual = {key: value for key, value in self.reader.stream_defaults.items() if key not in defaults}

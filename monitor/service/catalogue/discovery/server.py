@@ -25,7 +25,6 @@ BLIND_SECONDS = 60.0
 """After the monitor's own trouble has kept it from asking for this long, a break in a stream counts as an outage."""
 NEW_TOKEN_SECONDS = 300.0
 """The least time between two changes of a stream's query. Each change starts its alert rules afresh."""
-DEADLINE_STALLS = 3
 _TICK_SLACK_SECONDS = 0.5
 _RESTARTED = ServerOutage("The server restarted, and lost its streams", "the server is back without its streams")
 
@@ -69,8 +68,7 @@ class FollowedServer:
 
     @property
     def status(self) -> ServerStatus:
-        on_air = sum(stream.presence.status != "signed_off" for stream in self.streams.values())
-        return ServerStatus(self.sections[0].server, self._listing is not None, self._outage, on_air)
+        return ServerStatus(self.sections[0].server, self._listing is not None, self._outage, len(self._on_air()))
 
     @property
     def own_trouble(self) -> SourceError | None:
@@ -96,9 +94,8 @@ class FollowedServer:
         elif self._poller.error and not self.own_trouble:
             self._take_failure(self._poller.error)
         self._age()
-        reader = self.sections[0].reader
         every = min(section.poll_seconds for section in self.sections) - _TICK_SLACK_SECONDS
-        self._poller.ask_if_due(reader, every, deadline_seconds=DEADLINE_STALLS * reader.source.stall_seconds)
+        self._poller.ask_if_due(self.sections[0].reader, every, self.sections[0].deadline_seconds)
         return self._changed
 
     def lingers(self, stream: FollowedStream, section: DiscoverySection) -> bool:
@@ -112,7 +109,7 @@ class FollowedServer:
         earlier, self._listing = self._listing, listing
         if earlier is None or earlier.streams != listing.streams:
             self._choose(listing.streams)
-        on_air = [stream for stream in self.streams.values() if stream.presence.status != "signed_off"]
+        on_air = self._on_air()
         missing = [stream for stream in on_air if stream.listed.key not in self._wanted]
         are_all_missing = len(missing) == len(on_air)
         if missing and self._has_restarted(earlier.run if earlier else None, listing.run, are_all_missing):
@@ -134,11 +131,11 @@ class FollowedServer:
     def _take_listed(self, listed: ListedStream) -> None:
         stream = self.streams.get(listed.key) or self._add(listed)
         stream.presence.answers += 1
+        if listed != stream.listed and (stream.presence.status == "signed_off" or self._may_change(stream, listed)):
+            stream.listed, self._changed = listed, True
         if stream.presence.status != "listed":
             stream.presence.lost_at, stream.presence.is_starting = None, True
             self._set_status(stream, "listed")
-        if listed != stream.listed and self._may_change(stream, listed):
-            stream.listed, self._changed = listed, True
 
     def _may_change(self, stream: FollowedStream, listed: ListedStream) -> bool:
         """Some lists sign each URL afresh in every answer. A stream takes a new token only when it is not playing."""
@@ -168,8 +165,7 @@ class FollowedServer:
         if self._poller.in_doubt:
             has_answer = isinstance(error, StatusError | UnusableSourceError)
             summary = "The server does not list its streams" if has_answer else "The server cannot be reached"
-            on_air = [stream for stream in self.streams.values() if stream.presence.status != "signed_off"]
-            self._fail(ServerOutage(summary, f"the server: {error}"), on_air)
+            self._fail(ServerOutage(summary, f"the server: {error}"), self._on_air())
 
     def _fail(self, outage: ServerOutage, streams: Iterable[FollowedStream]) -> None:
         """The streams stay lost for long enough that the alert fires, even if the server is back at once."""
@@ -195,6 +191,9 @@ class FollowedServer:
                 self._changed = self._changed or not all(lingering)
                 if not any(lingering):
                     del self.streams[key]
+
+    def _on_air(self) -> list[FollowedStream]:
+        return [stream for stream in self.streams.values() if stream.presence.status != "signed_off"]
 
     def _add(self, listed: ListedStream) -> FollowedStream:
         presence = ServerPresence(self.name, self._clock.unix())
