@@ -1,6 +1,8 @@
 """Builds the bytes of captions and subtitles, as their standards lay them out."""
 
 import re
+import zlib
+from collections import Counter
 
 import av
 
@@ -114,3 +116,28 @@ def _with_captions(packet, codec, triplets):
     changed.pts, changed.dts, changed.time_base = packet.pts, packet.dts, packet.time_base
     changed.is_keyframe = packet.is_keyframe
     return changed
+
+
+def with_subtitle_pids(transport_stream, pids):
+    """Adds PIDs to FFmpeg's transport stream of H.264. Each has its descriptors, and a payload to repeat."""
+    entries = b"\x1b\xe1\x00\xf0\x00"
+    for pid, (descriptors, _) in pids.items():
+        entries += b"\x06" + (0xE000 | pid).to_bytes(2) + (0xF000 | len(descriptors)).to_bytes(2) + descriptors
+    section = b"\x02" + (0xB000 | len(entries) + 13).to_bytes(2) + b"\0\1\xc1\0\0\xe1\x00\xf0\x00" + entries
+    section += reversed_bits((zlib.crc32(reversed_bits(section)) ^ 0xFFFFFFFF).to_bytes(4, "little"))
+    counters, packets = Counter(), []
+
+    def add(pid, data):
+        for at in range(0, len(data), 182):
+            payload, counters[pid] = data[at : at + 182], counters[pid] + 1
+            header = b"G" + (0x4000 * (at == 0) | pid).to_bytes(2) + bytes([0x30 | counters[pid] % 16])
+            packets.append(header + bytes([183 - len(payload), 0]).ljust(184 - len(payload), b"\xff") + payload)
+
+    for at in range(0, len(transport_stream), 188):
+        if transport_stream[at + 1 : at + 3] != b"\x50\x00":
+            packets.append(transport_stream[at : at + 188])
+            continue
+        add(0x1000, b"\0" + section)
+        for pid, (_, payload) in pids.items():
+            add(pid, b"\0\0\1\xbd" + (len(payload) + 8).to_bytes(2) + b"\x84\x80\x05\x21\0\x09\0\1" + payload)
+    return b"".join(packets)

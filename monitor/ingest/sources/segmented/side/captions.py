@@ -20,7 +20,6 @@ from monitor.media.captions import NOT_FETCHED, CaptionId, DeclaredCaptions
 from monitor.media.languages import same_language
 from monitor.media.markers import RenditionText
 
-_RECORDING_WAIT_SECONDS = 1.0
 _NOT_ASKED_FOR = "its language is not among those that are required"
 _PAST_THE_LIMIT = f"it is past the limit of {CAPTION_RENDITIONS} caption renditions that are fetched"
 
@@ -68,7 +67,7 @@ def _to_fetch(offers: Sequence[CaptionOffer], connection: Connection) -> list[Ca
 
 
 def _fetch(followers: list["_CaptionFollower"], connection: Connection, now: float, until: float) -> None:
-    deadline = connection.clock.monotonic() + _RECORDING_WAIT_SECONDS
+    deadline = connection.clock.monotonic() + connection.source.stall_seconds / 2
     for follower in followers:
         follower.start(now, until)
     for follower in followers:
@@ -116,10 +115,11 @@ class _CaptionFollower:
 
     def wait(self, deadline: float) -> None:
         """Holds a recording up for its captions, until the first time that they come late."""
-        if self._connection.finite and not self._is_slow:
+        clock = self._connection.clock
+        if self._connection.finite and not self._is_slow and clock.monotonic() < deadline:
             self._side.wait(deadline)
-            self._is_slow = self._connection.clock.monotonic() >= deadline
-            self._take()
+            self._is_slow = clock.monotonic() >= deadline
+        self._take()
 
     def text_until(self, time: float) -> Iterator[RenditionText]:
         while self._spans and self._spans[0].start <= time:
