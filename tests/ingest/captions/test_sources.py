@@ -224,6 +224,6 @@ def test_real_captures_agree_with_their_table():
         kinds = [track[0] for track in watched(path, run_frames=1).tracks]
         assert ("cea608" in kinds, "cea708" in kinds) == (pairs[0] > 0, pairs[1] > 0), path.name
         dvb_streams = int(row["other"].partition("x dvb_subtitle")[0].split()[-1]) if "dvb_sub" in row["other"] else 0
-        # Every PMT of this capture is damaged. The table counts PID 190, which only one of them names, in place of 76.
+        # Every PMT of this capture is damaged. The table also counts PID 190, which is one copy's misprint of 76.
         dvb_streams -= path.name == "subtitles_teletext_scte35.ts"
         assert (kinds.count("dvb"), kinds.count("teletext")) == (dvb_streams, "teletext" in row["other"]), path.name
