@@ -165,6 +165,8 @@ def explain_yaml_error(error: yaml.MarkedYAMLError, text: str) -> str | None:
         and VARIABLE.match(text, error.problem_mark.index - 1)
     ):
         return 'inside { } or [ ], a value with a variable needs quotes, as in "${NAME}"'
+    if "mapping values are not allowed" in str(error.problem) and ":\xa0" in text:
+        return f"{error.problem}; a colon in this file is followed by a no-break space, in place of a plain one"
     return error.problem
 
 

@@ -168,8 +168,9 @@ def bomb(shape):
         ("defaults: *nothing", "line 1: found undefined alias 'nothing'"),
         ("security: {token: ${KEY}}", "line 1: .* a value with a variable needs quotes"),
         ("defaults:\n  tags: [a, ${KEY}]", "line 2: .* a value with a variable needs quotes"),
+        ("defaults:\n  profile:\xa0light\n  model: default", "line 3: .* no-break space"),
     ],
-    ids=["lists", "merges", "circle", "undefined", "braces", "brackets"],
+    ids=["lists", "merges", "circle", "undefined", "braces", "brackets", "no-break space"],
 )
 def test_yaml_that_cannot_be_used_is_refused_with_its_line(load, text, mistake):
     with pytest.raises(SettingsError, match=mistake):
