@@ -139,3 +139,23 @@ tests:
             exp_annotations: {summary: news is off the air; the trouble begins at feeds}
       - {alertname: ChannelOffAir, eval_time: 6m}
       - {alertname: ChannelIncident, eval_time: 6m}
+
+  - name: failed probes are the stream's fault, and failed scrapes are the monitor's
+    interval: 1m
+    input_series:
+      - {series: 'probe_success{job="chipqa-probe",stream="dead"}', values: 1 0 0 0 stale 0 1}
+      - {series: 'probe_success{job="chipqa-probe",stream="blip"}', values: 1 1 1 0 1 1 1}
+      - {series: 'up{job="chipqa-probe",stream="refused"}', values: 0x6}
+    alert_rule_test:
+      - alertname: ProbedStreamDown
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {job: chipqa-probe, stream: dead, severity: critical}
+            exp_annotations: {summary: dead gives no picture to its probes}
+      - {alertname: ProbedStreamDown, eval_time: 6m}
+      - alertname: MonitorNotProbing
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {job: chipqa-probe, stream: refused, severity: warning}
+            exp_annotations:
+              summary: "refused is not being probed: the monitor is down or busy, or refuses the target"

@@ -49,6 +49,25 @@ groups:
         annotations:
           summary: "{{ $labels.channel }} has trouble that begins at {{ $labels.stage }}"
 
+  # For the job in probe.yml. A scrape that fails, as when the monitor is busy, says nothing of the stream.
+  - name: chipqa-probes
+    rules:
+      - alert: ProbedStreamDown
+        expr: last_over_time(probe_success{job="chipqa-probe"}[5m]) == 0
+        for: 90s
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.stream }} gives no picture to its probes"
+
+      - alert: MonitorNotProbing
+        expr: up{job="chipqa-probe"} == 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }} is not being probed: the monitor is down or busy, or refuses the target"
+
   # The monitor's own faults. None of these says anything about a stream's health.
   - name: chipqa-monitor
     rules:

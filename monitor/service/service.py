@@ -31,6 +31,7 @@ from monitor.service.incidents.tracker import IncidentTracker
 from monitor.service.labels import StreamLabels
 from monitor.service.patrol.patrol import Patrol
 from monitor.service.patrol.pool import VisitPool
+from monitor.service.patrol.prober import Prober
 from monitor.service.runners.cpu import CpuMeter
 from monitor.service.runners.lookups import Lookups
 from monitor.service.runners.runner import OnPlacement, OnReading, Runner
@@ -92,6 +93,7 @@ class Service:
         self.visits = VisitPool(self.supervisor.runner.start_visitor, lambda: self.config.patrol_limits.workers, clock)
         self.patrol = Patrol(self.supervisor, self.visits, self.engine, clock)
         self.broadcasts = BroadcastRecorder(database, self.supervisor.streams, self.engine.firing, clock)
+        self.prober = Prober(self.visits, clock)
         self.ladders = Ladders(self.supervisor.streams, self.engine, self.history, on_change, clock)
         self.servers = Servers(self.engine, self.history, self.events, clock)
         troubled = cast(list[dict[str, MonitoredStream]], [self.servers.troubled, self.ladders.troubled])

@@ -23,6 +23,8 @@ class Source:
     check: Callable[[SplitResult], object] = lambda url: None
     """Refuses what is wrong with the URL's own options."""
     listens: Callable[[SplitResult], bool] = lambda url: False
+    binds: bool = False
+    """The URL names a port of ours to which datagrams are sent, with no call."""
 
 
 SOURCES = (
@@ -30,7 +32,7 @@ SOURCES = (
     Source(("rtmp+listen",), rtmp.pushed_packets, needs_port=True, listens=lambda url: True),
     Source(("http", "https"), http.http_packets),
     Source(("rtsp", "rtsps"), rtsp.rtsp_packets),
-    Source(("udp", "rtp"), udp.udp_packets, needs_port=True),
+    Source(("udp", "rtp"), udp.udp_packets, needs_port=True, binds=True),
     Source(("srt", "srt+listen"), srt.srt_packets, needs_port=True, check=srt.srt_options, listens=srt.listens),
 )
 _BY_SCHEME = {scheme: source for source in SOURCES for scheme in source.schemes}
@@ -58,3 +60,8 @@ def is_listener(url: str) -> bool:
     """Whether an encoder calls us at a URL that source_for() has accepted."""
     parts = urlsplit(url)
     return _BY_SCHEME[parts.scheme].listens(parts)
+
+
+def opens_port(url: str) -> bool:
+    """Whether reading a URL that source_for() has accepted opens the port that it names, on this machine."""
+    return is_listener(url) or _BY_SCHEME[urlsplit(url).scheme].binds

@@ -15,6 +15,7 @@ from monitor.service.api.routes import (
     history,
     incidents,
     operations,
+    probe,
     report,
     streams,
     wall,
@@ -38,6 +39,7 @@ ROUTES = (
     receivers,
     report,
     events,
+    probe,
     operations,
 )
 STATUSES: dict[type[Exception], int] = {ConflictError: 409, SettingsError: 422, StorageError: 503}

@@ -53,6 +53,8 @@ class Security(HostPolicy):
     """Allows everything."""
     read_token: Token | None = None
     """Allows reading: the page, dashboards and scrapes."""
+    read_token_may_probe: bool = False
+    """Let `read_token` use /probe, which makes the service open any URL that `allowed_hosts` allows."""
     allow_unauthenticated: bool = False
     """Serve beyond loopback with no token."""
     server_names: tuple[str, ...] = ()

@@ -64,6 +64,12 @@ class VisitPool:
         usable = self._usable()
         return bool(usable) and not any(worker.visitor.is_ready for worker in usable)
 
+    def prepare(self) -> bool:
+        """Starts a worker if there is none. Returns whether one is ready. Raises OSError or RuntimeError."""
+        if not self._usable():
+            self._workers.append(_PoolWorker(self._start_visitor()))
+        return any(worker.visitor.is_ready for worker in self._usable())
+
     def visit(self, request: VisitRequest) -> Future[Visit]:
         """The future always gets a Visit, from any thread. The monitor's own trouble is one with `monitor_fault`."""
         request = replace(request, masks=masks_in(request.settings.url))
