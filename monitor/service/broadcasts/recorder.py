@@ -60,9 +60,10 @@ class BroadcastRecorder:
         if not has_broadcasts(stream):
             return
         if reading.fresh and name not in self._open:
-            labels, reference = stream.definition.labels, stream.definition.settings.reference
-            self._hold(BroadcastRecord(new_id(), name, reading.at - 1, reading.at, labels.title, reference))
+            self._hold(BroadcastRecord(new_id(), name, reading.at - 1, reading.at, stream.definition.labels.title))
         if broadcast := self._open.get(name):
+            # A found output may be paired only after it has begun, and loses its reference when that is removed.
+            broadcast.record.reference = stream.definition.settings.reference or broadcast.record.reference
             broadcast.add(reading, seen, self._source_of(broadcast))
 
     def tick(self) -> None:
@@ -70,8 +71,8 @@ class BroadcastRecorder:
         now, self._ticks = self._clock.unix(), self._ticks + 1
         self._tend_witnesses(now)
         for name, broadcast in list(self._open.items()):
-            record, air = broadcast.record, air_of(self._streams.get(name))
-            how_it_ended = record.how_it_ended
+            record = broadcast.record
+            air, how_it_ended = air_of(self._streams.get(name), record.last_video_at), record.how_it_ended
             if air == "removed" and record.last_video_at <= self._started_at and self._ticks <= FINDING_SECONDS:
                 air = "unknown"
             broadcast.note(air, now, self._source_of(broadcast))
