@@ -229,7 +229,7 @@ history:
   second_days: 1          # every score
   minute_days: 31         # each minute's mean, lowest and highest
   hour_days: 400          # each hour's
-  event_days: 90          # faults, outages, and alerts with their snapshots; a report reaches this far back
+  event_days: 90          # faults, outages, broadcasts, and alerts with their snapshots; a report reaches this far back
   clip_megabytes: 2048    # for the alerts' clips; the oldest go first
 
 # What all patrolled streams share.

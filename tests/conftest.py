@@ -35,6 +35,7 @@ COMPUTING = (
     "pipeline/pairs/test_fidelity.py",
     "pipeline/pairs/test_sound.py",
     "scoring",
+    "service/broadcasts",
     "service/channels/test_best.py",
     "service/streams/test_supervisor.py",
     "service/streams/test_unwatched.py",
