@@ -76,7 +76,7 @@ def _probe(resolver: StreamResolver) -> bool:
         table.add_row(*_row(found[name]))
     if found:
         stdout.print("", table)
-    return all(each.score is not None for each in found.values())
+    return all(each.score is not None or each.is_sound_only for each in found.values())
 
 
 def _row(probe: Probe) -> tuple[str, ...]:
@@ -85,7 +85,8 @@ def _row(probe: Probe) -> tuple[str, ...]:
     video, faults = second.video, [fault.kind for fault in second.faults if fault.end is None]
     score = "–" if probe.score is None else f"{probe.score:.1f}"
     reason = probe.reason or second.score.reason or ", ".join(faults)
-    return probe.name, probe.state, video.codec, f"{video.width}x{video.height}", score, reason
+    size = f"{video.width}x{video.height}" if video.width else "–"
+    return probe.name, probe.state, video.codec or "–", size, score, reason
 
 
 def _warn_of_receivers(notifications: NotificationSettings) -> None:

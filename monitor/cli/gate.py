@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, get_args
 
+from monitor.cli.score_tables import on_track
 from monitor.errors import MonitorError
 
 if TYPE_CHECKING:
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 MISSED = 3
 """The exit status when a source misses a limit, or has a fault that --fail-on names."""
+_TRACK_MISSING = "track_missing"
 _SHORTEST_SECOND = 0.5
 """A last part of a second that is shorter than this has too few pictures to be held to --min-second."""
 
@@ -34,19 +36,27 @@ class Gate:
         _check_points("--min-score", min_score)
         if max_true_peak is not None and not math.isfinite(max_true_peak):
             raise MonitorError(f"--max-true-peak must be a level in dBTP, such as -1, not {max_true_peak:g}")
-        return Gate(min_score, _kinds_named(fail_on, FAULTS), max_true_peak)
+        return Gate(min_score, _kinds_named(fail_on, [*FAULTS, _TRACK_MISSING]), max_true_peak)
 
     def misses(self, report: Report) -> Iterator[str]:
         if self.min_score is not None and report.score is None:
             yield f"there is no score ({report.reason}), and --min-score is {self.min_score:g}"
         elif self.min_score is not None and report.score is not None and report.score < self.min_score:
             yield f"the score is {report.score:.2f}, under --min-score {self.min_score:g}"
-        if self.max_true_peak is not None and report.loudness and report.loudness.true_peak > self.max_true_peak:
-            yield f"the true peak is {report.loudness.true_peak:.2f} dBTP, over --max-true-peak {self.max_true_peak:g}"
+        peaks: dict[str | None, float | None] = {
+            each.track: each.true_peak for each in report.audio_tracks if each.track
+        }
+        for track, peak in (peaks or {None: report.loudness.true_peak if report.loudness else None}).items():
+            if self.max_true_peak is not None and peak is not None and peak > self.max_true_peak:
+                yield f"the true peak{on_track(track)} is {peak:.2f} dBTP, over --max-true-peak {self.max_true_peak:g}"
+        if _TRACK_MISSING in self.kinds:
+            yield from (
+                f"track {each.track} is missing: {each.missing}" for each in report.audio_tracks if each.missing
+            )
         for kind in sorted(self.kinds):
             if faults := [fault for fault in report.faults if fault.kind == kind]:
                 more = f", and {len(faults) - 1} more" if len(faults) > 1 else ""
-                yield f"{kind} from {faults[0].start:.1f} to {faults[0].end:.1f} s{more}"
+                yield f"{kind}{on_track(faults[0].track)} from {faults[0].start:.1f} to {faults[0].end:.1f} s{more}"
 
 
 @dataclass(frozen=True)

@@ -62,6 +62,9 @@ def score(
         str, typer.Option(help="Of HLS or DASH: highest, lowest, a rung such as 720p, or all, side by side.")
     ] = "highest",
     programme: Annotated[int | None, typer.Option(help="Of a transport stream that holds several.")] = None,
+    audio_tracks: Annotated[
+        str, typer.Option(metavar="first|all|LANGUAGE,...", help="The sound tracks to judge, such as en,es.")
+    ] = "first",
     min_score: Annotated[
         float | None, typer.Option(help="Exit with 3 if a source scores less, or has no score.")
     ] = None,
@@ -94,9 +97,9 @@ def score(
     if damage_map:
         check_damage_map(damage_map, one_source=len(sources) == 1 and variant != "all")
     faults = {"slate": {"images": slate or []}}
-    scorer = Scorer.named(
-        model, profile, duration, variant=variant, programme=programme, faults=faults, separate_captions=True
-    )
+    tracks = audio_tracks if audio_tracks in ("first", "all") else audio_tracks.strip("[]").replace(",", " ").split()
+    selection = {"variant": variant, "programme": programme, "audio_tracks": tracks, "separate_captions": True}
+    scorer = Scorer.named(model, profile, duration, faults=faults, **selection)
     if ignore_size:
         scorer = scorer.ignoring_size()
     if not ray and jobs != 1 and not load_kernels(scorer.model, detectors=False):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from rich.table import Column, Table
 
+from monitor.media.sound_tracks import MAX_SOUND_TRACKS
 from monitor.scoring.bands import band
 from monitor.scoring.why import in_words
 
@@ -40,14 +41,17 @@ def as_ladder(rows: Sequence[ScoredSource], ranked: bool = True) -> list[ScoredS
     from monitor.pipeline.ladder import misdeclared, outscored
 
     scores = {row.variant: row.report.score for row in rows if row.variant and row.report.score is not None}
-    heard = {row.variant.audio: row.report.loudness for row in rows if row.variant and row.variant.audio}
+    heard = {row.variant.audio: row.report for row in rows if row.variant and row.variant.audio}
 
     def completed(row: ScoredSource, variant: Variant) -> ScoredSource:
         faults = [
             *misdeclared(variant, row.report.video, None),
             outscored(variant, scores) if ranked and variant in scores else None,
         ]
-        report = replace(row.report, loudness=row.report.loudness or heard.get(variant.audio or ""))
+        own, listener = row.report, heard.get(variant.audio or "", row.report)
+        report = replace(
+            own, loudness=own.loudness or listener.loudness, audio_tracks=own.audio_tracks or listener.audio_tracks
+        )
         return replace(row, report=report, ladder_faults=tuple(filter(None, faults)))
 
     return [completed(row, row.variant) if row.variant else row for row in rows]
@@ -60,7 +64,8 @@ def json_fields(row: ScoredSource) -> dict[str, object]:
     report = row.report
     fields: dict[str, Any] = asdict(report, dict_factory=rounded)
     del fields["damage"]
-    video = {key: value for key, value in fields.pop("video").items() if key in ("codec", "width", "height", "bitrate")}
+    stats = fields.pop("video")
+    video = {key: stats[key] or None for key in ("codec", "width", "height", "bitrate")}
     fields = {"source": row.source, **fields, "band": None if report.score is None else band(report.score), **video}
     if row.variant:
         fields |= {
@@ -103,6 +108,10 @@ def ladder_table(rows: Sequence[ScoredSource]) -> Table:
     return table
 
 
+def on_track(track: str | None) -> str:
+    return f" on track {track}" if track else ""
+
+
 def _numbers(*titles: str) -> list[Column]:
     return [Column(title, justify="right", no_wrap=True) for title in titles]
 
@@ -113,12 +122,16 @@ def _points(score: float | None) -> str:
 
 def _notes(report: Report) -> list[str]:
     notes = [str(report.reason)] * (report.score is None)
-    notes += [f"{fault.kind} {fault.start:.1f}–{fault.end:.1f} s" for fault in report.faults[:MAX_FAULTS_SHOWN]]
+    shown = report.faults[:MAX_FAULTS_SHOWN]
+    notes += [f"{fault.kind}{on_track(fault.track)} {fault.start:.1f}–{fault.end:.1f} s" for fault in shown]
     notes += [f"{len(report.faults) - MAX_FAULTS_SHOWN} more faults"] * (len(report.faults) > MAX_FAULTS_SHOWN)
     if breaks := sum(marker.kind == "break_start" for marker in report.markers):
         notes.append("1 advert break" if breaks == 1 else f"{breaks} advert breaks")
     if kinds := dict.fromkeys(track.kind for track in report.captions):
         notes.append(f"captions: {', '.join(kinds)}")
+    notes += [f"track {each.track} is missing: {each.missing}" for each in report.audio_tracks if each.missing]
+    if left_out := report.audio_tracks_left_out:
+        notes.append(f"{left_out} more sound tracks, past the limit of {MAX_SOUND_TRACKS}")
     return notes + ["HDR, mapped to SDR"] * report.hdr
 
 
@@ -127,6 +140,9 @@ def _with_why(notes: Sequence[str], report: Report) -> str:
 
 
 def _loudness(report: Report) -> list[str]:
+    if named := [each for each in report.audio_tracks if each.track]:
+        heard = (each for each in named if each.loudness is not None)
+        return [f"track {each.track}: {each.loudness:.1f} LUFS, peak {each.true_peak:.1f} dBTP" for each in heard]
     if not (sound := report.loudness):
         return []
     return [f"{sound.integrated:.1f} LUFS, range {sound.range:.1f} LU, peak {sound.true_peak:.1f} dBTP"]

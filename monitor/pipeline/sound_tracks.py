@@ -166,6 +166,7 @@ class TrackWatches:
         tracks = (
             self._watches[track.name].take() if track.name else TrackSecond(track, main_loudness)
             for track in self._listing.tracks
+            if track.expected or track.channels  # a PID that has never carried sound is a spare one
         )
         return SoundTracks(tuple(tracks), self._listing.left_out)
 

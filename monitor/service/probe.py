@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from monitor.clock import REAL_CLOCK, Clock
 from monitor.ingest.network.secrets import masks_in
 from monitor.ingest.settings import HostPolicy
+from monitor.pipeline.extraction import SOUND_ONLY
 from monitor.pipeline.records import Job, Reading, Second, State
 from monitor.service.runners.local.runner import LocalRunner
 from monitor.service.runners.runner import Placement
@@ -36,6 +37,11 @@ class Probe:
     @property
     def score(self) -> float | None:
         return self.second.score.value if self.second and self.state in ("live", "ended") else None
+
+    @property
+    def is_sound_only(self) -> bool:
+        """The stream plays, and has no picture to score."""
+        return bool(self.second and self.second.score.reason == SOUND_ONLY and self.state in ("live", "ended"))
 
     def after(self, reading: Reading, now: float) -> "Probe":
         """The probe with one more reading taken in. `now` is monotonic seconds."""

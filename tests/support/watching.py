@@ -28,7 +28,7 @@ class Events:
             for event in events:
                 if seconds and isinstance(event, Picture) and event.time >= seconds - 1e-3:
                     break
-                kinds[type(event)].append(event)
+                kinds.get(type(event), []).append(event)
 
     @property
     def times(self):

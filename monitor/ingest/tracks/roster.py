@@ -90,8 +90,7 @@ class TrackRoster:
             for _, offer in chosen
             if offer.key in self._names and languages.get(self._names[offer.key]) == offer.track.language
         }
-        # A language's name goes to its programme sound before its audio description.
-        for place, offer in sorted(chosen, key=lambda each: each[1].track.audio_description):
+        for place, offer in sorted(chosen, key=lambda each: _claim_to_name(each[1].track)):
             if offer.key not in names:
                 language = offer.track.language
                 tags = [self._as_listed(language), language if names_a_language(language) else None]
@@ -124,3 +123,8 @@ class TrackRoster:
         known = [*present, *gone]
         unmet = (tag for tag in self._languages if not any(same_language(tag, each.language) for each in known))
         return [*gone, *(SoundTrack(tag, tag, expected=True, absence=NOT_OFFERED) for tag in unmet)]
+
+
+def _claim_to_name(track: SoundTrack) -> tuple[bool, bool]:
+    """The lower, the better. A language's name goes to its programme sound before audio description or an empty PID."""
+    return track.audio_description, track.channels is None

@@ -11,7 +11,7 @@ from monitor.clock import Clock
 from monitor.errors import OwnTroubleError, SourceError
 from monitor.ingest.colour.planes import snapshot
 from monitor.ingest.connection import StalledError
-from monitor.ingest.decode.packets import AudioPacket, Item, VideoPacket
+from monitor.ingest.decode.packets import Item, keeps_time
 from monitor.ingest.network.urls import scrub
 from monitor.ingest.reader import Reader
 from monitor.ingest.sources.segmented.progress.cursor import Cursor
@@ -35,7 +35,8 @@ class VisitInProgress:
     def __init__(self, request: VisitRequest, loaded: LoadedModel, hold_ups: HoldUps, clock: Clock) -> None:
         self._request, self._hold_ups, self._clock = request, hold_ups, clock
         settings = request.settings
-        self._reader = Reader(settings, request.policy, clock=clock)
+        # A visit is too short to tell that a track is missing.
+        self._reader = Reader(settings.model_copy(update={"audio_tracks": "first"}), request.policy, clock=clock)
         self._reader.takes_sound_only = not request.was_live
         self._reader.on_item = self._on_item
         self._cursor = VisitCursor(request.last, request.seconds, settings.stall_seconds, clock)
@@ -106,7 +107,7 @@ class VisitInProgress:
         self._reader.stop()
 
     def _on_item(self, item: Item) -> None:
-        if isinstance(item, VideoPacket) or (isinstance(item, AudioPacket) and item.alone):
+        if keeps_time(item):
             self._newest_time = max(self._newest_time, item.time or 0.0)
 
     def _blame(self, failure: Exception) -> SourceError:
@@ -138,6 +139,7 @@ class VisitInProgress:
             recording=connection.finite,
             sound_only=self._reader.is_sound_only,
             profile="patrol",
+            sound_only=self._reader.is_sound_only,
             monitor_fault=self._lifecycle.monitor_fault,
             worker=Random().getrandbits(60),
             figures=figures,
