@@ -139,7 +139,6 @@ class VisitInProgress:
             recording=connection.finite,
             sound_only=self._reader.is_sound_only,
             profile="patrol",
-            sound_only=self._reader.is_sound_only,
             monitor_fault=self._lifecycle.monitor_fault,
             worker=Random().getrandbits(60),
             figures=figures,

@@ -34,6 +34,8 @@ class Fired(NamedTuple):
     about_picture: bool
     why: tuple[Loss, ...] | None
     """The points that each cause costs the score. None unless the alert is about a picture that has a score."""
+    track: str | None = None
+    """The sound track whose rule it is, if that has a name."""
 
 
 class Resolved(NamedTuple):
@@ -43,6 +45,8 @@ class Resolved(NamedTuple):
     resolution: str
     """A sentence that says why."""
     progress: Progress
+    track: str | None = None
+    """The sound track whose rule it is, if that has a name."""
 
 
 class Worsened(NamedTuple):
@@ -50,6 +54,8 @@ class Worsened(NamedTuple):
 
     kind: str
     finding: Finding
+    track: str | None = None
+    """The sound track whose rule it is, if that has a name."""
 
 
 AlertChange = Fired | Worsened | Resolved
@@ -73,7 +79,9 @@ class _RunningRule:
 class RuleDriver:
     """Each method returns the changes that it made to alerts. Times named `now` are Unix seconds."""
 
-    def __init__(self) -> None:
+    def __init__(self, for_track: bool = False) -> None:
+        """Where sound tracks have names, a driver `for_track` runs the rules about sound, and the stream's the rest."""
+        self._for_track = for_track
         self._running: dict[str, _RunningRule] = {}
         self._by_update: dict[type, list[_RunningRule]] = defaultdict(list)
         """The running rules, by the type of update that they judge."""
@@ -98,6 +106,10 @@ class RuleDriver:
         """The kinds of trouble that may yet fire an alert."""
         return [kind for kind, running in self._running.items() if running.latch.trouble and not running.latch.firing]
 
+    @property
+    def is_firing(self) -> bool:
+        return any(running.latch.firing for running in self._running.values())
+
     def progress(self, kind: str) -> Progress:
         """How far the trouble of a firing alert has been seen."""
         return self._running[kind].latch.timer.progress
@@ -111,7 +123,8 @@ class RuleDriver:
         previous, self._running = self._running, {}
         for rule_type in RULES:
             own, kept = getattr(settings, rule_type.kind), previous.get(rule_type.kind)
-            watches = rule_type.watches(subject) if own.enabled else None
+            is_ours = (rule_type.per_track and subject.names_tracks) == self._for_track
+            watches = rule_type.watches(subject) if own.enabled and is_ours else None
             if kept and kept.watches == watches:
                 kept.rule.settings = own
                 self._running[rule_type.kind] = kept

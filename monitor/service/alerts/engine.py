@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 from monitor.pipeline.records import Reading
 from monitor.scoring.why import in_words
 from monitor.service.alerts.delivery.notifier import Notifier
-from monitor.service.alerts.driver import AlertChange, Fired, Resolved, RuleDriver, Worsened
+from monitor.service.alerts.driver import AlertChange, Fired, Resolved, Worsened
 from monitor.service.alerts.pictures import DatedJpeg, RecentPictures
 from monitor.service.alerts.records import Alert, AlertKind, AlertStore, Message, Pictures, Progress, new_id
 from monitor.service.alerts.rules.inputs import Subject
 from monitor.service.alerts.rules.settings import AlertSettings
 from monitor.service.alerts.silences import Silence, Silences
+from monitor.service.alerts.stream_rules import AlertKey, StreamRules, key_of
 from monitor.service.labels import StreamLabels
 
 log = logging.getLogger(__name__)
@@ -22,7 +23,7 @@ log = logging.getLogger(__name__)
 class _WatchedStream:
     subject: Subject
     labels: StreamLabels
-    rules: RuleDriver = field(default_factory=RuleDriver)
+    rules: StreamRules = field(default_factory=StreamRules)
     pictures: RecentPictures = field(default_factory=RecentPictures)
     no_worker: str | None = None
     """Why the stream has no worker. None once a reading has come."""
@@ -56,9 +57,9 @@ class AlertEngine:
         self._silences = Silences()
         for silence in store.silences():
             self.add_silence(silence)
-        self._firing: dict[str, dict[AlertKind, Alert]] = {}
+        self._firing: dict[str, dict[AlertKey, Alert]] = {}
         for alert in store.firing_alerts():
-            self._firing.setdefault(alert.stream, {})[alert.kind] = alert
+            self._firing.setdefault(alert.stream, {})[key_of(alert)] = alert
         self._stored_progress = store.progress()
 
     def watch(self, stream: str, settings: AlertSettings, subject: Subject, labels: StreamLabels, now: float) -> None:
@@ -77,7 +78,7 @@ class AlertEngine:
     def forget(self, stream: str, now: float, why: str = "The stream was removed.") -> None:
         """Stops watching a stream. Its alerts end, with `why` as their resolution."""
         for alert in list(self._firing.get(stream, {}).values()):
-            self._end(stream, Resolved(alert.kind, why, self._progress(alert)), now)
+            self._end(stream, Resolved(alert.kind, why, self._progress(alert), alert.track), now)
         self._streams.pop(stream, None)
 
     def observe(self, reading: Reading, now: float) -> None:
@@ -119,7 +120,7 @@ class AlertEngine:
     def amend(self, alert: Alert) -> None:
         """Stores an alert whose words, or place among the incidents, have changed. No message is sent."""
         if alert.ended_at is None:
-            self._firing[alert.stream][alert.kind] = alert
+            self._firing[alert.stream][key_of(alert)] = alert
         self._save(alert, Pictures(), [])
 
     def pending(self, stream: str) -> list[AlertKind]:
@@ -127,7 +128,11 @@ class AlertEngine:
         return self._streams[stream].rules.pending if stream in self._streams else []
 
     def firing(self, stream: str) -> list[AlertKind]:
-        return list(self._firing.get(stream, ()))
+        return list(dict.fromkeys(key.kind for key in self._firing.get(stream, ())))
+
+    def alerts_on(self, stream: str) -> list[Alert]:
+        """The alerts that are firing on a stream. Several sound tracks may have one of the same kind."""
+        return list(self._firing.get(stream, {}).values())
 
     def alerts(self) -> list[Alert]:
         """The alerts that are firing, on all streams."""
@@ -165,7 +170,7 @@ class AlertEngine:
 
     def _progress(self, alert: Alert) -> Progress:
         watched = self._streams.get(alert.stream)
-        return watched.rules.progress(alert.kind) if watched else self._progress_at_start(alert)
+        return watched.rules.progress_of(alert) if watched else self._progress_at_start(alert)
 
     def _progress_at_start(self, alert: Alert) -> Progress:
         return self._stored_progress.get(alert.id) or Progress(alert.started_at, alert.unwatched_seconds)
@@ -188,7 +193,7 @@ class AlertEngine:
             if isinstance(change, Fired):
                 self._fire(stream, change, now)
             elif isinstance(change, Worsened):
-                alert, finding = self._firing[stream][change.kind], change.finding
+                alert, finding = self._firing[stream][key_of(change)], change.finding
                 self.amend(replace(alert, summary=finding.summary, score_after=_rounded(finding.score_after)))
             else:
                 self._end(stream, change, now)
@@ -203,6 +208,7 @@ class AlertEngine:
             fired.kind,
             started_at=now,
             began_at=fired.began_at,
+            track=fired.track or finding.track,
             summary=finding.summary,
             cause=finding.cause,
             score_before=_rounded(finding.score_before),
@@ -224,7 +230,7 @@ class AlertEngine:
 
     def _end(self, stream: str, resolved: Resolved, now: float) -> None:
         """Receivers that were told of the alert are told of its end even in a silence, so no incident stays open."""
-        alert = self._firing[stream].pop(resolved.kind)
+        alert = self._firing[stream].pop(key_of(resolved))
         if not self._firing[stream]:
             del self._firing[stream]
         alert = replace(
@@ -247,7 +253,7 @@ class AlertEngine:
             pictures = replace(self._announcements[alert.id].pictures, snapshot=watched.pictures.latest)
             self._announcements[alert.id] = _Announcement(watched.labels)
             messages = self._notifier.compose(alert, watched.labels, pictures, now)
-        self._firing.setdefault(alert.stream, {})[alert.kind] = alert
+        self._firing.setdefault(alert.stream, {})[key_of(alert)] = alert
         self._save(alert, new_pictures, messages)
 
     def _save(self, alert: Alert, pictures: Pictures, messages: list[Message]) -> None:
@@ -259,6 +265,7 @@ class AlertEngine:
 def _log(level: int, alert: Alert, verb: str, words: str) -> None:
     status = "firing" if alert.ended_at is None else "resolved"
     fields = {"event": "alert", "stream": alert.stream, "kind": alert.kind, "status": status, "alert": alert.id}
+    fields |= {"track": alert.track} if alert.track else {}
     log.log(level, "%s: alert %s %s: %s", alert.stream, alert.kind, verb, words, extra=fields)
 
 

@@ -18,6 +18,11 @@ else:
     AlertKind = Literal[tuple(ALERT_KINDS)]
 
 
+def alert_label(kind: str, track: str | None) -> str:
+    """The label of a kind of alert, with the track that has it."""
+    return ALERT_KINDS.get(kind, kind) + (f" ({track})" if track else "")
+
+
 def new_id() -> str:
     return uuid.uuid4().hex
 
@@ -40,6 +45,8 @@ class Alert:
     """Seconds in the middle of the trouble in which the monitor was stopped, paused or without a worker."""
     lasted_seconds: float | None = field(default=None, init=False)
     """How long the trouble lasted: from `began_at` to `cleared_at`, less `unwatched_seconds`. None while it fires."""
+    track: str | None = None
+    """The language or the number of the track that the trouble is in. None if it is in no one track."""
     summary: str = ""
     cause: str | None = None
     """The likely cause of the trouble."""

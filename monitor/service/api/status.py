@@ -15,6 +15,7 @@ from monitor.service.schemas.operations import Node, Status
 from monitor.service.schemas.streams import PatrolStatus, Rung, StageOfChannel, Stream, StreamStatus
 from monitor.service.service import VERSION, Service
 from monitor.service.streams.stream import MonitoredStream
+from monitor.service.tracks.status import track_statuses
 
 VIDEO_FIELDS = ("codec", "width", "height")
 SECRET_SETTINGS = ("url", "headers")
@@ -81,7 +82,7 @@ def status_fields(service: Service, stream: MonitoredStream) -> dict[str, Any]:
         "why": why,
         "why_in_words": in_words(why or ()) or None,
         "reason": stream.reason,
-        "faults": list(stream.faults),
+        "faults": stream.fault_kinds,
         "alerts": service.engine.firing(stream.name),
         "silenced": bool(silenced),
         "silenced_kinds": None if None in silenced else sorted(filter(None, silenced)),
@@ -92,9 +93,11 @@ def status_fields(service: Service, stream: MonitoredStream) -> dict[str, Any]:
         "checked_at": stream.checked_at,
         "relief": stream.relief,
         "behind": rounded(reading.behind) if reading else 0,
-        **{field: getattr(video, field, None) for field in VIDEO_FIELDS},
+        **{field: getattr(video, field, None) or None for field in VIDEO_FIELDS},
         **figure_fields(GAUGES, figures),
         "hdr": bool(video and video.hdr),
+        "audio_tracks": track_statuses(second, service.engine.alerts_on(stream.name)),
+        "audio_tracks_left_out": second.sound_tracks.left_out if second else 0,
         "playlist": reading.playlist if reading else None,
         "comparison": stream.comparison,
         "counters": figure_fields(COUNTERS, figures),

@@ -30,7 +30,7 @@ def wellness(service: Service, stream: MonitoredStream) -> Wellness:
         has_ended=stream.state == "ended",
         is_live=stream.state == "live",
         has_no_alert=not service.engine.firing(stream.name),
-        has_no_fault=not (stream.faults or is_late),
+        has_no_fault=not (stream.fault_kinds or is_late),
         score=100 if stream.score is None else stream.score,
     )
 

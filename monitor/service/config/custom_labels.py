@@ -10,7 +10,7 @@ from monitor.figures import FIGURES
 MAX_LABELS, MAX_LABEL_NAME, MAX_LABEL_VALUE = 32, 64, 256
 OUR_LABELS = frozenset(
     (
-        *("stream", "state", "kind", "tag", "channel", "stage"),
+        *("stream", "state", "kind", "track", "tag", "channel", "stage"),
         *("node", "profile", "codec", "hdr", "reference", "title", "tags", "ladder", "rung"),
         *(label for figure in FIGURES.values() for label in figure.labels),
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from monitor.media.languages import same_language
 from monitor.service.alerts.records import Alert
 from monitor.service.incidents.effects import DAMAGE, OFF_AIR, can_cause
 from monitor.service.incidents.flow import Flow, Route
@@ -18,7 +19,7 @@ _SAME_STREAM = Route((), has_backup=False, delay=0.0)
 
 def explains(cause: Alert, effect: Alert, flow: Flow, alerts_on: Callable[[str], Sequence[Alert]]) -> bool:
     """`alerts_on` gives a stream's firing and recent alerts."""
-    if cause.id == effect.id or not can_cause(cause.kind, effect.kind):
+    if cause.id == effect.id or not can_cause(cause.kind, effect.kind) or on_different_tracks(cause, effect):
         return False
     route = _SAME_STREAM if cause.stream == effect.stream else flow.route(cause.stream, effect.stream)
     if route is None or not _overlap(cause, effect, route):
@@ -30,6 +31,13 @@ def explains(cause: Alert, effect: Alert, flow: Flow, alerts_on: Callable[[str],
     if effect.began_at <= cause.began_at + max(route.delay, 0) + spread:
         return True
     return _explains_much_later(cause, effect, alerts_on(effect.stream))
+
+
+def on_different_tracks(first: Alert, second: Alert) -> bool:
+    """Whether two alerts are in tracks that are known to differ. Stages may write one language in two ways."""
+    if first.track is None or second.track is None or first.track == second.track:
+        return False
+    return first.stream == second.stream or not same_language(first.track, second.track)
 
 
 def _overlap(cause: Alert, effect: Alert, route: Route) -> bool:

@@ -15,18 +15,19 @@ FAILURES = OFF_AIR | DAMAGE | {"quality_drop", "quality_low"}
 _POOR_PICTURE = ("quality_drop", "quality_low", "pair_quality", "pair_unaligned", "ladder")
 _NO_PICTURE = ("black", "freeze", "slate", "test_pattern", "stutter", *_POOR_PICTURE)
 _WRONG_SOUND = ("silence", "dropouts", "dead_channel", "loudness")
-_BROKEN_SOUND = ("silence", "dropouts", "out_of_sync", "lip_sync")
+_BROKEN_SOUND = ("silence", "dropouts", "out_of_sync", "lip_sync", "track_missing")
 
 EFFECTS: dict[str, tuple[str, ...]] = {
     "down": tuple(ALERT_KINDS.keys() - MONITORS_OWN),
     "corruption": ("breakup", "freeze", "stutter", "flashing", *_BROKEN_SOUND, *_POOR_PICTURE),
-    "slow_delivery": ("down", "latency", "freeze", "stutter", "silence", "dropouts", "ladder"),
+    "slow_delivery": ("down", "latency", "freeze", "stutter", "silence", "dropouts", "track_missing", "ladder"),
     "fast_clock": ("freeze", "stutter", "latency", *_BROKEN_SOUND, *_POOR_PICTURE),
     "test_pattern": (*_NO_PICTURE, *_WRONG_SOUND),
     "slate": (*_NO_PICTURE, *_WRONG_SOUND),
     "black": _NO_PICTURE,
     "freeze": _NO_PICTURE,
     "silence": _WRONG_SOUND,
+    "track_missing": _WRONG_SOUND,
     "breakup": ("stutter", "flashing", *_POOR_PICTURE),
     "stutter": ("pair_quality",),
     "interlacing": _POOR_PICTURE,

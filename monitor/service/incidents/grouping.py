@@ -7,7 +7,7 @@ from monitor.service.alerts.incident import TimelineEntry, TimelineEvent
 from monitor.service.alerts.records import Alert, Pictures, new_id
 from monitor.service.alerts.switch import Switch
 from monitor.service.channels.lineup import Lineup
-from monitor.service.incidents.causes import explains
+from monitor.service.incidents.causes import explains, on_different_tracks
 from monitor.service.incidents.effects import MONITORS_OWN, rank
 from monitor.service.incidents.flow import Flow
 from monitor.service.incidents.index import AlertIndex
@@ -114,7 +114,8 @@ class Grouping:
 
     def _relapsed(self, alert: Alert) -> Iterator[OpenIncident]:
         for old in self._index.on(alert.stream):
-            if old.kind == alert.kind and old.ended_at and alert.began_at - old.ended_at <= RELAPSE_SECONDS:
+            is_alike = old.kind == alert.kind and not on_different_tracks(old, alert)
+            if is_alike and old.ended_at and alert.began_at - old.ended_at <= RELAPSE_SECONDS:
                 yield self._by_alert[old.id]
 
     def _explained_by(self, alert: Alert) -> Iterator[OpenIncident]:

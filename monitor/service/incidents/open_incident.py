@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Self
 
 from monitor.service.alerts.incident import Incident, TimelineEntry
-from monitor.service.alerts.records import ALERT_KINDS, Alert, Pictures
+from monitor.service.alerts.records import Alert, Pictures, alert_label
 from monitor.service.storage.incidents import StoredIncident
 
 MAX_TIMELINE = 200
@@ -13,7 +13,7 @@ MAX_TIMELINE = 200
 
 def in_words(alert: Alert) -> str:
     """Names an alert within a sentence of a timeline."""
-    return f"“{ALERT_KINDS.get(alert.kind, alert.kind)}” on {alert.stream}"
+    return f"“{alert_label(alert.kind, alert.track)}” on {alert.stream}"
 
 
 class OpenIncident:

@@ -33,6 +33,8 @@ class FigureHistory(Answer):
 
 class FaultSpan(Answer):
     kind: FaultKind
+    track: str | None
+    """The language or the number of the sound track that had the fault, where tracks are watched by name."""
     started_at: float
     ended_at: float | None
 

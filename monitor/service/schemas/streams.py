@@ -39,6 +39,25 @@ class PatrolStatus(Answer):
     """A visit found trouble, so the stream is under continuous watch until it is well."""
 
 
+class AudioTrackStatus(Answer):
+    """One sound track that is watched."""
+
+    track: str | None
+    """The name that its faults, alerts and metrics carry: a language or a number. Null with `audio_tracks: first`."""
+    language: str | None
+    """The language's tag, as the source writes it."""
+    codec: str | None
+    channels: int | None
+    loudness: float | None
+    """Short-term loudness (EBU R 128). In LUFS."""
+    audio_description: bool
+    missing: str | None
+    """Why the track is missing. Null while it is not."""
+    faults: list[FaultKind]
+    alerts: list[str]
+    """The kinds of fault that are active, and of alert that are firing, under the track's name."""
+
+
 class StreamStatus(_Gauges):
     """The part of a stream that changes by the second."""
 
@@ -85,6 +104,10 @@ class StreamStatus(_Gauges):
     height: int | None
     hdr: bool
     """The picture is HDR, and was mapped to SDR before it was scored."""
+    audio_tracks: list[AudioTrackStatus]
+    """The sound tracks that are watched. Empty while the stream is not live."""
+    audio_tracks_left_out: int
+    """How many more sound tracks were asked for than can be watched."""
     playlist: Playlist | None
     """The playlist's age and download time, for HLS and DASH only."""
     comparison: Comparison | None

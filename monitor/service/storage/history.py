@@ -91,4 +91,10 @@ def read_faults(connection: sqlite3.Connection, stream: str, span: tuple[float, 
            ORDER BY started_at DESC LIMIT ?""",
         (stream, *span, MAX_FAULTS),
     ).fetchall()
-    return [FaultSpan(kind=kind, started_at=start, ended_at=end) for kind, start, end in reversed(rows)]
+    spans = []
+    for stored, start, end in reversed(rows):
+        kind, _, track = stored.partition("/")
+        spans.append(FaultSpan(kind=kind, track=track or None, started_at=start, ended_at=end))
+    # The main track's fault is also the stream's, and is given once, with its track.
+    named = {(span.kind, span.started_at) for span in spans if span.track}
+    return [span for span in spans if span.track or (span.kind, span.started_at) not in named]

@@ -85,9 +85,12 @@ class ScoreWriter:
         else:
             self.dropped += 1
 
-    def add_fault(self, stream: str, kind: str, started_at: float, ended_at: float | None) -> None:
-        """Records a fault, in Unix time. Call it again with the same start to end the fault."""
-        key = (stream, started_at, kind)
+    def add_fault(self, stream: str, kind: str, started_at: float, ended_at: float | None, track: str = "") -> None:
+        """Records a fault, in Unix time. Call it again with the same start to end the fault.
+
+        A sound track's fault is stored as the kind KIND/TRACK, since two tracks may have one from the same moment.
+        """
+        key = (stream, started_at, f"{kind}/{track}" if track else kind)
         if len(self._waiting.faults) < MAX_WAITING or key in self._waiting.faults:
             self._waiting.faults[key] = ended_at
 

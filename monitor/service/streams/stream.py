@@ -12,6 +12,7 @@ from monitor.service.streams.definitions import Definition
 from monitor.service.streams.presence import SignOffGuard
 from monitor.service.streams.totals import CounterTotals
 from monitor.service.streams.uptime import Uptime
+from monitor.service.tracks.faults import TrackFaults
 
 RECENT = 60
 
@@ -40,6 +41,7 @@ class MonitoredStream:
         self.faults: dict[FaultKind, float] = {}
         """The active faults, each with its start in Unix time."""
         self.sign_off_guard = SignOffGuard()
+        self._track_faults = TrackFaults(self.name, history)
         self._history = history
         self._second_at = 0.0
         self._checked_at: float | None = None
@@ -81,6 +83,11 @@ class MonitoredStream:
         if self.reading is None and self.trouble is None and self.definition.is_patrolled and self.node is None:
             return "waiting for a visit"
         return self.reading.reason if self.reading else self.trouble
+
+    @property
+    def fault_kinds(self) -> list[FaultKind]:
+        """The kinds of fault that are active, in the stream or in any of its sound tracks."""
+        return list(dict.fromkeys([*self.faults, *(fault.kind for fault in self._track_faults.active)]))
 
     @property
     def warm(self) -> bool:
@@ -164,6 +171,7 @@ class MonitoredStream:
         self.recent.append(None if score is None else round(score, 1))
         self._history.add_score(self.name, at, score)
         self._breaks.take(second, at)
+        self._track_faults.record(second, at)
         if not (second.faults or self.faults):
             return
         media_zero = at - second.t
@@ -185,6 +193,7 @@ class MonitoredStream:
     def _end_second(self, at: float) -> None:
         if self.second:
             self._history.add_score(self.name, at, None)
+        self._track_faults.end_all(self._second_at)
         for kind in list(self.faults):
             self._end_fault(kind, self._second_at)  # nothing was seen of it since
         self._breaks.stop(self._second_at)

@@ -210,7 +210,7 @@ class Supervisor:
             self.mark_unwatched(stream, reading.reason)
             return
         log_change(stream, reading)
-        if reading.state == "live" and not reading.recording:
+        if reading.state == "live" and not (reading.recording or reading.sound_only):
             self._remember_live(stream)
         if skipped := stream.take(reading):
             self._assignments[stream.definition.job_key].load.skipped += skipped

@@ -176,5 +176,5 @@ class MessageBatches:
 
 
 def _subject_of(news: News) -> MessageSubject:
-    fields = {"alert": ("stream", "kind"), "incident": ("id",), "switch": ("channel", "stage")}[type_of(news)]
-    return (type_of(news), *(news[name] for name in fields))
+    fields = {"alert": ("stream", "kind", "track"), "incident": ("id",), "switch": ("channel", "stage")}[type_of(news)]
+    return (type_of(news), *(news.get(name) or "" for name in fields))

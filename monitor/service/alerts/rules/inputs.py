@@ -5,6 +5,8 @@ from typing import NamedTuple, Self
 
 from monitor.ingest.network.secrets import hide_secrets
 from monitor.ingest.network.urls import redact
+from monitor.media.languages import same_language
+from monitor.media.sound_tracks import TrackChoice
 from monitor.pipeline.records import Reading, Second, StreamSettings
 from monitor.service.labels import StreamLabels
 
@@ -22,6 +24,18 @@ class Subject(NamedTuple):
     """The ladder that this stream is a rung of."""
     source: str | None = None
     """A fingerprint of the settings that choose the video. It is shown, so it leaves out the URL's secrets."""
+    audio_tracks: TrackChoice = "first"
+
+    @property
+    def names_tracks(self) -> bool:
+        """Whether sound tracks are watched by name, each for itself."""
+        return self.audio_tracks != "first"
+
+    def may_name(self, track: str) -> bool:
+        """Whether the settings allow for a sound track of this name."""
+        if isinstance(self.audio_tracks, str):
+            return self.names_tracks
+        return track.isdigit() or any(same_language(track, language) for language in self.audio_tracks)
 
     @classmethod
     def of(cls, settings: StreamSettings, model: bytes, labels: StreamLabels) -> Self:
@@ -29,7 +43,9 @@ class Subject(NamedTuple):
         selection = (settings.variant, settings.programme)
         picture = (settings.url, *selection, model)
         source = sha256(repr((redact(hide_secrets(settings.url)), *selection)).encode()).hexdigest()[:16]
-        return cls(picture, (*picture, settings.separate_audio), settings.reference, labels.ladder, source)
+        tracks: TrackChoice = "first" if settings.profile == "patrol" else settings.audio_tracks
+        sound = (*picture, settings.separate_audio, tracks)
+        return cls(picture, sound, settings.reference, labels.ladder, source, audio_tracks=tracks)
 
 
 class StateUpdate(NamedTuple):

@@ -27,6 +27,7 @@ class LoudnessRule(VideoRule):
 
     kind, label = "loudness", "Loudness"
     Settings = LoudnessSettings
+    per_track = True
 
     def __init__(self, settings: LoudnessSettings) -> None:
         super().__init__(settings)

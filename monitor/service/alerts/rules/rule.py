@@ -31,6 +31,8 @@ class Finding:
     """Unix time at which this spell of trouble began. If None, the start of the time that was judged."""
     model: str | None = None
     """The fingerprint of the model that gave the scores. The driver fills it in."""
+    track: str | None = None
+    """The language or the number of the track that the trouble is in, for a rule that is not `per_track`."""
 
 
 class Judgement(NamedTuple):
@@ -93,6 +95,8 @@ class Rule(ABC, Generic[Input]):
     """The type of update that `judge` is given."""
     about_picture: ClassVar[bool] = False
     """The alert keeps the causes of the score, and the picture with its broken parts marked."""
+    per_track: ClassVar[bool] = False
+    """Where sound tracks have names, each has a rule of its own, which is shown that track as the only one."""
     max_unknown_seconds: ClassVar[float] = float("inf")
     """The alert ends after the rule has answered unknown for this long."""
 

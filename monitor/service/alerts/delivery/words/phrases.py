@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 from monitor.service.alerts.delivery.message import News
-from monitor.service.alerts.records import ALERT_KINDS
+from monitor.service.alerts.records import alert_label
 
 
 class Detail(NamedTuple):
@@ -36,15 +36,15 @@ def alert_in_words(alert: News, detail: Detail) -> str:
 
 
 def listed(alerts: Sequence[News], detail: Detail) -> list[str]:
-    """A line for each kind of alert and each way in which it ended, with the streams that have it."""
+    """A line for each kind of alert, each track and each way in which it ended, with the streams that have it."""
     alike = defaultdict(list)
     for alert in alerts:
-        alike[alert["kind"], alert["resolution"]].append(alert)
+        alike[alert["kind"], alert.get("track"), alert["resolution"]].append(alert)
     lines = []
-    for (kind, resolution), some in alike.items():
+    for (kind, track, resolution), some in alike.items():
         named = sorted(some, key=lambda alert: alert["stream"])[: detail.names]
         names = ", ".join(stream_name(alert, detail) for alert in named)
         more = f" and {len(some) - len(named)} more" if len(some) > len(named) else ""
-        what = some[0]["summary"] if len(some) == 1 else ALERT_KINDS.get(kind, kind)
+        what = some[0]["summary"] if len(some) == 1 else alert_label(kind, track)
         lines.append(f"{what}: {names}{more}. {resolution or ''}")
     return lines

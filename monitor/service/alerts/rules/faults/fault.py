@@ -32,6 +32,7 @@ class FaultRule(VideoRule):
     def __init_subclass__(cls) -> None:
         detector = cls.detector
         cls.kind, cls.label, cls.about_picture = detector.kind, detector.label, not detector.needs_sound
+        cls.per_track = detector.needs_sound
         hold = Field(default=detector.hold_seconds, description=RuleSettings.model_fields["hold_seconds"].description)
         defaults: dict[str, Any] = {"enabled": (bool, detector.alert_enabled), "hold_seconds": (Seconds, hold)}
         cls.Settings = model_from_table(f"{detector.__name__}AlertSettings", RuleSettings, __name__, defaults)

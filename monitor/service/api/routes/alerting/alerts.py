@@ -90,9 +90,9 @@ async def list_alerts_as_csv(service: TheService, query: TheQuery) -> Csv:
         own = labels.get(alert.stream, StreamLabels())
         times, rest = (iso(getattr(alert, key)) for key in CSV_TIMES), (getattr(alert, key) for key in CSV_FIELDS)
         names = (alert.id, alert.stream, own.title, ", ".join(own.tags), alert.kind)
-        return (*names, *times, alert.lasted_seconds, *rest, iso(alert.cleared_at))
+        return (*names, *times, alert.lasted_seconds, *rest, iso(alert.cleared_at), alert.track)
 
-    heading = ("id", "stream", "title", "tags", "kind", *CSV_TIMES, "seconds", *CSV_FIELDS, "cleared_at")
+    heading = ("id", "stream", "title", "tags", "kind", *CSV_TIMES, "seconds", *CSV_FIELDS, "cleared_at", "track")
     return await asyncio.to_thread(as_csv, "alerts", heading, map(row, alerts))
 
 

@@ -1,0 +1,1 @@
+"""What the service keeps and shows of a stream's sound tracks."""
