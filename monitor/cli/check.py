@@ -15,12 +15,14 @@ from monitor.cli.output import stdout, track
 if TYPE_CHECKING:
     from monitor.service.alerts.delivery.settings import NotificationSettings
     from monitor.service.probe import Probe
-    from monitor.service.streams.definitions import StreamResolver
+    from monitor.service.streams.definitions import Definition, StreamResolver
 
 
 def check(
     config: Annotated[Path | None, typer.Option(help="A YAML file. The environment counts too, as for serve.")] = None,
-    probe: Annotated[bool, typer.Option("--probe", help="Open each stream once, and score it.")] = False,
+    probe: Annotated[
+        bool, typer.Option("--probe", help="Open each stream once, and score it. Ask each server too.")
+    ] = False,
     notify: Annotated[bool, typer.Option("--notify", help="Send each receiver a test message.")] = False,
 ) -> None:
     """Try a config with no service running. The exit status is 0 if all is well."""
@@ -31,6 +33,8 @@ def check(
     resolver = _resolve(config)
     notifications = resolver.config.notifications
     counts = f"{_count(len(resolver.configured), 'stream')} and {_count(len(notifications.receivers), 'receiver')}"
+    if resolver.sections:
+        counts = f"{_count(len(resolver.sections), 'section')} of discover, {counts}"
     stdout.print(f"The config is valid, with {counts}.")
     _warn_of_receivers(notifications)
     streams_are_well = not probe or _probe(resolver)
@@ -64,9 +68,24 @@ def _count(number: int, noun: str) -> str:
 
 
 def _probe(resolver: StreamResolver) -> bool:
+    """Of the streams that a section of discover finds, only the first few are opened."""
+    from monitor.service.catalogue.discovery.survey import survey
+
+    sections = survey(resolver)
+    for section in sections:
+        found = f"{_count(section.on_air, 'stream')} on the air, of which it matches {section.matched}"
+        print(f"discover.{section.name}: {section.error or found}")
+    samples = [sample for section in sections for sample in section.samples]
+    refused = [sample for sample in samples if sample.refusal]
+    for sample in refused:
+        print(f"{sample.name} cannot be watched: {sample.refusal}")
+    definitions = {sample.name: sample for sample in samples if not sample.refusal} | resolver.configured
+    return _probe_streams(definitions, resolver) and not refused and not any(section.error for section in sections)
+
+
+def _probe_streams(definitions: dict[str, Definition], resolver: StreamResolver) -> bool:
     from monitor.service.probe import probe
 
-    definitions = resolver.configured
     probes = probe(definitions.values(), resolver.config.security.policy)
     found = {each.name: each for each in track(probes, len(definitions), "Probing")}
     columns = (Column(title, no_wrap=True) for title in ("State", "Codec", "Size"))

@@ -52,6 +52,7 @@ def render(service: Service) -> Iterator[str]:
     yield from state_metrics(streams)
     yield from alert_metrics(service, streams)
     yield from channel_metrics(service)
+    yield from discovery_metrics(service)
     yield from service_metrics(service)
     yield generate_latest(PROCESS).decode()
 
@@ -146,6 +147,20 @@ def channel_metrics(service: Service) -> Iterator[str]:
         ((where, int(where in rooted)) for where, _ in stages),
     )
     yield heading("incidents_open", "Open incidents, in channels or not.") + f"chipqa_incidents_open {len(firing)}\n"
+
+
+def discovery_metrics(service: Service) -> Iterator[str]:
+    servers = [(labels(server=name), status) for name, status in service.catalogue.discovery.statuses().items()]
+    yield labelled(
+        "discovery_up",
+        "0 while the server has failed. Absent until it has first been asked.",
+        ((server, int(not status.outage)) for server, status in servers if status.outage or status.has_answered),
+    )
+    yield labelled(
+        "discovery_streams",
+        "The server's matched streams that have not signed off, watched or not.",
+        ((server, status.streams) for server, status in servers),
+    )
 
 
 def service_metrics(service: Service) -> Iterator[str]:

@@ -6,7 +6,7 @@ import { bitrate, duration, NONE, number, sentence, size } from "../common/forma
 import { ladderLink, streamLink } from "../common/route.js";
 import { FIGURES } from "../tables.js";
 
-const ORIGINS = { config: "The config file", command_line: "The command line", api: "This page or the API" };
+const ORIGINS = { config: "The config file", command_line: "The command line", api: "This page or the API", discovery: "Discovery" };
 
 /** `rowsOf(stream)` gives [label, value] rows, or null to hide the card. */
 export function figureCard(title, rowsOf) {
