@@ -12,6 +12,7 @@ from monitor.pipeline.records import State
 from monitor.service.alerts.records import ALERT_KINDS
 from monitor.service.service import VERSION, Service
 from monitor.service.streams.stream import MonitoredStream
+from monitor.service.tracks.status import track_statuses
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 Value = float | None
@@ -51,6 +52,7 @@ def render(service: Service) -> Iterator[str]:
     yield from stream_metrics(streams)
     yield from state_metrics(streams)
     yield from alert_metrics(service, streams)
+    yield from track_metrics(service, streams)
     yield from channel_metrics(service)
     yield from discovery_metrics(service)
     yield from service_metrics(service)
@@ -61,7 +63,7 @@ def stream_metrics(streams: Sequence[MonitoredStream]) -> Iterator[str]:
     named = [(identity(stream), stream) for stream in streams]
     for name, (meaning, value) in STREAM.items():
         yield by_stream(name, meaning, ((who, value(stream)) for who, stream in named))
-    videos = [(who, stream.second.video) for who, stream in named if stream.second]
+    videos = [(who, stream.second.video) for who, stream in named if stream.second and stream.second.video.width]
     playlists = [(who, stream.reading.playlist) for who, stream in named if stream.reading and stream.reading.playlist]
     pairs = [(who, pair) for who, stream in named if (pair := stream.comparison)]
     for table, records in ((VIDEO, videos), (PLAYLIST, playlists), (PAIR, pairs)):
@@ -96,19 +98,43 @@ def figure_metric(figure: Figure, streams: Sequence[tuple[str, FigureValues]]) -
 def state_metrics(streams: Sequence[MonitoredStream]) -> Iterator[str]:
     states = ((identity(stream), (stream.state,)) for stream in streams)
     yield flags("stream_state", "1 for the state that the stream is in.", "state", get_args(State), states)
-    faults = ((identity(stream), stream.faults) for stream in streams)
+    faults = ((identity(stream), stream.fault_kinds) for stream in streams)
     yield flags("fault_active", "1 while the fault lasts.", "kind", FAULTS, faults)
 
 
 def alert_metrics(service: Service, streams: Sequence[MonitoredStream]) -> Iterator[str]:
     alerts = ((identity(stream), service.engine.firing(stream.name)) for stream in streams)
     yield flags("alert_active", "1 while the alert fires, silenced or not.", "kind", ALERT_KINDS, alerts)
-    silenced = (alert for alert in service.engine.alerts() if alert.silenced)
+    silenced = dict.fromkeys((alert.stream, alert.kind) for alert in service.engine.alerts() if alert.silenced)
     yield labelled(
         "alert_silenced",
         "1 while a silence covers a firing alert. Absent otherwise.",
-        ((f"{identity_by_name(service, alert.stream)},{labels(kind=alert.kind)}", 1) for alert in silenced),
+        ((f"{identity_by_name(service, stream)},{labels(kind=kind)}", 1) for stream, kind in silenced),
     )
+
+
+def track_metrics(service: Service, streams: Sequence[MonitoredStream]) -> Iterator[str]:
+    """The series of each sound track that has a name. A stream with `audio_tracks: first` has none."""
+    watched = [(s, s.second) for s in streams if s.second and s.definition.settings.audio_tracks != "first"]
+    tracks = [
+        (f"{identity(stream)},{labels(track=each.track)}", each)
+        for stream, second in watched
+        for each in track_statuses(second, ())
+        if each.track
+    ]
+    yield by_stream("track_up", "0 while the track is missing.", ((who, int(not each.missing)) for who, each in tracks))
+    yield by_stream("track_loudness_lufs", "Short-term loudness.", ((who, each.loudness) for who, each in tracks))
+    kinds = [kind for kind, detector in FAULTS.items() if detector.needs_sound]
+    faults = ((who, each.faults) for who, each in tracks)
+    yield flags("track_fault_active", "1 while the track's fault lasts.", "kind", kinds, faults)
+    alerts = (
+        (f"{identity_by_name(service, alert.stream)},{labels(track=alert.track, kind=alert.kind)}", 1)
+        for alert in service.engine.alerts()
+        if alert.track
+    )
+    yield labelled("track_alert_active", "1 while an alert that names a track fires. Absent otherwise.", alerts)
+    left_out = ((identity(stream), second.sound_tracks.left_out) for stream, second in watched)
+    yield by_stream("tracks_left_out", "Sound tracks that are not watched, because of the limit.", left_out)
 
 
 def channel_metrics(service: Service) -> Iterator[str]:

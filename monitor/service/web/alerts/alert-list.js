@@ -2,14 +2,14 @@
 
 import { badge } from "../streams/condition.js";
 import { button, el, fill, keyedList, setText } from "../common/dom.js";
-import { kindName, moment, number, sentence } from "../common/format.js";
+import { kindOnTracks, moment, number, sentence } from "../common/format.js";
 import { incidentLink } from "../common/route.js";
 import { addSilence } from "./silence-form.js";
 import { still } from "./still.js";
 import { troubleEnd, troubleLength } from "./trouble.js";
 
 export const alertPath = (id) => `alerts/${encodeURIComponent(id)}`;
-export const alertTitle = (alert, streamTitle) => `${kindName(alert.kind)} on ${streamTitle || alert.stream}`;
+export const alertTitle = (alert, streamTitle) => `${kindOnTracks(alert.kind, alert.track)} on ${streamTitle || alert.stream}`;
 
 export const incidentWords = (alert) => (alert.is_root ? "Root of an incident" : "Symptom of an incident");
 

@@ -19,6 +19,9 @@ export const plural = (count, noun) => `${number(count)} ${noun}${count === 1 ? 
 
 export const bitrate = (bits) => (bits >= 1e6 ? number(bits / 1e6, 1, "Mb/s") : number(bits && bits / 1e3, 0, "kb/s"));
 
+/** The name of a kind of fault or alert, with the tracks that have it. */
+export const kindOnTracks = (kind, ...tracks) => kindName(kind) + (tracks.some(Boolean) ? ` (${tracks.join(", ")})` : "");
+
 export const size = ({ width, height }) => (width ? `${width}×${height}` : NONE);
 
 export function duration(seconds) {

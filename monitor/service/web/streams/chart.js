@@ -2,7 +2,7 @@
 
 import { troubleSpan } from "../alerts/trouble.js";
 import { el, fill } from "../common/dom.js";
-import { kindName, moment, NONE, number, sentence } from "../common/format.js";
+import { kindOnTracks, moment, NONE, number, sentence } from "../common/format.js";
 import { bandPlot, colour } from "./band-plot.js";
 
 const HEIGHT = 240;
@@ -71,9 +71,11 @@ function extent({ started_at, ended_at }, { from, to }) {
 }
 
 function lanesOf(spans, type, range) {
-  return [...new Set(spans.map((span) => span.kind))].sort().map((kind) => {
-    const marks = spans.filter((span) => span.kind === kind).map((span) => mark(span, range));
-    const label = `${kind ? `${kindName(kind)} ${type}` : sentence(type.replace("-", " "))}${marks.length > 1 ? ` × ${marks.length}` : ""}`;
+  const laneOf = (span) => `${span.kind} ${span.track ?? ""}`;
+  return [...new Set(spans.map(laneOf))].sort().map((lane) => {
+    const [kind, track] = lane.split(" ");
+    const marks = spans.filter((span) => laneOf(span) === lane).map((span) => mark(span, range));
+    const label = `${kind ? `${kindOnTracks(kind, track)} ${type}` : sentence(type.replace("-", " "))}${marks.length > 1 ? ` × ${marks.length}` : ""}`;
     return el("div", { class: `lane ${type}` }, el("span", {}, label), el("div", { class: "track" }, marks));
   });
 }

@@ -2,7 +2,7 @@
 
 import { address, streamPath } from "../common/api.js";
 import { el, fill, setText } from "../common/dom.js";
-import { kindName, NONE, sentence, STATES } from "../common/format.js";
+import { kindName, kindOnTracks, NONE, sentence, STATES } from "../common/format.js";
 import { levelMeter } from "./level-meter.js";
 
 /** `level` is critical, warning, good, silenced or plain; each has its own shape. */
@@ -20,6 +20,13 @@ const lateness = (stream) => (stream.state === "live" && stream.playlist?.troubl
 
 /** The kinds of alert that are firing, or that are on their way. */
 const troubleKinds = (stream) => [...new Set([...(isDown(stream) ? ["down"] : []), ...stream.alerts, ...stream.faults])];
+
+/** The name of a kind of trouble, with the sound tracks that have it. */
+function troubleName(stream, kind) {
+  const tracks = partsOf(stream).flatMap((part) => part.audio_tracks ?? []);
+  const troubled = tracks.filter(({ alerts, faults }) => alerts.includes(kind) || faults.includes(kind));
+  return kindOnTracks(kind, ...new Set(troubled.map(({ track }) => track)));
+}
 
 /** Whether "Silenced" is the whole truth: silences cover all that is wrong, or else all that could be. */
 function isSilenced(stream) {
@@ -48,7 +55,7 @@ export function trouble(stream) {
   if (isDown(stream) && stream.alerts.includes("down")) return kindName("down");
   if (stream.state !== "live") return STATES[stream.state];
   const loudFirst = troubleKinds(stream).sort((a, b) => covers(stream, a) - covers(stream, b));
-  return loudFirst.slice(0, 2).map(kindName).join(", ") || (lateness(stream) ? "Late" : "");
+  return loudFirst.slice(0, 2).map((kind) => troubleName(stream, kind)).join(", ") || (lateness(stream) ? "Late" : "");
 }
 
 function stateBadge(stream) {
@@ -59,7 +66,8 @@ function stateBadge(stream) {
 
 function alertBadge(stream, kind) {
   const isCovered = partsOf(stream).every((part) => !part.alerts.includes(kind) || covers(part, kind));
-  return isCovered && !isSilenced(stream) ? badge("silenced", `${kindName(kind)} alert, silenced`) : badge("critical", `${kindName(kind)} alert`);
+  const name = troubleName(stream, kind);
+  return isCovered && !isSilenced(stream) ? badge("silenced", `${name} alert, silenced`) : badge("critical", `${name} alert`);
 }
 
 export function silenceBadge(stream) {
@@ -71,7 +79,7 @@ export function badges(stream) {
   return [
     stateBadge(stream),
     ...stream.alerts.map((kind) => alertBadge(stream, kind)),
-    ...stream.faults.filter((kind) => !stream.alerts.includes(kind)).map((kind) => badge("warning", kindName(kind))),
+    ...stream.faults.filter((kind) => !stream.alerts.includes(kind)).map((kind) => badge("warning", troubleName(stream, kind))),
     silenceBadge(stream),
     stream.relief > 0 && !stream.monitor_fault && badge("plain", "Sampled less"),
   ];

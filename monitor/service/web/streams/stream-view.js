@@ -11,11 +11,12 @@ import { historyCards } from "./history.js";
 import { patrolNote } from "./patrol.js";
 import { addSilence } from "../alerts/silence-form.js";
 import { silenceList } from "../alerts/silences.js";
+import { soundTracksCard } from "./sound-tracks.js";
 import { whyCard } from "./why.js";
 
 export function streamView(name, signal) {
   let stream;
-  const [snapshot, score, figures] = [picture(), scoreReadout(), figureCards()];
+  const [snapshot, score, figures] = [picture(), scoreReadout(), [soundTracksCard(), ...figureCards()]];
   const [damage, why] = [damageCard(), whyCard()];
   const history = historyCards(name, signal);
   const [heading, tags, url] = [el("h1", {}, name), el("p", { class: "tags" }), el("p", { class: "summary" })];
