@@ -16,16 +16,20 @@ from tests.support.needs import shared
 
 def share(path, profile):
     """The watch's CPU seconds over those of the rest. The cost of reading the clock is measured, and taken off."""
-    spent, add = 0.0, CaptionWatch.add
+    spent = 0.0
 
-    def timed_add(watch, item):
-        nonlocal spent
-        time.thread_time()  # the first call after other work is slower than the two that are compared
-        before, start = time.thread_time(), time.thread_time()
-        add(watch, item)
-        spent += time.thread_time() - start - (start - before)
+    def timed(method):
+        def call(*arguments):
+            nonlocal spent
+            time.thread_time()  # the first call after other work is slower than the two that are compared
+            before, start = time.thread_time(), time.thread_time()
+            result = method(*arguments)
+            spent += time.thread_time() - start - (start - before)
+            return result
 
-    with patch.object(CaptionWatch, "add", timed_add):
+        return call
+
+    with patch.multiple(CaptionWatch, add=timed(CaptionWatch.add), report=timed(CaptionWatch.report)):
         start = time.process_time()
         monitor.score(str(path), profile=profile)
         return spent / (time.process_time() - start - spent)

@@ -21,6 +21,7 @@ from monitor.media.captions import (
 from monitor.media.markers import RenditionText, SubtitlePacket
 
 _REPORT_SECONDS = 1.0
+_BATCH_PACKETS = 64
 _MAX_REMEMBERED = 1024
 """Tracks and PIDs. Those past MAX_CAPTION_TRACKS are remembered only to be counted."""
 
@@ -29,6 +30,8 @@ class CaptionWatch:
     """Takes every item of a connection, whether or not it is decoded. Times are the packets' media times."""
 
     def __init__(self, connection: Connection) -> None:
+        self.is_due = False
+        """A second has passed since the last report."""
         self._connection = connection
         self._in_video = VideoCaptions(self._note, self._count_damage)
         self._dvb: dict[int, DvbSubtitles] = {}
@@ -38,19 +41,18 @@ class CaptionWatch:
         self._teletext_pages: set[int] = set()
         self._last_text: dict[CaptionId, float | None] = {}
         """For each track that has carried more than padding, the time of its last text."""
+        self._pictures: list[VideoPacket] = []
+        """Packets that are read in a batch, which costs a fraction of reading each with cold caches."""
         self._now = 0.0
         self._report_at = -math.inf
         self._reported = Captions()
 
-    @property
-    def is_due(self) -> bool:
-        return self._now >= self._report_at
-
     def add(self, item: Item) -> None:
         if isinstance(item, VideoPacket):
-            time = item.stamp.time
-            self._now = max(self._now, time)
-            self._in_video.add(memoryview(item.packet), item.track, time, item.step)
+            self._pictures.append(item)
+            self.is_due = item.stamp.time >= self._report_at
+            if len(self._pictures) == _BATCH_PACKETS:
+                self._read_pictures()
         elif isinstance(item, SubtitlePacket):
             self._add_subtitles(item)
         elif isinstance(item, RenditionText):
@@ -58,7 +60,8 @@ class CaptionWatch:
 
     def report(self) -> list[Captions]:
         """The tracks as they are now. Nothing for a stream that has none, and had none at the last report."""
-        self._report_at = self._now + _REPORT_SECONDS
+        self._read_pictures()
+        self._report_at, self.is_due = self._now + _REPORT_SECONDS, False
         self._read_declarations()
         if not (self._declared or self._last_text or self._reported.tracks):
             return []
@@ -67,8 +70,15 @@ class CaptionWatch:
         return [self._reported]
 
     def finish(self) -> list[Captions]:
+        self._read_pictures()
         self._in_video.flush()
         return self.report()
+
+    def _read_pictures(self) -> None:
+        pictures, self._pictures = self._pictures, []
+        for picture in pictures:
+            self._now = max(self._now, picture.time)
+            self._in_video.add(memoryview(picture.packet), picture.track, picture.time, picture.step)
 
     def _track(self, track: CaptionId) -> CaptionTrack:
         _, language, reason = self._declared.get(track) or DeclaredCaptions(track, None)
@@ -101,18 +111,19 @@ class CaptionWatch:
         except DamagedCaptionError:
             self._count_damage()
             return
+        now = self._pictures[-1].time if self._pictures else self._now
         for data in found:
             whole_pid = data.id._replace(page=None)
             if whole_pid in self._declared:
-                self._note(data._replace(id=whole_pid), self._now)
+                self._note(data._replace(id=whole_pid), now)
             elif data.is_text or data.id in self._declared:  # an empty page that nobody announces only fills time
-                self._note(data, self._now)
+                self._note(data, now)
 
     def _note(self, data: CaptionData, time: float) -> None:
         if data.id not in self._last_text:
             if len(self._last_text) >= _MAX_REMEMBERED:
                 return
-            self._last_text[data.id], self._report_at = None, -math.inf
+            self._last_text[data.id] = None
         if data.is_text:
             self._last_text[data.id] = max(time, self._last_text[data.id] or -math.inf)
 
