@@ -232,7 +232,8 @@ class RuleDriver:
             self._scores.clear()
         if second.score.value is not None:
             self._scores.append((reading.at, second.score.value))
-        update = VideoUpdate(reading, second, seconds, self._elapsed)
+        assert self._subject
+        update = VideoUpdate(reading, second, seconds, self._elapsed, self._subject)
         return self.judge(update, seconds, reading.at, second.score)
 
     def _pass_unseen(self, rules: Iterable[_RunningRule], seconds: float) -> None:

@@ -50,6 +50,7 @@ def render(service: Service) -> Iterator[str]:
     """Yields the text of /metrics one metric at a time, so that the caller can let other work in between."""
     streams = list(service.streams.values())
     yield from stream_metrics(streams)
+    yield from caption_metrics(streams)
     yield from state_metrics(streams)
     yield from alert_metrics(service, streams)
     yield from track_metrics(service, streams)
@@ -93,6 +94,23 @@ def figure_metric(figure: Figure, streams: Sequence[tuple[str, FigureValues]]) -
         for its_labels, value in labelled_values(figure, values)
     )
     return labelled(figure.metric, figure.help, series)
+
+
+def caption_metrics(streams: Sequence[MonitoredStream]) -> Iterator[str]:
+    seen = [(identity(stream), stream.second.captions) for stream in streams if stream.second]
+    tracks = [
+        (f"{who},{labels(track=track.name, kind=track.kind, track_language=track.language or '')}", track)
+        for who, captions in seen
+        for track in captions.tracks
+    ]
+    yield labelled("caption_track_info", "One series for each caption track.", ((where, 1) for where, _ in tracks))
+    yield by_stream(
+        "caption_text_age_seconds",
+        "Time since the caption track last held text. Absent until it has held any.",
+        ((where, track.seconds_since_text) for where, track in tracks),
+    )
+    left_out = ((who, captions.left_out or None) for who, captions in seen)
+    yield by_stream("caption_tracks_left_out", "Caption tracks past the limit. Absent if there are none.", left_out)
 
 
 def state_metrics(streams: Sequence[MonitoredStream]) -> Iterator[str]:

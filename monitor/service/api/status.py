@@ -98,6 +98,8 @@ def status_fields(service: Service, stream: MonitoredStream) -> dict[str, Any]:
         "hdr": bool(video and video.hdr),
         "audio_tracks": track_statuses(second, service.engine.alerts_on(stream.name)),
         "audio_tracks_left_out": second.sound_tracks.left_out if second else 0,
+        "captions": list(second.captions.tracks) if second else [],
+        "captions_left_out": second.captions.left_out if second else 0,
         "playlist": reading.playlist if reading else None,
         "comparison": stream.comparison,
         "counters": figure_fields(COUNTERS, figures),

@@ -11,7 +11,7 @@ MAX_LABELS, MAX_LABEL_NAME, MAX_LABEL_VALUE = 32, 64, 256
 OUR_LABELS = frozenset(
     (
         *("stream", "state", "kind", "track", "tag", "channel", "stage"),
-        *("node", "profile", "codec", "hdr", "reference", "title", "tags", "ladder", "rung"),
+        *("node", "profile", "codec", "hdr", "reference", "title", "tags", "ladder", "rung", "track_language"),
         *(label for figure in FIGURES.values() for label in figure.labels),
     )
 )

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from monitor.faults.table import FaultKind
 from monitor.figures import COUNTERS, GAUGES, Figure
+from monitor.media.captions import CaptionTrack
 from monitor.pipeline.records import Comparison, Health, Playlist, Profile, State
 from monitor.scoring.why import Loss
 from monitor.service.schemas.answer import Answer
@@ -108,6 +109,10 @@ class StreamStatus(_Gauges):
     """The sound tracks that are watched. Empty while the stream is not live."""
     audio_tracks_left_out: int
     """How many more sound tracks were asked for than can be watched."""
+    captions: list[CaptionTrack]
+    """The tracks of captions and subtitles. Their text is never shown."""
+    captions_left_out: int
+    """How many further caption tracks are past the limit."""
     playlist: Playlist | None
     """The playlist's age and download time, for HLS and DASH only."""
     comparison: Comparison | None

@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 from monitor.ingest.network.secrets import hide_secrets
 from monitor.ingest.network.urls import redact
+from monitor.ingest.settings import CaptionSettings
 from monitor.media.languages import same_language
 from monitor.media.sound_tracks import TrackChoice
 from monitor.pipeline.records import Reading, Second, StreamSettings
@@ -37,6 +38,8 @@ class Subject(NamedTuple):
             return self.names_tracks
         return track.isdigit() or any(same_language(track, language) for language in self.audio_tracks)
 
+    captions: CaptionSettings = CaptionSettings()
+
     @classmethod
     def of(cls, settings: StreamSettings, model: bytes, labels: StreamLabels) -> Self:
         """`model` is the content of the model's file, which can change while its name stays."""
@@ -45,7 +48,9 @@ class Subject(NamedTuple):
         source = sha256(repr((redact(hide_secrets(settings.url)), *selection)).encode()).hexdigest()[:16]
         tracks: TrackChoice = "first" if settings.profile == "patrol" else settings.audio_tracks
         sound = (*picture, settings.separate_audio, tracks)
-        return cls(picture, sound, settings.reference, labels.ladder, source, audio_tracks=tracks)
+        return cls(
+            picture, sound, settings.reference, labels.ladder, source, audio_tracks=tracks, captions=settings.captions
+        )
 
 
 class StateUpdate(NamedTuple):
@@ -69,3 +74,4 @@ class VideoUpdate(NamedTuple):
     """Media time since the last update."""
     elapsed: float
     """Seconds of video, and of outage, since the stream was first watched. It never goes back."""
+    subject: Subject

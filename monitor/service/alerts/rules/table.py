@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from monitor.service.alerts.rules import down, ladder, loudness, unwatched
+from monitor.service.alerts.rules import captions, down, ladder, loudness, unwatched
 from monitor.service.alerts.rules.faults import fault, freeze, stutter, track_missing
 from monitor.service.alerts.rules.pairs import lip_sync, pair_quality, unaligned
 from monitor.service.alerts.rules.quality import drop, low
@@ -15,6 +15,7 @@ RULES: tuple[type[Rule[Any]], ...] = (
     low.QualityLowRule,
     *fault.rule_for_each_detector(freeze.FreezeRule, stutter.StutterRule),
     loudness.LoudnessRule,
+    captions.CaptionsMissingRule,
     track_missing.TrackMissingRule,
     ladder.LadderRule,
     latency.LatencyRule,

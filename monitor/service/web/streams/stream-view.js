@@ -1,6 +1,7 @@
 // One stream's page.
 
 import { address, getOrNull, queryString, streamPath } from "../common/api.js";
+import { captionsCard } from "./captions.js";
 import { badges, picture, scoreReadout } from "./condition.js";
 import { poll } from "../common/contact.js";
 import { button, el, fill, setText } from "../common/dom.js";
@@ -16,7 +17,7 @@ import { whyCard } from "./why.js";
 
 export function streamView(name, signal) {
   let stream;
-  const [snapshot, score, figures] = [picture(), scoreReadout(), [soundTracksCard(), ...figureCards()]];
+  const [snapshot, score, figures] = [picture(), scoreReadout(), [soundTracksCard(), captionsCard(), ...figureCards()]];
   const [damage, why] = [damageCard(), whyCard()];
   const history = historyCards(name, signal);
   const [heading, tags, url] = [el("h1", {}, name), el("p", { class: "tags" }), el("p", { class: "summary" })];
