@@ -37,6 +37,7 @@ COMPUTING = (
     "scoring",
     "service/broadcasts",
     "service/channels/test_best.py",
+    "service/patrol/test_patrol.py",
     "service/streams/test_supervisor.py",
     "service/streams/test_unwatched.py",
     "service/test_chores.py",

@@ -6,7 +6,9 @@ from typing import NamedTuple
 from monitor.faults.black import Black
 from monitor.faults.debouncer import Presence
 from monitor.faults.motion.freeze import Freeze
+from monitor.faults.sound.silence import AudioSilence
 from monitor.figures import FigureWriter
+from monitor.media.events import Event, SoundDue
 from monitor.pipeline.analysis import RollingScore
 from monitor.pipeline.extraction import Extraction, SecondFeatures
 from monitor.pipeline.feature_sets.feature_set import FeatureSet
@@ -36,6 +38,11 @@ class Inspection(Extraction):
         super().__init__(light, loaded.extractor, self._found.append, live=True, figures=figures)
         self._score = RollingScore(loaded.model, settings.window_seconds)
         self._presence: dict[str, Presence] = {}
+        self._expects_sound = False
+
+    def feed(self, event: Event) -> None:
+        self._expects_sound |= isinstance(event, SoundDue)
+        super().feed(event)
 
     def needs_pictures(self) -> bool:
         """Whether to go on decoding. A picture that is black or still is decoded to the end, which costs little."""
@@ -51,12 +58,18 @@ class Inspection(Extraction):
         self.close()
         [found] = self._found
         self._add_presence(found.presence)
-        return self._score.second(replace(found, presence=self._presence, cut=True))  # the last visit saw another scene
+        presence = {kind: _carried_on(seen, seconds) for kind, seen in self._presence.items()}
+        return self._score.second(replace(found, presence=presence, cut=True))  # the last visit saw another scene
 
     @property
     def suspects(self) -> tuple[str, ...]:
-        """The faults that were there throughout. A picture that is still too briefly for a freeze gets no verdict."""
+        """The faults that were there throughout, and two on which a visit is too short for any verdict.
+
+        Those are a picture that has not moved, and no sound after a request that failed.
+        """
         unjudged = {Freeze.kind} if self._latest.picture else set()
+        if self.figures.values()["http_errors"] and self._expects_sound:
+            unjudged.add(AudioSilence.kind)
         kinds = [kind for kind, seen in self._presence.items() if seen.judged or kind in unjudged]
         return tuple(filter(self._is_not_ruled_out, kinds))
 
@@ -74,3 +87,8 @@ class Inspection(Extraction):
 
     def _end_second(self, t: float) -> None:
         """A visit's only Second ends in finish()."""
+
+
+def _carried_on(seen: Presence, seconds: float) -> Presence:
+    """A fault that was ruled out is absent from the undecoded pictures too, as between the light profile's runs."""
+    return seen._replace(absent=seconds, judged=seconds) if seen.absent and not seen.present else seen

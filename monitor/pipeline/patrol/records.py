@@ -22,8 +22,6 @@ class VisitRequest:
     """The last visit's mark. Without one, a visit to HLS or DASH waits for the playlist to grow."""
     was_live: bool = False
     """The stream has been live, so a recording at its URL is what it left behind."""
-    every_frame: bool = False
-    """Decode all of the video. Otherwise decoding stops once the picture has been scored, and seen to move."""
     masks: dict[str, str] = field(default_factory=dict, repr=False)
     """As `Job.masks`. The pool fills it in."""
 

@@ -99,7 +99,7 @@ class VisitInProgress:
         elif isinstance(event, Picture):
             reader.figures.count("frames_decoded")
             self._snapshot = self._snapshot or snapshot(event.frame, event.pixel_aspect)
-            if not (request.every_frame or self._inspection.needs_pictures()):
+            if not self._inspection.needs_pictures():
                 reader.run_frames = self._inspection.run_frames if request.seconds > _ONE_RUN_SECONDS else 0
 
     def _run_out_of_time(self) -> None:

@@ -120,7 +120,6 @@ class Patrol:
             self._look_seconds(each),
             each.mark,
             was_live=self._supervisor.was_live(definition.name),
-            every_frame=each.needs_watch and each.stream.health == "up",
         )
 
     def _look_seconds(self, each: PatrolledStream) -> float:
@@ -142,9 +141,11 @@ class Patrol:
         seconds = visit.seconds if visit.reading.second else now - each.visit_began_at
         self._supervisor.take_visit(each.stream, visit.reading, seconds, scored_seconds)
         each.mark, each.failures = visit.mark, 0
-        each.suspects = tuple(kind for kind in visit.suspects if getattr(alerts, kind).enabled)
         each.await_next_turn(each.visit_began_at)
         firing, pending = set(self._engine.firing(name)), set(self._engine.pending(name))
+        # A suspicion that a second, longer look has not confirmed is dropped until the next turn.
+        suspects = (kind for kind in visit.suspects if kind not in each.suspects or kind in firing | pending)
+        each.suspects = tuple(kind for kind in suspects if getattr(alerts, kind).enabled)
         is_down = visit.reading.health == "down"
         each.needs_watch = bool(is_down or each.suspects or (firing | pending) - {"unwatched"})
         if firing and (is_down or each.suspects):

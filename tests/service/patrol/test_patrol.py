@@ -67,7 +67,9 @@ def test_the_last_visit_is_shown_until_the_next_is_overdue(tmp_path):
 
 
 @pytest.mark.parametrize("max_watched", [1, 0])
-@pytest.mark.parametrize(("feed", "kind"), [({"state": "stalled"}, "down"), ({"fault": "black", "score": None}, "black")])
+@pytest.mark.parametrize(
+    ("feed", "kind"), [({"state": "stalled"}, "down"), ({"fault": "black", "score": None}, "black")]
+)
 def test_trouble_alerts_once_and_resolves_under_watch_or_past_the_bound(tmp_path, feed, kind, max_watched):
     with patrolling(tmp_path, patrol_limits={"max_watched": max_watched}) as service:
         service.run(10)
