@@ -1,7 +1,7 @@
 // One stream's page.
 
 import { address, getOrNull, queryString, streamPath } from "../common/api.js";
-import { captionsCard } from "./captions.js";
+import { captionsCard } from "../tracks/captions.js";
 import { badges, picture, scoreReadout } from "./condition.js";
 import { poll } from "../common/contact.js";
 import { button, el, fill, setText } from "../common/dom.js";
@@ -12,7 +12,7 @@ import { historyCards } from "./history.js";
 import { patrolNote } from "./patrol.js";
 import { addSilence } from "../alerts/silence-form.js";
 import { silenceList } from "../alerts/silences.js";
-import { soundTracksCard } from "./sound-tracks.js";
+import { soundTracksCard } from "../tracks/sound-tracks.js";
 import { whyCard } from "./why.js";
 
 export function streamView(name, signal) {

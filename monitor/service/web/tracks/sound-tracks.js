@@ -1,9 +1,9 @@
 // A stream's sound tracks, each with its coding, its loudness and what is wrong with it.
 
-import { badge } from "./condition.js";
+import { badge } from "../streams/condition.js";
 import { el } from "../common/dom.js";
 import { kindName, number, sentence } from "../common/format.js";
-import { figureCard } from "./figures.js";
+import { figureCard } from "../streams/figures.js";
 
 export const soundTracksCard = () => figureCard("Sound tracks", rows);
 

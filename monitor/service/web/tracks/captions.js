@@ -1,9 +1,9 @@
 // A stream's caption tracks, each with the time since its last text.
 
-import { badge } from "./condition.js";
+import { badge } from "../streams/condition.js";
 import { el } from "../common/dom.js";
 import { number, sentence } from "../common/format.js";
-import { figureCard } from "./figures.js";
+import { figureCard } from "../streams/figures.js";
 
 const KINDS = { cea608: "CEA-608", cea708: "CEA-708", webvtt: "WebVTT", ttml: "TTML", dvb: "DVB", teletext: "Teletext" };
 
