@@ -16,7 +16,8 @@ demo: $(VENV)/.product
 #   clusters apart.
 # Status 5 means that ARGS chose no test of that kind. It is a failure only if ARGS chose none at all.
 BY_FILE := --dist loadfile --no-loadscope-reorder
-test: lint compiled
+test: $(VENV)/.tools
+	@$(MAKE) --no-print-directory --jobs 2 lint compiled
 	@log=$$(mktemp); trap 'kill $$lane 2>/dev/null; rm -f $$log' EXIT; trap 'exit 130' INT TERM; \
 	nice -n 10 $(BIN)/pytest --lane=computing --numprocesses 2 $(BY_FILE) --timeout 1200 $(ARGS) >$$log 2>&1 & lane=$$!; \
 	$(BIN)/pytest --lane=waiting -m alone $(ARGS); alone=$$?; \

@@ -29,6 +29,7 @@ from monitor.cli.output import (
 )
 from monitor.cli.score_tables import ScoredSource, as_ladder, json_fields, ladder_table, sources_table
 from monitor.errors import MonitorError
+from monitor.startup import collector_paused
 
 if TYPE_CHECKING:
     from monitor.ingest.sources.segmented.variants import Variant
@@ -90,8 +91,9 @@ def score(
     ray: RayOption = None,
 ) -> None:
     """Score files or streams from 0 to 100, and name their faults."""
-    from monitor.pipeline.files.score import Scorer
-    from monitor.pipeline.warmup import load_kernels, start_compiling
+    with collector_paused():
+        from monitor.pipeline.files.score import Scorer
+        from monitor.pipeline.warmup import load_kernels, start_compiling
 
     gate, failures = Gate.from_flags(min_score, fail_on or [], max_true_peak), Failures()
     if damage_map:

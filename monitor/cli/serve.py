@@ -7,6 +7,7 @@ import typer
 
 from monitor.errors import MonitorError
 from monitor.service.sigterm import exit_on_sigterm
+from monitor.startup import collector_paused
 
 
 def serve(
@@ -31,9 +32,10 @@ def serve(
     named = parse_streams(streams or [])
     exit_on_sigterm()
 
-    from monitor.service.config.file import ConfigLoader
-    from monitor.service.logs import choose_logging
-    from monitor.service.server import run
+    with collector_paused():
+        from monitor.service.config.file import ConfigLoader
+        from monitor.service.logs import choose_logging
+        from monitor.service.server import run
 
     choose_logging(log_level, log_format)
     flags = {"host": host, "port": port, "data_dir": data_dir, "ray": ray, "streams": named}

@@ -62,6 +62,7 @@ def compile_kernels(model: Model) -> None:
 
 def _compile(model: Model, parts: list[list[str]]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
+    gc.enable()  # the parent may have paused the collector to load its libraries
     threading.Thread(target=end_with_parent, daemon=True).start()
     _measure(model, parts)
 

@@ -14,6 +14,7 @@ from contextlib import suppress
 from importlib import import_module
 
 from monitor.service.runners.local.pipe import FORK, NUMBER, die_with
+from monitor.startup import collector_paused
 
 NICENESS = 10
 """Workers run at this lower priority, so that the API stays quick on a full machine."""
@@ -40,7 +41,8 @@ def main(requests: socket.socket, service: int, child_module: str) -> None:
 
 def warm_up(child_module: str, *, may_compile: bool) -> bool:
     """Loads what the workers share. That is slow, so it waits until this process is tied to the service."""
-    loaded: bool = import_module(child_module).preload(may_compile=may_compile)
+    with collector_paused():
+        loaded: bool = import_module(child_module).preload(may_compile=may_compile)
     gc.collect()
     gc.freeze()  # or each worker's collector would write to, and so copy, every shared page
     return loaded

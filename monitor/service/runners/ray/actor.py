@@ -17,6 +17,7 @@ from monitor.clock import REAL_CLOCK, Clock
 from monitor.pipeline.clips.records import ClipRequest
 from monitor.pipeline.records import Job, Reading, Relief, StreamSettings
 from monitor.service.logs import log_crash, start_logging
+from monitor.startup import collector_paused
 
 if TYPE_CHECKING:
     from monitor.pipeline.live.worker import Worker
@@ -105,12 +106,14 @@ class StreamActor:
     def _work(self, job: Job) -> None:
         try:
             os.nice(NICENESS)  # on Linux, of this thread and those that it starts
-            from monitor.pipeline.live.worker import Worker  # the service imports this module too, and needs no decoder
-            from monitor.pipeline.warmup import load_kernels
-            from monitor.scoring.catalogue import load_model
+            with collector_paused():
+                # The service imports this module too, and needs no decoder.
+                from monitor.pipeline.live.worker import Worker
+                from monitor.pipeline.warmup import load_kernels
+                from monitor.scoring.catalogue import load_model
 
-            start_logging()
-            load_kernels(load_model("default"))  # loading them while reading would fall behind, and drop video
+                start_logging()
+                load_kernels(load_model("default"))  # loading them while reading would fall behind, and drop video
             gc.freeze()  # each reconnect collects, and need not walk the libraries
             self._worker = Worker(job, self._keep)
             if not self._retired:
