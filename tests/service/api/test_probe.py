@@ -8,7 +8,8 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from monitor.ingest.sources.segmented.progress.visit import PlaylistMark
-from monitor.pipeline.patrol.records import failed_visit
+from monitor.pipeline.patrol.records import Visit, failed_visit
+from monitor.pipeline.records import Reading
 from monitor.service.patrol.prober import MAX_PROBES
 from tests.support.harness import URL, Harness, ScriptedRunner
 from tests.support.needs import program
@@ -76,7 +77,7 @@ def test_a_live_target_gives_its_own_metrics_and_is_not_watched(service, visitor
 
 
 def test_a_dead_target_is_an_ordinary_answer_that_claims_nothing_of_the_picture(service, visitor):
-    visitor.find = lambda request: visit(request, 0, state="stalled", reason="gone\nprobe_success 1")
+    visitor.find = lambda request: Visit(Reading(request.stream, 0, "stalled", "gone\nprobe_success 1"))
     answer = probe(service)
     found = values(answer)
     assert (found["probe_success"], found["chipqa_stream_up"], found["chipqa_stream_state stalled"]) == (0, 0, 1)
