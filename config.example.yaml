@@ -219,6 +219,7 @@ notifications:
 security:
   token: null                   # allows everything; 16 characters or more
   read_token: null              # allows reading: the page, dashboards and scrapes
+  read_token_may_probe: false   # let read_token use /probe, which opens any URL that allowed_hosts allows
   allow_unauthenticated: false  # serve beyond loopback with no token
   server_names: []              # the host names by which the service is reached, besides localhost and addresses
   allowed_hosts: []             # where streams may come from: names, *.wildcards, addresses or networks; empty is any
