@@ -14,7 +14,7 @@ from monitor.cli.output import stdout, track
 
 if TYPE_CHECKING:
     from monitor.service.alerts.delivery.settings import NotificationSettings
-    from monitor.service.probe import Probe
+    from monitor.service.config_probe import Probe
     from monitor.service.streams.definitions import Definition, StreamResolver
 
 
@@ -84,7 +84,7 @@ def _probe(resolver: StreamResolver) -> bool:
 
 
 def _probe_streams(definitions: dict[str, Definition], resolver: StreamResolver) -> bool:
-    from monitor.service.probe import probe
+    from monitor.service.config_probe import probe
 
     probes = probe(definitions.values(), resolver.config.security.policy)
     found = {each.name: each for each in track(probes, len(definitions), "Probing")}

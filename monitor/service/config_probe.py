@@ -1,4 +1,4 @@
-"""Opens each stream once, in the same workers as the service's, and says what came of it."""
+"""For `chipqa check --probe`: opens each stream once, in workers like the service's, and says what came of it."""
 
 import os
 import queue
