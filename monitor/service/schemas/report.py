@@ -8,17 +8,23 @@ from monitor.service.schemas.answer import Answer
 from monitor.service.schemas.history import Outage
 
 
-class StreamReport(Answer):
+class ReportRow(Answer):
+    """What the report says of a stream and of a channel alike."""
+
     name: str
     title: str | None
     tags: list[str]
+    """A channel has the tags of its streams."""
     removed: bool = False
-    """The stream is no longer watched."""
-    sampled: bool = False
-    """The stream was patrolled, so its figures are a sample. Trouble is watched for longer, and weighs more in them."""
+    """The stream is no longer watched, or the channel is no longer in the config."""
     watched_seconds: float
     not_watched_seconds: float
-    """Seconds of the span, up to now, in which the stream was not watched."""
+    """Seconds of the span, up to now, in which nothing was watched."""
+
+
+class StreamReport(ReportRow):
+    sampled: bool = False
+    """The stream was patrolled, so its figures are a sample. Trouble is watched for longer, and weighs more in them."""
     availability: float | None
     """0 to 1: the share of the time watched that was live, with no black, freeze, silence, test pattern or slate."""
     down_seconds: float
@@ -31,15 +37,7 @@ class StreamReport(Answer):
     """How many alerts began in the span."""
 
 
-class ChannelReport(Answer):
-    name: str
-    title: str | None
-    tags: list[str]
-    """The tags of the channel's streams."""
-    removed: bool = False
-    """The channel is no longer in the config."""
-    watched_seconds: float
-    not_watched_seconds: float
+class ChannelReport(ReportRow):
     availability: float | None
     """0 to 1: the share of the time watched, outside silences, in which the channel was on air."""
     off_air_seconds: float
