@@ -16,8 +16,11 @@ from monitor.service.streams.definitions import Definition, StreamResolver
 MAX_PROBES = 16
 """The most probes at once. The rest of the pool is left to patrolled streams."""
 MARKS_KEPT = 4096
-_WRAP_UP_SECONDS = 0.5
-"""Time for a visit that has met its deadline to close its connection and report."""
+USUAL_TIMEOUT_SECONDS = 10.0
+START_SECONDS = 60.0
+"""How long a caller that names no timeout waits for a worker to start."""
+_WRAP_UP_SECONDS = 1.25
+"""Time for a visit to end after its deadline. A reader that FFmpeg keeps waiting, as RTMP can, takes up to 1 s."""
 _POLL_SECONDS = 0.05
 
 
@@ -45,13 +48,13 @@ class Prober:
         self._marks: OrderedDict[str, PlaylistMark] = OrderedDict()
         """By URL, where its playlist stood at the last probe. The next one then need not wait for it to grow."""
 
-    async def probe(self, resolver: StreamResolver, url: str, timeout: float) -> Visit:
+    async def probe(self, resolver: StreamResolver, url: str, timeout: float | None) -> Visit:
         """Returns within `timeout` seconds. Raises SettingsError, TooManyProbesError or OwnTroubleError."""
-        ends_at = self._clock.monotonic() + timeout
+        began_at = self._clock.monotonic()
         target = define_target(resolver, url)
         self._check_room()
-        await self._wait_for_worker(timeout / 2)
-        left = ends_at - self._clock.monotonic()
+        await self._wait_for_worker(timeout / 2 if timeout else START_SECONDS)
+        left = timeout - (self._clock.monotonic() - began_at) if timeout else USUAL_TIMEOUT_SECONDS
         deadline, last = max(left - _WRAP_UP_SECONDS, left / 2), self._marks.get(url)
         policy = resolver.config.security.policy
         request = VisitRequest(

@@ -97,7 +97,7 @@ def test_the_monitors_own_trouble_is_not_put_down_to_the_target(service, visitor
 def test_a_visit_ends_before_the_scrape_does(service, visitor):
     for timeout in (None, 5, 1, 3600):
         probe(service, timeout=timeout).raise_for_status()
-    assert [request.deadline_seconds for request in visitor.requests] == [9, 4, 0.25, 59.5]
+    assert [request.deadline_seconds for request in visitor.requests] == [8.75, 3.25, 0.25, 58.75]
     assert {probe(service, timeout=wrong).status_code for wrong in ("soon", 0, -1, "nan", "inf")} == {422}
 
 

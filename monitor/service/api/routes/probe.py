@@ -16,23 +16,23 @@ from monitor.service.config.settings import Security
 from monitor.service.patrol.prober import TooManyProbesError
 
 router = APIRouter(tags=["service"])
-USUAL_TIMEOUT_SECONDS, MAX_TIMEOUT_SECONDS = 10.0, 60.0
+MAX_TIMEOUT_SECONDS = 60.0
 ANSWER_SECONDS = 0.5
 """The part of the scrape's timeout that is kept for the answer to reach Prometheus."""
 Target = Annotated[str, Query(description="A stream's URL, percent-encoded.")]
-ScrapeTimeout = Annotated[float, Header(alias="X-Prometheus-Scrape-Timeout-Seconds", gt=0, allow_inf_nan=False)]
+ScrapeTimeout = Annotated[float | None, Header(alias="X-Prometheus-Scrape-Timeout-Seconds", gt=0, allow_inf_nan=False)]
 
 
 @router.get("/probe", response_class=PlainTextResponse, responses=problems(400, 429, 503))
 async def get_probe(
-    service: TheService, request: Request, target: Target = "", scrape_timeout: ScrapeTimeout = USUAL_TIMEOUT_SECONDS
+    service: TheService, request: Request, target: Target = "", scrape_timeout: ScrapeTimeout = None
 ) -> Response:
     """Visit a URL once. A dead target is `probe_success 0` with status 200; any other status says nothing of it."""
     check_may_probe(request, service.config.security)
     if not target:
         raise HTTPException(400, "target: is required, as in /probe?target=https://example.com/index.m3u8")
     began_at = service.clock.monotonic()
-    timeout = min(max(scrape_timeout - ANSWER_SECONDS, scrape_timeout / 2), MAX_TIMEOUT_SECONDS)
+    timeout = scrape_timeout and min(max(scrape_timeout - ANSWER_SECONDS, scrape_timeout / 2), MAX_TIMEOUT_SECONDS)
     try:
         visit = await service.prober.probe(service.resolver, target, timeout)
     except SettingsError as error:
