@@ -24,6 +24,8 @@ from tests.support.tools import ROOT, eventually, free_port, running
 DEPLOY = ROOT / "deploy"
 TOKEN, READ_TOKEN = "a-token-that-can-write", "a-token-that-only-reads"
 STREAMS = ("copy", "encoder", "origin", "talk", "talk-relay")
+TEAM = 'news "desk"'
+PROBED = ("probed-dead", "probed-live", "probed-silent")
 UNJUDGED = {kind: {"enabled": False} for kind in ALERT_KINDS}
 """For a tiny picture that is there only to give the sound's metrics."""
 
@@ -36,9 +38,10 @@ class Stack:
     feeds: feeds.Feeds
 
     def received(self, status):
-        """The labels of each alert that Alertmanager has sent with that status."""
+        """The labels of each alert about a watched stream that Alertmanager has sent with that status."""
         alerts = (alert for request in self.mailbox.taken for alert in request.json["alerts"])
-        return [alert["labels"] for alert in alerts if alert["status"] == status]
+        sent = [alert["labels"] for alert in alerts if alert["status"] == status]
+        return [labels for labels in sent if labels.get("stream") not in PROBED]
 
 
 def deployed(relative, replacements):
@@ -73,15 +76,20 @@ def alertmanager(folder, mailbox):
     return server(folder, "prometheus-alertmanager", config, *flags)
 
 
-def prometheus(folder, service, alertmanager_address):
+def prometheus(folder, service, alertmanager_address, probed_urls):
     (folder / "token").write_text(READ_TOKEN)
     replacements = {
         "monitor:8080": f"127.0.0.1:{service.port}",
-        "alertmanager:9093": alertmanager_address,
         "/run/secrets/monitor_read_token": folder / "token",
-        "rules.yml": DEPLOY / "prometheus/rules.yml",
     }
+    [probes] = deployed("prometheus/probe.yml", replacements)["scrape_configs"]
+    probes |= {"scrape_interval": "15s", "scrape_timeout": "8s"}
+    probes["static_configs"] = [
+        {"targets": [url], "labels": {"stream": name}} for name, url in zip(PROBED, probed_urls, strict=True)
+    ]
+    replacements |= {"alertmanager:9093": alertmanager_address, "rules.yml": DEPLOY / "prometheus/rules.yml"}
     config = deployed("prometheus/prometheus.yml", replacements)
+    config["scrape_configs"].append(probes)
     config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
     return server(folder, "prometheus", config, f"--storage.tsdb.path={folder / 'prometheus'}")
 
@@ -90,7 +98,7 @@ def prometheus(folder, service, alertmanager_address):
 def degraded(tmp_path_factory):
     """An RTMP stream that was clean and is now starved, beside a clean HLS copy that is its reference.
 
-    That stream is in a channel. A copy of it is in none. A second pair has sound.
+    That stream is in a channel. A copy of it is in none. A second pair has sound. Three URLs are only probed.
     """
     folder = tmp_path_factory.mktemp("stack")
     clip = encode_clip(folder / "clip.mp4", needs.footage("bear"), size="854x480", fps=15, crf=16, audio=False)
@@ -100,10 +108,13 @@ def degraded(tmp_path_factory):
         copy_url = stack.enter_context(feeds.pushing(loop, published.take))
         talk = with_sound(wandering(folder / "mute.mp4", "bear", 8, size=(192, 108)), folder / "talk.mp4")
         stack.enter_context(publish_hls(talk, folder))
-        talk_url = stack.enter_context(Origin(folder)).url("index.m3u8")
+        origin = stack.enter_context(Origin(folder))
+        origin.routes["silent.m3u8"] = lambda request: request.hang()
+        talk_url = origin.url("index.m3u8")
+        probed_urls = (origin.url("gone.m3u8"), f"{talk_url}?key=hunter2&a=b", origin.url("silent.m3u8"))
         config = {
-            "security": {"token": TOKEN, "read_token": READ_TOKEN},
-            "defaults": {"alerts": {"quality_drop": {"clear_seconds": 2}}},
+            "security": {"token": TOKEN, "read_token": READ_TOKEN, "read_token_may_probe": True},
+            "defaults": {"alerts": {"quality_drop": {"clear_seconds": 2}}, "labels": {"team": TEAM}},
             "streams": {
                 "encoder": {"url": published.rtmp_url, "reference": "origin"},
                 "origin": published.hls_url,
@@ -115,7 +126,8 @@ def degraded(tmp_path_factory):
         }
         service = stack.enter_context(serving(folder, config))
         mailbox = stack.enter_context(Mailbox())
-        address = stack.enter_context(prometheus(folder, service, stack.enter_context(alertmanager(folder, mailbox))))
+        alertmanager_address = stack.enter_context(alertmanager(folder, mailbox))
+        address = stack.enter_context(prometheus(folder, service, alertmanager_address, probed_urls))
         api = stack.enter_context(httpx.Client(base_url=f"http://{address}/api/v1/", timeout=30, trust_env=False))
         whole = Stack(service, api, mailbox, published)
 
@@ -137,13 +149,14 @@ def degraded(tmp_path_factory):
 
 def test_a_degraded_stream_reaches_the_webhook_and_its_clean_neighbour_does_not(degraded):
     expected = {"alertname": "StreamDegraded", "stream": "copy", "kind": "quality_drop", "severity": "warning"}
+    expected["team"] = TEAM
     assert any(expected.items() <= labels.items() for labels in degraded.received("firing"))
     assert {labels["stream"] for labels in degraded.received("firing") if "channel" not in labels} == {"copy"}
 
 
 def test_promtool_finds_nothing_wrong_with_the_metrics(degraded):
     metrics = degraded.service.http.get("/metrics").raise_for_status().text
-    assert 'chipqa_quality_score{stream="encoder"}' in metrics
+    assert r'chipqa_quality_score{stream="encoder",team="news \"desk\""}' in metrics
     command = [needs.program("promtool"), "check", "metrics"]
     result = subprocess.run(command, input=metrics, capture_output=True, text=True)
     assert (result.returncode, result.stdout + result.stderr) == (0, "")
@@ -184,7 +197,20 @@ def test_every_query_of_a_dashboard_returns_data_with_the_labels_that_it_shows(d
 def test_the_dashboard_offers_every_stream(degraded):
     variables = json.loads((DEPLOY / "grafana/dashboards/stream.json").read_text())["templating"]["list"]
     metric, label = re.fullmatch(r"label_values\((\w+), (\w+)\)", variables[-1]["query"]).groups()
-    assert degraded.prometheus.get(f"label/{label}/values", params={"match[]": metric}).json()["data"] == [*STREAMS]
+    offered = degraded.prometheus.get(f"label/{label}/values", params={"match[]": metric}).json()["data"]
+    assert [name for name in offered if name not in PROBED] == [*STREAMS]
+
+
+def test_prometheus_probes_a_live_a_dead_and_a_silent_target_within_its_timeout(degraded):
+    def by_stream(metric):
+        answer = degraded.prometheus.get("query", params={"query": f'{metric}{{job="chipqa-probe"}}'})
+        assert "hunter2" not in answer.text
+        return {each["metric"]["stream"]: float(each["value"][1]) for each in answer.json()["data"]["result"]}
+
+    expected = {"probed-dead": 0, "probed-live": 1, "probed-silent": 0}
+    eventually(lambda: by_stream("probe_success") == expected, 90, "a probe of each target")
+    assert eventually(lambda: by_stream("chipqa_video_height_pixels"), 60) == {"probed-live": 108}
+    assert eventually(lambda: by_stream("chipqa_quality_score"), 60).keys() == {"probed-live"}
 
 
 def test_recovery_reaches_the_webhook_too(degraded):
