@@ -36,6 +36,7 @@ COMPUTING = (
     "pipeline/pairs/test_sound.py",
     "scoring",
     "service/broadcasts",
+    "service/catalogue/test_discovery.py",
     "service/channels/test_best.py",
     "service/patrol/test_patrol.py",
     "service/streams/test_supervisor.py",

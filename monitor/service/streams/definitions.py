@@ -142,7 +142,7 @@ class StreamResolver:
                     check_reference(definition, self.configured)
         self.sections: dict[str, CheckedSection] = {}
         for name, own in config.discover.items():
-            with mistakes.under(scrub(f"discover.{name[:200]}: ")):
+            with mistakes.under(scrub(f"discover.{name[:200]}") + ": "):
                 self.sections[name] = self._check_section(name, own)
         with mistakes.under():
             self._check_channels()
