@@ -17,12 +17,13 @@ def render_probe(visit: Visit, duration_seconds: float) -> str:
     reason = second.score.reason if second else reading.reason
     parts = [
         f"# Reason: {' '.join(reason.split())}\n" if reason else "",
-        _gauge("probe_success", "1 if the target gave pictures, and had not stopped.", int(is_live)),
+        _gauge("probe_success", "1 if the target played, and had not stopped.", int(is_live)),
         _gauge("probe_duration_seconds", "How long the probe took.", duration_seconds),
         _gauge("chipqa_stream_up", STREAM["stream_up"][0], int(is_live)),
         _flags("chipqa_stream_state", "1 for the state that it is in.", "state", get_args(State), [reading.state]),
         *_delivery_metrics(reading),
-        *(_picture_metrics(second, visit.suspects) if second else ()),
+        *(_picture_metrics(second) if second and not reading.sound_only else ()),
+        *(_fault_metrics(second, visit.suspects) if second else ()),
     ]
     return "".join(parts)
 
@@ -41,12 +42,15 @@ def _delivery_metrics(reading: Reading) -> Iterator[str]:
         yield _gauge(name, gauge.help, None if value is None else value * scale)
 
 
-def _picture_metrics(second: Second, suspects: Collection[str]) -> Iterator[str]:
+def _picture_metrics(second: Second) -> Iterator[str]:
     yield _gauge("chipqa_quality_score", STREAM["quality_score"][0], second.score.value)
     for name, (meaning, field) in VIDEO.items():
         yield _gauge(f"chipqa_{name}", meaning, getattr(second.video, field))
     facts = labels(codec=second.video.codec, hdr="true" if second.video.hdr else "false")
     yield _family("chipqa_stream_info", "Facts about the stream, as labels.", [(f"{{{facts}}}", 1)])
+
+
+def _fault_metrics(second: Second, suspects: Collection[str]) -> Iterator[str]:
     active = [fault.kind for fault in second.faults if fault.end is None]
     yield _flags("chipqa_fault_active", "1 while the fault lasts.", "kind", FAULTS, active)
     meaning = "1 if the fault's signs lasted for the whole probe, which may be too short to confirm it."

@@ -85,6 +85,13 @@ def test_a_dead_target_is_an_ordinary_answer_that_claims_nothing_of_the_picture(
     assert answer.text.startswith("# Reason: gone probe_success 1\n")
 
 
+def test_a_target_with_sound_alone_has_no_size(service, visitor):
+    visitor.find = lambda request: visit(request, 0, score=None, sound_only=True)
+    found = values(probe(service))
+    assert (found["probe_success"], found["chipqa_fault_active silence"]) == (1, 0)
+    assert "chipqa_video_width_pixels" not in found
+
+
 def test_the_monitors_own_trouble_is_not_put_down_to_the_target(service, visitor):
     visitor.find = lambda request: failed_visit(request, 0, "out of memory")
     answer = probe(service)
