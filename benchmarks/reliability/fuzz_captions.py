@@ -64,4 +64,36 @@ def timed_text():
     return check, [build.webvtt("<i>a</i> &amp; &#160;"), document, build.fragment(document * 2), build.wvtt("a")]
 
 
-CAPTION_TARGETS = (video_captions, broadcast_subtitles, timed_text)
+MASTER = """#EXTM3U
+#EXT-X-MEDIA:TYPE=SUBTITLES,GROUP-ID="s",NAME="a",LANGUAGE="en",DEFAULT=YES,FORCED=YES,URI="a"
+#EXT-X-MEDIA:TYPE=CLOSED-CAPTIONS,GROUP-ID="c",LANGUAGE="es",INSTREAM-ID="SERVICE2"
+#EXT-X-STREAM-INF:BANDWIDTH=9,CODECS="avc1,stpp",SUBTITLES="s",CLOSED-CAPTIONS="c"
+v
+"""
+MANIFEST = """<MPD mediaPresentationDuration="PT4S"><Period><AdaptationSet mimeType="video/mp4">
+<Accessibility schemeIdUri="urn:scte:dash:cc:cea-608:2015" value="CC1=eng;swe"/>
+<Accessibility schemeIdUri="urn:scte:dash:cc:cea-708:2015" value="2=lang:deu,war:1"/>
+<Representation><BaseURL>v</BaseURL></Representation></AdaptationSet>
+<AdaptationSet lang="en" mimeType="text/vtt"><Label>a</Label><SegmentTemplate media="$Number$" duration="2"/>
+<Representation id="t" codecs="stpp" bandwidth="9"><BaseURL>t/</BaseURL></Representation></AdaptationSet>
+</Period></MPD>"""
+
+
+def caption_listings():
+    from monitor.ingest.sources.dash import manifest
+    from monitor.ingest.sources.hls import playlist
+    from monitor.ingest.sources.hls.captions import captions_of
+
+    def check(data):
+        tracks = []
+        if data.startswith(b"<"):
+            periods = manifest.parse(data, "http://127.0.0.1/").periods
+            tracks = [each for period in periods for each in period.captions.values()]
+        elif isinstance(master := playlist.parse(data), playlist.MasterPlaylist):
+            tracks = captions_of(master.variants[0], master.media)
+        assert all(each.id.name and each.id.name.isprintable() for each in tracks)
+
+    return check, [MASTER, MANIFEST]
+
+
+CAPTION_TARGETS = (video_captions, broadcast_subtitles, timed_text, caption_listings)

@@ -90,10 +90,12 @@ class CaptionWatch:
         facts = self._connection.facts
         if (declarations := (facts.programme_captions, facts.manifest_captions)) == self._declarations:
             return
-        self._declarations, self._declared = declarations, {}
+        self._declarations = declarations
+        # A track that has held text keeps its language while it is not announced, as in an advert's DASH period.
+        self._declared = {track: each for track, each in self._declared.items() if track in self._last_text}
         for each in (*facts.programme_captions, *facts.manifest_captions):
-            if each.language or each.id not in self._declared:
-                self._declared[each.id] = each
+            known = self._declared.get(each.id, each)
+            self._declared[each.id] = each._replace(language=each.language or known.language)
         self._teletext_pages = {track.page for track in self._declared if track.kind == "teletext" and track.page}
 
     def _add_subtitles(self, packet: SubtitlePacket) -> None:

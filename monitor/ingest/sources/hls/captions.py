@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from monitor.ingest.sources.segmented.variants import Variant
+from monitor.ingest.sources.segmented.variants import MAX_BACKUPS, Variant
 from monitor.media.captions import CaptionId, rendition_name
 from monitor.media.languages import language_tag
 
@@ -27,7 +27,8 @@ def caption_groups(stream_info: dict[str, Any]) -> tuple[str, ...]:
 def captions_of(variant: Variant, media: Iterable[dict[str, Any]]) -> list[HlsCaptions]:
     """A variant's tracks, the default one first. `media` are the attributes of the playlist's EXT-X-MEDIA tags."""
     is_ttml = any(codec.startswith("stpp") for codec in variant.codecs)
-    entries = [each for each in media if f"{each.get('type')}:{each.get('group_id')}" in variant.caption_groups]
+    groups = set(variant.caption_groups)
+    entries = [each for each in media if f"{each.get('type')}:{each.get('group_id')}" in groups]
     entries.sort(key=lambda each: (each.get("forced") == "YES", each.get("default") != "YES"))
     tracks: dict[CaptionId, HlsCaptions] = {}
     for entry in entries:
@@ -38,5 +39,6 @@ def captions_of(variant: Variant, media: Iterable[dict[str, Any]]) -> list[HlsCa
         elif entry["type"] == "SUBTITLES" and entry.get("uri"):
             track = CaptionId("ttml" if is_ttml else "webvtt", rendition_name(entry.get("name"), language))
             known = tracks.get(track, HlsCaptions(track, language, ()))
-            tracks[track] = known._replace(uris=(*known.uris, entry["uri"]))  # one name in two groups is a backup
+            uris = (*known.uris[:MAX_BACKUPS], entry["uri"])  # one name in two groups is a backup
+            tracks[track] = known._replace(uris=uris)
     return list(tracks.values())
