@@ -10,7 +10,7 @@ import itertools
 import random
 import sys
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 import psutil
@@ -72,7 +72,7 @@ def print_alerts(alerts, origin, broken_at):
     slowest = max((alert["started_at"] - broken_at for alert in right), default=0)
     found = {(alert["stream"], alert["kind"]) for alert in right if alert["ended_at"] is None}
     print(f"{len(found)} of {len(wanted)} broken channels alert; {len(right)} alerts, the last after {slowest:.0f} s")
-    print("other alerts:", [(alert["stream"], alert["kind"]) for alert in alerts if alert not in right] or "none")
+    print("other alerts:", dict(Counter(alert["kind"] for alert in alerts if alert not in right)) or "none")
 
 
 def main(channels=1000, every_seconds=300, rounds=3):

@@ -11,29 +11,36 @@ from monitor.clock import Clock
 from monitor.errors import OwnTroubleError, SourceError
 from monitor.ingest.colour.planes import snapshot
 from monitor.ingest.connection import StalledError
-from monitor.ingest.decode.packets import Item, keeps_time
+from monitor.ingest.decode.packets import Item, VideoPacket, keeps_time
 from monitor.ingest.network.urls import scrub
 from monitor.ingest.reader import Reader
 from monitor.ingest.sources.segmented.progress.cursor import Cursor
 from monitor.ingest.sources.segmented.progress.visit import VisitCursor
 from monitor.media.events import BitstreamError, Event, Picture
-from monitor.pipeline.live.blame import own_trouble
+from monitor.pipeline.live.blame import HELD_UP, own_trouble
 from monitor.pipeline.live.hold_ups import HoldUps
 from monitor.pipeline.live.lifecycle import Lifecycle
 from monitor.pipeline.patrol.inspection import Inspection, LoadedModel
 from monitor.pipeline.patrol.records import Visit, VisitRequest
+from monitor.pipeline.patrol.turnstile import Turnstile
 from monitor.pipeline.records import Playlist, Reading, State
 
 log = logging.getLogger(__name__)
 _ONE_RUN_SECONDS = 10
 """A longer visit decodes a short run every few seconds, as the light profile does."""
-_HELD_UP = 1 / 3
+_HELD_UP_SHARE = 1 / 3
 """A worker that lost this share of a timeout may have caused that timeout."""
 
 
 class VisitInProgress:
-    def __init__(self, request: VisitRequest, loaded: LoadedModel, hold_ups: HoldUps, clock: Clock) -> None:
-        self._request, self._hold_ups, self._clock = request, hold_ups, clock
+    def __init__(
+        self, request: VisitRequest, loaded: LoadedModel, hold_ups: HoldUps, turnstile: Turnstile, clock: Clock
+    ) -> None:
+        self._request, self._hold_ups, self._turnstile, self._clock = request, hold_ups, turnstile, clock
+        self._ends_at = clock.monotonic() + request.deadline_seconds
+        self._turn = threading.Event()
+        """Set when the visit's turn to decode is over."""
+        self._has_queued = False
         settings = request.settings
         # A visit is too short to tell that a track is missing.
         self._reader = Reader(settings.model_copy(update={"audio_tracks": "first"}), request.policy, clock=clock)
@@ -60,6 +67,7 @@ class VisitInProgress:
             error = self._blame(failure)
         finally:
             timer.cancel()
+            self._turn.set()
             self._reader.stop()
         with contextlib.closing(self._inspection):
             return self._visit(error)
@@ -100,6 +108,7 @@ class VisitInProgress:
             reader.figures.count("frames_decoded")
             self._snapshot = self._snapshot or snapshot(event.frame, event.pixel_aspect)
             if not self._inspection.needs_pictures():
+                self._turn.set()
                 reader.run_frames = self._inspection.run_frames if request.seconds > _ONE_RUN_SECONDS else 0
 
     def _run_out_of_time(self) -> None:
@@ -107,14 +116,22 @@ class VisitInProgress:
         self._reader.stop()
 
     def _on_item(self, item: Item) -> None:
+        if self._is_live_playlist and not self._has_queued and isinstance(item, VideoPacket):
+            self._await_turn()
         if keeps_time(item):
             self._newest_time = max(self._newest_time, item.time or 0.0)
+
+    def _await_turn(self) -> None:
+        """Segments can wait to be decoded. A stream that arrives at its own pace cannot, and does not queue."""
+        self._has_queued = True
+        if not self._turnstile.take_turn(self._turn, self._ends_at - self._clock.monotonic()) or self._is_out_of_time:
+            raise OwnTroubleError(HELD_UP)
 
     def _blame(self, failure: Exception) -> SourceError:
         """The source's error, or the monitor's own. A bug of the monitor's is logged."""
         timeout = min(self._reader.connection.first_timeout, self._request.deadline_seconds)
         if isinstance(failure, SourceError):
-            return own_trouble(failure, self._hold_ups.lost_within(timeout) >= _HELD_UP * timeout) or failure
+            return own_trouble(failure, self._hold_ups.lost_within(timeout) >= _HELD_UP_SHARE * timeout) or failure
         if shortage := own_trouble(failure):
             return shortage
         log.error("%s: %s", self._request.stream, "\n".join(map(self._scrubbed, traceback.format_exc().splitlines())))

@@ -11,6 +11,7 @@ from monitor.pipeline.feature_sets.feature_set import one_blas_thread
 from monitor.pipeline.live.hold_ups import HoldUps
 from monitor.pipeline.patrol.inspection import LoadedModel
 from monitor.pipeline.patrol.records import Visit, VisitRequest
+from monitor.pipeline.patrol.turnstile import Turnstile
 from monitor.pipeline.patrol.visit import VisitInProgress
 
 _MODELS_KEPT = 8
@@ -21,6 +22,7 @@ class VisitWorker:
     def __init__(self, clock: Clock = REAL_CLOCK) -> None:
         self._clock = clock
         self._hold_ups = HoldUps(clock)
+        self._turnstile = Turnstile(clock)
         self._load = lru_cache(_MODELS_KEPT)(LoadedModel.of)
         self._loading = threading.Lock()
         self._for_life = ExitStack()
@@ -32,7 +34,7 @@ class VisitWorker:
         with self._loading:
             remember_masks(request.masks)
             loaded = self._load(request.model)
-        visit = VisitInProgress(request, loaded, self._hold_ups, self._clock).run()
+        visit = VisitInProgress(request, loaded, self._hold_ups, self._turnstile, self._clock).run()
         gc.collect()  # cycles hold the decoder's pictures, which could wait long
         return visit
 

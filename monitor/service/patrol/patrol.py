@@ -7,7 +7,7 @@ from monitor.clock import Clock
 from monitor.pipeline.patrol.records import Visit, VisitRequest
 from monitor.service.alerts.engine import AlertEngine
 from monitor.service.config.settings import PatrolLimits
-from monitor.service.patrol.pool import GRACE_SECONDS, VisitPool
+from monitor.service.patrol.pool import DIED, GRACE_SECONDS, HUNG, VisitPool
 from monitor.service.patrol.rounds import PatrolledStream, plan_first_visits, spread_turns
 from monitor.service.patrol.watch import ContinuousWatch
 from monitor.service.streams.supervisor import Supervisor
@@ -133,7 +133,7 @@ class Patrol:
         name, alerts = each.stream.name, each.stream.definition.alerts
         if visit.reading.monitor_fault:
             each.failures += 1
-            each.needs_watch |= each.failures >= _FAILURES_TO_ISOLATE
+            each.needs_watch |= each.failures >= _FAILURES_TO_ISOLATE and visit.reading.reason in (DIED, HUNG)
             each.recheck_at = now + min((each.failures - 1) * RECHECK_SECONDS, each.every_seconds)
             return
         self.visits_made += 1
