@@ -10,7 +10,7 @@ host: 127.0.0.1           # anything beyond loopback needs a token
 port: 8080                # 0 takes any free one
 data_dir: chipqa-data     # history, alerts, and the streams added through the API
 ray: null                 # a Ray cluster's address, or local; null runs the workers on this machine
-max_streams: null         # null is 256 on one machine, and 10000 on a cluster
+max_streams: null         # null is 256 on one machine, where 16 patrolled streams count as one, and 10000 on a cluster
 
 # Streams by name. Each takes any key of `defaults`, and is either a URL or a section with a `url`.
 streams: {}
@@ -52,7 +52,7 @@ channels: {}
 
 # What every stream gets, unless it says otherwise.
 defaults:
-  profile: default        # default: five frames a second; full: every frame; light: a short run every few seconds
+  profile: default        # default: five frames a second; full: every frame; light: a short run every few seconds; patrol
   patrol:                 # for `profile: patrol`, which only visits a stream now and then
     every_seconds: 300    # the time from one visit to the next
     seconds: 4            # how much video a visit looks at

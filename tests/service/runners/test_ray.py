@@ -77,7 +77,7 @@ def test_a_fleet_outlives_its_nodes_and_its_service(tmp_path):
             assert len(cluster.actors()) == 2
 
 
-def test_each_rung_of_a_ladder_is_an_actor_and_a_missing_one_is_named(tmp_path):
+def test_each_rung_is_an_actor_a_missing_one_is_named_and_visits_run_beside_them(tmp_path):
     clip = encode_ladder(tmp_path / "clip.mp4", ["-f", "lavfi", "-i", "testsrc2"], [(144, 300), (108, 200)], fps=10)
     with Origin(tmp_path) as origin, publish_ladder(clip, tmp_path, 2), ray_cluster(head_cpus=2) as cluster:
         stream = {"url": origin.url("master.m3u8"), "variant": "all", "alerts": {"ladder": {"hold_seconds": 2}}}
@@ -85,6 +85,8 @@ def test_each_rung_of_a_ladder_is_an_actor_and_a_missing_one_is_named(tmp_path):
             eventually(lambda: service.get("streams")["total"] == 2, PATIENCE)
             assert all(node_of(service.scored(name), [cluster.head]) for name in ("tv-144p", "tv-108p"))
             assert len(cluster.actors()) == 2
+            service.put("visited", url=origin.url("v1.m3u8"), profile="patrol").raise_for_status()
+            assert service.scored("visited")["checked_at"]
             origin.routes["v0.m3u8"] = 404
 
             def summaries():
