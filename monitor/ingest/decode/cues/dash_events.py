@@ -75,7 +75,7 @@ def _emsg_cues(box: bytes, first_timestamp: float) -> list[Cue]:
 def _lasting(cues: Sequence[Cue], event_seconds: float) -> list[Cue]:
     """Lets a cue that states no length last for as long as its event."""
     length = stated_length(event_seconds)
-    return [cue if cue.duration else replace(cue, duration=length, auto_return=True) for cue in cues]
+    return [cue if cue.duration else replace(cue, duration=length, auto_return=bool(length)) for cue in cues]
 
 
 def _event_cues(event: Element) -> Sequence[Cue]:
