@@ -9,6 +9,7 @@ from monitor.ingest.connection import Connection
 from monitor.ingest.decode.gate.keyframes import KeyframeWatch
 from monitor.ingest.decode.packets import AudioPacket, Item, VideoPacket, keeps_time
 from monitor.ingest.settings import MEGABYTE
+from monitor.media.cues import Cue
 from monitor.media.markers import Marker, SubtitlePacket
 from monitor.media.stamps import Stamp
 
@@ -132,7 +133,7 @@ class Backlog:
                     dropping and isinstance(item, AudioPacket) and item.alone
                 ):
                     dropping, item.after_drop = False, True
-                if dropping:
+                if dropping and not self._must_keep(item):
                     self.dropped += keeps_time(item)
                 else:
                     self._put(item)
@@ -141,6 +142,10 @@ class Backlog:
         finally:
             self._fetched_all = True
             self._ready.set()
+
+    def _must_keep(self, item: Item) -> bool:
+        """A cue is not dropped with the pictures around it, because its advert break outlasts them."""
+        return isinstance(item, Cue) and self._bytes_in - self._bytes_out <= _LIVE_BYTES
 
     def _wait_for_room(self) -> None:
         while self._bytes_in - self._bytes_out > _FINITE_BYTES:

@@ -10,6 +10,7 @@ from monitor.ingest.decode.gate.keyframes import KeyframeWatch
 from monitor.ingest.reader import Reader
 from monitor.ingest.settings import SourceSettings
 from monitor.ingest.sources.file import file_packets
+from monitor.media.cues import Cue
 from monitor.media.events import BitstreamError, Picture, Skip
 from tests.support.clock import FakeClock
 from tests.support.publishers import encode_clip
@@ -67,6 +68,12 @@ def test_pictures_resume_after_an_overload_and_the_stream_is_not_blamed(long_cli
     assert [number for number in picture_numbers(events) if number > OVERLOAD[-1]] == list(range(800, 1000))
     assert sum(isinstance(event, Skip) for event in events) == 1
     assert not any(isinstance(event, BitstreamError) for event in events)
+
+
+def test_a_cue_is_not_dropped_with_the_pictures_around_it(long_clip):
+    items, cue = packets_of(long_clip, 1000), Cue("start", "splice_insert")
+    items.insert(780, cue)
+    assert cue in through_an_overload(items)
 
 
 def test_short_runs_go_on_in_a_stream_that_marks_no_keyframes(long_clip):

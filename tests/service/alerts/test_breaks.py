@@ -61,6 +61,12 @@ def test_soft_adverts_raise_nothing_and_leave_the_baseline_as_it_was(news):
     assert news.told("kind", "score_before") == [("quality_drop", pytest.approx(80, abs=0.1))]
 
 
+def test_programme_in_the_second_of_the_splice_is_no_measure_for_the_advert(news):
+    news.live(60)
+    adverts(news, 20, 20, [80] + [42] * 19)
+    assert news.alerts == []
+
+
 def test_a_fall_within_an_advert_still_alerts(news):
     news.live(60)
     adverts(news, 20, 30, [65] * 10 + [35] * 10, ends=False)

@@ -116,7 +116,7 @@ class QualityDropRule(VideoRule):
             is_bad = sample_is_bad = self._has_dropped(sample, second.holds_adverts)
         if sample_is_bad:
             self._bad_until = update.reading.at
-        spans_cut = (second.cut or bool(second.break_edges)) and sample.seconds < 2
+        spans_cut = second.cut and sample.seconds < 2
         if is_bad and spans_cut and not self._was_bad:
             judgement = unknown("its frames lie on either side of a cut", seconds=0)
         elif is_bad:
@@ -126,7 +126,7 @@ class QualityDropRule(VideoRule):
             judgement = good(sample.seconds)
         self._was_bad = is_bad
         self._last_sample = None if second.holds_adverts or self._has_new_fault(second, sample.seconds) else sample
-        if not is_bad and not spans_cut:
+        if not (is_bad or spans_cut or _may_span_a_splice(second)):
             self._learn_scene(sample, second.holds_adverts)
         return judgement
 
@@ -196,6 +196,12 @@ class QualityDropRule(VideoRule):
         before, after = self._baseline.score.mean * _ceiling_factor(second.score), second.score.value
         summary = f"Quality fell from {before:.0f} to {after:.0f}"
         return Finding(summary, quality_cause(self._baseline, second), before, after, began_at)
+
+
+def _may_span_a_splice(second: Second) -> bool:
+    """Whether the second may hold both programme and advert. A playlist can mark a break a segment early."""
+    on = second.advert_break
+    return bool(second.break_edges) or (on is not None and second.t - 1 < on.start + on.slack)
 
 
 def _ceiling_factor(score: Score) -> float:
