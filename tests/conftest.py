@@ -22,6 +22,8 @@ COMPUTING = (
     "faults",
     "features",
     "ingest/colour",
+    "ingest/cues/test_playlist_tags.py",
+    "ingest/cues/test_sections.py",
     "ingest/decode/test_intra_refresh.py",
     "ingest/decode/test_loudness.py",
     "ingest/decode/test_suspicion.py",
