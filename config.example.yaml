@@ -68,6 +68,7 @@ defaults:
     required: false       # raise captions_missing when there is sound but no caption text
     languages: []         # such as [en, es]: each must have text of its own; with none, any track's text will do
   separate_captions: null # fetch WebVTT and TTML renditions; by default only where captions are required
+  audio_tracks: first     # the sound to watch: first, all, or languages such as [en, es]: docs/tracks.md
   one_off: false          # an event: when its playlist ends or its sender hangs up it is `ended`, and not down
   programme: null         # its number in a transport stream that holds several; by default the largest picture's
   rtsp_transport: auto    # tcp, udp, or auto: TCP, and UDP for a camera whose TCP does not work
@@ -151,6 +152,7 @@ defaults:
       accept_seconds: 3600    # a rise that lasts so long becomes what is usual
     slow_delivery: {enabled: true, hold_seconds: 10, clear_seconds: 10, max_share: 0.7}  # of a segment's length
     break_overrun: {enabled: true, hold_seconds: 5, clear_seconds: 3}   # past an advert break's stated length
+    track_missing: {enabled: true, hold_seconds: 5, clear_seconds: 10}  # with audio_tracks other than first
     loudness:                 # the gated mean of the last window_seconds: docs/channels.md
       enabled: false
       hold_seconds: 30

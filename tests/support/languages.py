@@ -15,9 +15,8 @@ def programme(path, sounds, seconds):
     return path
 
 
-def as_hls(clip, folder, languages, *options):
-    """Writes master.m3u8, whose sound renditions are named after their languages."""
+def hls_renditions(languages):
+    """FFmpeg's options for a master.m3u8 whose sound renditions are named after their languages."""
     tracks = (f"a:{at},agroup:sound,language:{tag},name:{tag}" for at, tag in enumerate(languages))
     streams = "-var_stream_map", " ".join(["v:0,agroup:sound,name:video", *tracks])
-    hls = "-f", "hls", "-hls_time", 2, "-hls_list_size", 0, "-master_pl_name", "master.m3u8"
-    ffmpeg("-i", clip, "-map", 0, "-c", "copy", "-b:v", "200k", *hls, *streams, *options, folder / "%v.m3u8")
+    return "-b:v", "200k", "-f", "hls", "-hls_time", 2, "-master_pl_name", "master.m3u8", *streams

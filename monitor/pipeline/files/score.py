@@ -11,6 +11,7 @@ from monitor.faults.debouncer import Fault
 from monitor.faults.table import FAULTS, with_files
 from monitor.features.chipqa.names import MIN_SIDE
 from monitor.ingest.decode.loudness import Loudness
+from monitor.ingest.network.urls import is_url
 from monitor.ingest.reader import Reader
 from monitor.media.breaks import BreakEdge
 from monitor.media.captions import Captions, CaptionTrack
@@ -106,12 +107,14 @@ def measure_source(
 ) -> int:
     """Feeds a source's events to `extraction`, and returns the number of pictures decoded.
 
-    With `sound`, which is given all the sound, the source need have no video.
+    `sound` is given all the sound.
     """
     reader, frames = Reader(settings), 0
     reader.run_frames = extraction.run_frames
     if sound:
-        reader.on_audio, reader.on_track_audio, reader.takes_sound_only = sound.main.add, sound.add_to_track, True
+        reader.on_audio, reader.on_track_audio = sound.main.add, sound.add_to_track
+        # A file that has lost its picture must not pass a check that asked nothing about its sound.
+        reader.takes_sound_only = is_url(settings.url) or settings.audio_tracks != "first"
     reader.drains_after_error = True
     with closing(extraction):
         try:

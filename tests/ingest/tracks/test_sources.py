@@ -11,7 +11,7 @@ from monitor.pipeline.extraction import SOUND_ONLY
 from monitor.pipeline.files.score import Scorer
 from monitor.pipeline.sound_tracks import NEVER_CAME, STOPPED
 from tests.support.command import chipqa_here
-from tests.support.languages import as_hls, programme
+from tests.support.languages import hls_renditions, programme
 from tests.support.origins import Origin
 from tests.support.tools import ffmpeg
 from tests.support.watching import read, watching
@@ -28,7 +28,7 @@ def folder(tmp_path_factory):
     ffmpeg(*copied, folder / "two.ts")
     ffmpeg(*copied, "-f", "dash", "-seg_duration", 2, folder / "two.mpd")
     ffmpeg(*copied, "-f", "hls", "-hls_time", 2, "-hls_list_size", 0, folder / "muxed.m3u8")
-    as_hls(clip, folder, ["en", "es"])
+    ffmpeg(*copied, *hls_renditions(["en", "es"]), "-hls_list_size", 0, folder / "%v.m3u8")
     return folder
 
 
@@ -128,6 +128,13 @@ def test_sound_alone_has_faults_and_loudness_and_no_score(folder, origin, name, 
     assert report.audio_tracks[0].loudness == report.loudness.integrated
     with pytest.raises(UnusableSourceError, match="no video"):
         read(url)
+
+
+def test_a_file_that_has_lost_its_picture_is_scored_only_if_tracks_are_asked_for(folder, tmp_path):
+    ffmpeg("-i", folder / "two.mp4", "-map", "0:a", "-c", "copy", "-t", 2, tmp_path / "sound.mp4")
+    assert missing(score(tmp_path / "sound.mp4")) == {"eng": None, "spa": None}
+    with pytest.raises(UnusableSourceError, match="no video"):
+        score(tmp_path / "sound.mp4", "first")
 
 
 def test_a_picture_that_follows_sound_alone_is_scored_from_its_start(folder, tmp_path):
