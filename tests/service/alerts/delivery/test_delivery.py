@@ -61,6 +61,7 @@ def test_a_webhook_gets_signed_json(tmp_path):
         "alert_link": f"https://monitor.example/#/alerts/{alert.id}",
         "why": None,
         "why_in_words": None,
+        "track": None,
         "has_damage": False,
         "damage_jpeg": None,
         "title": None,
