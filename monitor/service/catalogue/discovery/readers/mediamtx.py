@@ -24,7 +24,6 @@ PAGE_SIZE = 1000
 MAX_PAGES = MAX_LISTED // 100
 """A proxy that drops the query leaves the server's own page size, which is 100."""
 _NOT_THE_API = "its answer is not that of MediaMTX's API, which needs api: true, and has the port 9997 by default"
-_AUDIO = re.compile(r"Opus|Vorbis|FLAC|.*Audio.*|AC-?3|Speex|G7\d\d|LPCM")
 Json = dict[str, Any]
 
 
@@ -39,7 +38,7 @@ class MediaMtxReader(ServerReader):
 
     def read(self) -> ServerListing:
         known, self._publishers = self._publishers, None  # after a failure, the server may be a new one
-        paths = {path["name"]: path for path in self._paths() if _has_video_on_air(path)}
+        paths = {path["name"]: path for path in self._paths() if _is_on_air(path)}
         publishers: list[object] = [_publisher(path) for path in paths.values()]
         if publishers != known:
             self._listing = self._describe(list(paths.values()))
@@ -119,12 +118,9 @@ class MediaMtxReader(ServerReader):
             raise
 
 
-def _has_video_on_air(path: Json) -> bool:
+def _is_on_air(path: Json) -> bool:
     """Later releases split `ready` in two: `available` can be read, even as a slate, and `online` has a source."""
-    tracks = path.get("tracks2") or path.get("tracks")
-    codecs = [each.get("codec") if isinstance(each, dict) else each for each in tracks] if type(tracks) is list else []
-    is_radio = bool(codecs) and all(_AUDIO.fullmatch(str(codec)) for codec in codecs)
-    return bool(path.get("available", path.get("ready")) and path.get("online", True)) and not is_radio
+    return bool(path.get("available", path.get("ready")) and path.get("online", True))
 
 
 def _publisher(path: Json) -> tuple[str, str]:

@@ -33,7 +33,7 @@ class NginxRtmpReader(ServerReader):
         for application in server.iterfind("application"):
             for stream in application.iterfind("live/stream"):
                 # A stream stays listed for as long as a player waits for it, and the monitor is such a player.
-                if stream.find("publishing") is not None and not _is_radio(stream):
+                if stream.find("publishing") is not None:
                     path = printable(f"{application.findtext('name', '')}/{stream.findtext('name', '')}", MAX_PATH)
                     refusal = _HIDDEN_LETTERS if "  " in path else None  # such a letter is two bytes or more
                     yield ListedStream(path, path, f"rtmp://{self.host}:{port}/{path}", refusal=refusal)
@@ -50,12 +50,6 @@ def _parse(body: bytes) -> Element:
     if root.tag not in ("rtmp", "http-flv"):
         raise UnusableSourceError(_NOT_STATISTICS)
     return root
-
-
-def _is_radio(stream: Element) -> bool:
-    """nginx names no codec for HEVC and AV1, but it does give their size."""
-    has_video = stream.findtext("meta/video/codec") or _whole_number(stream.findtext("meta/video/width"))
-    return bool(stream.findtext("meta/audio/codec")) and not has_video
 
 
 def _whole_number(text: str | None) -> int:
