@@ -12,7 +12,6 @@ from tests.support.harness import URL, Harness
 from tests.support.ladders import master_playlist
 from tests.support.origins import Origin
 
-
 API = {"mediamtx": "http://localhost:9997"}
 
 
