@@ -151,6 +151,7 @@ defaults:
       rise_seconds: 15        # over what is usual, or over another stream of its stage
       accept_seconds: 3600    # a rise that lasts so long becomes what is usual
     slow_delivery: {enabled: true, hold_seconds: 10, clear_seconds: 10, max_share: 0.7}  # of a segment's length
+    captions_missing: {enabled: true, hold_seconds: 120, clear_seconds: 5}  # where captions.required is set
     break_overrun: {enabled: true, hold_seconds: 5, clear_seconds: 3}   # past an advert break's stated length
     track_missing: {enabled: true, hold_seconds: 5, clear_seconds: 10}  # with audio_tracks other than first
     loudness:                 # the gated mean of the last window_seconds: docs/channels.md

@@ -21,6 +21,7 @@ COMPUTING = (
     "cli/test_gate.py",
     "faults",
     "features",
+    "ingest/captions/test_formats.py",
     "ingest/colour",
     "ingest/cues/test_playlist_tags.py",
     "ingest/cues/test_sections.py",
