@@ -53,6 +53,7 @@ class OpenBroadcast:
                 self._add_gap(self._interruption, reading.at - 1, source)
             self._interruption = record.how_it_ended = None
             self._showing.clear()
+            record.unwatched_seconds += seen.skipped_seconds
             self._awaited_since = record.last_video_at = max(record.last_video_at, reading.at)
         if reading.fresh and (second := reading.second):
             self._add_figures(reading.at, second)

@@ -50,7 +50,7 @@ def rule_on(record: BroadcastRecord) -> Ruling:
         if others := [in_words(flaw) for flaw in decisive if flaw.party == party != verdict]:
             sentences.append(f"{name} had trouble too: {_joined(others)}.")
     if record.unwatched_seconds >= LEAST_SECONDS:
-        sentences.append(f"The monitor did not see {_length(record.unwatched_seconds)} of it.")
+        sentences.append(f"The monitor missed {_length(record.unwatched_seconds)} of the broadcast.")
     if record.how_it_ended == "unseen":
         sentences.append("The monitor stopped watching before it saw the end.")
     return Ruling(verdict, " ".join(sentences))
@@ -90,7 +90,7 @@ def _poor_picture_evidence(flaw: Flaw) -> str:
 
 def _all_is_well(record: BroadcastRecord) -> str:
     watched = _length(record.watched_seconds)
-    span = f"in {watched} on the air" + ("" if record.how_it_ended else " so far")
+    span = f"in {watched} of video" + ("" if record.how_it_ended else " so far")
     scored = (
         "no picture could be scored" if record.score.mean is None else f"the mean score was {record.score.mean:.0f}"
     )

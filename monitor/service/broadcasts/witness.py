@@ -1,6 +1,7 @@
 """Finds what was wrong in each of one stream's readings. Whose fault it was is left to blame.py."""
 
 import math
+from collections import deque
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ POOR_SCORE = 60
 """Points, without what size and faults cost. Clean footage of any size scores over 80."""
 BUFFER_SECONDS = 3.0
 """How much later than its start a stream's video may come before a player has to wait."""
+_LASTING_SECONDS = 3
+"""Video must stay late for this many of its seconds. A hold-up of the monitor's own makes it late only for a moment."""
 _VISIBLE_MOTION_LOSS = 10
 """Points. Stutter that costs less, such as the judder of a converted frame rate, is no flaw."""
 
@@ -22,6 +25,8 @@ class FlawsSeen(NamedTuple):
     """Video has arrived since the last reading, though it may have come too slowly to be analysed."""
     flaws: dict[str, float]
     """The seconds of each kind of flaw since the last reading."""
+    skipped_seconds: float = 0.0
+    """Video that the monitor left out for lack of time."""
 
 
 class Witness:
@@ -35,6 +40,8 @@ class Witness:
         """Unix time at which each kind of flaw or fault was last seen."""
         self._video_at = 0.0
         self._media_time: float | None = None
+        """Of this connection's last second."""
+        self._lags: deque[float] = deque(maxlen=_LASTING_SECONDS)
         self._playable_lag = math.inf
         """The most that the clock may be ahead of media time without a player having to wait again."""
 
@@ -44,7 +51,10 @@ class Witness:
         if reading.state != "live" or (last and last.worker != reading.worker):
             self._media_time = None
         if reading.fresh and (second := reading.second):
-            seen = FlawsSeen(True, self._flaws_in(reading, second, limits, firing))
+            if self._media_time is not None and second.t <= self._media_time:
+                self._media_time = None
+            seen = FlawsSeen(True, self._flaws_in(reading, second, limits, firing), self._seconds_skipped(second))
+            self._media_time = second.t
             self.troubled_at |= {fault.kind: reading.at for fault in second.faults}
         elif last and _trickles(last, reading):
             seen = FlawsSeen(True, {SLOW: max(reading.at - self._video_at, 0)} if self._video_at else {})
@@ -78,13 +88,20 @@ class Witness:
     def _seconds_waited(self, reading: Reading, second: Second) -> float:
         """How long a player that joined with this connection would have had to wait for this second."""
         lag = reading.at - second.t
-        is_same_connection = self._media_time is not None and second.t > self._media_time
-        self._media_time = second.t
-        if not is_same_connection or reading.recording or reading.behind:  # lateness of the monitor's own is no flaw
+        if self._media_time is None or reading.recording:
+            self._lags.clear()
             self._playable_lag = lag + BUFFER_SECONDS
-        waited = max(lag - self._playable_lag, 0)
+        self._lags.append(lag)
+        waited = max(min(self._lags) - self._playable_lag, 0)
         self._playable_lag += waited
         return waited
+
+    def _seconds_skipped(self, second: Second) -> float:
+        """Media time that the monitor left out before this second. A hole in the stream itself shows as a freeze."""
+        if self._media_time is None or any(fault.kind == "freeze" for fault in second.faults):
+            return 0.0
+        skipped = second.t - self._media_time - 1
+        return skipped if skipped >= 1 else 0.0
 
 
 def _trickles(last: Reading, reading: Reading) -> bool:

@@ -42,7 +42,7 @@ class BroadcastFlaw(Answer):
 class WholeBroadcast(Broadcast):
     how_it_ended: Literal["signed_off", "server_lost", "broke_off", "unseen"] | None
     unwatched_seconds: float
-    """Seconds in the middle of it in which the monitor was stopped, paused or without a worker."""
+    """Seconds in the middle of it in which the monitor was stopped, paused, too busy or without a worker."""
     width: int | None
     height: int | None
     codec: str | None

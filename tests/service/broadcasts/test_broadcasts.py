@@ -57,7 +57,7 @@ def test_broadcast_is_listed_on_the_air_and_outlives_its_stream_until_it_expires
         service.run(2)
         kept = whole(service)
         assert (kept["id"], kept["began_at"], kept["ended_at"]) == (on_air["id"], began_at, began_at + 30)
-        assert kept["summary"] == "No trouble was seen in 30 s on the air, and the mean score was 80."
+        assert kept["summary"] == "No trouble was seen in 30 s of video, and the mean score was 80."
         assert [point["score"] for point in kept["points"]] == [80] * 30
         assert [kept["figures"][name]["points"][0]["mean"] for name in ("bitrate", "fps")] == [8e6, 30]
         service.restart(91 * 86400)
@@ -76,7 +76,7 @@ def test_short_reconnect_is_one_broadcast_with_a_gap_and_a_long_pause_makes_two(
         assert [each["ended_at"] is None for each in listed(service)] == [True, False]
 
 
-@pytest.mark.parametrize(("away", "count", "words"), [(40, 1, "did not see 40 s"), (600, 2, "before it saw the end")])
+@pytest.mark.parametrize(("away", "count", "words"), [(40, 1, "missed 40 s"), (600, 2, "before it saw the end")])
 def test_restart_of_the_monitor_is_nobodys_fault(tmp_path, away, count, words):
     with Harness(tmp_path, ALONE) as service:
         play(service, 20)
@@ -94,6 +94,13 @@ def test_lost_worker_is_nobodys_fault(tmp_path):
         service.runner.crash("show")
         play(service, 20)
         assert (whole(service)["flaws"], whole(service)["unwatched_seconds"]) == ([], 90)
+
+
+def test_video_that_a_busy_monitor_skips_or_reads_late_is_no_flaw(tmp_path):
+    with Harness(tmp_path, ALONE) as service:
+        for t in [*range(1, 11), *[None] * 9, 15, *range(21, 31)]:
+            play(service, 1, show={"fields": {"second": Second(t or 10, scored(90), VIDEO), "fresh": t is not None}})
+        assert (whole(service)["flaws"], whole(service)["unwatched_seconds"]) == ([], 9)
 
 
 def test_starved_upload_is_the_sources_fault_on_its_output_too(tmp_path):
@@ -148,7 +155,7 @@ def test_video_that_falls_behind_the_clock_is_slow(tmp_path, name, figures, verd
     with Harness(tmp_path, PAIRED) as service:
         play_slowly(service, name, 30, **figures)
         assert whole(service, name)["verdict"] == verdict
-        assert "too slowly to be played for 11 s" in whole(service, name)["summary"]
+        assert "too slowly to be played for 9 s" in whole(service, name)["summary"]
 
 
 def test_upload_that_trickles_through_a_stall_stays_on_the_air(tmp_path):
