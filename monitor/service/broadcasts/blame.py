@@ -2,7 +2,7 @@
 
 from monitor.pipeline.records import Reading
 from monitor.service.broadcasts.records import COLOUR, GAP, POOR, SLOW, Party
-from monitor.service.broadcasts.witness import POOR_SCORE, Witness
+from monitor.service.broadcasts.witness import Witness
 from monitor.service.incidents.effects import can_cause
 
 REACH_SECONDS = 30
@@ -34,7 +34,7 @@ def _blame_for_poor_picture(reading: Reading, source: Witness) -> Party | None:
     own = reading.second.score.before_faults if reading.second else None
     if own is None or source.picture_score is None:
         return None
-    if source.picture_score < POOR_SCORE:
+    if source.is_poor:  # a second encode may hide the first one's blocks from the score, but restores no detail
         return "source"
     if own >= FAITHFUL_SHARE * source.picture_score:
         return None

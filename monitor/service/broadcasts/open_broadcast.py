@@ -24,6 +24,7 @@ class Interruption:
 
     airs: set[Air] = field(default_factory=set)
     unwatched_seconds: float = 0.0
+    down_seconds: float = 0.0
 
 
 class OpenBroadcast:
@@ -57,7 +58,8 @@ class OpenBroadcast:
             self._awaited_since = record.last_video_at = max(record.last_video_at, reading.at)
         if reading.fresh and (second := reading.second):
             self._add_figures(reading.at, second)
-        for kind, seconds in seen.flaws.items():
+        inherited = {POOR: 1.0} if reading.fresh and source and source.is_poor else {}
+        for kind, seconds in (inherited | seen.flaws).items():
             if party := blame(kind, reading, source):
                 flaw = record.flaw(kind, party, max(reading.at - seconds, record.began_at))
                 flaw.seconds += seconds
@@ -77,15 +79,14 @@ class OpenBroadcast:
             interruption.unwatched_seconds += 1
         else:
             interruption.airs.add(air)
+            interruption.down_seconds += 1
         if record.how_it_ended in (None, "unseen"):
             record.how_it_ended = _ENDS.get(air)
-        patience = RETURN_SECONDS if record.how_it_ended else SILENT_SECONDS if air == "down" else UNWATCHED_SECONDS
-        if now - self._awaited_since <= patience:
-            return
-        if record.how_it_ended is None and air == "down":
+        if record.how_it_ended is None and interruption.down_seconds >= SILENT_SECONDS:
             record.how_it_ended = "broke_off"
             record.flaw(BROKE_OFF, self._blame_for_silence(source), record.last_video_at)
-        self.close()
+        if now - self._awaited_since > (RETURN_SECONDS if record.how_it_ended else UNWATCHED_SECONDS):
+            self.close()
 
     def close(self) -> None:
         self.record.how_it_ended = self.record.how_it_ended or "unseen"

@@ -16,13 +16,16 @@ BUFFER_SECONDS = 3.0
 """How much later than its start a stream's video may come before a player has to wait."""
 _LASTING_SECONDS = 3
 """Video must stay late for this many of its seconds. A hold-up of the monitor's own makes it late only for a moment."""
+_SWAMPED_SECONDS = 5
+"""A live stream that a busy worker has not analysed for this long is on the air, and is being missed."""
+_STARVED = 0.5
 _VISIBLE_MOTION_LOSS = 10
 """Points. Stutter that costs less, such as the judder of a converted frame rate, is no flaw."""
 
 
 class FlawsSeen(NamedTuple):
     has_video: bool
-    """Video has arrived since the last reading, though it may have come too slowly to be analysed."""
+    """Video has arrived since the last reading, though it may not have been analysed."""
     flaws: dict[str, float]
     """The seconds of each kind of flaw since the last reading."""
     skipped_seconds: float = 0.0
@@ -45,6 +48,10 @@ class Witness:
         self._playable_lag = math.inf
         """The most that the clock may be ahead of media time without a player having to wait again."""
 
+    @property
+    def is_poor(self) -> bool:
+        return self.picture_score is not None and self.picture_score < POOR_SCORE
+
     def see(self, reading: Reading, limits: AlertSettings, firing: Collection[str]) -> FlawsSeen:
         """`firing` holds the kinds of the stream's firing alerts."""
         last, self.reading = self.reading, reading
@@ -58,9 +65,11 @@ class Witness:
             self.troubled_at |= {fault.kind: reading.at for fault in second.faults}
         elif last and _trickles(last, reading):
             seen = FlawsSeen(True, {SLOW: max(reading.at - self._video_at, 0)} if self._video_at else {})
+        elif _is_swamped(reading) and self._video_at and reading.at - self._video_at >= _SWAMPED_SECONDS:
+            seen, self._media_time = FlawsSeen(True, {}, reading.at - self._video_at), None
         else:
             return FlawsSeen(False, {})
-        self._video_at = reading.at
+        self._video_at = max(self._video_at, reading.at)
         self.troubled_at |= dict.fromkeys(seen.flaws, reading.at)
         return seen
 
@@ -74,7 +83,7 @@ class Witness:
     ) -> dict[str, float]:
         flaws = {SLOW: self._seconds_waited(reading, second)}
         self.picture_score = second.score.before_faults
-        if self.picture_score is not None and self.picture_score < POOR_SCORE:
+        if self.is_poor:
             flaws[POOR] = 1
         for kind in {fault.kind for fault in second.faults if _is_a_flaw(fault.kind, second)}:
             flaws[kind] = second.presence[kind].present if kind in second.presence else 1
@@ -108,6 +117,10 @@ def _trickles(last: Reading, reading: Reading) -> bool:
     """Whether pictures still arrive during a stall, as they do when the video comes too slowly to be played."""
     is_stalled = reading.state == "stalled" and reading.health == "down" and last.worker == reading.worker
     return is_stalled and reading.figures.get("frames_decoded", 0) > last.figures.get("frames_decoded", 0)
+
+
+def _is_swamped(reading: Reading) -> bool:
+    return reading.state == "live" and (reading.behind > 0 or reading.starved >= _STARVED)
 
 
 def _is_a_flaw(kind: str, second: Second) -> bool:

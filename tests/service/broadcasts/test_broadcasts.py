@@ -103,6 +103,16 @@ def test_video_that_a_busy_monitor_skips_or_reads_late_is_no_flaw(tmp_path):
         assert (whole(service)["flaws"], whole(service)["unwatched_seconds"]) == ([], 9)
 
 
+def test_stream_that_a_swamped_worker_cannot_analyse_is_on_the_air_and_missed(tmp_path):
+    with Harness(tmp_path, ALONE) as service:
+        play(service, 5)
+        play(service, 70, show={"behind": 4, "fields": {"fresh": False}})
+        play(service, 3, show={"state": "connecting"})
+        sign_off(service)
+        show = whole(service)
+        assert (show["verdict"], show["ended_at"] - show["began_at"], show["unwatched_seconds"]) == ("fine", 75, 70)
+
+
 def test_starved_upload_is_the_sources_fault_on_its_output_too(tmp_path):
     with Harness(tmp_path, PAIRED) as service:
         play(service, 30, show={"score": 30, "fields": {"snapshot": JPEG}}, out={"score": 20})
@@ -120,6 +130,7 @@ def test_starved_upload_is_the_sources_fault_on_its_output_too(tmp_path):
 @pytest.mark.parametrize(
     ("show", "out", "verdicts"),
     [
+        ({"score": 40}, {"score": 65}, ["source", "source"]),
         ({}, {"score": 35}, ["fine", "transcoder"]),
         ({"score": 62}, {"score": 57}, ["fine", "fine"]),
         ({}, {"fault": "black", "score": None}, ["fine", "transcoder"]),

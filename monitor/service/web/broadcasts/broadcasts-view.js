@@ -16,7 +16,7 @@ export function broadcastsView(signal) {
     "div",
     { class: "toolbar" },
     el("div", { class: "heading" }, el("h1", {}, "Broadcasts"), el("p", { class: "summary" }, "Each spell on the air of a found or one-off stream")),
-    searchFilter("stream", "A stream's whole name", paged.refresh),
+    searchFilter("stream", "Stream's name", paged.refresh),
     paged.dates,
   );
   return { title: "Broadcasts", page: "broadcasts", content: [toolbar, el("section", { class: "card list-only" }, list.element), paged.pager] };
