@@ -41,7 +41,7 @@ export function broadcastView(id, signal) {
     fill(labels, broadcastBadges(broadcast));
     setText(verdict, broadcast.summary);
     facts.update(broadcast);
-    chart.update({ ...broadcast, alerts: [], outages: [] }, from, to);
+    chart.update({ ...broadcast, alerts: [], outages: [], markers: [] }, from, to);
     figures.update(broadcast.figures, from, to);
     flawCard.hidden = !broadcast.flaws.length;
     fill(flaws, broadcast.flaws.map((flaw) => flawRow(flaw, broadcast)));
