@@ -1,9 +1,11 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from monitor.startup import collector_paused
 from tests.support import media_cache
 from tests.support.children import end_children
 
@@ -59,6 +61,15 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     if hasattr(config, "cache"):
         os.environ.setdefault(media_cache.FOLDER_VARIABLE, str(config.cache.mkdir("media")))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Collection imports every library, whose objects the garbage collector would otherwise walk again and again."""
+    with collector_paused():
+        collected = yield
+    gc.freeze()
+    return collected
 
 
 def is_in_other_lane(path, config):
