@@ -106,6 +106,17 @@ def test_the_api_expands_nothing(tmp_path):
         assert (settings.url, settings.headers) == ("http://localhost/${KEY}.m3u8", {"X-Key": "${KEY}"})
 
 
+def test_a_discovered_list_expands_nothing_and_its_streams_do_not_show_its_secret(load, tmp_path):
+    with Origin() as origin:
+        origin.routes[f"{SECRET}/list.json"] = json.dumps([{"targets": [origin.url(SECRET + "/${NESTED}.m3u8")]}])
+        sections = load({"discover": {"tv": {"list": origin.url("${KEY}/list.json"), "x-note": 1}}}).config.discover
+        with Harness(tmp_path, {"discover": sections}) as service:
+            service.run(5)
+            [stream] = service.get("streams")["streams"]
+            assert "hunter2" not in json.dumps(stream) + service.http.get("/metrics").text
+            assert service.service.streams[stream["name"]].definition.settings.url.endswith("2/${NESTED}.m3u8")
+
+
 def test_a_secret_reaches_its_origin_and_nothing_that_people_read(tmp_path):
     with Origin() as origin, Mailbox() as mailbox:
         origin.routes[f"{SECRET}/a.m3u8"] = "#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n0.ts\n#EXT-X-ENDLIST\n"
