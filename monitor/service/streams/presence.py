@@ -6,7 +6,6 @@ from typing import Literal
 from monitor.pipeline.records import Reading
 
 PresenceStatus = Literal["listed", "leaving", "lost", "signed_off"]
-SIGNED_OFF = "the stream has signed off"
 _ANSWERS_TO_CONFIRM = 3
 """One answer may come between the last good reading and a break, and the next may have been asked for before it."""
 
@@ -58,6 +57,11 @@ def judged(reading: Reading, presence: ServerPresence | None) -> Reading:
     if is_listed(presence) or (presence and presence.status == "lost" and reading.fresh):
         return reading
     return Reading(reading.stream, reading.at, "connecting")
+
+
+def why_it_ended(presence: ServerPresence | None) -> str:
+    """The reason of a stream that its server no longer has."""
+    return "its server failed, and came back without it" if presence and presence.lost_at else "the stream signed off"
 
 
 def is_listed(presence: ServerPresence | None) -> bool:

@@ -16,7 +16,7 @@ from monitor.service.storage.live_sources import LiveSources
 from monitor.service.storage.scores import ScoreWriter
 from monitor.service.streams.definitions import Definition
 from monitor.service.streams.jobs import add_stream, differ, make_jobs, unchanged_streams
-from monitor.service.streams.presence import SIGNED_OFF, judged
+from monitor.service.streams.presence import judged, why_it_ended
 from monitor.service.streams.steering import Assignment, Steering
 from monitor.service.streams.stream import MonitoredStream
 
@@ -181,21 +181,21 @@ class Supervisor:
         stream = self.streams[name]
         stream.definition = new
         if old and old.signed_off != new.signed_off:  # the next spell on the air is not judged against the last
-            self._engine.forget(name, self._clock.unix(), "The stream signed off.")
+            self._engine.forget(name, self._clock.unix(), f"{why_it_ended(new.presence).capitalize()}.")
         subject = Subject.of(new.settings, new.model, new.labels)
         self._engine.watch(name, new.alerts, subject, new.labels, self._clock.unix())
         if new.refusal:
             log.error("%s is not watched: %s", name, new.refusal)
             self.mark_unwatched(stream, new.refusal)
         elif new.signed_off:
-            log_state(name, "ended", SIGNED_OFF)
+            log_state(name, "ended", why_it_ended(new.presence))
             self._show_signed_off(stream)
         elif old and (old.refusal or old.signed_off or (old.is_patrolled and old.settings != new.settings)):
             stream.mark_unwatched(None)
 
     def _show_signed_off(self, stream: MonitoredStream) -> None:
         """A stream that has signed off has no worker to report on it."""
-        stream.take(Reading(stream.name, self._clock.unix(), "ended", SIGNED_OFF))
+        stream.take(Reading(stream.name, self._clock.unix(), "ended", why_it_ended(stream.definition.presence)))
         self._on_change(stream.name)
 
     def _take_reading(self, reading: Reading) -> None:

@@ -26,7 +26,9 @@ BLIND_SECONDS = 60.0
 NEW_TOKEN_SECONDS = 300.0
 """The least time between two changes of a stream's query. Each change starts its alert rules afresh."""
 _TICK_SLACK_SECONDS = 0.5
-_RESTARTED = ServerOutage("The server restarted, and lost its streams", "the server is back without its streams")
+_RESTARTED = ServerOutage(
+    "The server restarted, and lost its streams", "it answers again, but its publishers are not back"
+)
 
 
 @dataclass(slots=True)
@@ -165,7 +167,7 @@ class FollowedServer:
         if self._poller.in_doubt:
             has_answer = isinstance(error, StatusError | UnusableSourceError)
             summary = "The server does not list its streams" if has_answer else "The server cannot be reached"
-            self._fail(ServerOutage(summary, f"the server: {error}"), self._on_air())
+            self._fail(ServerOutage(summary, f"its list of streams cannot be read: {error}"), self._on_air())
 
     def _fail(self, outage: ServerOutage, streams: Iterable[FollowedStream]) -> None:
         """The streams stay lost for long enough that the alert fires, even if the server is back at once."""
