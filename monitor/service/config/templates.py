@@ -1,7 +1,7 @@
 """The patterns that choose a server's paths, and the templates that are filled in from each path."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from urllib.parse import quote
 
@@ -10,7 +10,7 @@ from monitor.ingest.network.urls import scheme_of
 PLACEHOLDER = re.compile(r"(?<!\$)\{([A-Za-z_]\w*)\}", re.ASCII)
 BUILT_IN = ("path", "target")
 """The placeholders that need no pattern: the whole path, and a list's own URL or target."""
-MAX_WILDCARDS = 4
+MAX_WILDCARDS = 3
 """Matching a long path takes time that grows with this power of its length."""
 _WILDCARD = re.compile(r"(\*+|\?|\{[A-Za-z_]\w*\})", re.ASCII)
 _REGULAR_EXPRESSION = re.compile(r"^[~^]|\$$|\.[*+]|[\\(\[|]")
@@ -27,7 +27,8 @@ def check_pattern(pattern: str) -> str:
     return pattern
 
 
-def match_path(patterns: Iterable[str], path: str) -> dict[str, str] | None:
+@lru_cache(maxsize=32_768)
+def match_path(patterns: tuple[str, ...], path: str) -> Mapping[str, str] | None:
     """What each placeholder stands for, by the first pattern that matches the whole path. None if none does."""
     for pattern in patterns:
         if found := _compiled(pattern).fullmatch(path):

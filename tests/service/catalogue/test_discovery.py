@@ -162,6 +162,7 @@ def test_a_server_that_restarts_between_two_polls_and_loses_its_stream_is_one_al
         service.run(60)
         assert (states(service), alerts(service)) == ({}, [("site", "down", "resolved")])
         assert service.alerts()[0]["summary"] == "The server restarted, and lost its streams"
+        assert service.http.get("/api/v1/streams/site/history").status_code == 200  # the alert's link leads there
 
 
 def test_a_sign_off_during_a_blip_of_the_api_is_no_alert(tmp_path, server):

@@ -8,6 +8,7 @@ import pytest
 from monitor.errors import SourceError
 from monitor.ingest.network.http_client import Fetched
 from monitor.ingest.settings import HostPolicy, SourceSettings
+from monitor.service.catalogue.discovery.readers import mediamtx
 from monitor.service.catalogue.discovery.readers.lists import parse_list
 from monitor.service.catalogue.discovery.readers.reader import MAX_ANSWER_BYTES, MAX_LISTED
 from monitor.service.catalogue.discovery.readers.table import READERS
@@ -34,7 +35,8 @@ def clip(tmp_path_factory):
     return encode_clip(tmp_path_factory.mktemp("clip") / "clip.mp4", seconds=2, size="160x90", fps=10)
 
 
-def test_a_real_mediamtx_with_a_login(tmp_path, clip):
+def test_a_real_mediamtx_with_a_login(tmp_path, clip, monkeypatch):
+    monkeypatch.setattr(mediamtx, "PAGE_SIZE", 1)
     users = [
         {"user": "any", "permissions": [{"action": "publish"}]},
         {"user": "ops", "pass": "hunter2", "permissions": [{"action": "api"}, {"action": "read"}]},

@@ -30,7 +30,8 @@ def read_history(
     span = choose_span(start, to, now, HOUR)
 
     def read(db: sqlite3.Connection) -> History:
-        if not (name in service.streams or name in service.ladders.by_name or has_history(db, name)):
+        is_known = name in service.streams or name in service.ladders.by_name or name in service.servers.by_name
+        if not (is_known or has_history(db, name)):
             raise HTTPException(404, f"there is no stream named {name}, and no history of one")
         used, points = read_points(db, name, span, step, now, service.config.history)
         alerts = find_alerts(db, stream=name, start=span[0], end=span[1], limit=MAX_ALERTS)

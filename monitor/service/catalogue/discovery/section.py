@@ -1,5 +1,6 @@
 """From a section of `discover`, and one stream that its server lists, to that stream's settings."""
 
+from functools import cached_property
 from hashlib import sha256
 from typing import Any
 
@@ -29,7 +30,7 @@ class DiscoverySection:
         usual = {key: value for key, value in self.reader.stream_defaults.items() if key not in defaults}
         self._stream_settings = usual | checked.stream_settings
 
-    @property
+    @cached_property
     def server_key(self) -> str:
         """The same for all the sections that follow one server, whatever their logins."""
         url = self.settings.server_url
@@ -66,4 +67,4 @@ class DiscoverySection:
         return own
 
     def _values(self, stream: ListedStream) -> dict[str, str]:
-        return (match_path(self.settings.match, stream.path) or {}) | {"path": stream.path, "target": stream.url}
+        return {**(match_path(self.settings.match, stream.path) or {}), "path": stream.path, "target": stream.url}
