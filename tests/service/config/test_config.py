@@ -43,7 +43,7 @@ BAD_CONFIGS = {
     f"defaults: {{url: {URL}}}": "defaults.url: it belongs to one stream",
     "streams: {news: }": "streams.news.url: is required",
     f"streams: {{news: {{ulr: {URL}}}}}": "streams.news.ulr: unknown key; did you mean url?",
-    f"streams: {{news: {{url: {URL}, profile: fast}}}}": "streams.news.profile: must be 'default', 'full' or 'light'",
+    f"streams: {{news: {{url: {URL}, profile: fast}}}}": "streams.news.profile: must be 'default', 'full',",
     f"streams: {{news: {{url: {URL}, headers: {{A B: hunter2}}}}}}": "streams.news.headers: a header's name",
     f"streams: {{news: {{url: {URL}, ca_file: none.pem}}}}": "streams.news.ca_file: there is no file none.pem",
     f"streams: {{the news: {URL}}}": "the news will not do: a stream's name is",
@@ -84,7 +84,7 @@ def test_the_example_shows_every_setting_at_its_default():
 
 def test_the_examples_commented_streams_and_receivers_work(load):
     text = re.sub(r"(?m)^#(?=  )", "", EXAMPLE.read_text())
-    resolver = load(re.sub(r"(streams|channels|receivers): \{\}", r"\1:", text))
+    resolver = load(re.sub(r"(streams|discover|channels|receivers): \{\}", r"\1:", text))
     assert resolver.configured["news-cdn"].job_key == "news"
     assert not resolver.configured["sport"].settings.faults.silence.enabled
     assert list(resolver.config.notifications.receivers) == ["chat", "pager"]
