@@ -1,6 +1,7 @@
 """The CPU time that a further sound track costs a live worker, over HLS, DASH and a transport stream.
 
 python -m benchmarks.speed.tracks [SECONDS]      about two minutes
+python -m benchmarks.speed.tracks recorded       a few seconds: the reader and the tracks' detectors, on recordings
 
 Two workers watch each stream at once, one with `audio_tracks: first` and one with `all`. The peer is FFmpeg, which
 decodes one track and measures its loudness.
@@ -11,14 +12,22 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
-from benchmarks.support import cached, ffmpeg_cpu
+from benchmarks.support import cached, ffmpeg_cpu, own_cpu
+from monitor.faults.cards.card import Intermission
+from monitor.faults.table import FaultSettings
+from monitor.media.events import TrackSound
+from monitor.media.sound_tracks import SoundTrackList
+from monitor.pipeline.sound_tracks import TrackWatches
+from monitor.pipeline.warmup import compile_kernels
+from monitor.scoring.catalogue import load_model
 from tests.support.languages import hls_renditions, programme
 from tests.support.origins import Origin
-from tests.support.tools import FFMPEG, eventually, free_port, running
-from tests.support.watching import watching
+from tests.support.tools import FFMPEG, eventually, ffmpeg, free_port, running
+from tests.support.watching import reader_of, watching
 
 LANGUAGES = ("eng", "spa", "fra", "deu", "ita")
 CLIP_SECONDS = 16
@@ -44,10 +53,40 @@ def share_of_a_core(url, audio_tracks, seconds):
         return (time.process_time() - cpu) / (last.second.t - began)
 
 
-def main(seconds):
-    sounds = [(language, NOISY_STEREO) for language in LANGUAGES]
-    clip = cached("five_languages.mp4", lambda path: programme(path, sounds, CLIP_SECONDS))
-    peer = ffmpeg_cpu(clip, "-map", "0:a:0", "-af", "ebur128") / CLIP_SECONDS
+def hear_recording(url, audio_tracks):
+    watches = TrackWatches(FaultSettings(), Intermission())
+    for event in reader_of(url, audio_tracks=audio_tracks):
+        if isinstance(event, SoundTrackList):
+            watches.relist(event)
+        elif isinstance(event, TrackSound):
+            watches.hear(event)
+    assert sum(each.heard for each in watches.take(None).tracks) == len(LANGUAGES) * (audio_tracks == "all")
+
+
+def recorded(clip, peer):
+    """A recording has no playlist to reload, and keeps the caches warm. The origin's CPU is counted too."""
+    with tempfile.TemporaryDirectory() as name, Origin(folder := Path(name)) as origin:
+        copy = "-map", 0, "-c", "copy"
+        hls = *hls_renditions(LANGUAGES), "-hls_list_size", 0, folder / "%v.m3u8"
+        ffmpeg("-i", clip, *copy, *hls, *copy, "-seg_duration", 2, folder / "all.mpd", *copy, folder / "all.ts")
+        hear_recording(origin.url("master.m3u8"), "first")  # loads the libraries
+        for path in ("master.m3u8", "all.mpd", "all.ts"):
+            first, every = (own_cpu(partial(hear_recording, origin.url(path), tracks)) for tracks in ("first", "all"))
+            show(path, first / CLIP_SECONDS, every / CLIP_SECONDS, peer)
+
+
+def show(name, first, every, peer):
+    """The three figures are shares of a core."""
+    further = (every - first) / (len(LANGUAGES) - 1)
+    print(
+        f"{name}: {first:.2%} of a core with one track, and {further:.2%} for each further one, "
+        f"which is {further / peer:.1f} times FFmpeg's {peer:.2%}",
+        flush=True,
+    )
+
+
+def live(clip, peer, seconds):
+    compile_kernels(load_model("default"))
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         origin = stack.enter_context(Origin(folder))
@@ -70,12 +109,18 @@ def main(seconds):
             for name, (one, two) in urls.items()
         }
         for name, (first, every) in shares.items():
-            further = (every.result() - first.result()) / (len(LANGUAGES) - 1)
-            print(
-                f"{name}: {first.result():.2%} of a core with one track, and {further:.2%} for each further one, "
-                f"which is {further / peer:.1f} times FFmpeg's {peer:.2%}"
-            )
+            show(name, first.result(), every.result(), peer)
+
+
+def main(mode):
+    sounds = [(language, NOISY_STEREO) for language in LANGUAGES]
+    clip = cached("five_languages.mp4", lambda path: programme(path, sounds, CLIP_SECONDS))
+    peer = ffmpeg_cpu(clip, "-map", "0:a:0", "-af", "ebur128") / CLIP_SECONDS
+    if mode == "recorded":
+        recorded(clip, peer)
+    else:
+        live(clip, peer, float(mode))
 
 
 if __name__ == "__main__":
-    main(float(sys.argv[1]) if len(sys.argv) > 1 else 60)
+    main(sys.argv[1] if len(sys.argv) > 1 else "60")

@@ -34,7 +34,8 @@ class TrackMeters:
             meter.on_audio = partial(self._hand_on, name, item.is_main)
         else:
             meter.on_audio = self.on_audio if item.is_main else None
-        sounds = meter.hear(item, time, light)
+        # To decode and meter all of a further track would cost about 1% of a core, so its loud parts are sampled.
+        sounds = meter.hear(item, time, light or not item.is_main)
         if not sounds:
             return []
         self._note_coding(name, item.context)
