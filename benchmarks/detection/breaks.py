@@ -118,7 +118,8 @@ def report(service, name, began):
     alerts = [f"{alert['kind']} at {alert['began_at'] - began:.0f} s" for alert in service.alerts(stream=name)]
     decoded = service.stream(name)["counters"]["frames_decoded"] / FPS
     print(
-        f"{name:5} {decoded:.0f} s decoded, {len(starts)} starts, {len(errors)} ends, lengths off by at most {max(errors, default=0):.3f} s, "
+        f"{name:5} {decoded:.0f} s decoded, {len(starts)} starts, {len(errors)} ends, "
+        f"lengths off by at most {max(errors, default=0):.3f} s, "
         f"dated {min(late):.1f} to {max(late):.1f} s after their time; alerts: {', '.join(alerts) or 'none'}"
     )
 
