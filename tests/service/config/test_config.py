@@ -86,6 +86,7 @@ def test_the_examples_commented_streams_and_receivers_work(load):
     text = re.sub(r"(?m)^#(?=  )", "", EXAMPLE.read_text())
     resolver = load(re.sub(r"(streams|discover|channels|receivers): \{\}", r"\1:", text))
     assert resolver.configured["news-cdn"].job_key == "news"
+    assert resolver.sections["platform"].settings.reference == "live/{key}"
     assert not resolver.configured["sport"].settings.faults.silence.enabled
     assert list(resolver.config.notifications.receivers) == ["chat", "pager"]
 
