@@ -12,6 +12,9 @@ from monitor.service.catalogue.discovery.readers import mediamtx
 from monitor.service.catalogue.discovery.readers.lists import parse_list
 from monitor.service.catalogue.discovery.readers.reader import MAX_ANSWER_BYTES, MAX_LISTED
 from monitor.service.catalogue.discovery.readers.table import READERS
+from monitor.service.catalogue.discovery.survey import survey
+from monitor.service.config.settings import Config
+from monitor.service.streams.definitions import StreamResolver
 from tests.support.origins import Origin
 from tests.support.platforms import MediaMtxPlatform, NginxPlatform
 from tests.support.publishers import encode_clip, push
@@ -142,3 +145,12 @@ def test_prometheus_targets_give_labels_and_names_with_no_secret():
 def test_a_list_past_the_limit_is_refused():
     with pytest.raises(SourceError, match="limit of 20,000 streams"):
         listed(json.dumps([{"targets": ["a"] * (MAX_LISTED + 1), "labels": {"name": "a"}}]))
+
+
+def test_a_check_tells_what_each_section_finds_or_why_it_cannot(tmp_path):
+    with Origin() as origin:
+        origin.routes["tv"] = "".join(f"#EXTINF:-1,{title}\n{title}.m3u8\n" for title in ("news", "sport1", "sport2"))
+        sections = {"tv": {"list": origin.url("tv"), "match": "sport*"}, "gone": {"list": origin.url("gone")}}
+        tv, gone = survey(StreamResolver(Config(data_dir=tmp_path, discover=sections)))
+    assert (tv.on_air, tv.matched, [sample.name for sample in tv.samples]) == (3, 2, ["tv-sport1", "tv-sport2"])
+    assert gone.error == "HTTP 404 Not Found"

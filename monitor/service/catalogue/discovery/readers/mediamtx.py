@@ -24,6 +24,7 @@ PAGE_SIZE = 1000
 MAX_PAGES = MAX_LISTED // 100
 """A proxy that drops the query leaves the server's own page size, which is 100."""
 _NOT_THE_API = "its answer is not that of MediaMTX's API, which needs api: true, and has the port 9997 by default"
+_GATEWAY_ERRORS = (502, 503, 504)
 Json = dict[str, Any]
 
 
@@ -112,7 +113,7 @@ class MediaMtxReader(ServerReader):
         try:
             return self._get(route)
         except SourceError as error:
-            is_withheld = isinstance(error, StatusError) and error.status < 500
+            is_withheld = isinstance(error, StatusError) and error.status not in _GATEWAY_ERRORS
             if is_withheld or isinstance(error, UnusableSourceError):
                 return {}
             raise
