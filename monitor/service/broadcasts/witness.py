@@ -60,13 +60,14 @@ class Witness:
         if reading.fresh and (second := reading.second):
             if self._media_time is not None and second.t <= self._media_time:
                 self._media_time = None
-            seen = FlawsSeen(True, self._flaws_in(reading, second, limits, firing), self._seconds_skipped(second))
+            skipped = self._seconds_skipped(reading, second)
+            seen = FlawsSeen(True, self._flaws_in(reading, second, limits, firing), skipped)
             self._media_time = second.t
             self.troubled_at |= {fault.kind: reading.at for fault in second.faults}
         elif last and _trickles(last, reading):
             seen = FlawsSeen(True, {SLOW: max(reading.at - self._video_at, 0)} if self._video_at else {})
         elif _is_swamped(reading) and self._video_at and reading.at - self._video_at >= _SWAMPED_SECONDS:
-            seen, self._media_time = FlawsSeen(True, {}, reading.at - self._video_at), None
+            seen = FlawsSeen(True, {}, reading.at - self._video_at)
         else:
             return FlawsSeen(False, {})
         self._video_at = max(self._video_at, reading.at)
@@ -105,11 +106,11 @@ class Witness:
         self._playable_lag += waited
         return waited
 
-    def _seconds_skipped(self, second: Second) -> float:
+    def _seconds_skipped(self, reading: Reading, second: Second) -> float:
         """Media time that the monitor left out before this second. A hole in the stream itself shows as a freeze."""
         if self._media_time is None or any(fault.kind == "freeze" for fault in second.faults):
             return 0.0
-        skipped = second.t - self._media_time - 1
+        skipped = min(second.t - self._media_time, reading.at - self._video_at) - 1
         return skipped if skipped >= 1 else 0.0
 
 

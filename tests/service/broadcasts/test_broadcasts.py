@@ -100,7 +100,7 @@ def test_video_that_a_busy_monitor_skips_or_reads_late_is_no_flaw(tmp_path):
     with Harness(tmp_path, ALONE) as service:
         for t in [*range(1, 11), *[None] * 9, 15, *range(21, 31)]:
             play(service, 1, show={"fields": {"second": Second(t or 10, scored(90), VIDEO), "fresh": t is not None}})
-        assert (whole(service)["flaws"], whole(service)["unwatched_seconds"]) == ([], 9)
+        assert (whole(service)["flaws"], whole(service)["unwatched_seconds"]) == ([], 4)
 
 
 def test_stream_that_a_swamped_worker_cannot_analyse_is_on_the_air_and_missed(tmp_path):
