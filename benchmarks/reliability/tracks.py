@@ -1,6 +1,6 @@
 """Whether a silent language, a lost one and stopped captions each raise their own alert, over HLS, DASH and SRT.
 
-python -m benchmarks.reliability.tracks      four minutes, with the default rules; exits with 1 if any alert is wrong
+python -m benchmarks.reliability.tracks      three minutes; exits with 1 if any alert is wrong
 """
 
 import subprocess
@@ -16,7 +16,8 @@ from tests.support.origins import Origin, transport_stream_pieces
 from tests.support.service import serving
 from tests.support.tools import FFMPEG, ffmpeg, free_port
 
-SILENT_AT, GONE_AT, CAPTIONS_STOP_AT, SECONDS = 30, 60, 80, 230
+SILENT_AT, GONE_AT, CAPTIONS_STOP_AT, SECONDS = 40, 70, 94, 150
+CAPTIONS_HOLD_SECONDS = 30
 SEGMENT_SECONDS, WINDOW = 2, 6
 SPANISH_PID = 0x102
 EXPECTED = {"silence": (SILENT_AT, "es"), "track_missing": (GONE_AT, "es"), "captions_missing": (CAPTIONS_STOP_AT, "")}
@@ -136,6 +137,7 @@ def main():
             "srt": f"srt+listen://127.0.0.1:{port}",
         }
         defaults = {"audio_tracks": "all", "captions": {"required": True}}
+        defaults["alerts"] = {"captions_missing": {"hold_seconds": CAPTIONS_HOLD_SECONDS}}
         with serving(folder / "service", {"defaults": defaults}) as service:
             started_at = time.time()
             go_live(origin, started_at)
@@ -149,6 +151,10 @@ def main():
             remove_spanish(origin, folder)
             time.sleep(started_at + SECONDS - time.time())
             alerts = {name: sorted(service.alerts(stream=name), key=lambda each: each["started_at"]) for name in urls}
+            for stream in map(service.stream, urls):  # a monitor that lacks CPU misses alerts, and these say so
+                counts = {name: stream["counters"][name] for name in ("frames_decoded", "groups_skipped", "reconnects")}
+                print(f"{stream['name']:5}{stream['state']}, {stream['behind']} s behind, {counts}")
+                print("    ", stream["captions"])
             sender.join()
     all_right = True
     for name, raised in alerts.items():

@@ -7,7 +7,11 @@ import { figureCard } from "../streams/figures.js";
 
 const KINDS = { cea608: "CEA-608", cea708: "CEA-708", webvtt: "WebVTT", ttml: "TTML", dvb: "DVB", teletext: "Teletext" };
 
-export const captionsCard = () => figureCard("Captions", rows);
+export function captionsCard() {
+  const card = figureCard("Captions", rows);
+  card.element.classList.add("captions");
+  return card;
+}
 
 function rows({ captions, captions_left_out: leftOut }) {
   if (!captions.length) return null;
