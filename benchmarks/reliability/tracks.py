@@ -16,7 +16,7 @@ from tests.support.origins import Origin, transport_stream_pieces
 from tests.support.service import serving
 from tests.support.tools import FFMPEG, ffmpeg, free_port
 
-SILENT_AT, GONE_AT, CAPTIONS_STOP_AT, SECONDS = 40, 70, 94, 150
+SILENT_AT, GONE_AT, CAPTIONS_STOP_AT, SECONDS = 30, 60, 80, 126
 CAPTIONS_HOLD_SECONDS = 30
 SEGMENT_SECONDS, WINDOW = 2, 6
 SPANISH_PID = 0x102
@@ -43,7 +43,7 @@ DASH_TRACKS = (
 
 def encode(folder):
     """Real footage with two languages, of which Spanish falls silent. Returns the transport stream."""
-    ffmpeg("-i", footage("bear"), "-an", "-t", 4, "-vf", "fps=15,scale=320:180", "-g", 30, "-sc_threshold", 0,
+    ffmpeg("-i", footage("bear"), "-an", "-t", SEGMENT_SECONDS, "-vf", "fps=15,scale=320:180", "-g", 30, "-sc_threshold", 0,
            "-preset", "veryfast", "-crf", 20, folder / "loop.mp4")  # fmt: skip
     ffmpeg(
         "-stream_loop", -1, "-i", folder / "loop.mp4", "-f", "lavfi", "-i", "sine=440:r=16000",
@@ -139,9 +139,10 @@ def main():
         defaults = {"audio_tracks": "all", "captions": {"required": True}}
         defaults["alerts"] = {"captions_missing": {"hold_seconds": CAPTIONS_HOLD_SECONDS}}
         with serving(folder / "service", {"defaults": defaults}) as service:
+            service.put("srt", url=urls["srt"]).raise_for_status()
+            service.wait_for("srt", lambda stream: "waiting for an encoder" in (stream["reason"] or ""), 120)
             started_at = time.time()
             go_live(origin, started_at)
-            service.put("srt", url=urls["srt"]).raise_for_status()
             sender = threading.Thread(target=send_over_srt, args=(pieces, port, started_at))
             sender.start()
             time.sleep(3 * SEGMENT_SECONDS)
