@@ -43,8 +43,8 @@ DASH_TRACKS = (
 
 def encode(folder):
     """Real footage with two languages, of which Spanish falls silent. Returns the transport stream."""
-    ffmpeg("-i", footage("bear"), "-an", "-t", SEGMENT_SECONDS, "-vf", "fps=15,scale=320:180", "-g", 30, "-sc_threshold", 0,
-           "-preset", "veryfast", "-crf", 20, folder / "loop.mp4")  # fmt: skip
+    ffmpeg("-i", footage("bear"), "-an", "-t", SEGMENT_SECONDS, "-vf", "fps=15,scale=320:180", "-g", 30,
+           "-sc_threshold", 0, "-preset", "veryfast", "-crf", 20, folder / "loop.mp4")  # fmt: skip
     ffmpeg(
         "-stream_loop", -1, "-i", folder / "loop.mp4", "-f", "lavfi", "-i", "sine=440:r=16000",
         "-f", "lavfi", "-i", f"sine=660:r=16000:d={SILENT_AT},apad", "-map", "0", "-map", "1", "-map", "2",
