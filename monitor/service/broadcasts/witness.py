@@ -19,6 +19,11 @@ _LASTING_SECONDS = 3
 _SWAMPED_SECONDS = 5
 """A live stream that a busy worker has not analysed for this long is on the air, and is being missed."""
 _STARVED = 0.5
+_MISSING_PICTURES = 0.8
+"""A freeze at under this share of the frame rate is one in which pictures did not come, and so counts as slow video.
+
+RTSP sets timestamps by the server's clock, so there a slow upload has holes and never falls behind.
+"""
 _VISIBLE_MOTION_LOSS = 10
 """Points. Stutter that costs less, such as the judder of a converted frame rate, is no flaw."""
 
@@ -41,7 +46,7 @@ class Witness:
         """The latest score, without what size and faults cost."""
         self.troubled_at: dict[str, float] = {}
         """Unix time at which each kind of flaw or fault was last seen."""
-        self._video_at = 0.0
+        self._video_at = self._highest_fps = 0.0
         self._media_time: float | None = None
         """Of this connection's last second."""
         self._lags: deque[float] = deque(maxlen=_LASTING_SECONDS)
@@ -88,6 +93,9 @@ class Witness:
             flaws[POOR] = 1
         for kind in {fault.kind for fault in second.faults if _is_a_flaw(fault.kind, second)}:
             flaws[kind] = second.presence[kind].present if kind in second.presence else 1
+        self._highest_fps = max(self._highest_fps, fps := second.video.fps or 0)
+        if "freeze" in flaws and 0 < fps < _MISSING_PICTURES * self._highest_fps:
+            flaws[SLOW] += flaws.pop("freeze")
         colour_error = reading.comparison.colour_error if reading.comparison else None
         if colour_error and colour_error > (limits.pair_quality.max_colour_error or math.inf):
             flaws[COLOUR] = 1

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from monitor.faults.debouncer import Fault
 from monitor.media.events import VideoStats
 from monitor.pipeline.records import Comparison, Second
 from monitor.service.broadcasts.course import MAX_POINTS, Course
@@ -167,6 +168,16 @@ def test_video_that_falls_behind_the_clock_is_slow(tmp_path, name, figures, verd
         play_slowly(service, name, 30, **figures)
         assert whole(service, name)["verdict"] == verdict
         assert "too slowly to be played for 9 s" in whole(service, name)["summary"]
+
+
+@pytest.mark.parametrize(("fps", "kind"), [(25, "freeze"), (9, "slow")])
+def test_freeze_in_which_pictures_do_not_come_is_slow_video(tmp_path, fps, kind):
+    with Harness(tmp_path, ALONE) as service:
+        play(service, 10)
+        for t in range(11, 16):
+            second = Second(t, scored(None), replace(VIDEO, fps=fps), (Fault("freeze", 10),))
+            play(service, 1, show={"fields": {"second": second}})
+        assert [(flaw["kind"], flaw["seconds"]) for flaw in whole(service)["flaws"]] == [(kind, 5)]
 
 
 def test_upload_that_trickles_through_a_stall_stays_on_the_air(tmp_path):
