@@ -147,7 +147,9 @@ class VisitInProgress:
         return lifecycle.state
 
     def _visit(self, error: SourceError | None) -> Visit:
-        state, connection, figures = self._state(error), self._reader.connection, self._reader.figures.values()
+        state, connection = self._state(error), self._reader.connection
+        second = self._inspection.finish(self._seconds_seen) if state == "live" else None
+        figures = self._reader.figures.values()
         reading = Reading(
             self._request.stream,
             self._clock.unix(),
@@ -164,9 +166,8 @@ class VisitInProgress:
             trouble = connection.facts.trouble and self._scrubbed(connection.facts.trouble)
             playlist = Playlist(self._clock.monotonic() - grown_at, figures.get("segment_download_seconds"), trouble)
             reading = replace(reading, playlist=playlist)
-        if state != "live":
+        if second is None:
             return Visit(reading, mark=self._cursor.mark)
-        second = self._inspection.finish(self._seconds_seen)
         reading = replace(reading, second=second, fresh=True, snapshot=self._snapshot)
         return Visit(reading, self._seconds_seen, self._cursor.mark, self._inspection.suspects)
 

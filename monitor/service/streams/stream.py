@@ -136,6 +136,8 @@ class MonitoredStream:
         self._uptime.take_visit(reading, seconds)
         self._show(reading)
         self.look_away()
+        if self.second is None:
+            self.recent.append(None)
 
     def look_away(self) -> None:
         """Ends the history's open spans and faults where the stream was last seen. What was seen is still shown."""

@@ -83,6 +83,7 @@ def test_a_visit_scores_the_newest_segments_from_a_few_pictures(visit, clip, tmp
     assert found.reading.snapshot.startswith(b"\xff\xd8")
     assert found.seconds == pytest.approx(3, abs=0.5)
     assert found.reading.figures["frames_decoded"] < 15
+    assert found.reading.figures["groups_analysed"] == 1
 
 
 @pytest.mark.parametrize(

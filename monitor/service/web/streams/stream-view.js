@@ -22,13 +22,13 @@ export function streamView(name, signal) {
   const history = historyCards(name, signal);
   const [heading, tags, url] = [el("h1", {}, name), el("p", { class: "tags" }), el("p", { class: "summary" })];
   const labels = el("p", { class: "badges current" });
-  const checked = el("p", { class: "muted current" });
+  const checked = el("p", { class: "summary current" });
   const silence = button("Silence", () => addSilence({ stream: name }), { class: "writes" });
   const edit = button("Edit", () => editStream(stream), { class: "writes", hidden: true });
   const remove = button("Remove", () => removeStream(name), { class: "writes", hidden: true });
   const missing = el("p", { class: "empty", hidden: true }, "There is no stream of this name. ", el("a", { href: "#/" }, "See all streams"));
   const removed = el("p", { class: "muted", hidden: true }, "This stream is no longer watched. Its history is kept until it expires.");
-  const present = el("section", { class: "card present" }, snapshot.element, el("div", {}, labels, score.element, checked));
+  const present = el("section", { class: "card present" }, snapshot.element, el("div", {}, labels, score.element));
   const columns = el(
     "div",
     { class: "stream" },
@@ -59,7 +59,7 @@ export function streamView(name, signal) {
   }
   poll(load, 1, signal);
 
-  const toolbar = el("div", { class: "toolbar" }, el("div", { class: "heading" }, heading, tags, url), silence, edit, remove);
+  const toolbar = el("div", { class: "toolbar" }, el("div", { class: "heading" }, heading, tags, url, checked), silence, edit, remove);
   return { title: name, page: "wall", content: [toolbar, missing, removed, columns] };
 }
 
