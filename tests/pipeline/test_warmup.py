@@ -7,6 +7,7 @@ import pytest
 import monitor
 from monitor import jit
 from monitor.ingest.reader import Reader
+from monitor.media.events import Picture
 from monitor.pipeline.analysis import Analysis
 from monitor.pipeline.extraction import COMPILING
 from monitor.pipeline.files.score import events_of, settings_for
@@ -32,7 +33,7 @@ def test_faults_are_watched_while_the_kernels_compile(tmp_path, compiler):
     reported, early = queue.Queue(), []
     analysis = Analysis(settings, load_model("default"), reported.put, live=True)
     for event in events_of(Reader(settings)):
-        if not early and event.time > 6.5:
+        if not early and isinstance(event, Picture) and event.time > 6.5:
             early = [reported.get(timeout=60) for _ in range(6)]
             compiler.kill()
             compiler.join()

@@ -121,7 +121,8 @@ def test_short_runs_can_be_turned_on_and_off_in_mid_stream(tmp_path):
         assert not isinstance(event, BitstreamError)
         if isinstance(event, Picture):
             times.append(round(event.time * 25))
-        reader.run_frames = RUN if 1.5 < event.time < 9.5 else None
+        if isinstance(event, Picture | VideoStats):
+            reader.run_frames = RUN if 1.5 < event.time < 9.5 else None
     assert times[:35] == list(range(35))
     assert times[-25:] == list(range(275, 300))
     assert len(times) < 120

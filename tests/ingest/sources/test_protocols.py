@@ -1,3 +1,4 @@
+import json
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
@@ -207,16 +208,18 @@ def test_each_bad_source_gets_one_clear_line_and_the_rest_are_scored(clip, origi
         tmp_path / "missing.mp4": "no such file",
         tmp_path: "a directory",
         remuxed(clip, tmp_path / "radio.m4a", "-vn"): "no video stream",
-        origin.url("radio.m4a"): "no video stream",
         origin.url(f"gone.m3u8?token={SECRET}"): "HTTP 404 Not Found",
         f"rtmp://127.0.0.1:{closed_port}/live/{SECRET}": "Connection refused",
         f"rtmp:/127.0.0.1:{closed_port}/live/{SECRET}": "must begin with one of rtmp://",
         f"rmtp://127.0.0.1:{closed_port}/live": "'rmtp' URLs are not supported",
         f"srt://127.0.0.1:{closed_port}?passphrase={SECRET}&{SECRET}": "takes only these options",
     }
-    result = chipqa("score", "--json", *bad, clip)
+    result = chipqa("score", "--json", *bad, origin.url("radio.m4a"), clip)
     assert result.returncode != 0
-    assert len(result.stdout.splitlines()) == 1
+    radio, scored = map(json.loads, result.stdout.splitlines())
+    assert radio["score"] is None
+    assert "sound only" in radio["reason"]
+    assert scored["score"] is not None
     for line, why in zip(result.stderr.splitlines(), bad.values(), strict=True):
         assert why in line
     assert SECRET not in result.stderr
