@@ -1,13 +1,24 @@
 """Finds blank pictures and black bars, which are not scored. Pixels are 0x00RRGGBB."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 _BLACK = 5
 _FLAT = 1.5
 _SAMPLES = 64
+
+
+class Plane(Protocol):
+    """A 2-D array of samples, or an object that converts only those that are read from it.
+
+    Its index is two slices, or two 2-D arrays of rows and columns.
+    """
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    def __getitem__(self, index: Any, /) -> np.ndarray: ...
 
 
 class RgbPicture(Protocol):
@@ -27,7 +38,7 @@ def _channels(rgb: np.ndarray) -> np.ndarray:
 
 
 def _brightness(rgb: np.ndarray) -> np.ndarray:
-    return _channels(rgb).max(axis=0)
+    return np.asarray(np.maximum(np.maximum(rgb >> 16 & 255, rgb >> 8 & 255), rgb & 255))
 
 
 def blankness(rgb: RgbPicture) -> str | None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from monitor.features.common.framing import Plane
 from monitor.features.tiles.inputs import CHANNELS, TILE, choose, cut_tiles, network_inputs, probe
 from monitor.features.tiles.network import Network
 
@@ -34,7 +35,7 @@ _PLASTIC = np.array([0.7548776662, 0.5698402910])
 """The plastic number's two steps, whose multiples spread evenly over a square."""
 
 
-def tile_features(network: Network, run: Sequence[np.ndarray], turn: int = 0) -> np.ndarray:
+def tile_features(network: Network, run: Sequence[Plane], turn: int = 0) -> np.ndarray:
     """The values of NAMES. If the network has a flaw head, FLAWS and PLAIN_FLAWS follow.
 
     Each picture but the first gives some of the tiles. Each turn has other places, so a window sees them all.

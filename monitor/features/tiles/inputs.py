@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from monitor.features.common.framing import Plane
 from monitor.jit import kernel, lean_kernel
 
 TILE, CHANNELS = 64, 3
@@ -13,7 +14,7 @@ _WIDE, _NARROW = 15, 5
 _PADDED = TILE + _WIDE - 1
 
 
-def probe(luma: np.ndarray, corners: np.ndarray) -> np.ndarray:
+def probe(luma: Plane, corners: np.ndarray) -> np.ndarray:
     """64 pixels of the tile at each top left corner."""
     return luma[corners[:, :1] + _PROBE_ROWS, corners[:, 1:] + _PROBE_COLUMNS].astype(np.float32)
 
@@ -24,7 +25,7 @@ def choose(contrasts: np.ndarray, count: int, phase: float = 0.5) -> np.ndarray:
     return np.searchsorted(cumulative, (np.arange(count) + phase) / count * cumulative[-1])
 
 
-def cut_tiles(luma: np.ndarray, corners: np.ndarray) -> np.ndarray:
+def cut_tiles(luma: Plane, corners: np.ndarray) -> np.ndarray:
     return np.array([luma[top : top + TILE, left : left + TILE] for top, left in corners.tolist()])
 
 

@@ -42,7 +42,7 @@ def to_sdr(picture: Yuv, depth: int, transfer: int, primaries: int) -> Yuv:
     gamut = _TO_BT709.get(primaries, _TO_BT709[9]).astype(np.float32)
     y, u, v = (np.empty(plane.shape, np.uint8) for plane in (picture.y, picture.u, picture.v))
     tables = _light_of_signal(transfer), _sdr_signal_of_light()
-    _map(picture.y, picture.u, picture.v, black, np.float32(128 * code), gain, gamut, *tables, y, u, v)
+    _map(*picture.flat, black, np.float32(128 * code), gain, gamut, *tables, y, u, v)
     return Yuv(y, u, v, BT709, full_range=False)
 
 
@@ -83,8 +83,11 @@ def _look_up(table: np.ndarray, indices: np.ndarray, out: np.ndarray) -> None:
 @kernel
 def _map(
     y: np.ndarray,
+    y_pitch: int,
     u: np.ndarray,
+    u_pitch: int,
     v: np.ndarray,
+    v_pitch: int,
     black: np.float32,
     grey: np.float32,
     gain: np.ndarray,
@@ -97,20 +100,21 @@ def _map(
 ) -> None:
     """Tone-maps 4:2:0 planes a row at a time. The lookups have loops of their own, so the arithmetic vectorises."""
     f32 = np.float32
-    height, width = y.shape
-    pairs = u.shape[1]
+    height, width = out_y.shape
+    pairs = out_u.shape[1]
     tint, rgb = np.empty((3, 2 * pairs), f32), np.empty((3, 2 * pairs), f32)
     indices = np.empty((3, 2 * pairs), np.uint16)
     luma, blue_sum, red_sum = np.empty(2 * pairs, f32), np.empty(2 * pairs, f32), np.empty(2 * pairs, f32)
-    for pair_of_rows in range(u.shape[0]):
+    for pair_of_rows in range(len(out_u)):
+        us, vs = u[pair_of_rows * u_pitch :], v[pair_of_rows * v_pitch :]
         for at in range(pairs):
-            cb, cr = f32(u[pair_of_rows, at]) - grey, f32(v[pair_of_rows, at]) - grey
+            cb, cr = f32(us[at]) - grey, f32(vs[at]) - grey
             tint[0, 2 * at] = tint[0, 2 * at + 1] = cr * gain[1]
             tint[1, 2 * at] = tint[1, 2 * at + 1] = cb * gain[3] + cr * gain[4]
             tint[2, 2 * at] = tint[2, 2 * at + 1] = cb * gain[2]
         blue_sum[:] = red_sum[:] = 0
         for row in (2 * pair_of_rows, min(2 * pair_of_rows + 1, height - 1)):
-            samples, luma_gain = np.ascontiguousarray(y[row]), gain[0]
+            samples, luma_gain = y[row * y_pitch :], gain[0]
             for at in range(width):
                 luma[at] = (f32(samples[at]) - black) * luma_gain
             luma[-1] = luma[width - 1]

@@ -40,11 +40,16 @@ _SCALERS = _Scalers()
 
 def coded_luma(frame: av.VideoFrame) -> np.ndarray:
     """The Y plane as it was coded, in 8 bits: (height, width), with rows that may be padded. Usually not a copy."""
+    luma, depth = deep_luma(frame)
+    return luma if depth == 8 else in_8_bits(luma, depth, has_full_range(frame))
+
+
+def deep_luma(frame: av.VideoFrame) -> tuple[np.ndarray, int]:
+    """The Y plane at its own depth, and that depth in bits. Usually not a copy."""
     depth = _luma_depth(frame.format.name)
     if depth is None:
-        return _plane(_rescaled(frame, "yuv420p"), 0, 8)
-    luma = _plane(frame, 0, depth)
-    return luma if depth == 8 else _in_8_bits(luma, depth, has_full_range(frame))
+        frame, depth = _rescaled(frame, "yuv420p"), 8
+    return _plane(frame, 0, depth), depth
 
 
 class CodedPlanes(NamedTuple):
@@ -120,6 +125,19 @@ class Pixels:
         rgb = to_rgb(self._in_sdr(coded.y[rows[:, None], columns], u, v))
         return rgb[wanted_rows[:, None], wanted_columns]
 
+    def sdr_luma(self) -> np.ndarray:
+        """The Y plane of the picture in 8-bit SDR."""
+        rows, columns, coded = self._rows, self._columns, self._coded
+        down, across = (slice(lines.start // 2, (lines.stop + 1) // 2) for lines in (rows, columns))
+        y = coded.y[2 * down.start : rows.stop, 2 * across.start : columns.stop]
+        return self._in_sdr(y, coded.u[down, across], coded.v[down, across]).y[rows.start % 2 :, columns.start % 2 :]
+
+    def sdr_luma_at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """sdr_luma()[rows, columns], for 2-D arrays of indices. Each sample is converted as a block of 4:2:0."""
+        rows, columns, coded = rows + self._rows.start, columns + self._columns.start, self._coded
+        u, v = (plane[rows // 2, columns // 2] for plane in (coded.u, coded.v))
+        return self._in_sdr(coded.y[rows, columns].repeat(2, 1).repeat(2, 0), u, v).y[::2, ::2]
+
     def yuv(self) -> Yuv:
         """The whole frame as 8-bit 4:2:0 SDR. Not a copy if it was coded so."""
         return self._in_sdr(self._coded.y, self._coded.u, self._coded.v)
@@ -137,7 +155,7 @@ class Pixels:
         if hdr.is_hdr(self._transfer):
             return hdr.to_sdr(Yuv(y, u, v, matrix, full_range), depth, self._transfer, self._primaries)
         if depth > 8:
-            y, u, v = _in_8_bits(y, depth, full_range), _in_8_bits(u, depth, False), _in_8_bits(v, depth, False)
+            y, u, v = in_8_bits(y, depth, full_range), in_8_bits(u, depth, False), in_8_bits(v, depth, False)
         return Yuv(y, u, v, matrix, full_range)
 
 
@@ -200,7 +218,8 @@ def _plane(frame: av.VideoFrame, index: int, depth: int) -> np.ndarray:
     return rows if plane.line_size > 0 else rows[::-1]  # stored bottom-up
 
 
-def _in_8_bits(plane: np.ndarray, depth: int, full_range: bool) -> np.ndarray:
+def in_8_bits(plane: np.ndarray, depth: int, full_range: bool) -> np.ndarray:
+    """A 2-D array of samples of `depth` bits, rounded to 8."""
     shallow = np.empty(plane.shape, np.uint8)
     _scale_and_round(plane, np.float32(255 / (2**depth - 1) if full_range else 2.0 ** (8 - depth)), shallow)
     return shallow

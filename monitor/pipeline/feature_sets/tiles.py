@@ -12,7 +12,7 @@ from monitor.features.tiles import features as tiles
 from monitor.features.tiles.network import Network
 from monitor.pipeline.feature_sets.chipqa import SAMPLE_PIXELS, ChipQAExtractor
 from monitor.pipeline.feature_sets.feature_set import TOO_SMALL, FeatureSet, RunFeatures
-from monitor.pipeline.luma import blankness, inside_bars, standard_luma
+from monitor.pipeline.luma import blankness, inside_bars, lazy_luma
 from monitor.scoring.catalogue import shipped_network
 from monitor.scoring.model import NetworkWeights
 
@@ -43,9 +43,8 @@ class TileExtractor(FeatureSet):
         return self._measure(run, turn)
 
     def _measure(self, run: Sequence[av.VideoFrame], turn: int | None) -> RunFeatures:
-        lumas = [standard_luma(frame) for frame in run]
-        inside = inside_bars(lumas[0])
-        lumas = [luma[inside] for luma in lumas]
+        inside = inside_bars(lazy_luma(run[0]))
+        lumas = [lazy_luma(frame, inside) for frame in run]
         if min(lumas[0].shape) < MIN_SIDE:
             return RunFeatures(reason=TOO_SMALL)
         if reason := next(filter(None, map(blankness, lumas)), None):
