@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from monitor.features.common.framing import Plane
-from monitor.features.tiles.inputs import CHANNELS, TILE, choose, cut_tiles, network_inputs, probe
+from monitor.features.tiles.inputs import TILE, choose, cut_tiles, network_inputs, probe
 from monitor.features.tiles.network import Network
 
 TILES = 40
@@ -74,8 +74,8 @@ def _edge_width(tiles: np.ndarray) -> float:
 
 
 def check(network: Network, names: Sequence[str]) -> None:
-    """Raises ValueError unless the layers fit the input, each other and the named features."""
-    outputs = network.judge(network.cells(np.zeros((1, TILE, TILE, CHANNELS), np.float32)))
+    """Raises ValueError unless the layers fit each other and the named features."""
+    outputs = network.judge(np.zeros((1, 1, network.cell_width), np.float32))
     flaws = sum(name in FLAWS for name in names)
     if [part.shape for part in outputs] != [(len(TERMS),), (HIDDEN,), (len(CELL_LABELS),), (flaws,)]:
         raise ValueError

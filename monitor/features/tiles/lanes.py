@@ -1,0 +1,64 @@
+"""Vectors of 16 floats for kernels. numba vectorises loops, but cannot keep a block of sums in registers through one.
+
+LLVM splits each vector to fit the processor. Nothing here checks an index.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, register_model
+
+LANES = 16
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__("lanes")
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: _Lanes) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Of the vector that the first two arguments name: a flat float32 array and an index."""
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, at: Any) -> Any:
+    """array[at : at + LANES]"""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=4)
+
+    return _Lanes()(array, types.intp), generate
+
+
+@intrinsic
+def add_product(_: Any, sums: Any, factor: Any, lanes: Any) -> Any:
+    """sums + factor * lanes, where `factor` is one float."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.insert_element(_VECTOR(None), arguments[1], ir.IntType(32)(0))
+        factors = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+        return builder.fadd(arguments[0], builder.fmul(factors, arguments[2], flags=["fast"]), flags=["fast"])
+
+    return sums(sums, types.float32, lanes), generate
+
+
+@intrinsic
+def store_rectified(_: Any, array: Any, at: Any, lanes: Any) -> Any:
+    """array[at : at + LANES] = maximum(lanes, 0)"""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        values, zeros = arguments[2], _VECTOR(None)
+        rectified = builder.select(builder.fcmp_ordered(">", values, zeros), values, zeros)
+        builder.store(rectified, _address(context, builder, signature, arguments), align=4)
+
+    return types.none(array, types.intp, lanes), generate
