@@ -19,7 +19,8 @@ from PIL import Image
 
 from monitor.errors import UnusableSourceError
 from monitor.ingest.colour import hdr
-from monitor.ingest.colour.yuv import BT709, OfRgb, Yuv, gains, look_up, to_grey, to_rgb
+from monitor.ingest.colour.thumbnail import as_image, shrunk
+from monitor.ingest.colour.yuv import BT709, OfRgb, Yuv, look_up, to_grey, to_rgb
 from monitor.jit import kernel
 
 _LUMA_COMES_FIRST = re.compile(r"(?:yuv[aj]?\d{3}p|gray|nv\d\d)(?:(\d+)le)?")
@@ -138,9 +139,9 @@ class Pixels:
         u, v = (plane[rows // 2, columns // 2] for plane in (coded.u, coded.v))
         return self._in_sdr(coded.y[rows, columns].repeat(2, 1).repeat(2, 0), u, v).y[::2, ::2]
 
-    def yuv(self) -> Yuv:
-        """The whole frame as 8-bit 4:2:0 SDR. Not a copy if it was coded so."""
-        return self._in_sdr(self._coded.y, self._coded.u, self._coded.v)
+    def yuv(self, shrink_by: int = 1) -> Yuv:
+        """A copy of the whole frame as 8-bit 4:2:0 SDR, with each side divided by `shrink_by`."""
+        return self._in_sdr(*(shrunk(plane, shrink_by) for plane in (self._coded.y, self._coded.u, self._coded.v)))
 
     def _band(self, rows: range) -> tuple[Yuv, int]:
         """An 8-bit SDR picture that holds these rows, and the index of the first of them in it."""
@@ -238,19 +239,11 @@ _MAX_SIDE = 640
 
 def snapshot(frame: av.VideoFrame, pixel_aspect: float = 1.0) -> bytes:
     """The frame as a JPEG of at most 640 pixels a side. It is shrunk first, so that few colours need converting."""
-    picture = Pixels(frame).yuv()
-    factor = math.ceil(max(frame.width, frame.height) / _MAX_SIDE)
-    y, u, v = (Image.fromarray(plane).reduce(factor) for plane in (picture.y, picture.u, picture.v))
-    merged = Image.merge(
-        "RGB", (y, u.resize(y.size, Image.Resampling.NEAREST), v.resize(y.size, Image.Resampling.NEAREST))
-    )
+    image = as_image(Pixels(frame).yuv(shrink_by=math.ceil(max(frame.width, frame.height) / _MAX_SIDE)))
     if pixel_aspect != 1:
-        width, height = merged.width * max(pixel_aspect, 1), merged.height / min(pixel_aspect, 1)
+        width, height = image.width * max(pixel_aspect, 1), image.height / min(pixel_aspect, 1)
         scale = min(1, _MAX_SIDE / max(width, height))
-        merged = merged.resize((math.ceil(width * scale), math.ceil(height * scale)), Image.Resampling.BILINEAR)
-    luma, v_red, u_blue, u_green, v_green = (gain / 65536 for gain in gains(picture.matrix, picture.full_range))
-    black = 0 if picture.full_range else 16
-    rows = [(luma, cb, cr, -luma * black - 128 * (cb + cr)) for cb, cr in ((0, v_red), (u_green, v_green), (u_blue, 0))]
+        image = image.resize((math.ceil(width * scale), math.ceil(height * scale)), Image.Resampling.BILINEAR)
     jpeg = io.BytesIO()
-    merged.convert("RGB", sum(rows, ())).save(jpeg, "JPEG", quality=80)
+    image.save(jpeg, "JPEG", quality=80)
     return jpeg.getvalue()

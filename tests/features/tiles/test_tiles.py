@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter
 
+from monitor.features.tiles.convolutions import Convolution, Convolutions
 from monitor.features.tiles.features import NAMES, TILES, tile_features
 from monitor.features.tiles.inputs import choose, network_inputs
 from monitor.features.tiles.network import Network
@@ -64,3 +66,30 @@ def test_the_width_of_edges_is_measured_in_pixels(width):
     stripes = np.interp(np.arange(640) % 64, [0, width, 32, 32 + width, 64], [40, 200, 200, 40, 40])
     picture = np.tile(stripes.astype(np.uint8), (360, 1))
     assert tile_features(Network(shipped_network("default")), [picture] * 5)[-1] == pytest.approx(width)
+
+
+def convolutions_in_numpy(layers, maps):
+    for weights, biases, stride, padding in layers:
+        padded = np.pad(maps, ((0, 0), (padding, padding), (padding, padding), (0, 0)))
+        windows = sliding_window_view(padded, weights.shape[:3], (1, 2, 3))[:, ::stride, ::stride, 0]
+        maps = np.maximum(np.tensordot(windows, weights, 3) + biases, 0)
+    return maps.reshape(len(maps), -1, maps.shape[-1])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_convolutions_of_any_shape_match_their_twin(seed):
+    random, layers, inputs = np.random.default_rng(seed), [], 3
+    for rows, columns, outputs, stride, padding in random.integers((1, 1, 1, 1, 0), (5, 5, 40, 4, 2), (5, 5)):
+        weights = random.normal(0, 0.2, (rows, columns, inputs, outputs))
+        layers.append(Convolution(weights, random.normal(0.2, 0.2, outputs), stride if len(layers) < 2 else 1, padding))
+        inputs = outputs
+    tiles = random.normal(size=(3, 64, 64, 3))
+    expected = convolutions_in_numpy(layers, tiles)
+    assert expected.any()
+    np.testing.assert_allclose(Convolutions(layers)(tiles), expected, atol=1e-5 * expected.max())
+
+
+@pytest.mark.parametrize(("shape", "biases"), [((3, 3, 4, 8), 8), ((3, 3, 3, 8), 7), ((67, 3, 3, 8), 8), ((3, 8), 8)])
+def test_a_layer_that_does_not_fit_never_reaches_the_kernel(shape, biases):
+    with pytest.raises(ValueError):
+        Convolutions([Convolution(np.ones(shape), np.ones(biases), 1, 1)])
