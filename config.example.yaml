@@ -2,7 +2,8 @@
 #
 # The environment overrides this file, and the command line overrides both. A variable is CHIPQA_ and the key's path,
 # joined by two underscores: CHIPQA_PORT, CHIPQA_SECURITY__TOKEN, CHIPQA_DEFAULTS__PROFILE.
-# SIGHUP reads the file again. Only host, port, data_dir and ray need a restart.
+# A value may hold ${NAME}, which takes that environment variable. Keys that begin with x- may hold YAML anchors.
+# SIGHUP reads the file again. Only host, port, data_dir, ray and turning authentication off need a restart.
 
 version: 1
 
@@ -10,7 +11,7 @@ host: 127.0.0.1           # anything beyond loopback needs a token
 port: 8080                # 0 takes any free one
 data_dir: chipqa-data     # history, alerts, and the streams added through the API
 ray: null                 # a Ray cluster's address, or local; null runs the workers on this machine
-max_streams: null         # null is 256 on one machine, where 16 patrolled streams count as one, and 10000 on a cluster
+max_streams: null         # null is 256 on one machine, and 10000 on a cluster; 16 patrolled streams count as 1 of the 256
 
 # Streams by name. Each takes any key of `defaults`, and is either a URL or a section with a `url`.
 streams: {}
@@ -31,7 +32,7 @@ streams: {}
 discover: {}
 #  platform:
 #    mediamtx: http://127.0.0.1:9997   # or nginx_rtmp: http://HOST/stat, or list: the URL of an M3U or JSON list
-#    server_headers: {}                # for the server, such as Authorization; its URL may also hold a login
+#    server_headers: {}                # sent to the server, such as Authorization; its URL may hold a login instead
 #    match: ["live/{key}", "out/{key}_720p"]   # * and {name} stand for any text, and ? for one character; default: "*"
 #    url: "rtmp://127.0.0.1/{path}"    # where a stream is read; by default, where the server or the list offers it
 #    reference: "live/{key}"           # a stream's source: a path of this section, or any stream's name
@@ -52,13 +53,13 @@ channels: {}
 
 # What every stream gets, unless it says otherwise.
 defaults:
-  profile: default        # default: five frames a second; full: every frame; light: a short run every few seconds; patrol
-  patrol:                 # for `profile: patrol`, which only visits a stream now and then
+  profile: default        # what is scored: default is five frames a second, full is every frame, and light is very few
+  patrol:                 # for `profile: patrol`, which only visits a stream now and then: docs/patrol.md
     every_seconds: 300    # the time from one visit to the next
     seconds: 4            # how much video a visit looks at
   model: default          # a shipped model's name, or a model file
   tags: []                # they filter lists and reports, route messages, and choose what a silence covers
-  labels: {}              # such as {team: sport}; they go on the stream's series and messages; "" takes a default away
+  labels: {}              # such as {team: sport}, for the stream's metrics and messages; "" removes a default label
   window_seconds: 5       # how much video the rolling score covers
 
   headers: {}             # extra HTTP request headers; streams added through the API do not inherit them
@@ -69,8 +70,8 @@ defaults:
     languages: []         # such as [en, es]: each must have text of its own; with none, any track's text will do
   separate_captions: null # fetch WebVTT and TTML renditions; by default only where captions are required
   audio_tracks: first     # the sound to watch: first, all, or languages such as [en, es]: docs/tracks.md
-  one_off: false          # an event: when its playlist ends or its sender hangs up it is `ended`, and not down
-  programme: null         # its number in a transport stream that holds several; by default the largest picture's
+  one_off: false          # true for an event, which is `ended` and not down when its playlist or its sender ends
+  programme: null         # which programme of a transport stream to read; null is the one with the largest picture
   rtsp_transport: auto    # tcp, udp, or auto: TCP, and UDP for a camera whose TCP does not work
   verify_tls: true
   ca_file: null           # a private certificate authority, in PEM form
@@ -93,7 +94,7 @@ defaults:
       enabled: true
       hitches: 3              # holds, jumps or missing frames in close succession
       hold_seconds: 0.09      # a picture repeated for longer is a hitch
-      judder: true            # so are shorter holds, if they are uneven
+      judder: true            # shorter holds are hitches too, if they are uneven
     interlacing:
       enabled: true
       seconds: 1
@@ -109,7 +110,7 @@ defaults:
       enabled: true
       seconds: 3
       max_level: -60          # dBFS
-    dead_channel: {enabled: true, seconds: 6, max_level: -60}   # one stereo channel is up to this loud, in dBFS
+    dead_channel: {enabled: true, seconds: 6, max_level: -60}   # a channel under max_level (dBFS) is dead
     out_of_phase: {enabled: true, seconds: 5, min_loss: 12}     # decibels that a mix to mono loses
     out_of_sync: {enabled: true, seconds: 5, max_offset: 2}     # seconds between the sound's clock and the picture's
     dropouts: {enabled: true, holes: 3}                         # holes in the sound, in close succession
@@ -148,43 +149,44 @@ defaults:
       hold_seconds: 15
       clear_seconds: 10
       max_seconds: null       # by default 60 s, or four target durations
-      rise_seconds: 15        # over what is usual, or over another stream of its stage
+      rise_seconds: 15        # how much later than usual, or than another stream of its stage, it may be
       accept_seconds: 3600    # a rise that lasts so long becomes what is usual
-    slow_delivery: {enabled: true, hold_seconds: 10, clear_seconds: 10, max_share: 0.7}  # of a segment's length
+    slow_delivery:            # max_share limits a segment's download time, as a share of its length
+      {enabled: true, hold_seconds: 10, clear_seconds: 10, max_share: 0.7}
     captions_missing: {enabled: true, hold_seconds: 120, clear_seconds: 5}  # where captions.required is set
     break_overrun: {enabled: true, hold_seconds: 5, clear_seconds: 3}   # past an advert break's stated length
     track_missing: {enabled: true, hold_seconds: 5, clear_seconds: 10}  # with audio_tracks other than first
-    loudness:                 # the gated mean of the last window_seconds: docs/channels.md
+    loudness:                 # judges the gated mean of the last window_seconds: docs/tracks.md
       enabled: false
       hold_seconds: 30
       clear_seconds: 10
       target: -23             # LUFS
       tolerance: 3            # LU
       window_seconds: 30
-    quality_drop:             # against the stream's own baseline
+    quality_drop:             # the score has fallen from its baseline, which is the stream's usual score
       enabled: true
       hold_seconds: 3
       clear_seconds: 10
       min_points: 10          # the least fall that counts
       sensitivity: 1          # higher fires sooner, and more often for nothing
       baseline_seconds: 600   # how much video the baseline remembers
-      warm_up_seconds: 10     # how much it needs before anything is judged against it
+      warm_up_seconds: 10     # how much video the baseline needs before the rule can fire
     quality_low:
       enabled: true
       hold_seconds: 30
       clear_seconds: 10
-      floor: 30               # judged before the size ceiling
+      floor: 30               # the lowest good score, before any points are taken for a small picture
       margin: 5               # how far above the floor the score must rise to resolve
     ladder:                   # with variant: all; docs/channels.md
       enabled: true
       hold_seconds: 15
       clear_seconds: 10
       max_lag_targets: 2      # how many target durations a rung may trail the others by
-      max_peak_percent: 125   # of the bandwidth that it declares
-      min_points: 5           # how far below a lower rung it must score,
-      score_seconds: 60       # and for how long
+      max_peak_percent: 125   # how high a rung's bitrate may peak, against the bandwidth that it declares
+      min_points: 5           # a rung that scores this far below a lower rung is at fault
+      score_seconds: 60       # how long it must score so low
       forget_seconds: 30      # a rung that has left the master playlist is missing for this long, and then removed
-    pair_quality:             # an output against its reference; null turns a limit off
+    pair_quality:             # limits on an output's comparison with its reference; null turns a limit off
       enabled: true
       hold_seconds: 30
       clear_seconds: 10
@@ -195,7 +197,7 @@ defaults:
       max_colour_error: 2.3   # in CIELAB delta E
       margin_percent: 10      # how far inside its limit each score must come to resolve
     pair_unaligned: {enabled: false, hold_seconds: 120, clear_seconds: 10}
-    lip_sync:                 # an output's sound against its picture, by its reference; the limits are ITU-R BT.1359's
+    lip_sync:                 # an output's sound is early or late, by its reference; the limits are ITU-R BT.1359's
       {enabled: true, hold_seconds: 10, clear_seconds: 10, max_early_seconds: 0.09, max_late_seconds: 0.185}
     unwatched: {enabled: true, hold_seconds: 60, clear_seconds: 10}   # the monitor has no worker for the stream
 
@@ -204,7 +206,7 @@ notifications:
   receivers: {}
 #    chat:
 #      apprise: slack://TokenA/TokenB/TokenC
-#      grouped: true      # alerts that fire together come as one message; the default, and not for webhooks or pagers
+#      grouped: true      # alerts that fire together come as one message; webhooks and pagers are never grouped
 #    pager:
 #      webhook: https://hooks.example.com/chipqa
 #      secret: the-key-that-signs-each-message
@@ -232,18 +234,18 @@ security:
 history:
   second_days: 1          # every score
   minute_days: 31         # each minute's mean, lowest and highest
-  hour_days: 400          # each hour's
+  hour_days: 400          # the same for each hour
   event_days: 90          # faults, outages, broadcasts, and alerts with their snapshots; a report reaches this far back
   clip_megabytes: 2048    # for the alerts' clips; the oldest go first
 
-# What all patrolled streams share.
+# Limits that all patrolled streams share: docs/patrol.md
 patrol_limits:
-  workers: 2              # the most processes that make visits; each has up to 48 open
+  workers: 2              # the most processes that make visits; each makes up to 48 at once
   max_watched: 12         # the most streams under continuous watch because a visit found trouble
 
-# With more streams than the machine can carry: thin the analysis, move streams to light, then leave some unwatched.
+# With more streams than the machine can carry, the service leaves out work in steps: docs/configuration.md
 overload:
   enabled: true
   behind_seconds: 1.5     # a worker this late, and not catching up, is overloaded; so is one that skips groups
   check_seconds: 4        # the time between two steps
-  recover_seconds: 30     # how long all must keep up before work is given back; doubles when that proves too soon
+  recover_seconds: 30     # how long all must keep up before work resumes; it doubles if that proves too soon

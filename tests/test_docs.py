@@ -55,6 +55,10 @@ def test_the_readme_links_to_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name}" not in readme] == []
 
 
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text().splitlines()) for page in PAGES[1:]) < 1900
+
+
 def test_the_readme_commands_score_a_file_and_a_stream(tmp_path):
     port, rtmp = free_port(), free_port()
     ffmpeg("-f", "lavfi", "-i", "testsrc2=s=320x180:d=3", "-g", 25, "-pix_fmt", "yuv420p", tmp_path / "clip.mp4")

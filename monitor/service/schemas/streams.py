@@ -150,7 +150,7 @@ class Stream(StreamStatus):
     url: str
     """The stream's URL, with its secrets hidden."""
     origin: str
-    """Who set it up: `config`, `command_line` or `api`."""
+    """Who set it up: `config`, `command_line`, `api` or `discovery`."""
     editable: bool
     """Whether PUT and DELETE may change it: only streams that came from the API."""
     etag: str | None
