@@ -22,7 +22,7 @@ class Convolution(NamedTuple):
     padding: int
 
 
-class _Step(NamedTuple):
+class _LayerPlan(NamedTuple):
     """A convolution as the kernel takes it. Indices are into one flat array that holds every map."""
 
     weights: np.ndarray
@@ -43,7 +43,7 @@ class Convolutions:
     """Raises ValueError unless each layer fits the one before it, since the kernel checks no index."""
 
     def __init__(self, layers: Sequence[Convolution]) -> None:
-        steps, channels, start = [], CHANNELS, 0
+        plans, channels, start = [], CHANNELS, 0
         paddings = [*(layer.padding for layer in layers), 0]
         source = _indices(start, (TILE, TILE), CHANNELS, paddings[0])
         self._input_rows = _unpadded(source, paddings[0])[:, 0, 0].copy()
@@ -55,8 +55,8 @@ class Convolutions:
             start, width = start + source.size, math.ceil(outputs / LANES) * LANES
             target = _indices(start, windows.shape[:2], width, next_padding)
             weights = np.pad(weights, ((0, 0), (0, 0), (0, source.shape[2] - inputs), (0, width - outputs)))
-            steps.append(
-                _Step(
+            plans.append(
+                _LayerPlan(
                     weights.reshape(-1, width // LANES, LANES).swapaxes(0, 1).astype(np.float32).ravel(),
                     np.pad(biases, (0, width - outputs)).astype(np.float32),
                     _in_whole_groups(windows[..., 0, 0]),
@@ -67,14 +67,16 @@ class Convolutions:
                 )
             )
             source, channels = target, outputs
-        self._steps, self._size, self._last_map = tuple(steps), start + source.size, source.shape
+        # Plain tuples: numba's cache would hold the class's name, and fail to load if a later release changed it.
+        self._plans = tuple(map(tuple, plans))
+        self._size, self._last_map = start + source.size, source.shape
         self.outputs = channels
 
     def __call__(self, tiles: np.ndarray) -> np.ndarray:
         """From tiles × TILE × TILE × CHANNELS, to tiles × pixels of the last map × outputs."""
         rows = np.ascontiguousarray(tiles, np.float32).reshape(len(tiles), TILE, TILE * CHANNELS)
         last_maps = np.empty((len(tiles), math.prod(self._last_map)), np.float32)
-        _run(rows, self._input_rows, self._steps, np.zeros(self._size, np.float32), last_maps)
+        _run_layers(rows, self._input_rows, self._plans, np.zeros(self._size, np.float32), last_maps)
         return last_maps.reshape(len(tiles), -1, self._last_map[2])[..., : self.outputs]
 
 
@@ -94,14 +96,14 @@ def _in_whole_groups(pixels: np.ndarray) -> np.ndarray:
 
 
 @lean_kernel
-def _run(
-    tiles: np.ndarray, input_rows: np.ndarray, steps: tuple[_Step, ...], maps: np.ndarray, last_maps: np.ndarray
+def _run_layers(
+    tiles: np.ndarray, input_rows: np.ndarray, plans: tuple[tuple, ...], maps: np.ndarray, last_maps: np.ndarray
 ) -> None:
     for tile in range(len(tiles)):
         for row in range(TILE):
             _copy(tiles[tile, row], maps[input_rows[row] :])
-        for step in steps:
-            _convolve(step, maps)
+        for plan in plans:
+            _convolve(plan, maps)
         _copy(maps[maps.size - last_maps.shape[1] :], last_maps[tile])
 
 
@@ -112,22 +114,22 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @helper
-def _convolve(step: _Step, maps: np.ndarray) -> None:
+def _convolve(plan: tuple, maps: np.ndarray) -> None:
     """Sums LANES outputs of four pixels at a time. Indices are unsigned, so that they need no check for a negative."""
-    windows, targets = step.windows, step.targets
-    for output in range(0, step.biases.size, LANES):
+    weights, biases, windows, targets, window_rows, window_width, pitch = plan
+    for output in range(0, biases.size, LANES):
         for pixel in range(0, windows.size, _PIXELS_AT_ONCE):
-            a = b = c = d = load(step.biases, output)
-            weight_at = output * step.window_rows * step.window_width
-            for row in range(step.window_rows):
-                first = np.uint64(row * step.pitch)
-                for at in range(first, first + np.uint64(step.window_width)):
-                    weights = load(step.weights, weight_at)
+            a = b = c = d = load(biases, output)
+            weight_at = output * window_rows * window_width
+            for row in range(window_rows):
+                first = np.uint64(row * pitch)
+                for at in range(first, first + np.uint64(window_width)):
+                    lanes = load(weights, weight_at)
                     weight_at += LANES
-                    a = add_product(a, maps[windows[pixel] + at], weights)
-                    b = add_product(b, maps[windows[pixel + 1] + at], weights)
-                    c = add_product(c, maps[windows[pixel + 2] + at], weights)
-                    d = add_product(d, maps[windows[pixel + 3] + at], weights)
+                    a = add_product(a, maps[windows[pixel] + at], lanes)
+                    b = add_product(b, maps[windows[pixel + 1] + at], lanes)
+                    c = add_product(c, maps[windows[pixel + 2] + at], lanes)
+                    d = add_product(d, maps[windows[pixel + 3] + at], lanes)
             store_rectified(maps, targets[pixel] + output, a)
             store_rectified(maps, targets[pixel + 1] + output, b)
             store_rectified(maps, targets[pixel + 2] + output, c)

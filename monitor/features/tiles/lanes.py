@@ -9,6 +9,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
 
+from monitor.intrinsics import address
+
 LANES = 16
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
@@ -24,18 +26,12 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _VECTOR)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """Of the vector that the first two arguments name: a flat float32 array and an index."""
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
-
-
 @intrinsic
 def load(_: Any, array: Any, at: Any) -> Any:
     """array[at : at + LANES]"""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=4)
+        return builder.load(address(context, builder, signature, arguments, _VECTOR), align=4)
 
     return _Lanes()(array, types.intp), generate
 
@@ -59,6 +55,6 @@ def store_rectified(_: Any, array: Any, at: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         values, zeros = arguments[2], _VECTOR(None)
         rectified = builder.select(builder.fcmp_ordered(">", values, zeros), values, zeros)
-        builder.store(rectified, _address(context, builder, signature, arguments), align=4)
+        builder.store(rectified, address(context, builder, signature, arguments, _VECTOR), align=4)
 
     return types.none(array, types.intp, lanes), generate
