@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from monitor.faults.detector import Debounce, Detector, DetectorSettings, Evidence, evidence
-from monitor.faults.observations import OVERLAY_WEIGHTS, WHITE, FrameSummary, Observation, share_changed
+from monitor.faults.observations import OVERLAY_WEIGHTS, WHITE, FrameSummary, Observation, count_between, share_changed
 
 _EVEN_LEVELS = 1.5
 """Levels by which a cell of a black picture may differ from its background."""
@@ -41,7 +41,7 @@ class Black(Detector):
 
 def _share_not_black(cells: np.ndarray, weights: np.ndarray, brightest: float) -> float:
     """The weighted share of the cells that differ from a dark background. _ALL if the background is not dark."""
-    if 2 * np.count_nonzero(cells <= brightest) < cells.size:
+    if 2 * count_between(cells, -WHITE, brightest) < cells.size:
         return _ALL
     background = np.sort(cells[::37])[cells.size // 74]  # the median of every 37th cell, which is quicker
     return (

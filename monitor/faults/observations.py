@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.jit import flattened, helper, kernel, lean_kernel
+from monitor.intrinsics import prefetch, sum_from, top_byte, weighted_sum
+from monitor.jit import helper, kernel, lean_kernel
 from monitor.media.events import BitstreamError, PictureGap, Skip, Sound, SoundDue, VideoStats
+from monitor.media.planes import FlatPlane
 
 BANDS, COLUMNS = 36, 64
 WHITE = 219
@@ -90,24 +92,26 @@ class LumaCells(NamedTuple):
     combs: np.ndarray
 
 
-def measure(luma: np.ndarray, depth: int, full_range: bool) -> LumaCells:
+def measure(luma: FlatPlane, depth: int, full_range: bool) -> LumaCells:
     """A FrameSummary's cells and combs, from a luma plane of `depth` bits."""
-    if luma.shape[0] < CELL_HEIGHT or luma.shape[1] < CELL_WIDTH:
-        luma = np.pad(luma, ((0, CELL_HEIGHT), (0, CELL_WIDTH)), "edge")
+    if luma.height < CELL_HEIGHT or luma.width < CELL_WIDTH:
+        luma = FlatPlane.copy_of(np.pad(luma.rows, ((0, CELL_HEIGHT), (0, CELL_WIDTH)), "edge"))
     cells, combs = np.empty(BANDS * COLUMNS, np.float32), np.empty(BANDS * COLUMNS, np.float32)
     gain, black = (WHITE / 255, 0.0) if full_range else (1.0, 16.0)
-    _measure(*flattened(luma), len(luma), depth - 8, gain, black, np.empty((2, luma.shape[1]), np.int16), cells, combs)
+    sums, teeth = np.empty(luma.width, np.int16), np.empty(luma.width, np.int16)
+    _measure(luma.samples, luma.pitch, luma.height, depth - 8, gain, black, sums, teeth, cells, combs)
     return LumaCells(cells, combs)
 
 
-def measure_chroma(cb: np.ndarray, cr: np.ndarray, depth: int, full_range: bool) -> np.ndarray:
+def measure_chroma(cb: FlatPlane, cr: FlatPlane, depth: int, full_range: bool) -> np.ndarray:
     """A FrameSummary's chroma, from planes of any subsampling."""
     chroma = np.empty((2, BANDS * COLUMNS), np.float32)
     gain = 2 * MAX_CHROMA / 255 if full_range else 1.0
-    for plane, cells in zip((cb, cr), chroma, strict=True):
-        if plane.shape[0] < _CHROMA_ROWS or plane.shape[1] < _MIN_CHROMA_WIDTH:
-            plane = plane.repeat(_CHROMA_ROWS, 0).repeat(math.ceil(_MIN_CHROMA_WIDTH / plane.shape[1]), 1)
-        _measure_chroma(*flattened(plane), len(plane), plane.shape[1], depth - 8, gain, cells)
+    for row, plane in enumerate((cb, cr)):
+        if plane.height < _CHROMA_ROWS or plane.width < _MIN_CHROMA_WIDTH:
+            wider = math.ceil(_MIN_CHROMA_WIDTH / plane.width)
+            plane = FlatPlane.copy_of(plane.rows.repeat(_CHROMA_ROWS, 0).repeat(wider, 1))
+        _measure_chroma(*plane, depth - 8, gain, chroma[row])
     return chroma
 
 
@@ -130,6 +134,15 @@ def share_changed(first: np.ndarray, second: np.ndarray, weights: np.ndarray, by
 
 
 @lean_kernel
+def count_between(cells: np.ndarray, low: float, high: float) -> int:
+    """How many of the cells lie from `low` to `high`."""
+    count, least, most = 0, np.float32(low), np.float32(high)
+    for at in range(cells.size):
+        count += (cells[at] >= least) & (cells[at] <= most)
+    return count
+
+
+@lean_kernel
 def _measure(
     luma: np.ndarray,
     pitch: int,
@@ -137,24 +150,31 @@ def _measure(
     shift: int,
     gain: float,
     black: float,
-    columns: np.ndarray,
+    sums: np.ndarray,
+    teeth: np.ndarray,
     cells: np.ndarray,
     combs: np.ndarray,
 ) -> None:
-    sums, teeth = columns[0], columns[1]
     for band in range(BANDS):
-        top = band * (height - CELL_HEIGHT) // (BANDS - 1) & ~1  # even, so that every band starts in the same field
+        top, next_top = _top(band, height, CELL_HEIGHT) & ~1, _top(band + 1, height, CELL_HEIGHT) & ~1  # in one field
         _down_the_rows(luma[top * pitch :], pitch, shift, sums, teeth)
         for column in range(COLUMNS):
-            left = np.uint32(
-                np.uint32(column * (sums.size - CELL_WIDTH)) // np.uint32(COLUMNS - 1)
-            )  # unsigned is quicker
-            total = comb = 0
-            for offset in range(CELL_WIDTH):
-                total += sums[left + offset]
-                comb += teeth[left + offset]
-            cells[band * COLUMNS + column] = np.int32(total) * (gain / (12 * CELL_WIDTH)) - black
-            combs[band * COLUMNS + column] = np.int32(comb) * (gain / (16 * CELL_WIDTH))
+            left = _left(column, sums.size, CELL_WIDTH)
+            for row in range(CELL_HEIGHT):  # the processor cannot foresee the jump to the next band
+                prefetch(luma, (next_top + row) * pitch + left)
+            cells[band * COLUMNS + column] = sum_from(sums, left, CELL_WIDTH) * (gain / (12 * CELL_WIDTH)) - black
+            combs[band * COLUMNS + column] = sum_from(teeth, left, CELL_WIDTH) * (gain / (16 * CELL_WIDTH))
+
+
+@helper
+def _top(band: int, height: int, cell_height: int) -> int:
+    return band * (height - cell_height) // (BANDS - 1)
+
+
+@helper
+def _left(column: int, width: int, cell_width: int) -> np.uint32:
+    """Unsigned, which is quicker."""
+    return np.uint32(np.uint32(column * (width - cell_width)) // np.uint32(COLUMNS - 1))
 
 
 @helper
@@ -164,16 +184,22 @@ def _down_the_rows(rows: np.ndarray, pitch: int, shift: int, sums: np.ndarray, t
     The weights of `teeth` are tapered, so that a slope or a curve gives 0. All weights are symmetric, or vertical
     motion would pass for combing.
     """
-    i16, r0, r1, r2, r3 = np.int16, rows, rows[pitch:], rows[2 * pitch :], rows[3 * pitch :]
+    r0, r1, r2, r3 = rows, rows[pitch:], rows[2 * pitch :], rows[3 * pitch :]
     r4, r5, r6 = rows[4 * pitch :], rows[5 * pitch :], rows[6 * pitch :]
-    shift = shift & 15 if rows.itemsize > 1 else 0
     for at in range(sums.size):
-        a, b, c, d = r0[at] >> shift, r1[at] >> shift, r2[at] >> shift, r3[at] >> shift
-        e, f, g = r4[at] >> shift, r5[at] >> shift, r6[at] >> shift
-        sums[at] = a + g + 2 * (b + c + d + e + f)
+        a, b, c, d = top_byte(r0[at], shift), top_byte(r1[at], shift), top_byte(r2[at], shift), top_byte(r3[at], shift)
+        e, f, g = top_byte(r4[at], shift), top_byte(r5[at], shift), top_byte(r6[at], shift)
+        sums[at] = weighted_sum((a, b, c, d, e, f, g), (1, 2, 2, 2, 2, 2, 1))
+        comb = weighted_sum((a, b, c, d, e, f, g), (1, -4, 7, -8, 7, -4, 1))
         # Combs differ between every two rows. Graphics and doubled lines differ between every other two.
-        most = i16(8 * min(i16(abs(i16(c - d)) + abs(i16(e - f))), i16(abs(i16(b - c)) + abs(i16(d - e)))))
-        teeth[at] = min(max(i16(a + g - 4 * (b + f) + 7 * (c + e) - 8 * d), i16(-most)), most)
+        most = min(weighted_sum((apart(c, d), apart(e, f)), (8, 8)), weighted_sum((apart(b, c), apart(d, e)), (8, 8)))
+        teeth[at] = min(max(comb, np.int16(-most)), most)
+
+
+@helper
+def apart(first: np.uint8, second: np.uint8) -> np.uint8:
+    """abs(first - second), in a kernel."""
+    return np.uint8(max(first, second) - min(first, second))
 
 
 @lean_kernel
@@ -182,11 +208,10 @@ def _measure_chroma(
 ) -> None:
     scale, grey = np.float32(gain / (_CHROMA_ROWS * _CHROMA_SPAN << shift)), np.float32(128 * gain)
     for band in range(BANDS):
-        top = band * (height - _CHROMA_ROWS) // (BANDS - 1)
-        upper, lower = plane[top * pitch :], plane[(top + 1) * pitch :]
+        top, later_top = _top(band, height, _CHROMA_ROWS), _top(band + 2, height, _CHROMA_ROWS)
         for column in range(COLUMNS):
-            left = np.uint32(np.uint32(column * (width - _CHROMA_SPAN)) // np.uint32(COLUMNS - 1))
-            total = 0
-            for offset in range(_CHROMA_SPAN):
-                total += upper[left + offset] + lower[left + offset]
+            left, total = _left(column, width, _CHROMA_SPAN), 0
+            for row in range(_CHROMA_ROWS):
+                prefetch(plane, (later_top + row) * pitch + left)
+                total += sum_from(plane, (top + row) * pitch + left, _CHROMA_SPAN)
             cells[band * COLUMNS + column] = np.int32(total) * scale - grey

@@ -4,6 +4,7 @@ import pytest
 
 from monitor.faults.observations import BANDS, COLUMNS, measure_chroma
 from monitor.ingest.colour.planes import deep_planes, has_full_range
+from monitor.media.planes import FlatPlane
 
 
 def chroma_of(frame):
@@ -24,7 +25,8 @@ def test_the_kernel_agrees_with_its_twin(depth, full_range):
     padded = random.integers(0, 2**depth, (2, 91, 200)).astype(np.uint8 if depth == 8 else np.uint16)
     cb, cr = padded[:, :, :157]
     expected = [twin(plane, depth, full_range) for plane in (cb, cr)]
-    np.testing.assert_allclose(measure_chroma(cb, cr, depth, full_range), expected, atol=1e-3)
+    flat = (FlatPlane(plane.ravel(), 200, 91, 157) for plane in padded)
+    np.testing.assert_allclose(measure_chroma(*flat, depth, full_range), expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("name", ["yuv420p", "yuvj422p", "yuv411p", "yuv444p12le", "nv12", "p010le", "uyvy422", "gbrp"])

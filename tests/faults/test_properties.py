@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from monitor.faults import observations
 from monitor.faults.table import FaultSettings
 from monitor.media.events import Picture
+from monitor.media.planes import FlatPlane
 from monitor.pipeline.analysis import Analysis
 from monitor.pipeline.detectors import FaultDetectors
 from monitor.pipeline.files.score import Scorer, settings_for
@@ -98,6 +99,6 @@ def test_the_frame_summary_equals_its_definition(width, height, depth, full_rang
     levels = patches * 219 / 255 if full_range else patches - 16
     rises = abs(np.diff(levels))
     most = np.minimum(rises[..., 1] + rises[..., 3], rises[..., 2] + rises[..., 4]) / 2
-    cells, combs = observations.measure(luma, depth, full_range)
+    cells, combs = observations.measure(FlatPlane(padded.ravel(), width + 5, height, width), depth, full_range)
     assert np.allclose(cells, (levels @ [1, 2, 2, 2, 2, 2, 1] / 12).mean(axis=1), atol=1e-3)
     assert np.allclose(combs, (levels @ [1, -4, 7, -8, 7, -4, 1] / 16).clip(-most, most).mean(axis=1), atol=1e-3)

@@ -43,6 +43,7 @@ class Burst(NamedTuple):
     grid: int
     """A row of `grids`."""
     corners: np.ndarray
+    """Empty for a burst that is too weak to count."""
 
 
 class Bursts:
@@ -75,9 +76,9 @@ class Bursts:
         lingering = _among(standing, self._broken if time - self._broken_at < _LINGER_SECONDS else _NONE)
         periods = grids(height, width)
         burst = _strongest_burst(new, standing[~lingering], periods, self._grid)
-        whole_before = before.luma[~_among(before.luma, self._broken)]
         drawn = burst.strength >= _LEAST_STRENGTH and (
-            _is_one_small_shape(burst.corners) or _is_drawn(new, whole_before, periods[burst.grid], self._size)
+            _is_one_small_shape(burst.corners)
+            or _is_drawn(new, before.luma[~_among(before.luma, self._broken)], periods[burst.grid], self._size)
         )
         self._broken = standing[lingering] if lingering.sum() >= 3 else _NONE
         if self._stands_out(0 if drawn else burst.strength / allowance, time):
@@ -126,11 +127,14 @@ def _strongest_burst(new: Corners, standing: np.ndarray, periods: np.ndarray, kn
     trust = np.full(len(periods), _TRUST_IN_SCALED)
     trust[[0, known_grid]] = 1
     grid = int((strengths * trust).argmax())
+    strength = max(float(strengths[grid] * trust[grid]), 0)
+    if strength < _LEAST_STRENGTH:
+        return Burst(strength, grid, _NONE)
     found = [
         new.luma[on_grid(new.luma, periods[grid], LUMA_SLACK)],
         new.chroma[on_grid(new.chroma, periods[grid], CHROMA_SLACK)],
     ]
-    return Burst(max(float(strengths[grid] * trust[grid]), 0), grid, np.concatenate(found))
+    return Burst(strength, grid, np.concatenate(found))
 
 
 def _is_one_small_shape(corners: np.ndarray) -> bool:

@@ -6,8 +6,10 @@ than those beside it. Scaling spreads an edge over two steps, so the greater nei
 
 import numpy as np
 
-from monitor.faults.observations import Corners
-from monitor.jit import flattened, helper, lean_kernel
+from monitor.faults.observations import Corners, apart
+from monitor.intrinsics import top_byte
+from monitor.jit import helper, lean_kernel
+from monitor.media.planes import FlatPlane
 
 LENGTH = 8
 """Samples along an edge."""
@@ -18,78 +20,100 @@ _REACH = 2
 _FAINTEST_LUMA, _FAINTEST_CHROMA = 2, 4
 _MOST = 1 << 16
 """Corners in a plane. Only noise that is made of blocks has more."""
+_KEPT_ROWS, _KEPT_BANDS = 8, 2
+"""Steps between rows and edges between columns are kept in rings of these sizes, which stay in cache."""
 
 
-def corners_of(y: np.ndarray, u: np.ndarray, v: np.ndarray, depth: int) -> Corners:
+def corners_of(y: FlatPlane, u: FlatPlane, v: FlatPlane, depth: int) -> Corners:
     """The corners in a picture's three planes, however its chroma is subsampled."""
     chroma = np.concatenate([find_corners(plane, depth, _FAINTEST_CHROMA) for plane in (u, v)])
-    chroma[:, 0] *= round(y.shape[0] / u.shape[0])
-    chroma[:, 1] *= round(y.shape[1] / u.shape[1])
-    some_rows = (y[:: len(y) // 15 | 1] >> depth - 8).astype(np.int16)
-    flatness = np.count_nonzero(np.abs(np.diff(some_rows)) <= 1) / some_rows.size
-    return Corners(find_corners(y, depth, _FAINTEST_LUMA), chroma, flatness)
+    chroma[:, 0] *= round(y.height / u.height)
+    chroma[:, 1] *= round(y.width / u.width)
+    return Corners(find_corners(y, depth, _FAINTEST_LUMA), chroma, _flatness(*y, depth - 8))
 
 
-def find_corners(plane: np.ndarray, depth: int, faintest: int) -> np.ndarray:
+def find_corners(plane: FlatPlane, depth: int, faintest: int) -> np.ndarray:
     """One row for each corner: its y, its x, and the strength of its weaker edge, in 8-bit levels."""
-    height, width = plane.shape
-    if min(height, width) < 2 * LENGTH:
+    if min(plane.height, plane.width) < 2 * LENGTH:
         return np.empty((0, 3), np.int16)
-    if depth > 8:
-        plane = np.right_shift(plane, depth - 8, out=np.empty(plane.shape, np.uint8), casting="unsafe")
-    stretches = width // LENGTH
-    distances = np.empty(stretches * LENGTH, np.uint8)
-    down, across = np.empty((height, stretches), np.int16), np.empty(width, np.int16)
-    level = np.zeros((stretches + 7) // 8 * 8, np.uint8)
-    upright = np.zeros((height // LENGTH, width), np.uint8)
+    stretches = plane.width // LENGTH
+    distances, level = np.empty(stretches * LENGTH, np.uint8), np.zeros((stretches + 7) // 8 * 8, np.uint8)
+    down, across = np.zeros((_KEPT_ROWS, stretches), np.int16), np.zeros(plane.width, np.int16)
+    upright = np.zeros((_KEPT_BANDS, plane.width), np.uint8)
     corners = np.empty((_MOST, 3), np.int16)
-    _measure(*flattened(plane), faintest, distances, distances.view(np.uint64), down, across, upright)
-    count = _join(down, upright, faintest, level, level.view(np.uint64), corners)
+    spare = distances, distances.view(np.uint64), down, across, level, level.view(np.uint64), upright
+    count = _scan(plane.samples, plane.pitch, plane.height, depth - 8, faintest, *spare, corners)
     return corners[:count].copy()
 
 
 @lean_kernel
-def _measure(
+def _scan(
     plane: np.ndarray,
     pitch: int,
+    height: int,
+    shift: int,
     faintest: int,
     distances: np.ndarray,
-    eights: np.ndarray,
+    distance_words: np.ndarray,
     down: np.ndarray,
     across: np.ndarray,
+    level: np.ndarray,
+    level_words: np.ndarray,
     upright: np.ndarray,
-) -> None:
-    """Fills `down` with the steps between rows, and `upright` with the strength of the edges between columns."""
-    for row in range(down.shape[0]):
-        _steps_down(plane[max(row - 1, 0) * pitch :], plane[row * pitch :], distances, eights, down[row])
-        if row % LENGTH == LENGTH - 1:
-            _steps_across(plane[(row + 1 - LENGTH) * pitch :], pitch, across)
-            _edges(across, across[1:], across[2:], across[3:], across[4:], faintest, upright[row // LENGTH][2:])
+    corners: np.ndarray,
+) -> int:
+    """Goes down the plane once, and returns the number of corners that it has written.
+
+    `down` gets the steps between rows, and `level` their edges along one row. `across` gets the steps between columns
+    in a band of LENGTH rows, and `upright` their edges. The words are the same memory, eight bytes at a time.
+    """
+    count, last_band = 0, height // LENGTH - 1
+    for row in range(height):
+        band = row // LENGTH
+        if row % LENGTH == 0 and band <= last_band:
+            _steps_across(plane[row * pitch :], pitch, shift, across)
+            _edges(across, across[1:], across[2:], across[3:], across[4:], faintest, upright[band % _KEPT_BANDS][2:])
+        above, below = plane[max(row - 1, 0) * pitch :], plane[row * pitch :]
+        _steps_down(above, below, shift, distances, distance_words, down[row % _KEPT_ROWS])
+        if row >= 4:
+            y, rows = row - 2, _KEPT_ROWS
+            a, b, c = down[(y - 2) % rows], down[(y - 1) % rows], down[y % rows]
+            _edges(a, b, c, down[(y + 1) % rows], down[(y + 2) % rows], faintest, level)
+            upper = upright[min(max(y - _REACH - 1, 0) // LENGTH, last_band) % _KEPT_BANDS]
+            lower = upright[min((y + _REACH) // LENGTH, last_band) % _KEPT_BANDS]
+            count = _join(y, level, level_words, upper, lower, corners, count)
+    return count
+
+
+@helper
+def _distance(first: int, second: int, shift: int) -> np.uint8:
+    """Between two samples, in 8-bit levels."""
+    return apart(top_byte(first, shift), top_byte(second, shift))
 
 
 @helper
 def _steps_down(
-    above: np.ndarray, below: np.ndarray, distances: np.ndarray, eights: np.ndarray, steps: np.ndarray
+    above: np.ndarray, below: np.ndarray, shift: int, distances: np.ndarray, words: np.ndarray, steps: np.ndarray
 ) -> None:
-    """`eights` is `distances` seen as 64-bit words, whose eight bytes are summed by shifts, since that vectorises."""
+    """The eight bytes of each word of `distances` are summed by shifts, since that vectorises."""
     for at in range(distances.size):
-        distances[at] = max(above[at], below[at]) - min(above[at], below[at])
+        distances[at] = _distance(above[at], below[at], shift)
     even_bytes = np.uint64(0x00FF00FF00FF00FF)
-    for at in range(eights.size):
-        pairs = (eights[at] & even_bytes) + (eights[at] >> np.uint64(8) & even_bytes)
+    for at in range(words.size):
+        pairs = (words[at] & even_bytes) + (words[at] >> np.uint64(8) & even_bytes)
         fours = pairs + (pairs >> np.uint64(32))
         steps[at] = fours + (fours >> np.uint64(16))
 
 
 @helper
-def _steps_across(rows: np.ndarray, pitch: int, steps: np.ndarray) -> None:
-    for at in range(steps.size):
-        steps[at] = 0
-    sums = steps[1:]
-    for row in range(LENGTH):
-        left, right = rows[row * pitch :], rows[row * pitch + 1 :]
-        for at in range(sums.size):
-            sums[at] += np.uint8(max(left[at], right[at]) - min(left[at], right[at]))
+def _steps_across(rows: np.ndarray, pitch: int, shift: int, steps: np.ndarray) -> None:
+    sums, next_rows = steps[1:], rows[1:]
+    for column in range(sums.size):
+        total = np.uint16(0)
+        for row in range(LENGTH):
+            at = np.uint64(row * pitch + column)
+            total = np.uint16(total + _distance(rows[at], next_rows[at], shift))
+        sums[column] = total
 
 
 @helper
@@ -106,28 +130,35 @@ def _edges(
         strengths[at] = min(i16(strength >> 3), i16(255)) if is_edge else i16(0)
 
 
-@lean_kernel
+@helper
 def _join(
-    down: np.ndarray, upright: np.ndarray, faintest: int, level: np.ndarray, eights: np.ndarray, corners: np.ndarray
+    y: int, level: np.ndarray, words: np.ndarray, above: np.ndarray, below: np.ndarray, corners: np.ndarray, count: int
 ) -> int:
-    """Looks for upright edges along each level one. `eights` is `level` seen as words, to pass quickly over zeros."""
-    count, last_band, width = 0, upright.shape[0] - 1, upright.shape[1]
-    for y in range(2, down.shape[0] - 2):
-        _edges(down[y - 2], down[y - 1], down[y], down[y + 1], down[y + 2], faintest, level)
-        above = upright[min(max(y - _REACH - 1, 0) // LENGTH, last_band)]
-        below = upright[min((y + _REACH) // LENGTH, last_band)]
-        searched_to = 0
-        for word in range(eights.size):
-            if not eights[word]:
+    """Adds a corner wherever an upright edge meets a level one. `words` serves to pass quickly over zeros."""
+    searched_to = 0
+    for word in range(words.size):
+        if not words[word]:
+            continue
+        for stretch in range(8 * word, 8 * word + 8):
+            if not level[stretch]:
                 continue
-            for stretch in range(8 * word, 8 * word + 8):
-                if not level[stretch]:
-                    continue
-                first = max(stretch * LENGTH - _REACH, searched_to)
-                searched_to = min((stretch + 1) * LENGTH + _REACH + 1, width)
-                for x in range(first, searched_to):
-                    strength = min(max(above[x], below[x]), level[stretch])
-                    if strength and count < len(corners):
-                        corners[count, 0], corners[count, 1], corners[count, 2] = y, x, strength
-                        count += 1
+            first = max(stretch * LENGTH - _REACH, searched_to)
+            searched_to = min((stretch + 1) * LENGTH + _REACH + 1, above.size)
+            for x in range(first, searched_to):
+                strength = min(max(above[x], below[x]), level[stretch])
+                if strength and count < len(corners):
+                    corners[count, 0], corners[count, 1], corners[count, 2] = y, x, strength
+                    count += 1
     return count
+
+
+@lean_kernel
+def _flatness(plane: np.ndarray, pitch: int, height: int, width: int, shift: int) -> float:
+    """The share of the samples, in about 15 rows, that are within a level of their neighbour."""
+    flat = total = 0
+    for row in range(0, height, height // 15 | 1):
+        left, right = plane[row * pitch :], plane[row * pitch + 1 :]
+        for at in range(width - 1):
+            flat += _distance(left[at], right[at], shift) <= 1
+        total += width
+    return flat / total

@@ -106,9 +106,11 @@ def _leaves_own_blocks(video: VideoStats) -> bool:
 
 def _is_vivid_graphics(seen: FrameSummary) -> bool:
     """Even a good encode leaves blocks where pure colours meet and move, as in FFmpeg's testsrc2."""
-    is_vivid = np.mean(np.hypot(*seen.chroma) > _VIVID_CHROMA) > _VIVID_SHARE
-    has_one_hue = np.hypot(*seen.chroma.mean(axis=1)) > _VIVID_CHROMA / 2  # as under a stage's lights
-    return bool(is_vivid and not has_one_hue)
+    cb, cr = seen.chroma
+    if np.count_nonzero(cb * cb + cr * cr > _VIVID_CHROMA**2) <= _VIVID_SHARE * cb.size:
+        return False
+    has_one_hue = np.hypot(cb.mean(), cr.mean()) > _VIVID_CHROMA / 2  # as under a stage's lights
+    return not has_one_hue
 
 
 def _union(*masks: np.ndarray | None) -> np.ndarray | None:

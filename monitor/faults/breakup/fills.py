@@ -5,6 +5,9 @@ Cells have the shape (BANDS, COLUMNS). A mask marks the broken ones, and is None
 
 import numpy as np
 
+from monitor.faults.observations import BANDS, COLUMNS, count_between
+from monitor.jit import lean_kernel
+
 _IMPOSSIBLE_CHROMA = -100
 """No colour has both Cb and Cr under this. Planes of zeros have both at -128."""
 _BLACK = 3
@@ -12,24 +15,39 @@ _GREY = 111
 """A sample of 128, which is a cell of 112 in limited range and of 110 in full range."""
 _MIN_CELLS = 24
 _MIN_BOX_CELLS = 90
+_MIN_SMEAR_BANDS = 3
 
 
 def green(luma: np.ndarray, cb: np.ndarray, cr: np.ndarray) -> np.ndarray | None:
     """Chroma at zero, in any shape; or the dark green that RGB makes of it, in a flat band."""
-    greenness = np.maximum(cb, cr)
-    if np.count_nonzero(greenness < -15) < _MIN_CELLS:
-        return None
-    impossible = greenness < _IMPOSSIBLE_CHROMA
-    if np.count_nonzero(impossible) >= _MIN_CELLS:
+    impossible, decoders_shade = np.empty(luma.shape, bool), np.empty(luma.shape, bool)
+    if _mark_greens(luma, cb, cr, impossible, decoders_shade) >= _MIN_CELLS:
         return impossible
-    red, blue = luma + 1.45 * cr, luma + 1.77 * cb  # between BT.601 and BT.709
-    decoders_shade = (greenness < -15) & (red < 16) & (blue < 16) & (luma > 25) & (luma < 100)
     return _flat_band(luma, decoders_shade)
+
+
+@lean_kernel
+def _mark_greens(
+    luma: np.ndarray, cb: np.ndarray, cr: np.ndarray, impossible: np.ndarray, decoders_shade: np.ndarray
+) -> int:
+    """Writes the two masks. Returns the number of cells whose chroma is impossible."""
+    f32, count = np.float32, 0
+    for band in range(BANDS):
+        for column in range(COLUMNS):
+            at = band, column
+            greenness, level = max(cb[at], cr[at]), luma[at]
+            red, blue = level + f32(1.45) * cr[at], level + f32(1.77) * cb[at]  # between BT.601 and BT.709
+            impossible[at] = greenness < f32(_IMPOSSIBLE_CHROMA)
+            decoders_shade[at] = (
+                (greenness < f32(-15)) & (max(red, blue) < f32(16)) & (level > f32(25)) & (level < f32(100))
+            )
+            count += impossible[at]
+    return count
 
 
 def grey_band(luma: np.ndarray, cb: np.ndarray, cr: np.ndarray) -> np.ndarray | None:
     """Flat mid-grey from part of the way down, where decoding stopped, to the bottom."""
-    if np.count_nonzero(np.abs(luma[-1] - _GREY) < 1.4) < luma.shape[1] // 2:
+    if count_between(luma[-1], _GREY - 1.4, _GREY + 1.4) < COLUMNS // 2:
         return None
     band = _flat_band(luma, (np.abs(luma - _GREY) < 1.4) & (_colour(cb, cr) < 0.7))
     return None if band is None or band[0].any() else band
@@ -40,11 +58,10 @@ def is_painted_on_grey(luma: np.ndarray, cb: np.ndarray, cr: np.ndarray) -> bool
 
     Changes average to nothing, so they lie on both sides of grey, and most are faint. A slide's print is neither.
     """
-    mid_grey = np.abs(luma - _GREY) < 2.5
-    if np.count_nonzero(mid_grey) < 0.2 * luma.size:
+    if count_between(luma.ravel(), _GREY - 2.5, _GREY + 2.5) < 0.2 * luma.size:
         return False
     colour, lit = _colour(cb, cr), luma > _BLACK
-    untouched = mid_grey & (colour < 2)
+    untouched = (np.abs(luma - _GREY) < 2.5) & (colour < 2)
     if untouched.sum() < max(0.3 * lit.sum(), _MIN_BOX_CELLS) or np.count_nonzero(colour > 8) > 0.2 * lit.sum():
         return False
     change = np.where(lit, luma - np.median(luma[untouched]), 0)
@@ -83,18 +100,34 @@ def _flat_band(luma: np.ndarray, shade: np.ndarray) -> np.ndarray | None:
 
 def smear(luma: np.ndarray) -> np.ndarray | None:
     """Bands that repeat one row of a natural picture, below bands that do not."""
-    down = np.abs(luma[1:] - luma[:-1]).mean(axis=1)
-    if down.min() > 0.7:
+    repeats = np.empty(BANDS - 1, bool)
+    if _mark_repeats(luma, repeats) < _MIN_SMEAR_BANDS:
         return None
-    across = np.abs(luma[1:, 1:] - luma[1:, :-1])
-    repeats = down < np.minimum(0.05 + 0.12 * across.mean(axis=1), 0.7)
-    repeats &= np.count_nonzero(across > 0.25, axis=1) > 0.4 * luma.shape[1]  # bars and panels are flat between edges
     edges = np.flatnonzero(np.diff(repeats, prepend=False, append=False))
     smeared = np.zeros(luma.shape, bool)
     for top, bottom in zip(edges[::2], edges[1::2], strict=True):
-        if top >= 2 and bottom - top >= 3 and _turns(luma[top : bottom + 1].mean(axis=0)) >= 10:
+        if top >= 2 and bottom - top >= _MIN_SMEAR_BANDS and _turns(luma[top : bottom + 1].mean(axis=0)) >= 10:
             smeared[top : bottom + 1] = True
     return smeared if smeared.any() else None
+
+
+@lean_kernel
+def _mark_repeats(luma: np.ndarray, repeats: np.ndarray) -> int:
+    """Writes whether each band but the first repeats the one above it. Returns the most that do so in a row."""
+    in_a_row = most = 0
+    for band in range(1, BANDS):
+        down = across = uneven = np.float32(0)
+        for column in range(COLUMNS):
+            down += abs(luma[band, column] - luma[band - 1, column])
+        for column in range(COLUMNS - 1):
+            step = abs(luma[band, column + 1] - luma[band, column])
+            across += step
+            uneven += np.float32(step > np.float32(0.25))
+        is_natural = uneven > 0.4 * COLUMNS  # bars and panels are flat between edges
+        repeats[band - 1] = is_natural & (down / COLUMNS < min(0.05 + 0.12 * across / (COLUMNS - 1), 0.7))
+        in_a_row = in_a_row + 1 if repeats[band - 1] else 0
+        most = max(most, in_a_row)
+    return most
 
 
 def _turns(row: np.ndarray) -> int:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from monitor.faults.observations import BANDS, FrameSummary
+from monitor.faults.observations import BANDS, COLUMNS, FrameSummary
+from monitor.jit import lean_kernel
 
 _READ_SECONDS = 0.23
 """The mean time between two reads. It is no whole part of a second, so that it does not follow a GOP."""
@@ -20,10 +21,22 @@ class ReadSchedule:
 
     def is_due(self, seen: FrameSummary) -> bool:
         """Call it for every picture. A jolt is a band that changes far more than it has lately."""
-        changes = np.abs(seen.cells - seen.previous).reshape(BANDS, -1).mean(axis=1)
-        jolt = (changes > _JOLT_TIMES * self._recent_changes + _JOLT_LEVELS).any()
-        self._recent_changes = np.maximum(changes, _FADE * self._recent_changes)
+        jolt = _has_jolt(seen.cells, seen.previous, self._recent_changes)
         if seen.time < self._due_at - (_EARLY_SECONDS if jolt else 0):
             return False
         self._due_at = max(self._due_at, seen.time) + _READ_SECONDS
         return True
+
+
+@lean_kernel
+def _has_jolt(cells: np.ndarray, previous: np.ndarray, recent_changes: np.ndarray) -> bool:
+    """It also brings `recent_changes` up to date."""
+    jolt = False
+    for band in range(BANDS):
+        change = np.float32(0)
+        for column in range(COLUMNS):
+            change += abs(cells[band * COLUMNS + column] - previous[band * COLUMNS + column])
+        change /= np.float32(COLUMNS)
+        jolt |= change > _JOLT_TIMES * recent_changes[band] + _JOLT_LEVELS
+        recent_changes[band] = max(change, _FADE * recent_changes[band])
+    return jolt

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import av
 import numpy as np
+from av.video.plane import VideoPlane
 from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
 from PIL import Image
 
@@ -22,6 +23,7 @@ from monitor.ingest.colour import hdr
 from monitor.ingest.colour.thumbnail import as_image, shrunk
 from monitor.ingest.colour.yuv import BT709, OfRgb, Yuv, look_up, to_grey, to_rgb
 from monitor.jit import kernel
+from monitor.media.planes import FlatPlane
 
 _LUMA_COMES_FIRST = re.compile(r"(?:yuv[aj]?\d{3}p|gray|nv\d\d)(?:(\d+)le)?")
 _PLANAR_420 = re.compile(r"yuv[aj]?420p(\d+le)?")
@@ -54,11 +56,11 @@ def deep_luma(frame: av.VideoFrame) -> tuple[np.ndarray, int]:
 
 
 class CodedPlanes(NamedTuple):
-    """A frame's planes at their own depth and subsampling. Rows may be padded."""
+    """A frame's planes at their own depth and subsampling."""
 
-    y: np.ndarray
-    u: np.ndarray
-    v: np.ndarray
+    y: FlatPlane
+    u: FlatPlane
+    v: FlatPlane
     depth: int
 
 
@@ -67,12 +69,13 @@ def deep_planes(frame: av.VideoFrame) -> CodedPlanes:
     name = frame.format.name
     depth = _luma_depth(name)
     if depth and name.startswith(_GREYS):
-        luma = _plane(frame, 0, depth)
-        neutral = np.full((1, 1), 1 << depth - 1, luma.dtype)
+        luma = _flat(frame.planes[0], depth)
+        neutral = FlatPlane.copy_of(np.full((1, 1), 1 << depth - 1, luma.samples.dtype))
         return CodedPlanes(luma, neutral, neutral, depth)
-    if not depth or not _PLANAR_YUV.fullmatch(name):
+    if not depth or not _is_planar_yuv(name):
         frame, depth = _rescaled(frame, "yuv420p"), 8
-    return CodedPlanes(_plane(frame, 0, depth), _plane(frame, 1, depth), _plane(frame, 2, depth), depth)
+    y, u, v, *_ = frame.planes
+    return CodedPlanes(_flat(y, depth), _flat(u, depth), _flat(v, depth), depth)
 
 
 def has_full_range(frame: av.VideoFrame) -> bool:
@@ -183,6 +186,11 @@ def _luma_depth(format_name: str) -> int | None:
 
 
 @cache
+def _is_planar_yuv(format_name: str) -> bool:
+    return bool(_PLANAR_YUV.fullmatch(format_name))
+
+
+@cache
 def _is_rgb(format_name: str) -> bool:
     pixel_format = av.VideoFormat(format_name)
     return pixel_format.is_rgb or pixel_format.has_palette or format_name.startswith("xyz")
@@ -213,10 +221,13 @@ def _rescaled(frame: av.VideoFrame, format_name: str) -> av.VideoFrame:
 
 
 def _plane(frame: av.VideoFrame, index: int, depth: int) -> np.ndarray:
-    plane = frame.planes[index]
+    return _flat(frame.planes[index], depth).rows
+
+
+def _flat(plane: VideoPlane, depth: int) -> FlatPlane:
     samples = np.frombuffer(plane, np.uint8 if depth == 8 else np.uint16)  # type: ignore[call-overload]
-    rows = samples.reshape(plane.height, -1)[:, : plane.width]
-    return rows if plane.line_size > 0 else rows[::-1]  # stored bottom-up
+    flat = FlatPlane(samples, samples.size // plane.height, plane.height, plane.width)
+    return flat if plane.line_size > 0 else FlatPlane.copy_of(flat.rows[::-1])  # stored bottom-up
 
 
 def in_8_bits(plane: np.ndarray, depth: int, full_range: bool) -> np.ndarray:

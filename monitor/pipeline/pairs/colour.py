@@ -105,9 +105,9 @@ def cell_means(frame: av.VideoFrame, aspect: float | None, grid: tuple[int, int]
     """Y, U and V of each cell, on the scale of 8 bits. Black bars outside the aspect ratio are cut off."""
     luma = upright(coded_luma(frame), frame)
     rows, columns = picture_area(luma, aspect or luma.shape[1] / luma.shape[0])
-    *planes, depth = deep_planes(frame)
+    y, u, v, depth = deep_planes(frame)
     means = []
-    for plane in (upright(np.asarray(each), frame) for each in planes):
+    for plane in (upright(each.rows, frame) for each in (y, u, v)):
         down, across = plane.shape[0] / luma.shape[0], plane.shape[1] / luma.shape[1]
         # Cropped first, because Pillow's filter reads beyond a box, and would darken the cells beside a bar.
         inside = plane[round(rows.start * down) : round(rows.stop * down)]

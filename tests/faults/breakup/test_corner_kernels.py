@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from monitor.faults.breakup.corners import find_corners
+from monitor.faults.breakup.corners import corners_of, find_corners
 from monitor.faults.breakup.grid import LUMA_SLACK, grids, on_grid, tally
+from monitor.media.planes import FlatPlane
 
 
 def level_edges(plane, faintest):
@@ -27,6 +28,10 @@ def twin_corners(plane, faintest):
     return [[*place, strength] for place, strength in found.items()]
 
 
+def padded(plane):
+    return FlatPlane(np.pad(plane, ((0, 0), (0, 5))).ravel(), plane.shape[1] + 5, *plane.shape)
+
+
 def boxes(seed):
     random = np.random.default_rng(seed)
     plane = np.full(random.integers(40, 150, 2), 100)
@@ -38,11 +43,18 @@ def boxes(seed):
 @pytest.mark.parametrize("seed", range(8))
 def test_corners_match_their_twin(seed):
     plane = boxes(seed)
-    assert find_corners(plane, 8, 2).tolist() == twin_corners(plane, 2) != []
+    assert find_corners(padded(plane), 8, 2).tolist() == twin_corners(plane, 2) != []
 
 
 def test_a_deep_picture_has_the_same_corners():
-    assert np.array_equal(find_corners(boxes(0).astype(np.uint16) << 2, 10, 2), find_corners(boxes(0), 8, 2))
+    deep = boxes(0).astype(np.uint16) << 2 | 3
+    assert np.array_equal(find_corners(padded(deep), 10, 2), find_corners(padded(boxes(0)), 8, 2))
+
+
+def test_flatness_matches_its_twin():
+    plane = boxes(1)
+    rows = plane[:: len(plane) // 15 | 1].astype(int)
+    assert corners_of(*[padded(plane)] * 3, 8).flatness == pytest.approx(np.sum(abs(np.diff(rows)) <= 1) / rows.size)
 
 
 def test_the_tally_matches_its_twin():
