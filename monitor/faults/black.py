@@ -41,7 +41,7 @@ class Black(Detector):
 
 def _share_not_black(cells: np.ndarray, weights: np.ndarray, brightest: float) -> float:
     """The weighted share of the cells that differ from a dark background. _ALL if the background is not dark."""
-    if 2 * count_between(cells, -WHITE, brightest) < cells.size:
+    if 2 * count_between(cells, -float(WHITE), brightest) < cells.size:
         return _ALL
     background = np.sort(cells[::37])[cells.size // 74]  # the median of every 37th cell, which is quicker
     return (

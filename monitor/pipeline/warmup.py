@@ -86,7 +86,8 @@ def run_detectors() -> None:
 def _noise(count: int) -> list[Picture]:
     noise, frames = np.random.default_rng(0), [av.VideoFrame(_WIDTH, _HEIGHT, "yuv420p") for _ in range(count)]
     for plane in (plane for frame in frames for plane in frame.planes):
-        plane.update(noise.bytes(plane.buffer_size))
+        # Coarse, or the cells would hardly differ, and the kernel that looks for dissolves would not run.
+        plane.update(noise.integers(0, 256, plane.buffer_size // 2, np.uint8).repeat(2))
     return [Picture(frame, at / _FPS, 1 / _FPS, keyframe=not at, after_gap=not at) for at, frame in enumerate(frames)]
 
 

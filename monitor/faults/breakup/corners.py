@@ -159,6 +159,6 @@ def _flatness(plane: np.ndarray, pitch: int, height: int, width: int, shift: int
     for row in range(0, height, height // 15 | 1):
         left, right = plane[row * pitch :], plane[row * pitch + 1 :]
         for at in range(width - 1):
-            flat += _distance(left[at], right[at], shift) <= 1
+            flat += bool(_distance(left[at], right[at], shift) <= 1)
         total += width
     return flat / total

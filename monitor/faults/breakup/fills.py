@@ -124,7 +124,8 @@ def _mark_repeats(luma: np.ndarray, repeats: np.ndarray) -> int:
             across += step
             uneven += np.float32(step > np.float32(0.25))
         is_natural = uneven > 0.4 * COLUMNS  # bars and panels are flat between edges
-        repeats[band - 1] = is_natural & (down / COLUMNS < min(0.05 + 0.12 * across / (COLUMNS - 1), 0.7))
+        limit = min(0.05 + 0.12 * float(across) / (COLUMNS - 1), 0.7)
+        repeats[band - 1] = is_natural & (down / COLUMNS < limit)
         in_a_row = in_a_row + 1 if repeats[band - 1] else 0
         most = max(most, in_a_row)
     return most

@@ -20,6 +20,7 @@ from PIL import Image
 
 from monitor.errors import UnusableSourceError
 from monitor.ingest.colour import hdr
+from monitor.ingest.colour.sparse import rgb_at
 from monitor.ingest.colour.thumbnail import as_image, shrunk
 from monitor.ingest.colour.yuv import BT709, OfRgb, Yuv, look_up, to_grey, to_rgb
 from monitor.jit import kernel
@@ -99,6 +100,7 @@ class Pixels:
         if not _PLANAR_420.fullmatch(name):
             frame = _rescaled(frame, "yuv420p16le")  # deep enough for the scaler not to dither
         self._depth = _luma_depth(frame.format.name) or 8
+        self._is_8_bit_sdr = self._depth == 8 and not hdr.is_hdr(self._transfer)
         y, u, v = (_plane(frame, index, self._depth) for index in range(3))
         self._coded = Yuv(y, u, v, matrix, full_range)
         self._rows, self._columns = range(frame.height), range(frame.width)
@@ -123,6 +125,8 @@ class Pixels:
     def __getitem__(self, index: tuple[slice, slice]) -> np.ndarray:
         """The pixels in a slice of rows and a slice of columns, as 0x00RRGGBB. Meant for sparse samples."""
         coded = self._coded
+        if self._is_8_bit_sdr:
+            return rgb_at(coded, self._rows[index[0]], self._columns[index[1]])
         rows, chroma_rows, wanted_rows = _whole_pairs(self._rows[index[0]], coded.y.shape[0])
         columns, chroma_columns, wanted_columns = _whole_pairs(self._columns[index[1]], coded.y.shape[1])
         u, v = (plane[chroma_rows[:, None], chroma_columns] for plane in (coded.u, coded.v))
@@ -149,7 +153,7 @@ class Pixels:
     def _band(self, rows: range) -> tuple[Yuv, int]:
         """An 8-bit SDR picture that holds these rows, and the index of the first of them in it."""
         top, coded = self._rows[rows.start], self._coded
-        if self._depth == 8 and not hdr.is_hdr(self._transfer):
+        if self._is_8_bit_sdr:
             return coded, top
         pairs = slice(top // 2, (top + len(rows) + 1) // 2)
         return self._in_sdr(coded.y[2 * pairs.start : 2 * pairs.stop], coded.u[pairs], coded.v[pairs]), top % 2

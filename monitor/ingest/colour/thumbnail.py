@@ -56,7 +56,7 @@ def as_image(picture: Yuv) -> Image.Image:
     pixels = np.empty((height, width), np.uint32)
     gain = np.array(gains(picture.matrix, picture.full_range), np.int32)
     _colour(picture.y, picture.u, picture.v, 0 if picture.full_range else 16, gain, pixels)
-    return Image.frombuffer("RGBX", (width, height), pixels.data, "raw", "RGBX", 0, 1)
+    return Image.frombuffer("RGBX", (width, height), pixels, "raw", "RGBX", 0, 1)
 
 
 @lean_kernel
