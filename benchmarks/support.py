@@ -24,15 +24,19 @@ def cached(name, make):
     return path
 
 
-def tiled_clip(height):
-    """Four 720p sources tiled and scaled: H.264 by x264's default preset, a 2 s GOP, 8 Mbit/s at 1080p, a tone."""
-    seconds, width = (2 if height > 1080 else 4), height * 16 // 9
+def tiled_input(height, filters="null"):
+    """FFmpeg's arguments that give four 720p sources, tiled, scaled and then filtered, and a tone."""
     inputs = [argument for name in _TILES for argument in ("-r", FPS, "-i", footage(name))]
     tiling = "xstack=grid=2x2" + (",split=4,xstack=grid=2x2" if height > 1440 else "")
+    graph = f"{tiling},scale={height * 16 // 9}:{height},format=yuv420p,{filters}[v]"
+    return *inputs, "-f", "lavfi", "-i", "sine=r=48000", "-filter_complex", graph, "-map", "[v]", "-map", "4:a"
+
+
+def tiled_clip(height):
+    """The tiled sources in H.264 by x264's default preset, with a 2 s GOP, and 8 Mbit/s at 1080p."""
+    seconds = 2 if height > 1080 else 4
     video = ["-c:v", "libx264", "-b:v", round(8e6 * (height / 1080) ** 2), "-g", 2 * FPS, "-sc_threshold", 0]
-    graph = ["-filter_complex", f"{tiling},scale={width}:{height},format=yuv420p[v]", "-map", "[v]", "-map", "4:a"]
-    tone = ["-f", "lavfi", "-i", "sine=r=48000"]
-    return cached(f"tiled{height}.mp4", lambda path: ffmpeg(*inputs, *tone, *graph, "-t", seconds, *video, path))
+    return cached(f"tiled{height}.mp4", lambda path: ffmpeg(*tiled_input(height), "-t", seconds, *video, path))
 
 
 def ffmpeg_cpu(clip, *options, input_options=()):

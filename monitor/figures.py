@@ -62,6 +62,8 @@ _ROWS = (
            "Connections that ended after they had given pictures, by cause.", labels=("cause",)),
     Figure("counter", "frames_decoded", "frames_decoded_total", "Frames decoded",
            "Pictures decoded.", group="monitoring"),
+    Figure("counter", "frames_spared", "frames_spared_total", "Frames spared",
+           "Frames left undecoded, because nothing refers to them and the stream was steady.", group="monitoring"),
     Figure("counter", "groups_analysed", "groups_analysed_total", "Groups analysed",
            "Groups of five frames analysed.", group="monitoring"),
     Figure("counter", "groups_skipped", "groups_skipped_total", "Groups skipped",

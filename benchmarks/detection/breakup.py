@@ -14,7 +14,9 @@ from typing import Annotated
 import typer
 
 from benchmarks.detection.breakup_clips import OTHER_DEFECTS, BreakupClip, breakup_clips
+from benchmarks.detection.watching import watch
 from benchmarks.support import ffmpeg_cpu, tiled_clip
+from monitor.faults.debouncer import Presence
 from monitor.faults.table import FAULTS, FaultSettings
 from monitor.ingest.reader import Reader
 from monitor.ingest.settings import SourceSettings
@@ -25,10 +27,9 @@ _SHARED_KINDS = (*OTHER_DEFECTS, "loss_h264", "loss_hevc", "loss_mpeg2", "clean"
 
 def broken_area(path: Path) -> float:
     """The share of the clip's pictures that is broken. It is 0 if there is no fault."""
-    detectors = FaultDetectors(FaultSettings(**{kind: {"enabled": kind == "breakup"} for kind in FAULTS}))
-    for event in Reader(SourceSettings(url=str(path))):
-        detectors.feed(event)
-    return detectors.take_presence()["breakup"].area
+    faults = {kind: {"enabled": kind == "breakup"} for kind in FAULTS}
+    seen = [second.presence["breakup"] for second in watch(path, faults=faults).seconds]
+    return Presence(*map(sum, zip(*seen, strict=True))).area
 
 
 def shared_clips(folder: Path) -> Iterator[BreakupClip]:

@@ -10,10 +10,9 @@ import numpy as np
 import typer
 from PIL import Image, ImageDraw, ImageFont
 
+from benchmarks.detection.watching import watch
 from benchmarks.support import cached
 from monitor.faults.table import FAULTS, FaultSettings, with_files
-from monitor.ingest.reader import Reader
-from monitor.ingest.settings import SourceSettings
 from monitor.media.events import Picture
 from monitor.pipeline.detectors import FaultDetectors
 from tests.support.needs import shared
@@ -71,14 +70,10 @@ def title_card(background):
 
 
 def encoded(source, graph, crf):
-    """The events of a clip that FFmpeg makes from these input arguments."""
+    """A clip that FFmpeg makes from these input arguments."""
     name = f"card-{zlib.crc32(repr((source, graph, crf)).encode()):08x}.mp4"
     options = ("-an", "-t", SECONDS, "-vf", graph, "-preset", "superfast", "-threads", 1, "-crf", crf, "-g", 2 * FPS)
-    return events_of(cached(name, lambda path: ffmpeg(*source, *options, path)))
-
-
-def events_of(path):
-    return Reader(SourceSettings(url=str(path)))
+    return cached(name, lambda path: ffmpeg(*source, *options, path))
 
 
 def fast_pan(still):
@@ -90,9 +85,13 @@ def fast_pan(still):
         yield Picture(frame, index / 25, 1 / 25, keyframe=not index, after_gap=not index)
 
 
-def kinds_in(events, settings):
+def kinds_in(clip, settings):
+    return watch(clip, faults=settings).kinds
+
+
+def kinds_in_pan(still, settings):
     detectors = FaultDetectors(settings)
-    for event in events:
+    for event in fast_pan(still):
         detectors.feed(event)
     detectors.close()
     return {fault.kind for fault in detectors.take()}
@@ -118,8 +117,8 @@ def report_flashes(clips):
 def report_clean(folds, settings, slate_stills):
     clips = [*material("sources", folds), *material("genres", folds), *sorted(shared("data/konvid").glob("*.mp4"))]
     stills = [still for still in material("stills", folds) if still not in slate_stills]
-    for title, paths, read in (("clean clips", clips, events_of), ("pans over stills", stills, fast_pan)):
-        false = {path.name: kinds for path in paths if (kinds := kinds_in(read(path), settings) & KINDS)}
+    for title, paths, find in (("clean clips", clips, kinds_in), ("pans over stills", stills, kinds_in_pan)):
+        false = {path.name: kinds for path in paths if (kinds := find(path, settings) & KINDS)}
         print(f"{len(false)} of {len(paths)} {title} raise one: {false}", flush=True)
 
 

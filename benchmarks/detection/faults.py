@@ -16,6 +16,7 @@ import typer
 
 from benchmarks.detection.fault_clips import END, KIND_OF, START, TUNING_FOLDS, Clip, clips, read
 from benchmarks.detection.peers import PEERS, Found, Peer, run_peers
+from benchmarks.detection.watching import watch
 from benchmarks.support import CACHE
 from monitor.faults.table import FaultSettings
 from monitor.ingest.reader import Reader
@@ -27,17 +28,19 @@ EDGE_SECONDS = 0.5
 NEEDS_MOTION = ("stutter", "woven")
 
 
-def watch(path: Path) -> tuple[Found, float]:
-    """A file's faults, and the detectors' CPU time as a share of reading and decoding's."""
+def our_faults(path: Path) -> Found:
+    return [(fault.kind, fault.start, fault.end) for fault in watch(path).faults]
+
+
+def cost_share(path: Path) -> float:
+    """The detectors' CPU time, as a share of reading and decoding's."""
     detectors, ours = FaultDetectors(FaultSettings()), 0.0
     began = time.thread_time()
     for event in Reader(SourceSettings(url=str(path))):
         before = time.thread_time()
         detectors.feed(event)
         ours += time.thread_time() - before
-    share = ours / (time.thread_time() - began - ours)
-    detectors.close()
-    return [(fault.kind, fault.start, fault.end) for fault in detectors.take()], share
+    return ours / (time.thread_time() - began - ours)
 
 
 def moves(clip: Clip) -> bool:
@@ -111,13 +114,13 @@ def main(
     cost: Annotated[Path | None, typer.Option(help="Only measure the detectors' CPU time, on this file.")] = None,
 ) -> None:
     if cost:
-        shares = [watch(cost)[1] for _ in range(4)][1:]  # the first loads the kernels
+        shares = [cost_share(cost) for _ in range(4)][1:]  # the first loads the kernels
         print(f"The detectors take {statistics.median(shares):.1%} of the CPU time of reading and decoding")
         return
     peers = tuned_peers(list(clips(CACHE / "faults", TUNING_FOLDS, small=small)))
     print("FFmpeg's best settings:", *peers, sep="\n  ")
     chosen = clips(CACHE / "faults", TUNING_FOLDS if tuning else (2, 3, 4), small=small)
-    report([(clip, watch(clip.path)[0], peer_faults(clip, peers)) for clip in chosen])
+    report([(clip, our_faults(clip.path), peer_faults(clip, peers)) for clip in chosen])
 
 
 if __name__ == "__main__":

@@ -2,7 +2,6 @@
 
 python -m benchmarks.speed.side_by_side clips             memory with alerts' clips on and off, and a clip's weight
 python -m benchmarks.speed.side_by_side release FOLDER    CPU and memory against a checkout of another release
-python -m benchmarks.speed.side_by_side viewer FOLDER     what the default model and the picture's newer detectors add
 """
 
 import os
@@ -13,7 +12,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from benchmarks.serving import pss_megabytes, scratch
-from benchmarks.speed.live import SETTLING_SECONDS, ffmpeg_decoding, measure, publishing
+from benchmarks.speed.beside_ffmpeg import SETTLING_SECONDS, measure, publishing
 from benchmarks.support import tiled_clip
 from monitor.pipeline.clips.buffer import USUAL_SECONDS
 from monitor.pipeline.warmup import compile_kernels
@@ -25,7 +24,7 @@ from tests.support.tools import chipqa, eventually
 def clips(folder):
     """A stream each way. Then the clips to weigh: of an alert with the shortest default hold, and of an outage."""
     with ExitStack() as source:
-        url = source.enter_context(publishing(folder, tiled_clip(1080)))["RTMP"]
+        url = source.enter_context(publishing(folder, tiled_clip(1080)))
         streams = {"on": {"url": url}, "off": {"url": url, "clips": {"enabled": False}}}
         with serving(folder / "service", {"streams": streams}) as service:
             for name in streams:
@@ -51,8 +50,8 @@ def clip_megabytes(service, kind):
 def release(folder, checkout):
     clip, other = tiled_clip(1080), {"PYTHONPATH": str(Path(checkout).resolve())}
     chipqa("score", clip, env=os.environ | other, check=True)  # which compiles its kernels
-    with publishing(folder, clip) as urls:
-        config = {"streams": {"s0": {"url": urls["RTMP"]}}}
+    with publishing(folder, clip) as url:
+        config = {"streams": {"s0": {"url": url}}}
         with serving(folder / "ours", config) as ours, serving(folder / "theirs", config, env=other) as theirs:
             services = {"This one": ours, "The other": theirs}
             for service in services.values():
@@ -66,31 +65,7 @@ def release(folder, checkout):
     print(f"CPU: {results[0][0] / results[1][0]:.2f} x the other's")
 
 
-def viewer(folder, checkout):
-    """The defaults, the model `tiles` with only the detectors of release 9a35d33, and a checkout of that release."""
-    clip, other = tiled_clip(1080), {"PYTHONPATH": str(Path(checkout).resolve())}
-    chipqa("score", clip, env=os.environ | other, check=True)  # which compiles its kernels
-    off = {kind: {"enabled": False} for kind in ("breakup", "flashing", "test_pattern", "slate")}
-    ways = {"defaults": ({}, {}), "as-released": ({"model": "tiles", "faults": off}, {}), "release": ({}, other)}
-    with publishing(folder, clip) as urls, ExitStack() as stack:
-        services = [
-            stack.enter_context(serving(folder / name, {"streams": {"s0": {"url": urls["RTMP"], **own}}}, env=env))
-            for name, (own, env) in ways.items()
-        ]
-        for service in services:
-            service.scored("s0")
-        peer = stack.enter_context(ffmpeg_decoding(folder, urls["RTMP"]))
-        eventually(lambda: peer()[1], 60, "FFmpeg's first picture")
-        time.sleep(SETTLING_SECONDS)
-        before = peer()
-        with ThreadPoolExecutor() as threads:
-            results = list(threads.map(measure, services))
-        cpu, video_seconds = peer() - before
-    for name, (share, work) in zip(ways, results, strict=True):
-        print(f"{name}: {share / (cpu / video_seconds):.3f} x FFmpeg ({cpu / video_seconds:.1%} of a core)\n    {work}")
-
-
 if __name__ == "__main__":
     compile_kernels(load_model("default"))
     with scratch() as folder:
-        {"clips": clips, "release": release, "viewer": viewer}[sys.argv[1]](folder, *sys.argv[2:])
+        {"clips": clips, "release": release}[sys.argv[1]](folder, *sys.argv[2:])

@@ -31,9 +31,9 @@ class Cuts:
 
     def see(self, frame: FrameSummary) -> bool:
         """Whether this picture starts another scene."""
-        sudden = frame.step > max(_MIN_STEP, _SUDDEN_FACTOR * self._recent_step)
+        sudden = frame.frame_step > max(_MIN_STEP, _SUDDEN_FACTOR * self._recent_step)
         cut = sudden and _edge_correlation(frame.cells, frame.previous) < _SAME_SCENE_CORRELATION
-        self._recent_step = max(frame.step * (0.5 if cut else 1), 0.8 * self._recent_step)
+        self._recent_step = max(frame.frame_step * (0.5 if cut else 1), 0.8 * self._recent_step)
         if cut or frame.after_gap:
             self._kept.clear()
         if frame.time < self._keep_at:

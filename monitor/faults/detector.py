@@ -74,6 +74,8 @@ class Detector(ABC):
     """The defaults of its alert: the seconds of the fault that fire it, and whether it is on."""
     needs_every_frame: ClassVar[bool] = False
     """The detector stops while only short runs of pictures are decoded, as under the light profile."""
+    is_chronic: ClassVar[bool] = False
+    """A stream may have the fault for good, so once it is confirmed it is no reason to decode every frame."""
     needs_sound: ClassVar[bool] = False
     """The detector judges the sound, and says nothing of the picture."""
     replaces_programme: ClassVar[bool] = False
@@ -90,6 +92,8 @@ class Detector(ABC):
     """While the fault lasts, the worker sends pictures with the broken parts marked."""
     explains_low_score: ClassVar[bool] = False
     """A quality alert that fires during the fault gives the fault's cause as its own."""
+    suspects = False
+    """The last picture may be the start of the fault, which only consecutive frames can confirm."""
 
     def __init__(self, settings: Any) -> None:
         self.settings = settings

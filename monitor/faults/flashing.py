@@ -54,13 +54,16 @@ class _Swings:
 
     def completes_too_many(self, levels: np.ndarray, frame: FrameSummary) -> bool:
         """Whether this picture makes a change that is one too many for a second."""
-        seconds = frame.end - frame.time
+        seconds = (1 + frame.spared) * (frame.end - frame.time)
         rising = _net_rising(levels, seconds, self._low, self._high, self._cell_directions, self._cell_ages)
         if abs(rising) <= self._least_cells or (rising > 0) == self._rose:
             return False
         self._rose = rising > 0
         self.changes.append(frame.time)
         return len(self.changes) == _CHANGES and frame.time - self.changes[0] < _WINDOW_SECONDS
+
+    def has_just_flashed(self, time: float) -> bool:
+        return len(self.changes) > 1 and time - self.changes[-2] < _WINDOW_SECONDS / 2
 
 
 class Flashing(Detector):
@@ -83,6 +86,7 @@ class Flashing(Detector):
                 (_Swings(levels, self.settings.min_share), levels) for levels in (self._luminance, self._red)
             ]
         starts = [swings.changes[0] for swings, levels in self._signals if swings.completes_too_many(levels, seen)]
+        self.suspects = any(swings.has_just_flashed(seen.time) for swings, _ in self._signals)
         yield evidence(bool(starts), min(starts, default=seen.time), seen.end)
 
 

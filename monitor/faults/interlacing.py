@@ -54,7 +54,7 @@ class Interlacing(Detector):
     kind, label, summary = "interlacing", "Interlacing", "The picture is combed"
     cause = "Interlaced video is being encoded as progressive, with no deinterlacer."
     Settings = InterlacingSettings
-    hold_seconds = 10
+    hold_seconds, is_chronic = 10, True
     _combs: np.ndarray | None = None
     _correlation = 0.0
     """The running mean over moving pictures. Its sign is the field order, so chance correlations cancel out."""
@@ -66,6 +66,9 @@ class Interlacing(Detector):
         previous_combs, self._combs = self._combs, seen.combs
         if previous_combs is None or seen.after_gap:
             yield Evidence(Verdict.UNKNOWN, seen.time, seen.end)
+            return
+        if seen.spared:  # combs follow the motion from one frame to the next, and no further
+            yield Evidence(Verdict.UNKNOWN if self._combed else Verdict.ABSENT, seen.time, seen.end)
             return
         moved, correlation = _combs_against_motion(seen.cells, seen.previous, seen.combs, previous_combs)
         if moved >= _MIN_CELLS:

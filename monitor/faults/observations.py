@@ -73,6 +73,8 @@ class FrameSummary:
     """The picture's size, in pixels."""
     chroma: np.ndarray
     """The mean Cb (row 0) and Cr (row 1) of each cell. See MAX_CHROMA."""
+    spared: int = 0
+    """How many frames between `previous` and this picture were left undecoded."""
     corners: Corners | None = None
     """Only of the few pictures a second that are read in full."""
     broken: np.ndarray | None = None
@@ -81,6 +83,11 @@ class FrameSummary:
     """The picture starts another scene."""
     present: set[str] = field(default_factory=set)
     """The kinds of fault that earlier detectors have found in this picture."""
+
+    @property
+    def frame_step(self) -> float:
+        """About the step from the frame before, spared or not. Steps grow more slowly than the time between them."""
+        return self.step / math.sqrt(1 + self.spared)
 
 
 Observation = FrameSummary | PictureGap | Skip | Sound | SoundDue | BitstreamError | VideoStats

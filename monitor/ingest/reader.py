@@ -53,6 +53,8 @@ class Reader:
         self._keep_port, self._clock = keep_port, clock
         self.run_frames: int | None = None
         """When set, only this many pictures are decoded after a keyframe, about once in 5 s. It may be set any time."""
+        self.spare_until = -math.inf
+        """The media time before which steady frames that nothing refers to are spared. It may be set any time."""
         self.on_audio: OnAudio | None = None
         """Called with each decoded frame of sound, after `on_item` has had its packet. It may be set any time."""
         self.on_track_audio: OnTrackAudio | None = None
@@ -130,7 +132,7 @@ class Reader:
         policy, facts = self.connection.policy, self.connection.facts.for_next_connection()
         connection = Connection(self.source, policy, self.source_state, self._clock, was_live=was_live, facts=facts)
         self.connection, before_first_picture = connection, True
-        self.stale_until, self._must_rejoin = -math.inf, False
+        self.stale_until, self.spare_until, self._must_rejoin = -math.inf, -math.inf, False
         connection.takes_sound_only = self.takes_sound_only and not self._gave_pictures
         tracks, listing = connection.sound_tracks, None
         decoder = self._decoder = Decoder(self._keyframes, tracks)
@@ -146,6 +148,7 @@ class Reader:
                 if self.source.programme and not connection.facts.programme and isinstance(item, VideoPacket):
                     raise UnusableSourceError(_NO_PROGRAMMES)
                 decoder.hand_audio_to(self.on_audio, self.on_track_audio)
+                decoder.spare_until = self.spare_until
                 yield from decoder.feed(item, self.run_frames)
                 yield from self._follow_breaks(breaks, item)
                 captions.add(item)

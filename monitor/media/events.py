@@ -29,6 +29,8 @@ class Picture:
     """A pixel's width over its height."""
     stamp: Stamp[float] | None = None
     """The stamp of the packet that it came from. None if the source has no timestamps by which to tell that packet."""
+    spared: int = 0
+    """How many frames just before it were left undecoded, because nothing refers to them and the stream was steady."""
 
 
 @dataclass(frozen=True, slots=True)

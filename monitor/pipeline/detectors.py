@@ -1,5 +1,7 @@
 """Shows one stream's events to the fault detectors, and debounces their answers."""
 
+import math
+
 import numpy as np
 
 from monitor.faults import observations
@@ -9,7 +11,8 @@ from monitor.faults.breakup.schedule import ReadSchedule
 from monitor.faults.cards.card import Intermission
 from monitor.faults.cuts import Cuts
 from monitor.faults.debouncer import Debouncer, Fault, Presence
-from monitor.faults.detector import Verdict
+from monitor.faults.detector import Detector, Evidence, Verdict
+from monitor.faults.motion.steadiness import Steadiness
 from monitor.faults.observations import FrameSummary, Observation
 from monitor.faults.table import FAULTS, FaultSettings
 from monitor.ingest.colour.planes import deep_planes, has_full_range
@@ -21,6 +24,8 @@ from monitor.pipeline.damage import BrokenPicture
 from monitor.pipeline.sound_tracks import SoundTracks, TrackWatches
 
 _BATCH = 64
+_UNSTEADY_SECONDS, _SUSPECT_SECONDS = 0.6, 3.0
+"""How long every frame is wanted after uneven motion, and after a sign of a fault in the picture."""
 _Reduced = Observation | TrackSound | SoundTrackList
 
 
@@ -43,6 +48,9 @@ class FaultDetectors:
         self._waiting: list[_Reduced] = []
         self._damage: BrokenPicture | None = None
         self._schedule = ReadSchedule()
+        self._steadiness = Steadiness()
+        self.doubt_until = -math.inf
+        """The media time up to which the detectors want every frame."""
 
     def set_every_frame(self, every_frame: bool) -> None:
         """Detectors that need every frame stop while pictures come in short runs, and then start afresh."""
@@ -95,6 +103,9 @@ class FaultDetectors:
         end, step = picture.time + picture.duration, observations.distance(cells, previous)
         size = picture.frame.height, picture.frame.width
         seen = FrameSummary(picture.time, end, redrawn, picture.after_gap, cells, combs, previous, step, *size, chroma)
+        seen.spared = picture.spared
+        if not self._steadiness.is_steady(seen):
+            self._doubt(seen.end + _UNSTEADY_SECONDS)
         if Breakup.kind in self._detectors and self._schedule.is_due(seen):
             seen.corners = corners_of(planes.y, planes.u, planes.v, planes.depth)
         return seen
@@ -127,6 +138,16 @@ class FaultDetectors:
                 self._debouncers[kind].add(evidence)
                 if evidence.verdict is Verdict.PRESENT and isinstance(seen, FrameSummary):
                     seen.present.add(kind)
+                if self._raises_doubt(detector, evidence):
+                    self._doubt(evidence.end + _SUSPECT_SECONDS)
+
+    def _raises_doubt(self, detector: Detector, evidence: Evidence) -> bool:
+        if detector.needs_sound or not (evidence.verdict is Verdict.PRESENT or detector.suspects):
+            return False
+        return not (detector.is_chronic and self._debouncers[detector.kind].active)
+
+    def _doubt(self, until: float) -> None:
+        self.doubt_until = max(self.doubt_until, until)
 
     def take(self) -> tuple[Fault, ...]:
         """The faults that are active, and those that ended since the last call."""

@@ -1,6 +1,7 @@
 """From a reader's events to each second's features and faults."""
 
 import itertools
+import math
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -98,6 +99,14 @@ class Extraction:
     def run_frames(self) -> int | None:
         """How many pictures the reader need decode from a keyframe, if not all."""
         return self._sampler.light_run_end if self.profile == "light" else None
+
+    @property
+    def spare_until(self) -> float:
+        """The media time before which the reader may spare steady frames: neither a run nor a detector needs them."""
+        picture = self._latest.picture
+        if picture is None or self.profile != "default" or self._settings.decode_every_frame:
+            return -math.inf
+        return 0.0 if picture.time < self._faults.doubt_until else self._sampler.next_run_start(picture.duration)
 
     @property
     def _compiling(self) -> bool:

@@ -38,6 +38,8 @@ class StreamSettings(SourceSettings):
 
     patrol visits the stream now and then, and watches it as light does while it is in trouble.
     """
+    decode_every_frame: bool = False
+    """Under the default profile, also decode the frames that nothing refers to while the stream is steady."""
     patrol: PatrolSettings = PatrolSettings()
     model: str = "default"
     """A shipped model's name, or a model file."""

@@ -27,6 +27,10 @@ class Sampler:
         """How many pictures from a keyframe it takes to reach the end of the light profile's next run."""
         return self._run_length + 1 + int(_wander(self._taken) * LIGHT_LEAD_IN)
 
+    def next_run_start(self, frame_seconds: float) -> float:
+        """The media time before which no picture belongs to the default profile's next run, if they keep their pace."""
+        return self._next - (self._run_length - 0.5) * frame_seconds
+
     def far_from_due(self, picture: Picture, profile: Profile) -> bool:
         """Whether the next run will begin after this picture, if pictures keep their pace."""
         return profile == "default" and picture.time + (self._run_length + 1) * picture.duration < self._next

@@ -76,6 +76,9 @@ class Stutter(Detector):
             changes.clear()
             yield evidence(False, seen.time, seen.end)
             return
+        if seen.spared:
+            yield self._pass_over(seen)
+            return
         changes.appendleft(_Change(seen.time, seen.step, seen.cut))
         frame_seconds = seen.end - seen.time
         held = self._held(frame_seconds)
@@ -93,6 +96,15 @@ class Stutter(Detector):
                 self._leap = seen
             moving = seen.step > _MOVING_STEP and not seen.redrawn
             yield Evidence(Verdict.ABSENT, seen.time, seen.end, frame_seconds * moving)
+
+    def _pass_over(self, seen: FrameSummary) -> Evidence:
+        """Frames are spared only while motion is even, so they count as smooth."""
+        self._changes.clear()
+        if seen.cut:
+            self._cadence.cut(seen.time)
+        seconds = (1 + seen.spared) * (seen.end - seen.time)
+        moving = seen.frame_step > _MOVING_STEP and not seen.redrawn
+        return Evidence(Verdict.ABSENT, seen.end - seconds, seen.end, seconds * moving)
 
     def _held(self, frame_seconds: float) -> float:
         """Seconds that the previous picture was held for, by repeats or by its timestamp. 0 if that was no hitch."""

@@ -3,6 +3,7 @@
 Video goes through the packet gate to the video decoder. Sound goes to the sound meter.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ import av
 from monitor.ingest.decode.clock import MAX_GAP, MAX_REORDER
 from monitor.ingest.decode.gate.gate import Admission, GateState, PacketGate
 from monitor.ingest.decode.gate.keyframes import KeyframeWatch
+from monitor.ingest.decode.gate.sparing import Sparing
 from monitor.ingest.decode.hearing.meters import OnTrackAudio, TrackMeters
 from monitor.ingest.decode.hearing.sound_only import SoundOnlyDecoder
 from monitor.ingest.decode.packets import AudioPacket, Item, VideoPacket
@@ -34,6 +36,9 @@ class Decoder:
         """Give each connection of a source the same `keyframes`: one alone is too short to show that none come."""
         self.progressed = False
         """The last packet gave a picture, or gave none by our own choice. The stall watchdog reads this."""
+        self.spare_until = -math.inf
+        """The media time before which steady frames that nothing refers to may be left undecoded."""
+        self._sparing = Sparing()
         self._meter = VideoStatsMeter()
         self._gate = PacketGate(self._meter, keyframes)
         self._video = VideoDecoder()
@@ -122,6 +127,7 @@ class Decoder:
                 self._gate.new_track()
             self._meter.new_track()
             self._video.open(item)
+            self._sparing = Sparing()
         if item.after_drop and self.pictures:
             events.append(Skip(self.position, self._clock.since_start(item.time)))
             self._sound.interrupt()
@@ -156,7 +162,7 @@ class Decoder:
         if admission.starts_run:
             video.flush(item, replayed=admission.replayed)
         try:
-            frames = video.decode(item)
+            frames = video.spare(item) if self._may_spare(admission) else video.decode(item)
         except av.FFmpegError:
             return [] if admission.leading or video.seeking else self._damage(_UNDECODABLE)
         events = self._pictures(frames, run_frames)
@@ -164,6 +170,13 @@ class Decoder:
         if run_frames is not None and whole and video.holds_next(run_frames - video.run_pictures):
             events += self._drain(run_frames)
         return events
+
+    def _may_spare(self, admission: Admission) -> bool:
+        item = admission.item
+        if self.spare_until == -math.inf or not self._sparing.is_dispensable(item):
+            return False
+        is_plain_frame = item.step > 0.75 * self._clock.usual and not (item.hidden or admission.leading)
+        return is_plain_frame and self._clock.measured and self._clock.since_start(item.time) < self.spare_until
 
     def _drain(self, run_frames: int | None = None) -> list[Event]:
         """Ends the current run, if there is one, with the pictures that are held back for reordering."""
@@ -190,15 +203,16 @@ class Decoder:
 
     def _picture(self, frame: av.VideoFrame) -> list[Event]:
         events: list[Event] = []
-        time, after_gap, damage, stamp = self._video.place(frame)
-        new_format = self._meter.picture(frame)
+        time, after_gap, damage, stamp, spared = self._video.place(frame)
+        new_format = self._meter.picture(frame, spared)
         if new_format:
             check_picture_size(frame.width, frame.height)
         if new_format or time >= self._next_stats:
             events.append(self._video_stats(time))
         if damage:
             events.append(BitstreamError(time, damage))
-        events.append(Picture(frame, time, self._clock.usual, frame.key_frame, after_gap, self._pixel_aspect, stamp))
+        duration, aspect = self._clock.usual, self._pixel_aspect
+        events.append(Picture(frame, time, duration, frame.key_frame, after_gap, aspect, stamp, spared))
         self.progressed = True
         return events
 

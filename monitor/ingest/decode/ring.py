@@ -21,7 +21,7 @@ class Ring(Generic[Item]):
 
     def push(self, picture: Picture, item: Item) -> None:
         size = picture.frame.height, picture.frame.width
-        if picture.after_gap or size != self._size:
+        if picture.after_gap or picture.spared or size != self._size:
             self._items.clear()
             self._size = size
         self._items.append(item)

@@ -36,6 +36,8 @@ class PictureTiming(NamedTuple):
     """What went wrong in decoding this picture or the ones just before it, if anything."""
     stamp: Stamp[float] | None
     """The stamp of the picture's packet, if its timestamp tells which that was."""
+    spared: int
+    """How many frames just before it were left undecoded by `spare`."""
 
 
 class VideoDecoder:
@@ -65,6 +67,8 @@ class VideoDecoder:
         """A heap of the timestamps, in ticks, that went into the decoder and have not come out."""
         self._stamps: dict[int, Stamp[float]] = {}
         """The stamp of each pending packet, by its timestamp in ticks."""
+        self._spared: list[int] = []
+        """A heap of the timestamps, in ticks, of spared frames that no picture has followed yet."""
 
     def open(self, first: VideoPacket) -> None:
         """Sets up the decoder for the track of this packet."""
@@ -86,6 +90,7 @@ class VideoDecoder:
                 first.context.decode(av.Packet(earlier))
         self._pending.clear()
         self._stamps.clear()
+        self._spared.clear()
         self.run_pictures = 0
         self.seeking = self.pictures > 0 and not first.keyframe
         self.resuming = self._track_has_pictures
@@ -115,6 +120,19 @@ class VideoDecoder:
             raise
         finally:
             item.packet.pts = pts
+
+    def spare(self, item: VideoPacket) -> list[av.VideoFrame]:
+        """As decode(), but the packet's own frame, which nothing may refer to, is left out.
+
+        The decoder still reads its headers, because they may set parameters for later frames.
+        """
+        if item.packet.pts is not None and len(self._spared) < _MAX_PENDING:
+            heapq.heappush(self._spared, item.packet.pts)
+        item.context.skip_frame = "NONREF"
+        try:
+            return item.context.decode(item.packet)
+        finally:
+            item.context.skip_frame = "DEFAULT"
 
     def _set_healing(self, context: av.VideoCodecContext, healing: Healing | None) -> None:
         self._healing, show_all = healing, Flags2.show_all.value
@@ -147,7 +165,7 @@ class VideoDecoder:
 
     def place(self, frame: av.VideoFrame) -> PictureTiming:
         """Counts a decoded frame, and advances the media clock to it."""
-        after_gap, passed_over, stamp = self.run_pictures == 0, None, None
+        after_gap, passed_over, stamp, spared = self.run_pictures == 0, None, None, 0
         if (pts := frame.pts) is None:
             packet_time = self._run_start if after_gap else None
         else:
@@ -159,8 +177,10 @@ class VideoDecoder:
                 if (sent := heapq.heappop(self._pending)) < pts:
                     passed_over = sent
                 self._stamps.pop(sent, None)
+            while self._spared and self._spared[0] <= pts:
+                spared += heapq.heappop(self._spared) < pts
         last = self.clock.time
-        time = self.clock.place(packet_time, follows_on=not after_gap)
+        time = self.clock.place(packet_time, follows_on=not (after_gap or spared))
         self.pictures += 1
         self.run_pictures += 1
         self.seeking = self.resuming = False
@@ -172,7 +192,7 @@ class VideoDecoder:
             damage = "a picture was decoded with errors"
         elif passed_over is not None and not after_gap and self._left_a_hole(passed_over, last, time):
             damage = "the decoder dropped damaged pictures"  # HEVC does so without an error
-        return PictureTiming(time, after_gap, damage, stamp)
+        return PictureTiming(time, after_gap, damage, stamp, spared)
 
     def _left_a_hole(self, pts: int, last: float, time: float) -> bool:
         """Whether a packet that gave no picture left a hole between two media times. A second field leaves none."""

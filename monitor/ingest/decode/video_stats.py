@@ -7,6 +7,7 @@ import av
 import numpy as np
 from av.sidedata.encparams import VideoEncParams
 from av.sidedata.sidedata import SideDataContainer
+from av.video.frame import PictureType
 
 from monitor.ingest.decode.clock import PictureClock
 from monitor.ingest.decode.pace import PaceMeter
@@ -29,6 +30,8 @@ class VideoStatsMeter:
         self._bytes = self._packets = self._pictures = 0
         self._marks: deque[tuple[float, int, int]] = deque(maxlen=11)
         self._quantisers: deque[float] = deque(maxlen=8)
+        self._b_quantiser: float | None = None
+        """The quantiser of the last B-frame that was sampled."""
         self._picture = (0, 0, False)
         self._pace = PaceMeter()
 
@@ -50,16 +53,25 @@ class VideoStatsMeter:
                 self.keyframe_interval = item.time - self._last_keyframe
             self._last_keyframe = item.time
 
-    def picture(self, frame: av.VideoFrame) -> bool:
-        """Counts a decoded picture. Returns whether its size, or whether it is HDR, differs from the last one's."""
-        self._pictures += 1
-        if self._pictures % _QUANTISER_STRIDE == 2 and (quantiser := mean_quantiser(frame)) is not None:
+    def picture(self, frame: av.VideoFrame, spared: int = 0) -> bool:
+        """Counts a decoded picture, and the spared frames before it. Returns whether its size or HDR flag is new."""
+        for _ in range(spared):  # B-frames have the highest quantisers, so the mean would fall without them
+            if self._next_is_sampled() and self._b_quantiser is not None:
+                self._quantisers.append(self._b_quantiser)
+        if self._next_is_sampled() and (quantiser := mean_quantiser(frame)) is not None:
             self._quantisers.append(quantiser)
+            if frame.pict_type == PictureType.B:
+                self._b_quantiser = quantiser
         last, self._picture = self._picture, (frame.width, frame.height, frame.color_trc in _HDR_TRANSFERS)
         return last != self._picture
 
+    def _next_is_sampled(self) -> bool:
+        self._pictures += 1
+        return self._pictures % _QUANTISER_STRIDE == 2
+
     def new_track(self) -> None:
         self._quantisers.clear()
+        self._b_quantiser = None
         self._picture = (0, 0, False)
 
     @property

@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import logging
+import math
 import threading
 import traceback
 from collections.abc import Callable
@@ -176,7 +177,7 @@ class LiveStream:
 
     def _read(self) -> None:
         reader, status, analysis = self._reader, self._status, None
-        start, next_snapshot, next_damage = 0.0, float("-inf"), 0.0
+        start, next_snapshot, next_damage = 0.0, -math.inf, 0.0
         with contextlib.closing(reader.events(self._lifecycle.was_live)) as events:
             for event in events:
                 if analysis is None:
@@ -185,6 +186,8 @@ class LiveStream:
                     self._on_flow(None)  # the first event comes with the first picture
                 if isinstance(event, Picture):
                     self._figures.count("frames_decoded")
+                    if event.spared:
+                        self._figures.count("frames_spared", event.spared)
                     if reader.connection.finite:
                         start = self._pace(start, event.time)
                     if event.time >= next_snapshot:  # in media time, so that a long segment has several
@@ -203,6 +206,7 @@ class LiveStream:
                     status.damage, next_damage = damage.jpeg(), reader.heartbeat + SNAPSHOT_SECONDS
                     status.snapshot = snapshot(damage.picture.frame, damage.picture.pixel_aspect)
                 reader.run_frames = analysis.run_frames
+                reader.spare_until = -math.inf if self.pairs else analysis.spare_until
                 reader.on_audio = self._on_audio if self.pairs and reader.run_frames is None else None
 
     def _new_analysis(self) -> Analysis:

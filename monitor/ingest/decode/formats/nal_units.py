@@ -38,7 +38,7 @@ def leading_units(codec: str, extradata: bytes | None, packet: memoryview) -> It
     annex_b = has_start_codes(extradata)
     start = _after_start_code(packet, 0) if annex_b else 4
     while start < len(packet):
-        kind = packet[start] & 0x1F if codec == "h264" else packet[start] >> 1 & 0x3F
+        kind = _unit_type(codec, packet[start])
         if kind in _TYPES[codec].slices:
             return
         if annex_b:
@@ -49,6 +49,17 @@ def leading_units(codec: str, extradata: bytes | None, packet: memoryview) -> It
             data = bytes(packet[start : following - 4])
         yield NalUnit(kind, data)
         start = following
+
+
+def first_slice_header(codec: str, extradata: bytes | None, packet: memoryview) -> bytes:
+    """The first two bytes of a packet's first slice. Nothing if it has none, or for another codec."""
+    if codec not in _TYPES:
+        return b""
+    annex_b = has_start_codes(extradata)
+    start = _after_start_code(packet, 0) if annex_b else 4
+    while start < len(packet) and _unit_type(codec, packet[start]) not in _TYPES[codec].slices:
+        start = _after_start_code(packet, start) if annex_b else start + int.from_bytes(packet[start - 4 : start]) + 4
+    return bytes(packet[start : start + 2])
 
 
 def parameter_sets(codec: str, extradata: bytes | None, packet: memoryview) -> list[bytes]:
@@ -72,6 +83,10 @@ def begins_h264_refresh(extradata: bytes | None, packet: memoryview) -> bool:
         unit.type == _H264_SEI and len(unit.data) > 3 and unit.data[1] == _RECOVERY_POINT and unit.data[3] < 0x80
         for unit in leading_units("h264", extradata, packet)
     )
+
+
+def _unit_type(codec: str, first_byte: int) -> int:
+    return first_byte & 0x1F if codec == "h264" else first_byte >> 1 & 0x3F
 
 
 def _after_start_code(packet: memoryview, at: int) -> int:

@@ -74,7 +74,7 @@ class Suspicion:
         self._now = max(self._now, item.time)
         self._keep(item)
         if not item.keyframe:
-            self._sizes.append(_picture_bytes(item.packet))
+            self._sizes.append(picture_bytes(item.packet))
         if self._now - self._bin_start >= _BIN_SECONDS or len(self._sizes) >= _MAX_BIN_PACKETS:
             if self._sizes:
                 self._judge(sorted(self._sizes), min(self._now - self._bin_start, _USUAL_SECONDS))
@@ -114,7 +114,7 @@ class Suspicion:
         history.drop_oldest_while(lambda _: len(gops) > 1 and gops[1].start <= self._now - _LOOK_BACK_SECONDS)
 
 
-def _picture_bytes(packet: av.Packet) -> int:
+def picture_bytes(packet: av.Packet) -> int:
     """A packet's size without the filler that H.264 and HEVC encoders add to hold a constant bitrate."""
     data = memoryview(packet)
     return len(bytes(data[:-1]).rstrip(b"\xff")) if data[-4:] == _FILLER_END else len(data)

@@ -1,0 +1,30 @@
+"""Whether motion is even enough for the frames that nothing refers to to stay undecoded."""
+
+from monitor.faults.observations import FrameSummary
+
+_UNEVEN_FACTOR = 2.5
+"""Motion is uneven if one picture's step is this many times the last one's, or as many times less."""
+_NOISE_STEP = 0.3
+"""Levels that are added to each step, so that an encoder's noise in a still picture is not uneven."""
+_UNEVEN_SHARE = 0.3
+"""A picture is early or late if it is off by this share of a frame's time."""
+_MAX_UNSEEN_SECONDS = 0.14
+"""The slowest flashing that counts shows each level for this long, so it cannot hide in a shorter time."""
+
+
+class Steadiness:
+    def __init__(self) -> None:
+        self._last: FrameSummary | None = None
+
+    def is_steady(self, seen: FrameSummary) -> bool:
+        """Call it for every decoded picture."""
+        last, self._last = self._last, seen
+        if last is None or seen.after_gap:
+            return False
+        frame_seconds = seen.end - seen.time
+        unseen = seen.spared * frame_seconds
+        if unseen > _MAX_UNSEEN_SECONDS or abs(seen.time - last.end - unseen) > _UNEVEN_SHARE * frame_seconds:
+            return False
+        if seen.redrawn or last.redrawn:
+            return True
+        return 1 / _UNEVEN_FACTOR < (seen.frame_step + _NOISE_STEP) / (last.frame_step + _NOISE_STEP) < _UNEVEN_FACTOR
