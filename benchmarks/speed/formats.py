@@ -14,7 +14,7 @@ _X264 = f"-c:v libx264 -b:v 8M -g {2 * FPS} -sc_threshold 0"
 _X265 = f"-c:v libx265 -preset veryfast -x265-params keyint={2 * FPS}:scenecut=0:open-gop=0:log-level=error"
 _FULL_RANGE = "scale=out_range=pc,format=yuvj420p"
 _PQ = "zscale=tin=bt709:min=bt709:pin=bt709:t=smpte2084:m=bt2020nc:p=bt2020:npl=203,format=yuv420p10le"
-_WOVEN = "trim=end_frame=100,split[on][back];[back]reverse[end];[on][end]concat,setpts=N/50/TB,fps=50,interlace"
+_WOVEN = "trim=end_frame=100,loop=1:100,setpts=N/50/TB,fps=50,interlace"
 
 
 class Format(NamedTuple):

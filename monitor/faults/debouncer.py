@@ -42,7 +42,8 @@ class Debouncer:
     def __init__(self, kind: str, rule: Debounce) -> None:
         self.kind, self._rule = kind, rule
         self.active = False
-        self._sightings = 0
+        self.sightings = 0
+        """How often the fault has been seen since it was last over."""
         self._start = self._end = self._absent_for = 0.0
         self._ended: list[Fault] = []
         self._judged_until = self._present = self._absent = self._moving = self._lost = 0.0
@@ -55,22 +56,22 @@ class Debouncer:
         self._moving, self._lost = self._moving + moving, self._lost + lost
         unjudged, self._judged_until = max(end - self._judged_until, 0), max(end, self._judged_until)
         if verdict is Verdict.PRESENT:
-            if not self._sightings:
+            if not self.sightings:
                 self._start = max(start, self._end)  # faults of one kind never overlap
                 self._unconfirmed = self._unconfirmed_broken = 0
             # Between two sightings with nothing seen in between, as under the light profile, the area has held.
-            held = max(end - (self._end if self._sightings and not self._absent_for else max(start, self._end)), 0)
+            held = max(end - (self._end if self.sightings and not self._absent_for else max(start, self._end)), 0)
             self._unconfirmed_broken, self._judged = self._unconfirmed_broken + area * held, self._judged + held
-            unbroken = self._sightings and self._absent_for <= rule.timeout
+            unbroken = self.sightings and self._absent_for <= rule.timeout
             self._unconfirmed += max(end - (self._end if unbroken else max(start, self._end)), 0)
-            self._sightings, self._end, self._absent_for = self._sightings + 1, max(self._end, end), 0
-            self.active |= self._sightings >= rule.count and self._end - self._start >= rule.seconds - ROUNDING
+            self.sightings, self._end, self._absent_for = self.sightings + 1, max(self._end, end), 0
+            self.active |= self.sightings >= rule.count and self._end - self._start >= rule.seconds - ROUNDING
             if self.active:
                 self._present, self._unconfirmed = self._present + self._unconfirmed, 0
                 self._broken, self._unconfirmed_broken = self._broken + self._unconfirmed_broken, 0
         elif verdict is Verdict.ABSENT:
             self._absent, self._judged = self._absent + unjudged, self._judged + unjudged
-            if not self._sightings:
+            if not self.sightings:
                 return
             self._absent_for += end - start
             if max(end - self._end, 0) >= rule.release if self.active else self._absent_for >= rule.timeout:
@@ -79,7 +80,7 @@ class Debouncer:
     def close(self) -> None:
         if self.active:
             self._ended.append(Fault(self.kind, self._start, self._end))
-        self.active, self._sightings = False, 0
+        self.active, self.sightings = False, 0
 
     def take_presence(self) -> Presence:
         """Since the last call. The wait for a fault to end is not time present."""

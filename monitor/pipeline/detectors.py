@@ -24,8 +24,8 @@ from monitor.pipeline.damage import BrokenPicture
 from monitor.pipeline.sound_tracks import SoundTracks, TrackWatches
 
 _BATCH = 64
-_UNSTEADY_SECONDS, _SUSPECT_SECONDS = 0.6, 3.0
-"""How long every frame is wanted after uneven motion, and after a sign of a fault in the picture."""
+_UNSTEADY_SECONDS, _FIRST_SIGN_SECONDS, _FURTHER_SIGN_SECONDS = 0.6, 1.0, 3.0
+"""How long every frame is wanted after uneven motion, and after the first and each further sign of a fault."""
 _Reduced = Observation | TrackSound | SoundTrackList
 
 
@@ -139,7 +139,8 @@ class FaultDetectors:
                 if evidence.verdict is Verdict.PRESENT and isinstance(seen, FrameSummary):
                     seen.present.add(kind)
                 if self._raises_doubt(detector, evidence):
-                    self._doubt(evidence.end + _SUSPECT_SECONDS)
+                    is_first = self._debouncers[kind].sightings <= 1
+                    self._doubt(evidence.end + (_FIRST_SIGN_SECONDS if is_first else _FURTHER_SIGN_SECONDS))
 
     def _raises_doubt(self, detector: Detector, evidence: Evidence) -> bool:
         if detector.needs_sound or not (evidence.verdict is Verdict.PRESENT or detector.suspects):
