@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import io
 import socket
 import threading
 import weakref
@@ -110,14 +111,13 @@ class Client:
         check_size(length, what, limit)
         response = self.open(url, f"{start}-{start + length - 1}" if part else None, timeout, expected)
         deadline = self.clock.monotonic() + (timeout or self._connection.first_timeout)
-        body: list[bytes] = []
-        size = 0
+        body, size = io.BytesIO(), 0  # joining the chunks would take twice the memory, and fresh pages are dear
         with contextlib.closing(response), contextlib.closing(self.chunks(response)) as chunks:
             if not part:
                 check_size(stated_length(response) or 0, what, limit)
             unwanted = start if response.status_code != httpx.codes.PARTIAL_CONTENT else 0
             for chunk in without_first(unwanted, chunks):
-                body.append(chunk[: length - size] if part else chunk)
+                body.write(chunk[: length - size] if part else chunk)
                 size += len(chunk)
                 self._connection.count_received(len(chunk))
                 if part and size > length:
@@ -125,7 +125,7 @@ class Client:
                 check_size(size, what, limit)
                 if self.clock.monotonic() > deadline:
                     raise SourceError("it downloads too slowly")
-        return Fetched(b"".join(body), str(response.url))
+        return Fetched(body.getvalue(), str(response.url))
 
     def _after_redirects(self, url: str, byte_range: str | None, timeout: float) -> httpx.Response:
         for _ in range(REDIRECTS + 1):

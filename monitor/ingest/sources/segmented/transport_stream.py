@@ -5,6 +5,7 @@ from monitor.ingest.decode.formats.mpegts import TransportStreamScanner, payload
 
 PACKET_BYTES = 188
 _SYNC = b"G"
+_SDT_PID = 0x11
 _MAX_PREFIX_BYTES = 64 * 1024
 _SCAN_BYTES = 32 * PACKET_BYTES
 
@@ -28,7 +29,8 @@ class TransportStream:
         end = len(data) - (len(data) - start) % PACKET_BYTES
         data, self._cut_packet = self._duplicates.feed(data[start:end]), data[end:]
         self.scanner = _first_tables(data) or self.scanner
-        return self.scanner.tables + data
+        tables = self.scanner.tables
+        return data if _begins_with(tables, data) else tables + data
 
 
 def rest_of_picture(data: bytes, pid: int) -> bytes:
@@ -40,6 +42,11 @@ def rest_of_picture(data: bytes, pid: int) -> bytes:
                 break
             rest += payload_of(data[at : at + PACKET_BYTES])
     return bytes(rest)
+
+
+def _begins_with(tables: bytes, data: bytes) -> bool:
+    """Whether the segment's own tables come first, or after the service's description, so that it needs no copying."""
+    return data.startswith(tables, PACKET_BYTES if pid_at(data, 1) == _SDT_PID else 0)
 
 
 def _first_packet(data: bytes) -> int | None:
