@@ -26,6 +26,8 @@ from monitor.pipeline.sound_tracks import SoundTracks
 COMPILING = "the analysis is being compiled, as on any first start; faults are already watched"
 SOUND_ONLY = "the source has sound only, and no picture to score"
 _POLL_SECONDS = 0.5
+_GIVE_WAY_SECONDS = 0.04
+"""The longest that a live decoder pauses for a sampled run. Going on while that holds its frames takes more of them."""
 _KEEP_ONE_IN = {Relief.HALF_THE_GROUPS: 2, Relief.QUARTER_OF_THE_GROUPS: 4}
 _WAITING_PIXELS = 5_000_000
 """How many runs may wait, times the pixels of a picture: two at 1080p, and more of a small picture's quick bursts."""
@@ -52,7 +54,7 @@ class SecondFeatures:
 class Extraction:
     """Feed it from one thread. It measures on others, and reports each second, in order, from yet another.
 
-    When live it never waits: a run that finds no room is skipped and counted.
+    When live it never waits for room: a run that finds no room is skipped and counted.
     """
 
     def __init__(
@@ -190,6 +192,8 @@ class Extraction:
             self._waiting += 1
         turn = None if self.profile == "full" else next(self._turns)
         self._runs.append(self._extractors.submit(self._measure, run, turn))
+        if self._live and turn is not None:
+            wait(self._runs[-1:], _GIVE_WAY_SECONDS)
 
     def _measure(self, run: list[object], turn: int | None) -> RunFeatures:
         try:

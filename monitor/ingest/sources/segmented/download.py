@@ -97,7 +97,11 @@ class Downloader:
         # Some origins send the tables only once, before we join. FFmpeg guesses the tracks unless it merges tables.
         options = {"merge_pmt_versions": "0"} if packets and not self.transport_stream.scanner.tables else {}
         try:
-            with open_remote(_Unseekable(packets) if packets else io.BytesIO(data), format, 1, **options) as container:
+            # The file is closed to free its bytes: the container that holds it lives as long as any of its packets.
+            with (
+                io.BytesIO(packets or data) as file,
+                open_remote(_Unseekable(file) if packets else file, format, 1, **options) as container,
+            ):
                 yield OpenSegment(container, packets)
         except av.FFmpegError:
             hint = ": perhaps its key does not fit" if self._key else ""
@@ -151,7 +155,7 @@ class Downloader:
 
 
 class _Unseekable:
-    """Bytes as a file that cannot seek. FFmpeg would read a seekable transport stream twice, to learn its duration."""
+    """A file that cannot seek. FFmpeg would read a seekable transport stream twice, to learn its duration."""
 
-    def __init__(self, data: bytes) -> None:
-        self.read = io.BytesIO(data).read
+    def __init__(self, file: io.BytesIO) -> None:
+        self.read = file.read
