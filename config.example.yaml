@@ -57,6 +57,7 @@ defaults:
   patrol:                 # for `profile: patrol`, which only visits a stream now and then: docs/patrol.md
     every_seconds: 300    # the time from one visit to the next
     seconds: 4            # how much video a visit looks at
+  decode_every_frame: false  # under the default profile, spare no frames while the stream is steady: docs/performance.md
   model: default          # a shipped model's name, or a model file
   tags: []                # they filter lists and reports, route messages, and choose what a silence covers
   labels: {}              # such as {team: sport}, for the stream's metrics and messages; "" removes a default label

@@ -31,7 +31,7 @@ class VideoStatsMeter:
         self._marks: deque[tuple[float, int, int]] = deque(maxlen=11)
         self._quantisers: deque[float] = deque(maxlen=8)
         self._b_quantiser: float | None = None
-        """The quantiser of the last B-frame that was sampled."""
+        self._b_quantiser_is_old = True
         self._picture = (0, 0, False)
         self._pace = PaceMeter()
 
@@ -55,15 +55,21 @@ class VideoStatsMeter:
 
     def picture(self, frame: av.VideoFrame, spared: int = 0) -> bool:
         """Counts a decoded picture, and the spared frames before it. Returns whether its size or HDR flag is new."""
-        for _ in range(spared):  # B-frames have the highest quantisers, so the mean would fall without them
-            if self._next_is_sampled() and self._b_quantiser is not None:
-                self._quantisers.append(self._b_quantiser)
+        if spared:
+            self._count_spared(spared)
+        elif self._b_quantiser_is_old and frame.pict_type == PictureType.B:
+            self._b_quantiser, self._b_quantiser_is_old = mean_quantiser(frame), False
         if self._next_is_sampled() and (quantiser := mean_quantiser(frame)) is not None:
             self._quantisers.append(quantiser)
-            if frame.pict_type == PictureType.B:
-                self._b_quantiser = quantiser
         last, self._picture = self._picture, (frame.width, frame.height, frame.color_trc in _HDR_TRANSFERS)
         return last != self._picture
+
+    def _count_spared(self, count: int) -> None:
+        """The last B-frame that was measured stands in for them. Their quantisers are the highest of a stream."""
+        self._b_quantiser_is_old = True
+        for _ in range(count):
+            if self._next_is_sampled() and self._b_quantiser is not None:
+                self._quantisers.append(self._b_quantiser)
 
     def _next_is_sampled(self) -> bool:
         self._pictures += 1
@@ -71,7 +77,7 @@ class VideoStatsMeter:
 
     def new_track(self) -> None:
         self._quantisers.clear()
-        self._b_quantiser = None
+        self._b_quantiser, self._b_quantiser_is_old = None, True
         self._picture = (0, 0, False)
 
     @property

@@ -53,3 +53,15 @@ def test_a_stream_with_every_packet_twice_gives_the_same_pictures(clip, origin, 
     assert [bytes(each.frame.to_ndarray()) for each in events.pictures] == [
         bytes(each.frame.to_ndarray()) for each in read(clip).pictures
     ]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_whole_segment_is_filtered_as_its_packets_are_one_by_one(seed):
+    chance = random.Random(seed)
+    sent = [
+        packet(chance.choice([0, 256, 256, 257, 0x1FFF]), chance.randrange(4), chance.randrange(2)) for _ in range(1200)
+    ]
+    at_once = DuplicateFilter()
+    kept = at_once.feed(b"".join(sent[:600])) + at_once.feed(b"".join(sent[600:]))
+    assert kept == b"".join(map(DuplicateFilter().feed, sent))
+    assert 1000 < len(kept) / 188 < 1150
