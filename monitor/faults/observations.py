@@ -85,9 +85,14 @@ class FrameSummary:
     """The kinds of fault that earlier detectors have found in this picture."""
 
     @property
+    def frames_apart(self) -> float:
+        """About how many frames' change lies between `previous` and `cells`. Change grows more slowly than time."""
+        return math.sqrt(1 + self.spared)
+
+    @property
     def frame_step(self) -> float:
-        """About the step from the frame before, spared or not. Steps grow more slowly than the time between them."""
-        return self.step / math.sqrt(1 + self.spared)
+        """About the step from the frame before, whether or not that was spared."""
+        return self.step / self.frames_apart
 
 
 Observation = FrameSummary | PictureGap | Skip | Sound | SoundDue | BitstreamError | VideoStats

@@ -21,7 +21,7 @@ class ReadSchedule:
 
     def is_due(self, seen: FrameSummary) -> bool:
         """Call it for every picture. A jolt is a band that changes far more than it has lately."""
-        jolt = _has_jolt(seen.cells, seen.previous, self._recent_changes)
+        jolt = _has_jolt(seen.cells, seen.previous, seen.frames_apart, self._recent_changes)
         if seen.time < self._due_at - (_EARLY_SECONDS if jolt else 0):
             return False
         self._due_at = max(self._due_at, seen.time) + _READ_SECONDS
@@ -29,14 +29,14 @@ class ReadSchedule:
 
 
 @lean_kernel
-def _has_jolt(cells: np.ndarray, previous: np.ndarray, recent_changes: np.ndarray) -> bool:
+def _has_jolt(cells: np.ndarray, previous: np.ndarray, frames_apart: float, recent_changes: np.ndarray) -> bool:
     """It also brings `recent_changes` up to date."""
     jolt = False
     for band in range(BANDS):
         change = np.float32(0)
         for column in range(COLUMNS):
             change += abs(cells[band * COLUMNS + column] - previous[band * COLUMNS + column])
-        change /= np.float32(COLUMNS)
+        change /= np.float32(COLUMNS * frames_apart)
         jolt |= change > _JOLT_TIMES * recent_changes[band] + _JOLT_LEVELS
         recent_changes[band] = max(change, _FADE * recent_changes[band])
     return jolt
