@@ -41,7 +41,7 @@ def test_jolts_match_their_twin(seed):
         cells, previous = random.normal(0, size, (2, BANDS * COLUMNS)).astype(np.float32)
         changes = abs(cells - previous).reshape(BANDS, -1).mean(axis=1)
         jolt, faded = (changes > 1.5 * recent + 0.7).any(), np.maximum(changes, 0.9 * recent)
-        assert _has_jolt(cells, previous, recent) == jolt
+        assert _has_jolt(cells, previous, 1.0, recent) == jolt
         np.testing.assert_allclose(recent, faded, rtol=1e-5)
         answers.add(jolt)
     assert answers == {True, False}
