@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from monitor.features.common import fits
 from monitor.features.common.mscn import RADIUS
 from monitor.features.common.strips import MARGIN
 from monitor.features.common.sums import BlockSides
@@ -35,7 +34,7 @@ _PLACES = (DY + 2) * SIDE + DX + 2
 
 
 class Chips:
-    """Collects the MSCN samples around each chip's centre over a group of frames, and gives the chips' features."""
+    """Collects the MSCN samples around each chip's centre over a group of frames, and cuts the chips from them."""
 
     def __init__(self, height: int, width: int) -> None:
         self._height, self._across = height, len(range(FIRST_CENTRE, width - SPACING, SPACING))
@@ -64,10 +63,10 @@ class Chips:
         """The array for one band of one frame's MSCN samples, which keep_samples fills."""
         return self._samples[frame, self._rows[band.start]]
 
-    def features(self) -> np.ndarray:
+    def sums(self) -> np.ndarray:
+        """The two-sided sums of the plane that the chosen chips tile: of its samples, then of its four products."""
         _tile(self._samples, self._candidates, self._kurtosis, self._tiles)
-        [sums] = self._sides(self._tiles)
-        return np.concatenate([fits.ggd(sums[0]), fits.pair16(sums[1:])])
+        return self._sides(self._tiles)[0]
 
 
 def rows_for_chips(band: range) -> range:

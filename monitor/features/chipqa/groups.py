@@ -1,9 +1,10 @@
 """ChipQA's features (Ebenezer et al.), for a group of five frames. docs/features.md defines them."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from monitor.features.common.sums import MOMENTS, SIDES
 
 SAMPLED_BAND = 2 * SPACING
 """The fewest rows that hold a row of chips at both scales."""
+_FRAME_BLOCKS = Counter(map(block_of, PER_FRAME))
+"""The blocks that are measured on each frame, in order, and how many features each has."""
 _CHIP_BLOCKS = ("luma_chips", "gradient_chips")
 _OUTPUTS = {
     "luma": {
@@ -48,6 +51,13 @@ class GroupFeatures:
         return np.concatenate([self.per_frame.mean(axis=0), self.per_frame.std(axis=0), self.whole])
 
 
+class _BandRows(NamedTuple):
+    """A band at one scale, and the rows that must be at hand to measure it."""
+
+    band: range
+    needed: range
+
+
 class ChipQA:
     """Computes ChipQA's features for frames of one size. It holds working memory, so each thread needs its own.
 
@@ -62,10 +72,20 @@ class ChipQA:
         self._pristine = pristine
         sizes = self.size, (height // 2, width // 2)
         self._halve = Resizer(*sizes)
-        self._scanners = BandScanner(*sizes[0], MAX_BAND, 2 * REACH + 4), BandScanner(*sizes[1], MAX_BAND // 2, REACH)
+        self._scanners = (
+            BandScanner(*sizes[0], MAX_BAND + 4 * REACH + 8),  # with the rows that the half scale's are made from
+            BandScanner(*sizes[1], MAX_BAND // 2 + 2 * REACH),
+        )
         self._chips = {block: [Chips(*size) for size in sizes] for block in _CHIP_BLOCKS if block in self._blocks}
-        self._sums = {block: np.zeros((GROUP, 2, MOMENTS)) for block in ("chroma", "chroma_sigma", "luma_sigma")}
-        self._sums["gradient"] = np.zeros((GROUP, 2, 4, SIDES))
+        self._sums = {
+            block: np.zeros((GROUP, 2, 4, SIDES) if block == "gradient" else (GROUP, 2, MOMENTS))
+            for block in _FRAME_BLOCKS
+            if block in self._blocks
+        }
+        self._planes = {
+            plane: blocks for plane, all_blocks in _OUTPUTS.items() if (blocks := self._blocks & all_blocks.keys())
+        }
+        """The planes that are read, and the wanted blocks of each."""
 
     @cached_property
     def _niqe(self) -> Niqe:
@@ -81,53 +101,63 @@ class ChipQA:
         for full, half in self._chips.values():
             full.start(bands)
             half.start([_halved(band) for band in bands])
-        count, planes = 0, [plane for plane, blocks in _OUTPUTS.items() if self._blocks & blocks.keys()]
+        count, scans = 0, [(plane, *self._rows(plane, band)) for plane in self._planes for band in bands]
         for count, frame in enumerate(frames, 1):
             assert frame.shape == self.size
-            for plane, band in product(planes, bands):
-                self._scan(frame, count - 1, band, plane, sample.whole)
-        fitted = [
-            (fits.pair16 if block == "gradient" else fits.stat4)(self._sums[block]).reshape(GROUP, -1)
-            for block in ("chroma", "chroma_sigma", "gradient", "luma_sigma")
-        ]
-        return GroupFeatures(np.hstack(fitted)[:count], self._whole_group(frame, sample) if count == GROUP else None)
+            for scan in scans:
+                self._scan(frame, count - 1, *scan, sample.whole)
+        per_frame = np.hstack([self._fitted(block) for block in _FRAME_BLOCKS])[:count]
+        return GroupFeatures(per_frame, self._whole_group(frame, sample) if count == GROUP else None)
 
-    def _scan(self, frame: Frame, index: int, band: range, plane: str, every_band: bool) -> None:
+    def _rows(self, plane: str, band: range) -> tuple[_BandRows, _BandRows]:
+        """A band's rows at full scale and at half scale."""
+        only_chips, half_band = self._planes[plane] == {"luma_chips"}, _halved(band)
+        full, half = (rows_for_chips(rows) if only_chips else widened(rows, REACH) for rows in (band, half_band))
+        if to_halve := self._scanners[1].plane.inside(half):
+            sources = self._halve.source_rows(to_halve)
+            full = range(min(full.start, sources.start), max(full.stop, sources.stop))
+        return _BandRows(band, full), _BandRows(half_band, half)
+
+    def _scan(self, frame: Frame, index: int, plane: str, full: _BandRows, half: _BandRows, every_band: bool) -> None:
         """Adds one band of a frame's luma or chroma to the sums, at both scales. `index` is its place in the group."""
-        full, half = self._scanners
-        only_chips = self._blocks & _OUTPUTS[plane].keys() == {"luma_chips"}
-        # Halving reads one row above.
-        rows = full.plane.move_to(widened(rows_for_chips(band), 1) if only_chips else widened(band, full.reach))
+        scan_full, scan_half = self._scanners
+        rows = scan_full.plane.move_to(full.needed)
         if plane == "luma":
-            frame.luma(rows, full.plane[rows], MARGIN)
+            frame.luma(rows, scan_full.plane[rows], MARGIN)
         else:
-            frame.mapped(chroma_of, rows, full.plane[rows], MARGIN)
-        full(band, self._outputs(plane, index, 0, band), every_band)
-        if band := _halved(band):
-            rows = half.plane.move_to(rows_for_chips(band) if only_chips else widened(band, half.reach))
-            self._halve(full.plane, half.plane, rows)
-            half(band, self._outputs(plane, index, 1, band), every_band)
+            frame.mapped(chroma_of, rows, scan_full.plane[rows], MARGIN)
+        scan_full(full.band, self._outputs(plane, index, 0, full.band), every_band)
+        if half.band:
+            self._halve(scan_full.plane, scan_half.plane, scan_half.plane.move_to(half.needed))
+            scan_half(half.band, self._outputs(plane, index, 1, half.band), every_band)
 
     def _outputs(self, plane: str, index: int, scale: int, band: range) -> ScanOutputs:
         def array(block: str) -> np.ndarray:
             chips = self._chips.get(block)
             return chips[scale].samples(index, band) if chips else self._sums[block][index, scale]
 
-        return ScanOutputs(
-            **{output: array(block) for block, output in _OUTPUTS[plane].items() if block in self._blocks}
-        )
+        return ScanOutputs(**{_OUTPUTS[plane][block]: array(block) for block in self._planes[plane]})
+
+    def _fitted(self, block: str) -> np.ndarray:
+        """One block of the per-frame features, with a row for each frame."""
+        if block not in self._sums:
+            return np.zeros((GROUP, _FRAME_BLOCKS[block]))
+        return (fits.pair16 if block == "gradient" else fits.stat4)(self._sums[block]).reshape(GROUP, -1)
 
     def _whole_group(self, last: Frame, sample: BandSample) -> np.ndarray:
-        with_niqe = self._blocks & {"niqe", "niqe_distance"}
-        patches = self._niqe.patches(last, sample) if with_niqe else (np.zeros((1, 18)),) * 2
-        pristine = self._pristine if "niqe_distance" in self._blocks else None
-        distance = pristine.distance(np.hstack(patches)) if pristine else 0
-        chips = [
-            self._chips[block][scale].features() if block in self._chips else np.zeros(18)
-            for block in _CHIP_BLOCKS
-            for scale in range(2)
-        ]
-        return np.concatenate([*(scale.mean(axis=0) for scale in patches), [distance], *chips])
+        niqe, distance = np.zeros(36), 0.0
+        if self._blocks & {"niqe", "niqe_distance"}:
+            patches = self._niqe.patches(last, sample)
+            niqe = np.concatenate([scale.mean(axis=0) for scale in patches])
+            if self._pristine and "niqe_distance" in self._blocks:
+                distance = self._pristine.distance(np.hstack(patches))
+        return np.concatenate([niqe, [distance], *map(self._chip_features, _CHIP_BLOCKS)])
+
+    def _chip_features(self, block: str) -> np.ndarray:
+        if block not in self._chips:
+            return np.zeros(36)
+        sums = np.array([scale.sums() for scale in self._chips[block]])
+        return np.hstack([fits.ggd(sums[:, 0]), fits.pair16(sums[:, 1:])]).ravel()
 
 
 def _halved(band: range) -> range:

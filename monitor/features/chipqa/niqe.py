@@ -75,4 +75,4 @@ class _NiqeScale:
             rows[-RADIUS:] = rows[-RADIUS - 1]
         rows[:, MARGIN - RADIUS : MARGIN] = rows[:, MARGIN, None]
         rows[:, right : right + RADIUS] = rows[:, right - 1, None]
-        return self._sides(self._normalise(strip, band)[:, MARGIN:right])
+        return self._sides(self._normalise(strip, band), MARGIN)

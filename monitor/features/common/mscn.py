@@ -2,18 +2,21 @@
 
 import numpy as np
 
+from monitor.features.common.lanes import LANES, Lanes, load, sqrt, store
 from monitor.features.common.strips import MARGIN, Strip, row_buffer, widened
 from monitor.jit import helper, lean_kernel
 
 RADIUS = 3
 _taps = np.exp(-0.5 * (np.arange(-RADIUS, RADIUS + 1) / (7 / 6)) ** 2)
 W0, W1, W2, W3 = (np.float32(tap) for tap in _taps[RADIUS:] / _taps.sum())
-_BEYOND = 8
-"""Extra columns on each side in the vertical pass of `normalise`. More than RADIUS, to keep its vectors aligned."""
+PAIR = 2
+"""weigh_columns takes two rows at once, since their windows share most samples. Four would spill out of registers."""
+_LAG = 8 * LANES
 
 
-def new_scratch(width: int) -> np.ndarray:
-    return row_buffer(2, width)
+def new_columns(width: int) -> np.ndarray:
+    """The array that weigh_columns fills. For each row of a pair, it has a row of means and a row of variances."""
+    return row_buffer(2 * PAIR, width).reshape(PAIR, 2, -1)
 
 
 class Normaliser:
@@ -21,57 +24,79 @@ class Normaliser:
 
     def __init__(self, width: int, max_rows: int, floor: float = 1) -> None:
         self._width, self._floor = width, np.float32(floor)
-        self._mscn, self._scratch, self._unused = row_buffer(max_rows, width), new_scratch(width), row_buffer(1, width)
+        self._mscn, self._columns, self._unused = row_buffer(max_rows, width), new_columns(width), row_buffer(1, width)
 
     def __call__(self, plane: Strip, rows: range) -> np.ndarray:
         """These rows' MSCN samples, valid until the next call. `plane` must hold RADIUS more rows on each side."""
         mscn = self._mscn[: len(rows)]
-        _normalise_rows(plane[widened(rows, RADIUS)], self._width, self._floor, self._scratch, mscn, self._unused[0])
+        _normalise_rows(plane[widened(rows, RADIUS)], self._width, self._floor, self._columns, mscn, self._unused[0])
         return mscn
 
 
 @lean_kernel
 def _normalise_rows(
-    plane: np.ndarray, width: int, floor: np.float32, scratch: np.ndarray, mscn: np.ndarray, sigma: np.ndarray
+    plane: np.ndarray, width: int, floor: np.float32, columns: np.ndarray, mscn: np.ndarray, sigma: np.ndarray
 ) -> None:
     for y in range(len(mscn)):
-        normalise(plane, y + RADIUS, width, floor, scratch, mscn[y], sigma)
+        if y % PAIR == 0:
+            weigh_columns(plane, y + RADIUS, width, columns)
+        normalise(plane[y + RADIUS], columns[y % PAIR], width, floor, mscn[y], sigma)
+
+
+@helper
+def weigh_columns(plane: np.ndarray, y: int, width: int, columns: np.ndarray) -> None:
+    """Writes the mean and variance of the window's column at each sample, for rows y and y + 1 of a row buffer.
+
+    This pass and `normalise` both work on differences from a sample in the window. In float32, blur(I²) - μ² would
+    lose σ to rounding on smooth areas; this way flat gives exactly 0.
+    """
+    last = len(plane) - 1  # of an odd number of rows, the last has no partner, whose window need not be there
+    up3, up2, up1, upper = plane[y - 3], plane[y - 2], plane[y - 1], plane[y]
+    lower, down1, down2, down3 = plane[y + 1], plane[y + 2], plane[y + 3], plane[min(y + 4, last)]
+    for x in range(MARGIN - LANES, MARGIN + width + RADIUS, LANES):
+        base = load(upper, x)
+        a, b, c, d = load(up3, x) - base, load(up2, x) - base, load(up1, x) - base, base - base
+        e, f, g, h = load(lower, x) - base, load(down1, x) - base, load(down2, x) - base, load(down3, x) - base
+        upper_shift, lower_shift = blur(a, b, c, d, e, f, g), blur(b, c, d, e, f, g, h)
+        store(columns[0, 0], x, base + upper_shift)
+        store(columns[1, 0], x, base + lower_shift)
+        a, b, c, d, e, f, g, h = a * a, b * b, c * c, d * d, e * e, f * f, g * g, h * h
+        store(columns[0, 1], x, blur(a, b, c, d, e, f, g) - upper_shift * upper_shift)
+        store(columns[1, 1], x, blur(b, c, d, e, f, g, h) - lower_shift * lower_shift)
+
+
+@helper
+def blur(a: Lanes, b: Lanes, c: Lanes, d: Lanes, e: Lanes, f: Lanes, g: Lanes) -> Lanes:
+    """The Gaussian mean of seven samples in a line."""
+    return W0 * d + W1 * (c + e) + W2 * (b + f) + W3 * (a + g)
 
 
 @helper
 def normalise(
-    plane: np.ndarray, y: int, width: int, floor: np.float32, scratch: np.ndarray, mscn: np.ndarray, sigma: np.ndarray
+    row: np.ndarray, columns: np.ndarray, width: int, floor: np.float32, mscn: np.ndarray, sigma: np.ndarray
 ) -> None:
-    """Writes (I - μ) / (σ + floor), and σ, for row y of a row buffer. Row numbers wrap round, so it may be a ring.
-
-    Down the columns for their means and variances, and then along the row. Both passes work on differences from the
-    window's centre. In float32, blur(I²) - μ² would lose σ to rounding on smooth areas; this way flat gives exactly 0.
-    """
-    rows, m, v = len(plane), scratch[0], scratch[1]
-    up1, up2, up3, centre = (y - 1) % rows, (y - 2) % rows, (y - 3) % rows, y % rows
-    down1, down2, down3 = (y + 1) % rows, (y + 2) % rows, (y + 3) % rows
-    for step in range(width + 2 * _BEYOND):
-        x = step + MARGIN - _BEYOND
-        c = plane[centre, x]
-        a1, a2, a3 = plane[up1, x] - c, plane[up2, x] - c, plane[up3, x] - c
-        b1, b2, b3 = plane[down1, x] - c, plane[down2, x] - c, plane[down3, x] - c
-        shift = W1 * (a1 + b1) + W2 * (a2 + b2) + W3 * (a3 + b3)
-        m[x] = c + shift
-        v[x] = W1 * (a1 * a1 + b1 * b1) + W2 * (a2 * a2 + b2 * b2) + W3 * (a3 * a3 + b3 * b3) - shift * shift
-    for step in range(width):
-        x = step + MARGIN
-        c = m[x]
-        a1, b1, a2, b2, a3, b3 = m[x - 1] - c, m[x + 1] - c, m[x - 2] - c, m[x + 2] - c, m[x - 3] - c, m[x + 3] - c
-        shift = W1 * (a1 + b1) + W2 * (a2 + b2) + W3 * (a3 + b3)
-        # The window's variance is the mean of its columns' variances plus the variance of their means.
-        square = (
-            W0 * v[x]
-            + W1 * (v[x - 1] + v[x + 1] + a1 * a1 + b1 * b1)
-            + W2 * (v[x - 2] + v[x + 2] + a2 * a2 + b2 * b2)
-            + W3 * (v[x - 3] + v[x + 3] + a3 * a3 + b3 * b3)
-        )
-        mscn[x], sigma[x] = plane[centre, x] - c - shift, square - shift * shift
-    for step in range(width):  # apart, since one loop's chain of operations is too long for the processor to overlap
-        x = step + MARGIN
-        deviation = np.sqrt(abs(sigma[x]))
-        mscn[x], sigma[x] = mscn[x] / (deviation + floor), deviation
+    """Writes (I - μ) / (σ + floor), and σ, for one row. `columns` is that row's part of what weigh_columns wrote."""
+    m, v, end = columns[0], columns[1], MARGIN + width
+    for x in range(MARGIN, end + _LAG, LANES):
+        if x < end:
+            c = load(m, x)
+            a1, a2, a3 = load(m, x - 1) - c, load(m, x - 2) - c, load(m, x - 3) - c
+            b1, b2, b3 = load(m, x + 1) - c, load(m, x + 2) - c, load(m, x + 3) - c
+            shift = W1 * (a1 + b1) + W2 * (a2 + b2) + W3 * (a3 + b3)
+            # The window's variance is the mean of its columns' variances plus the variance of their means.
+            square = (
+                W0 * load(v, x)
+                + W1 * (load(v, x - 1) + load(v, x + 1) + a1 * a1 + b1 * b1)
+                + W2 * (load(v, x - 2) + load(v, x + 2) + a2 * a2 + b2 * b2)
+                + W3 * (load(v, x - 3) + load(v, x + 3) + a3 * a3 + b3 * b3)
+            )
+            store(mscn, x, load(row, x) - c - shift)
+            store(sigma, x, square - shift * shift)
+        # The root and the division are slow. On samples that are long since ready, they overlap with the sums above.
+        behind = x - _LAG
+        if behind >= MARGIN:
+            deviation = sqrt(abs(load(sigma, behind)))
+            store(sigma, behind, deviation)
+            store(mscn, behind, load(mscn, behind) / (deviation + floor))
+    for x in range(RADIUS):  # the last vector may have run into the zeros that pad the σ-map
+        sigma[end + x] = 0

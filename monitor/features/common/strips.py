@@ -33,9 +33,12 @@ class Strip:
         self.top = 0
         """The row of the plane that the buffer begins with."""
 
+    def inside(self, rows: range) -> range:
+        return range(max(rows.start, 0), min(rows.stop, self.height))
+
     def move_to(self, rows: range) -> range:
         """Makes the strip stand for these rows. Returns the ones inside the plane, which the caller must fill."""
-        inside, self.top = range(max(rows.start, 0), min(rows.stop, self.height)), rows.start
+        inside, self.top = self.inside(rows), rows.start
         if inside != rows:
             self[range(rows.start, inside.start)].fill(0)
             self[range(inside.stop, rows.stop)].fill(0)

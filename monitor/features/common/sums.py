@@ -41,13 +41,13 @@ def add_row_moments(row: np.ndarray, width: int, sums: np.ndarray) -> None:
 def add_sides(samples: np.ndarray, first: int, others: np.ndarray, other: int, count: int, sums: np.ndarray) -> None:
     """Adds the products samples[first + i] * others[other + i], for i below `count`, to sums laid out as SIDES."""
     ours, theirs = np.uint64(first), np.uint64(other)  # unsigned, so not checked for a negative
-    absolute = negatives = below = above = ZERO
+    absolute = below = above = ZERO
+    negatives = np.int32(0)
     for x in range(np.uint64(count)):
         value = samples[ours + x] * others[theirs + x]
-        low = value if value < 0 else ZERO
-        high = value - low
+        low, high = min(value, ZERO), max(value, ZERO)
         absolute += abs(value)
-        negatives += ONE if value < 0 else ZERO
+        negatives = np.int32(negatives + np.int32(value < ZERO))
         below += low * low
         above += high * high
     sums[0] += count
@@ -64,28 +64,33 @@ class BlockSides:
     """
 
     def __init__(self, height: int, width: int, blocks: int = 1) -> None:
-        self.shape = height, width
-        self._samples = np.zeros((blocks, height + 2, width + 2), np.float32)  # the zeros between rows add nothing
-        self._factors = np.ones((2, *self._samples.shape), np.float32)
-        """What samples are multiplied by: [0] is the blocks with their edges wrapped round, and [1] is all ones."""
-        self._starts = np.array([self._samples.size, width + 2, 1, 0, 2])
-        """Offsets in `_factors`: of the ones, then of the neighbours to the left, above, above-left and above-right."""
+        self._blocks = blocks
+        self._layers = np.zeros((3, height + 2, width + 2), np.float32)
+        """A block with its edges wrapped round, the block with zeros between its rows, and all ones."""
+        self._layers[2] = 1
+        self._starts = np.array([self._layers[:2].size, width + 2, 1, 0, 2])
+        """Offsets in `_layers`: of the ones, then of the neighbours to the left, above, above-left and above-right."""
 
-    def __call__(self, plane: np.ndarray) -> np.ndarray:
-        """The sums of each block in `plane`, with the shape (blocks, 5, SIDES): the samples', then the products'."""
-        (height, width), samples, wrapped = self.shape, self._samples, self._factors[0]
-        samples[:, :height, :width] = wrapped[:, 1:-1, 1:-1] = plane.reshape(height, -1, width).swapaxes(0, 1)
-        wrapped[:, 0] = wrapped[:, height]
-        wrapped[:, :, 0], wrapped[:, :, -1] = wrapped[:, :, width], wrapped[:, :, 1]
-        sums = np.zeros((len(samples), 5, SIDES))
-        _add_blocks(samples.ravel(), self._factors.ravel(), self._starts, height * (width + 2), sums)
-        sums[..., 0] = height * width
+    def __call__(self, plane: np.ndarray, left: int = 0) -> np.ndarray:
+        """The sums of the blocks from column `left` on, shaped (blocks, 5, SIDES): the samples', then the products'."""
+        sums = np.zeros((self._blocks, 5, SIDES))
+        _add_blocks(plane, left, self._layers, self._layers.ravel(), self._starts, sums)
         return sums
 
 
 @lean_kernel
-def _add_blocks(samples: np.ndarray, factors: np.ndarray, starts: np.ndarray, count: int, sums: np.ndarray) -> None:
+def _add_blocks(
+    plane: np.ndarray, left: int, layers: np.ndarray, flat: np.ndarray, starts: np.ndarray, sums: np.ndarray
+) -> None:
+    """`layers` and `flat` are the same memory."""
+    wrapped, spaced, height, width = layers[0], layers[1], layers.shape[1] - 2, layers.shape[2] - 2
     for block in range(len(sums)):
-        first = block * samples.size // len(sums)
+        first = np.uint64(left + block * width)
+        for y in range(-1, height):  # above the top row is the bottom one
+            row, target = plane[y], wrapped[y + 1]
+            for x in range(np.uint64(width)):
+                target[x + np.uint64(1)] = spaced[y, x] = row[first + x]
+            target[0], target[width + 1] = target[width], target[1]
         for index in range(starts.size):
-            add_sides(samples, first, factors, first + starts[index], count, sums[block, index])
+            add_sides(flat, wrapped.size, flat, starts[index], height * (width + 2), sums[block, index])
+            sums[block, index, 0] = height * width  # the zeros between rows do not count

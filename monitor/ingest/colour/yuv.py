@@ -15,6 +15,9 @@ OfRgb = Callable[[np.ndarray], np.ndarray]
 """Gives a value for each colour in an array of 0x00RRGGBB."""
 
 _UNKNOWN, _WANTED, _KNOWN = range(3)
+"""The states of a row of a lookup table. _KNOWN shares no bit with the others."""
+_TABLE_PITCH = 256 + 16
+"""A cache line more than a row's values, or the same Y of every tint would compete for one place in the cache."""
 
 # V to red, U to blue, U to green and V to green, for limited range, times 65536.
 _GAINS = {
@@ -88,7 +91,7 @@ def look_up(function: OfRgb, picture: Yuv, top: int, left: int, width: int, out:
     ):
         wanted, gain = np.flatnonzero(states == _WANTED), _short_gains(picture.matrix, picture.full_range)
         for some in np.split(wanted, range(256, len(wanted), 256)):  # so that the work stays in cache
-            values[some] = function(_rgb(np.arange(256), some[:, None] >> 8, some[:, None] & 255, gain))
+            values[some, :256] = function(_rgb(np.arange(256), some[:, None] >> 8, some[:, None] & 255, gain))
             states[some] = _KNOWN
 
 
@@ -96,10 +99,10 @@ def look_up(function: OfRgb, picture: Yuv, top: int, left: int, width: int, out:
 def _table(function: OfRgb, matrix: int, full_range: bool) -> tuple[np.ndarray, np.ndarray]:
     """The lookup table of a function of colour: for each (U, V), a row of values by Y, and whether it is filled yet.
 
-    Video has few of these rows, so little of the 64 MB is ever touched. Neighbouring pixels mostly differ in Y alone,
+    Video has few of these rows, so little of the 68 MB is ever touched. Neighbouring pixels mostly differ in Y alone,
     so they find their values in cache, as they would not in a table by RGB. Two threads at worst fill a row twice.
     """
-    return np.empty((1 << 16, 256), np.float32), np.full(1 << 16, _UNKNOWN, np.uint8)
+    return np.empty((1 << 16, _TABLE_PITCH), np.float32), np.full(1 << 16, _UNKNOWN, np.uint8)
 
 
 @helper
@@ -189,8 +192,12 @@ def _look_up(
         if row == 0 or (top + row) % 2 == 0:
             us, vs = np.uint64((top + row) // 2 * u_pitch), np.uint64((top + row) // 2 * v_pitch)
             for pair in range(np.uint64(pairs.size)):
+                pairs[pair] = np.uint16(u[us + pair] << 8 | v[vs + pair]) * _TABLE_PITCH * 0x100000001
+            known = _KNOWN  # nearly always all are, so this loop has no branch
+            for pair in range(np.uint64(pairs.size)):
+                known &= states[np.uint16(u[us + pair] << 8 | v[vs + pair])]
+            for pair in range(np.uint64(0 if known else pairs.size)):
                 tint = np.uint16(u[us + pair] << 8 | v[vs + pair])
-                pairs[pair] = tint * 0x10000000100
                 if states[tint] != _KNOWN:
                     states[tint], whole = _WANTED, False
         ys = np.uint64((top + row) * y_pitch + left)

@@ -11,7 +11,7 @@ from scipy import ndimage
 import monitor
 from monitor.features.chipqa.frames import BandSample
 from monitor.features.chipqa.groups import ChipQA
-from monitor.features.chipqa.names import BLOCKS, LUMA, NAMES, in_blocks
+from monitor.features.chipqa.names import BLOCKS, LUMA, NAMES, PER_FRAME, in_blocks
 from monitor.features.chipqa.niqe import Pristine
 from monitor.ingest.colour.planes import Pixels
 from monitor.pipeline.feature_sets.chipqa import SAMPLE_PIXELS, ChipQAExtractor, shipped_pristine
@@ -49,6 +49,16 @@ def test_kernels_match_their_twin(height, width, seed):
     frames = textured_frames(height, width, seed)
     ours, expected = ChipQA(height, width)(frames).vector(), twin.group(np.array([*map(packed_rgb, frames)]))
     np.testing.assert_allclose(ours, expected, rtol=2e-3, atol=1.1e-3)  # shapes lie on a grid of 0.001
+
+
+def test_bright_smooth_pictures_match_the_twin_too():
+    """Rounding matters most where a plane's variance is small beside its mean."""
+    noise = np.random.default_rng(0).integers(0, 2, (5, 3, 120, 150))
+    ramps = np.stack(np.broadcast_arrays(np.linspace(150, 230, 150), np.linspace(100, 140, 120)[:, None], 128))
+    frames = [frame_of(ramps + some) for some in noise]
+    ours, expected = ChipQA(120, 150)(frames).vector(), twin.group(np.array([*map(packed_rgb, frames)]))
+    columns = [NAMES.index(name) for name in PER_FRAME]
+    np.testing.assert_allclose(ours[columns], expected[columns], rtol=2e-3, atol=1.1e-3)
 
 
 def test_samples_over_every_phase_add_up_to_the_whole_picture():

@@ -1,0 +1,111 @@
+"""A vector of float32 samples as one value, for the loops that numba would vectorise poorly or not at all.
+
+Lanes take +, -, * and /, with each other or with a float32, and `abs` and `sqrt`. They exist only inside kernels.
+Sums are computed in the order in which they are written.
+"""
+
+import operator
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import config, types
+from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+LANES = 16 if "+avx512f" in _FEATURES else 8
+"""How many samples a vector holds. Any processor can run either, but too many would spill out of its registers."""
+
+Lanes: TypeAlias = Any
+
+
+def load(row: np.ndarray, x: int) -> Lanes:
+    """row[x : x + LANES], of a contiguous float32 row. The bounds are not checked."""
+    raise TypeError("load() is for kernels only")
+
+
+def store(row: np.ndarray, x: int, values: Lanes) -> None:
+    """row[x : x + LANES] = values. The bounds are not checked."""
+    raise TypeError("store() is for kernels only")
+
+
+def sqrt(values: Lanes) -> Lanes:
+    raise TypeError("sqrt() is for kernels only")
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    pass
+
+
+_LANES, _ROW = _LanesType("lanes"), types.float32[::1]
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_FLAGS = ["contract", "nnan", "nsz"]
+"""A product and a sum may fuse, and terms that are zero may be dropped."""
+register_model(_LanesType)(partial(models.PrimitiveModel, be_type=_VECTOR))
+
+
+@type_callable(load)
+def _type_load(_: object) -> Callable[..., object]:
+    return lambda row, x: _LANES if (row, x) == (_ROW, types.intp) else None
+
+
+@type_callable(store)
+def _type_store(_: object) -> Callable[..., object]:
+    return lambda row, x, values: types.none if (row, x, values) == (_ROW, types.intp, _LANES) else None
+
+
+def _address(context: Any, builder: Any, row: Any, x: Any) -> Any:
+    samples = context.make_array(_ROW)(context, builder, row).data
+    return builder.bitcast(builder.gep(samples, [x]), _VECTOR.as_pointer())
+
+
+@lower_builtin(load, _ROW, types.intp)
+def _emit_load(context: Any, builder: Any, _: object, arguments: Any) -> Any:
+    return builder.load(_address(context, builder, *arguments), align=4)
+
+
+@lower_builtin(store, _ROW, types.intp, _LANES)
+def _emit_store(context: Any, builder: Any, _: object, arguments: Any) -> Any:
+    row, x, values = arguments
+    builder.store(values, _address(context, builder, row, x), align=4)
+    return context.get_dummy_value()
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    """Repeats a float32 in every lane. A vector is left as it is."""
+    if value.type == _VECTOR:
+        return value
+    first = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+def _define_operator(function: Callable[..., object], instruction: str) -> None:
+    def emit(_context: object, builder: Any, _signature: object, operands: Any) -> Any:
+        left, right = (_spread(builder, operand) for operand in operands)
+        return getattr(builder, instruction)(left, right, flags=_FLAGS)
+
+    pairs = (_LANES, _LANES), (_LANES, types.float32), (types.float32, _LANES)
+    type_callable(function)(lambda _: lambda left, right: _LANES if (left, right) in pairs else None)
+    for pair in pairs:
+        lower_builtin(function, *pair)(emit)
+
+
+def _define_function(function: Callable[..., object], intrinsic: str) -> None:
+    def emit(_context: object, builder: Any, _signature: object, arguments: Any) -> Any:
+        kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.{intrinsic}.v{LANES}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+    type_callable(function)(lambda _: lambda values: _LANES if values == _LANES else None)
+    lower_builtin(function, _LANES)(emit)
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
+_define_function(abs, "fabs")
+_define_function(sqrt, "sqrt")
