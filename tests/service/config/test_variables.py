@@ -117,6 +117,18 @@ def test_a_discovered_list_expands_nothing_and_its_streams_do_not_show_its_secre
             assert service.service.streams[stream["name"]].definition.settings.url.endswith("2/${NESTED}.m3u8")
 
 
+def test_a_list_whose_whole_url_is_a_secret_shows_its_folder_in_no_name_or_title(load, tmp_path, monkeypatch):
+    with Origin() as origin:
+        origin.routes["private-folder/list.json"] = json.dumps([{"targets": [origin.url("private-folder/news.m3u8")]}])
+        monkeypatch.setenv("LIST", origin.url("private-folder/list.json"))
+        sections = load({"discover": {"tv": {"list": "${LIST}", "title": "{path}"}}}).config.discover
+        with Harness(tmp_path, {"discover": sections}) as service:
+            service.run(5)
+            [stream] = service.get("streams")["streams"]
+            assert stream["name"].startswith("tv-LIST-news-") and stream["title"] == "${LIST}/news"
+            assert "private-folder" not in json.dumps(stream) + service.http.get("/metrics").text
+
+
 def test_a_secret_reaches_its_origin_and_nothing_that_people_read(tmp_path):
     with Origin() as origin, Mailbox() as mailbox:
         origin.routes[f"{SECRET}/a.m3u8"] = "#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n0.ts\n#EXT-X-ENDLIST\n"

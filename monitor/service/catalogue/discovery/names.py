@@ -7,15 +7,15 @@ from itertools import count
 
 from anyascii import anyascii
 
-from monitor.ingest.network.secrets import hide_secrets
+from monitor.service.catalogue.discovery.readers.reader import ListedStream
 from monitor.service.labels import NAME
 
 _MAX_NAME, _DIGEST_LENGTH = 64, 8
 
 
-def found_name(section: str, path: str, key: str, taken: Container[str]) -> str:
-    """SECTION-PATH, with - for /. If that is no valid name, or is taken, the nearest one with a digest of `key`."""
-    name = f"{section}-{hide_secrets(path).replace('/', '-')}"  # a list's path may come from its URL
+def found_name(section: str, stream: ListedStream, taken: Container[str]) -> str:
+    """SECTION-PATH, with - for /. If that is no valid name, or is taken, the nearest one with a digest of its key."""
+    name, key = f"{section}-{stream.shown_path.replace('/', '-')}", stream.key
     if re.fullmatch(NAME, name) and name not in taken:
         return name
     stem = "-".join(re.findall("[A-Za-z0-9_.]+", anyascii(name)))[: _MAX_NAME - _DIGEST_LENGTH - 1].rstrip("-")

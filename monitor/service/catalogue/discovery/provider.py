@@ -124,7 +124,7 @@ class DiscoveryProvider(Provider):
         taken = {*names.values(), *resolver.sections}
         for each in found:
             if each.key not in names:
-                names[each.key] = found_name(each.section.name, each.stream.listed.path, each.stream.listed.key, taken)
+                names[each.key] = found_name(each.section.name, each.stream.listed, taken)
                 taken.add(names[each.key])
             each.stream.name = names[each.key]
         self._names = names

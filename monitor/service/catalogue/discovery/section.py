@@ -4,6 +4,7 @@ from functools import cached_property
 from hashlib import sha256
 from typing import Any
 
+from monitor.ingest.network.secrets import hide_secrets
 from monitor.ingest.network.urls import login_in
 from monitor.ingest.settings import SourceSettings
 from monitor.ingest.sources.table import is_listener
@@ -61,7 +62,7 @@ class DiscoverySection:
         own, values = overlay(stream.settings, self._stream_settings), self._values(stream)
         own["url"] = fill_url(self.settings.url, values) if self.settings.url else self.reader.stream_url(stream)
         if self.settings.title:
-            own["title"] = fill(self.settings.title, values)[:MAX_TITLE]
+            own["title"] = hide_secrets(fill(self.settings.title, values | {"path": stream.shown_path}))[:MAX_TITLE]
         if listed_tags := stream.settings.get("tags"):
             own["tags"] = list(dict.fromkeys([*self.server.labels.tags, *listed_tags]))[:MAX_TAGS]
         return own

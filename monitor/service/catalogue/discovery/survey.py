@@ -36,6 +36,6 @@ def _survey(section: DiscoverySection, lookups: LocalLookups) -> SectionSurvey:
     matched = [stream for stream in streams if section.wants(stream)]
     samples: dict[str, Definition] = {}
     for stream in matched[:SAMPLES]:
-        name = found_name(section.name, stream.path, stream.key, samples)
+        name = found_name(section.name, stream, samples)
         samples[name] = section.define(name, stream)
     return SectionSurvey(section.name, len(streams), len(matched), tuple(samples.values()))

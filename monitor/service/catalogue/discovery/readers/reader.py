@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 from monitor.errors import SourceError, UnusableSourceError
 from monitor.ingest.connection import Connection, SourceState
 from monitor.ingest.network.http_client import Client, Fetched, StatusError
+from monitor.ingest.network.secrets import hide_secrets
 from monitor.ingest.network.urls import scrub
 from monitor.ingest.settings import MEGABYTE, HostPolicy, SourceSettings
 
@@ -31,6 +32,12 @@ class ListedStream:
     """The title, tags, labels and headers that a list gives."""
     refusal: str | None = None
     """Why the stream cannot be read."""
+
+    @property
+    def shown_path(self) -> str:
+        """The path without the config's secrets. A secret URL's folders are known for secrets only after its host."""
+        host = self.url.partition("://")[2].partition("/")[0].rpartition("@")[2]
+        return hide_secrets(f"{host}/{self.path}").removeprefix(f"{hide_secrets(host)}/")
 
 
 class ServerRun(NamedTuple):
