@@ -69,7 +69,7 @@ class Backlog:
         self._queue: deque[_Queued] = deque()
         self._bytes_in = self._bytes_out = 0  # each has one writer, so no lock is needed
         self._ready = threading.Event()
-        self._fetched_all = False
+        self._fetched_all = self._is_abandoned = False
         self._catch_up: _CatchUp | None = None
         self.thread = threading.Thread(target=self._fetch, args=(items,), name="fetch", daemon=True)
         self.thread.start()
@@ -110,8 +110,13 @@ class Backlog:
         self._ready.clear()
         if not self._connection.finite and not self._connection.burst_seconds:
             self._clock.wait(self._connection.gather_seconds, self._connection.closed)
-        if not self._queue and not self._fetched_all:
+        if not (self._queue or self._fetched_all or self._is_abandoned):
             self._clock.wait(seconds, self._ready)
+
+    def abandon(self) -> None:
+        """Ends every wait() at once. A read that FFmpeg is making cannot be interrupted, and may never end one."""
+        self._is_abandoned = True
+        self._ready.set()
 
     def _fetch(self, items: Iterator[Item]) -> None:
         connection, dropping, keyframes = self._connection, False, KeyframeWatch()

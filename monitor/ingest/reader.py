@@ -117,6 +117,8 @@ class Reader:
         """Ends the iteration soon, and for good. Any thread may call it."""
         self._stopped = True
         self.connection.close()
+        if backlog := self._backlog:
+            backlog.abandon()
         self.source_state.close_ports()
 
     def rejoin(self) -> None:

@@ -53,6 +53,18 @@ def through_an_overload(items):
     return taken
 
 
+def test_a_reader_that_is_stopped_waits_no_more_for_a_source_that_hangs():
+    clock, released = FakeClock(), threading.Event()
+    connection = Reader(SourceSettings(url="udp://127.0.0.1:1"), clock=clock).connection
+    backlog = Backlog(iter(released.wait, True), connection)
+    connection.close()
+    backlog.abandon()
+    before = clock.monotonic()
+    backlog.wait(10)
+    released.set()
+    assert clock.monotonic() == before
+
+
 def events_of(items, run_frames=None):
     decoder = Decoder()
     return [event for item in items for event in decoder.feed(item, run_frames)] + decoder.finish()

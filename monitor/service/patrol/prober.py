@@ -20,7 +20,7 @@ USUAL_TIMEOUT_SECONDS = 10.0
 START_SECONDS = 60.0
 """How long a caller that names no timeout waits for a worker to start."""
 _WRAP_UP_SECONDS = 1.25
-"""Time for a visit to end after its deadline. A reader that FFmpeg keeps waiting, as RTMP can, takes up to 1 s."""
+"""Time for a visit to end after its deadline. A reader that FFmpeg keeps waiting, as RTMP can, takes 0.5 s of it."""
 _POLL_SECONDS = 0.05
 
 
