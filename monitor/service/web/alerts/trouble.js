@@ -7,7 +7,7 @@ import { duration } from "../common/format.js";
 export const troubleEnd = (alert) => alert.cleared_at;
 
 /** In the shape of an outage or a fault, for a chart. */
-export const troubleSpan = (alert) => ({ kind: alert.kind, started_at: alert.began_at, ended_at: troubleEnd(alert) });
+export const troubleSpan = (alert) => ({ kind: alert.kind, track: alert.track, started_at: alert.began_at, ended_at: troubleEnd(alert) });
 
 /** Without the time in which the monitor was not watching. */
 export const troubleLength = (alert) => duration(alert.lasted_seconds ?? now() - alert.began_at - alert.unwatched_seconds);

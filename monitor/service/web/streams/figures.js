@@ -84,7 +84,7 @@ function monitoring(stream) {
     ["Node", stream.node ?? NONE],
     ["Profile", stream.profile],
     stream.patrol && ["Visited every", duration(stream.patrol.every_seconds)],
-    ["Spread of the score", stream.score_stddev == null ? NONE : `± ${number(stream.score_stddev, 1)}`],
+    !stream.patrol && ["Spread of the score", stream.score_stddev == null ? NONE : `± ${number(stream.score_stddev, 1)}`], // a visit gives one score
     ["Behind live", number(stream.behind, 1, "s")],
     ...figureRows(stream, "monitoring"),
     ["Set up by", ORIGINS[stream.origin] ?? stream.origin],
