@@ -9,6 +9,8 @@ RECENT, OLDER = 3, 3
 """How many good pictures are kept as they come, and how many older ones besides."""
 OLDER_SPACING_SECONDS = 20
 """The older pictures lie this far apart, so that they reach back past the longest of the usual holds."""
+REACH_SECONDS = 120
+"""Of the pictures that are older than this, only the newest is kept. So a patrolled stream holds two, and not six."""
 
 
 class DatedJpeg(NamedTuple):
@@ -62,3 +64,5 @@ class RecentPictures:
         if len(good) > RECENT + 1 and good[-RECENT - 1].at - good[-RECENT - 2].at < OLDER_SPACING_SECONDS:
             del good[-RECENT - 1]
         del good[: -RECENT - OLDER]
+        while len(good) > 1 and picture.at - good[1].at > REACH_SECONDS:
+            del good[0]

@@ -7,8 +7,9 @@ import pytest
 from monitor.faults.debouncer import Fault, Presence
 from monitor.media.events import VideoStats
 from monitor.pipeline.records import Second
+from monitor.service.alerts.pictures import RecentPictures
 from monitor.service.alerts.records import Alert
-from tests.support.simulated import scored
+from tests.support.simulated import reading, scored
 
 TROUBLES = {
     "black": lambda news, seconds: news.live(seconds, fault="black"),
@@ -81,3 +82,10 @@ def test_drop_quotes_the_lowest_score_that_it_reached(news):
         news.live(1, score)
     news.live(15, 54)
     assert news.told("summary", "score_after") == [("Quality fell from 54 to 12", 12)]
+
+
+def test_a_stream_that_is_seen_every_five_minutes_keeps_two_pictures():
+    pictures = RecentPictures()
+    for visit in range(6):
+        pictures.observe(reading("news", 300 * visit, snapshot=bytes([visit])))
+    assert [pictures.good_before(300 * visit) for visit in (3, 4, 5)] == [None, bytes([4]), bytes([5])]
