@@ -80,7 +80,7 @@ def choose_video(container: InputContainer, scanner: Scanner | None, connection:
 
 def sound_only(container: InputContainer, scanner: Scanner | None, connection: Connection) -> VideoContainer | None:
     """What to read of a container in which no video was found. None unless its sound is to be watched alone."""
-    if not connection.takes_sound_only:
+    if not connection.takes_sound_only or (isinstance(scanner, FlvScanner) and scanner.promises_video):
         return None
     choices: list[set[int] | None] = [None]
     if isinstance(scanner, TransportStreamScanner) and (programmes := scanner.programmes):

@@ -130,6 +130,25 @@ def test_sound_alone_has_faults_and_loudness_and_no_score(folder, origin, name, 
         read(url)
 
 
+def without_video_tags(flv):
+    kept, at = flv[:13], 13
+    while at < len(flv):
+        end = at + 15 + int.from_bytes(flv[at + 1 : at + 4])
+        kept += b"" if flv[at] == 9 else flv[at:end]
+        at = end
+    return kept
+
+
+def test_flv_is_sound_alone_only_if_its_metadata_gives_no_picture_size(folder, origin):
+    """An RTMP server sends a new player only sound until the next keyframe."""
+    ffmpeg("-i", folder / "two.mp4", "-map", "0:a:0", "-c", "copy", "-t", 2, folder / "radio.flv")
+    assert score(origin.url("radio.flv"), "first").reason == SOUND_ONLY
+    ffmpeg("-i", folder / "two.mp4", "-map", "0:v", "-map", "0:a:0", "-c", "copy", "-t", 2, folder / "both.flv")
+    (folder / "joined.flv").write_bytes(without_video_tags((folder / "both.flv").read_bytes()))
+    with pytest.raises(UnusableSourceError, match="no video"):
+        score(origin.url("joined.flv"), "first")
+
+
 def test_a_file_that_has_lost_its_picture_is_scored_only_if_tracks_are_asked_for(folder, tmp_path):
     ffmpeg("-i", folder / "two.mp4", "-map", "0:a", "-c", "copy", "-t", 2, tmp_path / "sound.mp4")
     assert missing(score(tmp_path / "sound.mp4")) == {"eng": None, "spa": None}

@@ -1,5 +1,6 @@
 """Where an FLV stream gains a track or changes a codec. PyAV knows only the tracks that it saw at the start."""
 
+import re
 from typing import NamedTuple
 
 from monitor.ingest.decode.formats.scanned import Scanned
@@ -11,6 +12,7 @@ _CODEC_BYTES = 5
 _AAC, _ENHANCED_AUDIO = 10, 9
 _VIDEO_WITH_CONFIG = (7, 12)  # H.264, and HEVC as it was sent before enhanced RTMP
 _COMMAND_FRAME = 5
+_STATED_WIDTH = re.compile(rb"\0\x05width\0[^\0]")  # an AMF name, and the start of a number that is not 0
 
 
 class FlvScanner:
@@ -24,6 +26,11 @@ class FlvScanner:
         self._configs: dict[int, bytes] = {}
         """The latest tag of each type that a decoder needs before any other."""
         self._has_media = False
+
+    @property
+    def promises_video(self) -> bool:
+        """Whether the metadata gives a picture's size. A server may send sound alone until the next keyframe."""
+        return bool(_STATED_WIDTH.search(self._configs.get(_SCRIPT, b"")))
 
     def restart(self) -> bytes:
         return _FILE_HEADER + b"".join(self._configs.values())
