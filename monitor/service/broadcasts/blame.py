@@ -9,6 +9,8 @@ REACH_SECONDS = 30
 """How long after its source's trouble an output may show it."""
 FAITHFUL_SHARE = 0.8
 """An output that keeps this share of its source's score has lost no more than transcoding usually takes."""
+ALL_FRAMES_SHARE = 0.95
+"""An output that shows this share of its source's frames moves as its source does."""
 _AS_ALERTS = {POOR: "quality_drop", SLOW: "down", GAP: "down", COLOUR: "pair_quality"}
 """The kind of alert that stands for a flaw in the table of what can cause what."""
 
@@ -21,6 +23,8 @@ def blame(kind: str, reading: Reading, source: Witness | None) -> Party | None:
         return "source"
     if kind == POOR:
         return _blame_for_poor_picture(reading, source)
+    if kind == "stutter" and source.has_slight_stutter:
+        return "transcoder" if _loses_frames(reading) else None  # or it shows the programme's own cadence
     return "source" if source_explains(kind, reading.at, source) else "transcoder"
 
 
@@ -28,6 +32,11 @@ def source_explains(kind: str, since: float, source: Witness) -> bool:
     """Whether the source has had trouble that can cause this kind, from shortly before the Unix time `since`."""
     recent = (own for own, at in source.troubled_at.items() if at >= since - REACH_SECONDS)
     return any(can_cause(_AS_ALERTS.get(own, own), _AS_ALERTS.get(kind, kind)) for own in recent)
+
+
+def _loses_frames(reading: Reading) -> bool:
+    kept = reading.comparison.frames_kept if reading.comparison else None
+    return kept is not None and kept < ALL_FRAMES_SHARE
 
 
 def _blame_for_poor_picture(reading: Reading, source: Witness) -> Party | None:

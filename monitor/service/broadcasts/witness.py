@@ -46,7 +46,11 @@ class Witness:
         """The latest score, without what size and faults cost."""
         self.troubled_at: dict[str, float] = {}
         """Unix time at which each kind of flaw or fault was last seen."""
+        self.has_slight_stutter = False
+        """The latest second stutters too little to be a flaw, as animation and a converted frame rate do."""
         self._video_at = self._highest_fps = 0.0
+        self._drifted_at = -math.inf
+        """Unix time at which a still picture last gave a sign of life, as a slide or a wide shot of a match does."""
         self._media_time: float | None = None
         """Of this connection's last second."""
         self._lags: deque[float] = deque(maxlen=_LASTING_SECONDS)
@@ -93,9 +97,14 @@ class Witness:
             flaws[POOR] = 1
         for kind in {fault.kind for fault in second.faults if _is_a_flaw(fault.kind, second)}:
             flaws[kind] = second.presence[kind].present if kind in second.presence else 1
+        self.has_slight_stutter = "stutter" not in flaws and any(fault.kind == "stutter" for fault in second.faults)
+        if "freeze" in second.presence and second.presence["freeze"].moving:
+            self._drifted_at = reading.at
         self._highest_fps = max(self._highest_fps, fps := second.video.fps or 0)
         if "freeze" in flaws and 0 < fps < _MISSING_PICTURES * self._highest_fps:
             flaws[SLOW] += flaws.pop("freeze")
+        if reading.at - self._drifted_at < limits.freeze.hold_seconds:
+            flaws.pop("freeze", None)
         colour_error = reading.comparison.colour_error if reading.comparison else None
         if colour_error and colour_error > (limits.pair_quality.max_colour_error or math.inf):
             flaws[COLOUR] = 1

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import pytest
 
-from monitor.faults.debouncer import Fault
+from monitor.faults.debouncer import Fault, Presence
 from monitor.media.events import VideoStats
 from monitor.pipeline.records import Comparison, Second
+from monitor.scoring.why import Loss
 from monitor.service.broadcasts.course import MAX_POINTS, Course
 from tests.support.disk import full_disk
 from tests.support.harness import URL, Harness
@@ -150,6 +151,26 @@ def test_trouble_is_put_down_to_the_first_stage_that_has_it(tmp_path, show, out,
         play(service, 15, show=show, out=out)
         play(service, 10)
         assert [whole(service, name)["verdict"] for name in ("show", "out")] == verdicts
+
+
+@pytest.mark.parametrize(("frames_kept", "verdict"), [(1, "fine"), (0.7, "transcoder")])
+def test_an_output_of_a_cartoon_stutters_only_if_it_loses_frames(tmp_path, frames_kept, verdict):
+    jerky = replace(scored(70), why=(Loss("motion", 15),))
+    with Harness(tmp_path, PAIRED) as service:
+        for t in range(1, 20):
+            second, comparison = Second(t, jerky, VIDEO, (Fault("stutter", 0),)), Comparison(frames_kept=frames_kept)
+            play(service, 1, show={"fault": "stutter"}, out={"fields": {"second": second, "comparison": comparison}})
+        assert [whole(service, name)["verdict"] for name in ("show", "out")] == ["fine", verdict]
+
+
+@pytest.mark.parametrize(("drifting_seconds", "verdict"), [(range(1, 30, 4), "fine"), ((1,), "source")])
+def test_a_still_picture_that_gives_signs_of_life_is_no_freeze(tmp_path, drifting_seconds, verdict):
+    with Harness(tmp_path, ALONE) as service:
+        for t in range(1, 30):
+            presence = {"freeze": Presence(present=1, moving=0.04 * (t in drifting_seconds))}
+            second = Second(t, scored(80), VIDEO, (Fault("freeze", 0),), presence=presence)
+            play(service, 1, show={"fields": {"second": second}})
+        assert whole(service)["verdict"] == verdict
 
 
 def test_small_picture_is_no_poor_picture(tmp_path):
