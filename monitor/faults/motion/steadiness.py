@@ -2,8 +2,10 @@
 
 from monitor.faults.observations import FrameSummary
 
-_UNEVEN_FACTOR = 2.5
+_UNEVEN_FACTOR = 1.5
 """Motion is uneven if one picture's step is this many times the last one's, or as many times less."""
+_UNEVEN_FACTOR_OF_NEIGHBOURS = 2.3
+"""The same with no frame spared. A hitch is then not diluted by the frames around it, so the limit can be wider."""
 _NOISE_STEP = 0.3
 """Levels that are added to each step, so that an encoder's noise in a still picture is not uneven."""
 _UNEVEN_SHARE = 0.3
@@ -27,4 +29,7 @@ class Steadiness:
             return False
         if seen.redrawn or last.redrawn:
             return True
-        return 1 / _UNEVEN_FACTOR < (seen.frame_step + _NOISE_STEP) / (last.frame_step + _NOISE_STEP) < _UNEVEN_FACTOR
+        factor = _UNEVEN_FACTOR if seen.spared or last.spared else _UNEVEN_FACTOR_OF_NEIGHBOURS
+        # Slow motion adds up over spared frames, and the change from fast motion or noise hardly grows.
+        least, most = sorted((1, (1 + seen.spared) / (1 + last.spared)))
+        return least / factor < (seen.step + _NOISE_STEP) / (last.step + _NOISE_STEP) < most * factor
