@@ -1,6 +1,7 @@
 """Vectors of 16 floats for kernels. numba vectorises loops, but cannot keep a block of sums in registers through one.
 
-LLVM splits each vector to fit the processor. Nothing here checks an index.
+Their width is fixed, since it is the layout of the network's weights, and LLVM splits them to fit the processor.
+Nothing here checks an index.
 """
 
 from typing import Any
@@ -15,14 +16,14 @@ LANES = 16
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
 
-class _Lanes(types.Type):
+class _OutputLanes(types.Type):
     def __init__(self) -> None:
-        super().__init__("lanes")
+        super().__init__("output_lanes")
 
 
-@register_model(_Lanes)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: _Lanes) -> None:
+@register_model(_OutputLanes)
+class _OutputLanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: _OutputLanes) -> None:
         super().__init__(manager, numba_type, _VECTOR)
 
 
@@ -33,7 +34,7 @@ def load(_: Any, array: Any, at: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(address(context, builder, signature, arguments, _VECTOR), align=4)
 
-    return _Lanes()(array, types.intp), generate
+    return _OutputLanes()(array, types.intp), generate
 
 
 @intrinsic
