@@ -87,7 +87,7 @@ def _noise(count: int) -> list[Picture]:
     noise, frames = np.random.default_rng(0), [av.VideoFrame(_WIDTH, _HEIGHT, "yuv420p") for _ in range(count)]
     for plane in (plane for frame in frames for plane in frame.planes):
         # Coarse, or the cells would hardly differ, and the kernel that looks for dissolves would not run.
-        plane.update(noise.integers(0, 256, plane.buffer_size // 2, np.uint8).repeat(2))
+        plane.update(noise.integers(0, 256, plane.buffer_size // 2, np.uint8).repeat(2).tobytes())
     return [Picture(frame, at / _FPS, 1 / _FPS, keyframe=not at, after_gap=not at) for at, frame in enumerate(frames)]
 
 
