@@ -109,7 +109,8 @@ def _weight(flaw: Flaw) -> tuple[bool, float]:
 
 
 def _joined(clauses: list[str]) -> str:
-    return ", and ".join(clauses[:MAX_FLAWS_TOLD])
+    *others, last = clauses[:MAX_FLAWS_TOLD]
+    return f"{', '.join(others)}, and {last}" if others else last
 
 
 def _length(seconds: float) -> str:
