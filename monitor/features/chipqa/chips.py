@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from monitor.features.common.lanes import LANES, load, store
 from monitor.features.common.mscn import RADIUS
 from monitor.features.common.strips import MARGIN
 from monitor.features.common.sums import BlockSides
@@ -38,8 +39,9 @@ class Chips:
 
     def __init__(self, height: int, width: int) -> None:
         self._height, self._across = height, len(range(FIRST_CENTRE, width - SPACING, SPACING))
-        self._candidates = np.zeros((len(_PLACES), _SAMPLES, self._across), np.float32)
-        self._kurtosis = np.zeros((len(_PLACES), 3, self._across), np.float32)
+        whole_vectors = -(-self._across // LANES) * LANES
+        self._candidates = np.zeros((len(_PLACES), _SAMPLES, whole_vectors), np.float32)
+        self._kurtosis = np.zeros((len(_PLACES), whole_vectors), np.float32)
         self._rows: dict[int, slice] = {}
         """For each band's top row, the slice of `_samples` that holds its rows of chip centres."""
         self._allocate(0)
@@ -93,11 +95,12 @@ def keep_samples(mscn: np.ndarray, y: int, samples: np.ndarray) -> None:
 def _tile(samples: np.ndarray, candidates: np.ndarray, kurtosis: np.ndarray, tiles: np.ndarray) -> None:
     for row in range(samples.shape[1]):
         _cut(samples, row, candidates)
-        _excess_kurtosis(candidates, kurtosis)
+        for direction in range(len(_PLACES)):
+            _excess_kurtosis(candidates[direction], kurtosis[direction])
         for centre in range(samples.shape[3]):
             best = 0
             for direction in range(1, len(_PLACES)):
-                if kurtosis[direction, 0, centre] < kurtosis[best, 0, centre]:
+                if kurtosis[direction, centre] < kurtosis[best, centre]:
                     best = direction
             for place in range(_SAMPLES):
                 tiles[row * SIDE + place // SIDE, centre * SIDE + place % SIDE] = candidates[best, place, centre]
@@ -108,28 +111,23 @@ def _cut(samples: np.ndarray, row: int, chips: np.ndarray) -> None:
     for direction in range(chips.shape[0]):
         for place in range(chips.shape[1]):
             k, at = TEMPORAL_FILTER[place // SIDE], _PLACES[direction, place % SIDE]
-            for x in range(chips.shape[2]):
+            for x in range(samples.shape[3]):
                 a, b, c = samples[0, row, at, x], samples[1, row, at, x], samples[2, row, at, x]
                 d, e = samples[3, row, at, x], samples[4, row, at, x]
                 chips[direction, place, x] = k[0] * a + k[1] * b + k[2] * c + k[3] * d + k[4] * e
 
 
 @helper
-def _excess_kurtosis(chips: np.ndarray, work: np.ndarray) -> None:
-    """Writes the absolute excess kurtosis of each candidate chip to work[:, 0]."""
-    share, (directions, places, centres) = np.float32(1 / _SAMPLES), chips.shape
-    for direction in range(directions):
-        fourth, second, mean = work[direction, 0], work[direction, 1], work[direction, 2]
-        for x in range(centres):
-            fourth[x] = second[x] = mean[x] = 0
-        for place in range(places):
-            for x in range(centres):
-                mean[x] += share * chips[direction, place, x]
-        for place in range(places):
-            for x in range(centres):
-                deviation = chips[direction, place, x] - mean[x]
-                square = deviation * deviation
-                second[x] += share * square
-                fourth[x] += share * square * square
-        for x in range(centres):
-            fourth[x] = abs(fourth[x] / (second[x] * second[x] + np.float32(1e-4)) - np.float32(3))
+def _excess_kurtosis(chips: np.ndarray, kurtosis: np.ndarray) -> None:
+    """Writes the absolute excess kurtosis of the chip at each centre, for one direction."""
+    share = np.float32(1 / _SAMPLES)
+    for x in range(0, kurtosis.size, LANES):
+        total = load(chips[0], x)
+        second = fourth = total - total
+        for place in range(1, _SAMPLES):
+            total = total + load(chips[place], x)
+        for place in range(_SAMPLES):
+            deviation = load(chips[place], x) - share * total
+            square = deviation * deviation
+            second, fourth = second + share * square, fourth + share * square * square
+        store(kurtosis, x, abs(fourth / (second * second + np.float32(1e-4)) - np.float32(3)))

@@ -1,7 +1,8 @@
 """A vector of float32 samples as one value, for the loops that numba would vectorise poorly or not at all.
 
 Lanes take +, -, * and /, with each other or with a float32, and `abs` and `sqrt`. They exist only inside kernels.
-Sums are computed in the order in which they are written.
+Sums are computed in the order in which they are written. After a change here, clear numba's cache, which would not
+notice it.
 """
 
 import operator
