@@ -16,6 +16,8 @@ from monitor.training.data.encoding import decoded, drain, vmaf_graph
 from tests.support.tools import chipqa
 
 FRAMES, ROUNDS = 15, 3
+PASSES = 3
+"""Over the frames, so that the features are timed for about as long as libvmaf, and one hiccup weighs no more."""
 
 
 def first_frames(clip, count=FRAMES):
@@ -27,7 +29,7 @@ def features_cpu(frames, names=NAMES):
     extractor = ChipQAExtractor(names)
     runs = [frames[start : start + GROUP] for start in range(0, len(frames), GROUP)]
     extractor.measure(runs[0])
-    return own_cpu(lambda: [extractor.measure(run) for run in runs]) / len(frames)
+    return own_cpu(lambda: [extractor.measure(run) for run in runs * PASSES]) / (len(frames) * PASSES)
 
 
 def ffmpeg_libvmaf_cpu(clip):
