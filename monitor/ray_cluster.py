@@ -26,6 +26,9 @@ QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     # Under `uv run`, Ray would upload the working directory, with its config and history, to every node.
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    # A node would start an idle worker for each core. Our actors have their own environment, and cannot use those.
+    "RAY_enable_worker_prestart": "0",
+    "RAY_prestart_worker_first_driver": "0",
 }
 
 

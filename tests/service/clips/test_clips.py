@@ -1,13 +1,11 @@
-"""Clips from real workers, here and on Ray."""
+"""Clips from real workers. runners/test_runners.py and ray_cluster/test_private.py have them on Ray."""
 
 import io
 import json
 import re
 
 import av
-import pytest
 
-from tests.support.cluster import need_ray
 from tests.support.origins import LivePlaylist, Origin, cut_segments
 from tests.support.publishers import encode_clip
 from tests.support.service import serving
@@ -30,13 +28,10 @@ def seconds_of(answer):
         return sum(1 for _ in container.decode(video=0)) / FPS
 
 
-@pytest.mark.parametrize("runner", ["local", "ray"])
-def test_slow_trouble_keeps_its_beginning_and_a_dead_stream_its_last_seconds(tmp_path, runner):
-    if runner == "ray":
-        need_ray()
+def test_slow_trouble_keeps_its_beginning_and_a_dead_stream_its_last_seconds(tmp_path):
     segments = cut_segments(encode_clip(tmp_path / "clip.mp4", size="192x108", fps=FPS), tmp_path / "hls")
     slow = {"quality_low": {"floor": 100, "hold_seconds": 16}}  # longer than a healthy stream's packets are kept
-    flags = ["--log-level", "debug", "--log-format", "json", *["--ray", "local"] * (runner == "ray")]
+    flags = ["--log-level", "debug", "--log-format", "json"]
     with Origin() as origin:
         playlist = LivePlaylist(origin, segments)
         url = f"{playlist.url}?token=hunter2"
@@ -64,9 +59,8 @@ def test_slow_trouble_keeps_its_beginning_and_a_dead_stream_its_last_seconds(tmp
                 assert sum(1 for _ in saved.decode(video=0)) >= 2 * FPS
             log = service.log()
     assert "hunter2" not in log
-    if runner == "local":  # Ray keeps its workers' lines in its own files
-        lines = [json.loads(line) for line in log.splitlines()]
-        assert any(line["level"] == "debug" and re.search("segment", line["message"]) for line in lines)
-        assert {"stream": "news", "state": "live"}.items() <= next(
-            line for line in lines if line.get("stream") == "news" and line.get("state") == "live"
-        ).items()
+    lines = [json.loads(line) for line in log.splitlines()]
+    assert any(line["level"] == "debug" and re.search("segment", line["message"]) for line in lines)
+    assert {"stream": "news", "state": "live"}.items() <= next(
+        line for line in lines if line.get("stream") == "news" and line.get("state") == "live"
+    ).items()

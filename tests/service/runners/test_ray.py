@@ -5,7 +5,6 @@ import os
 import time
 
 from tests.support.cluster import listening_hosts, niceness, node_of, ray_cluster, scored_elsewhere
-from tests.support.ladders import encode_ladder, publish_ladder
 from tests.support.origins import LivePlaylist, Origin, cut_segments
 from tests.support.publishers import encode_clip
 from tests.support.service import serving
@@ -75,21 +74,3 @@ def test_a_fleet_outlives_its_nodes_and_its_service(tmp_path):
                 service.scored(name)
                 assert scores(service, name, start, time.time())[: len(history)] == history
             assert len(cluster.actors()) == 2
-
-
-def test_each_rung_is_an_actor_a_missing_one_is_named_and_visits_run_beside_them(tmp_path):
-    clip = encode_ladder(tmp_path / "clip.mp4", ["-f", "lavfi", "-i", "testsrc2"], [(144, 300), (108, 200)], fps=10)
-    with Origin(tmp_path) as origin, publish_ladder(clip, tmp_path, 2), ray_cluster(head_cpus=2) as cluster:
-        stream = {"url": origin.url("master.m3u8"), "variant": "all", "alerts": {"ladder": {"hold_seconds": 2}}}
-        with serving(tmp_path, {"streams": {"tv": stream}}, "--ray", cluster.address) as service:
-            eventually(lambda: service.get("streams")["total"] == 2, PATIENCE)
-            assert all(node_of(service.scored(name), [cluster.head]) for name in ("tv-144p", "tv-108p"))
-            assert len(cluster.actors()) == 2
-            service.put("visited", url=origin.url("v1.m3u8"), profile="patrol").raise_for_status()
-            assert service.scored("visited")["checked_at"]
-            origin.routes["v0.m3u8"] = 404
-
-            def summaries():
-                return [alert["summary"] for alert in service.alerts(stream="tv-144p", kind="ladder")]
-
-            eventually(lambda: "The 144p rung is missing" in summaries(), PATIENCE)

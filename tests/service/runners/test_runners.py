@@ -1,15 +1,18 @@
 """The contract of a Runner, held against both: real workers, reading a real HLS origin."""
 
+import io
 import time
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
 from itertools import count
 
+import av
 import psutil
 import pytest
 
 from monitor.ingest.settings import HostPolicy
+from monitor.pipeline.clips.records import ClipRequest
 from monitor.pipeline.records import Job, Relief, StreamSettings
 from monitor.scoring.catalogue import read_model
 from monitor.service.runners.local.runner import LocalRunner
@@ -98,6 +101,25 @@ def test_a_job_is_placed_scored_and_relieved(bench):
     for relief, profile in ((Relief.LIGHT, "light"), (Relief.NONE, "default")):
         bench.runner.relieve("bystander", relief)
         bench.hear("bystander", lambda reading, profile=profile: reading.profile == profile)
+
+
+def test_a_clip_comes_whole_in_its_parts(bench):
+    start, now = len(bench.readings), time.time()
+    bench.runner.request_clip("bystander", ClipRequest("bystander", now - 1, now + 2, "alert"))
+
+    def parts():
+        return [reading.clip for reading in bench.readings[start:] if reading.clip]
+
+    eventually(lambda: any(part.last for part in parts()), PATIENCE, "the clip's last part")
+    assert [(part.alert, part.number, part.failure) for part in parts()] == [
+        ("alert", number, None) for number in range(len(parts()))
+    ]
+    file = io.BytesIO()
+    for part in parts():
+        file.seek(part.offset)
+        file.write(part.data)
+    with av.open(io.BytesIO(file.getvalue())) as container:
+        assert sum(1 for _ in container.decode(video=0)) >= 2 * 25
 
 
 def test_a_job_takes_the_place_of_one_with_its_key_and_can_be_stopped(bench):
