@@ -3,6 +3,8 @@ VENV ?= .venv
 SHARED ?= ../shared
 TORCH ?= torch>=2.6
 BIN := $(VENV)/bin
+# Or each of the many processes that the tests start would compile its modules anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test compiled lint bench model models dashboards
 

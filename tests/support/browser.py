@@ -1,5 +1,6 @@
 """Chromium, driven by Playwright."""
 
+import shutil
 from contextlib import contextmanager
 
 from playwright.sync_api import expect, sync_playwright
@@ -20,8 +21,10 @@ LOOPBACK_ONLY = (
 @contextmanager
 def chromium():
     expect.set_options(timeout=PATIENCE_MS)
+    # The whole browser draws a window with its toolbar for each visit, which takes more CPU than our page does.
+    path = shutil.which("chromium-headless-shell") or program("chromium")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program("chromium"), args=("--disable-gpu", *LOOPBACK_ONLY))
+        yield playwright.chromium.launch(executable_path=path, args=("--disable-gpu", *LOOPBACK_ONLY))
 
 
 @contextmanager
