@@ -68,7 +68,11 @@ def free_port():
 def eventually(check, seconds, what="the condition"):
     """The first true value of check(), or a failure once the time is up."""
     deadline = time.monotonic() + seconds
-    while not (value := check()):
-        assert time.monotonic() < deadline, f"{what} did not hold within {seconds} s"
-        time.sleep(0.1)
-    return value
+    while True:
+        asked_at = time.monotonic()
+        if value := check():
+            return value
+        now = time.monotonic()
+        assert now < deadline, f"{what} did not hold within {seconds} s"
+        rest = min(10 * (now - asked_at), 0.5, deadline - now)  # a costly check would starve what it waits for
+        time.sleep(max(rest, 0.1))
