@@ -9,14 +9,15 @@ from monitor.cli.app import app
 from monitor.pipeline.validation import SettingsError
 from monitor.service.config.file import load_config
 from tests.support.alerts import Mailbox
+from tests.support.command import chipqa_here
 from tests.support.publishers import encode_clip
 from tests.support.tools import chipqa, ffmpeg, free_port
 
 
-def check(folder, config, *flags):
+def check(folder, config, *flags, run=chipqa_here):
     path = folder / "config.yaml"
     path.write_text(yaml.safe_dump(config))
-    return chipqa("check", "--config", path, *flags, cwd=folder)
+    return run("check", "--config", path, *flags, cwd=folder)
 
 
 def rows(result):
@@ -85,7 +86,7 @@ def test_a_probe_gives_each_stream_a_score_or_a_reason(tmp_path):
     clip, black = encode_clip(tmp_path / "clip.mp4", size="320x180"), tmp_path / "black.mp4"
     ffmpeg("-f", "lavfi", "-i", "color=black:320x180", "-t", 4, black)
     dead = f"rtmp://user:hunter2@127.0.0.1:{free_port()}/live/stream-key"
-    result = check(tmp_path, {"streams": {"good": str(clip), "black": str(black), "dead": dead}}, "--probe")
+    result = check(tmp_path, {"streams": {"good": str(clip), "black": str(black), "dead": dead}}, "--probe", run=chipqa)
     found = rows(result)
     assert re.fullmatch(r"live h264 320x180 \d+\.\d", found["good"])
     assert re.fullmatch(r"ended h264 320x180 – .*black.*", found["black"])
@@ -98,7 +99,7 @@ def test_a_probe_gives_each_stream_a_score_or_a_reason(tmp_path):
 def test_each_receiver_gets_a_test_message_and_a_failure_says_why(tmp_path):
     with Mailbox() as open_box, Mailbox(lambda request: 403) as locked:
         receivers = {"open": {"webhook": open_box.url}, "locked": {"webhook": f"{locked.url}/hunter2"}}
-        result = check(tmp_path, {"notifications": {"receivers": receivers}}, "--notify")
+        result = check(tmp_path, {"notifications": {"receivers": receivers}}, "--notify", run=chipqa)
     assert (result.returncode, rows(result)["open"], len(open_box.taken)) == (1, "delivered", 1)
     assert re.fullmatch("failed .*403.*", rows(result)["locked"])
     assert "hunter2" not in result.stdout + result.stderr

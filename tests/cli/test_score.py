@@ -95,7 +95,7 @@ def test_a_live_source_that_ends_early_keeps_what_was_read(tmp_path):
     piece = encode_clip(tmp_path / "a.ts", footage("bear"), seconds=3, size="320x180").read_bytes()
     with Origin() as origin:
         origin.routes["live.ts"] = lambda request: request.begin() or (request.wfile.write(piece) and None)
-        result = chipqa("score", "--json", origin.url("live.ts"))
+        result = chipqa_here("score", "--json", origin.url("live.ts"))
     (report,) = lines(result)
     assert (report["frames"], result.returncode) == (pytest.approx(75, abs=2), 1)
     assert 0 < report["score"] <= 100

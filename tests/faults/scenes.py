@@ -12,20 +12,25 @@ from monitor.pipeline.detectors import FaultDetectors
 
 FPS = 25
 HEIGHT, WIDTH = 180, 320
+LANDSCAPE_WIDTH = 4 * WIDTH
 BLACK = np.full((HEIGHT, WIDTH), 16.0)
 
 
 @cache
 def landscape(seed):
-    noise = np.random.default_rng(seed).normal(size=(HEIGHT, 4 * WIDTH))
+    """It wraps around, and its start is there again at its end. Views share it, so it cannot be changed."""
+    noise = np.random.default_rng(seed).normal(size=(HEIGHT, LANDSCAPE_WIDTH))
     texture = sum(sigma * ndimage.gaussian_filter(noise, sigma, mode="wrap") for sigma in (1.5, 4, 12))
-    return np.clip(120 + 35 * texture / texture.std(), 16, 235)
+    wrapped = np.pad(np.clip(120 + 35 * texture / texture.std(), 16, 235), ((0, 0), (0, WIDTH)), "wrap")
+    wrapped.flags.writeable = False
+    return wrapped
 
 
 def view(position, seed=0):
-    left, part = divmod(position, 1)
-    strip = landscape(seed).take(range(int(left), int(left) + WIDTH + 1), axis=1, mode="wrap")
-    return (1 - part) * strip[:, :-1] + part * strip[:, 1:]
+    whole, part = divmod(position, 1)
+    left = int(whole) % LANDSCAPE_WIDTH
+    strip = landscape(seed)[:, left : left + WIDTH + 1]
+    return (1 - part) * strip[:, :-1] + part * strip[:, 1:] if part else strip[:, :-1]
 
 
 def pan(seconds, speed=1.0, seed=0, start=0):

@@ -6,9 +6,10 @@ import pytest
 
 from monitor.pipeline.files.score import Scorer
 from tests.support import faulty
+from tests.support.command import chipqa_here
 from tests.support.needs import footage
 from tests.support.publishers import encode_clip
-from tests.support.tools import chipqa, ffmpeg
+from tests.support.tools import ffmpeg
 
 
 @pytest.fixture(scope="module")
@@ -18,7 +19,9 @@ def clean(tmp_path_factory):
 
 def report_on(clean, target, seconds, encoding, *options):
     ffmpeg("-stream_loop", -1, "-i", clean, "-t", seconds, "-threads", 1, "-preset", "superfast", *encoding, target)
-    return json.loads(chipqa("score", "--json", *options, target, check=True).stdout)
+    done = chipqa_here("score", "--json", *options, target)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
 
 
 @pytest.mark.parametrize(

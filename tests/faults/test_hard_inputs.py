@@ -7,8 +7,9 @@ import sys
 
 import pytest
 
-from tests.support.needs import shared
-from tests.support.tools import chipqa
+from tests.support.command import chipqa_here
+from tests.support.needs import footage, shared
+from tests.support.tools import chipqa, ffmpeg
 
 CAUSES = {
     "audio_only.m4a": "no video",
@@ -24,7 +25,9 @@ SAME_BITS = ("wrapped.mkv", "wrapped.flv", "wrapped.ts", "fragmented.mp4", "cloc
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("hard-inputs")
-    subprocess.run([sys.executable, shared("hard-inputs"), folder], check=True)
+    source = folder / "source.mp4"  # the start of the script's own clip, whose length is no part of any case
+    ffmpeg("-i", footage("dog_soccer"), "-frames:v", 54, "-c", "copy", source)
+    subprocess.run([sys.executable, shared("hard-inputs"), folder, source], check=True)
     return folder
 
 
@@ -41,6 +44,18 @@ def run(folder, expected):
 @pytest.fixture(scope="module")
 def reports(run):
     return {report["source"]: report for report in map(json.loads, run.stdout.splitlines())}
+
+
+@pytest.fixture(scope="module")
+def refusals(folder):
+    """The lines of one process, which has too little memory to decode the oversized picture."""
+
+    def cap_memory():
+        resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
+
+    refused = chipqa("score", "--json", *CAUSES, cwd=folder, preexec_fn=cap_memory)
+    assert (refused.returncode, refused.stdout, refused.stderr.count("\n")) == (1, "", len(CAUSES))
+    return refused.stderr.splitlines()
 
 
 def of(outcome, expected):
@@ -87,14 +102,11 @@ def test_what_cannot_be_judged_says_why(reports, name, reason):
 
 
 @pytest.mark.parametrize(("name", "cause"), CAUSES.items())
-def test_what_cannot_be_read_is_one_line_with_the_cause(folder, name, cause):
-    def cap_memory():
-        resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
-
-    refusal = chipqa("score", "--json", name, cwd=folder, preexec_fn=cap_memory)
-    assert (refusal.returncode, refusal.stdout) == (1, "")
-    [line] = refusal.stderr.splitlines()
+def test_what_cannot_be_read_is_one_line_with_the_cause(folder, refusals, name, cause):
+    [line] = (line for line in refusals if line.startswith(f"chipqa: {name}"))
     assert cause in line.removeprefix(f"chipqa: {name}")
+    alone = chipqa_here("score", "--json", name, cwd=folder)
+    assert (alone.returncode, alone.stdout, alone.stderr) == (1, "", f"{line}\n")
 
 
 def test_hdr_is_mapped_and_says_so(reports):

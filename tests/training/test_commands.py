@@ -38,7 +38,7 @@ def test_train_builds_resumes_and_gives_a_model_that_scores(tmp_path):
     assert good.score > bad.score + 10
 
     next((tmp_path / "chipqa-cache").rglob("canyon-whole-crf32-*.json")).unlink()
-    again = chipqa(*command, "--output", "again.json", cwd=tmp_path)
+    again = chipqa_here(*command, "--output", "again.json", cwd=tmp_path)
     assert "Damaging and labelling: 1 of 1" in again.stderr and "Measuring" not in again.stderr
     assert (tmp_path / "again.json").read_bytes() == (tmp_path / "model.json").read_bytes()
 

@@ -9,10 +9,11 @@ import pytest
 from monitor.media.events import BitstreamError, Picture
 from tests.support import cues
 from tests.support.breaks import spans
+from tests.support.command import chipqa_here
 from tests.support.needs import shared
 from tests.support.origins import cut_segments
 from tests.support.publishers import encode_clip
-from tests.support.tools import FFMPEG, chipqa, ffmpeg, free_port, running
+from tests.support.tools import FFMPEG, ffmpeg, free_port, running
 from tests.support.watching import reader_of
 
 WRAP_SECONDS = cues.WRAP / 90_000
@@ -52,7 +53,8 @@ def test_a_transport_stream_is_right_to_the_frame(small, tmp_path, offset, setti
 
 
 def test_a_real_capture_in_the_json_of_score():
-    done = chipqa("score", "--json", "--profile", "light", "--duration", 32, shared("data/broadcast/advert_break.ts"))
+    capture = shared("data/broadcast/advert_break.ts")
+    done = chipqa_here("score", "--json", "--profile", "light", "--duration", 32, capture)
     assert json.loads(done.stdout)["markers"] == [
         {"t": 10, "kind": "break_start", "duration": 20},
         {"t": 30, "kind": "break_end", "duration": 20},

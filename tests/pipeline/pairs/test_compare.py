@@ -10,7 +10,7 @@ from monitor.pipeline.pairs.files import compare_files
 from tests.support.command import chipqa_here
 from tests.support.needs import footage
 from tests.support.pairs import transcode, wandering
-from tests.support.tools import chipqa, ffmpeg
+from tests.support.tools import ffmpeg
 
 
 @pytest.fixture(scope="module")
@@ -183,7 +183,7 @@ def test_bad_input_names_its_cause(source, compared, tmp_path):
 
 
 def test_the_command_prints_the_report_or_one_line(source, fast, folder, plain):
-    fields = json.loads(chipqa("compare", source, folder / "plain.mp4", "--json", check=True).stdout)
+    fields = json.loads(chipqa_here("compare", source, folder / "plain.mp4", "--json").stdout)
     for name in ("offset_seconds", "onestep", "onestep_r", "gsti", "gti", "gsi", "fsim"):
         assert fields[name] == pytest.approx(getattr(plain, name), abs=1e-5)
     assert fields["timeline"][1] == pytest.approx(asdict(plain.timeline[1]), abs=1e-5)

@@ -33,7 +33,8 @@ def hitching(seed=0):
 
 def landscape(seconds):
     """Light that creeps over a fixed view, too slowly to pass for motion."""
-    return [view(0) + 0.04 * index * np.sign(view(0, seed=4) - 120) for index in range(25 * seconds)]
+    direction = np.sign(view(0, seed=4) - 120)
+    return [view(0) + 0.04 * index * direction for index in range(25 * seconds)]
 
 
 def slide(seed):
