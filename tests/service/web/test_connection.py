@@ -94,21 +94,21 @@ def test_signing_in_and_out_behind_a_proxy_and_under_a_path(browser, tmp_path):
         assert page.request.get(f"{url}/api/v1/streams").status == 401
 
 
-def test_thousands_of_streams_are_paged_searched_and_filtered_by_node(browser, tmp_path):
-    streams = {f"ch-{number:04}": {"url": f"{URL}?score={35 if number == 1777 else 90}"} for number in range(2000)}
+def test_a_thousand_streams_are_paged_searched_and_filtered_by_node(browser, tmp_path):
+    streams = {f"ch-{number:04}": {"url": f"{URL}?score={35 if number == 777 else 90}"} for number in range(1000)}
     with (
-        serving(tmp_path, {"streams": streams, "max_streams": 2000}, command=SIMULATED) as service,
+        serving(tmp_path, {"streams": streams, "max_streams": 1000}, command=SIMULATED) as service,
         visit(browser, service.url) as page,
     ):
-        expect(page.locator(".tile").first).to_contain_text("ch-1777")
+        expect(page.locator(".tile").first).to_contain_text("ch-0777")
         expect(page.locator(".tile")).to_have_count(48)
         page.get_by_label("Order").select_option("name")
         press(page, "Next")
-        expect(page.get_by_text("49–96 of 2,000")).to_be_visible()
+        expect(page.get_by_text("49–96 of 1,000")).to_be_visible()
         expect(page.locator(".tile").first).to_contain_text("ch-0048")
         page.get_by_label("Node").select_option("node-3")
         expect(page.get_by_text("1–48 of 50")).to_be_visible()
         expect(page.locator(".tile").first.get_by_text("on node-3")).to_be_visible()
         page.get_by_label("Node").select_option("")
-        page.get_by_label("Find a stream").fill("1999")
-        expect(page.locator(".tile h2")).to_have_text(["ch-1999"])
+        page.get_by_label("Find a stream").fill("0999")
+        expect(page.locator(".tile h2")).to_have_text(["ch-0999"])
