@@ -100,7 +100,7 @@ class Downloader:
             # The file is closed to free its bytes: the container that holds it lives as long as any of its packets.
             with (
                 io.BytesIO(packets or data) as file,
-                open_remote(_Unseekable(file) if packets else file, format, 1, **options) as container,
+                open_remote(_OfUnknownSize(file) if packets else file, format, 1, **options) as container,
             ):
                 yield OpenSegment(container, packets)
         except av.FFmpegError:
@@ -154,8 +154,15 @@ class Downloader:
         return key
 
 
-class _Unseekable:
-    """A file that cannot seek. FFmpeg would read a seekable transport stream twice, to learn its duration."""
+class _OfUnknownSize:
+    """A file whose end cannot be sought.
+
+    FFmpeg would read a transport stream of a known size twice, to learn its duration. Of one that cannot seek at all,
+    it would keep a copy.
+    """
 
     def __init__(self, file: io.BytesIO) -> None:
-        self.read = file.read
+        self._file, self.read, self.tell = file, file.read, file.tell
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        return -1 if whence == io.SEEK_END else self._file.seek(offset, whence)
