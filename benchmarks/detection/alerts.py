@@ -1,6 +1,7 @@
 """How often the default alerts cry wolf, and how soon they find a stream that has gone bad.
 
 python -m benchmarks.detection.alerts [--tuning]      run benchmarks.accuracy.model first, for its model without fold 0
+python -m benchmarks.detection.alerts --shipped       the default model, which learnt these scenes: to compare two codes
 
 The first run encodes and measures the video, which takes about 15 minutes of one core; later runs take seconds. Delete
 the cache's *.measured files after a change to the reader, the sampling, the features or the detectors.
@@ -16,6 +17,7 @@ from benchmarks.detection.programmes import DEADLINES, FIRST_STEP, FPS, Programm
 from benchmarks.detection.replay import replay
 from benchmarks.support import CACHE
 from monitor.pipeline.records import Reading, Second
+from monitor.scoring.catalogue import load_model
 from monitor.scoring.model import Model
 from monitor.service.alerts.driver import Fired, RuleDriver
 from monitor.service.alerts.rules.inputs import Subject
@@ -100,8 +102,8 @@ def _given(quantiser: bool) -> str:
 
 
 def main() -> None:
-    model = unseen_model()
-    if sys.argv[1:] == ["--tuning"]:
+    model = load_model("default") if "--shipped" in sys.argv else unseen_model()
+    if "--tuning" in sys.argv:
         report_clean("Fold 1", TUNING, model)
         for kind in STEPS:
             report_trials(kind, [trial for each in TUNING for trial in tuning_trials(each, kind, model)])
