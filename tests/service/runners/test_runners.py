@@ -153,19 +153,22 @@ def test_a_worker_drops_and_revises_streams_in_place(bench):
     eventually(lambda: bench.workers() <= {bench.bystander}, PATIENCE, "the worker's end")
 
 
-@pytest.mark.parametrize("harm", ["kill", "suspend"])
-def test_a_worker_that_is_killed_or_stopped_is_replaced_and_harms_no_other(bench, harm):
-    victim = bench.start(harm)
-    bench.runner.relieve(harm, Relief.LIGHT)
-    getattr(victim, harm)()
-    [lost] = eventually(lambda: [each for each in bench.placed(harm) if each.lost], PATIENCE, "the loss")
-    assert (lost.node, "the monitor's worker" in lost.reason) == (None, True)
-    bench.hear(harm, lambda reading: reading.state == "live" and reading.profile == "light")
-    assert bench.placed(harm)[-1].node
-    ends(victim)
-    [successor] = eventually(lambda: bench.workers() - {bench.bystander}, PATIENCE, "the successor's connection")
-    bench.runner.stop(harm)
-    ends(successor)
+def test_a_worker_that_is_killed_or_stopped_is_replaced_and_harms_no_other(bench):
+    def losses():
+        return [each for each in bench.placed("victim") if each.lost]
+
+    worker = bench.start("victim")
+    bench.runner.relieve("victim", Relief.LIGHT)
+    for earlier, harm in enumerate((psutil.Process.kill, psutil.Process.suspend)):
+        harm(worker)
+        [lost] = eventually(lambda earlier=earlier: losses()[earlier:], PATIENCE, "the loss")
+        assert (lost.node, "the monitor's worker" in lost.reason) == (None, True)
+        bench.hear("victim", lambda reading: reading.state == "live" and reading.profile == "light")
+        assert bench.placed("victim")[-1].node
+        ends(worker)
+        [worker] = eventually(lambda: bench.workers() - {bench.bystander}, PATIENCE, "the successor's connection")
+    bench.runner.stop("victim")
+    ends(worker)
     assert bench.bystander.is_running()
     assert not any(placement.lost for placement in bench.placed("bystander"))
 
