@@ -3,6 +3,7 @@
 python -m benchmarks.detection.breaks [MINUTES]      ten by default
 
 The adverts are softer than the programme. The HLS output shows other adverts than its reference, the UDP feed.
+The footage has two faults that must raise no alert: the dancer repeats frames, and the harbour briefly looks combed.
 """
 
 import socket

@@ -4,6 +4,9 @@ python -m benchmarks.patrol.channels [CHANNELS [EVERY_SECONDS [ROUNDS]]]      10
 
 A third of the way through, one channel in 50 breaks: half of them turn black, and the rest get a stuck playlist, a 404
 or a server that hangs. The origin runs in this process, and does not count. With 0 channels it gives the fixed cost.
+
+Visits begin on whole seconds, so one at a round's very end may count for the next: see the longest time without one.
+Fewer than 600 channels get an early first visit besides their turn, so compare costs after the first round.
 """
 
 import itertools
