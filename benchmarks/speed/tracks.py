@@ -41,7 +41,7 @@ def share_of_a_core(url, audio_tracks, seconds):
 
     def hears_all(reading):
         tracks = reading.second.sound_tracks.tracks if reading.second else ()
-        return sum(each.loudness is not None for each in tracks) == wanted and reading.second.score.value is not None
+        return sum(each.loudness is not None for each in tracks) == wanted
 
     with watching(
         url, audio_tracks=audio_tracks, profile="default", faults={"test_pattern": {"enabled": False}}
