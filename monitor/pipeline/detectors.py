@@ -1,7 +1,5 @@
 """Shows one stream's events to the fault detectors, and debounces their answers."""
 
-import math
-
 import numpy as np
 
 from monitor.faults import observations
@@ -26,6 +24,8 @@ from monitor.pipeline.sound_tracks import SoundTracks, TrackWatches
 _BATCH = 64
 _UNSTEADY_SECONDS, _FIRST_SIGN_SECONDS, _FURTHER_SIGN_SECONDS = 0.6, 1.0, 3.0
 """How long every frame is wanted after uneven motion, and after the first and each further sign of a fault."""
+_OPENING_SECONDS = 2.0
+"""Every frame is wanted for this long as a connection opens, since nothing is known yet of its cadence or combing."""
 _Reduced = Observation | TrackSound | SoundTrackList
 
 
@@ -49,7 +49,7 @@ class FaultDetectors:
         self._damage: BrokenPicture | None = None
         self._schedule = ReadSchedule()
         self._steadiness = Steadiness()
-        self.doubt_until = -math.inf
+        self.doubt_until = _OPENING_SECONDS
         """The media time up to which the detectors want every frame."""
 
     def set_every_frame(self, every_frame: bool) -> None:

@@ -99,10 +99,13 @@ class Stutter(Detector):
 
     def _pass_over(self, seen: FrameSummary) -> Evidence:
         """Frames are spared only while motion is even, so they count as smooth."""
+        frame_seconds = seen.end - seen.time
         self._changes.clear()
         if seen.cut:
             self._cadence.cut(seen.time)
-        seconds = (1 + seen.spared) * (seen.end - seen.time)
+        else:  # a hold that begins here must have smooth motion before it to stand out from
+            self._changes.extend(_Change(seen.time - age, seen.frame_step, cut=False) for age in (0, frame_seconds))
+        seconds = (1 + seen.spared) * frame_seconds
         moving = seen.frame_step > _MOVING_STEP and not seen.redrawn
         return Evidence(Verdict.ABSENT, seen.end - seconds, seen.end, seconds * moving)
 
