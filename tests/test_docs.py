@@ -16,6 +16,7 @@ from tests.support.tools import CHIPQA, FFMPEG, ROOT, eventually, ffmpeg, free_p
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
+HTTP = httpx.Client(trust_env=False, limits=httpx.Limits(max_keepalive_connections=0))
 
 
 def blocks(page, language):
@@ -73,7 +74,7 @@ def test_the_readme_commands_score_a_file_and_a_stream(tmp_path):
     with running(*serve, "--port", port, cwd=tmp_path):
         eventually(lambda: is_listening(curl[-1]), 90, "the port for the encoder")
         with running(*publish, cwd=tmp_path, stderr=subprocess.DEVNULL):
-            eventually(lambda: httpx.get(curl[-1]).json()["streams"][0]["score"], 120, "a score")
+            eventually(lambda: HTTP.get(curl[-1]).json()["streams"][0]["score"], 120, "a score")
 
 
 def test_getting_started_ends_in_a_chat_alert(tmp_path):
@@ -93,6 +94,6 @@ def test_getting_started_ends_in_a_chat_alert(tmp_path):
 
 def is_listening(streams_url):
     try:
-        return "waiting for an encoder" in httpx.get(streams_url).text
+        return "waiting for an encoder" in HTTP.get(streams_url).text
     except httpx.TransportError:
         return False

@@ -38,7 +38,7 @@ def sqrt(values: Lanes) -> Lanes:
     raise TypeError("sqrt() is for kernels only")
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
+class _LanesType(types.Type):
     pass
 
 
