@@ -69,13 +69,20 @@ class Mark(NamedTuple):
 
 
 def marks(service, workers):
-    """For each stream. They are taken just as its counters move, so that its worker's CPU time is for those frames."""
+    """For each stream, once its counters have moved and its worker has come to rest.
+
+    The worker's CPU time is then for the frames that are counted, and not for part of a segment more.
+    """
     stale, found, deadline = service.get("streams")["streams"], {}, time.monotonic() + 10
+    last_cpu = dict.fromkeys(workers)
     while len(found) < len(stale):
         for old, new in zip(stale, service.get("streams")["streams"], strict=True):
-            if new["counters"] != old["counters"] or new["profile"] == "light" or time.monotonic() > deadline:
-                found.setdefault(new["name"], Mark(cpu_seconds([workers[new["name"]]]), time.monotonic(), new))
-        time.sleep(0.03)
+            name, cpu = new["name"], cpu_seconds([workers[new["name"]]])
+            is_at_rest, last_cpu[name] = cpu == last_cpu[name], cpu
+            has_moved = new["counters"] != old["counters"]
+            if (has_moved and is_at_rest) or new["profile"] == "light" or time.monotonic() > deadline:
+                found.setdefault(name, Mark(cpu, time.monotonic(), new))
+        time.sleep(0.08)
     return [found[stream["name"]] for stream in stale]
 
 

@@ -1,5 +1,6 @@
 """What a worker's process loads ahead, and runs. Its job comes over a socket, so that `ps` shows no URL."""
 
+import encodings.idna  # noqa: F401  or each worker would import it for its first host name
 import logging
 import os
 import socket

@@ -26,7 +26,7 @@ SMALL_PROCESS = {
     "MALLOC_ARENA_MAX": "2",
     # Segments and pictures go back to the system when freed, and the analysis's small arrays do not.
     "MALLOC_MMAP_THRESHOLD_": str(1 << 20),
-    "MALLOC_TRIM_THRESHOLD_": str(3 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(1 << 20),
 }
 
 
