@@ -39,8 +39,8 @@ lint: $(VENV)/.tools
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.tools
-	$(BIN)/python -m benchmarks.speed.features
 	$(BIN)/python -m benchmarks.speed.live
+	$(BIN)/python -m benchmarks.speed.features
 
 TRAIN := $(BIN)/chipqa train --clean $(SHARED)/data/sources --rated $(SHARED)/data/konvid/mos.csv --rated-scale 1:4.5 $(ARGS)
 

@@ -1,6 +1,6 @@
 """What the whole service costs on live streams: CPU against FFmpeg only decoding them, memory and delay.
 
-python -m benchmarks.speed.live [PART...]      about a quarter of an hour for them all; an unknown part lists them
+python -m benchmarks.speed.live [PART...]      about 16 minutes for them all; an unknown part lists them
 """
 
 import os

@@ -271,7 +271,8 @@ def endless_stream_turns_into_a_file(stage):
 def file_over_http_ends(stage):
     stage.origin.routes["a.mp4"] = stage.media.clips["usual"].read_bytes()
     ended = stage.scored(stage.origin.url("a.mp4")).down(START)
-    assert (ended.state, ended.second, ended.figures["frames_decoded"]) == ("ended", None, 100)
+    assert (ended.state, ended.second) == ("ended", None)
+    assert ended.figures["frames_decoded"] + ended.figures["frames_spared"] == 100
 
 
 @case()

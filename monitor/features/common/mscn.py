@@ -47,22 +47,27 @@ def _normalise_rows(
 def weigh_columns(plane: np.ndarray, y: int, width: int, columns: np.ndarray) -> None:
     """Writes the mean and variance of the window's column at each sample, for rows y and y + 1 of a row buffer.
 
-    This pass and `normalise` both work on differences from a sample in the window. In float32, blur(I²) - μ² would
-    lose σ to rounding on smooth areas; this way flat gives exactly 0.
+    This pass and `normalise` both work on differences from the window's centre. In float32, blur(I²) - μ² would
+    lose σ to rounding on smooth areas. This way a flat area or an even slope gives exactly 0, whose sign NIQE counts.
     """
     last = len(plane) - 1  # of an odd number of rows, the last has no partner, whose window need not be there
     up3, up2, up1, upper = plane[y - 3], plane[y - 2], plane[y - 1], plane[y]
     lower, down1, down2, down3 = plane[y + 1], plane[y + 2], plane[y + 3], plane[min(y + 4, last)]
     for x in range(MARGIN - LANES, MARGIN + width + RADIUS, LANES):
-        base = load(upper, x)
-        a, b, c, d = load(up3, x) - base, load(up2, x) - base, load(up1, x) - base, base - base
-        e, f, g, h = load(lower, x) - base, load(down1, x) - base, load(down2, x) - base, load(down3, x) - base
-        upper_shift, lower_shift = blur(a, b, c, d, e, f, g), blur(b, c, d, e, f, g, h)
-        store(columns[0, 0], x, base + upper_shift)
-        store(columns[1, 0], x, base + lower_shift)
-        a, b, c, d, e, f, g, h = a * a, b * b, c * c, d * d, e * e, f * f, g * g, h * h
-        store(columns[0, 1], x, blur(a, b, c, d, e, f, g) - upper_shift * upper_shift)
-        store(columns[1, 1], x, blur(b, c, d, e, f, g, h) - lower_shift * lower_shift)
+        a, b, c, d = load(up3, x), load(up2, x), load(up1, x), load(upper, x)
+        e, f, g, h = load(lower, x), load(down1, x), load(down2, x), load(down3, x)
+        _weigh_column(a, b, c, d, e, f, g, columns[0], x)
+        _weigh_column(b, c, d, e, f, g, h, columns[1], x)
+
+
+@helper
+def _weigh_column(
+    a: Lanes, b: Lanes, c: Lanes, centre: Lanes, e: Lanes, f: Lanes, g: Lanes, out: np.ndarray, x: int
+) -> None:
+    a, b, c, e, f, g = a - centre, b - centre, c - centre, e - centre, f - centre, g - centre
+    shift = W1 * (c + e) + W2 * (b + f) + W3 * (a + g)
+    store(out[0], x, centre + shift)
+    store(out[1], x, W1 * (c * c + e * e) + W2 * (b * b + f * f) + W3 * (a * a + g * g) - shift * shift)
 
 
 @helper
@@ -90,7 +95,7 @@ def normalise(
                 + W2 * (load(v, x - 2) + load(v, x + 2) + a2 * a2 + b2 * b2)
                 + W3 * (load(v, x - 3) + load(v, x + 3) + a3 * a3 + b3 * b3)
             )
-            store(mscn, x, load(row, x) - c - shift)
+            store(mscn, x, load(row, x) - (c + shift))  # μ is rounded first, so that a trace of noise comes to 0
             store(sigma, x, square - shift * shift)
         # The root and the division are slow. On samples that are long since ready, they overlap with the sums above.
         behind = x - _LAG

@@ -2,7 +2,7 @@
 
 import base64
 import json
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import pytest
 
@@ -66,8 +66,11 @@ def test_srt_passes_the_cues_on(small, tmp_path):
     out = cues.splice_insert(cues.first_picture_time(stream) + 1.2, 1, auto_return=True)
     (tmp_path / "cued.ts").write_bytes(cues.with_cues(stream, [(0, out)]))
     port = free_port()
-    raw = ("-f", "data", "-i", tmp_path / "cued.ts", "-map", 0, "-c", "copy", "-f", "data", "-connect_timeout", 30_000)
-    with running(FFMPEG, "-v", "fatal", *raw, "-linger", 5, f"srt://127.0.0.1:{port}"):
+    # The sender waits at the file's end, because a receiver drops what it has not yet handed on when a sender hangs up.
+    source = "-follow", 1, "-probesize", 32, "-f", "data", "-i", tmp_path / "cued.ts"
+    output = "-map", 0, "-c", "copy", "-f", "data", "-connect_timeout", 30_000, f"srt://127.0.0.1:{port}"
+    with running(FFMPEG, "-v", "fatal", *source, *output) as sender, ExitStack() as ending:
+        ending.callback(sender.kill)
         assert first_break(f"srt://127.0.0.1:{port}?mode=listener") == (1.2, 1, 2.2)
 
 

@@ -266,7 +266,7 @@ def test_a_new_setting_of_a_stream_is_classed_by_whether_it_changes_what_is_watc
     """If this fails for a setting that you added, give it to Subject.of, or list it here as changing nothing."""
     changes_nothing = {"headers", "one_off", "verify_tls", "ca_file", "stall_seconds", "max_retry_seconds"}
     changes_nothing |= {"rtsp_transport", "profile", "patrol", "window_seconds", "faults", "clips"}
-    changes_nothing.add("separate_captions")
+    changes_nothing |= {"separate_captions", "decode_every_frame"}
     changes_nothing.add("model")  # a model is known by its content
     settings = StreamSettings(url=URL)
     subject = Subject.of(settings, b"", StreamLabels())
