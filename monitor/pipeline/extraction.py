@@ -108,7 +108,9 @@ class Extraction:
         picture = self._latest.picture
         if picture is None or self.profile != "default" or self._settings.decode_every_frame:
             return -math.inf
-        return 0.0 if picture.time < self._faults.doubt_until else self._sampler.next_run_start(picture.duration)
+        if picture.time < self._faults.doubt_until:
+            return 0.0  # no frame is spared, but the decoder goes on learning the packets' usual sizes
+        return self._sampler.next_run_start(picture.duration)
 
     @property
     def _compiling(self) -> bool:

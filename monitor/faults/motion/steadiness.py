@@ -1,4 +1,4 @@
-"""Whether motion is even enough for the frames that nothing refers to to stay undecoded."""
+"""Whether motion is even enough for unreferenced frames to be spared."""
 
 from monitor.faults.observations import FrameSummary
 
