@@ -19,7 +19,16 @@ def address(context: Any, builder: Any, signature: Any, arguments: Any, of: ir.T
     return builder.bitcast(builder.gep(data, [arguments[1]]), of.as_pointer())
 
 
-def _call(builder: Any, name: str, result: ir.Type, *arguments: Any) -> Any:
+def spread(builder: Any, value: Any, vector: ir.VectorType) -> Any:
+    """Repeats a number in every lane of a vector. A vector is left as it is."""
+    if value.type == vector:
+        return value
+    first = builder.insert_element(vector(None), value, _I32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_I32, vector.count)(None))
+
+
+def call(builder: Any, name: str, result: ir.Type, *arguments: Any) -> Any:
+    """Calls one of LLVM's own functions."""
     function_type = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, function_type, name), arguments)
 
@@ -56,7 +65,7 @@ def sum_from(_: Any, array: Any, at: Any, count: Any) -> Any:
         vector = ir.VectorType(ir.IntType(array.dtype.bitwidth), length)
         values = builder.load(address(context, builder, signature, arguments, vector), align=1)
         widen = builder.sext if array.dtype.signed else builder.zext
-        return _call(builder, f"llvm.vector.reduce.add.v{length}i32", _I32, widen(values, ir.VectorType(_I32, length)))
+        return call(builder, f"llvm.vector.reduce.add.v{length}i32", _I32, widen(values, ir.VectorType(_I32, length)))
 
     return types.int32(array, types.intp, count), generate
 
@@ -68,6 +77,6 @@ def prefetch(_: Any, array: Any, at: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         pointer = address(context, builder, signature, arguments, ir.IntType(8))
         for_reading, into_every_cache, as_data = _I32(0), _I32(3), _I32(1)
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, for_reading, into_every_cache, as_data)
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, for_reading, into_every_cache, as_data)
 
     return types.none(array, types.intp), generate

@@ -13,9 +13,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import config, types
-from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import lower_builtin, models, register_model, type_callable
+
+from monitor.intrinsics import address, call, spread
 
 _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 LANES = 16 if "+avx512f" in _FEATURES else 8
@@ -59,34 +60,20 @@ def _type_store(_: object) -> Callable[..., object]:
     return lambda row, x, values: types.none if (row, x, values) == (_ROW, types.intp, _LANES) else None
 
 
-def _address(context: Any, builder: Any, row: Any, x: Any) -> Any:
-    samples = context.make_array(_ROW)(context, builder, row).data
-    return builder.bitcast(builder.gep(samples, [x]), _VECTOR.as_pointer())
-
-
 @lower_builtin(load, _ROW, types.intp)
-def _emit_load(context: Any, builder: Any, _: object, arguments: Any) -> Any:
-    return builder.load(_address(context, builder, *arguments), align=4)
+def _emit_load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.load(address(context, builder, signature, arguments, _VECTOR), align=4)
 
 
 @lower_builtin(store, _ROW, types.intp, _LANES)
-def _emit_store(context: Any, builder: Any, _: object, arguments: Any) -> Any:
-    row, x, values = arguments
-    builder.store(values, _address(context, builder, row, x), align=4)
+def _emit_store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    builder.store(arguments[2], address(context, builder, signature, arguments, _VECTOR), align=4)
     return context.get_dummy_value()
-
-
-def _spread(builder: Any, value: Any) -> Any:
-    """Repeats a float32 in every lane. A vector is left as it is."""
-    if value.type == _VECTOR:
-        return value
-    first = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
 
 
 def _define_operator(function: Callable[..., object], instruction: str) -> None:
     def emit(_context: object, builder: Any, _signature: object, operands: Any) -> Any:
-        left, right = (_spread(builder, operand) for operand in operands)
+        left, right = (spread(builder, operand, _VECTOR) for operand in operands)
         return getattr(builder, instruction)(left, right, flags=_FLAGS)
 
     pairs = (_LANES, _LANES), (_LANES, types.float32), (types.float32, _LANES)
@@ -97,8 +84,7 @@ def _define_operator(function: Callable[..., object], instruction: str) -> None:
 
 def _define_function(function: Callable[..., object], intrinsic: str) -> None:
     def emit(_context: object, builder: Any, _signature: object, arguments: Any) -> Any:
-        kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.{intrinsic}.v{LANES}f32"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+        return call(builder, f"llvm.{intrinsic}.v{LANES}f32", _VECTOR, *arguments)
 
     type_callable(function)(lambda _: lambda values: _LANES if values == _LANES else None)
     lower_builtin(function, _LANES)(emit)

@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
 
-from monitor.intrinsics import address
+from monitor.intrinsics import address, spread
 
 LANES = 16
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
@@ -42,8 +42,7 @@ def add_product(_: Any, sums: Any, factor: Any, lanes: Any) -> Any:
     """sums + factor * lanes, where `factor` is one float."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_VECTOR(None), arguments[1], ir.IntType(32)(0))
-        factors = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+        factors = spread(builder, arguments[1], _VECTOR)
         return builder.fadd(arguments[0], builder.fmul(factors, arguments[2], flags=["fast"]), flags=["fast"])
 
     return sums(sums, types.float32, lanes), generate

@@ -2,16 +2,15 @@
 
 import numpy as np
 
-from monitor.ingest.colour.yuv import Yuv, gains
+from monitor.ingest.colour.yuv import Yuv, short_gains
 from monitor.jit import lean_kernel
 
 
 def rgb_at(picture: Yuv, rows: range, columns: range) -> np.ndarray:
     """to_rgb(picture) where these rows and columns cross. They must lie inside the picture."""
     rgb = np.empty((len(rows), len(columns)), np.uint32)
-    short_gains = tuple((gain + 4) >> 3 for gain in gains(picture.matrix, picture.full_range))
-    black = 0 if picture.full_range else 16
-    _convert(*picture.flat, (rows.start, rows.step), (columns.start, columns.step), black, short_gains, rgb)
+    gain = tuple(short_gains(picture.matrix, picture.full_range).tolist())
+    _convert(*picture.flat, (rows.start, rows.step), (columns.start, columns.step), gain, rgb)
     return rgb
 
 
@@ -25,12 +24,11 @@ def _convert(
     v_pitch: int,
     rows: tuple[int, int],
     columns: tuple[int, int],
-    black: int,
-    short_gains: tuple[int, ...],
+    gain: tuple[int, ...],
     rgb: np.ndarray,
 ) -> None:
-    """`rows` and `columns` are each a start and a step. The gains are times 8192."""
-    luma_gain, v_red, u_blue, u_green, v_green = short_gains
+    """The kernel of rgb_at. `rows` and `columns` are each a start and a step."""
+    black, luma_gain, v_red, u_blue, u_green, v_green = gain
     for down in range(rgb.shape[0]):
         row = rows[0] + down * rows[1]
         ys, us, vs = y[row * y_pitch :], u[row // 2 * u_pitch :], v[row // 2 * v_pitch :]

@@ -59,7 +59,7 @@ def to_rgb(picture: Yuv) -> np.ndarray:
     """Converts a small picture to 0x00RRGGBB. For whole frames, to_grey and look_up are much faster."""
     height, width = picture.y.shape
     u, v = (plane.repeat(2, 0).repeat(2, 1)[:height, :width] for plane in (picture.u, picture.v))
-    return _rgb(picture.y, u, v, _short_gains(picture.matrix, picture.full_range))
+    return _rgb(picture.y, u, v, short_gains(picture.matrix, picture.full_range))
 
 
 def _rgb(y: np.ndarray, u: np.ndarray, v: np.ndarray, gain: np.ndarray) -> np.ndarray:
@@ -71,14 +71,14 @@ def _rgb(y: np.ndarray, u: np.ndarray, v: np.ndarray, gain: np.ndarray) -> np.nd
 
 
 @cache
-def _short_gains(matrix: int, full_range: bool) -> np.ndarray:
+def short_gains(matrix: int, full_range: bool) -> np.ndarray:
     """The black level, and then the YUV to RGB coefficients times 8192, as 16-bit integers."""
     return np.array([0 if full_range else 16, *((gain + 4) >> 3 for gain in gains(matrix, full_range))], np.int16)
 
 
 def to_grey(picture: Yuv, top: int, left: int, width: int, out: np.ndarray, out_left: int) -> None:
     """Writes the BT.601 grey of the region at (top, left) into the float32 array `out`, from column `out_left` on."""
-    gain, pairs = _short_gains(picture.matrix, picture.full_range), np.empty((4, picture.u.shape[1]), np.uint32)
+    gain, pairs = short_gains(picture.matrix, picture.full_range), np.empty((4, picture.u.shape[1]), np.uint32)
     _grey(*picture.flat, top, left, width, gain, pairs, pairs.view(np.int16), out, out_left)
 
 
@@ -89,7 +89,7 @@ def look_up(function: OfRgb, picture: Yuv, top: int, left: int, width: int, out:
     while not _look_up(
         *picture.flat, top, left, width, values.ravel(), states, starts, starts.view(np.uint32), out, out_left
     ):
-        wanted, gain = np.flatnonzero(states == _WANTED), _short_gains(picture.matrix, picture.full_range)
+        wanted, gain = np.flatnonzero(states == _WANTED), short_gains(picture.matrix, picture.full_range)
         for some in np.split(wanted, range(256, len(wanted), 256)):  # so that the work stays in cache
             values[some, :256] = function(_rgb(np.arange(256), some[:, None] >> 8, some[:, None] & 255, gain))
             states[some] = _KNOWN

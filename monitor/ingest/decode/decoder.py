@@ -166,16 +166,19 @@ class Decoder:
         except av.FFmpegError:
             return [] if admission.leading or video.seeking else self._damage(_UNDECODABLE)
         events = self._pictures(frames, run_frames)
-        whole = item.step > 0.75 * self._clock.usual  # or it is a field, whose partner may be still to come
-        if run_frames is not None and whole and video.holds_next(run_frames - video.run_pictures):
+        if run_frames is not None and self._is_whole_frame(item) and video.holds_next(run_frames - video.run_pictures):
             events += self._drain(run_frames)
         return events
+
+    def _is_whole_frame(self, item: VideoPacket) -> bool:
+        """False for a packet of one field, whose partner may be still to come."""
+        return item.step > 0.75 * self._clock.usual
 
     def _may_spare(self, admission: Admission) -> bool:
         item = admission.item
         if self.spare_until == -math.inf or not self._sparing.is_dispensable(item):
             return False
-        is_plain_frame = item.step > 0.75 * self._clock.usual and not (item.hidden or admission.leading)
+        is_plain_frame = self._is_whole_frame(item) and not (item.hidden or admission.leading)
         return is_plain_frame and self._clock.measured and self._clock.since_start(item.time) < self.spare_until
 
     def _drain(self, run_frames: int | None = None) -> list[Event]:
