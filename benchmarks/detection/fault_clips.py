@@ -1,5 +1,6 @@
 """Puts known faults into clean footage, and keeps the clips on disk."""
 
+import itertools
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -86,8 +87,7 @@ def damaged(variant: str, frames: list[Planes], fps: Fraction, name: str) -> Ite
             yield woven
     else:
         before, during = round(START * fps), round((END - START) * fps)
-        black = tuple(np.full_like(plane, level) for plane, level in zip(frames[0], (16, 128, 128), strict=True))
-        still = black if variant.startswith("black") else frames[before]
+        still = black_like(frames[0]) if variant.startswith("black") else frames[before]
         for index, frame in enumerate(frames[:before] + [still] * during + frames[-before:]):
             yield with_clock(frame, float(index / fps), name) if variant.endswith("clock") else frame
 
@@ -108,6 +108,33 @@ def clock_font(size: int) -> ImageFont.FreeTypeFont:
     return ImageFont.load_default(size)
 
 
+def forwards_and_back(name: str) -> Iterator[Planes]:
+    """A source's pictures at 360p, without end."""
+    frames, _ = read(footage(name), shrunk=True)
+    return itertools.cycle([*frames, *frames[-2:0:-1]])
+
+
+def black_like(frame: Planes) -> Planes:
+    return tuple(np.full_like(plane, level) for plane, level in zip(frame, (16, 128, 128), strict=True))
+
+
+def add_picture(stream: av.VideoStream, planes: Planes) -> None:
+    """Encodes one picture into the stream's file. The first one sets the stream's size."""
+    if not stream.codec_context.is_open:
+        stream.height, stream.width = planes[0].shape
+    packed = np.concatenate([plane.ravel() for plane in planes]).reshape(-1, stream.width)
+    stream.container.mux(stream.encode(av.VideoFrame.from_numpy_buffer(packed, format="yuv420p")))
+
+
+def write_clip(frames: Iterator[Planes], codec: str, fps: int, options: dict[str, str], path: Path) -> None:
+    """Encodes on one thread, with a keyframe every 2 s unless the options say otherwise."""
+    with av.open(path, "w") as file:
+        stream = file.add_stream(codec, fps, {"g": str(2 * fps), "threads": "1", **options})
+        for planes in frames:
+            add_picture(stream, planes)
+        file.mux(stream.encode())
+
+
 def encode(paths: dict[int, Path], frames: Iterator[Planes], fps: Fraction) -> None:
     """At each CRF, with a keyframe every 2 s as on a live stream, so that the encoder redraws a frozen picture."""
     options = {"preset": "superfast", "g": str(round(2 * fps)), "threads": "1"}
@@ -116,12 +143,9 @@ def encode(paths: dict[int, Path], frames: Iterator[Planes], fps: Fraction) -> N
             crf: stack.enter_context(av.open(path.with_suffix(".part"), "w", "mp4")) for crf, path in paths.items()
         }
         streams = [file.add_stream("libx264", fps, options | {"crf": str(crf)}) for crf, file in files.items()]
-        for index, planes in enumerate(frames):
-            packed = np.concatenate([plane.ravel() for plane in planes]).reshape(-1, planes[0].shape[1])
+        for planes in frames:
             for stream in streams:
-                if index == 0:
-                    stream.height, stream.width = planes[0].shape
-                stream.container.mux(stream.encode(av.VideoFrame.from_numpy_buffer(packed, format="yuv420p")))
+                add_picture(stream, planes)
         for stream in streams:
             stream.container.mux(stream.encode())
     for path in paths.values():

@@ -9,19 +9,16 @@ import itertools
 import random
 import sys
 from collections import Counter
-from fractions import Fraction
 from functools import partial
 
-import av
 import numpy as np
 
 from benchmarks.accuracy.folds import source_folds
-from benchmarks.detection.fault_clips import read
+from benchmarks.detection.fault_clips import black_like, forwards_and_back, write_clip
 from benchmarks.detection.replay import scored_seconds
 from benchmarks.detection.watching import settings_of, watch
 from benchmarks.support import cached
 from monitor.scoring.catalogue import load_model
-from tests.support.needs import footage
 
 FPS, SECONDS, FAULT_SECONDS, SCENES = 30, 10, 4, 12
 KIND_OF = {
@@ -46,9 +43,7 @@ ENCODERS = (
 
 def programme(scene, variant, start):
     """The scene, forwards and back, with the fault from frame `start` on."""
-    frames, _ = read(footage(scene), shrunk=True)
-    playing = itertools.cycle([*frames, *frames[-2:0:-1]])
-    shown = frames[0]
+    playing, shown = forwards_and_back(scene), None
     for index in range(SECONDS * FPS):
         frame = next(playing)
         is_faulty = 0 <= index - start < FAULT_SECONDS * FPS
@@ -59,7 +54,7 @@ def programme(scene, variant, start):
 def faulty(variant, age, frame, last, playing):
     """The picture that is shown `age` frames into the fault, in place of `frame`."""
     if variant == "black":
-        return tuple(np.full_like(plane, level) for plane, level in zip(frame, (16, 128, 128), strict=True))
+        return black_like(frame)
     if variant == "freeze" or (variant == "held" and age % 20 < 5) or (variant == "judder" and age % 7 == 0):
         return last
     if variant == "dropped" and age % 15 == 0:
@@ -74,25 +69,14 @@ def faulty(variant, age, frame, last, playing):
     return frame
 
 
-def encode(frames, codec, options, path):
-    with av.open(path, "w") as file:
-        stream = file.add_stream(codec, Fraction(FPS), {"g": str(2 * FPS), "threads": "1", **options})
-        for index, planes in enumerate(frames):
-            if index == 0:
-                stream.height, stream.width = planes[0].shape
-            packed = np.concatenate([plane.ravel() for plane in planes]).reshape(-1, stream.width)
-            file.mux(stream.encode(av.VideoFrame.from_numpy_buffer(packed, format="yuv420p")))
-        file.mux(stream.encode())
-
-
 def clips(fold):
     """Each clip's variant and file."""
     scenes = [name for name, its_fold in source_folds().items() if its_fold == fold][:SCENES]
-    for scene, encoder in zip(scenes, itertools.cycle(ENCODERS)):
+    for scene, (codec, options) in zip(scenes, itertools.cycle(ENCODERS)):
         for variant in KIND_OF:
             start = random.Random(scene + variant).randrange(3 * FPS, 5 * FPS)
-            make = partial(encode, programme(scene, variant, start), *encoder)
-            yield variant, cached(f"sparing-{scene}-{variant.replace(' ', '-')}-{encoder[0]}.ts", make)
+            make = partial(write_clip, programme(scene, variant, start), codec, FPS, options)
+            yield variant, cached(f"sparing-{scene}-{variant.replace(' ', '-')}-{codec}.ts", make)
 
 
 def score_gap(path):

@@ -7,14 +7,12 @@ import itertools
 import sys
 from collections import Counter
 
-import av
 import numpy as np
 
 import monitor
 from benchmarks.accuracy.folds import source_folds
-from benchmarks.detection.fault_clips import read, with_clock
+from benchmarks.detection.fault_clips import black_like, forwards_and_back, with_clock, write_clip
 from benchmarks.support import cached
-from tests.support.needs import footage
 
 FPS, SECONDS, FAULT_SECONDS, SCENES = 25, 13, 3, 10
 VARIANTS = ("clean", "black", "freeze", "freeze_clock")
@@ -29,33 +27,19 @@ RATE_CONTROLS = {
 
 def programme(scene, variant, start):
     """The scene at 360p, forwards and back, with the fault from `start` on."""
-    frames, _ = read(footage(scene), shrunk=True)
-    playing = itertools.cycle([*frames, *frames[-2:0:-1]])
-    black = tuple(np.full_like(plane, level) for plane, level in zip(frames[0], (16, 128, 128), strict=True))
-    for index, frame in enumerate(itertools.islice(playing, SECONDS * FPS)):
+    for index, frame in enumerate(itertools.islice(forwards_and_back(scene), SECONDS * FPS)):
         if variant == "clean" or not start <= index / FPS < start + FAULT_SECONDS:
             shown = frame
         elif variant == "black":
-            shown = black
+            shown = black_like(frame)
         yield with_clock(shown, index / FPS, scene) if variant.endswith("clock") else shown
-
-
-def encode(path, frames, options):
-    with av.open(path, "w") as file:
-        options = {"preset": "superfast", "g": str(2 * FPS), "sc_threshold": "0", "threads": "1", **options}
-        stream = file.add_stream("libx264", FPS, options)
-        for index, planes in enumerate(frames):
-            if index == 0:
-                stream.height, stream.width = planes[0].shape
-            packed = np.concatenate([plane.ravel() for plane in planes]).reshape(-1, stream.width)
-            file.mux(stream.encode(av.VideoFrame.from_numpy_buffer(packed, format="yuv420p")))
-        file.mux(stream.encode())
 
 
 def trial(scene, variant, control, start):
     frames = programme(scene, variant, start)
     name = f"light-{scene}-{variant}-{control.replace(' ', '-')}-{start:.2f}.ts"
-    return monitor.score(cached(name, lambda path: encode(path, frames, RATE_CONTROLS[control])), profile="light")
+    options = {"preset": "superfast", "sc_threshold": "0", **RATE_CONTROLS[control]}
+    return monitor.score(cached(name, lambda path: write_clip(frames, "libx264", FPS, options, path)), profile="light")
 
 
 def main(fold):

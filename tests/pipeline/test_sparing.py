@@ -1,7 +1,6 @@
 """Sparing steady frames changes neither the score nor the faults."""
 
 from contextlib import closing
-from importlib.metadata import distribution
 
 import pytest
 
@@ -12,9 +11,9 @@ from monitor.pipeline.extraction import Extraction
 from monitor.pipeline.feature_sets.table import extractor_of
 from monitor.pipeline.records import StreamSettings
 from monitor.scoring.catalogue import load_model
+from tests.support.publishers import PHOTOGRAPH
 from tests.support.tools import ffmpeg
 
-PHOTOGRAPH = distribution("scikit-learn").locate_file("sklearn/datasets/images/china.jpg")
 DURING = "between(n,95,215)"
 FAULTS = {
     "stutter": f"select='not({DURING}*lt(mod(n,20),5))',fps=30",

@@ -22,6 +22,7 @@ from tests.support.needs import missing, program
 from tests.support.tools import FFMPEG, eventually, ffmpeg, free_port, running
 
 RTMP_MODULE = Path("/usr/lib/nginx/modules/ngx_rtmp_module.so")
+PHOTOGRAPH = distribution("scikit-learn").locate_file("sklearn/datasets/images/china.jpg")
 
 
 def encode_clip(path, source=None, *, seconds=4, size="640x360", fps=25, gop=1, crf=23, audio=True, options=()):
@@ -38,8 +39,7 @@ def encode_clip(path, source=None, *, seconds=4, size="640x360", fps=25, gop=1, 
 
 def pan(path):
     """Two seconds over the demo's photograph: a natural picture that needs no ../shared."""
-    photograph = distribution("scikit-learn").locate_file("sklearn/datasets/images/china.jpg")
-    ffmpeg("-loop", 1, "-i", photograph, "-t", 2, "-vf", "crop=640:360:0:n,format=yuv420p", "-qp", 0, path)
+    ffmpeg("-loop", 1, "-i", PHOTOGRAPH, "-t", 2, "-vf", "crop=640:360:0:n,format=yuv420p", "-qp", 0, path)
     return path
 
 
