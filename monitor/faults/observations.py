@@ -185,7 +185,7 @@ def _top(band: int, height: int, cell_height: int) -> int:
 
 @helper
 def _left(column: int, width: int, cell_width: int) -> np.uint32:
-    """Unsigned, which is quicker."""
+    """The first pixel of a column's cell. It is unsigned, which is quicker."""
     return np.uint32(np.uint32(column * (width - cell_width)) // np.uint32(COLUMNS - 1))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 
 class FlatPlane(NamedTuple):
-    """Its rows, padding and all, as one run of memory. numba would not vectorise loops over a 2-D view of them."""
+    """A picture's plane with its padding, as one run of memory. numba would not vectorise loops over a 2-D view."""
 
     samples: np.ndarray
     pitch: int

@@ -87,7 +87,7 @@ def _scan(
 
 @helper
 def _distance(first: int, second: int, shift: int) -> np.uint8:
-    """Between two samples, in 8-bit levels."""
+    """The distance between two samples, in 8-bit levels."""
     return apart(top_byte(first, shift), top_byte(second, shift))
 
 

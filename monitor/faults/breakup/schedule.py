@@ -30,7 +30,7 @@ class ReadSchedule:
 
 @lean_kernel
 def _has_jolt(cells: np.ndarray, previous: np.ndarray, frames_apart: float, recent_changes: np.ndarray) -> bool:
-    """It also brings `recent_changes` up to date."""
+    """Whether any band changed far more than it has lately. Also brings `recent_changes` up to date."""
     jolt = False
     for band in range(BANDS):
         change = np.float32(0)

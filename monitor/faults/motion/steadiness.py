@@ -5,7 +5,7 @@ from monitor.faults.observations import FrameSummary
 _UNEVEN_FACTOR = 1.5
 """Motion is uneven if one picture's step is this many times the last one's, or as many times less."""
 _UNEVEN_FACTOR_OF_NEIGHBOURS = 2.3
-"""The same with no frame spared. A hitch is then not diluted by the frames around it, so the limit can be wider."""
+"""The factor that makes motion uneven between consecutive frames. It is wider, as no spared frame dilutes a hitch."""
 _NOISE_STEP = 0.3
 """Levels that are added to each step, so that an encoder's noise in a still picture is not uneven."""
 _UNEVEN_SHARE = 0.3

@@ -11,7 +11,7 @@ from monitor.features.tiles.lanes import LANES, add_product, load, store_rectifi
 from monitor.jit import helper, lean_kernel
 
 _PIXELS_AT_ONCE = 4
-"""Their sums fill half of AVX2's registers, which is enough to keep its multipliers busy."""
+"""Output pixels that are summed together. Their sums fill half of AVX2's registers, and keep its multipliers busy."""
 
 
 class Convolution(NamedTuple):

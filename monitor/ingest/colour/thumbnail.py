@@ -75,5 +75,5 @@ def _colour(y: np.ndarray, u: np.ndarray, v: np.ndarray, black: int, gain: np.nd
 
 @helper
 def _byte(value: np.int32) -> np.int32:
-    """Of a level that is times 65536."""
+    """The level from 0 to 255 of a fixed-point value, which is 65536 times as large."""
     return min(max(np.int32(value >> 16), np.int32(0)), np.int32(255))

@@ -65,7 +65,7 @@ class VideoStatsMeter:
         return last != self._picture
 
     def _count_spared(self, count: int) -> None:
-        """The last B-frame that was measured stands in for them. Their quantisers are the highest of a stream."""
+        """Counts spared frames at the quantiser of the last B-frame measured, or the mean would be too low."""
         self._b_quantiser_is_old = True
         for _ in range(count):
             if self._next_is_sampled() and self._b_quantiser is not None:

@@ -10,7 +10,7 @@ RECENT, OLDER = 3, 3
 OLDER_SPACING_SECONDS = 20
 """The older pictures lie this far apart, so that they reach back past the longest of the usual holds."""
 REACH_SECONDS = 120
-"""Of the pictures that are older than this, only the newest is kept. So a patrolled stream holds two, and not six."""
+"""The age beyond which a stream keeps only one good picture, so that a patrolled stream holds just two in all."""
 
 
 class DatedJpeg(NamedTuple):
