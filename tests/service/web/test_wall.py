@@ -49,7 +49,7 @@ def test_thirty_tiles_fill_one_1080p_screen_and_a_fault_is_written_large(browser
         assert len(boxes) == 30
         assert all(box["right"] <= 1920 and box["bottom"] <= 1080 and box["width"] > 300 for box in boxes)
         headline = page.locator(".headline:visible")
-        expect(headline).to_have_text("Black")
+        expect(headline).to_have_text(["Black"])  # a list also waits for other tiles to stop saying "Connecting"
         assert headline.evaluate("element => parseFloat(getComputedStyle(element).fontSize)") > 30
         page.keyboard.press("Escape")
         expect(page.get_by_role("link", name="Report")).to_be_visible()
